@@ -207,7 +207,7 @@ class _Reply:
         self._into = into if self.status == 200 else None
         self._runtime = runtime
         self._type = response.headers.get("Content-Type", "").partition(";")[0].strip().lower()
-        self._decoder = Decoder()
+        self._decoder = Decoder(tolerant=True)
         self._message: Message | None = None
         self._data = bytearray()
         # Some printers mislabel a good response, and some explain an HTTP error in IPP.

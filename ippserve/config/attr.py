@@ -11,8 +11,9 @@ from ippserve.config.problems import closest, quoted, suggest
 from ippserve.config.source import VARIABLE, Source
 from ippserve.ipp import Attribute, Attributes, Localized, Range, Tag, registry
 from ippserve.ipp.decoder import MAX_DEPTH
+from ippserve.ipp.repair import repaired
 from ippserve.ipp.text import parse_value
-from ippserve.ipp.values import LOCALIZED_TAGS, OUT_OF_BAND, STRING_TAGS, pack, to_octets, to_text, unpack
+from ippserve.ipp.values import LOCALIZED_TAGS, OUT_OF_BAND, STRING_TAGS, pack, to_octets, to_text, unpack_or_keep
 
 Template = Attribute | Callable[[str, int], Attribute]
 """An attribute, or what makes it once the server's name and port are known."""
@@ -111,7 +112,18 @@ def read_define(source: Source, *, replace: bool = True) -> None:
 
 def read_members(source: Source, name: str) -> Template:
     """One collection in braces, in either form."""
-    return _template(name, None, [(Tag.COLLECTION, _collection(source, name, 0))])
+    template = _template(name, None, [(Tag.COLLECTION, _collection(source, name, 0))])
+    if flaw := flaw_in(template):
+        raise ValueError(flaw)
+    return template
+
+
+def flaw_in(template: Template) -> str | None:
+    """Only a verbatim queue may state octets that do not fit their syntax."""
+    attribute = resolve(template, "localhost", 1)
+    if repaired(Attributes([attribute])).attribute(attribute.name) == attribute:
+        return None
+    return f"{attribute.name} has octets that its syntax cannot have; write the value plainly"
 
 
 def doubt_about(template: Template) -> str | None:
@@ -277,7 +289,7 @@ def _template(name: str, parent: str | None, values: list[tuple[int, _Value]]) -
             if isinstance(value, list):
                 typed.append((tag, Attributes(resolve(member, server_name, server_port) for member in value)))
             elif isinstance(value, bytes):
-                typed.append((tag, unpack(tag, value)))
+                typed.append((tag, unpack_or_keep(tag, value)))
             else:
                 text = value.replace(_SERVER["servername"], server_name).replace(
                     _SERVER["serverport"], str(server_port)

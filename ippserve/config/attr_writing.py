@@ -49,6 +49,8 @@ def _value(name: str, tag: int, value: Any, parent: str | None) -> str:
 
 
 def _readable(name: str, tag: int, value: Any, parent: str | None) -> str | None:
+    if isinstance(value, bytes) and tag != Tag.OCTET_STRING:
+        return None
     if tag in STRING_TAGS:
         return str(value) if tag not in (Tag.TEXT, Tag.NAME) and _WORD.fullmatch(value) else _quoted(value)
     if tag in LOCALIZED_TAGS:
@@ -57,7 +59,7 @@ def _readable(name: str, tag: int, value: Any, parent: str | None) -> str | None
     if tag == Tag.OCTET_STRING:
         return None if value.startswith(b"<") else _quoted(to_text(value))
     text = format_value(name, tag, value)
-    if _WORD.fullmatch(text) and not isinstance(value, bytes) and _reads_back(name, tag, value, text, parent):
+    if _WORD.fullmatch(text) and _reads_back(name, tag, value, text, parent):
         return text
     return str(value) if tag == Tag.ENUM else None
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ippserve.config.attr import Template, doubt_about, name_of, resolve
+from ippserve.config.attr import Template, doubt_about, flaw_in, name_of, resolve
 from ippserve.config.entries import Entry, last, to_fields
 from ippserve.config.persona import DEFAULT_PERSONA, load_persona
 from ippserve.config.problems import Report, quoted, suggest
@@ -65,7 +65,9 @@ def reports_itself(queue: QueueSettings) -> bool:
 def _check_attributes(entries: list[Entry], report: Report, *, verbatim: bool) -> None:
     """What is odd in a verbatim queue is the oddity of the printer that it copies."""
     for directive, value, where in [] if verbatim else entries:
-        if directive.name == "Attr" and (doubt := doubt_about(value)):
+        if directive.name == "Attr" and (flaw := flaw_in(value)):
+            report.error(where, f"{flaw}, or add Verbatim Yes")
+        elif directive.name == "Attr" and (doubt := doubt_about(value)):
             report.warn(where, doubt)
         elif directive.name in ("Live", "OnlyByName", "RepeatAttr"):
             report.warn(where, f"{directive.name} is ignored; it needs Verbatim Yes")

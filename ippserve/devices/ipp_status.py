@@ -9,6 +9,7 @@ from ippserve.client import AsyncClient, CommunicationError
 from ippserve.devices.conditions import Conditions, printable
 from ippserve.ipp import Attributes, IPPError, PrinterState
 from ippserve.ipp.attributes import KEYWORD
+from ippserve.ipp.repair import repaired
 from ippserve.model import Printer
 from ippserve.model.printer import without_severity
 
@@ -38,9 +39,9 @@ async def promptly(request: Awaitable[T]) -> T:
 async def everything(client: AsyncClient) -> Attributes:
     """`all` leaves out `media-col-database` (PWG 5100.7), and an old printer may refuse a name that it lacks."""
     try:
-        return await promptly(client.attributes("all", "media-col-database"))
+        return repaired(await promptly(client.attributes("all", "media-col-database")))
     except IPPError:
-        return await promptly(client.attributes())
+        return repaired(await promptly(client.attributes()))
 
 
 def capabilities(attributes: Attributes) -> Attributes:

@@ -7,7 +7,7 @@ from ippserve.ipp.attributes import Attribute, Attributes
 from ippserve.ipp.codes import GroupTag, Tag
 from ippserve.ipp.errors import DecodeError, MessageTooLarge
 from ippserve.ipp.message import HEADER, Group, Message
-from ippserve.ipp.values import to_text, unpack
+from ippserve.ipp.values import to_text, unpack, unpack_or_keep
 
 MAX_SIZE = 16 << 20
 MAX_DEPTH = 32
@@ -35,13 +35,15 @@ class _Level:
 class Decoder:
     """Decodes one message from pieces of any size, and says when its attributes have ended.
 
-    `limit` bounds the octets of the attributes, not of the document that follows them.
+    `limit` bounds the octets of the attributes, not of the document that follows them. If `tolerant`, a value whose
+    octets do not fit its syntax, such as an integer of two, is kept as `bytes` and is no error.
     """
 
-    def __init__(self, limit: int = MAX_SIZE) -> None:
+    def __init__(self, limit: int = MAX_SIZE, *, tolerant: bool = False) -> None:
         self.message: Message | None = None
         """As much as has been read, from the header on: enough to answer a request that turns out malformed."""
         self._limit = limit
+        self._unpack = unpack_or_keep if tolerant else unpack
         self._max_groups = max(1024, limit // _OCTETS_A_GROUP)
         self._buffer = bytearray()
         self._position = 0
@@ -126,7 +128,7 @@ class Decoder:
         elif level.name is None:
             raise ValueError("a value has no name")
         if tag != Tag.COLLECTION:
-            level.values.append((tag, unpack(tag, octets)))
+            level.values.append((tag, self._unpack(tag, octets)))
         elif len(self._levels) > MAX_DEPTH:
             raise ValueError(f"collections are nested deeper than the limit of {MAX_DEPTH}")
         else:
@@ -134,9 +136,9 @@ class Decoder:
             level.values.append((tag, self._levels[-1].into))
 
 
-def decode(data: bytes, limit: int = MAX_SIZE) -> Message:
+def decode(data: bytes, limit: int = MAX_SIZE, *, tolerant: bool = False) -> Message:
     """The message in `data`, with whatever follows the attributes as its `data`. Raises `DecodeError`."""
-    decoder = Decoder(limit)
+    decoder = Decoder(limit, tolerant=tolerant)
     while (message := decoder.feed(data)) is None:
         data = b""
     return message

@@ -28,6 +28,10 @@ _EXAMPLES: dict[int, str] = {
 }
 
 
+def without_password(uri: str) -> str:
+    return re.sub(r"(?<=://)([^/:@]*):[^/]*@", r"\1@", uri)
+
+
 def format_attribute(attribute: Attribute) -> str:
     """The values of an attribute, with commas between them and enums by name.
 

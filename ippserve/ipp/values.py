@@ -136,6 +136,16 @@ def unpack(tag: int, octets: bytes) -> Any:
     return OUT_OF_BAND.get(tag, octets)
 
 
+def unpack_or_keep(tag: int, octets: bytes) -> Any:
+    """As `unpack`, but octets that do not fit their syntax stay as they are, so that they can be sent again."""
+    if tag == Tag.BOOLEAN and octets not in (b"\0", b"\1"):
+        return octets
+    try:
+        return unpack(tag, octets)
+    except ValueError:
+        return octets
+
+
 def _date_time(*fields: Any) -> datetime | None:
     """None for what is no date, such as the zeros that a printer sends before its clock is set."""
     year, month, day, hour, minute, second, tenths, sign, hours, minutes = fields

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ippserve.ipp import Attribute, Attributes, IPPError, Range, Tag, registry
 from ippserve.ipp.registry import Syntax
+from ippserve.ipp.repair import repaired
 from ippserve.model.validation import BadSyntax, conform
 
 # A printer that is silent about these does not have them.
@@ -33,7 +34,7 @@ def housekeeping(persona: Attributes) -> Attributes:
 def as_meant(attributes: Attributes) -> Attributes:
     """What jobs are checked against: each value that has a plain meaning, in its registered syntax."""
     meant = Attributes()
-    for attribute in attributes.attributes():
+    for attribute in repaired(attributes).attributes():
         syntax = registry.syntax(attribute.name)
         if values := list(_meant_values(attribute, syntax)):
             meant.put(Attribute.tagged(attribute.name, values if not syntax or syntax.is_set else values[:1]))

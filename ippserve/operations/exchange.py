@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ippserve.ipp import Attribute, Attributes, Group, Message, Tag
+from ippserve.ipp.text import without_password
 from ippserve.model import Service
 from ippserve.transport import Request, Response
 
 _REMOVED = "(removed)"
 _SECRET = re.compile(r"(password|-pin|-token|-secret|^document-access|^destination-accesses)$")
 _SECRET_HEADERS = ("authorization", "proxy-authorization", "cookie")
-_USERINFO = re.compile(r"(?<=://)([^/:@]*):[^/]*@")
 
 
 class Violation(NamedTuple):
@@ -65,4 +65,4 @@ def _without_passwords(attributes: Attributes) -> Iterator[Attribute]:
 def _cleaned(value: Any) -> Any:
     if isinstance(value, Attributes):
         return Attributes(_without_passwords(value))
-    return _USERINFO.sub(r"\1@", value) if isinstance(value, str) and "@" in value else value
+    return without_password(value) if isinstance(value, str) and "@" in value else value

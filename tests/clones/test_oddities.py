@@ -3,10 +3,12 @@
 import tempfile
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ippserve.config import load_directory
+from ippserve.client import Client
+from ippserve.config import ConfigError, load_directory
 from ippserve.emulator.clones import Original, anonymized, save_queue
 from ippserve.emulator.clones.ownership import LIVE
 from ippserve.ipp import Attribute, Attributes, GroupTag, Localized, OutOfBand, Range, Resolution, Tag, registry
@@ -14,7 +16,7 @@ from ippserve.model.capabilities import Layers
 from ippserve.model.verbatim import Verbatim
 from tests.clones.comparing import capabilities
 from tests.support import samples, strategies
-from tests.support.asking import ask, job_of, printer_of, status, submit
+from tests.support.asking import ask, job_of, status, submit
 from tests.support.daemons import follow
 
 TRICKY = [
@@ -46,6 +48,11 @@ ODD = [
     Attribute.tagged("print-quality-supported", [(Tag.INTEGER, 4)]),
     Attribute.tagged("Vendor Option/1", [(0x38, b"\1\2"), (0x11, b""), (Tag.RESOLUTION, Resolution(1, 2, 9))]),
     Attribute.tagged("printer-supply-time", [(Tag.DATE_TIME, bytes(11))]),
+    Attribute.tagged("number-up-supported", [(Tag.INTEGER, b"\0\1"), (Tag.INTEGER, b"\2"), (Tag.INTEGER, bytes(5))]),
+    Attribute.tagged("color-supported", [(Tag.BOOLEAN, b"\2")]),
+    Attribute.tagged("printer-resolution-supported", [(Tag.RESOLUTION, b"\0\0\2\x58")]),
+    Attribute.tagged("printer-location", [(Tag.TEXT_WITH_LANGUAGE, b"Room 1")]),
+    Attribute.tagged("vendor-col", [(Tag.COLLECTION, Attributes([Attribute.tagged("count", [(Tag.ENUM, b"")])]))]),
     Attribute("media-col-supported", "media-size"),
     Attribute("job-creation-attributes-supported", "vendor-toner-saver"),
     Attribute("document-format-supported", "application/pdf"),
@@ -56,17 +63,28 @@ ODD = [
 
 def test_a_printer_full_of_mistakes_is_repeated_and_understood(capture, clone, serve):
     server = serve(queues={"odd": clone(capture(ODD))})
+    again = serve(queues={"again": clone(server.uri, name="again")})
 
-    assert capabilities(printer_of(server.uri)) == capabilities(Attributes(ODD))
+    for each in server, again:
+        with Client(each.uri) as client:
+            assert capabilities(client.attributes("all")) == capabilities(Attributes(ODD))
     assert "warning" not in server.output + server.log
 
     a4, a3 = ({"media-size": {"x-dimension": x, "y-dimension": y}} for x, y in ((21000, 29700), (29700, 42000)))
-    meant = {"copies": 9, "print-quality": 4, "media-col": a4, "vendor-toner-saver": True}
+    meant = {"copies": 9, "number-up": 2, "print-quality": 4, "media-col": a4, "vendor-toner-saver": True}
     job_id = submit(server.uri, samples.pdf(1), job=meant, ipp_attribute_fidelity=True)
     follow(lambda: job_of(server.uri, job_id)["job-state"] == 9, "the job to print")
-    beyond = {"copies": 10, "print-quality": 5, "media-col": a3, "job-priority": 1}
+    beyond = {"copies": 10, "number-up": 4, "print-quality": 5, "media-col": a3, "job-priority": 1}
     assert set(ask(server.uri, "Validate-Job", job=beyond).group(GroupTag.UNSUPPORTED)) == set(beyond)
     assert status(ask(server.uri, "Validate-Job", compression="gzip")) == "client-error-compression-not-supported"
+
+
+def test_octets_that_fit_no_syntax_are_only_for_a_verbatim_queue(tmp_path):
+    (tmp_path / "print").mkdir()
+    (tmp_path / "print/lab.conf").write_text("Attr integer copies-default <0002>\n")
+
+    with pytest.raises(ConfigError, match=r"lab.conf:1: copies-default has octets .* or add Verbatim Yes"):
+        load_directory(tmp_path)
 
 
 def test_a_change_shows_in_each_form_that_the_original_has_and_in_no_other():

@@ -70,7 +70,7 @@ def _body(octets: bytes, path: Path) -> bytes:
 
 def _captured(octets: bytes, path: Path) -> Original:
     try:
-        response = decode(octets)
+        response = decode(octets, tolerant=True)
     except DecodeError as error:
         raise ValueError(f"{path} is not a whole IPP response: {error}") from None
     groups = [group for group in response.groups_of(GroupTag.PRINTER) if group]

@@ -8,6 +8,7 @@ from uuid import NAMESPACE_URL, uuid5
 
 from ippserve.config.attr import OWN_AUTHORITY
 from ippserve.ipp import Attribute, Attributes, Tag
+from ippserve.ipp.text import without_password
 from ippserve.ipp.values import to_octets
 from ippserve.model.description.printers import STATUS
 
@@ -25,7 +26,6 @@ LIVE = frozenset(STATUS) - {"printer-service-type"} | {
 
 _SERVED_BY_THE_PRINTER = ("printer-uri-supported", "printer-icons", "printer-strings-uri")
 _URI = re.compile(r"(?is)([a-z][a-z0-9+.-]*)://(?:[^/?#]*@)?(\[[^]]*\]|[^/:?#]+)(?::([0-9]*))?(.*)")
-_PASSWORD_IN_URI = re.compile(r"(?<=://)([^/:@]*):[^/]*@")
 _USUAL_PORTS = frozenset({"", "80", "443", "631"})
 
 
@@ -68,6 +68,6 @@ def inherited(printer: Attributes, queue_name: str) -> list[Attribute]:
         address = Address.parse(value) if tag == Tag.URI else None
         if address and address.host in hosts and address.port in ports and address.scheme.startswith(("http", "ipp")):
             return f"{address.scheme}://{OWN_AUTHORITY}{quote(to_octets(address.rest), safe='/?#%&=+:;,@')}"
-        return _PASSWORD_IN_URI.sub(r"\1@", value) if address else value
+        return without_password(value) if address else value
 
     return [with_values(each, own) for each in printer.attributes() if each.name not in LIVE]

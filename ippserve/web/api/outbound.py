@@ -30,7 +30,7 @@ class Answer:
         self.status_line = f"{response.http_version} {self.status} {response.reason_phrase}".rstrip()
         self.message: Message | None = None
         self.flaw = ""
-        self._decoder = Decoder()
+        self._decoder = Decoder(tolerant=True)
         kind = response.headers.get("Content-Type", "").partition(";")[0].strip().lower()
         if kind == "text/html" or (kind != "application/ipp" and self.status != HTTPStatus.OK):
             self.flaw = f"it is {kind or 'of no type'}"
