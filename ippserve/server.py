@@ -4,6 +4,7 @@ import math
 import socket
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import cache, partial
 from http import HTTPStatus
 from pathlib import Path
@@ -12,7 +13,7 @@ from ippserve import devices, operations, transport
 from ippserve.client.guard import Guard
 from ippserve.config.settings import Settings
 from ippserve.discovery import Announcer
-from ippserve.emulator.faults import Faults
+from ippserve.emulator.faults import Faults, check_scenario
 from ippserve.emulator.jetdirect import SocketPrinters
 from ippserve.emulator.recorder import Recorder
 from ippserve.model import Limits, Origin, System
@@ -142,6 +143,17 @@ class Server:
             return Response.text(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "The Content-Type must be application/ipp.")
         status = HTTPStatus.OK if request.method == "OPTIONS" else HTTPStatus.METHOD_NOT_ALLOWED
         return Response(status, headers={"Allow": "GET, HEAD, OPTIONS, POST"})
+
+
+def try_scenario(settings: Settings, scenario: Path) -> None:
+    """Check it against the configured queues, built aside from any spool that is in use. Raises `ConfigError`."""
+    settings = replace(settings, spool_directory=None, state_directory=None, keep_files=False)
+    system = _system(settings, Authority("localhost", 631))
+    with ExitStack() as resources:
+        engine = Engine(settings, system, resources)
+        engine.restore([engine.queues.build(queue) for queue in settings.queues])
+        system.prefer_default(settings.default_queue)
+        check_scenario(scenario, system, settings.encryption)
 
 
 def _system(settings: Settings, address: Authority) -> System:

@@ -20,9 +20,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         settings, warnings = load_arguments(arguments, _check_device)
         if settings.scenario and "--check" in flags:
-            from ippserve.emulator.faults import read_scenario
+            from ippserve.server import try_scenario
 
-            read_scenario(settings.scenario)
+            try_scenario(settings, settings.scenario)
     except ConfigError as error:
         print(error, file=sys.stderr)
         return 1

@@ -30,6 +30,13 @@ def halted(uri, job_id):
     return progress_of(uri, job_id)[1]
 
 
+def come_and_go(faults, rule):
+    """Alarms ring in order, so the rule's time is up once a door that opened after it has closed."""
+    faults.add(**rule, recover_after=0)
+    faults.add(fault="door-open", recover_after=0)
+    follow(lambda: "door-open-error" not in state_of(faults.uri)[1], "the door to close")
+
+
 def set_attributes(uri, attributes):
     ok(uri, "Set-Printer-Attributes", Group(GroupTag.PRINTER, attributes))
 
@@ -118,6 +125,24 @@ def test_toner_runs_low_and_out_as_pyipp_sees_it(faults):
     set_attributes(uri, {"marker-levels": [100, 100, 100, 100]})
 
 
+@pytest.mark.parametrize(
+    ("rule", "reason"),
+    [
+        ({"fault": "toner-low"}, "toner-low-warning"),
+        ({"fault": "media-empty", "tray": "tray-2"}, "media-empty-warning"),
+    ],
+    ids=str,
+)
+def test_ipptool_sees_a_warning_that_stops_nothing(faults, tmp_path, rule, reason):
+    def shows(reason):
+        expected = f"EXPECT printer-state-reasons COUNT 1 WITH-VALUE {reason}"
+        return ipptool(faults.uri, tmp_path, "EXPECT printer-state WITH-VALUE 3", expected)[0]
+
+    assert shows("none")
+    faults.add(**rule)
+    assert shows(reason)
+
+
 def test_toner_that_lasts_for_the_last_page_completes_the_job(faults):
     faults.add(fault="toner-drain", per_page=50)
     assert finished(faults.uri, submit(faults.uri, samples.pdf(2)))["job-state"] == JobState.COMPLETED
@@ -173,6 +198,45 @@ def test_removing_a_rule_recovers_from_its_fault_alone(faults):
     faults.add(fault="door-open")
     faults.ask("DELETE", f"/{jam}")
     assert state_of(faults.uri) == (PrinterState.STOPPED, ["door-open-error"])
+
+
+@pytest.mark.parametrize(
+    ("lasting", "passing", "reason"),
+    [
+        ({"fault": "media-jam"}, {}, "media-jam-error"),
+        ({"fault": "media-empty"}, {}, "media-empty-error"),
+        ({"fault": "media-empty"}, {"tray": "tray-2"}, "media-empty-error"),
+        ({"fault": "media-empty", "tray": "tray-2"}, {"tray": None}, "media-empty-warning"),
+        ({"fault": "toner-empty"}, {}, "toner-empty-error"),
+        ({"fault": "toner-empty"}, {"fault": "toner-low"}, "toner-empty-error"),
+        ({"fault": "toner-low"}, {"fault": "toner-empty"}, "toner-low-warning"),
+        ({"fault": "toner-low"}, {"fault": "toner-drain"}, "toner-low-warning"),
+    ],
+    ids=str,
+)
+def test_a_timed_fault_leaves_a_lasting_one(faults, lasting, passing, reason):
+    rule = faults.add(**lasting)
+    come_and_go(faults, lasting | passing)
+    assert state_of(faults.uri)[1] == [reason]
+
+    faults.ask("DELETE", f"/{rule}")
+    assert state_of(faults.uri) == (PrinterState.IDLE, ["none"])
+
+
+def test_a_timed_drain_leaves_a_lasting_one_and_its_level(faults):
+    faults.add(fault="toner-drain", per_page=20)
+    finished(faults.uri, submit(faults.uri, samples.pdf()))
+    come_and_go(faults, {"fault": "toner-drain", "per-page": 5})
+    finished(faults.uri, submit(faults.uri, samples.pdf()))
+    assert printer_of(faults.uri)["marker-levels"][0] == 60
+
+
+@pytest.mark.parametrize("fault", ["media-jam", "media-empty", "toner-empty"])
+def test_a_fault_that_was_put_right_does_not_keep_up_a_timed_one(faults, fault):
+    faults.add(fault=fault)
+    faults.add(recover=fault)
+    come_and_go(faults, {"fault": fault})
+    assert state_of(faults.uri) == (PrinterState.IDLE, ["none"])
 
 
 def test_requests_can_bring_a_fault_and_end_it(faults):

@@ -2,12 +2,14 @@
 
 import asyncio
 import base64
+import errno
 import http.client
 import socket
 import ssl
 
 import pyipp
 import pytest
+from pyipp.enums import IppOperation
 from pyipp.exceptions import IPPConnectionUpgradeRequired, IPPParseError, IPPResponseError
 
 from ippserve.ipp import GroupTag, encode
@@ -70,6 +72,7 @@ def test_ipptool_sees_the_fault_and_the_recovery(faults, tmp_path, rule, complai
     ids=str,
 )
 def test_pyipp_sees_the_fault(faults, rule, error):
+    assert read_with_pyipp(faults.uri).info.printer_name == "office"
     faults.add(**rule)
     with pytest.raises(error):
         read_with_pyipp(faults.uri)
@@ -77,6 +80,7 @@ def test_pyipp_sees_the_fault(faults, rule, error):
 
 @pytest.mark.parametrize(("rule", "code"), [({"status": 503}, 503), ({"fault": "password-required"}, 401)])
 def test_pyipp_sees_the_http_status(faults, rule, code):
+    assert read_with_pyipp(faults.uri).info.printer_name == "office"
     faults.add(**rule)
     with pytest.raises(IPPResponseError, match=f"HTTP {code}"):
         read_with_pyipp(faults.uri)
@@ -86,6 +90,7 @@ def test_pyipp_sees_the_http_status(faults, rule, code):
     "rule", [{"fault": "hang"}, {"fault": "delay", "seconds": 600}, {"fault": "slow-reply", "seconds": 6000}], ids=str
 )
 def test_pyipp_gives_up_waiting(faults, rule):
+    assert read_with_pyipp(faults.uri).info.printer_name == "office"
     faults.add(**rule)
     with pytest.raises(pyipp.IPPConnectionError, match="Timeout"):
         read_with_pyipp(faults.uri, request_timeout=0.1)
@@ -123,6 +128,21 @@ def test_a_reset_in_mid_upload_leaves_no_job(faults):
         with pytest.raises(ConnectionResetError):
             wire.response()
     assert jobs_of(faults.uri, which_jobs="all") == []
+
+
+def test_pyipp_is_reset_in_mid_upload(faults):
+    async def upload():
+        async with pyipp.IPP(faults.uri) as ipp:
+            return await ipp.execute(IppOperation.PRINT_JOB, {"data": samples.pdf() + b"\n" * 900_000})
+
+    faults.add(fault="reset", operation="Print-Job", after_bytes=1000, times=1)
+    with pytest.raises(pyipp.IPPConnectionError) as caught:
+        asyncio.run(upload())
+    assert caught.value.__cause__.errno in (errno.ECONNRESET, errno.EPIPE)
+    assert jobs_of(faults.uri, which_jobs="all") == []
+
+    (job,) = asyncio.run(upload())["jobs"]
+    assert jobs_of(faults.uri, which_jobs="all") == [job["job-id"]]
 
 
 def test_a_job_is_made_though_its_reply_is_lost(faults):
@@ -187,6 +207,23 @@ def test_openssl_finds_just_that_wrong_with_the_certificate(faults, fault, compl
         shake_hands()
     with pytest.raises(ssl.SSLCertVerificationError, match=r"self.signed"):
         shake_hands()
+
+
+@pytest.mark.parametrize(
+    ("fault", "complaint"), [("expired-certificate", "has expired"), ("wrong-host-certificate", "Hostname mismatch")]
+)
+def test_pyipp_refuses_the_certificate(faults, fault, complaint):
+    own = ssl.get_server_certificate(("127.0.0.1", faults.server.port))
+    context = ssl.create_default_context(cadata=own + faults.ask("GET", "/ca.pem")[1])
+    uri = faults.uri.replace("ipp:", "ipps:")
+
+    faults.add(fault=fault)
+    with pytest.raises(pyipp.IPPConnectionError) as caught:
+        read_with_pyipp(uri, verify_ssl=context)
+    assert complaint in caught.value.__cause__.certificate_error.verify_message
+
+    faults.clear()
+    assert read_with_pyipp(uri, verify_ssl=context).info.printer_name == "office"
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from ippserve.cli import server
 from ippserve.cli.ctl import main
 from ippserve.config import ConfigError
 from ippserve.emulator.faults import read_scenario
@@ -83,6 +84,28 @@ def test_values_are_read_as_they_are_written(file):
         {"fault": "status", "status": "0x0100"},
         {"fault": "status", "status": 256},
     ]
+
+
+@pytest.mark.parametrize(
+    ("rule", "complaint"),
+    [
+        ("fault: hang\n  queue: ofice", 'there is no queue "ofice"; did you mean "office"?'),
+        ("fault: media-empty\n  tray: tray-9\n  queue: office", "the queue office has no tray"),
+        ("fault: media-jam\n  queue: script", '"fault: media-jam" needs a queue with no device'),
+    ],
+)
+def test_check_refuses_a_rule_that_does_not_suit_the_queues(faulty_server, file, capsys, rule, complaint):
+    file.write_text(f"{BEGINNING}- {rule}\n")
+    assert server.main(["--check", "-C", str(faulty_server.conf), "--scenario", str(file)]) == 1
+    assert f"{file}:4: {complaint}" in capsys.readouterr().err
+
+
+def test_check_passes_a_sound_scenario_and_leaves_the_spool_alone(faulty_server, file, tmp_path):
+    queues = "Office", "/printers/other", "/ipp/print"
+    file.write_text(BEGINNING + "".join(f"- {{fault: toner-low, supply: cyan, queue: {each}}}\n" for each in queues))
+    flags = "--check", "-C", faulty_server.conf, "-d", tmp_path / "spool", "--scenario", file
+    assert server.main(list(map(str, flags))) == 0
+    assert not (tmp_path / "spool").exists()
 
 
 def test_the_server_does_not_start_with_rules_that_do_not_suit_it(file):

@@ -3,6 +3,7 @@
 import pytest
 
 from ippserve.ipp import JobState, PrinterState
+from tests.faults.rules import ipptool
 from tests.support import samples
 from tests.support.asking import finished, job_of, jobs_of, ok, printer_of, submit
 
@@ -33,6 +34,26 @@ def test_steps(faults, job, steps):
     for step, expected in steps:
         faults.add(step=step)
         assert progress_of(faults, job) == expected
+
+
+def test_ipptool_sees_a_job_stall_while_another_queue_prints(faults, tmp_path):
+    def shows(uri, job, state):
+        lines = f"ATTR integer job-id {job}", f"EXPECT job-state WITH-VALUE {state:d}"
+        return ipptool(uri, tmp_path, *lines, operation="Get-Job-Attributes")[0]
+
+    faults.add(fault="stall", queue="office")
+    uri, other = faults.uri, faults.server.uri_of("other")
+    stalled, free = submit(uri, samples.pdf()), submit(other, samples.pdf())
+    finished(other, free)
+    assert shows(other, free, JobState.COMPLETED)
+    assert shows(uri, stalled, JobState.PENDING)
+
+    faults.add(step="processing")
+    assert shows(uri, stalled, JobState.PROCESSING)
+
+    faults.add(recover="stall")
+    finished(uri, stalled)
+    assert shows(uri, stalled, JobState.COMPLETED)
 
 
 def test_a_job_is_aborted_with_a_reason(faults, job):

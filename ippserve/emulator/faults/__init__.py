@@ -1,6 +1,6 @@
 """Makes the printer misbehave, by rules. `docs/faults.md` has their vocabulary."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,13 @@ from ippserve.emulator.faults import route
 from ippserve.emulator.faults.rulebook import Rulebook
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.emulator.faults.scenario import read_scenario
+from ippserve.emulator.faults.scope import printers_for
+from ippserve.model import System
 from ippserve.operations import Services
 from ippserve.transport import Request, Response, Tls
+from ippserve.transport.tls import Mode
 
-__all__ = ["Faults", "Rule", "RuleError", "read_scenario"]
+__all__ = ["Faults", "Rule", "RuleError", "check_scenario", "read_scenario"]
 
 
 class Faults:
@@ -21,20 +24,11 @@ class Faults:
     def __init__(self, services: Services, tls: Tls) -> None:
         self._services = services
         self._rulebook = Rulebook(services, tls)
-        try:
-            if services.settings.scenario:
-                self._follow(services.settings.scenario)
-        except ConfigError as error:
-            raise ValueError(str(error)) from None
-
-    def _follow(self, scenario: Path) -> None:
-        report = Report()
-        for entry in read_scenario(scenario):
+        if services.settings.scenario:
             try:
-                self._rulebook.add(entry.rule)
-            except RuleError as error:
-                report.add(entry.problem(error))
-        report.finish()
+                _follow(services.settings.scenario, self._rulebook.add)
+            except ConfigError as error:
+                raise ValueError(str(error)) from None
 
     @property
     def rules(self) -> list[Rule]:
@@ -70,3 +64,18 @@ class Faults:
     async def run(self) -> None:
         """Until cancelled."""
         await self._rulebook.stepper.run()
+
+
+def check_scenario(scenario: Path, system: System, encryption: Mode) -> None:
+    """Raises `ConfigError` unless each rule suits the system's printers. It puts none in force."""
+    _follow(scenario, lambda rule: printers_for(rule, system, encryption))
+
+
+def _follow(scenario: Path, take: Callable[[Rule], object]) -> None:
+    report = Report()
+    for entry in read_scenario(scenario):
+        try:
+            take(entry.rule)
+        except RuleError as error:
+            report.add(entry.problem(error))
+    report.finish()

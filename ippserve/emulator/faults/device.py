@@ -1,5 +1,8 @@
 """The faults that happen to a simulated printer's hardware, and recovery from each."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 from ippserve.config.problems import quoted, suggest
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.emulator.faults.vocabulary import DEVICE_FAULTS
@@ -25,6 +28,11 @@ def check(rule: Rule, printer: Printer) -> None:
 
 
 def cause(rule: Rule, printer: Printer) -> None:
+    _break(rule, printer)
+    printer.hardware_changed(paper=rule.name == "media-empty")
+
+
+def _break(rule: Rule, printer: Printer) -> None:
     hardware, keys = printer.hardware, rule.keys
     match rule.name:
         case "media-empty" if "tray" in keys:
@@ -42,14 +50,36 @@ def cause(rule: Rule, printer: Printer) -> None:
             hardware.is_stalled = True
         case name:
             hardware.troubles.add(_TROUBLES[name])
-    printer.hardware_changed(paper=rule.name == "media-empty")
 
 
-def undo(rule: Rule, printer: Printer) -> None:
-    """Recover from what a fault's own rule has caused, and no more."""
-    keys = rule.keys
-    supplies = _supplies(printer, keys.get("supply"))[:1] if rule.name.startswith("toner-") else []
-    _mend(printer, rule.name, keys.get("tray"), supplies)
+def lasts(rule: Rule, printer: Printer) -> bool:
+    """Whether the printer has the fault that the rule causes."""
+    hardware = printer.hardware
+    match rule.name:
+        case "media-empty" if "tray" in rule.keys:
+            return rule.keys["tray"] in hardware.empty_trays
+        case "media-empty":
+            return NO_PAPER in hardware.troubles
+        case "toner-low" | "toner-empty":
+            supplies = subunits.supplies_of(printer.attributes)
+            return any(index in hardware.levels and supplies[index].is_low for index in _supply_of(rule, printer))
+        case "toner-drain":
+            return any(index in hardware.wear for index in _supply_of(rule, printer))
+        case "stall":
+            return hardware.is_stalled
+        case name:
+            return _TROUBLES[name] in hardware.troubles
+
+
+def undo(rule: Rule, printer: Printer, others: Sequence[Rule]) -> None:
+    """Recover from what a fault's own rule has caused, but for what the other rules have caused too."""
+    supply = _supply_of(rule, printer)
+    sharers = [each for each in others if (_supply_of(each, printer) == supply if supply else each.name == rule.name)]
+    # A supply that another rule goes on draining is not refilled.
+    if not any(each.name == rule.name == "toner-drain" for each in sharers):
+        _mend(printer, rule.name, rule.keys.get("tray"), supply)
+    for each in sharers:
+        _break(each, printer)
     printer.hardware_changed(paper=rule.name == "media-empty")
 
 
@@ -95,6 +125,14 @@ def _refill(printer: Printer, supplies: list[int], *, ends_wear: bool) -> None:
             hardware.levels.pop(index, None)
             if beneath[index].is_low and not LEVELS.isdisjoint(printer.layers.changed):
                 hardware.levels[index] = 100
+
+
+def _supply_of(rule: Rule, printer: Printer) -> list[int]:
+    """The position of the one that a fault uses up, if it uses one and a reload has not taken that away."""
+    with suppress(RuleError):
+        if rule.name.startswith("toner-"):
+            return _supplies(printer, rule.keys.get("supply"))[:1]
+    return []
 
 
 def _supplies(printer: Printer, word: str | None) -> list[int]:

@@ -12,9 +12,9 @@ from weakref import WeakKeyDictionary
 
 import trio
 
-from ippserve.config.problems import quoted, suggest
 from ippserve.emulator.faults import device, protocol
 from ippserve.emulator.faults.rules import Rule, RuleError
+from ippserve.emulator.faults.scope import printers_for
 from ippserve.emulator.faults.stepping import Stepper
 from ippserve.ipp import Attributes
 from ippserve.model import Job, Printer
@@ -39,6 +39,8 @@ class _Entry:
     removed: trio.Event = field(default_factory=trio.Event)
     broken: set[Printer] = field(default_factory=set)
     """Where its fault has happened."""
+    lasting: set[Printer] = field(default_factory=set)
+    """Where it had not been put right by other means, at the last look."""
     last_pages: WeakKeyDictionary[Job, int] = field(default_factory=WeakKeyDictionary)
 
     def hook(self, hooks: list[Any], hook: Callable[..., object]) -> None:
@@ -63,14 +65,7 @@ class Rulebook:
 
     def check(self, rule: Rule) -> list[Printer]:
         """The printers that a rule is for. Raises `RuleError` if it does not suit this server."""
-        if self._tls.mode == "never" and (rule.is_of_certificate or rule.name == "tls-required"):
-            raise RuleError(f"the fault {rule.name} needs TLS, which is off (Encryption Never)", "fault")
-        printers = [self._named(rule.keys["queue"])] if "queue" in rule.keys else list(self._system.printers.values())
-        if rule.is_of_protocol or rule.is_of_certificate:
-            return printers
-        if not (simulated := [printer for printer in printers if printer.simulates]):
-            raise RuleError(f'"{rule.verb}: {rule.name}" needs a queue with no device, command or proxy', "queue")
-        return _those_that_pass(simulated, partial(device.check, rule))
+        return printers_for(rule, self._system, self._tls.mode)
 
     def add(self, rule: Rule) -> None:
         """Raises `RuleError`."""
@@ -170,8 +165,10 @@ class Rulebook:
             if rule.verb == "recover":
                 device.recover(printer, rule.name, rule.keys.get("tray"), rule.keys.get("supply"))
                 continue
+            self._forget_mended(printer)
             device.cause(rule, printer)
             entry.broken.add(printer)
+            entry.lasting.add(printer)
             if "recover-after" in rule.keys:
                 moment = clock.now() + rule.keys["recover-after"]
                 clock.set_alarm((entry, printer), moment, partial(self._undo, entry, printer))
@@ -179,17 +176,16 @@ class Rulebook:
     def _undo(self, entry: _Entry, printer: Printer) -> None:
         self._system.clock.clear_alarm((entry, printer))
         entry.broken.discard(printer)
+        entry.lasting.discard(printer)
         if printer in self._system:
-            device.undo(entry.rule, printer)
+            self._forget_mended(printer)
+            device.undo(entry.rule, printer, [each.rule for each in self._entries.values() if printer in each.lasting])
 
-    def _named(self, queue: str) -> Printer:
-        paths = [path_of(queue)] if "/" in queue else [f"/ipp/print/{queue}", f"/ipp/print3d/{queue}"]
-        if printer := next(filter(None, map(self._system.printer_at, paths)), None):
-            return printer
-        names = [printer.name or printer.path for printer in self._system.printers.values()]
-        raise RuleError(
-            f"there is no queue {quoted(queue)}; {suggest(queue, names) if names else 'there is none'}", "queue"
-        )
+    def _forget_mended(self, printer: Printer) -> None:
+        """So that a rule whose fault was put right does not keep up a later one of the same kind."""
+        for entry in self._entries.values():
+            if printer in entry.lasting and not device.lasts(entry.rule, printer):
+                entry.lasting.remove(printer)
 
     def _target_of(self, exchange: Exchange) -> Printer | None:
         assert exchange.request
@@ -197,17 +193,3 @@ class Rulebook:
         printer_uri, job_uri = operation.first("printer-uri"), operation.first("job-uri")
         uri = printer_uri or (job_uri and str(job_uri).rpartition("/")[0]) or exchange.http.path
         return self._system.printer_at(path_of(str(uri)))
-
-
-def _those_that_pass(printers: list[Printer], check: Callable[[Printer], None]) -> list[Printer]:
-    """A rule for every queue is for those that have what it names. If none has, the first says why."""
-    passed, errors = [], []
-    for printer in printers:
-        try:
-            check(printer)
-            passed.append(printer)
-        except RuleError as error:
-            errors.append(error)
-    if not passed:
-        raise errors[0]
-    return passed
