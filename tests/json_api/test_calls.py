@@ -78,6 +78,27 @@ def test_a_demand_for_tls_is_met(api, tmp_path):
     assert (printer.secure, printer.requests[1].data) == ([False, True], b"Hello")
 
 
+def test_a_certificate_that_the_caller_trusts_is_taken_and_means_tls(api, tmp_path):
+    with ScriptedPrinter(certificate=tmp_path / "printer.pem") as printer:
+        answer = api.call("print", printer.server_port, data="Hello", verify=(tmp_path / "printer.pem").read_text())
+
+    assert (answer["success"], printer.secure) == (True, [True])
+
+
+@pytest.mark.parametrize(
+    ("host", "is_given", "cause"),
+    [("127.0.0.1", False, "signed certificate"), ("localhost", True, "Hostname mismatch")],
+)
+def test_nothing_is_sent_to_a_certificate_that_fails_the_check(api, tmp_path, host, is_given, cause):
+    with ScriptedPrinter(certificate=tmp_path / "printer.pem") as printer:
+        verify = (tmp_path / "printer.pem").read_text() if is_given else True
+        code, answer = api.post("print", {"host": host, "port": printer.server_port, "data": "x", "verify": verify})
+
+    assert (code, printer.requests) == (500, [])
+    assert answer["error"].startswith("The printer's certificate is refused: ")
+    assert cause in answer["error"]
+
+
 def test_print(api, printer):
     answer = api.call("print", printer.server_port, data="Café\n")
 
@@ -165,6 +186,9 @@ def test_connection_errors(api, printer):
         ({"port": "631"}, 400, "between 1 and 65535"),
         ({"port": 1.5}, 400, "whole number"),
         ({"timeout": -1}, 400, "timeout"),
+        ({"verify": 1}, 400, "verify must be"),
+        ({"verify": ""}, 400, "verify must be"),
+        ({"verify": "true"}, 400, "verify must be"),
         ({"data": ""}, 400, "Data is required"),
         ({"data": ["x"]}, 400, "Data is required"),
         ({"mimeType": "pdf"}, 400, "mimeType"),

@@ -15,6 +15,8 @@ from ippserve.web.api.errors import ApiError
 
 Fields = Mapping[str, Any]
 
+BAD_VERIFY = "verify must be true, false or certificates in PEM"
+
 _DEFAULT_PORT = 631
 _LONGEST_TIMEOUT = 3_600_000
 _LONGEST_TEXT = 1023
@@ -30,6 +32,8 @@ class Target:
     endpoint: Endpoint
     timeout: float
     """In seconds."""
+    verify: bool | str
+    """Whether the printer's certificate is checked. Text is the PEM of what to trust in the place of the system's."""
 
     @classmethod
     def of(cls, fields: Fields, default_timeout: int) -> Self:
@@ -52,7 +56,13 @@ class Target:
             named = Endpoint.parse(urlsplit(uri)._replace(netloc="host").geturl())
             endpoint = replace(endpoint, secure=named.secure, target=named.target)
         timeout = _number(fields, "timeout", default_timeout, _LONGEST_TIMEOUT)
-        return cls(host, int(port), uri, endpoint, timeout / 1000)
+        if (verify := fields.get("verify")) is None:
+            verify = False
+        if not (isinstance(verify, bool) or (isinstance(verify, str) and verify and verify.isascii())):
+            raise ApiError(BAD_VERIFY)
+        if verify:
+            endpoint = replace(endpoint, secure=True)
+        return cls(host, int(port), uri, endpoint, timeout / 1000, verify)
 
 
 def text(fields: Fields, name: str, default: str) -> str:

@@ -20,6 +20,7 @@ from ippserve.client.runtime import Runtime
 from ippserve.ipp import DecodeError, Decoder, Message
 from ippserve.web.api.document import PIECE_SIZE, Document
 from ippserve.web.api.errors import ApiError
+from ippserve.web.api.fields import BAD_VERIFY, Target
 
 
 class Answer:
@@ -43,20 +44,40 @@ class Answer:
             self.flaw = str(error)
 
 
-async def ask(endpoint: Endpoint, addresses: Sequence[str], request: bytes, document: Document | None) -> Answer:
+async def ask(target: Target, addresses: Sequence[str], request: bytes, document: Document | None) -> Answer:
     """Ask at the first of the addresses that takes a connection. Raises `ApiError`."""
+    context = await trio.to_thread.run_sync(_verifying, target.verify) if target.verify else trust.accepting_context()
     try:
         for tried, address in enumerate(addresses[:-1]):
             share = (trio.current_effective_deadline() - trio.current_time()) / (len(addresses) - tried)
-            with suppress(httpx.ConnectError, httpx.ConnectTimeout):
-                return await _ask_at(endpoint, address, request, document, max(0, share))
-        return await _ask_at(endpoint, addresses[-1], request, document, None)
+            try:
+                return await _ask_at(target.endpoint, context, address, request, document, max(0, share))
+            except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+                if isinstance(_root_of(error), ssl.SSLCertVerificationError):
+                    raise
+        return await _ask_at(target.endpoint, context, addresses[-1], request, document, None)
     except (httpx.TransportError, httpx.InvalidURL, ssl.SSLError) as error:
         raise ApiError(_cause(error), HTTPStatus.INTERNAL_SERVER_ERROR) from None
 
 
+def _verifying(verify: bool | str) -> ssl.SSLContext:
+    """Blocks. Raises `ApiError`."""
+    try:
+        context = ssl.create_default_context(cadata=verify if isinstance(verify, str) else None)
+    except ssl.SSLError:
+        raise ApiError(BAD_VERIFY) from None
+    # So that the caller may give the printer's own certificate, whoever signed it.
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    return context
+
+
 async def _ask_at(
-    endpoint: Endpoint, address: str, request: bytes, document: Document | None, connect_timeout: float | None
+    endpoint: Endpoint,
+    context: ssl.SSLContext,
+    address: str,
+    request: bytes,
+    document: Document | None,
+    connect_timeout: float | None,
 ) -> Answer:
     body = _Body(request, document)
     scheme = "https" if endpoint.secure else "http"
@@ -70,8 +91,7 @@ async def _ask_at(
     }
     url = httpx.URL(scheme=scheme, host=address, port=endpoint.port, raw_path=endpoint.target.encode())
     extensions = {"sni_hostname": endpoint.host, "timeout": {"connect": connect_timeout}}
-    # Printers sign their own certificates, and a caller has no way to name one.
-    channel = Channel(Runtime(), trust.accepting_context())
+    channel = Channel(Runtime(), context)
     try:
         answer = await channel.send(
             httpx.Request("POST", url, headers=headers, stream=body, extensions=extensions), Answer
@@ -82,7 +102,7 @@ async def _ask_at(
     if answer.status == HTTPStatus.UPGRADE_REQUIRED and not endpoint.secure:
         # A printer that insists on TLS takes it on the same port.
         with suppress(httpx.ConnectError):
-            return await _ask_at(replace(endpoint, secure=True), address, request, document, None)
+            return await _ask_at(replace(endpoint, secure=True), context, address, request, document, None)
     await answer.feed(b"")
     return answer
 
@@ -112,10 +132,17 @@ class _Body(httpx.AsyncByteStream):
 def _cause(error: Exception) -> str:
     if isinstance(error, httpx.RemoteProtocolError):
         return "The printer closed the connection without a whole HTTP response"
-    # The system's own words lie at the end of a chain of wrappers.
+    cause = _root_of(error)
+    if isinstance(cause, ConnectionRefusedError):
+        return "Connection refused"
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return f"The printer's certificate is refused: {cause.verify_message}"
+    return f"Connection failed: {getattr(cause, 'strerror', None) or str(error)[:200] or 'it was lost'}"
+
+
+def _root_of(error: Exception) -> BaseException | None:
+    """The system's own words lie at the end of a chain of wrappers."""
     cause: BaseException | None = error
     while cause and not (isinstance(cause, OSError) and cause.strerror):
         cause = cause.exceptions[0] if isinstance(cause, ExceptionGroup) else cause.__cause__ or cause.__context__
-    if isinstance(cause, ConnectionRefusedError):
-        return "Connection refused"
-    return f"Connection failed: {getattr(cause, 'strerror', None) or str(error)[:200] or 'it was lost'}"
+    return cause
