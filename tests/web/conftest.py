@@ -10,6 +10,7 @@ QUEUES = {
     "faulty": "",
     "closed": "WebForms No",
     "production": "Persona production",
+    "images": "Persona production",
     "label": "Persona label",
     "legacy": "Persona legacy",
     "mib": 'Persona none\nAttr octetString printer-supply "type=toner;maxcapacity=2000;level=1500;"',

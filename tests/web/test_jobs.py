@@ -4,7 +4,7 @@ import io
 import re
 
 import pytest
-from PIL import Image
+from PIL import Image, ImageChops
 
 from tests.support import samples
 from tests.support.asking import REMOTE, finished, job_of, jobs_of, submit
@@ -74,6 +74,18 @@ def test_each_page_has_a_picture(server, web, data, pages, shape):
     assert image.convert("L").getextrema()[0] < 255
     assert web.get(response.url, headers={"If-None-Match": response.headers["etag"]}).status_code == 304
     assert web.get(url(server, rest=f"/{job_id}/documents/1/pages/{pages + 1}.png")).status_code == 404
+
+
+@pytest.mark.parametrize(("data", "pages"), [(samples.png, 1), (lambda: samples.tiff(2), 2)], ids=["png", "tiff"])
+def test_the_picture_of_an_image_has_its_colors(server, web, data, pages):
+    job_id = submit(server.uri_of("images"), data(), job=HELD)
+    pictures = re.findall(r'<img src="([^"]*/pages/[^"]*)"', web.get(url(server, "images", f"/{job_id}")).text)
+    assert len(pictures) == pages
+
+    picture = Image.open(io.BytesIO(web.get(root(server, pictures[-1])).content))
+    red, green, _ = picture.convert("RGB").split()
+    # Each corner of the sample has its own mix, so there is both pure red and pure green.
+    assert min(ImageChops.subtract(*pair).getextrema()[1] for pair in ((red, green), (green, red))) > 200
 
 
 @pytest.mark.parametrize(("queue", "data"), [("legacy", samples.postscript()), ("office", b"%PDF-1.4\nbroken")])
