@@ -1,5 +1,6 @@
 """The server as a process: its log, its greeting and its signals."""
 
+import gc
 import logging
 import os
 import resource
@@ -47,6 +48,7 @@ def run(settings: Settings, load: Callable[[], Configuration]) -> None:
             raise StartupError(str(error)) from None
         except OSError as error:
             raise StartupError(f"cannot use {error.filename}: {error.strerror}") from None
+        _collect_garbage_sooner()
         trio.run(_serve_until_signal, server, reloader)
 
 
@@ -82,6 +84,16 @@ def _make_room_for_clients(settings: Settings) -> None:
         if (limit := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) < needed:
             settings.max_clients = max(1, (limit - min(_SPARE_DESCRIPTORS, limit // 2)) // 2)
             log.info("only %d files may be open, so MaxClients is %d", limit, settings.max_clients)
+
+
+def _collect_garbage_sooner() -> None:
+    """A job and its documents refer to each other, so only a full collection frees one that has waited in a queue.
+
+    By default thousands pile up before that, and the process keeps the memory of the largest pile. Full collections
+    are cheap once what start-up has made is left out of them.
+    """
+    gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 0)
 
 
 def _state_home() -> Path | None:

@@ -112,7 +112,7 @@ def _is_finished(part: Part) -> bool:
 
 async def _count(document: Document, spool: Spool, workers: Workers) -> int:
     if document.format in formats.COUNTABLE:
-        path, charset = spool.directory / document.file, document.details.get("document-charset")
+        path, charset = spool.path_of(document.file), document.details.get("document-charset")
         return await workers.count_pages(path, document.format, document.password, charset)
     if document.format not in formats.MODELS:
         document.job.progress(f"The pages of {document.format} cannot be counted, so the document counts as one.")

@@ -60,6 +60,10 @@ class Spool:
             os.close(self._lock)
             self._lock = None
 
+    def path_of(self, file: str) -> str:
+        """Not a `Path`: that interns each name, and a new name with every job churns the interpreter's table."""
+        return os.path.join(self.directory, file)
+
     def confirm(self, files: Iterable[str]) -> None:
         """These files have their rows. Blocks."""
         self.remove(link for file in files if (link := self._unconfirmed.pop(file, None)))
@@ -77,17 +81,17 @@ class Spool:
         """Blocks."""
         for file in files:
             with suppress(OSError):
-                (self.directory / file).unlink()
+                os.unlink(self.path_of(file))
 
     @asynccontextmanager
     async def scratch(self) -> AsyncIterator[Path]:
         """A path for a file that goes when the block ends."""
         path = self._new_path()
         try:
-            yield path
+            yield Path(path)
         finally:
             with trio.CancelScope(shield=True):
-                await trio.to_thread.run_sync(self.remove, [str(path)])
+                await trio.to_thread.run_sync(self.remove, [path])
 
     @asynccontextmanager
     async def upload(self) -> AsyncIterator["Upload"]:
@@ -112,14 +116,14 @@ class Spool:
         except OSError:
             pass  # Some network file systems cannot lock a directory.
 
-    def _new_path(self) -> Path:
-        return self._incoming / str(next(self._serial))
+    def _new_path(self) -> str:
+        return os.path.join(self._incoming, str(next(self._serial)))
 
 
 class Upload:
     """A document on its way to the spool. Its methods raise `StoreError`."""
 
-    def __init__(self, spool: Spool, path: Path) -> None:
+    def __init__(self, spool: Spool, path: str) -> None:
         self.size = 0
         self.head = b""
         """The first octets, by which the format can be told."""
@@ -142,7 +146,7 @@ class Upload:
     async def copy(self, file: str) -> None:
         """Take the content of a file that is in the spool."""
         with reporting("cannot read from the spool"):
-            async with await trio.open_file(self._spool.directory / file, "rb") as source:
+            async with await trio.open_file(self._spool.path_of(file), "rb") as source:
                 while data := await source.read(_BUFFER_SIZE):
                     await self.write(data)
 
@@ -159,7 +163,7 @@ class Upload:
             link = self._spool._unconfirmed.pop(self.file, None)
             self._spool.remove(filter(None, [self.file, link]))
         else:
-            self._spool.remove([str(self._path)])
+            self._spool.remove([self._path])
 
     @contextmanager
     def _minding_room(self) -> Iterator[None]:
@@ -192,9 +196,9 @@ class Upload:
                 directory.mkdir(mode=0o700, exist_ok=True)
                 self._sync(directory.parent)
             names = (f"{stem}{f'-{number}' * (number > 1)}.{extension}" for number in itertools.count(1))
-            name = next(name for name in names if _place(self._path, directory / name))
+            name = next(name for name in names if _place(self._path, os.path.join(directory, name)))
             self.file = f"{folder}/{name}"
-            self._spool._unconfirmed[self.file] = str(self._path)
+            self._spool._unconfirmed[self.file] = self._path
             self._sync(directory)
         return self.file
 
@@ -207,7 +211,7 @@ class Upload:
                 os.close(descriptor)
 
 
-def _place(source: Path, path: Path) -> bool:
+def _place(source: str, path: str) -> bool:
     """Take a name, unless an earlier document of the job or a file kept from before has it."""
     try:
         try:
@@ -216,8 +220,8 @@ def _place(source: Path, path: Path) -> bool:
             if error.errno not in (errno.EPERM, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS):
                 raise
             # The file system has no hard links.
-            path.touch(mode=0o600, exist_ok=False)
-            source.replace(path)
+            os.close(os.open(path, os.O_CREAT | os.O_EXCL, 0o600))
+            os.replace(source, path)
     except FileExistsError:
         return False
     return True

@@ -38,7 +38,7 @@ class Workers:
         self._closed = False
 
     async def count_pages(
-        self, path: Path, format: str, password: str | bytes | None = None, charset: str | None = None
+        self, path: Path | str, format: str, password: str | bytes | None = None, charset: str | None = None
     ) -> int:
         """The pages of a document whose format is in `COUNTABLE`. Raises `DocumentError`."""
         if format not in COUNTABLE:
@@ -269,7 +269,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _name(path: Path) -> str:
+def _name(path: Path | str) -> str:
     """A worker keeps the working directory that it started in."""
     return os.path.abspath(path)
 
