@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NoReturn
@@ -17,6 +18,7 @@ from ippserve import __version__
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attributes, format_attribute, media, parse_attribute, parse_options, registry
 from ippserve.transform import OPTIONS, Conversion, DocumentError, formats
+from ippserve.transform.stopping import unless_stopped
 from ippserve.transform.worker import Workers
 
 _OF_THE_JOB = ("job-id", "job-name", "job-originating-user-name", "document-number", "last-document")
@@ -113,7 +115,8 @@ def _run(flags: argparse.Namespace, environment: Mapping[str, str]) -> None:
         _say("DEBUG", f"Converting {request.format} to {request.output_format} with {applied}.")
     with TemporaryDirectory(prefix="ippserve-transform-") as folder:
         result = Path(folder, f"document.{formats.extension(request.output_format)}")
-        conversion = trio.run(_convert, request, result, Workers(timeout, memory), environment)
+        convert = partial(_convert, request, result, Workers(timeout, memory), environment)
+        conversion = trio.run(unless_stopped, convert, KeyboardInterrupt())
         result = request.source if conversion.unchanged else result
         counts = f"job-pages={conversion.pages} job-impressions={conversion.impressions}"
         _say("ATTR", f"{counts} job-media-sheets={conversion.media_sheets}")
@@ -206,34 +209,20 @@ def _output_format(flags: argparse.Namespace, environment: Mapping[str, str], fo
 
 
 async def _convert(request: _Request, result: Path, workers: Workers, environment: Mapping[str, str]) -> Conversion:
-    failure: BaseException = KeyboardInterrupt()
-    with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
-        async with workers, trio.open_nursery() as nursery:
-
-            async def stop_on_signal() -> None:
-                await anext(signals)
-                nursery.cancel_scope.cancel()
-
-            nursery.start_soon(stop_on_signal)
-            try:
-                return await workers.convert(
-                    request.source,
-                    request.format,
-                    result,
-                    request.output_format,
-                    request.options,
-                    request.device,
-                    asked=request.asked,
-                    password=request.options.first("document-password") or environment.get("DOCUMENT_PASSWORD"),
-                    charset=request.options.first("document-charset") or environment.get("DOCUMENT_CHARSET"),
-                    reverse=environment.get("OUTPUT_ORDER") == "last-to-first",
-                    progress=lambda count: _say("ATTR", f"job-impressions-completed={count}"),
-                )
-            except DocumentError as error:
-                failure = error
-            finally:
-                nursery.cancel_scope.cancel()
-    raise failure
+    async with workers:
+        return await workers.convert(
+            request.source,
+            request.format,
+            result,
+            request.output_format,
+            request.options,
+            request.device,
+            asked=request.asked,
+            password=request.options.first("document-password") or environment.get("DOCUMENT_PASSWORD"),
+            charset=request.options.first("document-charset") or environment.get("DOCUMENT_CHARSET"),
+            reverse=environment.get("OUTPUT_ORDER") == "last-to-first",
+            progress=lambda count: _say("ATTR", f"job-impressions-completed={count}"),
+        )
 
 
 def _save(result: Path, destination: Path) -> None:

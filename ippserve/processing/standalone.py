@@ -1,11 +1,8 @@
 """One file to one device, for `ippserve-transform`, which has no queue."""
 
-import signal
 import sys
-from collections.abc import Awaitable, Callable
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import trio
 
@@ -14,40 +11,20 @@ from ippserve.ipp import Attributes
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
 from ippserve.processing.plan import Target
-
-T = TypeVar("T")
+from ippserve.transform.stopping import unless_stopped
 
 _PATIENCE = 30
+_STOPPED = "The job was stopped."
 
 
 def capabilities(uri: str) -> Attributes:
     """What a device says of itself, or nothing if it cannot. Blocks, and raises `DeviceError`."""
-    return trio.run(_unless_stopped, partial(_ask, _device(uri), _printer()))
+    return trio.run(unless_stopped, partial(_ask, _device(uri), _printer()), DeviceError(_STOPPED))
 
 
 def send(uri: str, file: Path, format: str, options: Attributes) -> None:
     """Wait for the device, and deliver a file with those of the options that it can be told. Raises `DeviceError`."""
-    trio.run(_unless_stopped, partial(_send, _device(uri), file, format, options))
-
-
-async def _unless_stopped(work: Callable[[], Awaitable[T]]) -> T:
-    """A signal cancels the work, so that the device's job is canceled too."""
-    failure = DeviceError("The job was stopped.")
-    with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
-        async with trio.open_nursery() as nursery:
-
-            async def stop_on_signal() -> None:
-                await anext(signals)
-                nursery.cancel_scope.cancel()
-
-            nursery.start_soon(stop_on_signal)
-            try:
-                return await work()
-            except DeviceError as error:
-                failure = error
-            finally:
-                nursery.cancel_scope.cancel()
-    raise failure
+    trio.run(unless_stopped, partial(_send, _device(uri), file, format, options), DeviceError(_STOPPED))
 
 
 def _device(uri: str) -> Device:
