@@ -1,5 +1,6 @@
 """A folder that receives each document as a file."""
 
+import errno
 import itertools
 import os
 import re
@@ -10,7 +11,7 @@ from uuid import uuid4
 
 import trio
 
-from ippserve.devices.device import DeviceError, Parcel
+from ippserve.devices.device import DeviceError, DeviceUnavailable, Parcel
 from ippserve.ipp import Attributes
 from ippserve.model import Printer
 from ippserve.transform import formats
@@ -43,7 +44,8 @@ class FileDevice:
         try:
             await trio.to_thread.run_sync(self._write, parcel.file, stem, formats.extension(parcel.format))
         except OSError as error:
-            raise DeviceError(f"Cannot write to {self.name}: {error.strerror}.") from None
+            kind = DeviceUnavailable if error.errno in (errno.ENOSPC, errno.EDQUOT) else DeviceError
+            raise kind(f"Cannot write to {self.name}: {error.strerror}.") from None
 
     def _write(self, source: Path, stem: str, extension: str) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)

@@ -1,23 +1,26 @@
 """The output of a queue with a job command, which runs once for each document."""
 
+import math
 import os
-import signal
 import subprocess
-from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AsyncExitStack
 from pathlib import PurePath
 
 import trio
 
 from ippserve.config.settings import QueueSettings, Settings
 from ippserve.model import Document, Job
+from ippserve.processing import shortages
 from ippserve.processing.environment import environment_for
 from ippserve.processing.messages import Messages
 from ippserve.processing.output import JobFailed, Output
+from ippserve.processing.process_group import process_group
 from ippserve.store import Spool
+from ippserve.transform.errors import UNPRINTABLE_ERROR
 
-_GRACE_SECONDS = 2
-"""Between SIGTERM and SIGKILL."""
+_LOOKS_FOR_PROGRESS = 10
+"""How many times within `TransformTimeout`."""
 _LAST_WORDS_SECONDS = 1
 """How long to go on reading when the command has exited and something that it started still has its pipe."""
 
@@ -32,6 +35,8 @@ class Command(Output):
 
     async def print(self, job: Job) -> None:
         for document in job.unprinted():
+            # A command that has failed may have printed, and so cannot be run again.
+            await shortages.wait_for_room(self._spool)
             document.start()
             environment = environment_for(
                 document, self._settings, self._queue.output_format, self._queue.device_uris[-1:]
@@ -41,34 +46,41 @@ class Command(Output):
 
 
 async def run_command(
-    arguments: Sequence[str], environment: Mapping[str, str], document: Document, output: int = subprocess.DEVNULL
+    arguments: Sequence[str],
+    environment: Mapping[str, str],
+    document: Document,
+    output: int = subprocess.DEVNULL,
+    *,
+    timeout: float = 0,
+    memory: int = 0,
 ) -> None:
-    """Run a program in a process group of its own, and act on what it says. Raises `JobFailed`."""
-    name = "ippserve-transform" if "ippserve.cli.transform" in arguments[:3] else PurePath(arguments[0]).name
-    try:
-        process = await trio.lowlevel.open_process(
-            list(arguments),
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=subprocess.PIPE,
-            start_new_session=True,
-        )
-    except OSError as error:
-        raise JobFailed(f"Cannot run the job command {name}: {error.strerror}.") from None
-    assert process.stderr is not None
+    """Run a program in a process group of its own, and act on what it says. Raises `JobFailed`.
+
+    `timeout` and `memory` are a transform's limits: the seconds without output or a message, and the octets.
+    """
+    name = PurePath(arguments[0]).name
+    if "ippserve.cli.transform" in arguments[:3]:
+        # It has the limits from its environment, and knows where a page ends and why one failed.
+        name, timeout, memory = "ippserve-transform", 0, 0
     messages = Messages(document, name)
-    try:
-        async with process.stderr, _ended_if_we_die(process.pid), trio.open_nursery() as nursery:
+    async with AsyncExitStack() as stack:
+        try:
+            process = await stack.enter_async_context(process_group(arguments, environment, output, memory))
+        except OSError as error:
+            raise JobFailed(f"Cannot run the job command {name}: {error.strerror}.") from None
+        assert process.stderr is not None
+        async with trio.open_nursery() as nursery:
             nursery.start_soon(messages.read, process.stderr)
-            status = await process.wait()
-            nursery.cancel_scope.relative_deadline = _LAST_WORDS_SECONDS
-    except BaseException:
-        with trio.CancelScope(shield=True):
-            await _end_group(process)
-        raise
+            status = await _exit_status(process, timeout, lambda: messages.count + os.fstat(output).st_size)
+            nursery.cancel_scope.relative_deadline = 0 if status is None else _LAST_WORDS_SECONDS
+    if status is None:
+        message = f"The transform {name} wrote nothing for longer than the limit of {timeout:g} seconds"
+        raise JobFailed(f"{message} (TransformTimeout).", UNPRINTABLE_ERROR)
     if status:
         ending = f"exited with status {status}" if status > 0 else f"was ended by signal {-status}"
+        if memory:
+            # A program that is refused memory fails as it does for any other cause.
+            ending += f", under a limit of {memory / (1 << 20):,.0f} MiB of memory (TransformMemory)"
         causes = (each for each in sorted(document.job.reasons) if each.endswith("-error") or "unsupported-" in each)
         raise JobFailed(
             f"The job command {name} {ending}" + (f": {messages.last_error}" if messages.last_error else "."),
@@ -76,29 +88,13 @@ async def run_command(
         )
 
 
-@asynccontextmanager
-async def _ended_if_we_die(group: int) -> AsyncIterator[None]:
-    """A server that is killed ends nothing, and its next run would start the job beside this one.
-
-    So a watcher reads a pipe that only we write to, and ends the group if that closes before we have ended it.
-    """
-    script = ["/bin/sh", "-c", 'read -r line; kill -s KILL -- "-$0"', str(group)]
-    watcher = await trio.lowlevel.open_process(
-        script, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
-    )
-    try:
-        yield
-    finally:
-        watcher.kill()
-        with trio.CancelScope(shield=True):
-            await watcher.wait()
-            if watcher.stdin:
-                await watcher.stdin.aclose()
-
-
-async def _end_group(process: trio.Process) -> None:
-    for number in signal.SIGTERM, signal.SIGKILL:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, number)
-        with trio.move_on_after(_GRACE_SECONDS):
-            await process.wait()
+async def _exit_status(process: trio.Process, timeout: float, progress: Callable[[], int]) -> int | None:
+    """None once `progress` has stood still for `timeout` seconds."""
+    seen, since = 0, trio.current_time()
+    while True:
+        with trio.move_on_after(timeout / _LOOKS_FOR_PROGRESS or math.inf):
+            return await process.wait()
+        if seen != (latest := progress()):
+            seen, since = latest, trio.current_time()
+        elif trio.current_time() - since >= timeout:
+            return process.poll()

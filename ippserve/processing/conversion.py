@@ -17,6 +17,8 @@ from ippserve.store import Spool
 from ippserve.transform import DocumentError, formats
 from ippserve.transform.worker import Workers
 
+_PROBE_SIZE = 1 << 20
+
 
 class Converter:
     def __init__(self, spool: Spool, workers: Workers, settings: Settings) -> None:
@@ -96,6 +98,13 @@ class Converter:
         environment["IPP_COPIES"] = str(plan.for_transform.get("copies", 1))
         async with await trio.open_file(destination, "xb") as output:
             await trio.Path(destination).chmod(0o600)
-            await run_command([*plan.transform.command, str(source)], environment, document, output.fileno())
-        if not (await trio.Path(destination).stat()).st_size:
-            raise JobFailed(f"The transform from {document.format} to {plan.transform.output} wrote nothing.")
+            arguments = [*plan.transform.command, str(source)]
+            timeout, memory = self._settings.transform_timeout, self._settings.transform_memory
+            try:
+                await run_command(arguments, environment, document, output.fileno(), timeout=timeout, memory=memory)
+                if not (await trio.Path(destination).stat()).st_size:
+                    raise JobFailed(f"The transform from {document.format} to {plan.transform.output} wrote nothing.")
+            except JobFailed:
+                # An exit status does not say that the disk was full. If it was, this raises the error that does.
+                await output.write(bytes(_PROBE_SIZE))
+                raise

@@ -26,6 +26,7 @@ _PRINTER_STATUS = re.compile(r"marker-[a-z-]+|printer-(alert|supply)(-descriptio
 class Messages:
     def __init__(self, document: Document, program: str) -> None:
         self.last_error = ""
+        self.count = 0
         self._document = document
         self._job = document.job
         self._program = program
@@ -46,6 +47,7 @@ class Messages:
         kind, _, text = (part.strip() for part in line.partition(":"))
         if not line or job.is_finished:
             return
+        self.count += 1
         match kind:
             case "STATE":
                 self._change_reasons(text)

@@ -2,11 +2,25 @@
 
 import errno
 import os
+import shutil
+
+import trio
 
 from ippserve.store import Spool
 from ippserve.transform import DocumentError
 
 RETRY_SECONDS = 1
+_LEAST_ROOM = 2 << 20
+"""Well within what documents leave free: jobs that fill the spool must still print, or it would never empty."""
+
+
+async def wait_for_room(spool: Spool) -> None:
+    """Wait while something other than documents has taken the last of the disk."""
+    while (await trio.to_thread.run_sync(shutil.disk_usage, spool.directory)).free < _LEAST_ROOM:
+        # This reports the shortage, and knows a file system that does not count its space.
+        if await spool.has_room():
+            return
+        await trio.sleep(RETRY_SECONDS)
 
 
 async def is_shortage(error: BaseException | None, spool: Spool) -> bool:
@@ -15,6 +29,8 @@ async def is_shortage(error: BaseException | None, spool: Spool) -> bool:
         match error:
             case OSError(errno=errno.EMFILE | errno.ENFILE):
                 return True
+            case OSError(errno=errno.ENOSPC | errno.EDQUOT):
+                return not await spool.has_room()
             # A worker's error comes as text.
             case DocumentError() if any(os.strerror(each) in str(error) for each in (errno.ENOSPC, errno.EDQUOT)):
                 return not await spool.has_room()

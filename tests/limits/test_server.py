@@ -4,11 +4,12 @@ import gzip
 import resource
 import select
 import stat
+import sys
 from contextlib import ExitStack
 
 import pytest
 
-from ippserve.ipp import GroupTag, Status, encode
+from ippserve.ipp import GroupTag, JobState, Status, encode
 from tests.support import samples
 from tests.support.asking import Wire, ask, finished, jobs_of, message, ok, status, submit, subscription
 from tests.support.server import Server
@@ -37,6 +38,22 @@ def spool(tmp_path_factory):
 def server(tmp_path_factory, spool):
     queues = dict.fromkeys(["empty", "full", "history", "private", "subscribed"], "")
     with Server(tmp_path_factory.mktemp("server"), ["-d", spool], SYSTEM, queues) as server:
+        yield capped(server)
+
+
+@pytest.fixture(scope="module")
+def impatient(tmp_path_factory):
+    """A server with short limits on time, and a queue for each transform."""
+    folder = tmp_path_factory.mktemp("impatient")
+    transforms = {
+        "stuck": "sh -c 'echo a; sleep 20'",
+        "steady": "sh -c 'for to in 1 1 1 1 1 1 2 2 2 2 2 2; do echo a >&$to; sleep 0.2; done'",
+        "greedy": f"{sys.executable} -c 'print(len(bytearray(200 << 20)))'",
+        "missing": "no-such-program",
+    }
+    device = f"DeviceURI {folder.as_uri()}/out\nOutputFormat text/x-other\nTransform text/plain text/x-other"
+    queues = {name: f"{device} {command}" for name, command in transforms.items()}
+    with Server(folder, system="Timeout 1\nTransformTimeout 1\nTransformMemory 100m", queues=queues) as server:
         yield capped(server)
 
 
@@ -146,6 +163,35 @@ def test_slow_and_silent_clients_starve_no_other(serve):
         (refused, *_), _, _ = select.select(more, [], [], 60)
         code, _, body = more[refused].response()
         assert (code, b"200 connections (MaxClients)" in body) == (503, True)
+
+
+def test_the_time_for_the_header_block_and_for_silence(impatient):
+    with Wire(impatient.port) as in_head, Wire(impatient.port) as in_body, Wire(impatient.port) as idle:
+        in_head.send("GET / HTTP/1.1\r\n")
+        in_body.send_head("Content-Length: 9999")
+        for wire, limit in (in_head, b"limit of 1 seconds"), (in_body, b"Timeout of 1 seconds"):
+            code, _, body = wire.response()
+            assert (code, limit in body) == (408, True)
+        assert idle.is_closed()
+
+
+def test_the_time_and_the_memory_of_a_transform(impatient):
+    expected = {
+        "stuck": (JobState.ABORTED, "1 seconds (TransformTimeout)"),
+        "steady": (JobState.COMPLETED, ""),
+        "greedy": (JobState.ABORTED, "100 MiB of memory (TransformMemory)"),
+        "missing": (JobState.ABORTED, "Cannot run the job command no-such-program"),
+    }
+    jobs = {name: submit(impatient.uri_of(name), b"Hi\n") for name in expected}
+    for name, (state, says) in expected.items():
+        job = finished(impatient.uri_of(name), jobs[name])
+        assert (job["job-state"], says in job["job-state-message"]) == (state, True), name
+
+
+def test_the_time_for_a_page(serve, tmp_path):
+    queue = f"DeviceURI {tmp_path.as_uri()}\nOutputFormat image/pwg-raster"
+    uri = capped(serve(system="TransformTimeout 0.001", queues={"q": queue})).uri
+    assert "(TransformTimeout)" in finished(uri, submit(uri, b"Hi\n"))["job-state-message"]
 
 
 def test_the_spool_is_private(server, spool):

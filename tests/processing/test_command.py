@@ -1,12 +1,15 @@
 """Job commands."""
 
 import os
+import resource
+import select
+from pathlib import Path
 
 import pytest
 
-from ippserve.ipp import GroupTag, JobState, Range
+from ippserve.ipp import GroupTag, JobState, Range, encode
 from tests.support import samples
-from tests.support.asking import finished, job_of, ok, printer_of, submit, until
+from tests.support.asking import Wire, finished, job_of, message, ok, printer_of, submit, until
 
 
 @pytest.fixture
@@ -112,6 +115,56 @@ def test_the_whole_process_group_ends(queue, tmp_path, how):
         else:
             server.stop()
         assert held_by_the_grandchild.read() == b""
+
+
+def is_let_go(pipe):
+    """Whether every process that writes to a pipe ends."""
+    return bool(select.select([pipe], [], [], 15)[0]) and pipe.read() == b""
+
+
+def test_what_a_command_leaves_running_ends_with_it(queue, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    uri = queue("exec > pipe 2>&1; sleep 40 &").uri
+    job_id = submit(uri, b"Hi\n")
+    with (tmp_path / "pipe").open("rb") as pipe:
+        assert finished(uri, job_id)["job-state"] == JobState.COMPLETED
+        assert is_let_go(pipe)
+
+
+def test_a_command_dies_with_a_server_that_is_killed_while_it_stops(queue, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    server = queue("exec > pipe 2>&1; trap 'echo no' TERM; sleep 40 & echo ready; wait; exec sleep 40")
+    submit(server.uri, b"Hi\n")
+    with (tmp_path / "pipe").open("rb", buffering=0) as pipe:
+        assert pipe.readline() == b"ready\n"
+        server.process.terminate()
+        assert pipe.readline() == b"no\n"
+        server.kill()
+        assert is_let_go(pipe)
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux can cap another process")
+def test_a_command_runs_once_however_few_descriptors_are_free(queue, tmp_path):
+    server = queue("echo $IPP_JOB_ID >> runs")
+    uri, pid, jobs = server.uri, server.process.pid, []
+    limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    with Wire(server.port) as wire:
+
+        def send(op, **arguments):
+            wire.send_request(encode(message(uri, op, **arguments)))
+            return wire.reply()
+
+        for spare in 5, 6:
+            held = send("Print-Job", data=b"Hi\n", job={"job-hold-until": "indefinite"})
+            jobs.append(held.group(GroupTag.JOB)["job-id"])
+            free = sorted(set(range(200)) - {int(each.name) for each in Path(f"/proc/{pid}/fd").iterdir()})
+            resource.prlimit(pid, resource.RLIMIT_NOFILE, (free[spare], limits[1]))
+            send("Release-Job", job_id=jobs[-1])
+            for _ in range(30):  # The job has its first try meanwhile.
+                send("Enable-Printer")
+            resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+            assert finished(uri, jobs[-1])["job-state"] == JobState.COMPLETED
+    assert list(map(int, (tmp_path / "runs").read_text().split())) == jobs
 
 
 def test_a_command_takes_data_that_we_cannot_type(queue, tmp_path):
