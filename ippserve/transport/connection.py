@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 HEAD_TIMEOUT = 30
 HANDSHAKE_TIMEOUT = 30
 _LINGER = 2
+_LONGEST_DRAIN = 600
 _RECEIVE_SIZE = 256 << 10
 _SEND_SIZE = 256 << 10
 _FILE_PIECE = 1 << 20
@@ -112,12 +113,19 @@ class Connection:
             response.headers["Connection"] = ", ".join(options)
         return response.head()
 
-    async def _send_last(self, data: bytes) -> None:
+    async def _send_last(self, data: bytes, *, drains: bool = False) -> None:
+        """With `drains`, a client that reads nothing until it has sent its body is given the time to send it."""
         # Closing with octets unread would reset the connection, and with it the response (RFC 9112 section 9.6).
-        with suppress(trio.BrokenResourceError), trio.move_on_after(_LINGER):
+        with suppress(trio.BrokenResourceError), trio.move_on_after(_LINGER) as linger:
             await self._stream.send_all(data)
             if not self._secure:
                 await self._plain.send_eof()
+            if drains:
+                linger.relative_deadline, self._owes_continue = _LONGEST_DRAIN, False
+                with suppress(BrokenRequest):
+                    while self._in_body:
+                        await self._receive_body()
+                linger.relative_deadline = _LINGER
             while await self._stream.receive_some(_RECEIVE_SIZE):
                 pass
 
@@ -133,8 +141,11 @@ class Connection:
             response = await self._handle(head, handler)
         # The body will have to be sent again, so it is not asked for. Whether it comes all the same cannot be known.
         unwanted = response.status in _ASK_AGAIN and self._owes_continue and self._in_body
-        if response.close or (unwanted and b"" not in self._parser.parts):
+        if unwanted and b"" not in self._parser.parts:
             await self.refuse(response)
+            return False
+        if response.close:
+            await self._send_last(self._head(response, "close") + response.body, drains=True)
             return False
         # Many clients read nothing until they have sent everything, and the next request starts after this body.
         while self._in_body:

@@ -11,6 +11,8 @@ from ippserve.transport.tls import Tls
 
 
 async def read_all(request):
+    if request.path == "/refused":
+        return Response(413, close=True)
     while await request.receive_some():
         pass
     return Response(200, bytes(32 << 20) if request.path == "/large" else b"")
@@ -48,6 +50,24 @@ async def test_headers_that_trickle_in(connection, mock_clock):
     answer = await client.receive_some()
     assert answer.startswith(b"HTTP/1.1 408 ")
     assert b"limit of 30 seconds" in answer
+
+
+@pytest.mark.parametrize(("pieces", "ends_after"), [(0, 60), (5, 160), (1000, 600)], ids=["silent", "slow", "endless"])
+async def test_a_refused_body_is_dropped_while_it_comes(connection, mock_clock, pieces, ends_after):
+    client, serve = connection
+
+    async def trickle():
+        assert (await client.receive_some()).startswith(b"HTTP/1.1 413 ")
+        for _ in range(pieces):
+            await trio.sleep(20)
+            await client.send_all(b"x")
+
+    await client.send_all(b"POST /refused HTTP/1.1\r\nContent-Length: 9999\r\n\r\n")
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(trickle)
+        await serve()
+        nursery.cancel_scope.cancel()
+    assert ends_after <= trio.current_time() < ends_after + 20
 
 
 @pytest.mark.parametrize(
