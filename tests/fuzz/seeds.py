@@ -68,3 +68,18 @@ PJL = [
     b"@PJL USTATUS JOB\r\nSTART\r\n\f@PJL USTATUS JOB\r\nEND\r\nPAGES=3\r\n\f",
     b"%%[ pagecount: 7 ]%%%%[ Page: 1 ]%%%%[ PrinterError: out of paper ]%%%%[ Error: x; OffendingCommand: y ]%%\x04",
 ]
+
+PJL_PRINTER = {"document-format-supported": "application/pdf", "sides-default": "one-sided", "copies-default": 1}
+PJL_COMMANDS = [
+    f"@PJL {command}\r\n"
+    for command in (
+        *(f"USTATUS {topic}" for topic in ("JOB=ON", "PAGE=ON", "DEVICE=VERBOSE", "TIMED=5")),
+        *('JOB NAME="a"', "SET COPIES=2", "INQUIRE COPIES", "DINQUIRE DUPLEX", "ECHO 1", "RESET"),
+        *(f"INFO {category}" for category in ("ID", "STATUS", "PAGECOUNT", "CONFIG", "VARIABLES", "USTATUS")),
+        *("EOJ", "USTATUSOFF"),
+    )
+]
+PJL_DIALOGUES = [
+    b"\x1b%-12345X" + "".join(PJL_COMMANDS).encode(),
+    b"\x1b%-12345X" + "".join(PJL_COMMANDS[:6]).encode() + PJL[0] + b"@PJL EOJ\n",
+]

@@ -11,8 +11,11 @@ from ippserve.config.source import Source
 from ippserve.devices.back_channel import BackChannel
 from ippserve.emulator.faults import vocabulary
 from ippserve.emulator.faults.scenario import read_scenario
+from ippserve.emulator.jetdirect.interpreter import Interpreter
 from ippserve.emulator.jetdirect.stream import Command, End, Splitter
-from ippserve.ipp import DecodeError, decode, encode, format_attribute, to_json
+from ippserve.ipp import Attributes, DecodeError, decode, encode, format_attribute, to_json
+from ippserve.model import Document, Limits, Origin, Printer, System
+from ippserve.model.capabilities import Layers
 from ippserve.transform import formats
 from ippserve.transform.bitmaps import read_pages
 from ippserve.transform.errors import DocumentError
@@ -107,6 +110,35 @@ def pjl(data, folder):
     return True
 
 
+def pjl_interpreter(data, folder):
+    """A printer obeys the commands, and prints each document at once. All that it says is a whole message."""
+    system, said = System(Attributes(), Limits(), Origin("localhost")), []
+    system.add_printer(printer := Printer(system, "q", Layers(Attributes(seeds.PJL_PRINTER)), simulates=False))
+    interpreter, splitter = Interpreter(printer, said.append), Splitter(ends_at_ctrl_d=True)
+    try:
+        tokens = [*splitter.feed(data), *splitter.feed(b"")]
+    except BrokenRequest:
+        return False
+    for token in tokens:
+        if isinstance(token, Command):
+            interpreter.obey(token)
+        elif isinstance(token, End):
+            job = system.new_job(printer, "alice", Attributes(), Attributes({"job-name": "Untitled"}))
+            job.documents.append(document := Document(job, formats.PCL, 0, "file", job.created_at))
+            job.submit(incoming=False)
+            interpreter.follow(job, token)
+            job.start()
+            document.start()
+            document.progress(impressions_completed=2)
+            document.complete()
+            job.complete()
+            interpreter.report()
+    interpreter.unsubscribe()
+    assert not interpreter.is_printing
+    assert all(each == b"\4" or (each.startswith(b"@PJL ") and each.endswith(b"\r\n\f")) for each in said)
+    return True
+
+
 def _pieces(data):
     size = len(data) // 3 + 1
     return [data[start : start + size] for start in range(0, len(data), size)]
@@ -143,4 +175,5 @@ TARGETS = {
     "scenario": Target(scenario, seeds.SCENARIO, _words(*seeds.YAML, *(f", {key}: 1" for key in vocabulary.READERS))),
     "raster": Target(raster, seeds.RASTER, _words()),
     "pjl": Target(pjl, seeds.PJL, _words("\x1b%-12345X", "@PJL ", "\x04", "\f", "%%[ ", " ]%%", "\x1bE")),
+    "pjl-interpreter": Target(pjl_interpreter, seeds.PJL_DIALOGUES, _words(*seeds.PJL_COMMANDS)),
 }
