@@ -63,7 +63,7 @@ class ConfiguredQueues:
         wanted = await trio.to_thread.run_sync(
             lambda: {_key(queue): _Built(queue, self._queues.build(queue)) for queue in settings}
         )
-        add = await self._store.prepare_to_add()
+        add = await self._store.prepare_to_add([built.printer for built in wanted.values()])
         added = changed = removed = 0
         for key, built in wanted.items():
             self._warn_of_ports(built.printer, built.queue)
@@ -119,7 +119,7 @@ class ConfiguredQueues:
                 del self._waiting[printer]
             elif built is None and not len(printer.jobs):
                 del self._waiting[printer]
-                self._system.delete_printer(printer)
+                self._store.set_aside(printer)
                 log.info("%s: removed", printer)
             elif built and (self._keeps_output(printer, built.queue) or not printer.jobs.active):
                 del self._waiting[printer]

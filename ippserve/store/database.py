@@ -4,12 +4,14 @@ import json
 import math
 import os
 import sqlite3
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ippserve.store import wal
 from ippserve.store.errors import DiskFull, StoreError
 from ippserve.store.records import JobRow, ObjectRow
 
@@ -48,18 +50,32 @@ MIGRATIONS = (
 class Database:
     def __init__(self, path: Path, *, durable: bool) -> None:
         self._path = path
+        self._wal = path.with_name(f"{path.name}-wal")
+        self._must_not_change = False
         self._history_lengths: Counter[str] = Counter()
         with self._reporting():
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._check_wal()
             if not path.exists():
                 os.close(os.open(path, os.O_CREAT, 0o600))
             self._sql = sqlite3.connect(path, timeout=0, isolation_level=None, check_same_thread=False)
+        # So that a wrong octet spoils its own row, and not every query that meets it.
+        self._sql.text_factory = lambda text: text.decode(errors="replace")
         try:
             with self._reporting():
                 self._set_up(durable)
         except StoreError:
+            self._must_not_change = True
             self.close()
             raise
+
+    def _check_wal(self) -> None:
+        """Before SQLite sees the files, because it discards without a word a log that it cannot use."""
+        if _size(self._wal) and not _size(self._path):
+            raise self.damaged(f"it is empty or missing, and {self._wal.name} is not")
+        # A log that another server is writing may look wrong once. The lock then refuses us, for the true reason.
+        if (damage := wal.damage_in(self._wal)) and damage == wal.damage_in(self._wal):
+            raise self.damaged(f"{self._wal.name} {damage}")
 
     def _set_up(self, durable: bool) -> None:
         # The exclusive lock lasts as long as the connection, and keeps a second server off these jobs.
@@ -76,18 +92,33 @@ class Database:
         self._sql.execute("PRAGMA journal_mode = WAL")
         self._sql.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
         self._sql.execute("PRAGMA secure_delete = FAST")
-        self._sql.executescript(
-            f"BEGIN EXCLUSIVE; {''.join(MIGRATIONS[version:])}"
-            f"PRAGMA user_version = {len(MIGRATIONS)}; PRAGMA application_id = {APPLICATION_ID}; COMMIT;"
-        )
+        if version < len(MIGRATIONS):  # Otherwise nothing is written, so a full disk does not stop the start.
+            self._sql.executescript(
+                f"BEGIN EXCLUSIVE; {''.join(MIGRATIONS[version:])}"
+                f"PRAGMA user_version = {len(MIGRATIONS)}; PRAGMA application_id = {APPLICATION_ID}; COMMIT;"
+            )
+        else:
+            self._sql.executescript("BEGIN EXCLUSIVE; COMMIT;")
         query = "SELECT printer, count(*) FROM jobs WHERE finished_at IS NOT NULL GROUP BY printer"
         self._history_lengths.update(dict(self._sql.execute(query)))
 
     def close(self) -> None:
+        """SQLite then moves the log into the database and deletes it, unless they are to stay as they were found."""
+        if self._must_not_change and _size(self._wal):
+            if sys.version_info >= (3, 12):
+                self._sql.setconfig(sqlite3.SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE)
+            else:
+                self._sql.interrupt()  # The checkpoint gives up before its first page.
+        self._must_not_change = False
         self._sql.close()
 
     def damaged(self, cause: object) -> StoreError:
-        return StoreError(f"{self._path} is damaged ({cause}); restore a backup, or move it away to start with no jobs")
+        """The error to raise. From now on, closing leaves both files as they are."""
+        self._must_not_change = True
+        return StoreError(
+            f"{self._path} is damaged ({cause}); "
+            f"restore a backup, or move it and {self._wal.name} away to start with no jobs"
+        )
 
     def names_file(self, file: str) -> bool:
         """Whether a job or a resource has this file of the spool. It reads every row."""
@@ -118,6 +149,10 @@ class Database:
         with self._reporting():
             return [ObjectRow(*row) for row in self._sql.execute(query, [kind])]
 
+    def last_job_id(self) -> int:
+        with self._reporting():
+            return int(self._one("SELECT coalesce(max(id), 0) FROM jobs"))
+
     def unfinished_jobs(self) -> list[JobRow]:
         return self._jobs("WHERE finished_at IS NULL ORDER BY id")
 
@@ -143,10 +178,9 @@ class Database:
             self._sql.executemany("DELETE FROM jobs WHERE id = ?", [[job.id] for job in jobs])
         self._history_lengths.subtract(job.printer for job in jobs)
 
-    def expired_files(self, now: float) -> list[str]:
-        with self._reporting():
-            rows = self._sql.execute("SELECT files FROM jobs WHERE retained_until <= ?", [now])
-            return [file for (files,) in rows for file in json.loads(files)]
+    def expired_jobs(self, now: float) -> list[JobRow]:
+        """Those whose documents are past their time."""
+        return self._jobs("WHERE retained_until <= ?", now)
 
     def forget_expired_files(self, now: float) -> None:
         with self._transaction():
@@ -186,3 +220,10 @@ class Database:
             if code == sqlite3.SQLITE_BUSY:
                 raise StoreError(f"another server is using {self._path}; give each its own directory") from None
             raise StoreError(f"cannot use {self._path}: {error}") from error
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:
+        return 0

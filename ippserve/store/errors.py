@@ -7,3 +7,7 @@ class StoreError(Exception):
 
 class DiskFull(StoreError):
     """There is no room, or the user's quota is used up."""
+
+
+class UnreadableRow(StoreError):
+    """A row is not as this format writes it, though the page that holds it is sound."""

@@ -1,20 +1,24 @@
 """The objects of the model as rows, and back. The layout is part of the database's format (see `database.py`).
 
 Each row has `facts`, a JSON object, and `attributes`, groups of IPP attributes encoded as a message.
+Whatever reads a row raises `UnreadableRow`.
 """
 
 import json
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ippserve.ipp import Attributes, Group, GroupTag, JobState, Message, decode, encode
+from ippserve.ipp import Attributes, DecodeError, Group, GroupTag, JobState, Message, decode, encode
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
 from ippserve.model.counts import Counts
 from ippserve.model.document import Receipt
 from ippserve.model.output_devices import OutputDevice
 from ippserve.model.pins import Pin
 from ippserve.model.resource import ResourceState
+from ippserve.store.errors import UnreadableRow
 
 _JOB_FACTS = ("uuid", "message", "position", "device", "created_at", "started_at", "held_until")
 _DOCUMENT_FACTS = (
@@ -92,37 +96,45 @@ def job_row(job: Job) -> JobRow:
 
 
 def job_from(row: JobRow, printer: Printer) -> Job:
-    facts, secrets = json.loads(row.facts), json.loads(row.secrets)
-    groups = iter(_unpack(row.attributes))
-    job = Job(
-        printer,
-        row.id,
-        row.user,
-        next(groups),
-        next(groups),
-        pin=Pin(bytes.fromhex(secrets["pin"][0]), secrets["pin"][1]) if "pin" in secrets else None,
-        state=JobState(row.state),
-        reasons=set(facts["reasons"]),
-        own_counts=Counts(**facts["counts"]),
-        finished_at=row.finished_at,
-        retained_until=row.retained_until,
-        **_pick(facts, _JOB_FACTS),
-    )
-    job.documents = [
-        Document(
-            job,
-            ticket=next(groups),
-            details=next(groups),
-            password=bytes.fromhex(secrets.get(str(number), "")) or None,
-            state=JobState(each["state"]),
-            reasons=set(each["reasons"]),
-            counts=Counts(**each["counts"]),
-            receipt=Receipt(*each["receipt"]) if each["receipt"] else None,
-            **_pick(each, _DOCUMENT_FACTS),
+    with _reading(row):
+        facts, secrets = json.loads(row.facts), json.loads(row.secrets)
+        if not all(key == "pin" or key.isdigit() for key in secrets):
+            raise ValueError("a secret has an unknown name")
+        groups = iter(_unpack(row.attributes))
+        job = Job(
+            printer,
+            row.id,
+            row.user,
+            next(groups),
+            next(groups),
+            pin=Pin(bytes.fromhex(secrets["pin"][0]), secrets["pin"][1]) if "pin" in secrets else None,
+            state=JobState(row.state),
+            reasons=set(facts["reasons"]),
+            own_counts=Counts(**facts["counts"]),
+            finished_at=row.finished_at,
+            retained_until=row.retained_until,
+            **_pick(facts, _JOB_FACTS),
         )
-        for number, each in enumerate(facts["documents"], 1)
-    ]
-    return job
+        job.documents = [
+            Document(
+                job,
+                ticket=next(groups),
+                details=next(groups),
+                password=bytes.fromhex(secrets.get(str(number), "")) or None,
+                state=JobState(each["state"]),
+                reasons=set(each["reasons"]),
+                counts=Counts(**each["counts"]),
+                receipt=Receipt(*each["receipt"]) if each["receipt"] else None,
+                **_pick(each, _DOCUMENT_FACTS),
+            )
+            for number, each in enumerate(facts["documents"], 1)
+        ]
+        return job
+
+
+def files_of(row: JobRow) -> list[str]:
+    with _reading(row):
+        return [os.fspath(file) for file in json.loads(row.files)]
 
 
 def object_row(it: System | Printer | Subscription | Resource) -> ObjectRow:
@@ -133,12 +145,16 @@ def object_row(it: System | Printer | Subscription | Resource) -> ObjectRow:
         case Printer():
             return _printer_row(it)
         case Subscription():
-            facts = _facts(it, _SUBSCRIPTION_FACTS, service=it.service.path.lower())
-            exists = it in it.service.system.subscribers
-            return ObjectRow("subscription", str(it.id), json.dumps(facts) if exists else None, _pack(it.template))
+            row = subscription_row(it)
+            return row if it in it.service.system.subscribers else row._replace(facts=None)
         case Resource():
             facts = _facts(it, _RESOURCE_FACTS, state=it.state)
             return ObjectRow("resource", str(it.id), json.dumps(facts), _pack(it.details, it.template))
+
+
+def subscription_row(it: Subscription, **instead: Any) -> ObjectRow:
+    facts = _facts(it, _SUBSCRIPTION_FACTS, service=it.service.path.lower(), **instead)
+    return ObjectRow("subscription", str(it.id), json.dumps(facts), _pack(it.template))
 
 
 def _printer_row(printer: Printer) -> ObjectRow:
@@ -164,20 +180,31 @@ def _printer_row(printer: Printer) -> ObjectRow:
 
 
 def restore_system(row: ObjectRow, system: System) -> None:
-    facts = json.loads(row.facts or "")
-    vars(system).update(_pick(facts, _SERVICE_FACTS))
-    system.last_ids.update(facts["last_ids"])
-    [system.changed] = _unpack(row.attributes)
-    system.recombine()
+    with _reading(row):
+        facts = json.loads(row.facts or "")
+        vars(system).update(_pick(facts, _SERVICE_FACTS))
+        system.last_ids.update(facts["last_ids"])
+        [system.changed] = _unpack(row.attributes)
+        system.recombine()
 
 
 def printer_from(row: ObjectRow, configured: Printer | None, make: PrinterMaker) -> Printer | None:
     """A configured printer as it was left, or one that was made over IPP. None if it is neither."""
-    facts, (changed, recipe, *of_devices) = json.loads(row.facts or ""), _unpack(row.attributes)
-    printer = configured or (
-        make(facts["created_as"][0], facts["created_as"][1], recipe) if facts["created_as"] else None
-    )
-    if printer:
+    printer = configured
+    if printer is None:
+        with _reading(row):
+            created_as, recipe = json.loads(row.facts or "")["created_as"], _unpack(row.attributes)[1]
+            if not created_as:
+                return None
+            name, service_type = created_as
+        printer = make(name, service_type, recipe)
+    restore_printer(row, printer)
+    return printer
+
+
+def restore_printer(row: ObjectRow, printer: Printer) -> None:
+    with _reading(row):
+        facts, (changed, _, *of_devices) = json.loads(row.facts or ""), _unpack(row.attributes)
         vars(printer).update(_pick(facts, _PRINTER_FACTS))
         printer.switches = replace(printer.switches, **facts["switches"])
         printer.totals = Counts(**facts["totals"])
@@ -188,23 +215,34 @@ def printer_from(row: ObjectRow, configured: Printer | None, make: PrinterMaker)
         if changed or of_devices:
             printer.layers.changed = changed
             printer.recombine()
-    return printer
 
 
-def subscription_from(row: ObjectRow, system: System) -> Subscription | None:
-    facts, [template] = json.loads(row.facts or ""), _unpack(row.attributes)
-    service: Service | None = system if facts["service"] == system.path else system.printers.get(facts["service"])
-    if service is None:
-        return None
-    return Subscription(service, int(row.key), template=template, **_pick(facts, _SUBSCRIPTION_FACTS))
+def subscription_from(row: ObjectRow, services: Mapping[str, Service]) -> Subscription | None:
+    """None if it belongs to none of these services, which are by their paths in lower case."""
+    with _reading(row):
+        facts, [template] = json.loads(row.facts or ""), _unpack(row.attributes)
+        service = services.get(facts["service"])
+        if service is None:
+            return None
+        return Subscription(service, int(row.key), template=template, **_pick(facts, _SUBSCRIPTION_FACTS))
 
 
 def resource_from(row: ObjectRow, system: System) -> Resource:
-    facts, (details, template) = json.loads(row.facts or ""), _unpack(row.attributes)
-    state = ResourceState(facts["state"])
-    return Resource(
-        system, int(row.key), details=details, template=template, state=state, **_pick(facts, _RESOURCE_FACTS)
-    )
+    with _reading(row):
+        facts, (details, template) = json.loads(row.facts or ""), _unpack(row.attributes)
+        state = ResourceState(facts["state"])
+        return Resource(
+            system, int(row.key), details=details, template=template, state=state, **_pick(facts, _RESOURCE_FACTS)
+        )
+
+
+@contextmanager
+def _reading(row: JobRow | ObjectRow) -> Iterator[None]:
+    try:
+        yield
+    except (DecodeError, ValueError, LookupError, TypeError, AttributeError, StopIteration) as error:
+        name = f"job {row.id}" if isinstance(row, JobRow) else f"{row.kind} {row.key}".strip()
+        raise UnreadableRow(f"the row of {name} cannot be read: {type(error).__name__}: {error}") from error
 
 
 def _facts(source: object, names: tuple[str, ...], **more: Any) -> dict[str, Any]:

@@ -1,21 +1,19 @@
 """Keeps the database in step with the model, and answers for the jobs that have left memory."""
 
-import json
 import logging
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
-from weakref import WeakValueDictionary
+from weakref import WeakSet, WeakValueDictionary
 
 import trio
 
-from ippserve.ipp import DecodeError
-from ippserve.model import Event, Job, Printer, Resource, Subscription, System
+from ippserve.model import Event, Job, Printer, Resource, Service, Subscription, System
 from ippserve.store import records
 from ippserve.store.database import Database
-from ippserve.store.errors import DiskFull, StoreError
+from ippserve.store.errors import DiskFull, StoreError, UnreadableRow
 from ippserve.store.records import JobRow, ObjectRow, PrinterMaker
 from ippserve.store.spool import Spool
 
@@ -43,8 +41,10 @@ class Store:
         self._keep_files = keep_files
         self._database = Database(directory / DATABASE_NAME, durable=spool.durable)
         self._turn = trio.Lock()
-        self._unsaved: dict[Stored, None] = {}
-        self._changes = self._saved_changes = 0
+        self._unsaved: dict[Stored | ObjectRow, None] = {}
+        self._set_aside: WeakSet[Stored] = WeakSet()
+        """What has left the system, but is not to leave the database."""
+        self._changes = self._saved_changes = self._set_aside_at = 0
         self._has_work = trio.Event()
         self._finished: WeakValueDictionary[int, Job] = WeakValueDictionary()
         self._is_full = trio.Event()
@@ -53,15 +53,15 @@ class Store:
     def restore(self, configured: Sequence[Printer], make_printer: PrinterMaker) -> None:
         """Fill the system with these printers and with what was stored, and follow it from then on. Blocks."""
         self.spool.prepare(self._database.names_file)
-        try:
+        with self._reporting_damage():
             self._restore(configured, make_printer)
-        except (json.JSONDecodeError, DecodeError) as error:
-            raise self._database.damaged(f"a row cannot be read: {error}") from error
 
     def _restore(self, configured: Sequence[Printer], make_printer: PrinterMaker) -> None:
         system, database = self._system, self._database
         for row in database.objects("system"):
             records.restore_system(row, system)
+        if system.last_ids["job"] < database.last_job_id():
+            raise database.damaged("it has a job whose id was never given out")
         for row in database.objects("resource"):
             system.resources[int(row.key)] = records.resource_from(row, system)
         printers = {printer.key: printer for printer in configured}
@@ -72,8 +72,9 @@ class Store:
             if not printer.id:
                 self._note(printer)
             system.add_printer(printer)
+        services: dict[str, Service] = {system.path: system, **printers}
         for row in database.objects("subscription"):
-            if subscription := records.subscription_from(row, system):
+            if subscription := records.subscription_from(row, services):
                 system.subscribers.keep(subscription)
         system.events.listen(self._on_event)
         system.subscribers.changed.listen(self._note)
@@ -86,20 +87,52 @@ class Store:
             printer.update_state()
         self._note()
 
-    async def prepare_to_add(self) -> Callable[[Printer], None]:
-        """A function that adds a printer to the running system, with what was stored when it was last configured."""
+    async def prepare_to_add(self, printers: Sequence[Printer]) -> Callable[[Printer], None]:
+        """A function that adds any of these that the system lacks, with what was stored when it was last configured.
+
+        Call it before the next `await`. Whatever can raise `StoreError` has been done by then.
+        """
         database = self._database
-        rows, jobs = await self._read(lambda: (database.objects("printer"), database.unfinished_jobs()))
-        present = set(self._system.printers)
+
+        def absent() -> dict[str, Printer]:
+            return {each.key: each for each in printers if each.key not in self._system.printers}
+
+        while True:
+            new = absent()
+            if new and self._saved_changes < self._set_aside_at:
+                await self.flush()
+            printer_rows, subscription_rows, job_rows = await self._read(
+                lambda: (database.objects("printer"), database.objects("subscription"), database.unfinished_jobs())
+            )
+            if new == absent():  # The rows of one that left meanwhile are out of date.
+                break
+        with self._reporting_damage():
+            for row in (row for row in printer_rows if row.key in new):
+                records.restore_printer(row, new[row.key])
+            subscriptions = [each for row in subscription_rows if (each := records.subscription_from(row, new))]
+            jobs = [records.job_from(row, new[row.printer]) for row in job_rows if row.printer in new]
 
         def add(printer: Printer) -> None:
-            for row in (row for row in rows if row.key == printer.key):
-                records.printer_from(row, printer, lambda name, service_type, recipe: printer)
             self._system.add_printer(printer, is_new=True)
-            for job in (job for job in jobs if job.printer == printer.key and printer.key not in present):
-                records.job_from(job, printer).restore()
+            for subscription in (each for each in subscriptions if each.service is printer):
+                self._system.subscribers.keep(subscription)
+            for job in (each for each in jobs if each.printer is printer):
+                job.restore()
 
         return add
+
+    def set_aside(self, printer: Printer) -> None:
+        """Take a printer whose jobs have ended out of the system, and keep it and its subscriptions for its return."""
+        subscriptions = self._system.subscribers.of(printer)
+        leases = {each: {"expires_at": each.expires_at, "is_complete": each.is_complete} for each in subscriptions}
+        self._note(records.object_row(printer))
+        self._set_aside.update([printer, *leases])
+        self._system.delete_printer(printer)
+        for subscription, lease in leases.items():  # Only now, so that the last event's number is not used again.
+            self._note(records.subscription_row(subscription, **lease))
+        self._set_aside_at = self._changes
+        for job in [each for each in self._finished.values() if each.printer is printer]:
+            del self._finished[job.id]
 
     async def run(self) -> None:
         """Write changes until cancelled, and then the last of them."""
@@ -146,13 +179,14 @@ class Store:
         if printer and job_id in printer.jobs:
             return printer.jobs[job_id]
         row = await self._read(self._database.job, job_id)
-        job = self._job_from(row) if row and row.printer in self._system.printers else None
+        with self._reporting_damage():
+            job = self._job_from(row) if row and row.printer in self._system.printers else None
         return job if job and printer in (None, job.printer) else None
 
     async def history(self, printer: Printer, states: Sequence[int], user: str | None, limit: int | None) -> list[Job]:
-        """Finished jobs, the latest first."""
+        """Finished jobs, the latest first. One whose row is damaged is logged and left out."""
         rows = await self._read(self._database.history, printer.key, states, user, limit)
-        return [self._job_from(row) for row in rows if printer in self._system]
+        return list(self._readable(self._job_from, rows)) if printer in self._system else []
 
     async def purge(self, printer: Printer) -> None:
         """Forget a printer's finished jobs, and remove their documents."""
@@ -187,6 +221,21 @@ class Store:
         job = printer.jobs.get(row.id) or self._finished.get(row.id)
         return job or self._finished.setdefault(row.id, records.job_from(row, printer))
 
+    @contextmanager
+    def _reporting_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except UnreadableRow as error:
+            raise self._database.damaged(error) from error
+
+    def _readable(self, read: Callable[[JobRow], T], rows: Iterable[JobRow]) -> Iterator[T]:
+        """A finished job whose row is damaged must not stop the work on the others."""
+        for row in rows:
+            try:
+                yield read(row)
+            except UnreadableRow as error:
+                log.error("%s", self._database.damaged(error))
+
     async def _read(self, query: Callable[..., T], *arguments: Any) -> T:
         with suppress(StoreError):  # a disk that is full can still be read
             await self.flush()
@@ -201,7 +250,7 @@ class Store:
         if event.name == "job-completed":
             self._note(event.printer)  # for its totals
 
-    def _note(self, changed: Stored | None = None) -> None:
+    def _note(self, changed: Stored | ObjectRow | None = None) -> None:
         if changed:
             self._unsaved[changed] = None
         self._changes += 1
@@ -217,7 +266,9 @@ class Store:
                 if isinstance(each, Job):
                     jobs.append(records.job_row(each))
                     files += (document.file for document in each.documents)
-                else:
+                elif isinstance(each, ObjectRow):
+                    objects.append(each)
+                elif each not in self._set_aside:
                     objects.append(records.object_row(each))
             except ValueError:
                 log.exception("%s cannot be stored", each)
@@ -238,7 +289,7 @@ class Store:
             database.write(jobs, objects)
         except DiskFull:
             if not self._keep_files:  # What has expired may be all that is in the way.
-                self.spool.remove(database.expired_files(now))
+                self._remove_files(database.expired_jobs(now))
             raise
         self.spool.confirm(files)
         if self._max_history:
@@ -246,13 +297,16 @@ class Store:
         if self._keep_files:
             return math.inf
         if database.next_expiry() <= now:
-            self.spool.remove(database.expired_files(now))
+            self._remove_files(database.expired_jobs(now))
             database.forget_expired_files(now)
         return database.next_expiry()
+
+    def _remove_files(self, jobs: Sequence[JobRow]) -> None:
+        self.spool.remove(file for files in self._readable(records.files_of, jobs) for file in files)
 
     def _forget(self, jobs: Sequence[JobRow]) -> None:
         # Files go before their rows, so that a crash between the two leaves no file that nothing knows of.
         if jobs and not self._keep_files:
-            self.spool.remove(file for job in jobs for file in json.loads(job.files))
+            self._remove_files(jobs)
         if jobs:
             self._database.delete_finished(jobs)

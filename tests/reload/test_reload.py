@@ -11,6 +11,7 @@ import pytest
 from ippserve.client import Client
 from ippserve.ipp import IPPError, JobState
 from tests.reload.signalling import reload, wait_for
+from tests.support.asking import ok, printer_of, status, subscription
 from tests.support.server import PATIENCE
 from tests.transport.certificates import write_pair
 
@@ -133,6 +134,31 @@ def test_a_queue_that_comes_back_finds_its_stored_jobs(serve, tmp_path):
     reload(server, lab="")
     with Client(server.uri_of("lab")) as lab:
         assert lab.job(job.id).state == JobState.PENDING_HELD
+
+
+@pytest.mark.parametrize(("goes_by", "returns_by"), [("reload", "reload"), ("reload", "start"), ("start", "reload")])
+def test_a_queue_that_comes_back_is_as_it_was(serve, tmp_path, goes_by, returns_by):
+    def change(server, means, lab):
+        if means == "reload":
+            reload(server, lab=lab)
+            return server
+        server.stop()
+        return serve("-d", tmp_path, queues={"other": ""} | ({} if lab is None else {"lab": lab}))
+
+    def facts(uri):
+        printer = printer_of(uri, "printer-uuid", "printer-id", "printer-state-reasons", "printer-is-accepting-jobs")
+        return printer, [each["notify-subscription-id"] for each in ok(uri, "Get-Subscriptions").groups[1:]]
+
+    server = serve("-d", tmp_path, queues={"other": "", "lab": ""})
+    uri = server.uri_of("lab")
+    ok(uri, "Pause-Printer")
+    ok(uri, "Create-Printer-Subscriptions", subscription("printer-state-changed"))
+    before = facts(uri)
+    uri = change(change(server, goes_by, None), returns_by, "").uri_of("lab")
+    assert facts(uri) == before
+    ok(uri, "Resume-Printer")
+    events = ok(uri, "Get-Notifications", notify_subscription_ids=before[1][0])
+    assert (status(events), events.groups[-1]["printer-state-reasons"]) == ("successful-ok", ["none"])
 
 
 def test_new_connections_get_a_new_certificate_unless_it_is_broken(serve, tmp_path):

@@ -4,8 +4,9 @@ import errno
 import os
 import resource
 import shutil
+import sqlite3
 import subprocess
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -19,11 +20,12 @@ HELD = {"job-hold-until": "indefinite"}
 
 
 @contextmanager
-def on_small_disk(tmp_path, queues=None):
+def on_small_disk(tmp_path, queues=None, preparation="true"):
     """A server whose spool is a tmpfs of 16 MiB in a mount namespace of its own, and our way into that."""
     disk = tmp_path / "disk"
     disk.mkdir()
-    mount = [require("unshare"), "--mount", "sh", "-c", 'mount -t tmpfs -o size=16m disk "$0" && exec "$@"', disk]
+    script = f'mount -t tmpfs -o size=16m disk "$0" && {preparation} && exec "$@"'
+    mount = [require("unshare"), "--mount", "sh", "-c", script, disk]
     if (probe := subprocess.run([*mount, "true"], capture_output=True, text=True)).returncode:
         unavailable(f"a mount namespace cannot be made, which takes root: {probe.stderr}")
     with Server(tmp_path, ("-d", disk), queues=queues, prefix=mount) as server:
@@ -59,6 +61,25 @@ def test_a_full_disk_refuses_new_jobs_keeps_the_old_and_clears_by_itself(small):
     ok(uri, "Release-Job", job_id=earlier)
     for job_id in earlier, submit(uri, b"Later\n"):
         assert finished(uri, job_id)["job-state"] == JobState.COMPLETED
+
+
+def test_a_server_starts_on_a_full_disk_and_removes_what_has_expired(serve, tmp_path):
+    before = serve("-d", tmp_path / "saved", queues={"q": ""})
+    held, expired = (submit(before.uri, data, job=HELD) for data in (b"Held\n", b"Expired\n"))
+    ok(before.uri, "Cancel-Job", job_id=expired)
+    before.stop()
+    with closing(sqlite3.connect(tmp_path / "saved/ippserve.db")) as sql, sql:
+        sql.execute("UPDATE jobs SET retained_until = 1 WHERE id = ?", [expired])
+    fill = f'cp -a {tmp_path}/saved/. "$0" && ! cat /dev/zero 2>/dev/null >"$0/filler"'
+    with on_small_disk(tmp_path, {"q": ""}, fill) as (server, disk):
+        uri = server.uri
+        assert jobs_of(uri, which_jobs="completed") == [expired]
+        assert jobs_of(uri) == [held]
+        assert is_full(uri)
+        assert [file.read_bytes() for file in disk.glob("q/*")] == [b"Held\n"]
+        (disk / "filler").unlink()
+        until(uri, lambda: not is_full(uri))
+        assert submit(uri, b"Later\n") == expired + 1
 
 
 def test_documents_leave_room_for_the_queue_to_go_on(small):

@@ -10,6 +10,7 @@ import pytest
 from ippserve.ipp import GroupTag, JobState, Range
 from tests.support import samples
 from tests.support.asking import ask, finished, job_of, jobs_of, ok, printer_of, status, submit, subscription, until
+from tests.support.server import PATIENCE
 
 HELD = {"job-hold-until": "indefinite"}
 
@@ -129,7 +130,8 @@ def test_a_temporary_spool_goes_with_the_server(serve, tmp_path):
 
 
 def refusal(spool):
-    result = subprocess.run([sys.executable, "-m", "ippserve", "-p", "0", "-d", spool], capture_output=True, text=True)
+    command = [sys.executable, "-m", "ippserve", "--no-dns-sd", "-p", "0", "-d", spool]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert (result.returncode, "Traceback" in result.stderr) == (1, False)
     return result.stderr
 
