@@ -27,7 +27,7 @@ from ippserve.operations.call import Call, Reply, Services
 from ippserve.operations.exchange import Exchange
 from ippserve.operations.gate import Challenge
 from ippserve.operations.targets import TARGETS, required
-from ippserve.store import StoreError
+from ippserve.store.errors import StoreError, UnreadableRow
 from ippserve.transport import BrokenRequest, Request, Response
 from ippserve.transport.messages import Authority
 
@@ -183,6 +183,9 @@ def _as_refusal(error: Exception) -> IPPError:
             return IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, f"The request is too large: {error}.")
         case DecodeError():
             return IPPError(Status.CLIENT_ERROR_BAD_REQUEST, f"The request is malformed: {error}.")
+        case UnreadableRow():
+            log.error("%s", error)
+            return IPPError(Status.SERVER_ERROR_INTERNAL_ERROR, "The server's record is damaged; see its log.")
         case StoreError():
             log.error("%s", error)
             return IPPError(Status.SERVER_ERROR_TEMPORARY_ERROR, "The server cannot write to its disk.")
