@@ -16,7 +16,9 @@ def job_from(fetched: Attributes, job_id: int, local: LocalQueue) -> Job:
     details = only(fetched, "job-name", "number-of-documents", "ipp-attribute-fidelity", "attributes-natural-language")
     details.setdefault("job-name", "Untitled")
     user = str(fetched.first("job-originating-user-name", "anonymous"))
-    job = Job(local.printer, job_id, user, Attributes(), details, local.printer.system.clock.now(), position=job_id)
+    system = local.printer.system
+    system.last_ids["job"] = max(system.last_ids["job"], job_id)  # The store takes a higher id for damage.
+    job = Job(local.printer, job_id, user, Attributes(), details, system.clock.now(), position=job_id)
     job.uuid = str(fetched.first("job-uuid", ""))
     job.ticket = ticket_from(fetched, job, "job-template")
     job.reasons.add(HELD_UNTIL)
