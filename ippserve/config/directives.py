@@ -127,4 +127,9 @@ DIRECTIVES = (
     Directive("SocketCtrlD", QUEUE, read.choice("data", "close", "ignore"), "socket_ctrl_d"),
     Directive("SocketListen", QUEUE, read.socket_addresses, "socket_listen", adds=True),
     Directive("SocketStatus", QUEUE, read.boolean, "socket_status"),
+    # Fax.
+    Directive("FaxIdentity", QUEUE, read.description, "fax_identity"),
+    Directive("FaxOffRamp", QUEUE, read.off_ramp, "fax_off_ramps", adds=True),
+    Directive("FaxReceiver", QUEUE, read.choice("off", "on", "strict"), "fax_receiver"),
+    Directive("FaxRequireCertificate", QUEUE, read.boolean, "fax_requires_certificate"),
 )

@@ -270,6 +270,14 @@ def transform(source: Source) -> Transform:
     return Transform(takes.lower(), gives.lower(), command(source))
 
 
+def off_ramp(source: Source) -> OffRamp:
+    """`SCHEME COMMAND`."""
+    scheme = source.word().lower().removesuffix(":")
+    if not (re.fullmatch(r"[a-z][a-z0-9+.-]*", scheme) and source.skip()):
+        raise ValueError("it takes a URI scheme and a command, as in: tel send-fax.sh")
+    return OffRamp(scheme, command(source))
+
+
 def strings(source: Source) -> tuple[str, Path]:
     """`LANGUAGE FILE`."""
     language = source.word()

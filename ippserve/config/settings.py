@@ -31,6 +31,13 @@ class Transform(NamedTuple):
     command: tuple[str, ...]
 
 
+class OffRamp(NamedTuple):
+    """The program that forwards a fax to the URIs of one scheme."""
+
+    scheme: str
+    command: tuple[str, ...]
+
+
 class Profile(NamedTuple):
     """An ICC profile, and the Job Template attributes that select it."""
 
@@ -100,6 +107,10 @@ class QueueSettings:
     socket_close: Literal["auto", "early", "late"] = "auto"
     socket_ctrl_d: Literal["data", "close", "ignore"] = "data"
     socket_status: bool = True
+    fax_receiver: Literal["off", "on", "strict"] = "off"
+    fax_identity: str | None = None
+    fax_requires_certificate: bool = False
+    fax_off_ramps: list[OffRamp] = field(default_factory=list)
 
     @property
     def has_proxies(self) -> bool:

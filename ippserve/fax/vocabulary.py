@@ -1,0 +1,15 @@
+"""The names that the draft gives, with their sections. IANA registers none of them."""
+
+UIF = "application/vnd.pwg-UIF"
+"""Section 4."""
+
+RECEIVER = "ippfax-receiver"  # 3.1
+RECEIVER_IDENTITY = "ippfax-receiver-identity"  # 5.4
+SCHEMES_SUPPORTED = "ippfax-destination-scheme-supported"  # 9.1.1
+
+SENDING_USER = "ippfax-sending-user-identity"  # 5.1
+RECEIVING_USER = "ippfax-receiving-user-identity"  # 5.2
+SENDER_IDENTITY = "ippfax-sender-identity"  # 5.3
+RETURN_URI = "ippfax-return-uri"  # 6.7
+CERTIFICATE = "ippfax-sending-user-certificate"  # 8.2
+DESTINATION_URI = "ippfax-destination-uri"  # 9.1.2
