@@ -15,7 +15,7 @@ from uuid import UUID
 from ippserve.config.attr import read_members, resolve
 from ippserve.config.persona import find_persona, read_persona
 from ippserve.config.problems import quoted, suggest
-from ippserve.config.settings import DEFAULT_PORT, Address, InitialState, Persona, Profile, Transform
+from ippserve.config.settings import DEFAULT_PORT, Address, InitialState, OffRamp, Persona, Profile, Transform
 from ippserve.config.source import Source
 from ippserve.ipp import PrinterState, registry
 
