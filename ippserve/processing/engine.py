@@ -62,7 +62,9 @@ class Engine:
             try:
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(_keep_time, self._system.clock)
-                    nursery.start_soon(Scheduler(self._system, self.store, self.queues.outputs).run)
+                    nursery.start_soon(
+                        Scheduler(self._system, self.store, self.queues.outputs, self.queues.diversions).run
+                    )
                     yield nursery
                     nursery.cancel_scope.cancel()
             finally:

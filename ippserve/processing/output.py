@@ -58,3 +58,14 @@ class Output(ABC):
 
         Cancelling the call stops the printing and leaves nothing running. It may then be called again.
         """
+
+
+class Diversion(Output):
+    """A feature's second output for a queue. The jobs that it takes never reach the first, or a proxy.
+
+    It works beside the first, so neither waits for the other. A reload replaces it at once, even with a job in hand.
+    While both are full it is offered no job.
+    """
+
+    @abstractmethod
+    def takes(self, job: Job) -> bool: ...

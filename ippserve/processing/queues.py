@@ -23,7 +23,7 @@ from ippserve.processing import offers
 from ippserve.processing.command import Command
 from ippserve.processing.conversion import Converter
 from ippserve.processing.delivery import Delivery
-from ippserve.processing.output import Output
+from ippserve.processing.output import Diversion, Output
 from ippserve.processing.simulator import Simulator
 from ippserve.store import Spool
 from ippserve.transform.worker import Workers
@@ -40,6 +40,9 @@ class Queues:
         private_directory: Path,
     ) -> None:
         self.outputs: WeakKeyDictionary[Printer, Output] = WeakKeyDictionary()
+        self.diversions: WeakKeyDictionary[Printer, Diversion] = WeakKeyDictionary()
+        self.divert: Callable[[QueueSettings, Spool, Workers, Settings], Diversion] | None = None
+        """Makes the diversion of each queue that is built from now on."""
         self._settings = settings
         self._system = system
         self._spool = spool
@@ -95,6 +98,8 @@ class Queues:
             self.outputs[printer], printer.unapplied = output, output.unapplied
         else:
             printer.proxies = self._proxies_of(queue)
+        if self.divert:
+            self.diversions[printer] = self.divert(queue, self._spool, self._workers, self._settings)
         if isinstance(output, Delivery):
             for device in output.output_devices():
                 printer.add_device(device)

@@ -132,6 +132,8 @@ class ConfiguredQueues:
             if output := outputs.get(built.printer):
                 outputs[printer] = output
             printer.take_output_of(built.printer)
+        if diversion := self._queues.diversions.get(built.printer):
+            self._queues.diversions[printer] = diversion
         self._in_force[printer.key] = built.queue
         reasons, earlier = set(built.queue.initial_state.reasons), set(before.initial_state.reasons if before else ())
         self._system.redefine_printer(printer, built.printer)

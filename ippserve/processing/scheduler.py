@@ -10,7 +10,7 @@ from ippserve.devices import DeviceError, DeviceRefused
 from ippserve.ipp import JobState
 from ippserve.model import Event, Job, Printer, System
 from ippserve.processing import shortages
-from ippserve.processing.output import JobFailed, Output
+from ippserve.processing.output import Diversion, JobFailed, Output
 from ippserve.store import Store
 from ippserve.transform import DocumentError
 
@@ -18,10 +18,14 @@ log = logging.getLogger(__name__)
 
 
 class Scheduler:
-    def __init__(self, system: System, store: Store, outputs: Mapping[Printer, Output]) -> None:
+    def __init__(
+        self, system: System, store: Store, outputs: Mapping[Printer, Output], diversions: Mapping[Printer, Diversion]
+    ) -> None:
         self._system = system
         self._store = store
         self._outputs = outputs
+        self._diversions = diversions
+        self._running: set[Job] = set()
         self._to_look_at = dict.fromkeys(system.printers.values())
         self._has_work = trio.Event()
         self._following: dict[Printer, tuple[Output, trio.CancelScope]] = {}
@@ -29,6 +33,8 @@ class Scheduler:
     async def run(self) -> None:
         """Until cancelled. A queue has a task only while it has a job in hand or a device to follow."""
         with self._system.events.listening(self._on_event):
+            for printer in self._system.printers.values():
+                self._keep_from_proxies(printer)
             async with trio.open_nursery() as nursery:
                 while True:
                     printers, self._to_look_at, self._has_work = self._to_look_at, {}, trio.Event()
@@ -41,6 +47,13 @@ class Scheduler:
     def _on_event(self, event: Event) -> None:
         if event.printer and event.name != "job-progress":
             self._note(event.printer)
+        if event.printer and event.name == "printer-config-changed":
+            self._keep_from_proxies(event.printer)
+
+    def _keep_from_proxies(self, printer: Printer) -> None:
+        if printer.proxies and (diversion := self._diversions.get(printer)):
+            for job in list(filter(diversion.takes, printer.jobs.values())):
+                job.abort("The job was to be forwarded, and this queue now gives all its jobs to proxies.")
 
     def _note(self, printer: Printer) -> None:
         self._to_look_at[printer] = None
@@ -58,18 +71,35 @@ class Scheduler:
         if printer.is_out_of_order or printer.hardware.is_stalled:
             return
         # A simulated printer may have a job in hand that nothing prints: it was halted, or was being moved by hand.
-        if printer.simulates and (in_hand := printer.jobs.current) and not output.is_full:
-            output.reserve(in_hand)
-            self._start(in_hand, output, nursery)
-        while not (printer.switches.is_paused or output.is_full or output.is_retiring):
-            job = next(filter(output.reserve, printer.jobs.pending()), None)
+        if printer.simulates and (in_hand := printer.jobs.current):
+            if in_hand not in self._running and not output.is_full:
+                chosen = self._output_for(in_hand, output)
+                chosen.reserve(in_hand)
+                self._start(in_hand, chosen, nursery)
+            return
+        while self._has_room(printer, output):
+            job = next((each for each in printer.jobs.pending() if self._reserve(each, output)), None)
             if job is None:
                 return
-            self._start(job, output, nursery)
+            self._start(job, self._output_for(job, output), nursery)
+
+    def _has_room(self, printer: Printer, output: Output) -> bool:
+        """A simulated printer has one job at a time, whichever way that goes, since it is the one that a jam stops."""
+        if printer.switches.is_paused or output.is_retiring or (printer.simulates and printer.jobs.current):
+            return False
+        return not (output.is_full and self._diversions.get(printer, output).is_full)
+
+    def _output_for(self, job: Job, own: Output) -> Output:
+        diversion = self._diversions.get(job.printer)
+        return diversion if diversion and diversion.takes(job) else own
+
+    def _reserve(self, job: Job, own: Output) -> bool:
+        return job not in self._running and self._output_for(job, own).reserve(job)
 
     def _start(self, job: Job, output: Output, nursery: trio.Nursery) -> None:
         if job.state != JobState.PROCESSING:
             job.start()
+        self._running.add(job)
         nursery.start_soon(self._process, job, output)
 
     async def _follow(self, printer: Printer, output: Output, scope: trio.CancelScope) -> None:
@@ -94,6 +124,7 @@ class Scheduler:
             if job.state == JobState.PROCESSING:
                 job.interrupted("The job was interrupted when the server stopped.")
             output.release(job)
+            self._running.discard(job)
             self._note(job.printer)
 
     async def _print(self, job: Job, output: Output) -> bool:
