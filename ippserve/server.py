@@ -16,6 +16,9 @@ from ippserve.discovery import Announcer
 from ippserve.emulator.faults import Faults, check_scenario
 from ippserve.emulator.jetdirect import SocketPrinters
 from ippserve.emulator.recorder import Recorder
+from ippserve.fax.off_ramp import OffRamps
+from ippserve.fax.particulars import SEAL
+from ippserve.fax.receiver import make_receiver
 from ippserve.model import Limits, Origin, System
 from ippserve.model.service import Access
 from ippserve.processing import Engine
@@ -59,6 +62,7 @@ class Server:
         guard = Guard(settings.allow_hosts, settings.file_directories)
         provided = partial(operations.printer_provides, settings, guard)
         engine = self._engine = Engine(settings, self.system, resources, cache(provided), home)
+        engine.queues.divert = OffRamps
         self.store = engine.store
         self.services = operations.Services(
             settings,
@@ -70,6 +74,8 @@ class Server:
             engine.workers,
             engine.queues.build_from_recipe,
         )
+        self.system.seals.append(SEAL)
+        engine.queues.built.listen(make_receiver)
         printers = [engine.queues.build(queue) for queue in settings.queues]
         self.system.preferred_default = next(
             (each.key for each in printers if each.name == settings.default_queue), None

@@ -78,6 +78,8 @@ def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) ->
         report.warn(entry.where, f"{entry.directive.name} is ignored, since this queue's jobs go to proxies")
     elif queue.command and len(queue.device_uris) > 1 and (entry := last(entries, "DeviceURI", "-D")):
         report.warn(entry.where, "a command gets only this DeviceURI, and the earlier ones are ignored")
+    if queue.has_proxies and (entry := last(entries, "FaxOffRamp")):
+        report.error(entry.where, "FaxOffRamp cannot work where all jobs go to proxies; give it a queue of its own")
     if queue.command or queue.has_proxies or not queue.device_uris:
         for entry in filter(None, (last(entries, "Transform"), last(entries, "JobControl"))):
             if entry.value != "none":

@@ -45,6 +45,11 @@ STATE_REASON_BITS = (
 _BOOLEANS = {"yes": True, "on": True, "true": True, "1": True, "no": False, "off": False, "false": False, "0": False}
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _HOST_NAME = re.compile(r"(?![0-9.]+$)[\w-]{1,63}(?:\.[\w-]{1,63})*\.?")
+_OWN_PROGRAMS = {
+    "ipptransform": "ippserve.cli.transform",
+    "ippserve-transform": "ippserve.cli.transform",
+    "ippserve-mailto": "ippserve.cli.mailto",
+}
 _MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+(?:;.*)?")
 _NUMBER = r"[0-9]{1,18}(?:\.[0-9]{1,9})?"
 
@@ -242,8 +247,8 @@ def command(source: Source) -> tuple[str, ...]:
     if not words:
         raise ValueError("the command is empty; name a program")
     is_installed = shutil.which(words[0]) or any(map(os.path.isfile, _program_places(source, words[0])))
-    if words[0] in ("ipptransform", "ippserve-transform") and not is_installed:
-        return (sys.executable, "-m", "ippserve.cli.transform", *words[1:])
+    if words[0] in _OWN_PROGRAMS and not is_installed:
+        return (sys.executable, "-m", _OWN_PROGRAMS[words[0]], *words[1:])
     return (_program(source, words[0]), *words[1:])
 
 

@@ -23,10 +23,6 @@ class UsageError(Exception):
     """The command's flags are wrong."""
 
 
-class NotAllowed(ValueError):
-    """An address is well formed, and in a domain that was not allowed."""
-
-
 def recipient(uri: str, domains: Collection[str]) -> str:
     """The one address of a `mailto:` URI (RFC 6068). Raises `ValueError`."""
     scheme, _, rest = uri.partition(":")
@@ -34,13 +30,12 @@ def recipient(uri: str, domains: Collection[str]) -> str:
         raise ValueError("it must be mailto: and one address, with no further fields")
     mailbox = address(unquote(rest))
     if (its_domain := mailbox.partition("@")[2]) not in domains:
-        raise NotAllowed(f"this gateway sends no mail to {its_domain}")
+        raise ValueError(f"this gateway sends no mail to {its_domain}")
     return mailbox
 
 
 def address(text: str) -> str:
     local_part, _, rest = text.partition("@")
-    # `=?` would start an encoded word, but there is no `?`.
     if not (_LOCAL_PART.fullmatch(local_part) and _DOMAIN.fullmatch(rest)):
         raise ValueError("it must be one plain address in ASCII, such as name@example.com")
     return f"{local_part}@{rest.lower()}"

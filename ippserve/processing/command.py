@@ -62,6 +62,8 @@ async def run_command(
     if "ippserve.cli.transform" in arguments[:3]:
         # It has the limits from its environment, and knows where a page ends and why one failed.
         name, timeout, memory = "ippserve-transform", 0, 0
+    elif "ippserve.cli.mailto" in arguments[:3]:
+        name = "ippserve-mailto"
     messages = Messages(document, name)
     async with AsyncExitStack() as stack:
         try:

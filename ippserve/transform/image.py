@@ -1,10 +1,13 @@
 """JPEG, PNG and TIFF."""
 
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from PIL import Image, ImageSequence, TiffImagePlugin, UnidentifiedImageError
+from PIL import Image, TiffImagePlugin, UnidentifiedImageError
 
-from ippserve.transform import formats
+from ippserve.transform import formats, tiff
 from ippserve.transform.errors import DocumentError
 
 NAMES = {formats.JPEG: "JPEG", formats.PNG: "PNG", formats.TIFF: "TIFF"}
@@ -13,32 +16,39 @@ NAMES = {formats.JPEG: "JPEG", formats.PNG: "PNG", formats.TIFF: "TIFF"}
 Image.MAX_IMAGE_PIXELS = None
 
 
-def count_pages(path: Path, format: str) -> int:
+def count_pages(path: Path, format: str, tick: Callable[[], None] = lambda: None) -> int:
     """Only a TIFF has several: the further frames of a JPEG or a PNG are previews or animation."""
+    with _opened(path, format) as image:
+        if isinstance(image, TiffImagePlugin.TiffImageFile):
+            return tiff.count_pages(image, path.stat().st_size, tick)
+        if format == formats.PNG:
+            image.verify()
+        else:
+            image.draft(None, (1, 1))
+            image.load()
+        return 1
+
+
+def frames(path: Path, format: str) -> list[int]:
+    """The frame of each page. A TIFF is not decoded for this, since only one of its pages may be wanted."""
+    with _opened(path, format) as image:
+        if isinstance(image, TiffImagePlugin.TiffImageFile):
+            return tiff.frames(image, path.stat().st_size)
+    return list(range(count_pages(path, format)))
+
+
+@contextmanager
+def _opened(path: Path, format: str) -> Iterator[Image.Image]:
     name = NAMES[format]
-    with path.open("rb") as file:
+    with path.open("rb") as file, warnings.catch_warnings():
+        if format == formats.TIFF:
+            # Pillow only warns of a directory that is cut short, and goes on with what there is.
+            warnings.filterwarnings("error", "Truncated File Read|(Possibly c|C)orrupt EXIF")
         try:
-            image = Image.open(file, formats=[name])
-            if isinstance(image, TiffImagePlugin.TiffImageFile):
-                return _count_frames(image, path.stat().st_size)
-            if format == formats.PNG:
-                image.verify()
-            else:
-                image.draft(None, (1, 1))
-                image.load()
-            return 1
+            yield Image.open(file, formats=[name])
+        except UserWarning as error:
+            raise DocumentError(f"The {name} image is truncated in the directory of a page.") from error
         except UnidentifiedImageError as error:
             raise DocumentError(f"The document is not a readable {name} image.") from error
         except (OSError, EOFError, SyntaxError, LookupError, TypeError, ValueError) as error:
             raise DocumentError(f"The {name} image is damaged: {error}") from error
-
-
-def _count_frames(image: TiffImagePlugin.TiffImageFile, size: int) -> int:
-    count = 0
-    for count, _ in enumerate(ImageSequence.Iterator(image), 1):
-        tags = image.tag_v2
-        offsets = tags.get(TiffImagePlugin.STRIPOFFSETS) or tags.get(TiffImagePlugin.TILEOFFSETS, ())
-        lengths = tags.get(TiffImagePlugin.STRIPBYTECOUNTS) or tags.get(TiffImagePlugin.TILEBYTECOUNTS, ())
-        if tags.next >= size or any(offset + length > size for offset, length in zip(offsets, lengths, strict=False)):
-            raise DocumentError(f"The TIFF image is truncated in or after page {count}.")
-    return count

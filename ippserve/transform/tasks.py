@@ -27,7 +27,7 @@ def count_pages(progress: Progress, path: str, format: str, password: str | None
     else:
         from ippserve.transform import image
 
-        return image.count_pages(Path(path), format)
+        return image.count_pages(Path(path), format, lambda: progress(0))
     count = 0
     for count, _ in enumerate(pages, 1):
         progress(count)

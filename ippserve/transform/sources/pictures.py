@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageCms, ImageOps, TiffImagePlugin
 
-from ippserve.transform import bitmaps, formats, image
+from ippserve.transform import bitmaps, formats, image, tiff
 from ippserve.transform.errors import DocumentError
 from ippserve.transform.geometry import Shape
 from ippserve.transform.pdf_file import PdfFile
@@ -80,16 +80,16 @@ class _Pictures(ABC):
 
 class ImageSource(_Pictures):
     def __init__(self, path: Path, format: str) -> None:
-        count = image.count_pages(path, format)
+        self._frames = image.frames(path, format)
         self._path = path
         self._format = format
         self._image = Image.open(path, formats=[image.NAMES[format]])
-        self.pages = [self._page(index) for index in range(count)]
+        self.pages = [self._page(frame) for frame in self._frames]
 
     def picture(self, index: int, longest: int | None = None) -> Image.Image:
         try:
             if self._format == formats.TIFF:
-                self._image.seek(index)
+                self._image.seek(self._frames[index])
                 return _flattened(self._image)
             with Image.open(self._path, formats=[image.NAMES[self._format]]) as picture:
                 if longest:
@@ -113,19 +113,21 @@ class ImageSource(_Pictures):
     def close(self) -> None:
         self._image.close()
 
-    def _page(self, index: int) -> Page:
+    def _page(self, frame: int) -> Page:
         picture = self._image
-        picture.seek(index)
-        width, height = picture.size
-        stated: Any = picture.info.get("dpi") or picture.info.get("resolution") or (1, 1)
+        picture.seek(frame)
         if isinstance(picture, TiffImagePlugin.TiffImageFile):
             # Pillow's size of a TIFF already allows for its orientation, and its resolution does not.
             width, height = picture.tag_v2[TiffImagePlugin.IMAGEWIDTH], picture.tag_v2[TiffImagePlugin.IMAGELENGTH]
-        x, y = (float(each) for each in stated)
+            x, y, is_by_inch = tiff.resolution(picture)
+        else:
+            width, height = picture.size
+            x, y = (float(each) for each in picture.info.get("dpi") or (1, 1))
+            is_by_inch = "dpi" in picture.info
         if not (math.isfinite(x + y) and x > 0 and y > 0):
             x = y = 1
         # Cameras and screens state 72 or 96 whatever the size.
-        is_guess = "dpi" not in picture.info or max(x, y) <= _SCREEN_DPI + 1
+        is_guess = not is_by_inch or max(x, y) <= _SCREEN_DPI + 1
         if is_guess:
             dpi = max(_SCREEN_DPI, max(width, height * x / y) / _LONGEST_GUESS)
             x, y = dpi, dpi * y / x

@@ -1,0 +1,95 @@
+"""`ippserve-mailto`: the command of a `FaxOffRamp` that sends each fax by mail, as a PDF."""
+
+import os
+import signal
+import sys
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import trio
+
+from ippserve.config.settings import Settings
+from ippserve.fax import mail, mailto
+from ippserve.ipp import Attributes, parse_attribute
+from ippserve.transform import Conversion, DocumentError, formats
+from ippserve.transform.stopping import unless_stopped
+from ippserve.transform.worker import Workers
+
+_DESTINATION = "IPP_IPPFAX_DESTINATION_URI"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Send one fax, and return the exit status."""
+    # Python would end at once on SIGTERM, and leave the temporary folder.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _run(argv, os.environ)
+        return 0
+    except DocumentError as error:
+        _say("STATE", f"+{error.reason}")
+        _say("ERROR", str(error))
+    except (mailto.UsageError, mail.Undelivered) as error:
+        _say("ERROR", str(error))
+    except OSError as error:
+        _say("ERROR", f"{error.filename or 'A file'}: {error.strerror}.")
+    except KeyboardInterrupt:
+        _say("ERROR", "The mail was stopped.")
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 1
+
+
+def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
+    flags = mailto.read_flags(argv)
+    try:
+        recipient = mailto.recipient(environment.get(_DESTINATION, ""), flags.allow_domain)
+    except ValueError as error:
+        raise mail.Undelivered(f"{_DESTINATION} is refused: {error}.") from None
+    host, port = flags.smtp
+    relay = mail.Relay(host, port, flags.security, flags.ca, flags.user, flags.password_file)
+    with TemporaryDirectory(prefix="ippserve-mailto-") as folder:
+        result = Path(folder, "fax.pdf")
+        convert = partial(_convert, flags.file, result, environment)
+        conversion = trio.run(unless_stopped, convert, KeyboardInterrupt())
+        if not (pages := conversion.impressions):
+            raise mail.Undelivered("The fax has no page within its page-ranges.")
+        pdf = (flags.file if conversion.unchanged else result).read_bytes()
+    _say("ATTR", f"job-impressions={pages} job-media-sheets={pages}")
+    message = mail.compose(flags.sender, recipient, pdf, pages, environment)
+    relay.deliver(message, flags.sender, recipient, flags.retry_for, partial(_say, "INFO"))
+    _say("INFO", f"The fax was mailed to {recipient}.")
+
+
+async def _convert(source: Path, result: Path, environment: Mapping[str, str]) -> Conversion:
+    """No media is named, so each page keeps its own size."""
+    if (format := environment.get("CONTENT_TYPE")) not in formats.READABLE:
+        with source.open("rb") as file:
+            format = formats.sniff(file.read(formats.HEAD_SIZE))
+    if format is None or format not in formats.READABLE:
+        raise DocumentError("The fax is in no format that can be made a PDF.", "unsupported-document-format")
+    ranges = environment.get("IPP_PAGE_RANGES")
+    options = Attributes([parse_attribute("page-ranges", ranges)] if ranges else [])
+    timeout = float(environment.get("TRANSFORM_TIMEOUT") or Settings.transform_timeout)
+    async with Workers(timeout, int(environment.get("TRANSFORM_MEMORY") or Settings.transform_memory)) as workers:
+        return await workers.convert(
+            source,
+            format,
+            result,
+            formats.PDF,
+            options,
+            Attributes(),
+            asked={*options, "document-password"},
+            password=environment.get("DOCUMENT_PASSWORD"),
+            charset=environment.get("DOCUMENT_CHARSET"),
+        )
+
+
+def _say(kind: str, text: str) -> None:
+    """A line break in a mail server's reply must not start a message of its own."""
+    print(f"{kind}: {mail.one_line(text)}", file=sys.stderr, flush=True)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
