@@ -50,6 +50,18 @@ _URF_SHEET_BACKS = {"normal": "DM1", "flipped": "DM2", "rotated": "DM3", "manual
 _COLOR_WORDS = ("color", "rgb", "cmyk")
 
 
+class Amendment:
+    """What a queue's policy changes in the model. `operations/policy.py` has the rest of it."""
+
+    settable: tuple[str, ...] = ()
+    """Printer attributes of its own that an administrator may set."""
+    reports_each_sheet = False
+    """Whether sheets that are counted together still get a `job-progress` event each."""
+
+    def amend(self, attributes: Attributes, layers: "Layers") -> None:
+        """Has the last word on the attributes that the layers give."""
+
+
 @dataclass
 class Layers:
     """From the lowest to the highest."""
@@ -72,6 +84,7 @@ class Layers:
     quirks: frozenset[str] = frozenset()
     """What the persona does that no attribute can say."""
     verbatim: Verbatim | None = None
+    amendment: Amendment | None = None
 
     def states_any(self, names: Set[str]) -> bool:
         return not (names.isdisjoint(self.stated) and names.isdisjoint(self.changed))
@@ -102,6 +115,10 @@ class Layers:
                 rule(attributes, stated.keys())
         attributes = _without_deleted(attributes)
         self._add_what_every_printer_has(attributes)
+        if self.amendment:
+            self.amendment.amend(attributes, self)
+            names = "printer-settable-attributes-supported"
+            attributes[names] = sorted([*attributes.all(names), *self.amendment.settable])
         breaches = (each for each in as_stated.attributes() if stated.attribute(each.name) is not each)
         return attributes, Attributes(each for each in breaches if each.name not in self.server)
 

@@ -6,11 +6,14 @@ from uuid import uuid4
 
 from ippserve.ipp import Attributes, IPPError, JobState, Status, Tag
 from ippserve.model.counts import Counts
+from ippserve.model.seal import Seal
 
 if TYPE_CHECKING:
     from ippserve.model.job import Job
 
 STOPPING = "processing-to-stop-point"
+_MAX_SHEETS_AT_ONCE = 1000
+"""Bounds the events of one report, since a count of copies comes from the client."""
 
 
 class Receipt(NamedTuple):
@@ -57,6 +60,10 @@ class Document:
         return self.job.user
 
     @property
+    def seal(self) -> Seal | None:
+        return self.job.seal
+
+    @property
     def is_finished(self) -> bool:
         return self.state >= JobState.CANCELED
 
@@ -89,8 +96,18 @@ class Document:
 
     def progress(self, **counts: int) -> None:
         """Take new values for fields of `Counts`."""
+        amendment = self.job.printer.layers.amendment
+        if amendment and amendment.reports_each_sheet and (sheets := counts.get("media_sheets_completed")):
+            self._report_sheets_before(sheets, counts.get("impressions_completed", 0))
         vars(self.counts).update(counts)
         self.job.progress()
+
+    def _report_sheets_before(self, sheets: int, impressions: int) -> None:
+        counts = self.counts
+        for sheet in range(counts.media_sheets_completed + 1, sheets)[-_MAX_SHEETS_AT_ONCE:]:
+            counts.media_sheets_completed = sheet
+            counts.impressions_completed = max(counts.impressions_completed, impressions * sheet // sheets)
+            self.job.progress()
 
     def hand_over(self, receipt: Receipt | None, copies_sent: int = 0) -> None:
         """Note what the device has now, and how many more copies it has printed."""

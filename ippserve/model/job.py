@@ -36,6 +36,7 @@ from ippserve.model.job_states import (
     TRANSITIONS,
 )
 from ippserve.model.pins import Pin
+from ippserve.model.seal import Seal
 
 if TYPE_CHECKING:
     from ippserve.model.printer import Printer
@@ -88,6 +89,10 @@ class Job:
     @property
     def clock(self) -> Clock:
         return self.printer.system.clock
+
+    @property
+    def seal(self) -> Seal | None:
+        return self.printer.system.seal_on(self.details)
 
     @property
     def counts(self) -> Counts:

@@ -69,7 +69,7 @@ class Subscribers:
         """To the subscriptions of the event's printer, and to those of the system."""
         snapshots: dict[frozenset[str], Snapshot] = {}
         for subscription in [*self.of(event.printer), *self.of(self._system)]:
-            if subscribed_event := subscription.subscribed_event(event):
+            if (subscribed_event := subscription.subscribed_event(event)) and subscription.is_due(event):
                 extras = frozenset(subscription.template.all("notify-attributes"))
                 if extras not in snapshots:
                     snapshots[extras] = snapshot_of(event, self._system, extras)

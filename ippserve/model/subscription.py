@@ -7,6 +7,7 @@ from uuid import uuid4
 
 from ippserve.ipp import Attributes
 from ippserve.model.events import PARENT_EVENTS, Event, Signal
+from ippserve.model.seal import Seal
 from ippserve.model.service import Service
 
 _MAX_NOTIFICATIONS = 10_000
@@ -20,6 +21,7 @@ class Snapshot(NamedTuple):
     """Of the printer, or the system, that it happened to."""
     owner: str | None
     """Of the job that it happened to."""
+    seal: Seal | None = None
 
 
 class Notification(NamedTuple):
@@ -44,6 +46,8 @@ class Subscription:
     """No more events will come: its job or resource has ended, or it has itself."""
 
     changed: Signal[[]] = field(default_factory=Signal, init=False)
+    _progress_at: dict[int, float] = field(default_factory=dict, init=False)
+    """For each job, when its progress was last reported, if there is a `notify-time-interval`."""
     _notifications: deque[Notification] = field(default_factory=lambda: deque(maxlen=_MAX_NOTIFICATIONS), init=False)
 
     @property
@@ -67,6 +71,18 @@ class Subscription:
             return None
         wanted = self.template.all("notify-events")
         return next((name for name in (event.name, PARENT_EVENTS.get(event.name)) if name in wanted), None)
+
+    def is_due(self, event: Event) -> bool:
+        """`notify-time-interval` spaces out a job's progress (RFC 3995 section 5.3.9). What is due counts as sent."""
+        interval = self.template.first("notify-time-interval")
+        if not (interval and event.job and event.name == "job-progress"):
+            return True
+        now = self.service.system.clock.now()
+        self._progress_at = {job_id: at for job_id, at in self._progress_at.items() if now - at < interval}
+        if event.job.id in self._progress_at:
+            return False
+        self._progress_at[event.job.id] = now
+        return True
 
     def ends_with(self, event: Event) -> bool:
         if event.name == "job-completed" and event.job:

@@ -11,6 +11,7 @@ from ippserve.model.job import Job
 from ippserve.model.origin import Origin
 from ippserve.model.printer import Printer
 from ippserve.model.resource import Resource
+from ippserve.model.seal import Seal
 from ippserve.model.service import Access, Service
 from ippserve.model.subscribers import Subscribers
 
@@ -49,6 +50,7 @@ class System(Service):
         """The key of the printer that the configuration makes the default."""
         self.spool_is_full = False
         self.resources: dict[int, Resource] = {}
+        self.seals: list[Seal] = []
         self.subscribers = Subscribers(self)
         self.events: Signal[[Event]] = Signal()
         self.last_ids: Counter[str] = Counter()
@@ -177,6 +179,13 @@ class System(Service):
         """A job that is not in the queue until it is submitted."""
         job_id = self.new_id("job")
         return Job(printer, job_id, user, ticket, details, self.clock.now(), position=job_id)
+
+    def seal_on(self, attributes: Attributes) -> Seal | None:
+        """The seal that a job with these attributes is under."""
+        for seal in self.seals:
+            if seal.mark in attributes:
+                return seal
+        return None
 
     def new_resource(self, resource_type: str, details: Attributes) -> Resource:
         resource = Resource(self, self.new_id("resource"), resource_type, details, self.clock.now())

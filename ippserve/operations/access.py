@@ -16,6 +16,12 @@ class Role(Enum):
     ADMINISTRATOR = "an administrator"
 
 
+def _role_for(role: Role, target: object) -> Role:
+    """What is under a seal has no owner and no operator."""
+    is_sealed = role in (Role.OWNER, Role.OPERATOR) and getattr(target, "seal", None) is not None
+    return Role.ADMINISTRATOR if is_sealed else role
+
+
 @dataclass(frozen=True, slots=True)
 class Requester:
     name: str
@@ -27,7 +33,7 @@ class Requester:
     is_administrator: bool = False
 
     def has(self, role: Role, service: Service, target: object = None) -> bool:
-        match role:
+        match _role_for(role, target):
             case Role.ANYONE:
                 return True
             case Role.USER:
@@ -44,7 +50,11 @@ class Requester:
 
     def require(self, role: Role, service: Service, target: object, action: str) -> None:
         if not self.has(role, service, target):
-            raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, f"Only {role.value} may {action}.")
+            raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, f"Only {_role_for(role, target).value} may {action}.")
+
+    def is_barred_from(self, target: object) -> bool:
+        """Whether it is under a seal, and this is no administrator."""
+        return not self.is_administrator and getattr(target, "seal", None) is not None
 
     def _is_proxy_of(self, printer: Printer) -> bool:
         proxies = printer.proxies

@@ -8,9 +8,11 @@ from ippserve.client.guard import Guard
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Message, Status
 from ippserve.model import Document, Job, Origin, Printer, Resource, Service, Signal, Subscription, System, description
+from ippserve.model.seal import Seal
 from ippserve.operations.access import Requester, Role
 from ippserve.operations.exchange import Exchange, Interceptor, Violation
 from ippserve.operations.gate import Gate
+from ippserve.operations.policy import Policy, policy_of
 from ippserve.operations.privacy import Privacy
 from ippserve.store import Store
 from ippserve.store.records import PrinterMaker
@@ -74,6 +76,15 @@ class Call(Generic[Target]):
         assert isinstance(self.service, Printer)
         return self.service
 
+    @property
+    def policy(self) -> Policy:
+        return policy_of(self.service)
+
+    def take(self, attribute: Attribute) -> None:
+        """An operation attribute that only this queue understands."""
+        self.operation.put(attribute)
+        self.reply.unsupported.pop(attribute.name, None)
+
     def group(self, tag: int) -> Attributes:
         """The request's attributes of one kind, however many groups the client spread them over."""
         return Attributes(each for group in self.request.groups_of(tag) for each in group.attributes())
@@ -101,6 +112,18 @@ class Call(Generic[Target]):
         """For a role that depends on more than the operation."""
         self.requester.require(role, self.service, target, action)
 
+    def require_access(self, target: Job | Document, action: str) -> None:
+        """For what anyone may do, unless the job is under a seal."""
+        if target.seal:
+            self.require(Role.ADMINISTRATOR, target, action)
+
+    def unsealed(self, seal: Seal | None, attributes: list[Attribute]) -> list[Attribute]:
+        """Those of a job's attributes that its seal, if it has one, lets the requester read."""
+        if seal is None:
+            return attributes
+        self.exchange.is_sealed = True
+        return [each for each in attributes if self.requester.is_administrator or each.name in seal.public]
+
     def show(self, it: System | Printer | Job | Document | Subscription | Resource, requested: frozenset[str]) -> None:
         """Add an object to the response, without what is private to someone else."""
         visible, origin, requester = self.services.privacy.visible, self.origin, self.requester
@@ -108,9 +131,10 @@ class Call(Generic[Target]):
             case Printer():
                 self.reply.add(GroupTag.PRINTER, description.describe_printer(it, origin, requested))
             case Job():
-                attributes = description.describe_job(it, origin, requested)
+                attributes = self.unsealed(it.seal, description.describe_job(it, origin, requested))
                 self.reply.add(GroupTag.JOB, visible("job", attributes, requester, it.user))
             case Document():
+                self.require_access(it, "read this job's documents")
                 attributes = description.describe_document(it, origin, requested)
                 self.reply.add(GroupTag.DOCUMENT, visible("document", attributes, requester, it.user))
             case Subscription():

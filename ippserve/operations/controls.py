@@ -8,6 +8,7 @@ from ippserve.model import Printer, System
 from ippserve.model.description.system import PRINTER_SUMMARY
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
+from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
 
 _MESSAGE = ("printer-message-from-operator",)
@@ -60,7 +61,8 @@ def _declare(control: Control) -> None:
         call.show(call.printer, PRINTER_SUMMARY)
 
     def control_all(call: Call[System]) -> None:
-        apply(call, list(call.system.printers.values()))
+        printers = call.system.printers.values()
+        apply(call, [each for each in printers if policy_of(each).admits(call.requester, call.request.code)])
         for printer in call.system.printers.values():
             call.show(printer, PRINTER_SUMMARY)
 

@@ -8,7 +8,7 @@ from ippserve.model import Document, Job, Printer
 from ippserve.model.description import describe_document, describe_job
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
-from ippserve.operations.intake import DOCUMENT_ATTRIBUTES, check_document, receive_document
+from ippserve.operations.intake import DOCUMENT_ATTRIBUTES, check_document, declared_format, receive_document
 from ippserve.operations.subscriptions import subscribe_all
 from ippserve.operations.table import operation
 from ippserve.operations.tickets import (
@@ -54,7 +54,8 @@ def validate_job(call: Call[Printer]) -> None:
     """It is answered even when no job is accepted (RFC 3998 section 3.1.1)."""
     check_document(call)
     job = Job(call.printer, 0, call.requester.name, _checked_job(call), Attributes(), 0, 0)
-    if (format := call.operation.get("document-format", formats.UNKNOWN).lower()) != formats.UNKNOWN:
+    call.policy.prepare_job(call, job)
+    if (format := declared_format(call)) != formats.UNKNOWN:
         settle_for_format(call, Document(job, format, 0, "", 0))
     subscribe_all(call, job_id=0, only_validate=True)
 
@@ -123,6 +124,8 @@ async def resubmit_job(call: Call[Job]) -> None:
     job = _new_job(call, job_ticket(call, base))
     job.user, job.pin = original.user, job.pin or original.pin
     job.details["job-name"] = call.operation.get("job-name") or original.details["job-name"]
+    if seal := original.seal:
+        job.details.put(*filter(None, map(original.details.attribute, seal.details)))
     async with AsyncExitStack() as uploads:
         for document in [each for each in original.documents if not each.is_withdrawn]:
             upload = await uploads.enter_async_context(call.services.store.spool.upload())
@@ -159,6 +162,7 @@ def _new_job(call: Call[object], ticket: Attributes) -> Job:
         details["job-resource-ids"] = resource_ids
     job = call.system.new_job(call.printer, call.requester.name, ticket, details)
     job.pin = pin_of(call)
+    call.policy.prepare_job(call, job)
     return job
 
 
@@ -177,5 +181,5 @@ async def _acknowledge(call: Call[object], job: Job) -> None:
         if not job.is_finished:
             job.abort("The job could not be stored.")
         raise
-    call.reply.add(GroupTag.JOB, describe_job(job, call.origin, _JOB_IN_RESPONSE))
+    call.reply.add(GroupTag.JOB, call.unsealed(job.seal, describe_job(job, call.origin, _JOB_IN_RESPONSE)))
     call.reply.groups.sort(key=lambda group: group.tag)  # the job comes first (RFC 3995 section 11.1.3)

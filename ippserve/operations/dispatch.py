@@ -120,7 +120,7 @@ async def _perform(
     is_guarded = role is Role.PROXY or (role in (Role.USER, Role.OWNER) and service.access.needs_password)
     if is_guarded and not requester.is_authenticated:
         requester = await gate.authenticated(http)
-    exchange.user = requester.name
+    exchange.user, exchange.is_sealed = requester.name, getattr(target, "seal", None) is not None
     requester.require(role, service, target, f"use {operation.code}")
     for name in operation.requires:
         required(attributes, name)
@@ -145,6 +145,7 @@ async def _perform(
         reply,
         exchange,
     )
+    await call.policy.check(call)
     if is_clients_own:
         call.tolerate(*find_breaches(http, request, operation, service))
     if pending := operation.handler(call):

@@ -16,6 +16,7 @@ _STANDARD = "PWG 5100.5"
     Op.GET_DOCUMENTS, _STANDARD, target=Job, role=Role.USER, takes=("requested-attributes", "first-index", "limit")
 )
 def get_documents(call: Call[Job]) -> None:
+    call.require_access(call.target, "read this job's documents")
     requested = call.requested("document-number", "document-state", "document-state-reasons", "last-document")
     for document in call.target.documents[call.page()]:
         call.show(document, requested)

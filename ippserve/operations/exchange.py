@@ -39,6 +39,8 @@ class Exchange:
     user: str | None = None
     document_size: int = 0
     violations: list[Violation] = field(default_factory=list)
+    is_sealed: bool = False
+    """It is about a job that is under a seal."""
 
 
 Interceptor = Callable[[Exchange], Awaitable[Callable[[Response], Response] | None]]

@@ -42,13 +42,13 @@ class Arrival:
     def format(self) -> str:
         """The format as declared, or as the content shows it (RFC 8011 section 5.1.10.1)."""
         printer = self.call.printer
-        declared = _media_type(self.call.operation.get("document-format", AUTO))
+        declared = declared_format(self.call)
         if declared != AUTO:
             return declared
         detected = formats.sniff(self.upload.head)
         if detected and _takes(printer, detected):
             return detected
-        default = _media_type(printer.attributes.first("document-format-default", AUTO))
+        default = self.call.policy.format_for(_media_type(printer.attributes.first("document-format-default", AUTO)))
         if detected is None and default != AUTO and "document-format" not in self.call.operation:
             return default
         # The languages of many devices, those of label printers for one, look like plain text.
@@ -65,23 +65,30 @@ class Arrival:
             details.setdefault("document-charset", charset.partition(";")[0].strip('"')[:63])
         title = (None if job.documents else job.details.get("job-name")) or details.get("document-name", "")
         file = await self.upload.keep(str(job.printer), job.id, title, formats.extension(format))
-        if format in formats.MODELS:
-            await self._check_fits(file, format)
         password = operation.get("document-password")
-        return Document(job, format, self.upload.size, file, job.clock.now(), details, ticket, password)
+        document = Document(job, format, self.upload.size, file, job.clock.now(), details, ticket, password)
+        try:
+            if format in formats.MODELS:
+                await self._check_fits(file, format)
+            await self.call.policy.check_document(self.call, document)
+        except DocumentError as error:
+            raise IPPError(Status.parse(f"client-error-{error.reason}"), str(error)) from None
+        return document
 
     async def _check_fits(self, file: str, format: str) -> None:
         """PWG 5100.21: a model must lie within `printer-volume-supported`."""
         services, volume = self.call.services, self.call.printer.attributes.first("printer-volume-supported", {})
-        try:
-            size = await services.workers.measure_model(services.store.spool.directory / file, format)
-        except DocumentError as error:
-            raise IPPError(Status.parse(f"client-error-{error.reason}"), str(error)) from None
+        size = await services.workers.measure_model(services.store.spool.directory / file, format)
         room = [volume.get(f"{axis}-dimension", length) for axis, length in zip("xyz", size, strict=True)]
         if any(isinstance(most, int) and length > most for length, most in zip(size, room, strict=True)):
             model, printer = (" by ".join(f"{length / 100:g}" for length in each) for each in (size, room))
             message = f"The model is {model} mm, and the build volume is {printer} mm."
             raise IPPError(Status.CLIENT_ERROR_DOCUMENT_UNPRINTABLE_ERROR, message)
+
+
+def declared_format(call: Call[object]) -> str:
+    """What the request's `document-format` means to the queue."""
+    return call.policy.format_for(_media_type(call.operation.get("document-format", AUTO)))
 
 
 def check_document(call: Call[object]) -> None:
@@ -126,7 +133,7 @@ async def receive_document(call: Call[object]) -> AsyncIterator[Arrival]:
 def _note_breaches(call: Call[object], upload: Upload, decompressor: "_Decompressor") -> None:
     if decompressor.was_wrapped:
         call.tolerate(Violation("RFC 8011 5.4.32", "The deflate data has the zlib wrapper of RFC 1950"))
-    declared, detected = _media_type(call.operation.get("document-format", AUTO)), formats.sniff(upload.head)
+    declared, detected = declared_format(call), formats.sniff(upload.head)
     if declared in formats.READABLE and declared != formats.TEXT and detected not in (declared, None) and upload.size:
         violation = Violation("RFC 8011 4.2.1.1", f"document-format is {declared}, and the document is {detected}")
         call.tolerate(violation, status=Status.CLIENT_ERROR_DOCUMENT_FORMAT_ERROR)

@@ -15,6 +15,7 @@ from ippserve.model.validation import check_consistent, sift
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.infra import device_uuid
+from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
 from ippserve.operations.tickets import PIN_ATTRIBUTES
 from ippserve.operations.waiting import wait_until_ended
@@ -65,6 +66,10 @@ async def get_jobs(call: Call[Service]) -> None:
     user = call.requester.name if call.operation.get("my-jobs") else None
     printers = _printers(call)
 
+    def is_concealed(job: Job) -> bool:
+        """To be chosen by its owner or its ticket would tell what its seal hides."""
+        return (user is not None or which in ("proof-print", "saved")) and call.requester.is_barred_from(job)
+
     jobs: list[Job] = []
     if job_ids := call.operation.all("job-ids"):
         jobs = [
@@ -74,14 +79,18 @@ async def get_jobs(call: Call[Service]) -> None:
         # These come first, or a job that finished while the history was read would be in neither list.
         waiting = [job for printer in printers for job in printer.jobs.in_order()] if states[0] in _UNFINISHED else []
         for printer in printers if states[-1] in _FINISHED else ():
-            jobs += await store.history(printer, states, user, None if which in _AND_ALSO else page.stop)
+            history = await store.history(printer, states, user, None if which in _AND_ALSO else page.stop)
+            if page.stop and any(map(is_concealed, history)):
+                history = await store.history(printer, states, user, None)
+            jobs += history
         jobs = sorted((job for job in jobs if job.finished_at), key=lambda job: (job.finished_at, job.id), reverse=True)
         jobs = list({job.id: job for job in waiting + jobs}.values())
     if "output-device-uuid" in call.operation:
         device = device_uuid(call)
         jobs = [job for job in jobs if job.device == device or job.is_fetchable_by(device)]
     is_wanted, requested = _AND_ALSO.get(which, bool), call.requested("job-id", "job-uri")
-    for job in [job for job in jobs if job.state in states and user in (None, job.user) and is_wanted(job)][page]:
+    jobs = [job for job in jobs if job.state in states and user in (None, job.user) and is_wanted(job)]
+    for job in [job for job in jobs if not is_concealed(job)][page]:
         call.show(job, requested)
 
 
@@ -122,14 +131,23 @@ async def cancel_jobs(call: Call[Service]) -> None:
     if ended := [each for each in job_ids if each not in possible]:
         message = "No job was canceled, since some have ended or do not exist."
         raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, message, [Attribute("job-ids", ended)])
-    if foreign := [each for each in job_ids if user not in (None, possible[each].user)]:
+    own = {
+        job.id: job for job in possible.values() if user in (None, job.user) and not call.requester.is_barred_from(job)
+    }
+    if foreign := [each for each in job_ids if each not in own]:
         message = "No job was canceled, since some are not yours."
         raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, message, [Attribute("job-ids", foreign)])
-    await cancel(call, *(possible[each] for each in job_ids or possible if user in (None, possible[each].user)))
+    await cancel(call, *(own[each] for each in job_ids or own))
 
 
 @operation(Op.PURGE_JOBS, "RFC 8011 4.2.9", target=Printer, role=Role.OPERATOR)
 async def purge_jobs(call: Call[Printer]) -> None:
+    if not call.requester.is_administrator:
+        for job in [
+            *await call.services.store.history(call.printer, _FINISHED, None, None),
+            *call.printer.jobs.values(),
+        ]:
+            call.require_access(job, f"purge a queue that has job {job.id}")
     await purge(call)
 
 
@@ -197,7 +215,8 @@ def take_messages(call: Call[object], job: Job) -> None:
 def _printers(call: Call[Service]) -> list[Printer]:
     if isinstance(call.target, Printer):
         return [call.target]
-    return [each for each in call.system.printers.values() if call.requester.has(Role.USER, each)]
+    usable = (each for each in call.system.printers.values() if call.requester.has(Role.USER, each))
+    return [each for each in usable if policy_of(each).admits(call.requester, call.request.code)]
 
 
 def _hold_until(call: Call[Job], default: str) -> str | datetime:

@@ -2,10 +2,10 @@
 
 from itertools import zip_longest
 
-from ippserve.ipp import Attribute, Attributes, GroupTag, Op, Status
+from ippserve.ipp import Attribute, Attributes, GroupTag, JobState, Op, Status
 from ippserve.model import Service, Subscription
 from ippserve.model.description import describe_subscription
-from ippserve.model.subscription import Notification
+from ippserve.model.subscription import Notification, Snapshot
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.table import operation
@@ -13,6 +13,7 @@ from ippserve.operations.waiting import wait_until
 
 # Short enough for the 30 seconds after which CUPS, and many a reverse proxy, give up on a silent server.
 WAIT_SECONDS = 25
+_NOT_OF_A_JOB = ("notify-", "printer-up-time", "printer-current-time", "printer-state", "queued-job-count")
 _OF_THE_SUBSCRIPTION = frozenset(
     {
         "notify-subscription-id",
@@ -77,6 +78,18 @@ def _describe(call: Call[Service], subscription: Subscription, notification: Not
     attributes["notify-sequence-number"] = notification.sequence_number
     attributes["notify-subscribed-event"] = notification.subscribed_event
     of_event = list(snapshot.attributes.attributes())
+    if snapshot.seal:
+        of_event = _unsealed(call, snapshot)
     if snapshot.owner is not None:
         of_event = privacy.visible_in_event(of_event, call.requester, snapshot.owner)
     return [*attributes.attributes(), *of_event]
+
+
+def _unsealed(call: Call[Service], snapshot: Snapshot) -> list[Attribute]:
+    """All but what is known to be the printer's or the event's own is taken to be the job's."""
+    attributes = Attributes(snapshot.attributes)
+    if not call.requester.is_administrator:
+        attributes["notify-text"] = f"Job {attributes['job-id']} is {JobState.describe(attributes['job-state'])}."
+    of_others = [each for each in attributes.attributes() if each.name.startswith(_NOT_OF_A_JOB)]
+    of_job = [each for each in attributes.attributes() if not each.name.startswith(_NOT_OF_A_JOB)]
+    return [*of_others, *call.unsealed(snapshot.seal, of_job)]

@@ -10,6 +10,7 @@ from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.cups import add_cups_attributes
 from ippserve.operations.intake import check_format
+from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
 from ippserve.operations.targets import not_found
 
@@ -77,7 +78,9 @@ def checked_for(printer: Printer, asked: Attributes) -> Attributes:
         if own := [item for source in (printer.attributes, asked) for item in _names_in(source, name)]:
             limits.put(Attribute.tagged(name, [*((Tag.KEYWORD, each) for each in most.all(name)), *own]))
     known = {*printer.attributes, *STATUS, *FALLBACKS}
-    changes = settable.checked_changes(asked, settable.printer_attributes(most), known, limits)
+    policy = policy_of(printer)
+    asked = Attributes(policy.change_for(each) if each.name in policy.settable else each for each in asked.attributes())
+    changes = settable.checked_changes(asked, [*settable.printer_attributes(most), *policy.settable], known, limits)
 
     layers = printer.layers.with_changes(changes)
     result, _ = layers.combine()

@@ -16,6 +16,7 @@ _TEMPLATE = (
     "notify-charset",
     "notify-natural-language",
     "notify-printer-ids",
+    "notify-time-interval",
 )
 _LEASE = "notify-lease-duration"
 
@@ -63,7 +64,12 @@ def create_resource_subscriptions(call: Call[System]) -> None:
     role=Role.USER,
     takes=("requested-attributes",),
 )
-def get_subscription_attributes(call: Call[Subscription]) -> None:
+async def get_subscription_attributes(call: Call[Subscription]) -> None:
+    """One to a job that is under a seal would tell others who sent the job."""
+    if call.target.job_id and (job := await call.services.store.job(call.target.job_id)) and job.seal:
+        call.exchange.is_sealed = True
+        if call.target.user != call.requester.name:
+            call.require_access(job, "read this job's subscriptions")
     call.show(call.target, call.requested("all"))
 
 
@@ -78,7 +84,9 @@ async def get_subscriptions(call: Call[Service]) -> None:
     """Those of one job or resource, or those of the printer or the system itself."""
     subject = job_id, _ = call.operation.get("notify-job-id"), call.operation.get("notify-resource-id")
     if job_id and isinstance(call.target, Printer):
-        await find_job(call.services, job_id, call.target)
+        job = await find_job(call.services, job_id, call.target)
+        call.exchange.is_sealed = job.seal is not None
+        call.require_access(job, "read this job's subscriptions")
     user = call.requester.name if call.operation.get("my-subscriptions") else None
     everything = call.system.subscribers.of(call.target)
     for it in [it for it in everything if (it.job_id, it.resource_id) == subject and user in (None, it.user)][
@@ -116,7 +124,8 @@ def subscribe_all(
         result = Group(GroupTag.SUBSCRIPTION)
         call.reply.groups.append(result)
         try:
-            template = _template(service, asked, result, has_lease=job_id is None)
+            meant = asked if job_id is None else call.policy.subscription_for(asked)
+            template = _template(service, meant, result, has_lease=job_id is None)
             template.put(*call.as_sent("notify-printer-ids"))
             if not only_validate:
                 it = call.system.subscribers.subscribe(service, call.requester.name, template, job_id, resource_id)

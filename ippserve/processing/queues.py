@@ -12,7 +12,7 @@ from ippserve.config.queues import reports_itself
 from ippserve.config.settings import QueueSettings, Settings
 from ippserve.devices import device_at
 from ippserve.ipp import Attributes
-from ippserve.model import Printer, System
+from ippserve.model import Printer, Signal, System
 from ippserve.model.capabilities import Layers
 from ippserve.model.output_devices import Proxies
 from ippserve.model.printer import Switches
@@ -43,6 +43,8 @@ class Queues:
         self.diversions: WeakKeyDictionary[Printer, Diversion] = WeakKeyDictionary()
         self.divert: Callable[[QueueSettings, Spool, Workers, Settings], Diversion] | None = None
         """Makes the diversion of each queue that is built from now on."""
+        self.built: Signal[[Printer, QueueSettings]] = Signal()
+        """Gets each printer before it joins the system, in whichever thread builds it."""
         self._settings = settings
         self._system = system
         self._spool = spool
@@ -105,6 +107,7 @@ class Queues:
                 printer.add_device(device)
         if printer.proxies or printer.output_devices:
             printer.recombine()
+        self.built.emit(printer, queue)
         return printer
 
     def build_from_recipe(self, name: str, service_type: str, recipe: Attributes) -> Printer:

@@ -99,7 +99,8 @@ class Documents:
     async def _path(self, visit: Visit, document: Document) -> Path:
         """Raises `IPPError` unless the visitor may see the document, and it is still there."""
         job = document.job
-        if not visit.is_in_scope(self._services.settings.document_privacy_scope, job.user):
+        is_in_scope = visit.is_in_scope(self._services.settings.document_privacy_scope, job.user)
+        if not is_in_scope or visit.requester.is_barred_from(job):
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, "The document is private.")
         if _is_locked(visit, job):
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, "The document is protected by a PIN.")

@@ -35,6 +35,7 @@ class Entry(NamedTuple):
     document_size: int
     violations: list[Violation]
     size: int
+    is_sealed: bool
 
     @property
     def operation(self) -> str:
@@ -63,6 +64,7 @@ class History:
             if visit.service in (self._system, entry.service)
             and visit.is_in_scope("default", entry.user)
             and visit.requester.has(Role.USER, entry.service)
+            and (visit.requester.is_administrator or not entry.is_sealed)
         ]
 
     async def show_all(self, visit: Visit) -> Response:
@@ -100,6 +102,7 @@ class History:
                 it.document_size,
                 it.violations,
                 size,
+                it.is_sealed or bool(it.request and any(map(self._system.seal_on, it.request.groups))),
             )
         )
         while len(self._entries) > MAX_ENTRIES or (self._size > MAX_SIZE and len(self._entries) > 1):

@@ -34,6 +34,8 @@ class Listed(NamedTuple):
     """A job's attributes that the visitor may read, and the forms that it has for them."""
 
     attributes: Attributes
+    parties: dict[str, str]
+    """Whom it is from and for, if it is under a seal that the visitor may look behind."""
     can_release: bool = False
     needs_pin: bool = False
     can_cancel: bool = False
@@ -59,17 +61,19 @@ def choices_of(printer: Printer, name: str) -> list[str]:
 
 async def list_jobs(visit: Visit, first: int) -> list[Listed]:
     """One more than a page has, if there are that many."""
-    wanted = {"which-jobs": "all", "first-index": first, "limit": JOBS_AT_ONCE + 1, "requested-attributes": _IN_A_LIST}
+    names = [*_IN_A_LIST, *(name for seal in visit.services.system.seals for name in seal.details)]
+    wanted = {"which-jobs": "all", "first-index": first, "limit": JOBS_AT_ONCE + 1, "requested-attributes": names}
     return [_listed(visit, each) for each in (await visit.ask(Op.GET_JOBS, wanted)).groups_of(GroupTag.JOB)]
 
 
 async def show_job(documents: Documents, history: History, visit: Visit, job_id: int) -> Response:
     job, attributes = await visit.job(job_id)
     first = number_in(visit.query, "first", 1, MAX_INTEGER, 1)
+    shown = [] if visit.requester.is_barred_from(job) else list(job.documents)
     return await visit.page(
         "job",
         job=_listed(visit, attributes),
-        documents=[await documents.describe(visit, each) for each in list(job.documents)],
+        documents=[await documents.describe(visit, each) for each in shown],
         pages=range(first, first + PAGES_AT_ONCE),
         entries=[each for each in history.seen_by(visit) if each.is_about(job.id, job.path)],
     )
@@ -106,12 +110,15 @@ def _back(visit: Visit, job_id: int) -> Response:
 
 def _listed(visit: Visit, attributes: Attributes) -> Listed:
     job = visit.printer.jobs.get(attributes["job-id"])
+    seal = visit.services.system.seal_on(attributes)
+    parties = seal.parties(attributes) if seal else {}
     if not (job and visit.has_forms):
-        return Listed(attributes)
+        return Listed(attributes, parties)
     offered, is_own = visit.printer.attributes.all("operations-supported"), visit.may(Role.OWNER, job)
     is_locked = NEEDS_PIN in job.reasons and (is_own or NEEDS_PIN in attributes.all("job-state-reasons"))
     return Listed(
         attributes,
+        parties,
         can_release=Op.RELEASE_JOB in offered and (is_locked or (is_own and job.state == JobState.PENDING_HELD)),
         needs_pin=is_locked and not (is_own and visit.requester.is_authenticated),
         can_cancel=Op.CANCEL_JOB in offered and is_own and not job.is_being_canceled,

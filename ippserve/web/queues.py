@@ -4,6 +4,7 @@ from ippserve.ipp import IPPError
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.model.description import describe_printer
 from ippserve.operations.access import Role
+from ippserve.operations.policy import policy_of
 from ippserve.transport import Response
 from ippserve.web import jobs
 from ippserve.web.forms import number_in
@@ -27,12 +28,13 @@ async def show_queue(visit: Visit) -> Response:
             listed = await jobs.list_jobs(visit, first)
         except IPPError as error:
             refusal = error.message
+    may_print = visit.has_forms and visit.may(Role.USER) and policy_of(printer).takes_plain_jobs_from(visit.requester)
     return await visit.page(
         "queue",
         jobs=listed,
         refusal=refusal,
         shown=range(first, first + jobs.JOBS_AT_ONCE),
-        options=jobs.options_of(printer) if visit.has_forms and visit.may(Role.USER) else None,
+        options=jobs.options_of(printer) if may_print else None,
         trays=trays_of(printer.attributes),
         supplies=supplies_of(printer.attributes),
     )

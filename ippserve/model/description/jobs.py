@@ -89,8 +89,11 @@ def describe_job(job: Job, origin: Origin, requested: frozenset[str] = ALL) -> l
     """RFC 8011 section 4.3.4.1, and `job-actual` of PWG 5100.8."""
     if "job-actual" in requested:
         requested |= {name for name in job.details if name.endswith("-actual")}
+    status = JOB_STATUS
+    if seal := job.seal:
+        status = {**status, **{alias: status[name] for alias, name in seal.aliases.items()}}
     return [
-        *computed(JOB_STATUS, chosen(JOB_STATUS, requested, "job-description", "job-status"), job, origin),
+        *computed(status, chosen(status, requested, "job-description", "job-status"), job, origin),
         *stated(job.details, requested, "job-description"),
         *stated(job.ticket, requested, "job-template"),
     ]

@@ -1,0 +1,179 @@
+"""The Receiver: the policy of a queue that has `FaxReceiver`."""
+
+import socket
+from datetime import UTC, datetime
+from http import HTTPStatus
+
+import trio
+
+from ippserve.config.settings import QueueSettings
+from ippserve.fax import vocabulary as names
+from ippserve.fax.certificates import check_certificate
+from ippserve.fax.off_ramp import check_destination
+from ippserve.fax.particulars import PARTICULARS, checked, invalid
+from ippserve.ipp import Attribute, Attributes, IPPError, Op, OutOfBand, Status, Tag
+from ippserve.ipp.values import clipped
+from ippserve.model import Document, Job, Printer
+from ippserve.model.capabilities import Layers
+from ippserve.operations.access import Requester, Role
+from ippserve.operations.call import Call
+from ippserve.operations.exchange import Violation
+from ippserve.operations.gate import Challenge
+from ippserve.operations.policy import Policy
+from ippserve.transform import formats
+from ippserve.transport import Response
+
+VERSION = 1
+
+_FORMATS = "document-format-supported"
+_UIF = names.UIF.lower()
+_NAMES_OF_UIF = (names.UIF, formats.TIFF, f"{formats.TIFF}; application=uif", f"{formats.TIFF}; application=faxbw")
+_SUBMISSIONS = (Op.PRINT_JOB, Op.VALIDATE_JOB)
+_BRING_JOBS = (*_SUBMISSIONS, Op.PRINT_URI, Op.CREATE_JOB, Op.SEND_DOCUMENT, Op.SEND_URI)
+# Table 1, but for Cancel-Job, which section 7.1 leaves to administrators.
+_PUBLIC = (*_SUBMISSIONS, Op.GET_PRINTER_ATTRIBUTES, Op.GET_JOB_ATTRIBUTES, Op.GET_JOBS, Op.GET_NOTIFICATIONS)
+
+
+def make_receiver(printer: Printer, queue: QueueSettings) -> None:
+    """Give a printer that has just been built the policy that its settings ask for, if any."""
+    if queue.fax_receiver != "off":
+        printer.layers.amendment = Receiver(queue)
+        printer.recombine()
+
+
+class Receiver(Policy):
+    settable = (names.RECEIVER,)
+    reports_each_sheet = True  # Section 6.5.
+
+    def __init__(self, queue: QueueSettings) -> None:
+        self._identity = queue.fax_identity or clipped(f"{queue.name or 'ippserve'} at {socket.gethostname()}", 255)
+        self._is_strict = queue.fax_receiver == "strict"
+        self._requires_certificate = queue.fax_requires_certificate
+        self._off_ramps = queue.fax_off_ramps
+        self._takes_any_format = not queue.has_proxies and bool(queue.command or not queue.device_uris)
+
+    # The printer's attributes
+
+    def amend(self, attributes: Attributes, layers: Layers) -> None:
+        """Table 4. A queue whose output cannot take UIF is not operating as a Receiver (section 4)."""
+        taken = list(attributes.all(_FORMATS))
+        if self._takes_any_format and not layers.states_any({_FORMATS}):
+            taken += formats.PDF, formats.TIFF
+        takes_uif = not {formats.TIFF, _UIF}.isdisjoint(each.partition(";")[0].lower() for each in taken)
+        if takes_uif:
+            attributes[_FORMATS] = list({each.lower(): each for each in (*taken, *_NAMES_OF_UIF)}.values())
+        attributes[names.RECEIVER] = VERSION if takes_uif and layers.changed.first(names.RECEIVER) != 0 else 0
+        attributes.put(Attribute(names.RECEIVER_IDENTITY, self._identity, Tag.NAME))
+        attributes.put(Attribute("notify-schemes-supported", "ippget", Tag.URI_SCHEME))
+        if schemes := sorted({each.scheme for each in self._off_ramps}):
+            attributes.put(Attribute(names.SCHEMES_SUPPORTED, schemes, Tag.KEYWORD))
+        else:
+            attributes.pop(names.SCHEMES_SUPPORTED, None)
+
+    def change_for(self, asked: Attribute) -> Attribute:
+        """Only 0 is stored, so that a queue which stops being a Receiver never goes on saying that it is one."""
+        if asked.tags == (Tag.INTEGER,) and asked.value == 0:
+            return asked
+        if asked.tag == Tag.DELETE_ATTRIBUTE or (asked.tags == (Tag.INTEGER,) and asked.value == VERSION):
+            return Attribute(asked.name, OutOfBand.DELETE_ATTRIBUTE)
+        message = f"Nothing was changed: {asked.name} is the integer 0 or {VERSION}."
+        raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message, [asked])
+
+    # Requests
+
+    def admits(self, requester: Requester, code: int) -> bool:
+        """Section 8.4."""
+        return not self._is_strict or requester.is_administrator or code in _PUBLIC
+
+    def takes_plain_jobs_from(self, requester: Requester) -> bool:
+        return not self._is_strict or requester.is_administrator
+
+    async def check(self, call: Call[object]) -> None:
+        sent, code = call.request.operation, call.request.code
+        is_fax = bool(sent.all(names.SENDER_IDENTITY))
+        is_plain_job = code in _SUBMISSIONS and not is_fax
+        is_open = self.takes_plain_jobs_from(call.requester) if is_plain_job else self.admits(call.requester, code)
+        if not (is_open or await _is_from_proxy(call)):
+            what = f"print without {names.SENDER_IDENTITY}" if is_plain_job else f"use {Op.describe(code)}"
+            message = f"The printer takes only faxes, and only an administrator may {what}."
+            raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, message)
+        if code in _SUBMISSIONS and is_fax:
+            await self._check_fax(call)
+        elif code in _BRING_JOBS and any(map(sent.all, PARTICULARS)):
+            # Section 7.3. To ignore them would be to print what its sender takes for a fax with none of its protection.
+            message = f"A fax is sent with Print-Job, and has {names.SENDER_IDENTITY}."
+            raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, message)
+
+    async def _check_fax(self, call: Call[object]) -> None:
+        _require_tls(call)
+        for name in PARTICULARS:
+            if (attribute := call.request.operation.attribute(name)) and call.request.operation.all(name):
+                call.take(checked(attribute))
+        if not call.printer.attributes.first(names.RECEIVER):
+            message = f"The printer is not receiving faxes: its {names.RECEIVER} is 0."
+            raise IPPError(Status.SERVER_ERROR_NOT_ACCEPTING_JOBS, message)
+        await self._check_certificate(call)
+        if destination := call.operation.first(names.DESTINATION_URI):
+            check_destination(destination, self._off_ramps)
+        if "document-format" not in call.operation:
+            call.tolerate(Violation("IPPFAX 4", "The fax has no document-format"))
+
+    async def _check_certificate(self, call: Call[object]) -> None:
+        """Section 8.2."""
+        is_required = self._requires_certificate
+        status = Status.CLIENT_ERROR_NOT_AUTHENTICATED if is_required else Status.CLIENT_ERROR_BAD_REQUEST
+        if (octets := call.operation.first(names.CERTIFICATE)) is not None:
+            try:
+                now = datetime.fromtimestamp(call.system.clock.now(), UTC)
+                await trio.to_thread.run_sync(check_certificate, octets, now)
+            except ValueError as flaw:
+                raise invalid(names.CERTIFICATE, flaw, status) from None
+        elif is_required:
+            raise IPPError(status, f"The printer takes no fax without {names.CERTIFICATE}.")
+
+    def subscription_for(self, asked: Attributes) -> Attributes:
+        """Table 3 dates from when `ippget` was a URI scheme, and a job's subscription could ask for a lease."""
+        meant, recipient = Attributes(asked), asked.first("notify-recipient-uri")
+        meant.pop("notify-lease-duration", None)
+        if isinstance(recipient, str) and recipient.partition(":")[0].lower() == "ippget":
+            del meant["notify-recipient-uri"]
+            meant.setdefault("notify-pull-method", "ippget")
+        return meant
+
+    # Jobs
+
+    def format_for(self, media_type: str) -> str:
+        return formats.TIFF if media_type == _UIF else media_type
+
+    def prepare_job(self, call: Call[object], job: Job) -> None:
+        job.details.put(*call.as_sent(*PARTICULARS))
+        # Section 7.1: this would let a Sender cancel its fax in advance.
+        if job.seal and not call.requester.is_administrator and (limit := job.ticket.attribute("job-cancel-after")):
+            del job.ticket[limit.name]
+            call.reply.unsupported.put(limit)
+
+    async def check_document(self, call: Call[object], document: Document) -> None:
+        """A Sender takes success for a receipt (section 6.4), so a fax that cannot be read is refused at once."""
+        if document.format == formats.TIFF or (document.job.seal and document.format in formats.COUNTABLE):
+            path, charset = call.services.store.spool.path_of(document.file), document.details.get("document-charset")
+            pages = await call.services.workers.count_pages(path, document.format, document.password, charset)
+            document.counts.pages = pages
+
+
+def _require_tls(call: Call[object]) -> None:
+    """Section 8.1. The HTTP status has a client upgrade its connection, and try again."""
+    if call.exchange.http.secure:
+        return
+    if call.services.settings.encryption == "never":
+        raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, "A fax needs TLS, and the server has none (Encryption Never).")
+    raise Challenge(Response.text(HTTPStatus.UPGRADE_REQUIRED, "A fax needs TLS; use ipps, or upgrade the connection."))
+
+
+async def _is_from_proxy(call: Call[object]) -> bool:
+    """A queue's proxies are its output, and need more operations than a Sender does. Raises `Challenge`."""
+    requester = call.requester
+    if not call.printer.proxies or call.request.code in _SUBMISSIONS:
+        return False
+    if not requester.is_authenticated:
+        requester = await call.services.gate.authenticated(call.exchange.http)
+    return requester.has(Role.PROXY, call.printer)
