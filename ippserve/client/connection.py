@@ -13,7 +13,7 @@ from ippserve.client import download, trust
 from ippserve.client.channel import Channel
 from ippserve.client.download import Destination
 from ippserve.client.endpoint import Endpoint
-from ippserve.client.errors import CommunicationError, NoAnswer
+from ippserve.client.errors import CommunicationError, NoAnswer, Untrusted
 from ippserve.client.runtime import Runtime
 from ippserve.client.security import Security
 from ippserve.client.upload import Progress, Upload
@@ -63,7 +63,8 @@ class Connection:
                 reason = f"it asks for encryption or for a password, but TLS failed: {reason}"
                 # What needs neither may still be asked for in the clear.
                 self._protection = "none"
-            raise CommunicationError(f"cannot connect to {uri}: {reason}", sent=False) from error
+            kind = Untrusted if _is_untrusted(error) else CommunicationError
+            raise kind(f"cannot connect to {uri}: {reason}", sent=False) from error
         except httpx.TimeoutException as error:
             raise NoAnswer(f"{uri} did not respond for {timeout:g} seconds") from error
         except (httpx.TransportError, ssl.SSLError) as error:

@@ -14,5 +14,9 @@ class CommunicationError(ConnectionError):
         self.http_status = http_status
 
 
+class Untrusted(CommunicationError):
+    """The printer's certificate was refused, which waiting will not mend."""
+
+
 class NoAnswer(CommunicationError):
     """The printer took the request and said nothing in time, as it may while it waits for an event."""

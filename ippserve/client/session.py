@@ -35,10 +35,12 @@ class Session:
         ca: Authorities | None,
         insecure: bool,
         pins: Folder | None = None,
+        printer_uri: str | None = None,
     ) -> None:
         if timeout is not None and not timeout > 0:
             raise ValueError(f"the timeout is a number of seconds above 0, not {timeout}")
         self.endpoint = Endpoint.parse(uri)
+        self.printer_uri = printer_uri or self.endpoint.uri
         user_in_uri, password_in_uri = userinfo(uri)
         self.user = user or user_in_uri or _login_name()
         self._security = Security(self.user, password_in_uri or password, ca, insecure, pins)
@@ -112,7 +114,7 @@ class Session:
         """The charset, the language and the target come first, in that order (RFC 8011 sections 4.1.4 and 4.1.5)."""
         group = Group(GroupTag.OPERATION, {"attributes-charset": "utf-8", "attributes-natural-language": "en"})
         if not any(name in given for name in _TARGETS):
-            group["printer-uri"] = self.endpoint.uri
+            group["printer-uri"] = self.printer_uri
         group.put(*filter(None, map(given.attribute, (*_TARGETS, "job-id", "document-number"))))
         group["requesting-user-name"] = self.user
         group.update(given)

@@ -15,11 +15,12 @@ LEASE = 300
 
 
 class Subscription:
-    def __init__(self, session: Session, names: Sequence[str], job_id: int | None) -> None:
+    def __init__(self, session: Session, names: Sequence[str], job_id: int | None, known_id: int = 0) -> None:
+        """With `known_id` it is one that a job's own request made, and needs no `create`."""
         self._session = session
         self._names = names
         self._job_id = job_id
-        self._id = 0
+        self._id = known_id
         self._next_number = 1
         self._renew_at = math.inf
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ippserve.client.endpoint import Endpoint
-from ippserve.client.errors import CommunicationError
+from ippserve.client.errors import Untrusted
 
 
 def verifying_context(ca: str | os.PathLike[str] | None) -> ssl.SSLContext:
@@ -49,7 +49,7 @@ class Pin:
                 self._write(certificate)
 
     def check(self, certificate: bytes) -> None:
-        """Trust on first use. Raises `CommunicationError`."""
+        """Trust on first use. Raises `Untrusted`."""
         try:
             known = self._read()
             if known is None or (known != certificate and _is_renewal(known, certificate)):
@@ -65,8 +65,8 @@ class Pin:
                 f"{fingerprint}. If that is the printer's, delete {self._path} and try again"
             )
 
-    def _refusal(self, reason: str) -> CommunicationError:
-        return CommunicationError(f"cannot connect to {self._uri}: {reason}", sent=False)
+    def _refusal(self, reason: str) -> Untrusted:
+        return Untrusted(f"cannot connect to {self._uri}: {reason}", sent=False)
 
     def _read(self) -> bytes | None:
         try:

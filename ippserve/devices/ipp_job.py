@@ -144,12 +144,7 @@ class RemoteJob:
             return DeviceRefused(f"{self._name} got the whole job and gave no answer, so it may or may not print.")
         if not isinstance(error, IPPError):
             return DeviceError(f"The job was not seen to reach {self._name}: {printable(str(error))}.")
-        message = f"{self._name} did not take the job: {printable(str(error)).removesuffix('.')}."
-        if error.status in BUSY:
-            return DeviceUnavailable(message)
-        if error.status in _REFUSALS or (error.status < 0x500 and error.status not in _MISCONFIGURED):
-            return DeviceRefused(message, _REFUSALS.get(error.status, "aborted-by-system"))
-        return DeviceError(message)
+        return refusal(f"{self._name} did not take the job: {printable(str(error)).removesuffix('.')}.", error)
 
     async def _follow(self, remote: ipp.Job, *, was_away: bool) -> None:
         """The printer has the job, so nothing from here on may lead to its being sent again."""
@@ -242,6 +237,15 @@ class RemoteJob:
 
     def _lost(self) -> DeviceRefused:
         return DeviceRefused(f"{self._name} went away and came back without the job, which may not have printed.")
+
+
+def refusal(message: str, error: IPPError) -> DeviceError:
+    """What it means for the queue that a printer answered a job with this status."""
+    if error.status in BUSY:
+        return DeviceUnavailable(message)
+    if error.status in _REFUSALS or (error.status < 0x500 and error.status not in _MISCONFIGURED):
+        return DeviceRefused(message, _REFUSALS.get(error.status, "aborted-by-system"))
+    return DeviceError(message)
 
 
 def _is_lasting(error: IPPError) -> bool:

@@ -8,6 +8,7 @@ that took this process over take the server too.
 
 import json
 import os
+import pkgutil
 import sys
 import threading
 from contextlib import suppress
@@ -57,7 +58,7 @@ def _limit(memory: int) -> None:
 
 
 def _answer(request: dict[str, Any], progress: Progress, memory: int) -> dict[str, Any]:
-    task = TASKS[request["task"]]
+    task = TASKS.get(request["task"]) or pkgutil.resolve_name(request["task"])
     try:
         return {"result": task(progress, **request["arguments"])}
     except DocumentError as error:

@@ -143,9 +143,10 @@ class Workers:
         return x, y, z
 
     async def run(self, task: str, arguments: Mapping[str, Any], progress: Callable[[Any], None] | None = None) -> Any:
-        """The result of one of `tasks.TASKS`. Arguments, results and reports of progress are what JSON can hold.
+        """The result of one of `tasks.TASKS`, or of a function like them that is named as `module:function`.
 
-        Cancelling the call ends the process. Raises `DocumentError`.
+        Arguments, results and reports of progress are what JSON can hold. Cancelling the call ends the process.
+        Raises `DocumentError`.
         """
         async with self._turns:
             worker = await self._take()

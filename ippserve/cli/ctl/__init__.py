@@ -40,6 +40,11 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(subparsers)
     # Options may stand between file names, which argparse allows only in a parser with no commands of its own.
-    if argv and (command := subparsers.choices.get(argv[0])) and command.get_default("printer_command"):
-        return command.parse_intermixed_args(argv[1:])
+    choices = subparsers.choices
+    for depth, word in enumerate(argv, 1):
+        if not (command := choices.get(word)):
+            break
+        if command.get_default("printer_command"):
+            return command.parse_intermixed_args(argv[depth:])
+        choices = command.get_default("commands") or {}
     return parser.parse_args(argv)

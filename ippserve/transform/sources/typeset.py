@@ -60,6 +60,15 @@ def open_banner(options: Attributes, paper: Paper) -> Iterator[Source]:
 
 
 @contextmanager
+def open_captions(captions: list[list[str]], columns: int, tick: Callable[[], None]) -> Iterator[Source]:
+    """A page for each caption, just large enough for the longest in 10-point type."""
+    rows = max(map(len, captions))
+    paper = Paper(Shape(columns * _ADVANCE * 10 + 2, rows * 12 + 2))
+    with _typeset(captions, paper, 0, columns, rows, tick) as source:
+        yield source
+
+
+@contextmanager
 def _typeset(
     pages: Iterable[list[str]], paper: Paper, turns: int, columns: int, rows: int, tick: Callable[[], None]
 ) -> Iterator[Source]:

@@ -1,0 +1,7 @@
+"""The Sender. `pages` and `uif` run only in a worker's process."""
+
+from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
+from ippserve.fax.sending.sender import AsyncSender, Sender
+from ippserve.transform import DocumentError
+
+__all__ = ["AsyncSender", "DocumentError", "Fax", "NotAReceiver", "OutcomeUnknown", "Sender"]

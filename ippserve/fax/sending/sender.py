@@ -1,0 +1,243 @@
+"""The Sender as a program uses it. Like the client, it is written once, as coroutines."""
+
+import math
+import os
+import tempfile
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from functools import cache, partial, wraps
+from itertools import count
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from ippserve.client import CommunicationError
+from ippserve.client.async_client import DEFAULT_TIMEOUT
+from ippserve.client.options import as_name
+from ippserve.client.runtime import Blocking, Runtime, finish
+from ippserve.client.security import Authorities, Folder, Password
+from ippserve.client.session import Session
+from ippserve.client.upload import Document, Progress
+from ippserve.fax import vocabulary
+from ippserve.fax.sending import identities
+from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
+from ippserve.fax.sending.drawing import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, take_in
+from ippserve.fax.sending.following import Follower, delays
+from ippserve.fax.sending.results import Fax
+from ippserve.ipp import Attributes, IPPError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+DEFAULT_RETRIES = 5
+
+
+class AsyncSender:
+    """Sends faxes to one Receiver, from trio or asyncio. It keeps no connection, and tasks may share it.
+
+    `uri` is `ippfax`, `ipp`, `ipps` or `https`, and each means TLS. `identity` is stamped on every page; the default
+    names this machine. `retries` is how often a Receiver that is busy or out of reach is tried again, after 1, 2, 4
+    and up to 60 seconds. The other arguments are those of `AsyncClient`. A mistake in any raises `ValueError`.
+    """
+
+    _runtime = Runtime()
+
+    def __init__(
+        self,
+        uri: str,
+        *,
+        identity: str | None = None,
+        retries: int = DEFAULT_RETRIES,
+        user: str | None = None,
+        password: Password | None = None,
+        ca: Authorities | None = None,
+        insecure: bool = False,
+        pins: Folder | None = None,
+        timeout: float | None = DEFAULT_TIMEOUT,
+    ) -> None:
+        if retries < 0:
+            raise ValueError(f"retries is a count from 0, not {retries}")
+        secure = over_tls(uri)
+        self._retries = retries
+        self._identity = identities.checked(identities.of_machine() if identity is None else identity)
+        self._new_session = partial(
+            Session,
+            secure,
+            user,
+            timeout,
+            self._runtime,
+            password=cache(password) if callable(password) else password,
+            ca=ca,
+            insecure=insecure,
+            pins=pins,
+            printer_uri=address(secure),
+        )
+        self._uri = self._new_session().printer_uri
+
+    @property
+    def uri(self) -> str:
+        """The `printer-uri` of each request."""
+        return self._uri
+
+    @property
+    def identity(self) -> str:
+        return self._identity
+
+    def __repr__(self) -> str:
+        return f"AsyncSender({self.uri!r})"
+
+    async def send(
+        self,
+        /,
+        document: Document,
+        *more: Document,
+        sending_user: str | None = None,
+        receiving_user: str | None = None,
+        return_uri: str | None = None,
+        destination_uri: str | None = None,
+        certificate: bytes | str | os.PathLike[str] | None = None,
+        job_name: str | None = None,
+        resolution: int = DEFAULT_RESOLUTION,
+        document_password: str | None = None,
+        allow_degraded: bool = False,
+        progress: Progress | None = None,
+        on_retry: Callable[[Exception, float], object] | None = None,
+    ) -> Fax:
+        """Send paths, bytes or binary files as one fax, and return once the Receiver has confirmed that it has it.
+
+        Each user is a name, or the text of a vCard. `destination_uri` is where an off-ramp is to forward the fax.
+        `certificate` is the sending user's, as a file or its bytes, in PEM or DER. `resolution` is 200, 300 or 400 dots
+        an inch. `allow_degraded` lets a plain printer have the pages. `progress(sent, total)` is called with counts of
+        bytes as they go out, and `on_retry(error, seconds)` before each wait.
+
+        After `OutcomeUnknown` the fax may have arrived. After `NotAReceiver`, `DocumentError`, `IPPError`,
+        `ValueError`, or any other `CommunicationError` or `OSError`, it has not.
+        """
+        if resolution not in RESOLUTIONS:
+            raise ValueError(f"the resolution of a fax is 200, 300 or 400 dots an inch, not {resolution!r}")
+        call, details = self._runtime.call, Attributes()
+        for make, name, given, what in (
+            (identities.user, vocabulary.SENDING_USER, sending_user, "sending user"),
+            (identities.user, vocabulary.RECEIVING_USER, receiving_user, "receiving user"),
+            (identities.uri, vocabulary.RETURN_URI, return_uri, "return address"),
+            (identities.uri, vocabulary.DESTINATION_URI, destination_uri, "destination"),
+        ):
+            if given is not None:
+                details.put(make(name, given, what))
+        if certificate is not None:
+            details.put(await call(partial(identities.certificate, vocabulary.CERTIFICATE, certificate)))
+        with tempfile.TemporaryDirectory(prefix="ippserve-fax-", ignore_cleanup_errors=True) as folder:
+            originals = [
+                await call(partial(take_in, each, Path(folder, str(number)), number, document_password))
+                for number, each in enumerate((document, *more), 1)
+            ]
+            title = as_name(job_name or originals[0].name)
+            order = Order(originals, self._identity, title, details, int(resolution), allow_degraded)
+            return await self._persist(order, Path(folder, "fax"), progress, on_retry)
+
+    async def wait(
+        self, fax: Fax, *, timeout: float | None = None, on_change: Callable[[Fax], object] | None = None
+    ) -> Fax:
+        """Wait until the Receiver has finished with a fax, and return it. `delivered` says how it ended.
+
+        `on_change` is given the fax whenever the Receiver reports a sheet or a new state. Raises `OutcomeUnknown` if
+        the Receiver will not say, and `TimeoutError` after `timeout` seconds. Neither stops the fax.
+        """
+        async with self._session() as session:
+            job = await Follower(session, fax.job, fax._subscription).finished(
+                lambda job: on_change and on_change(replace(fax, job=job)),
+                self._retries,
+                math.inf if timeout is None else timeout,
+            )
+        return replace(fax, job=job)
+
+    async def _persist(
+        self, order: Order, file: Path, progress: Progress | None, on_retry: Callable[[Exception, float], object] | None
+    ) -> Fax:
+        last: tuple[Drawing, Drawn] | None = None
+
+        async def draw(drawing: Drawing) -> Drawn:
+            """The pages serve again for as long as their stamp is true."""
+            nonlocal last
+            if not last or last[0] != drawing:
+                last = drawing, await drawing.aside(self._runtime)
+            return last[1]
+
+        backing_off, tries = delays(), count()
+        while True:
+            try:
+                async with self._session() as session:
+                    return await Attempt(session, order).send(file, draw, progress)
+            except (IPPError, CommunicationError) as error:
+                if not may_pass(error) or next(tries) >= self._retries:
+                    raise
+                delay = next(backing_off)
+                if on_retry:
+                    on_retry(error, delay)
+            await self._runtime.sleep(delay)
+
+    @asynccontextmanager
+    async def _session(self) -> AsyncIterator[Session]:
+        session = self._new_session()
+        try:
+            yield session
+        finally:
+            await session.close()
+
+
+class _NeverSuspends(AsyncSender):
+    _runtime = Blocking()
+
+
+def _blocking(
+    method: Callable[Concatenate[AsyncSender, P], Coroutine[Any, Any, T]],
+) -> Callable[Concatenate["Sender", P], T]:
+    @wraps(method, assigned=("__name__", "__doc__"))
+    def run(self: "Sender", /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return finish(method(self._sender, *arguments, **keywords))
+
+    return run
+
+
+class Sender:
+    """Sends faxes to one Receiver, with the arguments and methods of `AsyncSender`. Each call blocks."""
+
+    def __init__(
+        self,
+        uri: str,
+        *,
+        identity: str | None = None,
+        retries: int = DEFAULT_RETRIES,
+        user: str | None = None,
+        password: Password | None = None,
+        ca: Authorities | None = None,
+        insecure: bool = False,
+        pins: Folder | None = None,
+        timeout: float | None = DEFAULT_TIMEOUT,
+    ) -> None:
+        self._sender = _NeverSuspends(
+            uri,
+            identity=identity,
+            retries=retries,
+            user=user,
+            password=password,
+            ca=ca,
+            insecure=insecure,
+            pins=pins,
+            timeout=timeout,
+        )
+
+    @property
+    def uri(self) -> str:
+        """The `printer-uri` of each request."""
+        return self._sender.uri
+
+    @property
+    def identity(self) -> str:
+        return self._sender.identity
+
+    def __repr__(self) -> str:
+        return f"Sender({self.uri!r})"
+
+    send = _blocking(AsyncSender.send)
+    wait = _blocking(AsyncSender.wait)
