@@ -17,6 +17,7 @@ from ippserve.emulator.faults import Faults, check_scenario
 from ippserve.emulator.jetdirect import SocketPrinters
 from ippserve.emulator.recorder import Recorder
 from ippserve.fax.off_ramp import OffRamps
+from ippserve.fax.on_ramp import OnRamp
 from ippserve.fax.particulars import SEAL
 from ippserve.fax.receiver import make_receiver
 from ippserve.model import Limits, Origin, System
@@ -63,6 +64,7 @@ class Server:
         provided = partial(operations.printer_provides, settings, guard)
         engine = self._engine = Engine(settings, self.system, resources, cache(provided), home)
         engine.queues.divert = OffRamps
+        engine.queues.device_kinds[OnRamp.scheme] = OnRamp
         self.store = engine.store
         self.services = operations.Services(
             settings,
@@ -157,6 +159,7 @@ def try_scenario(settings: Settings, scenario: Path) -> None:
     system = _system(settings, Authority("localhost", 631))
     with ExitStack() as resources:
         engine = Engine(settings, system, resources)
+        engine.queues.device_kinds[OnRamp.scheme] = OnRamp
         engine.restore([engine.queues.build(queue) for queue in settings.queues])
         system.prefer_default(settings.default_queue)
         check_scenario(scenario, system, settings.encryption)

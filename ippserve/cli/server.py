@@ -45,8 +45,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _check_device(uri: str) -> None:
     from ippserve.devices import device_at
+    from ippserve.fax.on_ramp import OnRamp
 
-    device_at(uri)
+    if uri.partition(":")[0].lower() == OnRamp.scheme:
+        OnRamp.check(uri)
+    else:
+        device_at(uri)
 
 
 def _counted(number: int, noun: str) -> str:

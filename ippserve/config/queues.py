@@ -13,7 +13,7 @@ from ippserve.config.settings import QueueSettings, ServiceType
 from ippserve.config.source import Argument
 from ippserve.ipp import Attribute, Attributes
 
-SCHEMES = ("socket", "appsocket", "ipp", "ipps", "file")
+SCHEMES = ("socket", "appsocket", "ipp", "ipps", "ippfax", "file")
 
 _DEFAULT_PERSONAS = {"print": DEFAULT_PERSONA, "print3d": "3d"}
 _PNG = b"\x89PNG\r\n\x1a\n"
@@ -58,7 +58,7 @@ def build_queue(
 
 def reports_itself(queue: QueueSettings) -> bool:
     """Whether what is behind a queue will say what it can do, so that it needs no persona."""
-    over_ipp = [uri.lower().startswith(("ipp:", "ipps:")) for uri in queue.device_uris]
+    over_ipp = [uri.lower().startswith(("ipp:", "ipps:", "ippfax:")) for uri in queue.device_uris]
     return queue.has_proxies or (not queue.command and bool(over_ipp) and all(over_ipp))
 
 

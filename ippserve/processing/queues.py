@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 from ippserve.config import load_persona
 from ippserve.config.queues import reports_itself
 from ippserve.config.settings import QueueSettings, Settings
-from ippserve.devices import device_at
+from ippserve.devices import Device, device_at
 from ippserve.ipp import Attributes
 from ippserve.model import Printer, Signal, System
 from ippserve.model.capabilities import Layers
@@ -45,6 +45,8 @@ class Queues:
         """Makes the diversion of each queue that is built from now on."""
         self.built: Signal[[Printer, QueueSettings]] = Signal()
         """Gets each printer before it joins the system, in whichever thread builds it."""
+        self.device_kinds: dict[str, Callable[[str, QueueSettings, Spool, Workers, Path], Device]] = {}
+        """By scheme, the devices that features add. Each gets its URI, and last the server's private folder."""
         self._settings = settings
         self._system = system
         self._spool = spool
@@ -156,12 +158,15 @@ class Queues:
         if queue.command:
             return Command(queue.command, queue, self._spool, self._settings)
         if queue.device_uris:
-            job_control = None if queue.job_control == "none" else queue.job_control
-            devices = [
-                device_at(uri, job_control=job_control, directory=self._private_directory) for uri in queue.device_uris
-            ]
+            devices = [self._device_at(uri, queue) for uri in queue.device_uris]
             return Delivery(devices, queue, Converter(self._spool, self._workers, self._settings))
         return Simulator(self._spool, self._workers, real_pace=queue.pace == "real")
+
+    def _device_at(self, uri: str, queue: QueueSettings) -> Device:
+        if kind := self.device_kinds.get(uri.partition(":")[0].lower()):
+            return kind(uri, queue, self._spool, self._workers, self._private_directory)
+        job_control = None if queue.job_control == "none" else queue.job_control
+        return device_at(uri, job_control=job_control, directory=self._private_directory)
 
     def _proxies_of(self, queue: QueueSettings) -> Proxies:
         """Where neither the queue nor the server names its proxies, they are the server's own group."""

@@ -14,7 +14,16 @@ from ippserve.store import Store
 
 log = logging.getLogger(__name__)
 
-_OF_OUTPUT = "command", "device_uris", "job_control", "transforms", "output_format", "pace", "has_proxies"
+_OF_OUTPUT = (
+    "command",
+    "device_uris",
+    "job_control",
+    "transforms",
+    "output_format",
+    "pace",
+    "has_proxies",
+    "fax_identity",
+)
 _OF_SOCKET = {
     "socket_listen": "SocketListen",
     "socket_busy": "SocketBusy",

@@ -1,0 +1,181 @@
+"""The on-ramp (section 9.2): a device that sends a queue's documents to a Receiver."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import trio
+
+from ippserve.client import CommunicationError, Job
+from ippserve.client.endpoint import userinfo
+from ippserve.client.options import as_name
+from ippserve.client.results import integer
+from ippserve.client.runtime import Runtime
+from ippserve.client.session import Session
+from ippserve.config.settings import QueueSettings
+from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, Parcel
+from ippserve.devices.conditions import printable
+from ippserve.devices.ipp_job import CANCEL_SECONDS, refusal
+from ippserve.fax.sending import identities
+from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
+from ippserve.fax.sending.drawing import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, Original
+from ippserve.fax.sending.following import Follower
+from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
+from ippserve.ipp import Attributes, IPPError, JobState, Resolution
+from ippserve.model import Printer
+from ippserve.model.document import Receipt
+from ippserve.store import Spool
+from ippserve.transform import DocumentError, formats
+from ippserve.transform.worker import Workers
+
+_SILENCE_SECONDS = 120
+_ABILITIES = {
+    "printer-make-and-model": "ippserve IPPFAX Sender",
+    "document-format-supported": [formats.PDF, formats.JPEG, formats.PNG, formats.TIFF, formats.TEXT],
+    "color-supported": False,
+    "media-default": "iso_a4_210x297mm",
+    "media-supported": ["iso_a4_210x297mm", "na_letter_8.5x11in", "na_legal_8.5x14in"],
+    "print-color-mode-default": "monochrome",
+    "print-color-mode-supported": "monochrome",
+    "print-quality-default": "normal",
+    "print-quality-supported": "normal",
+    "printer-resolution-default": Resolution(DEFAULT_RESOLUTION, DEFAULT_RESOLUTION),
+    "printer-resolution-supported": [Resolution(each, each) for each in RESOLUTIONS],
+    "pwg-raster-document-resolution-supported": [Resolution(each, each) for each in RESOLUTIONS],
+    "pwg-raster-document-type-supported": ["black_1", "sgray_8"],
+    "sides-default": "one-sided",
+    "sides-supported": "one-sided",
+}
+
+
+class OnRamp:
+    """The pages are drawn here, so what it can do does not depend on the Receiver."""
+
+    scheme = "ippfax"
+    reports_itself = True
+
+    def __init__(self, uri: str, queue: QueueSettings, spool: Spool, workers: Workers, directory: Path) -> None:
+        """`directory` is the server's private folder. Raises `ValueError`."""
+        self._uri = over_tls(uri)
+        self.name = self.scheme + address(self._uri).removeprefix("ipp").partition("?")[0]
+        self._identity = identities.checked(queue.fax_identity or identities.of_machine())
+        self._spool = spool
+        self._workers = workers
+        self._pins = directory / "device-certificates"
+
+    @staticmethod
+    def check(uri: str) -> None:
+        """Raises `ValueError` for a URI that the device could not be made from."""
+        over_tls(uri)
+
+    def can_be_told(self, option: str, format: str) -> bool:
+        return option in ("printer-resolution", "print-color-mode")
+
+    async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
+        report(Attributes(_ABILITIES))
+
+    async def deliver(self, parcel: Parcel, progress: Callable[[int], None]) -> None:
+        """Cancelling it leaves alone a fax that has gone (section 7.1)."""
+        document = parcel.document
+        session = Session(
+            self._uri,
+            None,
+            _SILENCE_SECONDS,
+            Runtime(),
+            password=None,
+            ca=None,
+            insecure=False,
+            pins=self._pins,
+            printer_uri=address(self._uri),
+        )
+        if not userinfo(self._uri)[0]:
+            session.user = document.user
+        try:
+            if document.receipt and document.receipt.device == self.name:
+                follower = Follower(session, Job(document.receipt.job_id, Attributes()), 0)
+            else:
+                fax = await self._send(session, parcel)
+                follower = Follower(session, fax.job, fax._subscription)
+            progress(0)
+            await self._follow(follower, parcel, progress)
+        finally:
+            await session.close()
+
+    async def _send(self, session: Session, parcel: Parcel) -> Fax:
+        """A cancel waits a little for the answer to a fax that has gone whole, or a restart would send it again."""
+        scope = trio.CancelScope()
+        outcome: Fax | Exception = DeviceError(f"{self.name} did not answer.")
+
+        def note(sent: int, total: int | None) -> None:
+            scope.shield = sent == total
+
+        async def limit_the_wait() -> None:
+            try:
+                await trio.sleep_forever()
+            finally:
+                scope.relative_deadline = CANCEL_SECONDS
+
+        async with self._spool.scratch() as file, trio.open_nursery() as nursery:
+            nursery.start_soon(limit_the_wait)
+            with scope:
+                try:
+                    outcome = await Attempt(session, self._order(parcel)).send(file, partial(self._draw, parcel), note)
+                    parcel.document.hand_over(Receipt(self.name, outcome.job.id, None, None))
+                except Exception as error:
+                    outcome = self._failure(error)
+            nursery.cancel_scope.cancel()
+        if isinstance(outcome, Exception):
+            raise outcome
+        for warning in outcome.warnings:
+            parcel.document.job.warn(warning)
+        return outcome
+
+    def _order(self, parcel: Parcel) -> Order:
+        document = parcel.document
+        name = as_name("".join(document.job.details["job-name"]))
+        charset = None if parcel.is_converted else document.details.get("document-charset")
+        dpi = parcel.options["printer-resolution"].x if "printer-resolution" in parcel.options else DEFAULT_RESOLUTION
+        return Order(
+            [Original(name, parcel.file, parcel.format, None, charset)], self._identity, name, Attributes(), dpi
+        )
+
+    async def _draw(self, parcel: Parcel, drawing: Drawing) -> Drawn:
+        drawn = await drawing.by(self._workers)
+        if not parcel.is_converted:
+            sheets = drawn.pages * parcel.document.copies
+            parcel.document.progress(pages=drawn.pages, impressions=drawn.pages, media_sheets=sheets)
+        return drawn
+
+    def _failure(self, error: Exception) -> Exception:
+        words = printable(str(error)).removesuffix(".")
+        sentence = f"{words[:1].upper()}{words[1:]}."
+        match error:
+            case DocumentError():
+                return DeviceRefused(f"{words}.", error.reason)
+            case OutcomeUnknown():
+                return DeviceRefused(sentence)
+            case NotAReceiver():
+                return (DeviceUnavailable if error.switched_off else DeviceError)(f"{words}.")
+            case IPPError():
+                return refusal(f"{self.name} did not take the fax: {words}.", error)
+            case CommunicationError():
+                return (DeviceUnavailable if may_pass(error) or not error.sent else DeviceError)(sentence)
+        return error
+
+    async def _follow(self, follower: Follower, parcel: Parcel, progress: Callable[[int], None]) -> None:
+        """The Receiver has the fax, so nothing from here on may lead to its being sent again."""
+
+        def changed(job: Job) -> None:
+            progress(integer(job.attributes, "job-media-sheets-completed"))
+
+        try:
+            job = await follower.finished(changed, retries=math.inf)
+        except OutcomeUnknown as error:
+            parcel.document.job.warn(f"At {self.name}, {printable(str(error)).removesuffix('.')}.")
+            return
+        if job.state != JobState.COMPLETED:
+            parcel.document.hand_over(None)
+            reason = "job-canceled-at-device" if job.state == JobState.CANCELED else "aborted-by-system"
+            why = printable(", ".join(job.reasons)) or job.state
+            raise DeviceRefused(f"{self.name} received the fax, and did not deliver it: {why}.", reason)
