@@ -167,8 +167,7 @@ def test_a_few_bad_lines_still_print(folder, tmp_path, device):
     fax = with_strip(clean, tmp_path / "fax", noisy)
 
     assert fax.read_bytes() != clean.read_bytes()
-    assert image.count_pages(fax, TIFF) == 1
-    assert np.mean(pages_of(fax)[0] != pages_of(clean)[0]) < 0.01
+    assert_looks_like(fax, pages_of(clean))
 
 
 NONSENSE = {
