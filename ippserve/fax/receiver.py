@@ -27,7 +27,8 @@ VERSION = 1
 
 _FORMATS = "document-format-supported"
 _UIF = names.UIF.lower()
-_NAMES_OF_UIF = (names.UIF, formats.TIFF, f"{formats.TIFF}; application=uif", f"{formats.TIFF}; application=faxbw")
+# libcups takes no space before a parameter.
+_NAMES_OF_UIF = (names.UIF, formats.TIFF, f"{formats.TIFF};application=uif", f"{formats.TIFF};application=faxbw")
 _SUBMISSIONS = (Op.PRINT_JOB, Op.VALIDATE_JOB)
 _BRING_JOBS = (*_SUBMISSIONS, Op.PRINT_URI, Op.CREATE_JOB, Op.SEND_DOCUMENT, Op.SEND_URI)
 # Table 1, but for Cancel-Job, which section 7.1 leaves to administrators.
