@@ -168,6 +168,9 @@ class _Source:
 
         url = httpx.URL(uri._replace(netloc=uri.netloc.rpartition("@")[2]).geturl())
         headers = {"Host": url.netloc.decode(), "User-Agent": f"ippserve/{__version__}", "Accept-Encoding": "identity"}
+        if not self._trusted:
+            # A server on loopback, this one included, must not take the request for an administrator's.
+            headers["Forwarded"] = "for=unknown"
         if uri.username is not None:
             credentials = unquote_to_bytes(f"{uri.username}:{uri.password or ''}")
             headers["Authorization"] = f"Basic {base64.b64encode(credentials).decode()}"

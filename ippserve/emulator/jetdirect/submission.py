@@ -95,7 +95,9 @@ class Submission:
         }
         operation = Group(GroupTag.OPERATION, {name: value for name, value in given.items() if value})
         request = Message(op, [operation, Group(GroupTag.JOB, environment.ticket(variables))])
-        http = Request("POST", path, {}, self.peer, self.local, self._read, trio.sleep_forever, secure=False)
+        # The port has no way to say that a connection is relayed, so loopback makes nobody an administrator here.
+        headers = {"forwarded": "for=unknown"}
+        http = Request("POST", path, headers, self.peer, self.local, self._read, trio.sleep_forever, secure=False)
         response = await operations.perform(self.services, http, request)
         if response.code >= Status.CLIENT_ERROR_BAD_REQUEST:
             raise IPPError(response.code, response.operation.get("status-message", ""))

@@ -44,18 +44,20 @@ class Answer:
             self.flaw = str(error)
 
 
-async def ask(target: Target, addresses: Sequence[str], request: bytes, document: Document | None) -> Answer:
+async def ask(
+    target: Target, addresses: Sequence[str], request: bytes, document: Document | None, *, trusted: bool
+) -> Answer:
     """Ask at the first of the addresses that takes a connection. Raises `ApiError`."""
     context = await trio.to_thread.run_sync(_verifying, target.verify) if target.verify else trust.accepting_context()
     try:
         for tried, address in enumerate(addresses[:-1]):
             share = (trio.current_effective_deadline() - trio.current_time()) / (len(addresses) - tried)
             try:
-                return await _ask_at(target.endpoint, context, address, request, document, max(0, share))
+                return await _ask_at(target.endpoint, context, address, request, document, max(0, share), trusted)
             except (httpx.ConnectError, httpx.ConnectTimeout) as error:
                 if isinstance(_root_of(error), ssl.SSLCertVerificationError):
                     raise
-        return await _ask_at(target.endpoint, context, addresses[-1], request, document, None)
+        return await _ask_at(target.endpoint, context, addresses[-1], request, document, None, trusted)
     except (httpx.TransportError, httpx.InvalidURL, ssl.SSLError) as error:
         raise ApiError(_cause(error), HTTPStatus.INTERNAL_SERVER_ERROR) from None
 
@@ -78,6 +80,7 @@ async def _ask_at(
     request: bytes,
     document: Document | None,
     connect_timeout: float | None,
+    trusted: bool,
 ) -> Answer:
     body = _Body(request, document)
     scheme = "https" if endpoint.secure else "http"
@@ -89,6 +92,9 @@ async def _ask_at(
         "Accept-Encoding": "identity",
         "Connection": "close",
     }
+    if not trusted:
+        # A server on loopback, this one included, must not take the request for an administrator's.
+        headers["Forwarded"] = "for=unknown"
     url = httpx.URL(scheme=scheme, host=address, port=endpoint.port, raw_path=endpoint.target.encode())
     extensions = {"sni_hostname": endpoint.host, "timeout": {"connect": connect_timeout}}
     channel = Channel(Runtime(), context)
@@ -102,7 +108,7 @@ async def _ask_at(
     if answer.status == HTTPStatus.UPGRADE_REQUIRED and not endpoint.secure:
         # A printer that insists on TLS takes it on the same port.
         with suppress(httpx.ConnectError):
-            return await _ask_at(replace(endpoint, secure=True), context, address, request, document, None)
+            return await _ask_at(replace(endpoint, secure=True), context, address, request, document, None, trusted)
     await answer.feed(b"")
     return answer
 

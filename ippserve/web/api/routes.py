@@ -108,7 +108,8 @@ class JsonApi:
 
         began = trio.current_time()
         with trio.move_on_after(target.timeout):
-            answer = await ask(target, await self._addresses(requester, target), request, document)
+            addresses = await self._addresses(requester, target)
+            answer = await ask(target, addresses, request, document, trusted=requester.is_administrator)
             rtt = round((trio.current_time() - began) * 1000)
             common = {"host": target.host, "port": target.port, "rawHttpStatus": answer.status_line, "rtt": rtt}
             return answer, _outcome(answer) | common
