@@ -16,6 +16,7 @@ from ippserve.ipp import Attribute, Attributes
 SCHEMES = ("socket", "appsocket", "ipp", "ipps", "ippfax", "file")
 
 _DEFAULT_PERSONAS = {"print": DEFAULT_PERSONA, "print3d": "3d"}
+_MAX_NAME = 255
 _PNG = b"\x89PNG\r\n\x1a\n"
 
 
@@ -51,6 +52,9 @@ def build_queue(
     queue = QueueSettings(name, persona, attributes, service_type=service_type, **fields)
     _check_output(queue, entries, report)
     _check_socket(queue, entries, report)
+    _check_fax(queue, entries, report)
+    if queue.fax_receiver != "off" and _writes_to_folders(queue):
+        queue.output_format = queue.output_format or "application/pdf"  # Few viewers show a fax's TIFF in proportion.
     if not chosen and (queue.verbatim or reports_itself(queue)):
         queue.persona = load_persona("none")
     return queue
@@ -60,6 +64,11 @@ def reports_itself(queue: QueueSettings) -> bool:
     """Whether what is behind a queue will say what it can do, so that it needs no persona."""
     over_ipp = [uri.lower().startswith(("ipp:", "ipps:", "ippfax:")) for uri in queue.device_uris]
     return queue.has_proxies or (not queue.command and bool(over_ipp) and all(over_ipp))
+
+
+def _writes_to_folders(queue: QueueSettings) -> bool:
+    are_folders = [uri.lower().startswith("file:") for uri in queue.device_uris]
+    return not queue.command and bool(are_folders) and all(are_folders)
 
 
 def _check_attributes(entries: list[Entry], report: Report, *, verbatim: bool) -> None:
@@ -90,6 +99,21 @@ def _check_socket(queue: QueueSettings, entries: list[Entry], report: Report) ->
     for directive, _, where in entries:
         if directive.name.startswith("Socket") and not queue.socket_listen:
             report.warn(where, f"{directive.name} is ignored; it needs a SocketListen")
+
+
+def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
+    for directive, value, where in entries:
+        name = directive.name
+        if name == "FaxReceiver":
+            if value != "off" and (queue.verbatim or queue.service_type != "print"):
+                kind = "verbatim" if queue.verbatim else "3D"
+                report.error(where, f"FaxReceiver: a {kind} queue cannot take faxes; give them a queue of their own")
+        elif name == "SocketListen" and queue.fax_receiver == "strict":
+            report.warn(where, "every job on this port will be refused, because of FaxReceiver strict")
+        elif name.startswith("Fax") and queue.fax_receiver == "off":
+            report.warn(where, f"{name} is ignored; it needs FaxReceiver on or strict")
+        elif name == "FaxIdentity" and not 0 < len(value.strip().encode(errors="replace")) <= _MAX_NAME:
+            report.error(where, f"FaxIdentity: it takes a name of 1 to {_MAX_NAME} octets")
 
 
 def _make_and_model(make: str, model: str) -> Attribute:

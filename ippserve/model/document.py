@@ -96,11 +96,23 @@ class Document:
 
     def progress(self, **counts: int) -> None:
         """Take new values for fields of `Counts`."""
-        amendment = self.job.printer.layers.amendment
-        if amendment and amendment.reports_each_sheet and (sheets := counts.get("media_sheets_completed")):
+        if self._reports_each_sheet and (sheets := counts.get("media_sheets_completed")):
             self._report_sheets_before(sheets, counts.get("impressions_completed", 0))
         vars(self.counts).update(counts)
         self.job.progress()
+
+    @property
+    def _reports_each_sheet(self) -> bool:
+        amendment = self.job.printer.layers.amendment
+        return amendment is not None and amendment.reports_each_sheet
+
+    def _count_sheets_if_unreported(self) -> None:
+        """Where an output says nothing of sheets, each page of a job's one document counts as one."""
+        counts = self.counts
+        if self._reports_each_sheet and len(self.job.documents) == 1 and not counts.media_sheets_completed:
+            pages = counts.impressions_completed or (counts.pages or 0) * self.copies
+            if sheets := pages if counts.media_sheets is None else counts.media_sheets:
+                self.progress(media_sheets=sheets, media_sheets_completed=sheets)
 
     def _report_sheets_before(self, sheets: int, impressions: int) -> None:
         counts = self.counts
@@ -118,6 +130,7 @@ class Document:
 
     def complete(self) -> None:
         if not self.is_finished:
+            self._count_sheets_if_unreported()
             self.move(JobState.COMPLETED, "completed-successfully")
 
     def cancel(self, reason: str) -> None:

@@ -132,7 +132,8 @@ class Call(Generic[Target]):
                 self.reply.add(GroupTag.PRINTER, description.describe_printer(it, origin, requested))
             case Job():
                 attributes = self.unsealed(it.seal, description.describe_job(it, origin, requested))
-                self.reply.add(GroupTag.JOB, visible("job", attributes, requester, it.user))
+                aliases = seal.aliases if (seal := it.seal) else None
+                self.reply.add(GroupTag.JOB, visible("job", attributes, requester, it.user, aliases))
             case Document():
                 self.require_access(it, "read this job's documents")
                 attributes = description.describe_document(it, origin, requested)

@@ -1,6 +1,6 @@
 """Which attributes of a job, a document or a subscription are private, and who may read those."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from ippserve.config.settings import Settings
@@ -69,7 +69,15 @@ class Privacy:
             attributes.update({f"{kind}-privacy-attributes": rule.private, f"{kind}-privacy-scope": rule.scope})
         return attributes
 
-    def visible(self, kind: str, attributes: Iterable[Attribute], requester: Requester, owner: str) -> list[Attribute]:
+    def visible(
+        self,
+        kind: str,
+        attributes: Iterable[Attribute],
+        requester: Requester,
+        owner: str,
+        aliases: Mapping[str, str] | None = None,
+    ) -> list[Attribute]:
+        """One of `aliases` is as private as the attribute that it stands for."""
         rule, of_documents = self._rules[kind], self._rules["document"]
         if kind == "job" and not of_documents.lets_read(requester, owner):
             # A job repeats what was supplied with its first document (PWG 5100.7).
@@ -80,7 +88,9 @@ class Privacy:
             )
         if rule.lets_read(requester, owner):
             return list(attributes)
-        return [each for each in attributes if not rule.hides(each.name)]
+        return [
+            each for each in attributes if not rule.hides(aliases.get(each.name, each.name) if aliases else each.name)
+        ]
 
     def visible_in_event(self, attributes: Iterable[Attribute], requester: Requester, owner: str) -> list[Attribute]:
         """An event's text says in words what the state of its job or document is, so it goes with that."""
