@@ -110,7 +110,7 @@ def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> No
                 report.error(where, f"FaxReceiver: a {kind} queue cannot take faxes; give them a queue of their own")
         elif name == "SocketListen" and queue.fax_receiver == "strict":
             report.warn(where, "every job on this port will be refused, because of FaxReceiver strict")
-        elif name.startswith("Fax") and queue.fax_receiver == "off":
+        elif name.startswith("Fax") and queue.fax_receiver == "off" and value:
             report.warn(where, f"{name} is ignored; it needs FaxReceiver on or strict")
         elif name == "FaxIdentity" and not 0 < len(value.strip().encode(errors="replace")) <= _MAX_NAME:
             report.error(where, f"FaxIdentity: it takes a name of 1 to {_MAX_NAME} octets")
