@@ -149,14 +149,14 @@ class OnRamp:
 
     def _failure(self, error: Exception) -> Exception:
         words = printable(str(error)).removesuffix(".")
-        sentence = f"{words[:1].upper()}{words[1:]}."
+        sentence = f"{words}." if words.startswith("ipp") else f"{words[:1].upper()}{words[1:]}."
         match error:
             case DocumentError():
                 return DeviceRefused(f"{words}.", error.reason)
             case OutcomeUnknown():
                 return DeviceRefused(sentence)
             case NotAReceiver():
-                return (DeviceUnavailable if error.switched_off else DeviceError)(f"{words}.")
+                return (DeviceUnavailable if error.switched_off else DeviceError)(sentence)
             case IPPError():
                 return refusal(f"{self.name} did not take the fax: {words}.", error)
             case CommunicationError():

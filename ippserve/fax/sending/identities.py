@@ -8,6 +8,7 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
+from ippserve.fax.vcards import read_card
 from ippserve.ipp import Attribute, Tag
 
 _MAX_NAME, _MAX_TEXT, _MAX_CERTIFICATE = 255, 1023, 32767
@@ -39,9 +40,10 @@ def user(name: str, given: str, whose: str) -> Attribute:
     if _UNSHOWABLE.search("".join(lines).replace("\t", " ")):
         raise ValueError(f"the {whose} has a character that is not text")
     if lines[0].upper() == "BEGIN:VCARD":
-        ends = [number for number, line in enumerate(lines, 1) if line.upper() == "END:VCARD"]
-        if ends != [len(lines)]:
-            raise ValueError(f"the {whose}'s vCard must be one card, with END:VCARD as its last line")
+        try:
+            read_card("\n".join(lines))
+        except ValueError as flaw:
+            raise ValueError(f"the {whose}'s vCard is not valid: it {flaw}") from None
     elif len(lines) == 1 and lines[0]:
         lines = _card_of(lines[0])
     else:

@@ -1,5 +1,6 @@
 """Puts documents on stamped pages (section 6.6), and writes those a page at a time. It runs in a worker's process."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -8,10 +9,11 @@ from typing import IO, Any
 
 from ippserve.fax.sending import uif
 from ippserve.ipp import Attributes, Resolution, decode
+from ippserve.ipp.media import Size
 from ippserve.transform import bitmaps, formats, outputs, target, text
 from ippserve.transform.bitmaps.dither import dither
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
-from ippserve.transform.geometry import Box, Shape
+from ippserve.transform.geometry import POINT, Box, Shape
 from ippserve.transform.layout import Placement, Sheet, Side, Stack
 from ippserve.transform.outputs.streams import render
 from ippserve.transform.sources import Page, Source, open_source
@@ -66,7 +68,9 @@ def write(
             fax = uif.UifFile(file, dpi, len(sides))
             for side, (source, _) in zip(sides, pages, strict=True):
                 progress(sources.index(source))
-                setup = bitmaps.PageSetup(side.paper.shape.size, Resolution(dpi, dpi), "black_1")
+                # A raster's size is rounded down to whole pixels, which must not cost the page its last line.
+                size = Size(*(math.ceil(each * POINT) for each in side.paper.shape))
+                setup = bitmaps.PageSetup(size, Resolution(dpi, dpi), "black_1")
                 fax.add_page(dither(render(side, setup, is_grey=True), dpi))
         return {"pages": len(sides), "warnings": [each for source in sources for each in source.warnings]}
 
@@ -106,8 +110,9 @@ def _side(source: Source, index: int, stamps: Source, number: int, media: Paper 
     top = max(area.top, _INSET)
     band = Box(left, top, right, top + stamp.height * (right - left) / stamp.width)
     if not media and abs(page.shape.width - paper.shape.width) < 0.5 and page.shape.height < _LONGEST:
-        paper = Paper(Shape(paper.shape.width, band.bottom + _GAP + page.shape.height))
-        turns, box = 0, paper.whole._replace(top=band.bottom + _GAP)
+        start = round((band.bottom + _GAP) * dpi / 72) * 72 / dpi  # On a whole line, so that no pixel is resampled.
+        paper = Paper(Shape(paper.shape.width, start + page.shape.height))
+        turns, box = 0, paper.whole._replace(top=start)
     else:
         room = area._replace(top=band.bottom + _GAP)
         if min(*band.shape, *room.shape) <= 0:
