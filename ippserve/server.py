@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cache, partial
 from http import HTTPStatus
 from pathlib import Path
+from typing import Any
 
 from ippserve import devices, operations, transport
 from ippserve.client.guard import Guard
@@ -16,8 +17,8 @@ from ippserve.discovery import Announcer
 from ippserve.emulator.faults import Faults, check_scenario
 from ippserve.emulator.jetdirect import SocketPrinters
 from ippserve.emulator.recorder import Recorder
+from ippserve.fax import vocabulary
 from ippserve.fax.off_ramp import OffRamps
-from ippserve.fax.on_ramp import OnRamp
 from ippserve.fax.particulars import SEAL
 from ippserve.fax.receiver import make_receiver
 from ippserve.model import Limits, Origin, System
@@ -64,7 +65,7 @@ class Server:
         provided = partial(operations.printer_provides, settings, guard)
         engine = self._engine = Engine(settings, self.system, resources, cache(provided), home)
         engine.queues.divert = OffRamps
-        engine.queues.device_kinds[OnRamp.scheme] = OnRamp
+        engine.queues.device_kinds[vocabulary.SCHEME] = _on_ramp
         self.store = engine.store
         self.services = operations.Services(
             settings,
@@ -159,10 +160,17 @@ def try_scenario(settings: Settings, scenario: Path) -> None:
     system = _system(settings, Authority("localhost", 631))
     with ExitStack() as resources:
         engine = Engine(settings, system, resources)
-        engine.queues.device_kinds[OnRamp.scheme] = OnRamp
+        engine.queues.device_kinds[vocabulary.SCHEME] = _on_ramp
         engine.restore([engine.queues.build(queue) for queue in settings.queues])
         system.prefer_default(settings.default_queue)
         check_scenario(scenario, system, settings.encryption)
+
+
+def _on_ramp(*arguments: Any) -> devices.Device:
+    """Only a server that has one loads the Sender."""
+    from ippserve.fax.on_ramp import OnRamp
+
+    return OnRamp(*arguments)
 
 
 def _system(settings: Settings, address: Authority) -> System:

@@ -45,9 +45,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _check_device(uri: str) -> None:
     from ippserve.devices import device_at
-    from ippserve.fax.on_ramp import OnRamp
+    from ippserve.fax.vocabulary import SCHEME
 
-    if uri.partition(":")[0].lower() == OnRamp.scheme:
+    if uri.partition(":")[0].lower() == SCHEME:
+        from ippserve.fax.on_ramp import OnRamp
+
         OnRamp.check(uri)
     else:
         device_at(uri)

@@ -22,6 +22,7 @@ from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over
 from ippserve.fax.sending.drawing import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, Original
 from ippserve.fax.sending.following import Follower
 from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
+from ippserve.fax.vocabulary import SCHEME
 from ippserve.ipp import Attributes, IPPError, JobState, Resolution
 from ippserve.model import Printer
 from ippserve.model.document import Receipt
@@ -52,13 +53,12 @@ _ABILITIES = {
 class OnRamp:
     """The pages are drawn here, so what it can do does not depend on the Receiver."""
 
-    scheme = "ippfax"
     reports_itself = True
 
     def __init__(self, uri: str, queue: QueueSettings, spool: Spool, workers: Workers, directory: Path) -> None:
         """`directory` is the server's private folder. Raises `ValueError`."""
         self._uri = over_tls(uri)
-        self.name = self.scheme + address(self._uri).removeprefix("ipp").partition("?")[0]
+        self.name = SCHEME + address(self._uri).removeprefix("ipp").partition("?")[0]
         self._identity = identities.checked(queue.fax_identity or identities.of_machine())
         self._spool = spool
         self._workers = workers

@@ -1,5 +1,8 @@
 """The names that the draft gives, with their sections. IANA registers none of them."""
 
+SCHEME = "ippfax"
+"""Ours, not the draft's: it marks a URI as a Receiver's."""
+
 UIF = "application/vnd.pwg-UIF"
 """Section 4."""
 

@@ -2,6 +2,8 @@
 
 import io
 import signal
+import subprocess
+import sys
 
 import pytest
 from PIL import Image
@@ -144,6 +146,11 @@ def test_a_plain_printer_gets_no_fax(ipp_printer, serve):
     with Client(server.uri_of("out")) as queue:
         assert "is not an IPPFAX Receiver" in queue.wait(queue.print(b"A note\n")).message
     assert ipp_printer.jobs == []
+
+
+def test_a_server_without_one_does_not_load_the_sender():
+    code = "import sys, ippserve.server; sys.exit('ippserve.fax.sending' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_create_printer_cannot_choose_it(queue, receiver):

@@ -53,17 +53,20 @@ def test_four_pages_come_out_of_the_receiver_stamped(serve, ctl, tmp_path):
     for file, name in (pdf, "fax"), ("contract.pdf", "original"):
         subprocess.run([require("pdftoppm"), "-r", "150", "-gray", file, name], check=True)
 
-    def words(ink):
+    def digit(ink):
+        """The last thing on the page, whatever its size and place."""
+        starts = np.flatnonzero(np.diff(ink.any(axis=0), prepend=False))
+        ink = ink[:, starts[-2] :]
         rows, columns = np.nonzero(ink)
         cropped = ink[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
-        return np.asarray(Image.fromarray(cropped).convert("L").resize((80, 24)), float)
+        return np.asarray(Image.fromarray(cropped).convert("L").resize((8, 12)), float)
 
     originals, faxed = (
         [np.asarray(Image.open(each)) < 128 for each in sorted(tmp_path.glob(f"{name}-*.pgm"))]
         for name in ("original", "fax")
     )
     # Each page is most like its own original, and has a stamp that reaches across its top.
-    likest = [np.argmin([abs(words(page[130:]) - words(each)).sum() for each in originals]) for page in faxed]
+    likest = [np.argmin([abs(digit(page[130:]) - digit(each)).sum() for each in originals]) for page in faxed]
     assert likest == [0, 1, 2, 3]
     assert all(np.ptp(np.nonzero(page[:130])[1]) > 0.85 * page.shape[1] for page in faxed)
 
