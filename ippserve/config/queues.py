@@ -102,15 +102,24 @@ def _check_socket(queue: QueueSettings, entries: list[Entry], report: Report) ->
 
 
 def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
+    schemes = {uri.partition(":")[0].lower() for uri in queue.device_uris}
+    is_raw = bool(schemes & {"socket", "appsocket"}) and not (queue.command or queue.output_format or queue.has_proxies)
     for directive, value, where in entries:
         name = directive.name
         if name == "FaxReceiver":
             if value != "off" and (queue.verbatim or queue.service_type != "print"):
                 kind = "verbatim" if queue.verbatim else "3D"
                 report.error(where, f"FaxReceiver: a {kind} queue cannot take faxes; give them a queue of their own")
+            elif value != "off" and is_raw and not any(each.source == "image/tiff" for each in queue.transforms):
+                report.error(where, "FaxReceiver: the printer would get TIFF; name its language with OutputFormat")
         elif name == "SocketListen" and queue.fax_receiver == "strict":
             report.warn(where, "every job on this port will be refused, because of FaxReceiver strict")
-        elif name.startswith("Fax") and queue.fax_receiver == "off" and value:
+        elif (
+            name.startswith("Fax")
+            and queue.fax_receiver == "off"
+            and value
+            and not (name == "FaxIdentity" and "ippfax" in schemes)
+        ):
             report.warn(where, f"{name} is ignored; it needs FaxReceiver on or strict")
         elif name == "FaxIdentity" and not 0 < len(value.strip().encode(errors="replace")) <= _MAX_NAME:
             report.error(where, f"FaxIdentity: it takes a name of 1 to {_MAX_NAME} octets")

@@ -22,7 +22,7 @@ from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over
 from ippserve.fax.sending.drawing import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, Original
 from ippserve.fax.sending.following import Follower
 from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
-from ippserve.fax.vocabulary import SCHEME
+from ippserve.fax.vocabulary import RECEIVING_USER, RETURN_URI, SCHEME, SENDING_USER
 from ippserve.ipp import Attributes, IPPError, JobState, Resolution
 from ippserve.model import Printer
 from ippserve.model.document import Receipt
@@ -48,6 +48,9 @@ _ABILITIES = {
     "sides-default": "one-sided",
     "sides-supported": "one-sided",
 }
+
+_RELAYED = (SENDING_USER, RECEIVING_USER, RETURN_URI)
+"""What a job that is itself a fax takes along."""
 
 
 class OnRamp:
@@ -136,9 +139,8 @@ class OnRamp:
         name = as_name("".join(document.job.details["job-name"]))
         charset = None if parcel.is_converted else document.details.get("document-charset")
         dpi = parcel.options["printer-resolution"].x if "printer-resolution" in parcel.options else DEFAULT_RESOLUTION
-        return Order(
-            [Original(name, parcel.file, parcel.format, None, charset)], self._identity, name, Attributes(), dpi
-        )
+        relayed = Attributes(filter(None, map(document.job.details.attribute, _RELAYED)))
+        return Order([Original(name, parcel.file, parcel.format, None, charset)], self._identity, name, relayed, dpi)
 
     async def _draw(self, parcel: Parcel, drawing: Drawing) -> Drawn:
         drawn = await drawing.by(self._workers)

@@ -29,6 +29,16 @@ _FORMATS = "document-format-supported"
 _UIF = names.UIF.lower()
 # libcups takes no space before a parameter.
 _NAMES_OF_UIF = (names.UIF, formats.TIFF, f"{formats.TIFF};application=uif", f"{formats.TIFF};application=faxbw")
+_LOOKS = (
+    "media",
+    "media-col",
+    "orientation-requested",
+    "print-color-mode",
+    "print-quality",
+    "print-scaling",
+    "printer-resolution",
+    "sides",
+)
 _SUBMISSIONS = (Op.PRINT_JOB, Op.VALIDATE_JOB)
 _BRING_JOBS = (*_SUBMISSIONS, Op.PRINT_URI, Op.CREATE_JOB, Op.SEND_DOCUMENT, Op.SEND_URI)
 # Table 1, but for Cancel-Job, which section 7.1 leaves to administrators.
@@ -118,6 +128,9 @@ class Receiver(Policy):
             check_destination(destination, self._off_ramps)
         if "document-format" not in call.operation:
             call.tolerate(Violation("IPPFAX 4", "The fax has no document-format"))
+        declared = call.operation.get("document-format", formats.UNKNOWN).partition(";")[0].strip().lower()
+        if declared != formats.UNKNOWN and not call.requester.is_administrator:
+            _check_readable(self.format_for(declared))
 
     async def _check_certificate(self, call: Call[object]) -> None:
         """Section 8.2."""
@@ -148,17 +161,48 @@ class Receiver(Policy):
 
     def prepare_job(self, call: Call[object], job: Job) -> None:
         job.details.put(*call.as_sent(*PARTICULARS))
-        # Section 7.1: this would let a Sender cancel its fax in advance.
-        if job.seal and not call.requester.is_administrator and (limit := job.ticket.attribute("job-cancel-after")):
-            del job.ticket[limit.name]
-            call.reply.unsupported.put(limit)
+        if job.seal and not call.requester.is_administrator:
+            _keep_only_looks(call, job.ticket)
+            if job.pin and "job-password" not in call.printer.attributes.all("printer-mandatory-job-attributes"):
+                job.pin = None
+                _ignore(call, Attribute("job-password", OutOfBand.UNSUPPORTED))
 
     async def check_document(self, call: Call[object], document: Document) -> None:
         """A Sender takes success for a receipt (section 6.4), so a fax that cannot be read is refused at once."""
+        if document.job.seal and not call.requester.is_administrator:
+            _check_readable(document.format)
+            _keep_only_looks(call, document.ticket)
         if document.format == formats.TIFF or (document.job.seal and document.format in formats.COUNTABLE):
             path, charset = call.services.store.spool.path_of(document.file), document.details.get("document-charset")
             pages = await call.services.workers.count_pages(path, document.format, document.password, charset)
             document.counts.pages = pages
+            if (
+                document.job.seal
+                and min((each.lower for each in document.option("page-ranges") or ()), default=0) > pages
+            ):
+                raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, "The fax has no page within its page-ranges.")
+
+
+def _check_readable(format: str) -> None:
+    """A printer's own languages can also command it, and nothing here could tell whether they hold a page."""
+    if format not in formats.READABLE:
+        message = f"A fax is {names.UIF}, PDF, a picture or text, and not {format}."
+        raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, message)
+
+
+def _keep_only_looks(call: Call[object], ticket: Attributes) -> None:
+    """A stranger may not hold, cancel, cut or multiply a fax that nobody but an administrator can then touch."""
+    for attribute in [each for each in ticket.attributes() if each.name not in _LOOKS]:
+        del ticket[attribute.name]
+        if attribute.value != call.printer.attributes.get(f"{attribute.name}-default"):
+            _ignore(call, attribute)
+
+
+def _ignore(call: Call[object], attribute: Attribute) -> None:
+    if call.operation.get("ipp-attribute-fidelity"):
+        message = f"A fax cannot have {attribute.name}."
+        raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message, [attribute])
+    call.reply.unsupported.put(attribute)
 
 
 def _require_tls(call: Call[object]) -> None:

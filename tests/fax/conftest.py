@@ -19,6 +19,7 @@ def receivers(tmp_path_factory, fax_folder):
         "certified": "FaxReceiver on\nFaxRequireCertificate Yes",
         "gateway": "FaxReceiver on\nFaxOffRamp tel /bin/true",
         "folder": f"FaxReceiver on\nDeviceURI {fax_folder.as_uri()}/",
+        "pcl": f"FaxReceiver on\nDeviceURI {fax_folder.as_uri()}/\nOutputFormat application/vnd.hp-pcl",
         "command": "FaxReceiver on\nCommand /bin/true",
         "no-tiff": "FaxReceiver on\nAttr mimeMediaType document-format-supported image/jpeg",
         "plain": "",

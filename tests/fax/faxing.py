@@ -72,6 +72,15 @@ def fax(uri, *groups, op="Print-Job", **arguments):
     return call(uri, op, *groups, **(usual | ({"data": THREE_PAGES} if op == "Print-Job" else {}) | arguments))
 
 
+def held_fax(uri, *groups, administrator=LOOPBACK, **arguments):
+    """A fax that an administrator has caught before it could print."""
+    call(uri, "Hold-New-Jobs", who=administrator)
+    response = fax(uri, *groups, **arguments)
+    assert status(call(uri, "Hold-Job", job_id=id_of(response), who=administrator)) == "successful-ok"
+    call(uri, "Release-Held-New-Jobs", who=administrator)
+    return response
+
+
 def id_of(response):
     assert status(response) == "successful-ok", response.groups
     return response.group(GroupTag.JOB)["job-id"]

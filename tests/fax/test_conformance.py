@@ -3,7 +3,19 @@
 import pytest
 
 from ippserve.ipp import Group, GroupTag, JobState, Op, Tag
-from tests.fax.faxing import ADA, CHARLES, HELD, LOOPBACK, SECTION_7_2, UIF, call, certificate, fax, follow, id_of
+from tests.fax.faxing import (
+    ADA,
+    CHARLES,
+    LOOPBACK,
+    SECTION_7_2,
+    UIF,
+    call,
+    certificate,
+    fax,
+    follow,
+    held_fax,
+    id_of,
+)
 from tests.support.asking import job_of, printer_of, status
 
 
@@ -27,7 +39,7 @@ def ippget(**attributes):
 @pytest.mark.parametrize("queue", ["fax", "strict"])
 def test_table_1_operations(receivers, queue, operation, for_a_sender):
     uri = receivers.uri_of(queue)
-    sent = fax(uri, ippget(), job=HELD)
+    sent = held_fax(uri, ippget())
     number = sent.group(GroupTag.SUBSCRIPTION)["notify-subscription-id"]
 
     def perform(**who):
@@ -123,7 +135,7 @@ def test_table_5_events(receivers, queue, event, sheets):
     events = follow(uri, fax(uri, ippget(notify_events=event)))
 
     assert {each["notify-subscribed-event"] for each in events} == {event}
-    assert list(dict.fromkeys(filter(None, (each["job-media-sheets-completed"] for each in events)))) == sheets
+    assert [count for each in events if (count := each["job-media-sheets-completed"])] == sheets
     assert {name for each in events for name in each if name.startswith("job-")} <= SECTION_7_2
 
 

@@ -12,7 +12,9 @@ from ippserve.cli.server import main
 from ippserve.client import Client
 from ippserve.ipp import JobState, Op, Resolution
 from ippserve.testing import VirtualPrinter
+from tests.fax import faxing
 from tests.support import samples
+from tests.support.asking import finished
 from tests.support.daemons import follow
 from tests.support.server import Server
 
@@ -64,6 +66,15 @@ def test_other_formats(queue, receiver, document):
     before = len(receiver.jobs)
     assert queue.wait(queue.print(document)).state == JobState.COMPLETED
     assert [each.documents[0].page_count for each in receiver.jobs[before:]] == [1]
+
+
+def test_a_fax_that_is_relayed_keeps_its_users(serve, receiver):
+    uri = serve(queues={"relay": f"FaxReceiver on\n{on_ramp_to(receiver)}"}).uri_of("relay")
+    sent = faxing.fax(uri, ippfax_sending_user_identity=faxing.ADA, ippfax_receiving_user_identity=faxing.CHARLES)
+
+    assert finished(uri, faxing.id_of(sent))["job-state"] == JobState.COMPLETED
+    relayed = receiver.jobs[-1].attributes
+    assert [relayed[f"ippfax-{who}-user-identity"] for who in ("sending", "receiving")] == [faxing.ADA, faxing.CHARLES]
 
 
 def test_the_queue_advertises_only_what_a_fax_can_be(queue):

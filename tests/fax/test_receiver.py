@@ -17,9 +17,11 @@ from tests.fax.faxing import (
     call,
     certificate,
     fax,
+    held_fax,
     id_of,
     request,
 )
+from tests.proxy.parts import Printer
 from tests.reload.signalling import reload
 from tests.support import samples
 from tests.support.asking import finished, job_of, jobs_of, post, printer_of, status
@@ -174,6 +176,15 @@ def test_ippfax_receiver_is_0_or_1(receivers, value):
     assert switch(receivers.uri_of("fax"), value) == "client-error-attributes-or-values-not-supported"
 
 
+def test_a_printer_on_port_9100_gets_a_fax_in_its_own_language(serve):
+    with Printer() as printer:
+        queue = f"FaxReceiver strict\nDeviceURI {printer.uri}\nOutputFormat application/postscript"
+        uri = serve(queues={"fax": queue}).uri_of("fax")
+        assert finished(uri, id_of(fax(uri)))["job-state"] == JobState.COMPLETED
+
+    assert [(each[:4], each.count(b"%%Page:")) for each in printer.received] == [(b"%!PS", 3)]
+
+
 def test_over_reloads_and_a_restart(tmp_path):
     server = Server(tmp_path, ("-d", tmp_path / "spool"), "JobPrivacyScope all", {"fax": ""})
 
@@ -186,7 +197,7 @@ def test_over_reloads_and_a_restart(tmp_path):
         configure("FaxReceiver on")
         assert printer_of(uri)["ippfax-receiver-identity"].startswith("fax at ")
         assert "ippfax-receiver" in printer_of(uri)["printer-settable-attributes-supported"]
-        job_id = id_of(fax(uri, job=HELD, ippfax_sending_user_certificate=LONGEST))
+        job_id = id_of(held_fax(uri, ippfax_sending_user_certificate=LONGEST))
         assert switch(uri, 0) == "successful-ok"
         configure("FaxReceiver strict\nFaxIdentity Back office")
         assert printer_of(uri)["ippfax-receiver-identity"] == "Back office"
@@ -211,9 +222,11 @@ def test_over_reloads_and_a_restart(tmp_path):
     [
         ("FaxIdentity Front desk", "FaxIdentity is ignored; it needs FaxReceiver on or strict"),
         ("FaxReceiver on\nVerbatim Yes", "a verbatim queue cannot take faxes"),
+        ("FaxReceiver on\nDeviceURI socket://localhost", "would get TIFF; name its language with OutputFormat"),
+        ("DeviceURI ippfax://localhost/ipp/print\nFaxIdentity Branch", "1 queue, 0 warnings"),
     ],
 )
-def test_directives_that_would_do_nothing_are_reported(tmp_path, text, complaint):
+def test_directives_are_checked_together(tmp_path, text, complaint):
     (tmp_path / "print").mkdir()
     (tmp_path / "print" / "fax.conf").write_text(text)
     run = subprocess.run([sys.executable, "-m", "ippserve", "--check", "-C", tmp_path], capture_output=True, text=True)

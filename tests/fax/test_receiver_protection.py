@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from ippserve.ipp import Group, GroupTag, JobState, Op
+from ippserve.ipp import Group, GroupTag, JobState, Op, Range
 from tests.fax.faxing import (
     ADA,
     CHARLES,
@@ -19,6 +19,7 @@ from tests.fax.faxing import (
     call,
     fax,
     follow,
+    held_fax,
     https,
     id_of,
     page,
@@ -60,7 +61,7 @@ def state_of(uri, job_id):
 @pytest.fixture(scope="module")
 def held(receivers_with_accounts):
     uri = receivers_with_accounts.uri_of("fax")
-    return uri, id_of(fax(uri, job=HELD, who=SENDER, **SECRETS))
+    return uri, id_of(held_fax(uri, administrator=ADMIN, who=SENDER, **SECRETS))
 
 
 @pytest.mark.parametrize("op", ACTIONS)
@@ -100,14 +101,49 @@ def test_the_fax_in_hand_is_an_administrators_too(receivers_with_accounts):
     assert status(call(uri, "Purge-Jobs", who=ADMIN)) == "successful-ok"
 
 
-def test_a_sender_cannot_cancel_in_advance(receivers):
-    uri = receivers.uri_of("fax")
-    assert "job-cancel-after-supported" in printer_of(uri)
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"job-cancel-after": 1},
+        {"copies": 50},
+        {"job-hold-until": "indefinite"},
+        {"job-priority": 100},
+        {"page-ranges": Range(9, 9)},
+    ],
+)
+def test_a_sender_chooses_only_how_the_pages_look(receivers, option):
+    uri, [name] = receivers.uri_of("fax"), option
+    assert f"{name}-supported" in printer_of(uri)
 
-    response = fax(uri, job={"job-cancel-after": 1})
+    response = fax(uri, job=option | {"sides": "two-sided-long-edge"})
 
-    assert "job-cancel-after" in response.group(GroupTag.UNSUPPORTED)
-    assert "job-cancel-after" not in job_of(uri, response.group(GroupTag.JOB)["job-id"])
+    assert list(response.group(GroupTag.UNSUPPORTED)) == [name]
+    job = job_of(uri, response.group(GroupTag.JOB)["job-id"])
+    assert (name in job, job["sides"]) == (False, "two-sided-long-edge")
+    assert (
+        status(fax(uri, job=option, ipp_attribute_fidelity=True)) == "client-error-attributes-or-values-not-supported"
+    )
+
+
+def test_a_sender_cannot_hold_a_fax_with_a_pin(receivers):
+    response = fax(receivers.uri_of("fax"), job_password=b"1234", job_password_encryption="none")
+
+    assert list(response.group(GroupTag.UNSUPPORTED)) == ["job-password"]
+    assert "job-password-wait" not in response.group(GroupTag.JOB)["job-state-reasons"]
+
+
+@pytest.mark.parametrize("format", ["application/vnd.cups-raw", "application/vnd.hp-pcl", "application/octet-stream"])
+def test_a_sender_cannot_command_the_printer(receivers, format):
+    response = fax(receivers.uri_of("pcl"), data=b"\x1b%-12345X@PJL ENTER LANGUAGE=PCL\n\x1bE", document_format=format)
+
+    assert status(response) == "client-error-document-format-not-supported"
+
+
+def test_a_fax_of_no_page_is_not_taken_even_from_an_administrator(receivers):
+    assert (
+        status(fax(receivers.uri_of("folder"), job={"page-ranges": Range(9, 9)}, who=LOOPBACK))
+        == "client-error-not-possible"
+    )
 
 
 @each_but_the_administrator
@@ -272,7 +308,7 @@ def test_the_json_api_does_not_make_a_stranger_an_administrator(receivers):
 
 
 def test_print_uri_does_not_fetch_a_fax_for_a_stranger(receivers):
-    job_id = id_of(fax(receivers.uri_of("fax"), job=HELD))
+    job_id = id_of(held_fax(receivers.uri_of("fax")))
     address = f"http://127.0.0.1:{receivers.port}/ipp/print/fax/{job_id}/documents/1"
 
     answers = [call(receivers.uri_of("fax"), "Print-URI", document_uri=address, who=it) for it in (STRANGER, LOOPBACK)]

@@ -104,3 +104,13 @@ def test_failures_say_what_to_do(receiver, ipp_printer, ctl, tmp_path):
     assert "server-error-busy" in ctl(receiver.uri, "note.txt", "--retries", 0, status=1).err
     receiver.drop_reply("Print-Job")
     assert "may or may not have arrived" in ctl(receiver.uri, "note.txt", status=3).err
+
+
+def test_a_vcard_as_windows_saves_it(ctl, receiver, tmp_path):
+    card = "BEGIN:VCARD \r\nVERSION:3.0\r\nFN:Büro\r\nEND:VCARD\r\n"
+    (tmp_path / "me.vcf").write_bytes(card.encode("utf-16"))
+    ctl(receiver.uri, "note.txt", "--from-vcard", "me.vcf", "--insecure")
+    assert "FN:Büro" in receiver.jobs[-1].attributes["ippfax-sending-user-identity"]
+
+    (tmp_path / "me.vcf").write_bytes(card.encode("cp1252"))
+    assert "me.vcf is not text in UTF-8" in ctl(receiver.uri, "note.txt", "--from-vcard", "me.vcf", status=1).err

@@ -4,7 +4,7 @@ import signal
 from contextlib import contextmanager
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.fuzz.targets import TARGETS
@@ -61,6 +61,7 @@ def test_damaged_input_is_read_or_refused(name, tmp_path):
     target, outcomes = TARGETS[name], set()
 
     @given(damaged(target))
+    @example(target.seeds[0])
     def parse(data):
         with bounded():
             outcomes.add(target.parse(data, tmp_path))

@@ -39,7 +39,8 @@ def user(name: str, given: str, whose: str) -> Attribute:
     lines = _LINE_END.split(given.lstrip("\ufeff").strip())
     if _UNSHOWABLE.search("".join(lines).replace("\t", " ")):
         raise ValueError(f"the {whose} has a character that is not text")
-    if lines[0].upper() == "BEGIN:VCARD":
+    if lines[0].rstrip().upper() == "BEGIN:VCARD":
+        lines[0] = lines[0].rstrip()
         try:
             read_card("\n".join(lines))
         except ValueError as flaw:

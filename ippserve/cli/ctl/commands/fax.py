@@ -9,6 +9,7 @@ from ippserve.cli.ctl.arguments import Commands, add_connection_options, passwor
 from ippserve.cli.ctl.output import as_option, complain, explain, say, say_json, with_reasons
 from ippserve.cli.ctl.progress import progress_bar
 from ippserve.ipp import to_json
+from ippserve.transform.formats import marked_charset
 
 if TYPE_CHECKING:
     from ippserve.fax import Fax, Sender
@@ -110,8 +111,12 @@ def _send(sender: "Sender", arguments: Namespace) -> "Fax":
 def _card(path: str | None) -> str | None:
     if path is None:
         return None
-    with open(path, encoding="utf-8-sig", errors="surrogateescape") as file:
-        text = file.read(_LONGEST_CARD)
+    with open(path, "rb") as file:
+        octets = file.read(_LONGEST_CARD)
+    try:
+        text = octets.decode(marked_charset(octets) or "utf-8")
+    except UnicodeDecodeError:
+        raise ValueError(f"{path} is not text in UTF-8 or UTF-16; save the vCard as UTF-8") from None
     if not text.lstrip().upper().startswith("BEGIN:VCARD"):
         raise ValueError(f"{path} is not a vCard, which starts with BEGIN:VCARD")
     return text
