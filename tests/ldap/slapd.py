@@ -111,7 +111,7 @@ class Slapd:
     def clear(self):
         """Delete everything under the base."""
         if names := list(self.search("(objectClass=*)", "1.1", scope="children")):
-            self.run("ldapdelete", text="\n".join(sorted(names, key=len, reverse=True)) + "\n")
+            self.run("ldapdelete", *sorted(names, key=len, reverse=True))
 
     def _run(self, *words, text=None):
         environment = os.environ | {"LDAPNOINIT": "1"}
@@ -138,7 +138,7 @@ class Slapd:
 
     def _configure_by_file(self):
         server, database = self._settings()
-        lines = [f"include {_installed('core.schema')}"]
+        lines = [f"include {installed('core.schema')}"]
         if self._schema:
             (self.folder / "printer.schema").write_text(schema_file(printer_schema()))
             lines.append(f"include {self.folder}/printer.schema")
@@ -156,7 +156,7 @@ class Slapd:
             f"dn: cn=config\nobjectClass: olcGlobal\ncn: config\n{server}",
             "dn: cn=module,cn=config\nobjectClass: olcModuleList\ncn: module\nolcModuleLoad: back_mdb\n",
             "dn: cn=schema,cn=config\nobjectClass: olcSchemaConfig\ncn: schema\n",
-            _installed("core.ldif").read_text(),
+            installed("core.ldif").read_text(),
             to_ldif([schema_entry(printer_schema())]),
             f"dn: olcDatabase=mdb,cn=config\nobjectClass: olcMdbConfig\nolcDatabase: mdb\n{database}"
             f"olcDbDirectory: {self.folder}/data\nolcDbMaxSize: 268435456\nolcDbNoSync: TRUE\n",
@@ -173,7 +173,7 @@ class Slapd:
         self._run(*new, *leaf, "-CA", "ca.pem", "-CAkey", "ca.key", "-keyout", "server.key", "-out", "server.pem")
 
 
-def _installed(name):
+def installed(name):
     for folder in "/etc/ldap/schema", "/etc/openldap/schema":
         if (path := Path(folder, name)).exists():
             return path
