@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache, partial
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ippserve import devices, operations, transport
 from ippserve.client.guard import Guard
@@ -30,6 +30,9 @@ from ippserve.transport.messages import Authority
 from ippserve.web import Site
 from ippserve.web.api import JsonApi
 from ippserve.web.monitoring import Monitoring
+
+if TYPE_CHECKING:
+    from ippserve.discovery.ldap.publisher import Publisher
 
 # For each mode of `Encryption`, the URI schemes and their `uri-security-supported`.
 _SECURITY = {
@@ -100,6 +103,7 @@ class Server:
         )
         self._routes = self.faults.answer, JsonApi(self.services).answer, Monitoring(self.services).answer
         self._site = Site(self.services, self.faults)
+        self.publisher = self._publisher()
 
     async def run(self) -> None:
         """Serve until cancelled."""
@@ -112,6 +116,8 @@ class Server:
                 announcer = Announcer(self.system, settings, [each.getsockname()[:2] for each in self._listeners])
                 announcer.host_changed.listen(self._names.add)
                 nursery.start_soon(announcer.run)
+            if self.publisher:
+                nursery.start_soon(self.publisher.run)
             await transport.serve(
                 self._listeners,
                 self._answer,
@@ -127,7 +133,19 @@ class Server:
         self.settings.queues = [*settings.queues, *self._queues.leaving]
         self.settings.default_queue = settings.default_queue
         self.system.prefer_default(settings.default_queue)
+        if self.publisher:
+            self.publisher.check_all()
         return summary
+
+    def _publisher(self) -> "Publisher | None":
+        """Only a server that has a directory loads anything of LDAP."""
+        if not self.settings.ldap:
+            return None
+        from ippserve.discovery.ldap.publisher import Publisher
+
+        hosts = [each.getsockname()[0] for each in self._listeners]
+        keeps_uuid = self.store.spool.durable or "system-uuid" in self.settings.system_attributes
+        return Publisher(self.system, self.settings.ldap, hosts, keeps_uuid=keeps_uuid)
 
     def _host_name(self) -> str:
         host = self.settings.listen[0].host

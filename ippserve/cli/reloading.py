@@ -73,5 +73,7 @@ def _move_log(live: Settings, wanted: Settings) -> None:
 def _as_written(field: str) -> str:
     if field == "system_attributes":
         return "the system's description (Name, Info, Location and the like)"
+    if field == "ldap":
+        return "the LDAP directives"
     names = [each.name for each in DIRECTIVES if SYSTEM in each.scope and each.field == field]
     return " or ".join(names) or field.title().replace("_", "")

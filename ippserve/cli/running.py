@@ -67,7 +67,11 @@ async def _serve_until_signal(server: Server, reloader: Reloader) -> None:
 
 async def _stop_when_idle(server: Server, scope: trio.CancelScope) -> None:
     seconds = server.settings.idle_exit
-    await wait_until_idle(server.system, server.clients, seconds, keeps_jobs=server.store.spool.durable)
+    while True:
+        await wait_until_idle(server.system, server.clients, seconds, keeps_jobs=server.store.spool.durable)
+        if not (server.publisher and server.publisher.is_busy):
+            break
+        await server.publisher.settle()
     scope.cancel()
     log.info("stopping after %g s with nothing to do", seconds)
 

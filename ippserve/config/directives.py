@@ -116,6 +116,12 @@ DIRECTIVES = (
     Directive("OwnerName", SYSTEM, read.description, "owner_name"),
     Directive("OwnerPhone", SYSTEM, read.description, "owner_phone"),
     Directive("UUID", SYSTEM, read.uuid, "system-uuid"),
+    # LDAP.
+    Directive("LDAPBase", SYSTEM, read.distinguished_name, "ldap_base"),
+    Directive("LDAPBindDN", SYSTEM, read.distinguished_name, "ldap_bind_dn"),
+    Directive("LDAPCAFile", SYSTEM, read.file, "ldap_ca_file"),
+    Directive("LDAPPasswordFile", SYSTEM, read.file, "ldap_password_file"),
+    Directive("LDAPURI", SYSTEM, read.ldap_uri, "ldap_address"),
     # What a queue serves and converts.
     Directive("Profile", QUEUE, read.profile, "profiles", adds=True),
     Directive("Strings", QUEUE, read.strings, "strings", adds=True),

@@ -46,6 +46,27 @@ class Profile(NamedTuple):
     members: Attributes
 
 
+class LdapAddress(NamedTuple):
+    host: str
+    port: int
+    secure: bool
+    """Whether it is `ldaps`, with TLS from the first octet."""
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"ldap{'s' * self.secure}://{host}:{self.port}"
+
+
+class Ldap(NamedTuple):
+    """The directory in which the server keeps an entry for each queue."""
+
+    address: LdapAddress
+    base: str
+    bind_dn: str
+    password_file: Path
+    ca_file: Path | None = None
+
+
 ServiceType = Literal["print", "print3d"]
 PrivacyScope = Literal["all", "default", "owner", "none"]
 
@@ -140,6 +161,7 @@ class Settings:
     key_directory: Path | None = None
     dns_sd: bool = True
     dns_sd_subtypes: list[str] = field(default_factory=lambda: ["_print", "_universal"])
+    ldap: Ldap | None = None
 
     authentication: bool = False
     """True for `Authentication on`, and for `AuthType Basic`."""

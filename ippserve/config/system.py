@@ -6,9 +6,11 @@ from urllib.parse import quote
 
 from ippserve.config.entries import Entry, last, to_fields
 from ippserve.config.problems import Report
+from ippserve.config.settings import Ldap
 from ippserve.ipp import Attribute, Attributes, Tag
 
 _OWNER = ("owner_name", "owner_email", "owner_phone", "owner_location")
+_LDAP_NEEDS = ("LDAPURI", "LDAPBase", "LDAPBindDN", "LDAPPasswordFile")
 
 
 def system_fields(entries: list[Entry], report: Report) -> dict[str, Any]:
@@ -17,6 +19,9 @@ def system_fields(entries: list[Entry], report: Report) -> dict[str, Any]:
     fields.pop("auth_type", None)
     fields.pop("data_directory", None)
     fields["authentication"] = _authenticates(entries, report)
+    ldap = {name.removeprefix("ldap_"): fields.pop(name) for name in list(fields) if name.startswith("ldap_")}
+    if _publishes(entries, report):
+        fields["ldap"] = Ldap(**ldap)
 
     description = fields["system_attributes"] = Attributes()
     description.put(*(Attribute(name, fields.pop(name)) for name in list(fields) if name.startswith("system-")))
@@ -35,6 +40,16 @@ def _authenticates(entries: list[Entry], report: Report) -> bool:
     elif switch and not switch.value and kind.value == "basic":
         report.warn(switch.where, f"AuthType Basic at {kind.where} turns authentication on; remove one of them")
     return bool(kind.value == "basic")
+
+
+def _publishes(entries: list[Entry], report: Report) -> bool:
+    missing = [name for name in _LDAP_NEEDS if not last(entries, name)]
+    if uri := last(entries, "LDAPURI"):
+        if missing:
+            report.error(uri.where, f"LDAPURI is not enough to publish the queues; add a valid {' and '.join(missing)}")
+    elif other := last(entries, *_LDAP_NEEDS, "LDAPCAFile"):
+        report.warn(other.where, f"{other.directive.name} does nothing without LDAPURI; add that, or remove this")
+    return not missing
 
 
 def _contact(name: str, email: str, phone: str, location: str) -> Attributes:

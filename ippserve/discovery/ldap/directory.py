@@ -1,0 +1,330 @@
+"""A connection to a directory (RFC 4511). Every call blocks, and every failure says what to do."""
+
+import ssl
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from enum import IntEnum
+from importlib.util import find_spec
+from ipaddress import IPv6Address, ip_address
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+from ippserve.config.settings import LdapAddress
+from ippserve.discovery.ldap.entries import Entry
+
+TIMEOUT = 10
+"""The seconds for which a directory may stay silent."""
+
+_START_TLS = "1.3.6.1.4.1.1466.20037"
+_PAGED_RESULTS = "1.2.840.113556.1.4.319"
+_PAGE_SIZE = 250
+_ANY = "(objectClass=*)"
+_LOAD_SCHEMA = 'the directory lacks the printer schema; load what "ippservectl ldap schema" prints'
+
+Scope = Literal["BASE", "LEVEL", "SUBTREE"]
+
+
+class Result(IntEnum):
+    """RFC 4511 appendix A."""
+
+    SUCCESS = 0
+    TIME_LIMIT_EXCEEDED = 3
+    SIZE_LIMIT_EXCEEDED = 4
+    STRONGER_AUTH_REQUIRED = 8
+    REFERRAL = 10
+    ADMIN_LIMIT_EXCEEDED = 11
+    CONFIDENTIALITY_REQUIRED = 13
+    UNDEFINED_ATTRIBUTE_TYPE = 17
+    CONSTRAINT_VIOLATION = 19
+    INVALID_ATTRIBUTE_SYNTAX = 21
+    NO_SUCH_OBJECT = 32
+    INVALID_DN_SYNTAX = 34
+    INVALID_CREDENTIALS = 49
+    INSUFFICIENT_ACCESS_RIGHTS = 50
+    NAMING_VIOLATION = 64
+    OBJECT_CLASS_VIOLATION = 65
+    NOT_ALLOWED_ON_NON_LEAF = 66
+    ENTRY_ALREADY_EXISTS = 68
+
+
+_LIMITS = {Result.TIME_LIMIT_EXCEEDED, Result.SIZE_LIMIT_EXCEEDED, Result.ADMIN_LIMIT_EXCEEDED}
+_OF_ONE_ENTRY = {
+    Result.CONSTRAINT_VIOLATION,
+    Result.INVALID_ATTRIBUTE_SYNTAX,
+    Result.NAMING_VIOLATION,
+    Result.OBJECT_CLASS_VIOLATION,
+    Result.NOT_ALLOWED_ON_NON_LEAF,
+    Result.ENTRY_ALREADY_EXISTS,
+}
+
+
+class DirectoryError(OSError):
+    """The text says what went wrong, and what to do."""
+
+
+class EntryError(DirectoryError):
+    """The trouble is with one entry, and others may still be written."""
+
+
+class Login(NamedTuple):
+    dn: str
+    password: bytes
+
+    def __repr__(self) -> str:
+        return f"Login({self.dn!r})"
+
+
+class Change(NamedTuple):
+    """RFC 4511 section 4.6. Replacing with no values removes the attribute."""
+
+    operation: Literal["add", "delete", "replace"]
+    attribute: str
+    values: Sequence[str]
+
+
+class Found(NamedTuple):
+    entries: list[Entry]
+    """The names of their attributes are in lower case."""
+    cut_by: str | None
+    """The directory's limit that ended the search early."""
+    referrals: list[str]
+    """Where other directories hold parts of the tree. None of them is asked."""
+
+
+def require_library() -> None:
+    if not find_spec("ldap3"):
+        raise ValueError("LDAP needs the library ldap3; install it with: pip install 'ippserve[ldap]'")
+
+
+def read_password(file: Path) -> bytes:
+    """Its first line."""
+    try:
+        return file.read_bytes().partition(b"\n")[0].removesuffix(b"\r")
+    except OSError as error:
+        raise DirectoryError(f"cannot read the password in {file}: {error.strerror}") from None
+
+
+def is_loopback(address: str) -> bool:
+    parsed = ip_address(address.partition("%")[0])
+    return ((isinstance(parsed, IPv6Address) and parsed.ipv4_mapped) or parsed).is_loopback
+
+
+def needs_tls(peer: str, login: Login | None) -> bool:
+    """`peer` is the address that the socket has reached, whatever name led there."""
+    return login is not None and not is_loopback(peer)
+
+
+class Directory:
+    """Connected and bound inside its `with` block. Without a login it is anonymous.
+
+    `ldap://` turns to TLS if `start_tls` or `ca_file` asks for it, or if a password would leave the machine.
+    """
+
+    def __init__(
+        self,
+        address: LdapAddress,
+        login: Login | None = None,
+        *,
+        ca_file: Path | None = None,
+        start_tls: bool = False,
+        timeout: int = TIMEOUT,
+    ) -> None:
+        require_library()
+        import ldap3
+
+        if login and not login.password:
+            # RFC 4513 section 5.1.2: a directory may take that for an anonymous bind, and report success.
+            raise DirectoryError(f"the password of {login.dn} is empty; give the one that the directory has for it")
+        self._address, self._login, self._ca_file = address, login, ca_file
+        self._wants_tls = start_tls or ca_file is not None
+        self._connection: Any = ldap3.Connection(
+            ldap3.Server(address.host, address.port, get_info=ldap3.NONE, connect_timeout=timeout),
+            auto_referrals=False,
+            auto_range=False,
+            auto_escape=False,
+            check_names=False,
+            return_empty_attributes=False,
+            receive_timeout=timeout,
+        )
+
+    def __enter__(self) -> Self:
+        try:
+            with self._talking():
+                self._connection.open()
+                if self._address.secure:
+                    self._shake_hands()
+                elif self._wants_tls or needs_tls(self._connection.socket.getpeername()[0], self._login):
+                    self._start_tls()
+                if self._login:
+                    self._bind(self._login)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with suppress(DirectoryError), self._talking():
+            self._connection.unbind()
+        if self._connection.socket:
+            self._connection.socket.close()
+
+    def search(self, base: str, condition: str, scope: Scope = "SUBTREE") -> Found:
+        """Every page of the results (RFC 2696). `condition` is a filter of RFC 4515."""
+        entries: list[Entry] = []
+        referrals: list[str] = []
+        cookie = None
+        while True:
+            with self._talking():
+                self._connection.search(
+                    base, condition, scope, "NEVER", ["*"], paged_size=_PAGE_SIZE, paged_cookie=cookie
+                )
+            for each in self._connection.response or ():
+                if each["type"] == "searchResEntry":
+                    entries.append(_entry(each))
+                else:
+                    referrals += each.get("uri") or ()
+            result = self._connection.result
+            if result["result"] in _LIMITS:
+                return Found(entries, result["description"], referrals)
+            self._check("search", base)
+            if not (cookie := result.get("controls", {}).get(_PAGED_RESULTS, {}).get("value", {}).get("cookie")):
+                return Found(entries, None, referrals)
+
+    def read(self, dn: str, attributes: Sequence[str] = ("*",)) -> Entry | None:
+        """The names of its attributes are in lower case."""
+        with self._talking():
+            self._connection.search(dn, _ANY, "BASE", "NEVER", attributes)
+        if self._connection.result["result"] == Result.NO_SUCH_OBJECT:
+            return None
+        self._check("read", dn)
+        return next((_entry(each) for each in self._connection.response if each["type"] == "searchResEntry"), None)
+
+    def require(self, dn: str) -> Entry:
+        if not (entry := self.read(dn)):
+            raise DirectoryError(self._missing(dn))
+        return entry
+
+    def require_schema(self) -> None:
+        """A filter on an unknown attribute is no error, and only matches nothing. A hidden schema passes."""
+        classes = None
+        with suppress(DirectoryError):
+            root = self.read("", ["subschemaSubentry"])
+            places = root.attributes.get("subschemasubentry") if root else None
+            schema = self.read(places[0], ["objectClasses"]) if places else None
+            classes = schema.attributes.get("objectclasses") if schema else None
+        if classes and not any("'printerservice'" in each.lower() for each in classes):
+            raise DirectoryError(_LOAD_SCHEMA)
+
+    def add(self, entry: Entry) -> None:
+        with self._talking():
+            self._connection.add(entry.dn, attributes=entry.attributes)
+        self._check("add", entry.dn)
+
+    def modify(self, dn: str, changes: Iterable[Change]) -> None:
+        by_attribute: dict[str, list[tuple[str, list[str]]]] = {}
+        for operation, attribute, values in changes:
+            by_attribute.setdefault(attribute, []).append((f"MODIFY_{operation.upper()}", list(values)))
+        with self._talking():
+            self._connection.modify(dn, by_attribute)
+        self._check("change", dn)
+
+    def rename(self, dn: str, relative_dn: str) -> None:
+        with self._talking():
+            self._connection.modify_dn(dn, relative_dn)
+        self._check("rename", dn)
+
+    def delete(self, dn: str) -> None:
+        with self._talking():
+            self._connection.delete(dn)
+        self._check("delete", dn)
+
+    def _start_tls(self) -> None:
+        """RFC 4511 section 4.14."""
+        self._connection.extended(_START_TLS)
+        if self._connection.result["result"] != Result.SUCCESS:
+            raise DirectoryError(
+                f"{self._address} refuses StartTLS, so nothing was sent; give it a certificate, or use ldaps://"
+            )
+        self._shake_hands()
+
+    def _shake_hands(self) -> None:
+        """ldap3's own TLS has a check of the host name that fails on Python 3.12 and later. This is OpenSSL's."""
+        try:
+            context = ssl.create_default_context(cafile=self._ca_file)
+        except OSError as error:
+            raise DirectoryError(f"cannot use {self._ca_file}: {error.strerror}; name certificates in PEM") from None
+        try:
+            self._connection.socket = context.wrap_socket(self._connection.socket, server_hostname=self._address.host)
+        except ssl.SSLCertVerificationError as error:
+            raise DirectoryError(
+                f"the certificate of {self._address} is not trusted: {error.verify_message.rstrip('.')}; "
+                "use a host name that it has, and name its authority with LDAPCAFile or --ca"
+            ) from None
+
+    def _bind(self, login: Login) -> None:
+        # As octets the password is sent unchanged.
+        self._connection.user, self._connection.password = login
+        self._connection.authentication = "SIMPLE"
+        self._connection.bind(read_server_info=False)
+        self._check("bind as", login.dn)
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        from ldap3.core.exceptions import LDAPException, LDAPInvalidFilterError
+
+        try:
+            yield
+        except DirectoryError:
+            raise
+        except LDAPInvalidFilterError:
+            raise DirectoryError("the filter is not valid; write one such as (printer-name=Lab*)") from None
+        except (LDAPException, OSError) as error:
+            cause = str(self._connection.last_error or error).rpartition(": ")[2]
+            raise DirectoryError(
+                f"no answer from {self._address}: {cause}; check the URI, and that the directory is running"
+            ) from None
+        except (LookupError, TypeError, ValueError):
+            # What ldap3's decoder raises for octets that are not BER.
+            raise DirectoryError(f"{self._address} does not answer in LDAP; check the scheme and the port") from None
+
+    def _check(self, verb: str, dn: str) -> None:
+        result = self._connection.result
+        code, message = result["result"], result["message"] or ""
+        failure = f"cannot {verb} {dn}"
+        match code:
+            case Result.SUCCESS:
+                return
+            case Result.INVALID_CREDENTIALS:
+                raise DirectoryError(f"{failure}: the password or the DN is wrong; check both")
+            case Result.NO_SUCH_OBJECT:
+                raise DirectoryError(self._missing(dn))
+            case Result.INVALID_DN_SYNTAX if dn.startswith("printer-uri="):
+                self.require_schema()
+                raise EntryError(f"{failure}: the directory takes it for no DN; check that it has the printer schema")
+            case Result.INVALID_DN_SYNTAX:
+                raise DirectoryError(f"{failure}: that is not a DN; write one as in ou=printers,dc=example,dc=com")
+            case Result.UNDEFINED_ATTRIBUTE_TYPE | Result.INVALID_ATTRIBUTE_SYNTAX if (
+                code == Result.UNDEFINED_ATTRIBUTE_TYPE or "objectclass" in message.lower()
+            ):
+                raise DirectoryError(f"{failure} ({message}): {_LOAD_SCHEMA}")
+            case Result.INSUFFICIENT_ACCESS_RIGHTS | Result.STRONGER_AUTH_REQUIRED:
+                who = self._login.dn if self._login else "an anonymous client"
+                raise DirectoryError(f"{failure}: {who} has no access; grant it, or bind as an account that has")
+            case Result.CONFIDENTIALITY_REQUIRED:
+                raise DirectoryError(f"{failure}: the directory wants TLS; use ldaps://, LDAPCAFile or --starttls")
+            case Result.REFERRAL:
+                others = " ".join(result["referrals"] or ())
+                raise DirectoryError(f"{failure}: it is held at {others}; referrals are not followed, so name that one")
+        kind = EntryError if code in _OF_ONE_ENTRY else DirectoryError
+        raise kind(f"{failure}: {message or 'the directory refuses'} ({result['description']})")
+
+    def _missing(self, dn: str) -> str:
+        return f"{self._address} has no entry {dn}, or hides it from this account; create it, or correct the DN"
+
+
+def _entry(response: Mapping[str, Any]) -> Entry:
+    attributes = {
+        name.lower(): [value.decode(errors="replace") for value in values or ()]
+        for name, values in response["raw_attributes"].items()
+    }
+    return Entry(response["dn"], attributes)

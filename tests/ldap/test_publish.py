@@ -1,0 +1,123 @@
+import sys
+
+import pytest
+
+from ippserve.cli.ctl import main
+from ippserve.discovery.ldap import directory
+from ippserve.discovery.ldap.directory import Login, needs_tls
+from ippserve.testing import VirtualPrinter
+from tests.ldap.slapd import BASE, MANAGER, PASSWORD, Slapd
+from tests.support.daemons import free_port
+
+PLACE = "Hall (east), *3* 東京"
+
+
+@pytest.fixture(scope="module")
+def secure(tmp_path_factory):
+    with Slapd(tmp_path_factory.mktemp("slapd"), tls=True) as slapd:
+        yield slapd
+
+
+@pytest.fixture(scope="module")
+def bare(tmp_path_factory):
+    """It has neither the schema nor a certificate."""
+    with Slapd(tmp_path_factory.mktemp("slapd"), schema=None) as slapd:
+        yield slapd
+
+
+@pytest.fixture(scope="module")
+def printer():
+    with VirtualPrinter(attributes={"printer-location": PLACE}) as printer:
+        yield printer
+
+
+@pytest.fixture
+def publish(secure, printer, capsys):
+    secure.clear()
+
+    def run(*flags, status=0, place=("--base", BASE), login=("-D", MANAGER, "-y", secure.password_file)):
+        code = main(["ldap", "publish", printer.uri, *map(str, ("-H", secure.uri, *place, *login, *flags))])
+        output = capsys.readouterr()
+        assert code == status, output.err
+        assert PASSWORD not in output.out + output.err
+        return output.err if status else output.out
+
+    return run
+
+
+def test_it_adds_and_then_writes_only_differences(publish, secure):
+    assert publish().startswith("Added printer-uri=")
+    [(dn, first)] = secure.search("(printer-uri=*)", "*", "entryCSN").items()
+    assert first["printer-location"] == [PLACE]
+    assert publish().startswith("Unchanged")
+    assert secure.search("(printer-uri=*)", "*", "entryCSN") == {dn: first}
+
+    edits = (
+        "replace: printer-location\nprinter-location: Old\n-\nadd: printer-service-person\nprinter-service-person: Us"
+    )
+    edits += "\n-\nadd: printer-media-local-supported\nprinter-media-local-supported: gone"
+    secure.run("ldapmodify", text=f"dn: {dn}\nchangetype: modify\n{edits}\n")
+    assert publish().startswith("Updated")
+    del first["entryCSN"]
+    assert secure.search() == {dn: first | {"printer-service-person": ["Us"]}}
+
+
+def test_it_makes_a_printer_of_an_entry_that_exists(publish, secure, printer):
+    dn = f"cn=Hall\\2C east,{BASE}"
+    secure.add(f"dn: {dn}\nobjectClass: device\nserialNumber: 42\n")
+    assert publish(place=("--onto", dn)).startswith("Updated")
+    entry = secure.search()[dn]
+    assert entry["objectClass"] == ["device", "printerServiceAuxClass", "printerIPP"]
+    assert (entry["serialNumber"], entry["printer-uri"]) == (["42"], [printer.uri])
+    assert publish(place=("--onto", dn)).startswith("Unchanged")
+
+
+def test_each_mistake_says_what_to_do(publish, secure, bare, tmp_path):
+    (tmp_path / "wrong").write_text("wrong\n")
+    (tmp_path / "empty").write_text("\n")
+    assert "the password or the DN is wrong" in publish("-y", tmp_path / "wrong", status=1)
+    assert "is empty" in publish("-y", tmp_path / "empty", status=1)
+    assert "cannot read the password" in publish("-y", tmp_path / "none", status=1)
+    assert "create it, or correct the DN" in publish(place=("--base", f"ou=none,{BASE}"), status=1)
+    assert "ippservectl ldap schema" in publish("-H", bare.uri, status=1)
+    assert "ippservectl ldap schema" in publish("-H", bare.uri, place=("--onto", BASE), status=1)
+    assert "an anonymous client has no access" in publish(login=(), status=1)
+    assert "refused; check the URI" in publish("-H", f"ldap://127.0.0.1:{free_port()}", status=1)
+    assert "check the URI" in publish("-H", secure.ldaps_uri.replace("ldaps", "ldap"), status=1)
+    assert not secure.search()
+
+
+def test_an_account_that_may_only_read(publish, secure, tmp_path):
+    secure.add(f"dn: cn=reader,{BASE}\nobjectClass: person\nsn: reader\nuserPassword: p\u00aass\n")
+    (tmp_path / "password").write_text("p\u00aass\r\n", encoding="utf-8")
+    assert "has no access; grant it" in publish("-D", f"cn=reader,{BASE}", "-y", tmp_path / "password", status=1)
+
+
+def test_without_the_extra(publish, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ldap3", None)
+    assert "pip install 'ippserve[ldap]'" in publish(status=1)
+
+
+@pytest.mark.parametrize("scheme", ["uri", "ldaps_uri"])
+def test_the_certificate_and_its_name_are_verified(publish, secure, scheme):
+    uri, binds = getattr(secure, scheme), secure.log.count(" BIND ")
+    assert "is not trusted" in publish("-H", uri, "--starttls", status=1)
+    assert "Hostname mismatch" in publish("-H", uri.replace("127.0.0.1", "localhost"), "--ca", secure.ca, status=1)
+    assert secure.log.count(" BIND ") == binds
+    assert publish("-H", uri, "--ca", secure.ca).startswith("Added")
+    assert "ssf=0" not in secure.log.rpartition("mech=SIMPLE")[2].splitlines()[0].split()
+
+
+@pytest.mark.parametrize(
+    ("peer", "needed"),
+    [("127.0.0.1", False), ("::1", False), ("::ffff:127.0.0.1", False), ("192.0.2.1", True), ("fe80::1%eth0", True)],
+)
+def test_a_password_goes_in_clear_only_to_loopback(peer, needed):
+    assert needs_tls(peer, Login(MANAGER, b"secret")) is needed
+
+
+def test_a_distant_directory_that_refuses_tls_never_sees_the_password(publish, bare, monkeypatch):
+    monkeypatch.setattr(directory, "is_loopback", lambda address: False)
+    binds = bare.log.count(" BIND ")
+    assert "refuses StartTLS" in publish("-H", bare.uri, status=1)
+    assert bare.log.count(" BIND ") == binds
