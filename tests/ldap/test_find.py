@@ -122,6 +122,7 @@ def test_a_list_that_the_directory_cut_is_not_passed_off_as_whole(find, tmp_path
 def test_finding_nothing_says_why(find, tmp_path):
     assert "no printer under" in find("--location", "*)(cn=*", status=1).err
     assert "create it, or correct the DN" in find("--base", f"ou=none,{BASE}", status=1).err
+    assert "only UTF-8" in find("--location", "\udcff", status=1).err
     for broken in "(a=b", "(a=b))(|(c=d)", "nonsense", "(a=\\z)", "(!(a=b)(c=d))", "()":
         assert "(printer-name=Lab*)" in find(broken, status=1).err
     with Slapd(tmp_path, schema=None) as slapd:

@@ -84,6 +84,7 @@ def test_each_mistake_says_what_to_do(publish, secure, bare, tmp_path):
     assert "an anonymous client has no access" in publish(login=(), status=1)
     assert "refused; check the URI" in publish("-H", f"ldap://127.0.0.1:{free_port()}", status=1)
     assert "check the URI" in publish("-H", secure.ldaps_uri.replace("ldaps", "ldap"), status=1)
+    assert "; check the" in publish("-H", secure.uri.replace("ldap", "ldaps"), status=1)
     assert not secure.search()
 
 

@@ -260,6 +260,10 @@ class Directory:
                 f"the certificate of {self._address} is not trusted: {error.verify_message.rstrip('.')}; "
                 "use a host name that it has, and name its authority with LDAPCAFile or --ca"
             ) from None
+        except ssl.SSLError as error:
+            raise DirectoryError(
+                f"no TLS with {self._address}: {error.reason}; check the scheme and the port"
+            ) from None
 
     def _bind(self, login: Login) -> None:
         # As octets the password is sent unchanged.
@@ -283,6 +287,8 @@ class Directory:
             raise DirectoryError(
                 f"no answer from {self._address}: {cause}; check the URI, and that the directory is running"
             ) from None
+        except UnicodeError:
+            raise DirectoryError("LDAP takes only UTF-8; check the text of the filter and of the DN") from None
         except (LookupError, TypeError, ValueError):
             # What ldap3's decoder raises for octets that are not BER.
             raise DirectoryError(f"{self._address} does not answer in LDAP; check the scheme and the port") from None
