@@ -8,6 +8,7 @@ from ippserve.config import ConfigError, load_arguments
 from ippserve.config.directives import QUEUE, SYSTEM
 from ippserve.config.flags import FLAGS, split_arguments
 from ippserve.config.problems import Report
+from ippserve.config.settings import Ldap
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,6 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for warning in warnings:
         print(warning, file=sys.stderr)
     if "--check" in flags:
+        if settings.ldap and (flaw := _flaw_in(settings.ldap)):
+            print(f"ippserve: {flaw}", file=sys.stderr)
+            return 1
         print(f"The configuration is valid: {_counted(len(settings.queues), 'queue')}, ", end="")
         print(f"{_counted(len(warnings), 'warning')}.")
         return 0
@@ -41,6 +45,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"ippserve: {error}", file=sys.stderr)
         return 1
     return 0
+
+
+def _flaw_in(ldap: Ldap) -> str | None:
+    from ippserve.discovery.ldap.directory import DirectoryError, check_settings
+
+    try:
+        check_settings(ldap)
+    except (DirectoryError, ValueError) as error:
+        return str(error)
+    return None
 
 
 def _check_device(uri: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ippserve.config import readers as read
 from ippserve.config.attr import read_attr, read_define
+from ippserve.config.ldap import distinguished_name, ldap_uri
 from ippserve.config.source import Source
 
 
@@ -117,11 +118,11 @@ DIRECTIVES = (
     Directive("OwnerPhone", SYSTEM, read.description, "owner_phone"),
     Directive("UUID", SYSTEM, read.uuid, "system-uuid"),
     # LDAP.
-    Directive("LDAPBase", SYSTEM, read.distinguished_name, "ldap_base"),
-    Directive("LDAPBindDN", SYSTEM, read.distinguished_name, "ldap_bind_dn"),
+    Directive("LDAPBase", SYSTEM, distinguished_name, "ldap_base"),
+    Directive("LDAPBindDN", SYSTEM, distinguished_name, "ldap_bind_dn"),
     Directive("LDAPCAFile", SYSTEM, read.file, "ldap_ca_file"),
     Directive("LDAPPasswordFile", SYSTEM, read.file, "ldap_password_file"),
-    Directive("LDAPURI", SYSTEM, read.ldap_uri, "ldap_address"),
+    Directive("LDAPURI", SYSTEM, ldap_uri, "ldap_address"),
     # What a queue serves and converts.
     Directive("Profile", QUEUE, read.profile, "profiles", adds=True),
     Directive("Strings", QUEUE, read.strings, "strings", adds=True),

@@ -19,7 +19,6 @@ from ippserve.config.settings import (
     DEFAULT_PORT,
     Address,
     InitialState,
-    LdapAddress,
     OffRamp,
     Persona,
     Profile,
@@ -363,28 +362,6 @@ def _network(word: str) -> str:
         return str(ipaddress.ip_network(word, strict=False))
     except ValueError:
         raise ValueError(f"{quoted(word)} is not a network; write one as in 192.168.1.0/24, or a host alone") from None
-
-
-def ldap_uri(source: Source) -> LdapAddress:
-    return ldap_address(source.text())
-
-
-def ldap_address(uri: str) -> LdapAddress:
-    match = re.fullmatch(r"(?i)ldap(s?)://(?:\[(.+)\]|([^:/]+))(?::([0-9]+))?/?", uri)
-    if not match or not is_host(name := match[2] or match[3]):
-        # It is not repeated, since it may hold a password.
-        raise ValueError("write the directory's URI as ldap://HOST[:PORT] or ldaps://HOST[:PORT], with nothing else")
-    return LdapAddress(name, integer(match[4], 65535) if match[4] else 636 if match[1] else 389, bool(match[1]))
-
-
-def distinguished_name(source: Source) -> str:
-    """The rest of the line as it stands, since a backslash in it is LDAP's (RFC 4514)."""
-    name = source.line()
-    if len(name) > 1 and name[0] == name[-1] and name[0] in "\"'":
-        name = name[1:-1]
-    if not re.fullmatch(r"[\w.-]+ *=.+", name):
-        raise ValueError(f"{quoted(name)} is not a distinguished name; write it as in ou=printers,dc=example,dc=com")
-    return name
 
 
 def port(source: Source) -> int:

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from ippserve.cli.server import main
 from ippserve.ipp import Group, GroupTag
 from tests.ldap.slapd import BASE, MANAGER, PASSWORD, Slapd
 from tests.support.asking import finished, ok, submit
@@ -140,6 +141,63 @@ def test_one_change_among_many_queues_is_one_read_and_one_write_and_a_reload_is_
     assert len(entries(site)) == 30
 
 
+def test_an_entry_that_is_refused_holds_up_no_other(serve, site):
+    server = run_until_idle(serve, system=directives(site), queues={"a": "", "東" * 30: "", "한": ""})
+
+    assert [each["printer-name"] for each in entries(site).values()] == [["a"], ["한"]]
+    assert "shorten the queue's name" in server.log
+
+
+def test_an_entry_that_was_replaced_by_hand_outlives_its_queue(serve, site):
+    server = serve(system=directives(site), queues={"main": ""})
+    main, lab = server.uri_of("main"), create(server, "lab")
+    expect(site, main, lab)
+    site.run("ldapmodify", text=f"dn: printer-uri={lab},{BASE}\nchangetype: delete\n")
+    site.add(f"dn: printer-uri={lab},{BASE}\nobjectClass: printerService\n")
+
+    delete(server, "lab")
+
+    expect(site, main, lab, create(server, "later"))
+
+
+def test_a_clone_has_our_address_and_keeps_that_of_lpr(serve, site):
+    listed = "Attr uri printer-uri-supported ipp://original.example/ipp/print,lpd://original.example/lp"
+    queue = f"Verbatim Yes\nAttr name printer-name a\n{listed}\nAttr name printer-aliases lp,lobby"
+
+    server = run_until_idle(serve, system=directives(site), queues={"a": queue})
+
+    entry = entries(site)[server.uri_of("a")]
+    assert ("printerLPR" in entry["objectClass"], entry["printer-aliases"]) == (True, ["lp", "lobby"])
+    assert [each for each in entry["printer-xri-supported"] if "original" in each] == ["uri=lpd://original.example/lp<"]
+
+
+def test_a_server_that_gains_a_state_directory_keeps_its_entries(serve, site, tmp_path):
+    port, moved = free_port(), {"a": "Attr text printer-location Yard"}
+    run_until_idle(serve, "-p", port, system=directives(site), queues={"a": "", "b": ""})
+
+    run_until_idle(serve, "-p", port, system=directives(site, f"StateDir {tmp_path}"), queues=moved)
+
+    [entry] = entries(site).values()
+    assert (entry["printer-location"], len(entry["labeledURI"])) == (["Yard"], 2)
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        (f"LDAPBase {BASE},", "is not a distinguished name"),
+        ("LDAPPasswordFile empty", "is empty"),
+        ("LDAPCAFile system.conf", "name certificates in PEM"),
+    ],
+)
+def test_check_finds_what_needs_no_connection(site, tmp_path, capsys, line, complaint):
+    (tmp_path / "print").mkdir()
+    for name, text in {"print/a.conf": "", "empty": "", "system.conf": directives(site, line)}.items():
+        (tmp_path / name).write_text(text)
+
+    assert main(["--check", "-C", str(tmp_path)]) == 1
+    assert complaint in capsys.readouterr().err
+
+
 def test_what_a_device_reports_is_published(serve, site):
     port = free_port()
     server = serve(system=directives(site), queues={"front": f"DeviceURI ipp://localhost:{port}/ipp/print"})
@@ -184,4 +242,4 @@ def test_the_directives_must_be_complete_and_well_formed(tmp_path):
 def test_nothing_of_ldap_is_loaded_without_a_directory(serve):
     log = serve(env={"PYTHONPROFILEIMPORTTIME": "1"}).log
     assert "ippserve.discovery" in log
-    assert not re.search(r"\|.*ldap", log)
+    assert not re.search(r"\|.*(ldap3|discovery\.ldap)", log)

@@ -88,6 +88,25 @@ def test_each_mistake_says_what_to_do(publish, secure, bare, tmp_path):
     assert not secure.search()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_password_as_windows_saves_it(publish, tmp_path, encoding):
+    (tmp_path / "password").write_bytes(f"{PASSWORD}\r\n".encode(encoding))
+    assert publish(login=("-D", MANAGER, "-y", tmp_path / "password")).startswith("Added")
+
+
+def test_a_printer_that_is_refused_holds_up_no_other_and_each_has_one_entry(serve, secure, capsys):
+    secure.clear()
+    server = serve(queues={"東" * 30: "", "a(b)": ""})
+    uris = [f"ipp://localhost:{server.port}/ipp/print/{name}" for name in ("東" * 30, "a(b)", "a%28b%29")]
+
+    code = main(
+        ["ldap", "publish", *uris, "-H", secure.uri, "--base", BASE, "-D", MANAGER, "-y", str(secure.password_file)]
+    )
+
+    assert (code, len(secure.search("(printer-uri=*)", "*"))) == (1, 1)
+    assert "shorten the queue's name" in capsys.readouterr().err
+
+
 def test_an_account_that_may_only_read(publish, secure, tmp_path):
     secure.add(f"dn: cn=reader,{BASE}\nobjectClass: person\nsn: reader\nuserPassword: p\u00aass\n")
     (tmp_path / "password").write_text("p\u00aass\r\n", encoding="utf-8")

@@ -64,7 +64,7 @@ def _ask(dn: str) -> bytes:
 
 
 def _address(uri: str) -> "LdapAddress":
-    from ippserve.config.readers import ldap_address
+    from ippserve.config.ldap import ldap_address
 
     try:
         return ldap_address(uri)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import zip_longest
 from typing import NamedTuple
+from urllib.parse import unquote
 
 from ippserve.client.endpoint import Endpoint
 from ippserve.discovery.ldap.values import is_uri, public_uri
@@ -67,7 +68,7 @@ def _reached_by(endpoint: Endpoint, listed: list[Address]) -> Address:
     """A printer often knows itself by a name that only its own subnet resolves, so this may not be in its list."""
     alike = [(each, other) for each in listed if (other := each.endpoint) and other.secure == endpoint.secure]
     for each, other in alike:
-        if other == endpoint and each.scheme in ("ipp", "ipps"):
+        if unquote(other.uri) == unquote(endpoint.uri) and each.scheme in ("ipp", "ipps"):
             return each
     alike.sort(key=lambda pair: pair[1].target != endpoint.target)
     authentication = alike[0][0].authentication if alike else None

@@ -9,8 +9,9 @@ from ipaddress import IPv6Address, ip_address
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
-from ippserve.config.settings import LdapAddress
+from ippserve.config.settings import Ldap, LdapAddress
 from ippserve.discovery.ldap.entries import Entry
+from ippserve.transform.formats import marked_charset
 
 TIMEOUT = 10
 """The seconds for which a directory may stay silent."""
@@ -36,6 +37,7 @@ class Result(IntEnum):
     CONFIDENTIALITY_REQUIRED = 13
     UNDEFINED_ATTRIBUTE_TYPE = 17
     CONSTRAINT_VIOLATION = 19
+    ATTRIBUTE_OR_VALUE_EXISTS = 20
     INVALID_ATTRIBUTE_SYNTAX = 21
     NO_SUCH_OBJECT = 32
     INVALID_DN_SYNTAX = 34
@@ -45,11 +47,15 @@ class Result(IntEnum):
     OBJECT_CLASS_VIOLATION = 65
     NOT_ALLOWED_ON_NON_LEAF = 66
     ENTRY_ALREADY_EXISTS = 68
+    OTHER = 80
 
 
+_LONG_NAME = 200
+"""OpenLDAP's database holds a part of a DN up to about 245 octets, and gives no reason for refusing more."""
 _LIMITS = {Result.TIME_LIMIT_EXCEEDED, Result.SIZE_LIMIT_EXCEEDED, Result.ADMIN_LIMIT_EXCEEDED}
 _OF_ONE_ENTRY = {
     Result.CONSTRAINT_VIOLATION,
+    Result.ATTRIBUTE_OR_VALUE_EXISTS,
     Result.INVALID_ATTRIBUTE_SYNTAX,
     Result.NAMING_VIOLATION,
     Result.OBJECT_CLASS_VIOLATION,
@@ -97,11 +103,29 @@ def require_library() -> None:
 
 
 def read_password(file: Path) -> bytes:
-    """Its first line."""
+    """Its first line. Octets that no byte order mark explains go as they are."""
     try:
-        return file.read_bytes().partition(b"\n")[0].removesuffix(b"\r")
+        octets = file.read_bytes()
     except OSError as error:
         raise DirectoryError(f"cannot read the password in {file}: {error.strerror}") from None
+    if charset := marked_charset(octets):
+        octets = octets.decode(charset, "replace").encode()
+    return octets.partition(b"\n")[0].removesuffix(b"\r")
+
+
+def check_settings(settings: Ldap) -> None:
+    """What can be found wrong without a connection. Raises `ValueError` and `DirectoryError`."""
+    require_library()
+    if not read_password(settings.password_file):
+        raise ValueError(f"the password in {settings.password_file} is empty; write that of {settings.bind_dn}")
+    _trusting(settings.ca_file)
+
+
+def _trusting(ca_file: Path | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise DirectoryError(f"cannot use {ca_file}: {error.strerror}; name certificates in PEM") from None
 
 
 def is_loopback(address: str) -> bool:
@@ -249,10 +273,7 @@ class Directory:
 
     def _shake_hands(self) -> None:
         """ldap3's own TLS has a check of the host name that fails on Python 3.12 and later. This is OpenSSL's."""
-        try:
-            context = ssl.create_default_context(cafile=self._ca_file)
-        except OSError as error:
-            raise DirectoryError(f"cannot use {self._ca_file}: {error.strerror}; name certificates in PEM") from None
+        context = _trusting(self._ca_file)
         try:
             self._connection.socket = context.wrap_socket(self._connection.socket, server_hostname=self._address.host)
         except ssl.SSLCertVerificationError as error:
@@ -318,6 +339,8 @@ class Directory:
                 raise DirectoryError(f"{failure}: {who} has no access; grant it, or bind as an account that has")
             case Result.CONFIDENTIALITY_REQUIRED:
                 raise DirectoryError(f"{failure}: the directory wants TLS; use ldaps://, LDAPCAFile or --starttls")
+            case Result.OTHER if len(dn.partition(",")[0]) > _LONG_NAME:
+                raise EntryError(f"{failure}: the directory takes no name so long; shorten the queue's name")
             case Result.REFERRAL:
                 others = " ".join(result["referrals"] or ())
                 raise DirectoryError(f"{failure}: it is held at {others}; referrals are not followed, so name that one")

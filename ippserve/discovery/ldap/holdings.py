@@ -24,16 +24,18 @@ def _uri(entry: Entry) -> str:
 
 
 class Holdings:
-    """`owner` is the server's URN."""
+    """`owners` are the server's URNs. It marks entries with the first, and takes over those that have another."""
 
-    def __init__(self, directory: Directory, base: str, owner: str) -> None:
+    def __init__(self, directory: Directory, base: str, owners: list[str]) -> None:
         self._directory, self._base = directory, base
-        self._mark, self._list_prefix = f"{owner} ippserve", f"{owner}#wrote "
+        self._marks = [f"{owner} ippserve" for owner in owners]
+        self._list_prefixes = tuple(f"{owner}#wrote " for owner in owners)
         self._listed: dict[str, Entry] = {}
 
     def survey(self, wanted: dict[str, Entry]) -> tuple[list[Entry], str | None]:
         """Read all of ours at once. Returns those of no queue, and the limit that cut the search short, if any."""
-        found = self._directory.search(self._base, f"(labeledURI={self._mark})", "LEVEL")
+        marked = "".join(f"(labeledURI={mark})" for mark in self._marks)
+        found = self._directory.search(self._base, f"(|{marked})", "LEVEL")
         for entry in found.entries:
             queue = queue_of(entry)
             if queue in wanted and (queue not in self._listed or _uri(entry) == _uri(wanted[queue])):
@@ -50,7 +52,7 @@ class Holdings:
 
         classes = wanted.attributes["objectClass"]
         names = sorted({*wanted.attributes, *classes} - {"objectClass"})
-        labels = [self._mark, self._list_prefix + " ".join(names)]
+        labels = [self._marks[0], self._list_prefixes[0] + " ".join(names)]
         attributes = wanted.attributes | {"objectClass": [*classes, "labeledURIObject"]}
         if not found:
             self._directory.add(Entry(wanted.dn, attributes | {"labeledURI": labels}))
@@ -58,7 +60,7 @@ class Holdings:
             raise EntryError(
                 f"{wanted.dn} was made by someone else, and is left alone; delete it and reload to publish the queue"
             )
-        elif changes := self._changes(found, Entry(wanted.dn, attributes), labels[1]):
+        elif changes := self._changes(found, Entry(wanted.dn, attributes), labels):
             self._directory.modify(found.dn, changes)
 
     def remove(self, dn: str) -> None:
@@ -73,13 +75,15 @@ class Holdings:
         else:
             self._directory.rename(found.dn, wanted.dn.removesuffix(f",{self._base}"))
 
-    def _changes(self, found: Entry, wanted: Entry, new_list: str) -> list[Change]:
-        lists = [each for each in found.attributes["labeleduri"] if each.startswith(self._list_prefix)]
-        changes = differences(found, wanted, (name for each in lists for name in each.split()[1:]))
-        changes += [Change("delete", "labeledURI", [each]) for each in lists if each != new_list]
-        if new_list not in lists:
-            changes.append(Change("add", "labeledURI", [new_list]))
-        return changes
+    def _changes(self, found: Entry, wanted: Entry, labels: list[str]) -> list[Change]:
+        present = found.attributes["labeleduri"]
+        lists = [each for each in present if each.startswith(self._list_prefixes)]
+        outdated = [each for each in present if each in (*lists, *self._marks) and each not in labels]
+        return [
+            *differences(found, wanted, (name for each in lists for name in each.split()[1:])),
+            *(Change("delete", "labeledURI", [each]) for each in outdated),
+            *(Change("add", "labeledURI", [each]) for each in labels if each not in present),
+        ]
 
     def _is_ours(self, entry: Entry) -> bool:
-        return self._mark in entry.attributes.get("labeleduri", ())
+        return any(mark in self._marks for mark in entry.attributes.get("labeleduri", ()))

@@ -49,7 +49,7 @@ class Publisher:
         self._is_local = all(map(is_loopback, hosts)) or Endpoint.parse(system.origin.ipp("/")).is_loopback
         # A UUID that is new at each start would disown every entry. The machine and the address are the next best.
         place = f"{system.origin.authority}#{socket.gethostname()}"
-        self._owner = system.uuid if keeps_uuid else uuid5(NAMESPACE_URL, place).urn
+        self._owners = [system.uuid] * keeps_uuid + [uuid5(NAMESPACE_URL, place).urn]
 
         self._outdated: set[str] = set()
         """The keys of the printers that have changed or gone."""
@@ -129,8 +129,11 @@ class Publisher:
     def _describe(self, printer: Printer) -> Attributes:
         origin = self._system.origin
         attributes = Attributes(describe_printer(printer, origin))
+        listed = (each for each in attributes.all("printer-uri-supported") if isinstance(each, str))
+        of_lpr = [{"xri-uri": each} for each in listed if each.lower().startswith(("lpr:", "lpd:"))]
         # A clone may recite the addresses of its original.
         attributes.put(*computed(STATUS, _ADDRESSES, printer, origin))
+        attributes["printer-xri-supported"] = [*attributes["printer-xri-supported"], *of_lpr]
         return attributes
 
     def _send(self, queues: dict[str, Attributes | None], survey: bool) -> None:
@@ -149,7 +152,7 @@ class Publisher:
             return
         login = Login(settings.bind_dn, read_password(settings.password_file))
         with Directory(settings.address, login, ca_file=settings.ca_file) as directory:
-            holdings = Holdings(directory, settings.base, self._owner)
+            holdings = Holdings(directory, settings.base, self._owners)
             if survey:
                 gone, limit = holdings.survey({queue_of(entry): entry for entry in entries.values()})
                 if limit:

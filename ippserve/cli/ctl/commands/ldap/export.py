@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> int:
 
 
 def distinguished_name(text: str) -> str:
-    from ippserve.discovery.ldap.names import checked_dn
+    from ippserve.config.ldap import checked_dn
 
     try:
         return checked_dn(text)
