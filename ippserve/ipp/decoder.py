@@ -50,6 +50,11 @@ class Decoder:
         self._attribute_start = 0
         self._levels: list[_Level] = []
 
+    @property
+    def size(self) -> int:
+        """The octets that it has decoded."""
+        return self._position
+
     def feed(self, data: bytes) -> Message | None:
         """Take more octets. Returns the message once its attributes are whole, and None until then.
 

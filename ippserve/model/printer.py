@@ -133,7 +133,7 @@ class Printer(Service):
             self.attributes["output-device-uuid-supported"] = list(self.output_devices)
             for name in "job-creation-attributes-supported", "job-settable-attributes-supported":
                 self.attributes[name] = sorted({*self.attributes.all(name), "output-device"})
-        self.cache.clear()
+        self._revise()
 
     def change(self, changes: Attributes) -> None:
         """Take attributes that were set over IPP (RFC 3380 section 4.1)."""

@@ -26,10 +26,16 @@ class Service:
         self.breaches: Attributes = Attributes()
         """What is reported in the place of some of `attributes`, being stated so against the standard."""
         self.cache: dict[Any, Any] = {}
+        self.revision: int = 0
+        """How often that has been."""
         self.state: PrinterState = PrinterState.IDLE
         self.state_changed_at: float = system.clock.started
         self.configured_at: float = system.clock.started
         self.config_changes: int = 0
+
+    def _revise(self) -> None:
+        self.cache.clear()
+        self.revision += 1
 
     def _count_config_change(self) -> None:
         self.configured_at = self.system.clock.now()

@@ -71,7 +71,7 @@ class System(Service):
         self.attributes = Attributes(self._stated)
         self.attributes.update(self.changed)
         self.uuid = self._stated.first("system-uuid", self.uuid)
-        self.cache.clear()
+        self._revise()
 
     def change(self, changes: Attributes) -> None:
         apply_changes(self.changed, changes)
@@ -118,7 +118,7 @@ class System(Service):
         printer.id = printer.id or self.new_id("printer")
         self.printers[printer.key] = printer
         self._number_resources(printer)
-        self.cache.clear()
+        self._revise()
         if is_new:
             self.announce(Event("printer-created", "The printer was created.", printer))
             self._reconfigured()

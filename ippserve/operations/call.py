@@ -14,6 +14,7 @@ from ippserve.operations.exchange import Exchange, Interceptor, Violation
 from ippserve.operations.gate import Gate
 from ippserve.operations.policy import Policy, policy_of
 from ippserve.operations.privacy import Privacy
+from ippserve.operations.repeats import Basis, Repeats
 from ippserve.store import Store
 from ippserve.store.records import PrinterMaker
 from ippserve.transform.worker import Workers
@@ -31,6 +32,7 @@ class Services:
     privacy: Privacy
     workers: Workers
     make_printer: PrinterMaker
+    repeats: Repeats = field(default_factory=Repeats)
     interceptors: list[Interceptor] = field(default_factory=list)
     exchanges: Signal[[Exchange]] = field(default_factory=Signal)
     """Gets each exchange as it ends, just before the response goes out."""
@@ -45,6 +47,8 @@ class Reply:
     groups: list[Group] = field(default_factory=list)
     file: BinaryIO | None = None
     """The document that follows the attributes."""
+    basis: Basis | None = None
+    """For a reply that anyone may have, and that may be given again."""
 
     def add(self, tag: int, attributes: Iterable[Attribute]) -> None:
         self.groups.append(Group(tag, attributes))

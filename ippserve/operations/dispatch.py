@@ -35,16 +35,23 @@ log = logging.getLogger(__name__)
 
 MAX_ATTRIBUTES_SIZE = 1 << 20
 _BEGINNING = Attribute("attributes-charset", "utf-8"), Attribute("attributes-natural-language", "en")
+_OK, _FIRST_ERROR = HTTPStatus.OK, Status.CLIENT_ERROR_BAD_REQUEST
 _DEFAULT_PORTS = {"ipp": 631, "ipps": 631, "http": 80, "https": 443}
 
 
 async def answer(services: Services, http: Request) -> Response:
     """Whatever is wrong with the message, the answer is an IPP response that says so."""
-    exchange, alterations = Exchange(http, services.system.clock.now()), list[Callable[[Response], Response]]()
+    exchange = Exchange(http, services.system.clock.now())
     try:
-        response = await _answer(services, exchange, alterations)
-        for alter in alterations:
-            response = alter(response)
+        octets = await http.receive_some()
+        if not services.interceptors and (body := services.repeats.answer(octets, exchange)):
+            response = Response(_OK, body, "application/ipp")
+            _log_outcome(exchange)
+        else:
+            alterations: list[Callable[[Response], Response]] = []
+            response = await _answer(services, exchange, octets, alterations)
+            for alter in alterations:
+                response = alter(response)
         exchange.http_status = response.status
         return response
     finally:
@@ -69,12 +76,15 @@ async def perform(services: Services, http: Request, request: Message) -> Messag
 
 
 async def _answer(
-    services: Services, exchange: Exchange, alterations: list[Callable[[Response], Response]]
+    services: Services, exchange: Exchange, octets: bytes, alterations: list[Callable[[Response], Response]]
 ) -> Response:
+    """`octets` is the first piece of the request's body."""
     decoder, reply, http = Decoder(MAX_ATTRIBUTES_SIZE), Reply(), exchange.http
     try:
-        while (request := decoder.feed(await http.receive_some())) is None:
-            pass
+        request = decoder.feed(octets)
+        is_whole = request is not None and not request.data
+        while request is None:
+            request = decoder.feed(await http.receive_some())
         exchange.request = request
         for intercept in tuple(services.interceptors):
             alterations += filter(None, [await intercept(exchange)])
@@ -89,12 +99,24 @@ async def _answer(
         if decoder.message:
             exchange.request, decoder.message.data = decoder.message, b""
     request = decoder.message or Message(0, request_id=0, version=(1, 1))
-    level = logging.DEBUG if reply.status < Status.CLIENT_ERROR_BAD_REQUEST else logging.INFO
-    if log.isEnabledFor(level):
-        log.log(level, "%s: %s: %s", http.peer, Op.describe(request.code), IPPError(reply.status, reply.message))
     exchange.response = _response(request, reply, exchange.service)
+    body = encode(exchange.response)
+    exchange.size = decoder.size + len(body)
+    _log_outcome(exchange)
+    if reply.basis and is_whole and not services.interceptors:
+        services.repeats.keep(octets, exchange, body, reply.basis)
     too_large = reply.status == Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE
-    return Response(HTTPStatus.OK, encode(exchange.response), "application/ipp", close=too_large, file=reply.file)
+    return Response(_OK, body, "application/ipp", close=too_large, file=reply.file)
+
+
+def _log_outcome(exchange: Exchange) -> None:
+    assert exchange.response
+    response = exchange.response
+    level = logging.DEBUG if response.code < _FIRST_ERROR else logging.INFO
+    if log.isEnabledFor(level):
+        operation = Op.describe(exchange.request.code if exchange.request else 0)
+        outcome = IPPError(response.code, response.operation.get("status-message", ""))
+        log.log(level, "%s: %s: %s", exchange.http.peer, operation, outcome)
 
 
 async def _perform(

@@ -12,7 +12,7 @@ from ippserve.transport import Request, Response
 
 _REMOVED = "(removed)"
 _SECRET = re.compile(r"(password|-pin|-token|-secret|^document-access|^destination-accesses)$")
-_SECRET_HEADERS = ("authorization", "proxy-authorization", "cookie")
+_SECRET_HEADERS = frozenset({"authorization", "proxy-authorization", "cookie"})
 
 
 class Violation(NamedTuple):
@@ -25,7 +25,7 @@ class Violation(NamedTuple):
         return f"{self.message} ({self.clause})"
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Exchange:
     http: Request
     moment: float
@@ -37,6 +37,8 @@ class Exchange:
     """None if the request broke off."""
     service: Service | None = None
     user: str | None = None
+    size: int = 0
+    """The octets of the attributes, in the request and the response together."""
     document_size: int = 0
     violations: list[Violation] = field(default_factory=list)
     is_sealed: bool = False
@@ -53,6 +55,8 @@ def without_passwords(message: Message) -> Message:
 
 
 def headers_without_passwords(http: Request) -> dict[str, str]:
+    if _SECRET_HEADERS.isdisjoint(http.headers):
+        return http.headers
     return {name: _REMOVED if name in _SECRET_HEADERS else value for name, value in http.headers.items()}
 
 

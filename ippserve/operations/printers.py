@@ -1,16 +1,18 @@
 """The operations that read and set a printer's attributes."""
 
 import logging
+from functools import partial
 
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, OutOfBand, Status, Tag, registry
 from ippserve.model import Printer, Service, settable
-from ippserve.model.description.printers import FALLBACKS, STATUS
+from ippserve.model.description.printers import FALLBACKS, STATUS, basis_of
 from ippserve.model.validation import sift
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.cups import add_cups_attributes
 from ippserve.operations.intake import check_format
 from ippserve.operations.policy import policy_of
+from ippserve.operations.repeats import Basis
 from ippserve.operations.table import operation
 from ippserve.operations.targets import not_found
 
@@ -28,9 +30,12 @@ def get_printer_attributes(call: Call[Service]) -> None:
     if printer is None:
         raise not_found("default printer")
     check_format(call, printer)
+    basis = Basis(partial(basis_of, printer), basis_of(printer))
     call.show(printer, call.requested("all"))
     if "printer-type" in call.requested() and "printer-type" not in printer.attributes:
         add_cups_attributes(call, printer)
+    elif printer.layers.amendment is None:  # A policy sees every call.
+        call.reply.basis = basis
 
 
 @operation(Op.GET_PRINTER_SUPPORTED_VALUES, "RFC 3380 4.3", target=Printer, role=Role.OPERATOR, takes=_OF_A_FORMAT)

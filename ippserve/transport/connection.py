@@ -5,11 +5,13 @@ import math
 import socket
 import ssl
 import struct
+from collections.abc import Awaitable
 from contextlib import nullcontext, suppress
 from http import HTTPStatus
 
 import trio
 
+from ippserve.transport.channel import Channel
 from ippserve.transport.clients import unmapped
 from ippserve.transport.messages import Authority, BrokenRequest, Handler, Request, Reset, Response
 from ippserve.transport.parser import MAX_HEAD, Head, RequestParser
@@ -22,7 +24,6 @@ HANDSHAKE_TIMEOUT = 30
 _LINGER = 2
 _LONGEST_DRAIN = 600
 _RECEIVE_SIZE = 256 << 10
-_SEND_SIZE = 256 << 10
 _FILE_PIECE = 1 << 20
 _SLOW_PIECES = 50
 
@@ -35,8 +36,7 @@ _ASK_AGAIN = (HTTPStatus.UNAUTHORIZED, HTTPStatus.UPGRADE_REQUIRED)
 
 class Connection:
     def __init__(self, stream: trio.SocketStream, timeout: float, tls: Tls) -> None:
-        self._plain = stream
-        self._stream: trio.SocketStream | trio.SSLStream[trio.SocketStream] = stream
+        self._channel = Channel(stream)
         self._tls = tls
         self._timeout = timeout or math.inf
         self._peer = unmapped(stream.socket.getpeername()[0])
@@ -53,8 +53,8 @@ class Connection:
                 while (head := await self._receive_head()) and await self._answer(head, handler):
                     pass
         except Reset:
-            self._plain.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-            await self._plain.aclose()
+            self._channel.plain.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            await self._channel.plain.aclose()
             return
         except BrokenRequest as error:
             log.info("%s: %s", self._peer, error)
@@ -66,7 +66,7 @@ class Connection:
         if self._secure:
             # This sends close_notify (RFC 9112 section 9.8).
             with suppress(trio.BrokenResourceError), trio.move_on_after(_LINGER):
-                await self._stream.aclose()
+                await self._channel.stream.aclose()
 
     async def refuse(self, response: Response) -> None:
         """Send a last response to a client that may still be sending."""
@@ -74,12 +74,12 @@ class Connection:
 
     @property
     def _secure(self) -> bool:
-        return self._stream is not self._plain
+        return self._channel.tls is not None
 
     async def _open(self) -> bool:
         """Start TLS if the client does. Returns whether requests may follow."""
         with trio.fail_after(self._timeout):
-            first = await self._plain.socket.recv(1, socket.MSG_PEEK)
+            first = await self._channel.plain.socket.recv(1, socket.MSG_PEEK)
         if first != _TLS_HANDSHAKE:
             if first and self._tls.mode == "always":
                 raise BrokenRequest("This server speaks only TLS (Encryption Always). Use an ipps or https URI.")
@@ -94,14 +94,14 @@ class Connection:
     async def _start_tls(self, context: ssl.SSLContext) -> None:
         # What came in the clear must not pass for something that came over TLS.
         self._parser = RequestParser()
-        stream = trio.SSLStream(self._plain, context, server_side=True)
+        stream = trio.SSLStream(self._channel.plain, context, server_side=True)
         try:
             with trio.fail_after(min(HANDSHAKE_TIMEOUT, self._timeout)):
                 await stream.do_handshake()
         except trio.BrokenResourceError as error:
             log.debug("%s: the TLS handshake failed: %s", self._peer, error.__cause__)
             raise
-        self._stream = stream
+        self._channel.tls = stream
 
     def _head(self, response: Response, connection: str | None) -> bytes:
         options = [connection] if connection else []
@@ -117,16 +117,16 @@ class Connection:
         """With `drains`, a client that reads nothing until it has sent its body is given the time to send it."""
         # Closing with octets unread would reset the connection, and with it the response (RFC 9112 section 9.6).
         with suppress(trio.BrokenResourceError), trio.move_on_after(_LINGER) as linger:
-            await self._stream.send_all(data)
+            await self._channel.stream.send_all(data)
             if not self._secure:
-                await self._plain.send_eof()
+                await self._channel.plain.send_eof()
             if drains:
                 linger.relative_deadline, self._owes_continue = _LONGEST_DRAIN, False
                 with suppress(BrokenRequest):
                     while self._in_body:
                         await self._receive_body()
                 linger.relative_deadline = _LINGER
-            while await self._stream.receive_some(_RECEIVE_SIZE):
+            while await self._channel.stream.receive_some(_RECEIVE_SIZE):
                 pass
 
     async def _answer(self, head: Head, handler: Handler) -> bool:
@@ -200,10 +200,8 @@ class Connection:
                     return
             await trio.sleep_forever()
 
-    async def _send(self, data: bytes) -> None:
-        for start in range(0, len(data), _SEND_SIZE):
-            with trio.fail_after(self._timeout):
-                await self._stream.send_all(data[start : start + _SEND_SIZE])
+    def _send(self, data: bytes) -> Awaitable[None]:
+        return self._channel.send(data, self._timeout)
 
     async def _send_over(self, seconds: float, data: bytes) -> None:
         starts = range(0, len(data), len(data) // _SLOW_PIECES + 1)
@@ -213,13 +211,14 @@ class Connection:
 
     async def _receive(self, deadline: float) -> bool:
         """Feed the parser. Returns false if the client has stopped sending."""
-        with trio.fail_at(deadline):
-            data = await self._stream.receive_some(_RECEIVE_SIZE)
-        self._parser.feed(bytes(data))
+        data = await self._channel.receive(_RECEIVE_SIZE, deadline)
+        self._parser.feed(data)
         return bool(data)
 
     async def _receive_head(self) -> Head | None:
         parser, head_deadline = self._parser, math.inf
+        if parser.parts:
+            await trio.lowlevel.checkpoint()  # Requests that came together must not shut out other clients.
         while not parser.parts:
             now = trio.current_time()
             try:
@@ -231,7 +230,8 @@ class Connection:
                 limit = min(HEAD_TIMEOUT, self._timeout)
                 message = f"The headers did not arrive within the limit of {limit:g} seconds."
                 raise BrokenRequest(message, HTTPStatus.REQUEST_TIMEOUT) from None
-            head_deadline = min(head_deadline, trio.current_time() + HEAD_TIMEOUT)
+            if not parser.parts:
+                head_deadline = min(head_deadline, trio.current_time() + HEAD_TIMEOUT)
         head = parser.parts.popleft()
         if isinstance(head, BrokenRequest):
             raise head

@@ -15,8 +15,6 @@ from ippserve.web.visit import Visit
 
 MAX_ENTRIES = 200
 MAX_SIZE = 2 << 20
-_OF_AN_ATTRIBUTE = 40
-"""About how many octets one takes in a response, which is not worth encoding again to find out."""
 
 
 class Entry(NamedTuple):
@@ -64,7 +62,7 @@ class History:
             if visit.service in (self._system, entry.service)
             and visit.is_in_scope("default", entry.user)
             and visit.requester.has(Role.USER, entry.service)
-            and (visit.requester.is_administrator or not entry.is_sealed)
+            and (visit.requester.is_administrator or not self._is_sealed(entry))
         ]
 
     async def show_all(self, visit: Visit) -> Response:
@@ -82,9 +80,8 @@ class History:
         return await visit.page("request", entry=entry, is_private=not _may_read(visit, entry))
 
     def _note(self, it: Exchange) -> None:
-        http, size = it.http, sum(map(len, it.http.headers.values()))
-        size += len(encode(it.request)) if it.request else 0
-        size += _OF_AN_ATTRIBUTE * sum(map(len, it.response.groups)) if it.response else 0
+        http = it.http
+        size = sum(map(len, http.headers.values())) + (it.size or (len(encode(it.request)) if it.request else 0))
         self._count += 1
         self._size += size
         self._entries.append(
@@ -102,11 +99,14 @@ class History:
                 it.document_size,
                 it.violations,
                 size,
-                it.is_sealed or bool(it.request and any(map(self._system.seal_on, it.request.groups))),
+                it.is_sealed,
             )
         )
         while len(self._entries) > MAX_ENTRIES or (self._size > MAX_SIZE and len(self._entries) > 1):
             self._size -= self._entries.popleft().size
+
+    def _is_sealed(self, entry: Entry) -> bool:
+        return entry.is_sealed or bool(entry.request and any(map(self._system.seal_on, entry.request.groups)))
 
     def _addressee(self, it: Exchange) -> Printer | None:
         """For a request that was refused before its target was looked up."""

@@ -52,6 +52,9 @@ Printcap {folder}/printcap
 class Cupsd:
     """`run("lpadmin", "-p", ...)` runs one of CUPS's commands against it, and `log` is its error log so far."""
 
+    def __init__(self, more_settings=""):
+        self._settings = _SETTINGS + more_settings
+
     def __enter__(self):
         program = require("cupsd")
         self.port = free_port()
@@ -62,7 +65,7 @@ class Cupsd:
         for name in "spool", "tmp", "cache", "state", "ssl", "ppd", "home":
             (self.folder / name).mkdir()
         (self.folder / "tmp").chmod(0o1777)
-        (self.folder / "cupsd.conf").write_text(_SETTINGS.format(address=self.address))
+        (self.folder / "cupsd.conf").write_text(self._settings.format(address=self.address))
         (self.folder / "cups-files.conf").write_text(_FILES.format(folder=self.folder))
         self.env = {**os.environ, "CUPS_SERVER": self.address, "HOME": str(self.folder / "home"), "LC_ALL": "C"}
         with (self.folder / "error_log").open("ab") as log:

@@ -93,6 +93,19 @@ FALLBACKS: Table[Printer] = {
 }
 
 
+def basis_of(it: Printer) -> tuple[object, ...]:
+    """All that the tables above read, and what decides that a URI means this printer. It is quick to compare."""
+    system, totals = it.system, it.totals
+    now = system.clock.now()
+    return (
+        (system.revision, it.revision, it.config_changes, it.configured_at, it.operator_spoke_at),
+        (it.state, it.reasons, it.message, it.switches.is_accepting, it.state_changed_at),
+        (len(it.jobs), totals.impressions_completed, totals.media_sheets_completed),
+        (int(now), int(now - system.clock.started)),
+        ((it.own_resources or it.resource_ids) and [(each.id, each.name) for each in it.resources]) or None,
+    )
+
+
 def describe_printer(printer: Printer, origin: Origin, requested: frozenset[str] = ALL) -> list[Attribute]:
     """RFC 8011 section 4.2.5.1."""
     if requested not in printer.cache:

@@ -1,0 +1,52 @@
+"""A connection's octets, in the clear or over TLS, each wait with its deadline."""
+
+import os
+
+import trio
+
+_SEND_SIZE = 256 << 10
+
+
+class Channel:
+    """In the clear it goes round trio's stream, which would yield twice more and make a failing call for each request.
+
+    Its methods raise `trio.BrokenResourceError`, and `trio.TooSlowError` at a deadline.
+    """
+
+    def __init__(self, plain: trio.SocketStream) -> None:
+        self.plain = plain
+        self.tls: trio.SSLStream[trio.SocketStream] | None = None
+        self._socket = plain.socket
+
+    @property
+    def stream(self) -> trio.abc.Stream:
+        return self.tls or self.plain
+
+    async def receive(self, most: int, deadline: float) -> bytes:
+        """Empty if the client has stopped sending."""
+        with trio.CancelScope(deadline=deadline):
+            if self.tls:
+                return bytes(await self.tls.receive_some(most))
+            while True:
+                await trio.lowlevel.wait_readable(descriptor := self._socket.fileno())
+                try:
+                    return os.read(descriptor, most)
+                except BlockingIOError:
+                    continue
+                except OSError as error:
+                    raise trio.BrokenResourceError from error
+        raise trio.TooSlowError
+
+    async def send(self, data: bytes, patience: float) -> None:
+        """`patience` is for each piece, so that a slow reader of much is not taken for one that has stopped."""
+        sent = 0
+        if not self.tls:
+            try:
+                sent = os.write(self._socket.fileno(), data)
+            except BlockingIOError:
+                pass
+            except OSError as error:
+                raise trio.BrokenResourceError from error
+        for start in range(sent, len(data), _SEND_SIZE):
+            with trio.fail_after(patience):
+                await self.stream.send_all(data[start : start + _SEND_SIZE])
