@@ -1,8 +1,9 @@
 """An attribute, and an ordered set of them."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, MutableMapping
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, Self
 
 from ippserve.ipp import registry
@@ -138,10 +139,12 @@ class Attributes(MutableMapping[str, Any]):
     def __init__(self, attributes: "Mapping[str, Any] | Iterable[Attribute]" = ()) -> None:
         self._by_name: dict[str, Attribute] = {}
         self._with_repeats: list[Attribute] | None = None
-        if isinstance(attributes, Attributes):
-            attributes = attributes.attributes()
-        elif isinstance(attributes, Mapping):
-            attributes = [_as_attribute(name, value) for name, value in attributes.items()]
+        # Asking an abstract class is slow, and most are made from something that plainly is no mapping.
+        if hasattr(attributes, "items"):
+            if isinstance(attributes, Attributes):
+                attributes = attributes.attributes()
+            else:
+                attributes = [_as_attribute(name, value) for name, value in attributes.items()]
         for attribute in attributes:
             self.append(attribute)
 
@@ -247,16 +250,23 @@ def _typed(name: str, value: Any, tag: int | None, parent: str | None) -> tuple[
 
 
 def _choose_tag(name: str, value: Any, tag: int | None, parent: str | None) -> int:
-    carriers = next((tags for kind, tags in _CARRIERS if isinstance(value, kind)), ())
-    syntax = registry.syntax(name, parent)
-    allowed = (tag,) if tag is not None else syntax.tags if syntax else carriers
-    fitting = [each for each in allowed if each in carriers]
+    kind: type = type(value)
+    allowed, fitting = _tags_for(name, kind, tag, parent)
     if not fitting:
         expected = " or ".join(Tag.describe(each) for each in allowed) or "an IPP value"
         raise ValueError(f"{name} takes {expected}, not {value!r}")
     if len(fitting) > 1 and Tag.KEYWORD in fitting:
         return Tag.KEYWORD if KEYWORD.fullmatch(value) else next(each for each in fitting if each != Tag.KEYWORD)
     return fitting[0]
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _tags_for(name: str, kind: type, tag: int | None, parent: str | None) -> tuple[Sequence[int], Sequence[int]]:
+    """The tags that an attribute may have, and those of them that can carry a value of this kind."""
+    carriers = next((tags for each, tags in _CARRIERS if issubclass(kind, each)), ())
+    syntax = registry.syntax(name, parent)
+    allowed = (tag,) if tag is not None else syntax.tags if syntax else carriers
+    return allowed, [each for each in allowed if each in carriers]
 
 
 def _enum_value(name: str, label: str) -> int:
