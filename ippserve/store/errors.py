@@ -1,5 +1,9 @@
 """What goes wrong on disk."""
 
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class StoreError(Exception):
     """The spool or the database cannot be used. The text says which, and why."""
@@ -11,3 +15,12 @@ class DiskFull(StoreError):
 
 class UnreadableRow(StoreError):
     """A row is not as this format writes it, though the page that holds it is sound."""
+
+
+@contextmanager
+def reporting(what: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        kind = DiskFull if error.errno in (errno.ENOSPC, errno.EDQUOT) else StoreError
+        raise kind(f"{what}: {error.strerror or error}") from error

@@ -9,6 +9,7 @@ import sys
 from contextlib import closing
 
 import pytest
+import trio
 
 from ippserve.ipp import JobState, PrinterState
 from ippserve.store import Spool, StoreError
@@ -98,6 +99,33 @@ async def test_a_start_removes_only_what_never_got_its_row(tmp_path):
     with closing(Spool(tmp_path, durable=False)) as spool:
         spool.prepare(lambda file: file == with_row)
     assert files(tmp_path) == [kept_for_good, with_row]
+
+
+async def test_documents_that_share_a_sync_fail_alone(tmp_path, monkeypatch):
+    synced, outcomes = [], {}
+
+    def fsync(descriptor):
+        synced.append(name := os.path.relpath(os.readlink(f"/proc/self/fd/{descriptor}"), tmp_path))
+        if name == ".incoming/2":
+            raise OSError(errno.EIO, "Input/output error")
+
+    async def attempt(number):
+        try:
+            outcomes[number] = await keep(spool, number)
+        except StoreError as error:
+            outcomes[number] = error
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    (tmp_path / "q").mkdir()
+    with closing(Spool(tmp_path, durable=True)) as spool:
+        spool.prepare(lambda file: False)
+        async with trio.open_nursery() as nursery:
+            for number in range(5):
+                nursery.start_soon(attempt, number)
+        spool.confirm(kept := [each for each in outcomes.values() if isinstance(each, str)])
+
+    assert synced == [*(f".incoming/{number}" for number in range(1, 6)), "q"]
+    assert (len(kept), files(tmp_path)) == (4, sorted(kept))
 
 
 async def test_a_spool_needs_no_hard_links(tmp_path, monkeypatch):
