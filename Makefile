@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint soak clean
+.PHONY: run test lint bench soak clean
 
 run: .venv/installed
 	@$(BIN)/ippserve -C conf -d spool
@@ -16,6 +16,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every benchmark runs, and the status says whether a row fell short.
+BENCHMARKS ?= answering raster footprint growth
+bench: .venv/installed-dev
+	$(BIN)/python -m compileall -q ippserve
+	@status=0; for each in $(BENCHMARKS); do PYTHONPATH=. $(BIN)/python benchmarks/$$each.py || status=1; done; exit $$status
 
 soak: .venv/installed
 	$(BIN)/python benchmarks/soak.py
