@@ -45,7 +45,8 @@ class Connection(http.client.HTTPConnection):
     def __init__(self, port: int) -> None:
         super().__init__("127.0.0.1", port, timeout=120)
 
-    def ask(self, op: Op, operation: dict[str, Any], job: dict[str, Any] | None = None, data: bytes = b"") -> Message:
+    def post(self, op: Op, operation: dict[str, Any], *groups: Group, data: bytes = b"") -> None:
+        """Send a request, and leave its response to be read."""
         path = f"/ipp/print/{QUEUE}"
         usual = {
             "attributes-charset": "utf-8",
@@ -53,8 +54,11 @@ class Connection(http.client.HTTPConnection):
             "printer-uri": f"ipp://127.0.0.1:{self.port}{path}",
             "requesting-user-name": "alice",
         }
-        groups = [Group(GroupTag.OPERATION, usual | operation), *([Group(GroupTag.JOB, job)] if job else [])]
-        self.request("POST", path, encode(Message(op, groups, 1, (2, 0), data)), {"Content-Type": "application/ipp"})
+        request = Message(op, [Group(GroupTag.OPERATION, usual | operation), *groups], 1, (2, 0), data)
+        self.request("POST", path, encode(request), {"Content-Type": "application/ipp"})
+
+    def ask(self, op: Op, operation: dict[str, Any], job: dict[str, Any] | None = None, data: bytes = b"") -> Message:
+        self.post(op, operation, *([Group(GroupTag.JOB, job)] if job else []), data=data)
         return decode(self.getresponse().read())
 
     def print(self, name: str, data: bytes, job: dict[str, Any] | None = None) -> int:
