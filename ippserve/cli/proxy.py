@@ -76,8 +76,10 @@ async def _work_until_signal(proxy: Proxy, local: LocalQueue) -> None:
         raise refusal
 
 
-def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = _Parser(prog="ippserve-proxy", description="Fetch a queue's jobs, and print them on a device.")
+def _parser() -> _Parser:
+    parser = _Parser(
+        prog="ippserve-proxy", description="Fetch a queue's jobs, and print them on a device.", allow_abbrev=False
+    )
     add = parser.add_argument
     add("uri", metavar="URI", help="a queue, such as ipps://host/ipp/print/lab, or the server's /ipp/system")
     add("-d", dest="device", metavar="DEVICE-URI", help="the printer: ipp, ipps, socket, appsocket or file")
@@ -86,12 +88,17 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("-u", dest="user", help="the queue's ProxyUser, or a member of its AuthProxyGroup (default: your login name)")
     add("-v", dest="verbose", action="count", default=0, help="log each job; twice, each event")
     add("--name", help="what users call the device when they release a job (default: its address)")
-    add("--state", metavar="DIR", type=Path, help="where to keep the device's UUID and the job in hand")
+    add("--state", metavar="DIRECTORY", type=Path, help="where to keep the device's UUID and the job in hand")
     add("--deregister", action="store_true", help="take the device off the queue, and exit")
     add("--version", action="version", version=__version__)
     trust = parser.add_mutually_exclusive_group()
     trust.add_argument("--ca", metavar="FILE", help="trust only the certificates in this file for the server")
     trust.add_argument("--insecure", action="store_true", help="accept any certificate from the server")
+    return parser
+
+
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _parser()
     arguments = parser.parse_args(argv)
     arguments.device = arguments.device or os.environ.get("DEVICE_URI")
     if not arguments.device:

@@ -29,7 +29,7 @@ class AsyncClient:
     `password`, or a function that gives it, is used when the printer asks for one, unless the URI has its own. It goes
     only to loopback, or over TLS to a printer whose certificate was checked. A certificate that the system does not
     trust is trusted on first use, and must then stay the same. `ca` is a file of the only certificates to trust, and
-    `insecure` accepts any. `pins` is a folder for the certificates seen before, in place of the user's own.
+    `insecure` accepts any. `known_certificates` is a folder for those seen before, in place of the user's own.
 
     Every method raises `IPPError` if the printer refuses and `CommunicationError` if it cannot be talked to. Where
     a method takes a job, that is a `Job`, a job's id or a job's URI.
@@ -45,11 +45,18 @@ class AsyncClient:
         password: Password | None = None,
         ca: Authorities | None = None,
         insecure: bool = False,
-        pins: Folder | None = None,
+        known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
     ) -> None:
         self._session = Session(
-            uri, user, timeout, self._runtime, password=password, ca=ca, insecure=insecure, pins=pins
+            uri,
+            user,
+            timeout,
+            self._runtime,
+            password=password,
+            ca=ca,
+            insecure=insecure,
+            known_certificates=known_certificates,
         )
 
     @property

@@ -39,11 +39,17 @@ class Client:
         password: Password | None = None,
         ca: Authorities | None = None,
         insecure: bool = False,
-        pins: Folder | None = None,
+        known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
     ) -> None:
         self._client = _NeverSuspends(
-            uri, user=user, password=password, ca=ca, insecure=insecure, pins=pins, timeout=timeout
+            uri,
+            user=user,
+            password=password,
+            ca=ca,
+            insecure=insecure,
+            known_certificates=known_certificates,
+            timeout=timeout,
         )
 
     @property

@@ -143,7 +143,7 @@ class Connection:
         return self._channels[protection]
 
     def _open(self, protection: _Protection) -> Channel:
-        pin = trust.Pin(self._endpoint, self._security.pins)
+        pin = trust.Pin(self._endpoint, self._security.known_certificates)
         match protection:
             case "none":
                 return Channel(self._runtime)

@@ -17,7 +17,7 @@ class Security:
     password: Password | None = field(repr=False)
     ca: Authorities | None
     insecure: bool
-    pins: Folder | None = None
+    known_certificates: Folder | None = None
 
     def __post_init__(self) -> None:
         if self.ca is not None and self.insecure:

@@ -34,7 +34,7 @@ class Session:
         password: Password | None,
         ca: Authorities | None,
         insecure: bool,
-        pins: Folder | None = None,
+        known_certificates: Folder | None = None,
         printer_uri: str | None = None,
     ) -> None:
         if timeout is not None and not timeout > 0:
@@ -43,7 +43,7 @@ class Session:
         self.printer_uri = printer_uri or self.endpoint.uri
         user_in_uri, password_in_uri = userinfo(uri)
         self.user = user or user_in_uri or _login_name()
-        self._security = Security(self.user, password_in_uri or password, ca, insecure, pins)
+        self._security = Security(self.user, password_in_uri or password, ca, insecure, known_certificates)
         self.timeout = timeout or float("inf")
         self.runtime = runtime
         self._version = (2, 0)

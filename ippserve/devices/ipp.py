@@ -34,7 +34,7 @@ class IPPDevice:
     def __init__(self, uri: str, directory: Path | None) -> None:
         self.name = Endpoint.parse(uri).uri.partition("?")[0]
         self._uri = uri
-        self._pins = directory / "device-certificates" if directory else None
+        self._known_certificates = directory / "device-certificates" if directory else None
         self._mirror = Mirror(self.name)
         self._attributes = Attributes()
         self._has_answered = trio.Event()
@@ -94,7 +94,7 @@ class IPPDevice:
             )
 
     def _client(self) -> AsyncClient:
-        return AsyncClient(self._uri, pins=self._pins, timeout=_UPLOAD_SECONDS)
+        return AsyncClient(self._uri, known_certificates=self._known_certificates, timeout=_UPLOAD_SECONDS)
 
     def _differs(self, status: Attributes) -> bool:
         return any(name in status and status.all(name) != self._attributes.all(name) for name in SIGNS_OF_CHANGE)

@@ -35,7 +35,7 @@ class Recorder:
             "user": exchange.user,
             "http": {
                 "path": http.path,
-                "secure": http.secure,
+                "tls": http.secure,
                 "headers": headers_without_passwords(http),
                 "status": exchange.http_status,
             },

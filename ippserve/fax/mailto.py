@@ -67,6 +67,14 @@ def flags_of(command: Sequence[str]) -> argparse.Namespace | None:
 
 def read_flags(arguments: Sequence[str] | None, *, is_interactive: bool = True) -> argparse.Namespace:
     """Raises `UsageError`. Only if it `is_interactive` may it print its help and exit."""
+    parser = _parser(is_interactive)
+    flags = parser.parse_args(arguments)
+    if bool(flags.user) != bool(flags.password_file):
+        parser.error("--user and --password-file go together")
+    return flags
+
+
+def _parser(is_interactive: bool = True) -> "_Parser":
     parser = _Parser(
         prog=PROGRAM,
         description="Send a fax as a PDF to the address in IPP_IPPFAX_DESTINATION_URI. It is a FaxOffRamp's command.",
@@ -85,10 +93,7 @@ def read_flags(arguments: Sequence[str] | None, *, is_interactive: bool = True) 
     add("--retry-for", type=int, default=900, metavar="SECONDS", help="how long to retry; by default 900")
     if is_interactive:
         add("--version", action="version", version=__version__)
-    flags = parser.parse_args(arguments)
-    if bool(flags.user) != bool(flags.password_file):
-        parser.error("--user and --password-file go together")
-    return flags
+    return parser
 
 
 class _Parser(argparse.ArgumentParser):

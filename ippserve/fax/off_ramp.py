@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 
 from ippserve.config.settings import OffRamp, QueueSettings, Settings
-from ippserve.fax import mailto
 from ippserve.fax.vocabulary import DESTINATION_URI
 from ippserve.ipp import Attribute, IPPError, Status, Tag
 from ippserve.model import Document, Job
@@ -38,6 +37,8 @@ def check_destination(uri: str, off_ramps: Sequence[OffRamp]) -> OffRamp:
         others = f"it has {', '.join(by_scheme)}" if by_scheme else "it forwards no faxes"
         message = f"This queue has no off-ramp for the scheme {_scheme(uri)[:63]}; {others}."
         raise IPPError(Status.CLIENT_ERROR_URI_SCHEME_NOT_SUPPORTED, message, at_fault)
+    from ippserve.fax import mailto  # Every server loads this module, and few have an off-ramp.
+
     try:
         if flags := mailto.flags_of(off_ramp.command):
             mailto.recipient(uri, flags.allow_domain)

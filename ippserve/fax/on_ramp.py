@@ -65,7 +65,7 @@ class OnRamp:
         self._identity = identities.checked(queue.fax_identity or identities.of_machine())
         self._spool = spool
         self._workers = workers
-        self._pins = directory / "device-certificates"
+        self._known_certificates = directory / "device-certificates"
 
     @staticmethod
     def check(uri: str) -> None:
@@ -89,7 +89,7 @@ class OnRamp:
             password=None,
             ca=None,
             insecure=False,
-            pins=self._pins,
+            known_certificates=self._known_certificates,
             printer_uri=address(self._uri),
         )
         if not userinfo(self._uri)[0]:

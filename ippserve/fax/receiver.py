@@ -45,13 +45,6 @@ _BRING_JOBS = (*_SUBMISSIONS, Op.PRINT_URI, Op.CREATE_JOB, Op.SEND_DOCUMENT, Op.
 _PUBLIC = (*_SUBMISSIONS, Op.GET_PRINTER_ATTRIBUTES, Op.GET_JOB_ATTRIBUTES, Op.GET_JOBS, Op.GET_NOTIFICATIONS)
 
 
-def make_receiver(printer: Printer, queue: QueueSettings) -> None:
-    """Give a printer that has just been built the policy that its settings ask for, if any."""
-    if queue.fax_receiver != "off":
-        printer.layers.amendment = Receiver(queue)
-        printer.recombine()
-
-
 class Receiver(Policy):
     settable = (names.RECEIVER,)
     reports_each_sheet = True  # Section 6.5.

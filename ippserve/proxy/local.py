@@ -118,9 +118,9 @@ class LocalQueue:
         """The proxy's display is its log. An IPP device is asked too."""
         log.warning("%s: identify: %s", self.name, request.first("message") or "Someone is looking for this printer.")
         if self._is_followed:
-            pins = self._engine.private_directory / "device-certificates"
+            known_certificates = self._engine.private_directory / "device-certificates"
             try:
-                async with AsyncClient(self._device_uri, pins=pins) as device:
+                async with AsyncClient(self._device_uri, known_certificates=known_certificates) as device:
                     with trio.move_on_after(_IDENTIFY_SECONDS):
                         await device.request(Op.IDENTIFY_PRINTER, request)
             except (IPPError, CommunicationError) as error:

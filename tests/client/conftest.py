@@ -8,7 +8,7 @@ from tests.client.printers import ScriptedPrinter, real_printer
 
 
 @pytest.fixture(autouse=True)
-def pins(tmp_path, monkeypatch):
+def known_certificates(tmp_path, monkeypatch):
     """Where the client keeps certificates, in place of the real home directory."""
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     monkeypatch.delenv("IPPSERVE_PASSWORD", raising=False)

@@ -42,10 +42,10 @@ def passwords_seen(printer):
     return [(secure, each["Authorization"]) for secure, each in zip(printer.secure, printer.headers, strict=True)]
 
 
-def test_a_certificate_is_trusted_on_first_use_and_must_stay_the_same(call, printer, pins, tmp_path):
+def test_a_certificate_is_trusted_on_first_use_and_must_stay_the_same(call, printer, known_certificates, tmp_path):
     call(printer.uri, "pause")
     call(printer.uri, "pause")
-    (pin,) = pins.iterdir()
+    (pin,) = known_certificates.iterdir()
     assert pin.read_text() == (tmp_path / "printer.pem").read_text()
 
     printer.tls = self_signed(tmp_path / "impostor.pem")
@@ -69,7 +69,7 @@ def test_every_connection_of_a_client_is_checked(printer, tmp_path):
 
 
 @pytest.mark.parametrize(("days", "replaces"), [((-1, 1), True), ((-3, -1), False), ((1, 2), False)])
-def test_an_expired_pin_gives_way_to_a_valid_certificate(printer, pins, tmp_path, days, replaces):
+def test_an_expired_pin_gives_way_to_a_valid_certificate(printer, known_certificates, tmp_path, days, replaces):
     printer.tls = self_signed(tmp_path / "old.pem", days=(-9, -2))
     with Client(printer.uri) as client:
         client.pause()
@@ -80,7 +80,10 @@ def test_an_expired_pin_gives_way_to_a_valid_certificate(printer, pins, tmp_path
         else:
             with pytest.raises(CommunicationError, match="has changed"):
                 client.pause()
-    assert next(pins.iterdir()).read_text() == (tmp_path / ("new.pem" if replaces else "old.pem")).read_text()
+    assert (
+        next(known_certificates.iterdir()).read_text()
+        == (tmp_path / ("new.pem" if replaces else "old.pem")).read_text()
+    )
 
 
 def test_what_the_system_trusts_replaces_a_pin_and_ends_first_use(printer, tmp_path, monkeypatch):
@@ -95,14 +98,14 @@ def test_what_the_system_trusts_replaces_a_pin_and_ends_first_use(printer, tmp_p
         client.pause()
 
 
-def test_a_pin_that_cannot_be_kept_or_read_is_no_reason_to_trust(printer, pins, tmp_path):
+def test_a_pin_that_cannot_be_kept_or_read_is_no_reason_to_trust(printer, known_certificates, tmp_path):
     (tmp_path / "state").touch()
     with Client(printer.uri) as client:
         with pytest.raises(CommunicationError, match="cannot be kept"):
             client.pause()
         (tmp_path / "state").unlink()
-        pins.mkdir(parents=True)
-        (pins / f"127.0.0.1_{printer.server_port}.pem").write_bytes(b"\xff")
+        known_certificates.mkdir(parents=True)
+        (known_certificates / f"127.0.0.1_{printer.server_port}.pem").write_bytes(b"\xff")
         with pytest.raises(CommunicationError, match="has changed"):
             client.pause()
     assert printer.requests == []

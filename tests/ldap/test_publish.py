@@ -122,9 +122,9 @@ def test_without_the_extra(publish, monkeypatch):
 def test_the_certificate_and_its_name_are_verified(publish, secure, scheme):
     uri, binds = getattr(secure, scheme), secure.log.count(" BIND ")
     assert "is not trusted" in publish("-H", uri, "--starttls", status=1)
-    assert "Hostname mismatch" in publish("-H", uri.replace("127.0.0.1", "localhost"), "--ca", secure.ca, status=1)
+    assert "Hostname mismatch" in publish("-H", uri.replace("127.0.0.1", "localhost"), "--ldap-ca", secure.ca, status=1)
     assert secure.log.count(" BIND ") == binds
-    assert publish("-H", uri, "--ca", secure.ca).startswith("Added")
+    assert publish("-H", uri, "--ldap-ca", secure.ca).startswith("Added")
     assert "ssf=0" not in secure.log.rpartition("mech=SIMPLE")[2].splitlines()[0].split()
 
 

@@ -7,7 +7,8 @@ import os
 import pkgutil
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ippserve import __version__
 from ippserve.cli.ctl import commands
@@ -33,14 +34,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
 
 
-def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="ippservectl", description="Print to, inspect and control any IPP printer.")
+class _Parser(argparse.ArgumentParser):
+    """A flag cannot be abbreviated, so that a new one never breaks a script."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+
+def _parser() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentParser]]:
+    """The whole parser, and those of its commands."""
+    parser: argparse.ArgumentParser = _Parser(
+        prog="ippservectl", description="Print to, inspect and control any IPP printer."
+    )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(subparsers)
+    return parser, subparsers.choices
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser, choices = _parser()
     # Options may stand between file names, which argparse allows only in a parser with no commands of its own.
-    choices = subparsers.choices
     for depth, word in enumerate(argv, 1):
         if not (command := choices.get(word)):
             break

@@ -16,6 +16,18 @@ from ippserve.ipp.registry import MAX_INTEGER
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 
+def add_command(commands: Commands, name: str, summary: str) -> argparse.ArgumentParser:
+    return commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+
+
+def add_group(commands: Commands, name: str, summary: str) -> Commands:
+    """Add a command that has commands of its own, and return those."""
+    parser = add_command(commands, name, summary)
+    subcommands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    parser.set_defaults(commands=subcommands.choices)
+    return subcommands
+
+
 def printer_command(
     commands: Commands,
     name: str,
@@ -30,7 +42,7 @@ def printer_command(
         with connect(arguments.uri, arguments) as client:
             return run(client, arguments)
 
-    parser = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+    parser = add_command(commands, name, summary)
     parser.set_defaults(run=connect_and_run, printer_command=True)
     parser.add_argument("uri", metavar="URI", help="the printer, such as ipp://localhost:8631/ipp/print")
     add_connection_options(parser)
@@ -39,18 +51,22 @@ def printer_command(
     return parser
 
 
-def add_connection_options(parser: argparse.ArgumentParser) -> None:
+def add_connection_options(parser: argparse.ArgumentParser, *, peer: str = "the printer") -> None:
     parser.add_argument("-U", "--user", metavar="NAME", help="the user to act as (default: your login name)")
+    add_timeout(parser, peer)
+    trust = parser.add_mutually_exclusive_group()
+    trust.add_argument("--ca", metavar="FILE", help="trust only the certificates in this file for the printer")
+    trust.add_argument("--insecure", action="store_true", help="accept any certificate from the printer")
+
+
+def add_timeout(parser: argparse.ArgumentParser, peer: str) -> None:
     parser.add_argument(
         "--timeout",
         type=positive,
         default=DEFAULT_TIMEOUT,
         metavar="SECONDS",
-        help="how long the printer may stay silent (default: %(default)s)",
+        help=f"how long {peer} may stay silent (default: %(default)s)",
     )
-    trust = parser.add_mutually_exclusive_group()
-    trust.add_argument("--ca", metavar="FILE", help="trust only the certificates in this file")
-    trust.add_argument("--insecure", action="store_true", help="accept any certificate")
 
 
 def connect(uri: str, arguments: argparse.Namespace) -> Client:
@@ -66,15 +82,15 @@ def connect(uri: str, arguments: argparse.Namespace) -> Client:
 
 
 def password_source() -> Password | None:
-    return os.environ.get("IPPSERVE_PASSWORD") or (_ask_for_password if sys.stderr.isatty() else None)
+    return os.environ.get("IPPSERVE_PASSWORD") or (ask_for_password if sys.stderr.isatty() else None)
 
 
-def _ask_for_password() -> str | None:
+def ask_for_password(prompt: str = "Password: ") -> str | None:
     try:
         # Without a terminal of its own getpass would read standard input, which may be the document.
         os.close(os.open("/dev/tty", os.O_RDWR))
         with progress.paused():
-            return getpass.getpass("Password: ")
+            return getpass.getpass(prompt)
     except (OSError, EOFError):
         return None
 

@@ -1,12 +1,11 @@
 """The arguments of the commands that talk to an LDAP directory."""
 
-import getpass
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ippserve.cli.ctl.arguments import positive
+from ippserve.cli.ctl.arguments import ask_for_password
 
 if TYPE_CHECKING:
     from ippserve.config.settings import LdapAddress
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
 def add_directory_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-H",
-        "--server",
+        "--ldap-uri",
         type=_address,
         default="ldap://localhost",
         metavar="URI",
@@ -28,19 +27,12 @@ def add_directory_options(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--starttls", action="store_true", help="use TLS on ldap:// even where nothing else needs it")
     parser.add_argument(
-        "--ca", metavar="FILE", help="use TLS, and trust only the certificates in this file for the directory"
-    )
-    parser.add_argument(
-        "--timeout",
-        type=positive,
-        default=30,
-        metavar="SECONDS",
-        help="how long to wait for an answer (default: %(default)s)",
+        "--ldap-ca", metavar="FILE", help="use TLS, and trust only the certificates in this file for the directory"
     )
 
 
 def open_directory(arguments: Namespace) -> "Directory":
-    """It follows the options of `add_directory_options`."""
+    """It follows the options of `add_directory_options`, and `--timeout`."""
     from ippserve.discovery.ldap.directory import Directory, Login, read_password, require_library
 
     require_library()
@@ -50,17 +42,23 @@ def open_directory(arguments: Namespace) -> "Directory":
     elif arguments.password_file:
         raise ValueError("--password-file needs the account whose password it is; add --bind-dn")
     return Directory(
-        arguments.server, login, ca_file=arguments.ca, start_tls=arguments.starttls, timeout=arguments.timeout
+        arguments.ldap_uri, login, ca_file=arguments.ldap_ca, start_tls=arguments.starttls, timeout=arguments.timeout
     )
 
 
 def _ask(dn: str) -> bytes:
+    if (password := ask_for_password(f"Password of {dn}: ")) is None:
+        raise ValueError(f"cannot ask for the password of {dn}; name a file with --password-file")
+    return os.fsencode(password)
+
+
+def distinguished_name(text: str) -> str:
+    from ippserve.config.ldap import checked_dn
+
     try:
-        # Without a terminal getpass would read standard input, and might echo it.
-        os.close(os.open("/dev/tty", os.O_RDWR))
-        return os.fsencode(getpass.getpass(f"Password of {dn}: "))
-    except (OSError, EOFError):
-        raise ValueError(f"cannot ask for the password of {dn}; name a file with --password-file") from None
+        return checked_dn(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def _address(uri: str) -> "LdapAddress":

@@ -279,7 +279,7 @@ class Directory:
         except ssl.SSLCertVerificationError as error:
             raise DirectoryError(
                 f"the certificate of {self._address} is not trusted: {error.verify_message.rstrip('.')}; "
-                "use a host name that it has, and name its authority with LDAPCAFile or --ca"
+                "use a host name that it has, and name its authority with LDAPCAFile or --ldap-ca"
             ) from None
         except ssl.SSLError as error:
             raise DirectoryError(

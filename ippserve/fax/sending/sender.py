@@ -52,7 +52,7 @@ class AsyncSender:
         password: Password | None = None,
         ca: Authorities | None = None,
         insecure: bool = False,
-        pins: Folder | None = None,
+        known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
     ) -> None:
         if retries < 0:
@@ -69,7 +69,7 @@ class AsyncSender:
             password=cache(password) if callable(password) else password,
             ca=ca,
             insecure=insecure,
-            pins=pins,
+            known_certificates=known_certificates,
             printer_uri=address(secure),
         )
         self._uri = self._new_session().printer_uri
@@ -212,7 +212,7 @@ class Sender:
         password: Password | None = None,
         ca: Authorities | None = None,
         insecure: bool = False,
-        pins: Folder | None = None,
+        known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
     ) -> None:
         self._sender = _NeverSuspends(
@@ -223,7 +223,7 @@ class Sender:
             password=password,
             ca=ca,
             insecure=insecure,
-            pins=pins,
+            known_certificates=known_certificates,
             timeout=timeout,
         )
 

@@ -5,15 +5,13 @@ from argparse import ArgumentTypeError, Namespace
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ippserve.cli.ctl.arguments import Commands, add_connection_options, connect
+from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, connect
 from ippserve.cli.ctl.output import say
 from ippserve.ipp import Op
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "avahi", help="write Avahi service files", description="Write an Avahi service file for each queue of a server."
-    )
+    parser = add_command(commands, "avahi", "write an Avahi service file for each queue of a server")
     parser.set_defaults(run=run)
     parser.add_argument("uri", metavar="URI", help="the server on this machine, such as ipp://localhost:8631")
     parser.add_argument(

@@ -5,15 +5,13 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ippserve.cli.ctl.arguments import Commands, add_connection_options, connect
+from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, connect
 from ippserve.cli.ctl.output import say
 from ippserve.ipp.decoder import MAX_SIZE
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "clone", help="copy a printer into a queue's file", description="Copy a printer into a queue's file."
-    )
+    parser = add_command(commands, "clone", "copy a printer into a queue's file")
     parser.set_defaults(run=run)
     parser.add_argument(
         "source",
@@ -21,7 +19,7 @@ def register(commands: Commands) -> None:
         help="a printer, its captured response to Get-Printer-Attributes, or the file of ipptool --ippserver; "
         "- is standard input",
     )
-    parser.add_argument("--into", type=Path, required=True, metavar="CONF-DIR", help="the directory for ippserve -C")
+    parser.add_argument("--into", type=Path, required=True, metavar="DIRECTORY", help="the directory for ippserve -C")
     parser.add_argument("--name", required=True, help="the name of the queue")
     parser.add_argument("--anonymize", action="store_true", help="remove serial numbers, names and addresses")
     parser.add_argument("--force", action="store_true", help="replace a queue of that name")

@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from ippserve.cli.ctl.arguments import Commands, add_connection_options, password_source
+from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, add_group, password_source
 from ippserve.cli.ctl.output import as_option, complain, explain, say, say_json, with_reasons
 from ippserve.cli.ctl.progress import progress_bar
 from ippserve.ipp import to_json
@@ -20,10 +20,7 @@ _LONGEST_CARD = 1 << 20
 
 
 def register(commands: Commands) -> None:
-    group = commands.add_parser("fax", help="send a fax", description="Use IPPFAX.")
-    actions = group.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    parser = actions.add_parser("send", help="send files as one fax", description="Send files as one fax, over TLS.")
-    group.set_defaults(commands=actions.choices)
+    parser = add_command(add_group(commands, "fax", "send a fax"), "send", "send files as one fax, over TLS")
     parser.set_defaults(run=run, printer_command=True)
     add = parser.add_argument
     add("uri", metavar="URI", help="the Receiver, such as ippfax://fax.example/ipp/print/fax")

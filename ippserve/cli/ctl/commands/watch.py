@@ -22,7 +22,7 @@ def register(commands: Commands) -> None:
         metavar="NAME",
         help="an event to show, such as job-progress (default: each change of state)",
     )
-    parser.add_argument("--count", type=positive, help="stop after this many events")
+    parser.add_argument("--limit", type=positive, metavar="COUNT", help="stop after this many events")
 
 
 def run(client: Client, arguments: Namespace) -> None:
@@ -30,7 +30,7 @@ def run(client: Client, arguments: Namespace) -> None:
     with client.events(*names, job=arguments.job) as events:
         # From this line on nothing is missed, so a script can wait for it.
         complain(f"watching {client.uri}")
-        for event in islice(events, arguments.count):
+        for event in islice(events, arguments.limit):
             if arguments.json:
                 say_json(to_json(event.attributes), one_line=True)
             else:

@@ -3,13 +3,10 @@
 import importlib
 import pkgutil
 
-from ippserve.cli.ctl.arguments import Commands
+from ippserve.cli.ctl.arguments import Commands, add_group
 
 
 def register(commands: Commands) -> None:
-    summary = "publish printers in an LDAP directory, and find them there"
-    parser = commands.add_parser("ldap", help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
-    subcommands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    parser.set_defaults(commands=subcommands.choices)
+    subcommands = add_group(commands, "ldap", "publish printers in an LDAP directory, and find them there")
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}").register(subcommands)

@@ -1,9 +1,10 @@
 """`ldap export`: the entries of any IPP printers, as LDIF."""
 
-from argparse import ArgumentTypeError, Namespace
+from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from ippserve.cli.ctl.arguments import Commands, add_connection_options, connect
+from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, connect
+from ippserve.cli.ctl.directory import distinguished_name
 from ippserve.cli.ctl.output import complain, explain, say_json
 from ippserve.ipp import IPPError
 
@@ -12,12 +13,11 @@ if TYPE_CHECKING:
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "export", help="write the entries of printers as LDIF", description="Write the entries of printers as LDIF."
-    )
+    parser = add_command(commands, "export", "write the entries of printers as LDIF")
     parser.set_defaults(run=run, printer_command=True)
     parser.add_argument("uris", nargs="+", metavar="URI", help="a printer, by the address that others are to use")
     parser.add_argument(
+        "-b",
         "--base",
         type=distinguished_name,
         required=True,
@@ -37,15 +37,6 @@ def run(arguments: Namespace) -> int:
     else:
         print(to_ldif(entries), end="", flush=True)
     return 0 if is_complete else 1
-
-
-def distinguished_name(text: str) -> str:
-    from ippserve.config.ldap import checked_dn
-
-    try:
-        return checked_dn(text)
-    except ValueError as error:
-        raise ArgumentTypeError(str(error)) from None
 
 
 def ask_printers(uris: list[str], base: str, arguments: Namespace) -> tuple[list["Entry"], bool]:

@@ -2,22 +2,19 @@
 
 from argparse import Namespace
 
-from ippserve.cli.ctl.arguments import Commands
-from ippserve.cli.ctl.commands.ldap.export import distinguished_name
-from ippserve.cli.ctl.directory import add_directory_options, open_directory
+from ippserve.cli.ctl.arguments import Commands, add_command, add_timeout
+from ippserve.cli.ctl.directory import add_directory_options, distinguished_name, open_directory
 from ippserve.cli.ctl.output import complain, say, say_json
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "find", help="find printers in a directory", description="Print the URI of each printer that fits."
-    )
+    parser = add_command(commands, "find", "list the URIs of the printers in a directory that fit")
     parser.set_defaults(run=run)
     parser.add_argument("filter", nargs="?", metavar="FILTER", help="an LDAP filter, such as (printer-name=Lab*)")
     parser.add_argument(
         "-b", "--base", type=distinguished_name, required=True, metavar="DN", help="the entry under which to search"
     )
-    parser.add_argument("--color", action="store_true", help="it prints in color")
+    parser.add_argument("--color", action="store_true", help="it prints in colour")
     parser.add_argument("--duplex", action="store_true", help="it prints on both sides")
     parser.add_argument("--media", action="append", default=[], metavar="NAME", help="it takes this, such as A3")
     parser.add_argument(
@@ -26,6 +23,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--location", metavar="TEXT", help="its location contains this")
     parser.add_argument("--json", action="store_true", help="write JSON, with each printer's attributes")
     add_directory_options(parser)
+    add_timeout(parser, "the directory")
 
 
 def run(arguments: Namespace) -> int:

@@ -3,9 +3,9 @@
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from ippserve.cli.ctl.arguments import Commands
-from ippserve.cli.ctl.commands.ldap.export import ask_printers, distinguished_name
-from ippserve.cli.ctl.directory import add_directory_options, open_directory
+from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options
+from ippserve.cli.ctl.commands.ldap.export import ask_printers
+from ippserve.cli.ctl.directory import add_directory_options, distinguished_name, open_directory
 from ippserve.cli.ctl.output import complain, say
 
 if TYPE_CHECKING:
@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "publish", help="write printers to a directory", description="Add the entries of printers, or update them."
-    )
+    parser = add_command(commands, "publish", "add the entries of printers to a directory, or update them")
     parser.set_defaults(run=run, printer_command=True)
     parser.add_argument("uris", nargs="+", metavar="URI", help="a printer, by the address that others are to use")
     place = parser.add_mutually_exclusive_group(required=True)
@@ -25,11 +23,7 @@ def register(commands: Commands) -> None:
         "--onto", type=distinguished_name, metavar="DN", help="an entry that exists, which is to describe one printer"
     )
     add_directory_options(parser)
-    printers = parser.add_argument_group("asking the printers")
-    printers.add_argument("-U", "--user", metavar="NAME", help="the user to act as (default: your login name)")
-    trust = printers.add_mutually_exclusive_group()
-    trust.add_argument("--printer-ca", metavar="FILE", help="trust only the certificates in this file")
-    trust.add_argument("--insecure", action="store_true", help="accept any certificate of a printer")
+    add_connection_options(parser, peer="a printer or the directory")
 
 
 def run(arguments: Namespace) -> int:
@@ -39,9 +33,7 @@ def run(arguments: Namespace) -> int:
         raise ValueError("an entry describes one printer; give --onto one URI, or use --base")
     place = arguments.onto or arguments.base
     directory = open_directory(arguments)
-    entries, is_complete = ask_printers(
-        arguments.uris, place, Namespace(**vars(arguments) | {"ca": arguments.printer_ca})
-    )
+    entries, is_complete = ask_printers(arguments.uris, place, arguments)
     with directory:
         existing = directory.require(place)
         for entry in entries:

@@ -2,13 +2,11 @@
 
 from argparse import Namespace
 
-from ippserve.cli.ctl.arguments import Commands
+from ippserve.cli.ctl.arguments import Commands, add_command
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "schema", help="write the printer schema for OpenLDAP", description="Write the printer schema for OpenLDAP."
-    )
+    parser = add_command(commands, "schema", "write the printer schema for OpenLDAP")
     parser.set_defaults(run=run)
     parser.add_argument(
         "--format",
