@@ -15,10 +15,10 @@ QUEUE = "q"
 class Server:
     """Serves one simulated queue from `folder/spool`, and logs to `folder/log`. Leaving the block kills it."""
 
-    def __init__(self, folder: Path, system: str) -> None:
+    def __init__(self, folder: Path, system: str, queue: str = "") -> None:
         (folder / "conf/print").mkdir(parents=True, exist_ok=True)
         (folder / "conf/system.conf").write_text(system)
-        (folder / f"conf/print/{QUEUE}.conf").write_text("")
+        (folder / f"conf/print/{QUEUE}.conf").write_text(queue)
         self.spool, self.log = folder / "spool", folder / "log"
         flags = "-p", "0", "--no-dns-sd", "-C", str(folder / "conf"), "-d", str(self.spool)
         with self.log.open("ab") as log:
