@@ -27,9 +27,13 @@ def convert(
     password: str | None = None,
     charset: str | None = None,
     reverse: bool = False,
+    processes: int = 1,
     progress: Callable[[int], None] = lambda impressions: None,
 ) -> Conversion:
-    """As `Workers.convert`, except that `progress` is also called, with the same count, for each page that is read."""
+    """As `Workers.convert`, except that `progress` is also called, with the same count, for each page that is read.
+
+    Up to `processes` sides are drawn at once.
+    """
     done = 0
 
     def tick() -> None:
@@ -58,7 +62,7 @@ def convert(
         if output_format == formats.PDF:
             chosen = chosen._replace(is_grey=target.wants_grey(options))
         with destination.open("wb") as file:
-            for side in outputs.write(file, output_format, stack, chosen, tick) if stack.body else ():
+            for side in outputs.write(file, output_format, stack, chosen, tick, processes) if stack.body else ():
                 done += bool(side.placements)
                 tick()
         counts = stack.impressions, stack.total_impressions, stack.media_sheets

@@ -1,5 +1,7 @@
 """What goes wrong with a document."""
 
+import signal
+
 FORMAT_ERROR = "document-format-error"
 PASSWORD_ERROR = "document-password-error"
 UNPRINTABLE_ERROR = "document-unprintable-error"
@@ -12,3 +14,9 @@ class DocumentError(Exception):
         super().__init__(message)
         self.message = message
         self.reason = reason
+
+
+def process_ended(status: int) -> DocumentError:
+    """`status` is negative for a signal."""
+    how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+    return DocumentError(f"The process that was reading the document ended ({how}).", UNPRINTABLE_ERROR)

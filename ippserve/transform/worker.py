@@ -1,12 +1,8 @@
-"""The server's side of the processes that read documents. `child.py` is the other side, and has the protocol."""
+"""The pool of processes that read documents, and what the server can ask of them."""
 
-import json
 import os
-import signal
-import subprocess
-import sys
-from collections.abc import AsyncIterator, Callable, Collection, Mapping
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Collection, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,12 +10,9 @@ import trio
 
 from ippserve.ipp import Attributes, Group, GroupTag, Message, encode
 from ippserve.transform.conversion import Conversion
-from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
+from ippserve.transform.errors import DocumentError
 from ippserve.transform.formats import COUNTABLE, MODELS, READABLE, WRITABLE
-
-_MAX_REPLY = 1 << 20
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
-"""numpy would reserve a buffer for each core, which counts against the limit on memory."""
+from ippserve.transform.process import Worker
 
 
 class Workers:
@@ -33,8 +26,9 @@ class Workers:
         self._timeout = timeout
         self._memory = memory
         self._turns = trio.Semaphore(_cores())
-        self._idle: list[_Worker] = []
-        self._living: set[_Worker] = set()
+        self._idle: list[Worker] = []
+        self._living: set[Worker] = set()
+        self._spare_cores = _cores()
         self._closed = False
 
     async def count_pages(
@@ -90,7 +84,8 @@ class Workers:
                 progress(written := impressions)
 
         async with _removed_on_failure(destination):
-            result = await self.run("convert", arguments, report)
+            with self._borrowed_cores() as cores:
+                result = await self.run("convert", arguments | {"processes": cores}, report)
         return Conversion(**result | {"warnings": tuple(result["warnings"])})
 
     async def draw_page(
@@ -183,77 +178,32 @@ class Workers:
     async def __aexit__(self, *exception: object) -> None:
         await self.aclose()
 
-    async def _take(self) -> "_Worker":
+    @contextmanager
+    def _borrowed_cores(self) -> Iterator[int]:
+        """One conversion at a time draws on every core, or there could be as many processes as cores squared."""
+        cores, self._spare_cores = self._spare_cores, 0
+        try:
+            yield max(1, cores)
+        finally:
+            self._spare_cores += cores
+
+    async def _take(self) -> Worker:
         while self._idle:
             worker = self._idle.pop()
             if worker.process.poll() is None:
                 return worker
             await self._discard(worker)
         if not self._closed:
-            worker = await _Worker.start(self._memory)
+            worker = await Worker.start(self._memory)
             if not self._closed:
                 self._living.add(worker)
                 return worker
             await worker.end()
         raise trio.ClosedResourceError("the workers are closed")
 
-    async def _discard(self, worker: "_Worker") -> None:
+    async def _discard(self, worker: Worker) -> None:
         await worker.end()
         self._living.discard(worker)
-
-
-class _Worker:
-    def __init__(self, process: trio.Process) -> None:
-        assert process.stdio
-        self.process = process
-        self._pipes = process.stdio
-        self._received = bytearray()
-
-    @classmethod
-    async def start(cls, memory: int) -> Self:
-        process = await trio.lowlevel.open_process(
-            [sys.executable, "-P", "-m", "ippserve.transform.child", str(memory)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            # What a parser says about a document is the client's text, and so is not for the log.
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            # Ctrl-C is for the server, which then ends its workers.
-            start_new_session=True,
-        )
-        return cls(process)
-
-    async def send(self, request: dict[str, Any]) -> None:
-        # If the process has died, `receive` says how.
-        with suppress(trio.BrokenResourceError):
-            await self._pipes.send_all(json.dumps(request).encode() + b"\n")
-
-    async def receive(self, timeout: float) -> dict[str, Any]:
-        with trio.move_on_after(timeout or float("inf")):
-            while (end := self._received.find(b"\n")) < 0:
-                data = await self._pipes.receive_some()
-                if not data or len(self._received) > _MAX_REPLY:
-                    raise await self._death()
-                self._received += data
-            reply: dict[str, Any] = json.loads(self._received[:end])
-            del self._received[: end + 1]
-            return reply
-        message = f"A page took longer than the limit of {timeout:g} seconds (TransformTimeout)."
-        raise DocumentError(message, UNPRINTABLE_ERROR)
-
-    async def end(self) -> None:
-        with trio.CancelScope(shield=True):
-            self.process.kill()
-            await self.process.wait()
-            await self._pipes.aclose()
-
-    async def _death(self) -> DocumentError:
-        with trio.move_on_after(1):
-            await self.process.wait()
-        await self.end()
-        status = self.process.returncode or 0
-        how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        return DocumentError(f"The process that was reading the document ended ({how}).", UNPRINTABLE_ERROR)
 
 
 @asynccontextmanager

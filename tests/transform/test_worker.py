@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import trio
+import trio.testing
 from PIL import Image
 
 from ippserve.ipp import Attributes, Range
@@ -133,6 +134,34 @@ async def test_many_documents_share_a_process_for_each_core(workers, saved):
 
     assert counts == {pages: pages for pages in range(20)}
     assert 1 <= len(workers.process_ids) <= os.cpu_count()
+
+
+async def test_a_process_yields_to_the_server(workers, saved):
+    await workers.count_pages(saved(b"a"), formats.TEXT)
+    [pid] = workers.process_ids
+
+    assert os.getpriority(os.PRIO_PROCESS, pid) == min(19, os.getpriority(os.PRIO_PROCESS, 0) + 10)
+    assert (os.getsid(pid), os.getpgid(pid)) == (os.getsid(0), pid)
+
+
+async def test_one_conversion_at_a_time_has_every_core(workers, tmp_path, monkeypatch):
+    given = []
+
+    async def run(task, arguments, progress):
+        given.append(arguments["processes"])
+        await trio.sleep_forever()
+
+    monkeypatch.setattr(workers, "run", run)
+    job = tmp_path / "source", formats.PDF, tmp_path / "output", formats.PCL, Attributes(), Attributes()
+    for at_once in (2, 1):
+        async with trio.open_nursery() as nursery:
+            for _ in range(at_once):
+                nursery.start_soon(workers.convert, *job)
+            await trio.testing.wait_all_tasks_blocked()
+            nursery.cancel_scope.cancel()
+
+    assert given[1:] == [1, given[0]]
+    assert given[0] == (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count())
 
 
 async def test_a_process_that_overruns_is_ended(endless):

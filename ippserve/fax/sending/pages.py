@@ -15,7 +15,7 @@ from ippserve.transform.bitmaps.dither import dither
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import POINT, Box, Shape
 from ippserve.transform.layout import Placement, Sheet, Side, Stack
-from ippserve.transform.outputs.streams import render
+from ippserve.transform.outputs.canvas import Canvas
 from ippserve.transform.sources import Page, Source, open_source
 from ippserve.transform.sources.typeset import open_captions
 from ippserve.transform.tasks import Progress
@@ -71,7 +71,7 @@ def write(
                 # A raster's size is rounded down to whole pixels, which must not cost the page its last line.
                 size = Size(*(math.ceil(each * POINT) for each in side.paper.shape))
                 setup = bitmaps.PageSetup(size, Resolution(dpi, dpi), "black_1")
-                fax.add_page(dither(render(side, setup, is_grey=True), dpi))
+                fax.add_page(dither(Canvas(is_grey=True).draw(side, setup), dpi))
         return {"pages": len(sides), "warnings": [each for source in sources for each in source.warnings]}
 
 

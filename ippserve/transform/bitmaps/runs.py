@@ -9,7 +9,8 @@ pixels to store are then exactly those that follow a cut or differ from their ne
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, starmap
+from operator import ne
 from typing import NamedTuple
 
 import numpy as np
@@ -74,10 +75,9 @@ def _bands(lines: int, line_size: int, octets: int) -> Iterator[slice]:
 
 def _stored_rows(page: Pixels) -> Indices:
     """The rows that differ from the one above, and those that come after as many repeats as an octet can count."""
-    changed = np.ones(len(page), np.bool_)
-    for band in _bands(len(page) - 1, page[0].size, _CACHED):
-        lines = _lines(page[band.start : band.stop + 1])
-        (lines[1:] != lines[:-1]).any(axis=1, out=changed[1:][band])
+    # Comparing bytes stops at the first difference, which numpy cannot.
+    lines = (line.tobytes() for band in _bands(len(page), page[0].size, _CACHED) for line in _lines(page[band]))
+    changed = np.array([True, *starmap(ne, pairwise(lines))])
     rows = np.arange(len(page))
     return np.flatnonzero((rows - np.maximum.accumulate(rows * changed)) % _MAX_REPEAT == 0)
 

@@ -8,7 +8,9 @@ from ippserve.transform.layout import Side, Stack
 from ippserve.transform.target import Target
 
 
-def write(file: IO[bytes], format: str, stack: Stack, target: Target, tick: Callable[[], None]) -> Iterator[Side]:
+def write(
+    file: IO[bytes], format: str, stack: Stack, target: Target, tick: Callable[[], None], processes: int = 1
+) -> Iterator[Side]:
     """Yields each side once it is written. `tick` is called for each that has to be made ahead of its turn."""
     if format == formats.PDF:
         from ippserve.transform.outputs.vector import write_pdf
@@ -16,4 +18,4 @@ def write(file: IO[bytes], format: str, stack: Stack, target: Target, tick: Call
         return write_pdf(file, stack, target, tick)
     from ippserve.transform.outputs.streams import write_stream
 
-    return write_stream(file, format, stack, target, tick)
+    return write_stream(file, format, stack, target, tick, processes)

@@ -1,25 +1,24 @@
 """The formats in which a side is a picture of itself: the rasters, PCL and PostScript."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
 from tempfile import TemporaryFile
 from typing import IO
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ippserve.transform import bitmaps, formats
-from ippserve.transform.geometry import Box
+from ippserve.transform import bitmaps, formats, parallel
 from ippserve.transform.layout import Side, Stack
-from ippserve.transform.sources import Window
-from ippserve.transform.target import GREY_TYPES, Target
+from ippserve.transform.outputs.canvas import Canvas
+from ippserve.transform.target import Target
 
-_NEARLY_BLACK = 36
-"""Text in the black of CMYK is drawn as a dark grey, which the dither would fill with holes."""
+_WORTH_A_PROCESS = 1 << 25
+"""The octets of pixels that take about as long as a process does to start and load PDFium."""
+_MOST_AT_ONCE = 1 << 30
+"""The octets of pixels that the processes of one conversion may hold between them."""
 
 
 def write_stream(
-    file: IO[bytes], format: str, stack: Stack, target: Target, tick: Callable[[], None]
+    file: IO[bytes], format: str, stack: Stack, target: Target, tick: Callable[[], None], processes: int
 ) -> Iterator[Side]:
     total = sum(1 for _ in stack)
     first = _setup(next(iter(stack)), target, total)
@@ -33,17 +32,29 @@ def write_stream(
         encoder = bitmaps.ENCODERS[format]
         start, encode, end = encoder.start, encoder.page, encoder.end
 
+    canvas = Canvas(is_grey=target.is_grey)
+
     def encoded(side: Side) -> bytes:
         setup = _setup(side, target, total)
-        return encode(render(side, setup, is_grey=target.is_grey), setup)
+        return encode(canvas.draw(side, setup), setup)
 
+    sides = stack.distinct
+    processes = _worthwhile(processes, (_setup(side, target, total) for side in sides))
     with ExitStack() as resources:
-        page = encoded
+        pages = resources.enter_context(closing(parallel.in_order(encoded, sides, processes)))
+        spool = None
         if stack.copies > 1 or stack.is_reversed:
-            page = _Spool(resources.enter_context(TemporaryFile()), encoded).page
-        for side in stack.distinct if stack.is_reversed else ():
-            page(side)
-            tick()
+            spool = _Spool(resources.enter_context(TemporaryFile()))
+        drawn = zip(sides, pages, strict=True)
+
+        def page(side: Side) -> bytes:
+            if not spool:
+                return next(pages) if side.placements else encoded(side)
+            while side not in spool:
+                spool.add(*next(drawn) if side.placements else (side, encoded(side)))
+                tick()
+            return spool.read(side)
+
         file.write(start(first))
         for side in stack:
             if postscript:
@@ -53,29 +64,9 @@ def write_stream(
         file.write(end())
 
 
-def render(side: Side, setup: bitmaps.PageSetup, *, is_grey: bool) -> NDArray[np.uint8]:
-    width, height = setup.pixels
-    pixels = np.full((height, width) if is_grey else (height, width, 3), 255, np.uint8)
-    across, down = width / side.paper.shape.width, height / side.paper.shape.height
-
-    def in_pixels(box: Box) -> tuple[int, int, int, int]:
-        return round(box.left * across), round(box.top * down), round(box.right * across), round(box.bottom * down)
-
-    for source, index, box, turns, clip in side.placements:
-        left, top, right, bottom = in_pixels(box)
-        x0, y0, x1, y1 = in_pixels(clip)
-        x0, y0, x1, y1 = max(x0, left, 0), max(y0, top, 0), min(x1, right), min(y1, bottom)
-        part = pixels[y0:y1, x0:x1]
-        if part.size:
-            whole = np.ascontiguousarray(part)
-            window = Window(left - x0, top - y0, right - left, bottom - top, turns)
-            # The dither would turn the grey edge of a letter into a ragged one.
-            source.draw(index, whole, window, smooth=setup.type != "black_1")
-            if not part.flags.c_contiguous:
-                part[:] = whole
-    if setup.type == "black_1":
-        pixels *= pixels > _NEARLY_BLACK
-    return np.repeat(pixels[..., None], 3, 2) if is_grey and setup.type not in GREY_TYPES else pixels
+def _worthwhile(processes: int, setups: Iterable[bitmaps.PageSetup]) -> int:
+    sizes = [math.prod(setup.shape) for setup in setups]
+    return min(processes, sum(sizes) // _WORTH_A_PROCESS, _MOST_AT_ONCE // max(1, *sizes))
 
 
 def _setup(side: Side, target: Target, total: int) -> bitmaps.PageSetup:
@@ -97,16 +88,17 @@ def _setup(side: Side, target: Target, total: int) -> bitmaps.PageSetup:
 class _Spool:
     """Keeps encoded sides on disk, so that each is drawn once however often and whenever it is printed."""
 
-    def __init__(self, file: IO[bytes], encoded: Callable[[Side], bytes]) -> None:
+    def __init__(self, file: IO[bytes]) -> None:
         self._file = file
-        self._encoded = encoded
         self._places: dict[Side, tuple[int, int]] = {}
 
-    def page(self, side: Side) -> bytes:
-        if side not in self._places:
-            data = self._encoded(side)
-            self._places[side] = self._file.seek(0, 2), self._file.write(data)
-            return data
+    def __contains__(self, side: Side) -> bool:
+        return side in self._places
+
+    def add(self, side: Side, page: bytes) -> None:
+        self._places[side] = self._file.seek(0, 2), self._file.write(page)
+
+    def read(self, side: Side) -> bytes:
         offset, length = self._places[side]
         self._file.seek(offset)
         return self._file.read(length)
