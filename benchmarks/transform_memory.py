@@ -1,10 +1,8 @@
 """The converter's peak memory on 40 pages and on 400: `python benchmarks/transform_memory.py`.
 
-Each page has text and a photograph of its own, so that nothing is saved by sharing. It fails if a ratio is over 1.2.
+It fails if a ratio is over 1.2.
 """
 
-import io
-import random
 import resource
 import subprocess
 import sys
@@ -21,29 +19,8 @@ CASES = {
 }
 
 
-def write_document(path: Path, pages: int) -> None:
-    from PIL import Image
-
-    from ippserve.transform.geometry import Shape
-    from ippserve.transform.pdf_file import PdfFile
-
-    with path.open("wb") as output:
-        file = PdfFile(output)
-        font = file.add("<</Type/Font/Subtype/Type1/BaseFont/Times-Roman>>")
-        for number in range(pages):
-            noise, photograph = random.Random(number).randbytes(60 * 45 * 3), io.BytesIO()
-            Image.frombytes("RGB", (60, 45), noise).resize((600, 450)).save(photograph, "JPEG")
-            entries = "/Subtype/Image/Width 600/Height 450/ColorSpace/DeviceRGB/BitsPerComponent 8/Filter/DCTDecode"
-            picture = file.add_stream(entries, photograph.getvalue())
-            lines = "".join(f"(Page {number}, line {line}: {'the quick brown fox ' * 4})'" for line in range(35))
-            contents = f"BT /F 11 Tf 14 TL 72 740 Td {lines} ET 216 0 0 162 72 60 cm /P Do"
-            resources = f"/Font<</F {font} 0 R>>/XObject<</P {picture} 0 R>>"
-            file.add_page(file.add_contents(Shape(612, 792), resources, contents))
-        file.finish()
-
-
 def convert(document: str, format: str, options: str) -> None:
-    """Prints the peak, in MiB, of the largest process: the command or its worker."""
+    """Prints the peak, in MiB, of the largest process: the command, its worker or a fork of that."""
     command = sys.executable, "-m", "ippserve.cli.transform", "-m", format, "-r", "300dpi", "-o", options, document
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
     unit = 1 if sys.platform == "darwin" else 1024
@@ -51,11 +28,13 @@ def convert(document: str, format: str, options: str) -> None:
 
 
 def main() -> int:
+    from documents import write_illustrated  # A child starts with the peak of its parent.
+
     worst = 0.0
     with tempfile.TemporaryDirectory() as folder:
         documents = [Path(folder, f"{pages}.pdf") for pages in COUNTS]
         for document, pages in zip(documents, COUNTS, strict=True):
-            write_document(document, pages)
+            write_illustrated(document, pages)
         print("| From PDF to | 40 pages | 400 pages | Ratio |\n|---|---|---|---|")
         for name, case in CASES.items():
             # The system keeps one peak for all of a process's children, so each run needs a parent of its own.
