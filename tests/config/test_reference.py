@@ -8,7 +8,7 @@ import pytest
 from ippserve.config import load_persona
 from ippserve.config.directives import DIRECTIVES, QUEUE, SYSTEM
 from ippserve.config.flags import FLAGS
-from ippserve.config.persona import KEYS
+from ippserve.config.persona_yaml import KEYS
 from ippserve.config.readers import STATE_REASON_BITS
 
 PAGE = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
