@@ -1,38 +1,44 @@
-"""Builds the parts of the server from its settings, and runs them in one nursery."""
+"""Builds the parts of the server from its settings, and runs them in one nursery.
 
+A feature is loaded when the settings ask for it, so that it is there before any job needs it. What only a browser or
+a caller of the JSON API needs is loaded for the first of them.
+"""
+
+import logging
 import math
 import socket
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from http import HTTPStatus
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import trio
+
 from ippserve import devices, operations, transport
 from ippserve.client.guard import Guard
-from ippserve.config.settings import Settings
-from ippserve.discovery import Announcer
-from ippserve.emulator.faults import Faults, check_scenario
-from ippserve.emulator.jetdirect import SocketPrinters
-from ippserve.emulator.recorder import Recorder
+from ippserve.config.settings import QueueSettings, Settings
 from ippserve.fax import vocabulary
 from ippserve.fax.off_ramp import OffRamps
 from ippserve.fax.particulars import SEAL
-from ippserve.fax.receiver import make_receiver
-from ippserve.model import Limits, Origin, System
+from ippserve.model import Limits, Origin, Printer, System
 from ippserve.model.service import Access
 from ippserve.processing import Engine
 from ippserve.processing.reloading import ConfiguredQueues
 from ippserve.transport import Request, Response
 from ippserve.transport.messages import Authority
-from ippserve.web import Site
-from ippserve.web.api import JsonApi
+from ippserve.web.memory import Memory
 from ippserve.web.monitoring import Monitoring
 
 if TYPE_CHECKING:
     from ippserve.discovery.ldap.publisher import Publisher
+    from ippserve.emulator.faults import Faults
+    from ippserve.emulator.jetdirect import SocketPrinters
+
+log = logging.getLogger(__name__)
 
 # For each mode of `Encryption`, the URI schemes and their `uri-security-supported`.
 _SECURITY = {
@@ -41,6 +47,9 @@ _SECURITY = {
     "required": {"ipp": "tls", "ipps": "tls"},
     "always": {"ipps": "tls"},
 }
+_FOR_VISITORS = "ippserve.emulator.faults", "ippserve.web.api", "ippserve.web.site"
+
+_Route = Callable[[Request], Awaitable[Response | None]]
 
 
 class Server:
@@ -81,7 +90,7 @@ class Server:
             engine.queues.build_from_recipe,
         )
         self.system.seals.append(SEAL)
-        engine.queues.built.listen(make_receiver)
+        engine.queues.built.listen(_make_receiver)
         printers = [engine.queues.build(queue) for queue in settings.queues]
         self.system.preferred_default = next(
             (each.key for each in printers if each.name == settings.default_queue), None
@@ -95,24 +104,38 @@ class Server:
         self.tls = transport.Tls(settings.encryption, settings.key_directory, engine.private_directory, names)
 
         if settings.record_file:
+            from ippserve.emulator.recorder import Recorder
+
             recorder = resources.enter_context(closing(Recorder(settings.record_file)))
             self.services.exchanges.listen(recorder.record)
-        self.faults = Faults(self.services, self.tls)
-        self.socket_printers = SocketPrinters(
-            self.services, dict(zip(printers, settings.queues, strict=True)), resources, self._inherited, self.clients
-        )
-        self._routes = self.faults.answer, JsonApi(self.services).answer, Monitoring(self.services).answer
-        self._site = Site(self.services, self.faults)
+        self._has_faults = trio.Event()
+        if settings.scenario:
+            _ = self.faults  # Its rules are in force from the start.
+        self.socket_printers = self._socket_printers(printers, resources)
+        self._monitoring = Monitoring(self.services)
+        self._memory = Memory(self.services)
+        self._routes: Sequence[_Route] = ()
         self.publisher = self._publisher()
+
+    @cached_property
+    def faults(self) -> "Faults":
+        """Only for the server's own thread."""
+        from ippserve.emulator.faults import Faults
+
+        self._has_faults.set()
+        return Faults(self.services, self.tls)
 
     async def run(self) -> None:
         """Serve until cancelled."""
         settings = self.settings
         async with self._engine.running() as nursery:
             nursery.start_soon(self._queues.run)
-            nursery.start_soon(self.faults.run)
-            nursery.start_soon(self.socket_printers.run)
+            nursery.start_soon(self._run_faults)
+            if self.socket_printers:
+                nursery.start_soon(self.socket_printers.run)
             if settings.dns_sd:
+                from ippserve.discovery import Announcer
+
                 announcer = Announcer(self.system, settings, [each.getsockname()[:2] for each in self._listeners])
                 announcer.host_changed.listen(self._names.add)
                 nursery.start_soon(announcer.run)
@@ -137,8 +160,19 @@ class Server:
             self.publisher.check_all()
         return summary
 
+    async def _run_faults(self) -> None:
+        await self._has_faults.wait()
+        await self.faults.run()
+
+    def _socket_printers(self, printers: Sequence[Printer], resources: ExitStack) -> "SocketPrinters | None":
+        if not any(queue.socket_listen for queue in self.settings.queues):
+            return None
+        from ippserve.emulator.jetdirect import SocketPrinters
+
+        queues = dict(zip(printers, self.settings.queues, strict=True))
+        return SocketPrinters(self.services, queues, resources, self._inherited, self.clients)
+
     def _publisher(self) -> "Publisher | None":
-        """Only a server that has a directory loads anything of LDAP."""
         if not self.settings.ldap:
             return None
         from ippserve.discovery.ldap.publisher import Publisher
@@ -163,7 +197,14 @@ class Server:
             and not request.path.startswith("/api/")
         ):
             return await operations.answer(self.services, request)
-        for route in (*self._routes, self._site.answer):
+        if response := await self._monitoring.answer(request):
+            return response
+        try:
+            routes = self._routes or await self._load_routes()
+        except OSError as error:
+            log.error("cannot load the web page: %s", error)
+            return Response.text(HTTPStatus.SERVICE_UNAVAILABLE, f"The server failed: {error.strerror}. Try again.")
+        for route in routes:
             if response := await route(request):
                 return response
         if request.method == "POST":
@@ -171,9 +212,23 @@ class Server:
         status = HTTPStatus.OK if request.method == "OPTIONS" else HTTPStatus.METHOD_NOT_ALLOWED
         return Response(status, headers={"Allow": "GET, HEAD, OPTIONS, POST"})
 
+    async def _load_routes(self) -> Sequence[_Route]:
+        """If this fails, for want of descriptors say, the next request tries again."""
+        for module in _FOR_VISITORS:
+            await trio.to_thread.run_sync(import_module, module)
+        from ippserve.web.api import JsonApi
+        from ippserve.web.site import Site
+
+        if not self._routes:  # Another request may have been quicker.
+            site = Site(self.services, self._memory, self.faults)
+            self._routes = self.faults.answer, JsonApi(self.services).answer, site.answer
+        return self._routes
+
 
 def try_scenario(settings: Settings, scenario: Path) -> None:
     """Check it against the configured queues, built aside from any spool that is in use. Raises `ConfigError`."""
+    from ippserve.emulator.faults import check_scenario
+
     settings = replace(settings, spool_directory=None, state_directory=None, keep_files=False)
     system = _system(settings, Authority("localhost", 631))
     with ExitStack() as resources:
@@ -184,8 +239,16 @@ def try_scenario(settings: Settings, scenario: Path) -> None:
         check_scenario(scenario, system, settings.encryption)
 
 
+def _make_receiver(printer: Printer, queue: QueueSettings) -> None:
+    """Give a printer that has just been built the policy that its settings ask for, if any."""
+    if queue.fax_receiver != "off":
+        from ippserve.fax.receiver import Receiver
+
+        printer.layers.amendment = Receiver(queue)
+        printer.recombine()
+
+
 def _on_ramp(*arguments: Any) -> devices.Device:
-    """Only a server that has one loads the Sender."""
     from ippserve.fax.on_ramp import OnRamp
 
     return OnRamp(*arguments)

@@ -2,19 +2,49 @@
 
 import os
 import re
+import resource
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
+from ippserve.client import Client
 from tests.support.requirements import CHECKOUT
 
-HEAVY = {"pypdfium2", "numpy", "pypdf", "PIL", "cryptography", "httpx", "jinja2", "rich"}
+HEAVY = {"pypdfium2", "numpy", "pypdf", "PIL", "cryptography", "httpx", "jinja2", "rich", "zeroconf", "ldap3", "yaml"}
+SELDOM_NEEDED = {"argparse", "asyncio", "pickle"}
+FEATURES = {
+    *("client.async_client", "client.session", "devices.file", "devices.ipp", "devices.socket", "discovery"),
+    *("emulator", "fax.receiver", "fax.sending", "proxy", "testing", "web.api", "web.site", "web.visit"),
+}
 
 
-def test_starting_loads_no_heavy_library(serve):
-    log = serve(env={"PYTHONPROFILEIMPORTTIME": "1"}).log
-    imported = set(re.findall(r"\| +(\w+)$", log, re.MULTILINE))
-    assert ("trio" in imported, imported & HEAVY) == (True, set())
+def test_starting_loads_no_heavy_library_and_no_feature_that_is_not_configured(serve):
+    server = serve(env={"PYTHONPROFILEIMPORTTIME": "1"}, queues={"q": ""})
+    with Client(f"ipp://127.0.0.1:{server.port}/ipp/print") as printer:
+        printer.attributes()
+    imported = set(re.findall(r"\| +([\w.]+)$", server.log, re.MULTILINE))
+    assert {"trio", "ippserve.server"} <= imported
+    assert imported & {*HEAVY, *SELDOM_NEEDED, *(f"ippserve.{each}" for each in FEATURES)} == set()
+
+
+def test_a_page_that_could_not_be_loaded_is_there_later_with_the_requests_from_before(serve):
+    server = serve()
+    with Client(f"ipp://127.0.0.1:{server.port}/ipp/print") as printer:
+        printer.attributes()
+
+    def get(connection, path):
+        connection.request("GET", path)
+        return (response := connection.getresponse()).status, response.read().decode()
+
+    with closing(HTTPConnection("127.0.0.1", server.port)) as connection:
+        assert 'operation="Get-Printer-Attributes"' in get(connection, "/metrics")[1]
+        limits = resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE)
+        resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, (3, limits[1]))
+        assert get(connection, "/requests")[0] == 503
+        resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, limits)
+        assert "Get-Printer-Attributes" in get(connection, "/requests")[1]
 
 
 def test_the_example_configuration_and_the_commands_of_the_readme(serve, tmp_path):

@@ -1,7 +1,6 @@
 """The log: one line an event, to standard error, a file or the journal."""
 
 import logging
-import logging.handlers
 import os
 import sys
 from contextlib import suppress
@@ -34,20 +33,10 @@ class _JournalFormatter(OneLineFormatter):
         return f"<{_SYSLOG_PRIORITIES.get(record.levelname, _SYSLOG_DEBUG)}>{super().format(record)}"
 
 
-class _FileHandler(logging.handlers.WatchedFileHandler):
-    def emit(self, record: logging.LogRecord) -> None:
-        """A file that was moved and cannot be made again must not fail whatever was being logged."""
-        try:
-            super().emit(record)
-        except OSError:
-            with suppress(OSError):
-                print(self.format(record), file=sys.stderr)
-
-
 def log_to(file: Path | None, level: str) -> None:
     """Send the log to this file, or to standard error, from now on. Raises `LogError`, and then changes nothing."""
     try:
-        handler = _FileHandler(file, encoding="utf-8") if file else logging.StreamHandler()
+        handler = _file_handler(file) if file else logging.StreamHandler()
     except OSError as error:
         raise LogError(f"cannot write to the LogFile {file}: {error.strerror}") from None
     handler.setFormatter(_JournalFormatter() if not file and _stderr_is_journal() else OneLineFormatter(_LINE, _TIME))
@@ -59,6 +48,21 @@ def log_to(file: Path | None, level: str) -> None:
         with suppress(OSError):
             each.close()
     logging.getLogger("ippserve").setLevel(level.upper())
+
+
+def _file_handler(file: Path) -> logging.Handler:
+    from logging.handlers import WatchedFileHandler  # It brings pickle along.
+
+    class FileHandler(WatchedFileHandler):
+        def emit(self, record: logging.LogRecord) -> None:
+            """A file that was moved and cannot be made again must not fail whatever was being logged."""
+            try:
+                super().emit(record)
+            except OSError:
+                with suppress(OSError):
+                    print(self.format(record), file=sys.stderr)
+
+    return FileHandler(file, encoding="utf-8")
 
 
 def _stderr_is_journal() -> bool:

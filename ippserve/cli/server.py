@@ -1,7 +1,9 @@
 """`ippserve`: the server's command line."""
 
+import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from ippserve import __version__
 from ippserve.config import ConfigError, load_arguments
@@ -37,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"{_counted(len(warnings), 'warning')}.")
         return 0
 
-    from ippserve.cli.running import StartupError, run
+    with _loading_for_good():
+        from ippserve.cli.running import StartupError, run
 
     try:
         run(settings, lambda: load_arguments(arguments, _check_device))
@@ -45,6 +48,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"ippserve: {error}", file=sys.stderr)
         return 1
     return 0
+
+
+@contextmanager
+def _loading_for_good() -> Iterator[None]:
+    """Modules last as long as the process, so to look for garbage among them is time lost."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _flaw_in(ldap: Ldap) -> str | None:

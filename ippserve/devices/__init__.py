@@ -3,11 +3,7 @@
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ippserve.devices.appsocket import AppSocketDevice
 from ippserve.devices.device import Device, DeviceError, DeviceRefused, DeviceUnavailable, Parcel
-from ippserve.devices.file import FileDevice
-from ippserve.devices.ipp import IPPDevice
-from ippserve.devices.socket import SocketDevice
 
 __all__ = ["SCHEMES", "Device", "DeviceError", "DeviceRefused", "DeviceUnavailable", "Parcel", "device_at"]
 
@@ -15,7 +11,7 @@ SCHEMES = ("appsocket", "file", "ipp", "ipps", "socket")
 
 
 def device_at(uri: str, *, job_control: str | None = None, directory: Path | None = None) -> Device:
-    """The device that a `DeviceURI` names. Nothing is opened until it is used.
+    """The device that a `DeviceURI` names. Its code is loaded now, and nothing is opened until it is used.
 
     `job_control` is `pjl` or None, and means something only on port 9100. `directory` is the server's private folder.
     Raises `ValueError`, whose text leaves the URI out because it may hold a password.
@@ -28,11 +24,19 @@ def device_at(uri: str, *, job_control: str | None = None, directory: Path | Non
         raise ValueError("the host or the port of the device's URI is malformed") from None
     match parts.scheme:
         case "socket":
+            from ippserve.devices.socket import SocketDevice
+
             return SocketDevice(parts, speaks_pjl=bool(job_control))
         case "appsocket":
+            from ippserve.devices.appsocket import AppSocketDevice
+
             return AppSocketDevice(parts, speaks_pjl=bool(job_control))
         case "ipp" | "ipps":
+            from ippserve.devices.ipp import IPPDevice
+
             return IPPDevice(uri, directory)
         case "file":
+            from ippserve.devices.file import FileDevice
+
             return FileDevice(parts)
     raise ValueError(f"a device's URI starts with one of {', '.join(f'{each}:' for each in SCHEMES)}")

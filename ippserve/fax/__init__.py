@@ -7,17 +7,15 @@
 The modules inside this package, among them the Receiver and the gateways, are internal.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from ippserve.exports import on_first_use
 
 if TYPE_CHECKING:
     from ippserve.fax.sending import AsyncSender, DocumentError, Fax, NotAReceiver, OutcomeUnknown, Sender
 
 __all__ = ["AsyncSender", "DocumentError", "Fax", "NotAReceiver", "OutcomeUnknown", "Sender"]
 
-
-def __getattr__(name: str) -> object:
-    """The server imports this package for its Receiver, and need not load the Sender for that."""
-    if name in __all__:
-        return getattr(import_module("ippserve.fax.sending"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# The server imports this package for its Receiver, and need not load the Sender for that.
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = on_first_use(__name__, dict.fromkeys(__all__, "fax.sending"))

@@ -13,7 +13,7 @@ from ippserve.fax.off_ramp import check_destination
 from ippserve.fax.particulars import PARTICULARS, checked, invalid
 from ippserve.ipp import Attribute, Attributes, IPPError, Op, OutOfBand, Status, Tag
 from ippserve.ipp.values import clipped
-from ippserve.model import Document, Job, Printer
+from ippserve.model import Document, Job
 from ippserve.model.capabilities import Layers
 from ippserve.operations.access import Requester, Role
 from ippserve.operations.call import Call

@@ -7,8 +7,9 @@
 Under pytest the fixture `ipp_printer` gives one.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from ippserve.exports import on_first_use
 
 if TYPE_CHECKING:
     from ippserve.operations.exchange import Violation
@@ -31,13 +32,5 @@ _HOMES = {
     "VirtualPrinter": "testing.printer",
 }
 
-if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"ippserve.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = on_first_use(__name__, _HOMES)

@@ -128,7 +128,8 @@ class VirtualPrinter:
     @property
     def socket_address(self) -> tuple[str, int]:
         """The host and port that stand for port 9100."""
-        for host, port in self._background.server.socket_printers.addresses.get("", []):
+        if ports := self._background.server.socket_printers:
+            host, port = ports.addresses[""][0]
             return host, port
         raise RuntimeError("the printer has no raw port; make it with socket=True")
 
@@ -233,7 +234,7 @@ class VirtualPrinter:
 
     def clear_faults(self) -> None:
         """Remove every rule, those of the scenario too, and recover from everything."""
-        self._background.call(self._background.server.faults.clear)
+        self._background.call(lambda: self._background.server.faults.clear())
 
     async def _apply(self, rule: Mapping[str, Any]) -> None:
         try:

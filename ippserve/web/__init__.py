@@ -1,5 +1,1 @@
 """What the server shows to a browser."""
-
-from ippserve.web.site import Site
-
-__all__ = ["Site"]

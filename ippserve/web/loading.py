@@ -6,7 +6,7 @@ from http import HTTPStatus
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.ipp.media import size_of
 from ippserve.ipp.values import to_text
-from ippserve.model import Event, Printer
+from ippserve.model import Printer
 from ippserve.model.media import MARGINS
 from ippserve.model.subunits import input_trays, set_level
 from ippserve.operations.access import Role
@@ -18,8 +18,6 @@ from ippserve.web.subunits import SOME, Tray, keys_of, supplies_of, trays_of
 from ippserve.web.visit import Visit, see_other
 
 _OF_SUPPLIES = ("marker-", "printer-supply")
-_LOW = "media-low-warning"
-_FEW_SHEETS = 25
 _MOST_SHEETS = 100_000
 
 
@@ -48,14 +46,6 @@ async def supplies(visit: Visit) -> Response:
     if visit.http.method == "POST":
         return see_other(f"{printer.path}/supplies")
     return await _page(visit, "supplies", supplies=supplies_of(printer.attributes))
-
-
-def warn_of_low_paper(event: Event) -> None:
-    """Only the form can say how many sheets a simulated tray has. Whatever loads it next ends the warning."""
-    if event.name == "printer-media-changed" and (printer := event.printer) and printer.simulates:
-        trays = trays_of(printer.attributes) if "printer-input-tray" in printer.layers.changed else []
-        is_low = any(0 < tray.level < min(_FEW_SHEETS, tray.capacity) for tray in trays)
-        printer.report(add=[_LOW] * is_low, remove=[_LOW])
 
 
 async def _page(visit: Visit, template: str, **values: object) -> Response:

@@ -13,11 +13,10 @@ from ippserve.operations.gate import Challenge
 from ippserve.operations.targets import not_found
 from ippserve.transport import Request, Response
 from ippserve.web import jobs, loading, login, queues
-from ippserve.web.changes import Changes
 from ippserve.web.documents import Documents
 from ippserve.web.faults import Faults, cause_fault, clear_faults, remove_fault, show_faults
 from ippserve.web.files import serve_file
-from ippserve.web.history import History
+from ippserve.web.memory import Memory
 from ippserve.web.rendering import static_file
 from ippserve.web.visit import Visit
 
@@ -51,11 +50,10 @@ class Route(NamedTuple):
 
 
 class Site:
-    def __init__(self, services: Services, faults: Faults) -> None:
+    def __init__(self, services: Services, memory: Memory, faults: Faults) -> None:
         self._services = services
-        self._changes = Changes(services)
-        services.system.events.listen(loading.warn_of_low_paper)
-        documents, history = Documents(services), History(services)
+        self._changes = memory.changes
+        documents, history = Documents(services), memory.history
         for_users = partial(Route, needs_password=True)
         of_requests = (
             for_users("GET", "/requests", history.show_all, shows_exchanges=True),

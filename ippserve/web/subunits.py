@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 from ippserve.ipp import Attributes
 from ippserve.ipp.media import name_of
-from ippserve.model import subunits
+from ippserve.model import Event, subunits
 from ippserve.model.media import size_in
 
 SOME = -3
 """The level of a tray that has paper, and cannot say how much (RFC 3805)."""
 _USUAL_CAPACITY = 250
+_LOW = "media-low-warning"
+_FEW_SHEETS = 25
 _COLORS = {"black": "#000000", "cyan": "#00FFFF", "magenta": "#FF00FF", "yellow": "#FFFF00"}
 
 
@@ -58,6 +60,14 @@ def trays_of(printer: Attributes) -> list[Tray]:
         capacity = capacity if capacity > 0 else _USUAL_CAPACITY
         trays.append(Tray(number, source, size, medium.first("media-type"), level, capacity))
     return trays
+
+
+def warn_of_low_paper(event: Event) -> None:
+    """Only the form can say how many sheets a simulated tray has. Whatever loads it next ends the warning."""
+    if event.name == "printer-media-changed" and (printer := event.printer) and printer.simulates:
+        trays = trays_of(printer.attributes) if "printer-input-tray" in printer.layers.changed else []
+        is_low = any(0 < tray.level < min(_FEW_SHEETS, tray.capacity) for tray in trays)
+        printer.report(add=[_LOW] * is_low, remove=[_LOW])
 
 
 def supplies_of(printer: Attributes) -> list[Supply]:
