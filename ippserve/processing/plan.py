@@ -1,6 +1,6 @@
 """For one document and one device: whether to convert, to what, and who applies each option. Each is applied once."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field
 
 from ippserve.config.settings import Transform
@@ -91,46 +91,99 @@ def make_plan(document: Document, target: Target, copies: int, *, is_first: bool
     if not (is_first and is_last):
         asked = _with_share_of_sheets(asked, is_first, is_last)
     needed = [each for each in asked.attributes() if not _goes_without_saying(each)]
-    untold = [each for each in needed if not target.can_be_told(each, format)]
-    output, transform = target.conversion(format) or (None, None)
-    can_apply = OPTIONS if output in CARRY_SIDES or transform else OPTIONS - {"sides"}
-    is_uncollated = copies > 1 and document.option("multiple-document-handling") == UNCOLLATED
-    must_unlock = bool(document.password) and not target.attributes.get("document-password-supported")
-    has_work = (
-        not target.takes(format)
-        or (transform is not None and (target.formats is None or output == format))
-        or must_unlock
-        or not can_apply.isdisjoint(each.name for each in untold)
-        or (is_uncollated and not target.can_be_told(Attribute("copies", copies), format))
-        # Only its headers can tell whether a raster suits the device.
-        or (format in RASTERS and target.formats is not None)
-    )
-    if output is None or not has_work:
+    order = _Order(document, target, copies, asked, needed)
+    if (conversion := target.conversion(format)) and order.gains_by(*conversion):
+        return order.converted(*conversion)
+    return order.as_it_is()
+
+
+@dataclass(frozen=True)
+class _Order:
+    """What is wanted of one document on one device."""
+
+    document: Document
+    target: Target
+    copies: int
+    asked: Attributes
+    needed: Sequence[Attribute]
+    """Those of `asked` that a device would not do by itself."""
+
+    def gains_by(self, output: str, transform: Transform | None) -> bool:
+        """Whether converting has anything to do."""
+        target, format = self.target, self.document.format
+        return (
+            not target.takes(format)
+            or (transform is not None and (target.formats is None or output == format))
+            or self._must_unlock
+            or not _applicable(output, transform).isdisjoint(each.name for each in self._untold)
+            or (self._is_uncollated and not self._device_makes_copies(format))
+            # Only its headers can tell whether a raster suits the device.
+            or (format in RASTERS and target.formats is not None)
+        )
+
+    def as_it_is(self) -> Plan:
+        target, format = self.target, self.document.format
         if not target.takes(format):
             raise DeviceRefused(f"{target.device.name} does not take {_name(format)}.", "unsupported-document-format")
-        told = Attributes(each for each in asked.attributes() if target.can_be_told(each, format))
-        return Plan(told, _leave_copies(told, target, format, copies), untold)
+        told = Attributes(each for each in self.asked.attributes() if target.can_be_told(each, format))
+        return Plan(told, _leave_copies(told, target, format, self.copies), self._untold)
 
-    options = _defaults_of(document) if output != format else Attributes()
-    if asked.first("print-quality") in _CHOOSE_A_RESOLUTION:
-        options.pop("printer-resolution", None)
-    apply_changes(options, asked)
-    told = Attributes(
-        each for each in options.attributes() if each.name not in _LAYOUT and target.can_be_told(each, output)
-    )
-    if target.can_be_told(unscaled := Attribute("print-scaling", "none"), output):
-        told.put(unscaled)
-    has_sheet = any(each.name == "job-sheets" for each in needed)
-    if has_sheet and target.attributes.first("job-sheets-default", "none") != "none":
-        told["job-sheets"] = "none"
-    is_left_to_us = (output != format or is_uncollated) and not target.can_be_told(Attribute("copies", copies), output)
-    if copies > 1 and (has_sheet or (is_left_to_us and not transform)):
-        options["copies"], copies = copies, 1
-    repeats = _leave_copies(told, target, output, copies)
-    unapplied = [each for each in needed if each.name not in can_apply and each.name not in told]
-    chosen = {"copies", *(asked if output != format else (each.name for each in needed))}
-    chosen |= {"document-password"} if must_unlock else set()
-    return Plan(told, repeats, unapplied, output, transform, options, frozenset(chosen))
+    def converted(self, output: str, transform: Transform | None) -> Plan:
+        changes_format, copies = output != self.document.format, self.copies
+        options = _defaults_of(self.document) if changes_format else Attributes()
+        if self.asked.first("print-quality") in _CHOOSE_A_RESOLUTION:
+            options.pop("printer-resolution", None)
+        apply_changes(options, self.asked)
+        told = self._told_after_layout(options, output)
+        if self._converter_makes_copies(output, transform):
+            options["copies"], copies = copies, 1
+        repeats = _leave_copies(told, self.target, output, copies)
+        applied = {*_applicable(output, transform), *told}
+        unapplied = [each for each in self.needed if each.name not in applied]
+        chosen = {"copies", *(self.asked if changes_format else (each.name for each in self.needed))}
+        if self._must_unlock:
+            chosen.add("document-password")
+        return Plan(told, repeats, unapplied, output, transform, options, frozenset(chosen))
+
+    def _told_after_layout(self, options: Attributes, output: str) -> Attributes:
+        """The device must not scale the pages again, or add a sheet of its own to ours."""
+        target = self.target
+        told = Attributes(
+            each for each in options.attributes() if each.name not in _LAYOUT and target.can_be_told(each, output)
+        )
+        if target.can_be_told(unscaled := Attribute("print-scaling", "none"), output):
+            told.put(unscaled)
+        if self._has_sheet and target.attributes.first("job-sheets-default", "none") != "none":
+            told["job-sheets"] = "none"
+        return told
+
+    def _converter_makes_copies(self, output: str, transform: Transform | None) -> bool:
+        may_copy = not transform and (output != self.document.format or self._is_uncollated)
+        return self.copies > 1 and (self._has_sheet or (may_copy and not self._device_makes_copies(output)))
+
+    def _device_makes_copies(self, format: str) -> bool:
+        return self.target.can_be_told(Attribute("copies", self.copies), format)
+
+    @property
+    def _untold(self) -> list[Attribute]:
+        return [each for each in self.needed if not self.target.can_be_told(each, self.document.format)]
+
+    @property
+    def _has_sheet(self) -> bool:
+        return any(each.name == "job-sheets" for each in self.needed)
+
+    @property
+    def _is_uncollated(self) -> bool:
+        return self.copies > 1 and self.document.option("multiple-document-handling") == UNCOLLATED
+
+    @property
+    def _must_unlock(self) -> bool:
+        return bool(self.document.password) and not self.target.attributes.get("document-password-supported")
+
+
+def _applicable(output: str, transform: Transform | None) -> Set[str]:
+    """The options that a conversion can apply."""
+    return OPTIONS if output in CARRY_SIDES or transform else OPTIONS - {"sides"}
 
 
 def _name(format: str) -> str:
