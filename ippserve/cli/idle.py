@@ -5,7 +5,7 @@ import math
 import trio
 
 from ippserve.ipp import JobState
-from ippserve.model import Event, Job, System, periods
+from ippserve.model import Event, Job, System, holds
 from ippserve.model.job_states import DELAYED
 from ippserve.transport import Clients
 
@@ -44,5 +44,5 @@ def _goes_on_by_itself(job: Job) -> bool:
     if job.state == JobState.PROCESSING or job.is_incoming or job.held_until is not None:
         return True
     if DELAYED in job.reasons:
-        return periods.start_of(job, "job-delay-output-until", job.created_at) < math.inf
+        return holds.end_of_delay(job) < math.inf
     return (job.state == JobState.PENDING or job.is_halted) and not job.printer.switches.is_paused

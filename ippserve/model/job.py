@@ -1,6 +1,5 @@
 """The Job object and its life cycle (RFC 8011 section 5.3.7)."""
 
-import math
 from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,7 +9,8 @@ from uuid import uuid4
 
 from ippserve.ipp import Attributes, IPPError, JobState, Status
 from ippserve.ipp.values import clipped
-from ippserve.model import periods
+from ippserve.model import holds, periods
+from ippserve.model.alarms import set_alarms
 from ippserve.model.clock import Clock
 from ippserve.model.counts import Counts
 from ippserve.model.document import STOPPING, Document, apply_changes
@@ -19,16 +19,11 @@ from ippserve.model.job_states import (
     ABORTED,
     CANCELED,
     COMPLETED,
-    DELAYED,
     FETCHABLE,
     HALTED,
     HELD,
-    HELD_ON_CREATE,
-    HELD_UNTIL,
     HOLDS,
     INCOMING,
-    NEEDS_MEDIA,
-    NEEDS_PIN,
     PENDING,
     PROCESSING,
     STOPPED,
@@ -43,7 +38,6 @@ if TYPE_CHECKING:
 
 _EVENTS = {CANCELED: "job-completed", ABORTED: "job-completed", COMPLETED: "job-completed", STOPPED: "job-stopped"}
 _LASTING_REASONS = frozenset({"warnings-detected", "errors-detected"})
-_HOLD_ATTRIBUTES = ("job-hold-until", "job-hold-until-time")
 _NOTHING: frozenset[str] = frozenset()
 
 
@@ -77,7 +71,8 @@ class Job:
 
     declined_by: set[str] = field(default_factory=set, init=False)
     changed: Signal[[]] = field(default_factory=Signal, init=False)
-    _uploads: int = field(default=0, init=False)
+    uploads: int = field(default=0, init=False)
+    """How many documents are on their way."""
 
     def __str__(self) -> str:
         return f"{self.printer} job {self.id}"
@@ -161,8 +156,8 @@ class Job:
 
     def submit(self, *, incoming: bool) -> None:
         """Join the queue. An incoming job waits there for its documents."""
-        self.reasons |= self._holds_at_birth() | ({INCOMING} if incoming else set())
-        self._apply_ticket()
+        self.reasons |= holds.at_birth(self) | ({INCOMING} if incoming else set())
+        holds.apply_ticket(self)
         self._enter(PENDING)
         self.announce("job-created", "created")
         for document in self.documents:
@@ -186,13 +181,13 @@ class Job:
     def receiving(self) -> Iterator[None]:
         """Keep an incoming job from timing out while a document is on its way."""
         self._check_incoming()
-        self._uploads += 1
-        self._set_alarms()
+        self.uploads += 1
+        set_alarms(self)
         try:
             yield
         finally:
-            self._uploads -= 1
-            self._set_alarms()
+            self.uploads -= 1
+            set_alarms(self)
 
     def add_document(self, document: Document) -> None:
         self._check_incoming()
@@ -203,7 +198,7 @@ class Job:
         """No more documents will come (PWG 5100.7 section 5.3)."""
         self._check_incoming()
         if self.documents:
-            self._note_waits()
+            holds.note_waits(self)
             self._move("release", remove={INCOMING})
         else:
             self.abort("The job was closed with no document.")
@@ -213,16 +208,14 @@ class Job:
     def hold(self, until: str | datetime) -> None:
         """Hold the job until a time, or a period of `job-hold-until`."""
         self._check("hold")
-        self._forget_hold()
-        self.ticket["job-hold-until-time" if isinstance(until, datetime) else "job-hold-until"] = until
-        self._apply_ticket()
+        holds.hold_until(self, until)
         self._move("hold")
 
     def release(self, *others: str) -> None:
         """End the hold of `job-hold-until`, and these others. A job that is not held stays as it is (4.3.6)."""
         if self.state == HELD or self.is_finished:
             self._check("release")
-            self._forget_hold()
+            holds.forget_hold_until(self)
             self._move("release", remove=set(others))
 
     def lift(self, hold: str) -> None:
@@ -234,7 +227,7 @@ class Job:
         """After a change in the printer: wait for media or stop waiting, and be fetchable or not."""
         if self.is_pending or self.state == HELD:
             before = set(self.reasons)
-            self._note_waits()
+            holds.note_waits(self)
             self._enter(PENDING)
             if self.reasons != before:
                 self._announce_state()
@@ -245,13 +238,13 @@ class Job:
             self._check("change")
         apply_changes(self.details, details)
         if ticket:
-            before, holds_anew = set(self.reasons), any(name in ticket for name in _HOLD_ATTRIBUTES)
+            before, holds_anew = set(self.reasons), any(name in ticket for name in holds.HOLD_UNTIL)
             if holds_anew:
-                self._forget_hold()
+                holds.forget_hold_until(self)
             apply_changes(self.ticket, ticket)
             if holds_anew:
-                self._apply_ticket()
-            self._note_waits()
+                holds.apply_ticket(self)
+            holds.note_waits(self)
             if self.reasons != before or self.is_fetchable:
                 self.declined_by.clear()
                 self._move("change")
@@ -364,16 +357,14 @@ class Job:
         self.check_has_documents()
         self.printer.check_accepts_job()
         self.started_at = self.finished_at = self.retained_until = None
-        self.message, self.own_counts, self.reasons = "", Counts(), self._holds_at_birth()
+        self.message, self.own_counts, self.reasons = "", Counts(), holds.at_birth(self)
         self.details.pop("job-detailed-status-messages", None)
         self._unassign()
         for document in (each for each in self.documents if not each.is_withdrawn):
             document.state, document.reasons, document.counts = PENDING, set(), Counts()
             document.started_at = document.finished_at = document.receipt = None
             document.copies_sent = 0
-        self._forget_hold()
-        self.ticket["job-hold-until-time" if isinstance(hold_until, datetime) else "job-hold-until"] = hold_until
-        self._apply_ticket()
+        holds.hold_until(self, hold_until)
         self._move("restart")
 
     def check_has_documents(self) -> None:
@@ -401,7 +392,7 @@ class Job:
             raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"Job {self.id} is already being canceled.")
 
     def _check_incoming(self) -> None:
-        if self._uploads and self.state == CANCELED:
+        if self.uploads and self.state == CANCELED:
             raise IPPError(Status.SERVER_ERROR_JOB_CANCELED, f"Job {self.id} was canceled.")
         if not self.is_incoming:
             raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"Job {self.id} is {self.state} and takes no documents.")
@@ -445,63 +436,7 @@ class Job:
 
     def _settle(self) -> None:
         self.printer.jobs.place(self)
-        self._set_alarms()
-
-    def _holds_at_birth(self) -> set[str]:
-        holds = {NEEDS_PIN: self.pin, HELD_ON_CREATE: self.printer.switches.holds_new_jobs}
-        return {reason for reason, applies in holds.items() if applies}
-
-    def _apply_ticket(self) -> None:
-        """Take the holds that the ticket implies."""
-        now = self.clock.now()
-        if (moment := periods.start_of(self, "job-hold-until", now)) > now:
-            self.reasons.add(HELD_UNTIL)
-            self.held_until = None if moment == math.inf else moment
-        self._note_waits()
-
-    def _note_waits(self) -> None:
-        """The holds that only time, or a change of media, can end."""
-        self.reasons.discard(DELAYED)
-        if periods.start_of(self, "job-delay-output-until", self.created_at) > self.clock.now():
-            self.reasons.add(DELAYED)
-        if missing := self.printer.missing_media(self):
-            self.reasons.add(NEEDS_MEDIA)
-            self.message = f"The job needs {missing}, which is not loaded."
-        elif NEEDS_MEDIA in self.reasons:
-            self.reasons.remove(NEEDS_MEDIA)
-            self.message = ""
-
-    def _forget_hold(self) -> None:
-        for name in _HOLD_ATTRIBUTES:
-            self.ticket.pop(name, None)
-        self.reasons.discard(HELD_UNTIL)
-        self.held_until = None
-
-    def _set_alarms(self) -> None:
-        patience = self.printer.attributes.first("multiple-operation-time-out", math.inf)
-        time_out = self.clock.now() + patience if self.is_incoming and not self._uploads else None
-        self.clock.set_alarm((self.id, "time-out"), time_out, self._time_out)
-        self.clock.set_alarm((self.id, "hold"), self.held_until, self._end_hold)
-        delay = periods.start_of(self, "job-delay-output-until", self.created_at) if DELAYED in self.reasons else None
-        self.clock.set_alarm((self.id, "delay"), delay, lambda: self.lift(DELAYED))
-        allowed = not self.should_stop and self.option("job-cancel-after")
-        overrun = self.started_at + allowed if allowed and self.started_at else None
-        self.clock.set_alarm((self.id, "overrun"), overrun, lambda: self.cancel("job-canceled-after-timeout"))
-
-    def _end_hold(self) -> None:
-        self.held_until = None
-        self.lift(HELD_UNTIL)
-
-    def _time_out(self) -> None:
-        """The client has not finished the job in time (RFC 8011 section 4.3.1)."""
-        action = self.printer.attributes.first("multiple-operation-time-out-action")
-        if action == "abort-job" or not self.documents:
-            self.abort("The client did not finish sending the job in time.", "submission-interrupted")
-            return
-        self.message = "The client did not say that the job was whole, so it goes on with the documents that came."
-        if action == "hold-job":
-            self.hold("indefinite")
-        self.close()
+        set_alarms(self)
 
 
 def _for_document(job_reason: str) -> str:

@@ -1,9 +1,10 @@
 """Media by name and media by collection, kept in agreement (PWG 5100.7 section 6.3)."""
 
 from collections.abc import Mapping, Set
+from functools import lru_cache
 from typing import Any
 
-from ippserve.ipp import Attributes, Range
+from ippserve.ipp import Attribute, Attributes, Range
 from ippserve.ipp.media import Size, name_of, size_of
 
 MARGINS = ("media-bottom-margin", "media-left-margin", "media-right-margin", "media-top-margin")
@@ -87,7 +88,11 @@ def reconcile_names(attributes: Attributes, stated: Set[str]) -> None:
 
 def sizes_named(attributes: Attributes) -> list[dict[str, Any]]:
     """The `media-size-supported` that `media-supported` implies."""
-    names = [name for name in attributes.all("media-supported") if size_of(name)]
+    return _sizes(attributes.all("media-supported"))
+
+
+def _sizes(supported: tuple[str, ...]) -> list[dict[str, Any]]:
+    names = [name for name in supported if size_of(name)]
     sizes = [_dimensions(size_of(name)) for name in names if not name.startswith(_CUSTOM_LIMITS)]
     smallest, largest = (next((size_of(n) for n in names if n.startswith(start)), None) for start in _CUSTOM_LIMITS)
     if smallest and largest:
@@ -97,11 +102,10 @@ def sizes_named(attributes: Attributes) -> list[dict[str, Any]]:
 
 def derive(attributes: Attributes, stated: Set[str]) -> None:
     """The collections that the names imply."""
-    sizes = sizes_named(attributes)
     margins = {name: max(values) for name in MARGINS if (values := attributes.all(f"{name}-supported"))}
-    database = [{"media-size": size, **margins} for size in sizes]
-    if any(margins.values()) and all(0 in attributes.all(f"{name}-supported") for name in MARGINS):
-        database += [{"media-size": size, **dict.fromkeys(MARGINS, 0)} for size in sizes]
+    is_borderless = any(margins.values()) and all(0 in attributes.all(f"{name}-supported") for name in MARGINS)
+    catalog = _catalog(attributes.all("media-supported"), tuple(margins.items()), is_borderless)
+    attributes.put(*(each for each in catalog if each.name not in attributes))
 
     def loaded(name: str, source: str | None) -> dict[str, Any]:
         members = {
@@ -116,8 +120,6 @@ def derive(attributes: Attributes, stated: Set[str]) -> None:
     sources = attributes.all("media-source-supported")
     trays = iter(source for source in sources if source != "auto")
     derived = {
-        "media-size-supported": sizes,
-        "media-col-database": database,
         "media-col-ready": [loaded(name, next(trays, None)) for name in attributes.all("media-ready") if size_of(name)],
         "media-col-default": [
             loaded(name, sources[0] if sources else None) for name in attributes.all("media-default") if size_of(name)
@@ -126,6 +128,16 @@ def derive(attributes: Attributes, stated: Set[str]) -> None:
     for name, collections in derived.items():
         if name not in attributes and (collections or (name == "media-col-ready" and "media-ready" in attributes)):
             attributes[name] = collections or None
+
+
+@lru_cache(maxsize=64)
+def _catalog(names: tuple[str, ...], margins: tuple[tuple[str, int], ...], is_borderless: bool) -> list[Attribute]:
+    """These are most of a printer's attributes by size, so queues that have the same media share them."""
+    sizes = _sizes(names)
+    database = [{"media-size": size, **dict(margins)} for size in sizes]
+    if is_borderless:
+        database += [{"media-size": size, **dict.fromkeys(MARGINS, 0)} for size in sizes]
+    return [Attribute("media-size-supported", sizes), Attribute("media-col-database", database)] if sizes else []
 
 
 def _collections(attributes: Attributes, name: str) -> list[Attributes]:

@@ -32,6 +32,7 @@ STATES = {
 _OWN_REASONS = frozenset({"none", "paused", "moving-to-paused", "hold-new-jobs", "deactivated", "shutdown"})
 _SEVERITIES = ("-error", "-warning", "-report")
 _READY_MEDIA = frozenset({"media-ready", "media-col-ready"})
+_BEARING_ON_JOBS = (*_READY_MEDIA, "media-default", "job-priority-default", "job-delay-output-until-default")
 
 
 def without_severity(reason: str) -> str:
@@ -95,6 +96,8 @@ class Printer(Service):
         self.totals: Counts = Counts()
         self.jobs: Queue = Queue()
         self._announced: tuple[object, ...] = ()
+        self._terms: tuple[object, ...] = ()
+        self._has_new_terms = False
         self.recombine()
 
     def __str__(self) -> str:
@@ -112,6 +115,12 @@ class Printer(Service):
     @property
     def is_out_of_order(self) -> bool:
         return any(map(stops_printing, self.hardware_reasons))
+
+    @property
+    def switched(self) -> dict[str, bool]:
+        """Those of the switches that an operator has changed."""
+        initial = vars(self.initial_switches)
+        return {name: value for name, value in vars(self.switches).items() if value != initial[name]}
 
     # Attributes
 
@@ -133,7 +142,15 @@ class Printer(Service):
             self.attributes["output-device-uuid-supported"] = list(self.output_devices)
             for name in "job-creation-attributes-supported", "job-settable-attributes-supported":
                 self.attributes[name] = sorted({*self.attributes.all(name), "output-device"})
+        self._note_terms()
         self._revise()
+
+    def _note_terms(self) -> None:
+        """The terms are all that `Job.rank` and `Job.reconsider` read of a printer, but for its switches."""
+        attributes = map(self.attributes.attribute, _BEARING_ON_JOBS)
+        terms = self._knows_its_media, set(self.hardware.empty_trays), self.proxies, *attributes
+        self._has_new_terms |= terms != self._terms
+        self._terms = terms
 
     def change(self, changes: Attributes) -> None:
         """Take attributes that were set over IPP (RFC 3380 section 4.1)."""
@@ -152,9 +169,7 @@ class Printer(Service):
 
     def take_settings_of(self, other: "Printer") -> None:
         """What an operator has changed stays, as it does over a restart."""
-        initial = vars(self.initial_switches)
-        switched = {name: value for name, value in vars(self.switches).items() if value != initial[name]}
-        self.initial_switches, self.switches = other.initial_switches, replace(other.initial_switches, **switched)
+        self.initial_switches, self.switches = other.initial_switches, replace(other.initial_switches, **self.switched)
         self.layers = replace(other.layers, changed=self.layers.changed, measured=self.layers.measured)
         self.name, self.path, self.access, self.recipe = other.name, other.path, other.access, None
         self.error_policy, self.proxies, self.own_resources = other.error_policy, other.proxies, other.own_resources
@@ -167,9 +182,11 @@ class Printer(Service):
         self.recombine()
         self._count_config_change()
         self.system.announce(Event(event, "The printer's configuration has changed.", self))
-        for job in list(self.jobs.values()):
-            self.jobs.place(job)
-            job.reconsider()
+        if self._has_new_terms:
+            self._has_new_terms = False
+            for job in list(self.jobs.values()):
+                self.jobs.place(job)
+                job.reconsider()
         self._follow_hardware()
 
     def hardware_changed(self, *, paper: bool = False) -> None:
@@ -210,9 +227,14 @@ class Printer(Service):
         actual.update(_as_actual(ticket.attributes()))
         return actual
 
+    @property
+    def _knows_its_media(self) -> bool:
+        """Behind a command or a device, a persona cannot say."""
+        return self.simulates or self.layers.states_any(_READY_MEDIA)
+
     def missing_media(self, job: Job) -> str | None:
-        """Media that the job asks for and that is not loaded. Behind a command or a device, a persona cannot say."""
-        if not (self.simulates or self.layers.states_any(_READY_MEDIA)):
+        """Media that the job asks for and that is not loaded."""
+        if not self._knows_its_media:
             return None
         tickets = job.ticket, *(document.ticket for document in job.unprinted()), *job.ticket.all("overrides")
         empty = self.hardware.empty_trays

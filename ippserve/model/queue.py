@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, insort
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 from ippserve.ipp import IPPError, JobState, Status
 from ippserve.model.job import Job
@@ -19,7 +20,9 @@ class Queue(Mapping[int, Job]):
         """Those that nothing else holds."""
         self._jobs: dict[int, Job] = {}
         self._pending: list[_Place] = []
-        self._places: dict[int, _Place] = {}
+        self._set_back: list[_Place] = []
+        """Those that are neither pending nor in hand."""
+        self._places: dict[int, tuple[list[_Place], _Place]] = {}
 
     def __getitem__(self, job_id: int) -> Job:
         return self._jobs[job_id]
@@ -37,26 +40,29 @@ class Queue(Mapping[int, Job]):
     def pending(self) -> Iterator[Job]:
         return (self._jobs[job_id] for _, _, job_id in self._pending)
 
-    def in_order(self) -> list[Job]:
-        """As they are expected to complete (RFC 8011 section 4.2.6.2)."""
-        return sorted(self._jobs.values(), key=lambda job: (job not in self.active, not job.is_pending, job.rank))
+    def in_order(self) -> Iterator[Job]:
+        """As they are expected to complete (RFC 8011 section 4.2.6.2). No job may change until the last is taken."""
+        yield from sorted(self.active, key=lambda job: job.rank)
+        yield from (self._jobs[job_id] for _, _, job_id in chain(self._pending, self._set_back))
 
     def count_before(self, job: Job) -> int | None:
-        if job.id not in self._places:
-            return 0 if job in self.active else None
-        return bisect_left(self._pending, self._places[job.id]) + len(self.active)
+        if job.is_pending and job.id in self._places:
+            return bisect_left(*self._places[job.id]) + len(self.active)
+        return 0 if job in self.active else None
 
     def place(self, job: Job) -> None:
         """File a job according to its state. A finished one leaves: from then on it is the store's."""
-        if place := self._places.pop(job.id, None):
-            del self._pending[bisect_left(self._pending, place)]
-        if job.is_pending:
-            self._places[job.id] = (*job.rank, job.id)
-            insort(self._pending, self._places[job.id])
+        if job.id in self._places:
+            line, place = self._places.pop(job.id)
+            del line[bisect_left(line, place)]
         if job.state == JobState.PROCESSING or job.is_halted:
             self.active[job] = None
         else:
             self.active.pop(job, None)
+        if not (job.is_finished or job in self.active):
+            line, place = self._pending if job.is_pending else self._set_back, (*job.rank, job.id)
+            self._places[job.id] = line, place
+            insort(line, place)
         if job.reasons & HOLDS == {NEEDS_MEDIA}:
             self.waiting_for_media.add(job)
         else:
@@ -73,8 +79,9 @@ class Queue(Mapping[int, Job]):
         if after is None or after in self.active:
             job.reorder(_HIGHEST_PRIORITY, min((place[1] for place in self._pending[:1]), default=job.position) - 1)
             return
-        priority, position, _ = place = self._places[after.id]
-        following = self._pending[bisect_left(self._pending, place) + 1 :][:1]
+        priority, position, _ = place = self._places[after.id][1]
+        index = bisect_left(self._pending, place)
+        following = self._pending[index + 1 : index + 2]
         # Positions that jobs are born with are whole numbers, so the next of those is a bound too.
         limit = min([position // 1 + 1, *(each[1] for each in following if each[0] == priority)])
         job.reorder(-priority, (position + limit) / 2)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable
+from functools import lru_cache
 
 from ippserve.ipp import Attribute, Attributes, IPPError, OutOfBand, Range, Status, Tag, registry
 from ippserve.ipp.values import OUT_OF_BAND
@@ -55,9 +56,14 @@ _SENSIBLE: dict[str, Callable[[Attribute, Attributes], bool]] = {
 
 def template_attributes(printer: Attributes, group: str = "job-template") -> list[str]:
     """The Job Template, or Document Template, attributes that a printer supports."""
-    names = (name.removesuffix("-supported") for name in printer if name.endswith("-supported"))
-    offered = (name for name in names if printer.first(f"{name}-supported") is not False)
-    return sorted(name for name in offered if group in registry.groups(name))
+    stems = _template_stems(tuple(printer), group)
+    return [stem for stem in stems if printer.first(f"{stem}-supported") is not False]
+
+
+@lru_cache(maxsize=64)
+def _template_stems(names: tuple[str, ...], group: str) -> tuple[str, ...]:
+    stems = (name.removesuffix("-supported") for name in names if name.endswith("-supported"))
+    return tuple(sorted(stem for stem in stems if group in registry.groups(stem)))
 
 
 def printer_attributes(printer: Attributes) -> list[str]:

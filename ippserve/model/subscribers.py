@@ -1,7 +1,8 @@
 """All the subscriptions of a server: their leases, and which of them an event goes to."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
+from itertools import product
+from typing import TYPE_CHECKING, TypeVar
 
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model.description.events import snapshot_of
@@ -12,6 +13,8 @@ from ippserve.model.subscription import Snapshot, Subscription
 if TYPE_CHECKING:
     from ippserve.model.system import System
 
+K = TypeVar("K")
+
 
 class Subscribers:
     def __init__(self, system: "System") -> None:
@@ -19,6 +22,8 @@ class Subscribers:
         """Says that a subscription was made, has changed or has ended."""
         self._system = system
         self._by_service: dict[Service | None, dict[int, Subscription]] = {}
+        self._by_job: dict[tuple[Service | None, int | None], dict[int, Subscription]] = {}
+        """Under None are those of a service that are for no one job."""
 
     def of(self, service: Service | None) -> Collection[Subscription]:
         return self._by_service.get(service, {}).values()
@@ -53,14 +58,14 @@ class Subscribers:
     def keep(self, subscription: Subscription) -> None:
         """Hold a subscription until it expires."""
         self._by_service.setdefault(subscription.service, {})[subscription.id] = subscription
+        self._by_job.setdefault((subscription.service, subscription.job_id), {})[subscription.id] = subscription
         self._system.clock.set_alarm(subscription, subscription.expires_at, lambda: self.cancel(subscription))
         self._announce(subscription)
 
     def cancel(self, subscription: Subscription) -> None:
         if subscription in self:
-            del self._by_service[subscription.service][subscription.id]
-            if not self.of(subscription.service):
-                del self._by_service[subscription.service]
+            _remove(self._by_service, subscription.service, subscription)
+            _remove(self._by_job, (subscription.service, subscription.job_id), subscription)
         self._system.clock.clear_alarm(subscription)
         subscription.is_complete = True
         self._announce(subscription)
@@ -68,7 +73,7 @@ class Subscribers:
     def deliver(self, event: Event) -> None:
         """To the subscriptions of the event's printer, and to those of the system."""
         snapshots: dict[frozenset[str], Snapshot] = {}
-        for subscription in [*self.of(event.printer), *self.of(self._system)]:
+        for subscription in self._concerned_by(event):
             if (subscribed_event := subscription.subscribed_event(event)) and subscription.is_due(event):
                 extras = frozenset(subscription.template.all("notify-attributes"))
                 if extras not in snapshots:
@@ -81,6 +86,20 @@ class Subscribers:
                 subscription.expires_at = self._system.clock.now() + subscription.memory
                 self.keep(subscription)
 
+    def _concerned_by(self, event: Event) -> list[Subscription]:
+        """Where every job has a subscription, a job's event does not visit those of all the others."""
+        services = event.printer, self._system
+        if event.job is None:
+            return [each for service in services for each in self.of(service)]
+        keys = product(services, (None, event.job.id))
+        return [each for key in keys for each in self._by_job.get(key, {}).values()]
+
     def _announce(self, subscription: Subscription) -> None:
         self.changed.emit(subscription)
         subscription.changed.emit()
+
+
+def _remove(index: dict[K, dict[int, Subscription]], key: K, subscription: Subscription) -> None:
+    del index[key][subscription.id]
+    if not index[key]:
+        del index[key]

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -99,7 +100,8 @@ class Subscription:
 
     def notifications(self, first_sequence_number: int = 1) -> list[Notification]:
         self._forget_old()
-        return [each for each in self._notifications if each.sequence_number >= first_sequence_number]
+        news = takewhile(lambda each: each.sequence_number >= first_sequence_number, reversed(self._notifications))
+        return list(news)[::-1]
 
     def _forget_old(self) -> None:
         oldest = self.service.system.clock.now() - self.memory

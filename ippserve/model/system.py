@@ -1,6 +1,7 @@
 """The System object (PWG 5100.22): the printers, the resources, the identifiers and the stream of events."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ippserve.ipp import Attributes, PrinterState
@@ -94,8 +95,16 @@ class System(Service):
         default: Printer | None = self.cache["default"]
         return default
 
+    @property
+    def printers_by_id(self) -> Mapping[int, Printer]:
+        """In that order."""
+        if "by id" not in self.cache:
+            self.cache["by id"] = {each.id: each for each in sorted(self.printers.values(), key=lambda it: it.id)}
+        printers: Mapping[int, Printer] = self.cache["by id"]
+        return printers
+
     def printer_with_id(self, printer_id: int) -> Printer | None:
-        return next((printer for printer in self.printers.values() if printer.id == printer_id), None)
+        return self.printers_by_id.get(printer_id)
 
     def printer_at(self, path: str) -> Printer | None:
         # Windows adds `/.printer` to the address of a printer that it takes for a share.
@@ -147,6 +156,7 @@ class System(Service):
     def delete_printer(self, printer: Printer) -> None:
         """Its jobs must have ended."""
         del self.printers[printer.key]
+        self._revise()
         for resource in printer.own_resources:
             del self.resources[resource.id]
         self.announce(Event("printer-deleted", "The printer was deleted.", printer))

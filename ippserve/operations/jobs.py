@@ -3,13 +3,15 @@
 import logging
 from collections.abc import Callable
 from datetime import datetime
+from itertools import islice
 
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, JobState, Op, Status
 from ippserve.model import Job, Printer, Service, settable
 from ippserve.model.constraints import find_conflicts
 from ippserve.model.description.jobs import JOB_STATUS
 from ippserve.model.document import apply_changes
-from ippserve.model.job_states import HELD_ON_CREATE, NEEDS_PIN
+from ippserve.model.holds import HOLD_UNTIL
+from ippserve.model.job_states import FINISHED, HELD_ON_CREATE, NEEDS_PIN
 from ippserve.model.pins import Pin
 from ippserve.model.validation import check_consistent, sift
 from ippserve.operations.access import Role
@@ -19,28 +21,30 @@ from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
 from ippserve.operations.tickets import PIN_ATTRIBUTES
 from ippserve.operations.waiting import wait_until_ended
+from ippserve.store import Store
+from ippserve.store.records import Selection
 
 log = logging.getLogger(__name__)
 
 MESSAGES = ("message", "job-message-from-operator")
-_HOLD_UNTIL = ("job-hold-until", "job-hold-until-time")
 _DEVICE = ("output-device", "output-device-uuid")
-_UNFINISHED = tuple(state for state in JobState if state < JobState.CANCELED)
-_FINISHED = tuple(state for state in JobState if state >= JobState.CANCELED)
 # RFC 8011 section 4.2.6.1, PWG 5100.7 and PWG 5100.11.
 _WHICH_JOBS: dict[str, tuple[JobState, ...]] = {
     **{state.label: (state,) for state in JobState},
-    "not-completed": _UNFINISHED,
-    "completed": _FINISHED,
+    "not-completed": tuple(state for state in JobState if state not in FINISHED),
+    "completed": FINISHED,
     "all": tuple(JobState),
     "proof-print": tuple(JobState),
-    "saved": _FINISHED,
+    "saved": FINISHED,
     "fetchable": (JobState.PROCESSING_STOPPED,),
 }
 _AND_ALSO: dict[str, Callable[[Job], bool]] = {
     "fetchable": lambda job: job.is_fetchable,
-    "proof-print": lambda job: "proof-print" in job.ticket,
-    "saved": lambda job: job.has_documents and any(name.startswith("job-retain-until") for name in job.ticket),
+    "saved": lambda job: job.has_documents,
+}
+_WITH_ANY_OF = {
+    "proof-print": ("proof-print",),
+    "saved": ("job-retain-until", "job-retain-until-interval", "job-retain-until-time"),
 }
 
 
@@ -62,36 +66,49 @@ async def get_jobs(call: Call[Service]) -> None:
     if which not in _WHICH_JOBS:
         status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
         raise IPPError(status, f"which-jobs cannot be {which}.", call.as_sent("which-jobs"))
-    store, states, page = call.services.store, _WHICH_JOBS[which], call.page()
-    user = call.requester.name if call.operation.get("my-jobs") else None
-    printers = _printers(call)
+    store, states, page, printers = call.services.store, _WHICH_JOBS[which], call.page(), _printers(call)
+    user, names = call.requester.name if call.operation.get("my-jobs") else None, _WITH_ANY_OF.get(which, ())
+    device = device_uuid(call) if "output-device-uuid" in call.operation else None
 
-    def is_concealed(job: Job) -> bool:
-        """To be chosen by its owner or its ticket would tell what its seal hides."""
-        return (user is not None or which in ("proof-print", "saved")) and call.requester.is_barred_from(job)
+    def is_wanted(job: Job) -> bool:
+        return (
+            job.state in states
+            and user in (None, job.user)
+            and _AND_ALSO.get(which, bool)(job)
+            and (not names or any(name in job.ticket for name in names))
+            and (device is None or job.device == device or job.is_fetchable_by(device))
+            # To be chosen by its owner or its ticket would tell what its seal hides.
+            and not ((user is not None or names) and call.requester.is_barred_from(job))
+        )
 
-    jobs: list[Job] = []
     if job_ids := call.operation.all("job-ids"):
-        jobs = [
-            job for job_id in dict.fromkeys(job_ids) if (job := await store.job(job_id)) and job.printer in printers
-        ]
+        found = [await store.job(job_id) for job_id in dict.fromkeys(job_ids)]
+        jobs = [job for job in found if job and job.printer in printers]
     else:
         # These come first, or a job that finished while the history was read would be in neither list.
-        waiting = [job for printer in printers for job in printer.jobs.in_order()] if states[0] in _UNFINISHED else []
-        for printer in printers if states[-1] in _FINISHED else ():
-            history = await store.history(printer, states, user, None if which in _AND_ALSO else page.stop)
-            if page.stop and any(map(is_concealed, history)):
-                history = await store.history(printer, states, user, None)
-            jobs += history
-        jobs = sorted((job for job in jobs if job.finished_at), key=lambda job: (job.finished_at, job.id), reverse=True)
-        jobs = list({job.id: job for job in waiting + jobs}.values())
-    if "output-device-uuid" in call.operation:
-        device = device_uuid(call)
-        jobs = [job for job in jobs if job.device == device or job.is_fetchable_by(device)]
-    is_wanted, requested = _AND_ALSO.get(which, bool), call.requested("job-id", "job-uri")
-    jobs = [job for job in jobs if job.state in states and user in (None, job.user) and is_wanted(job)]
-    for job in [job for job in jobs if not is_concealed(job)][page]:
+        waiting = (job for printer in printers if states[0] not in FINISHED for job in printer.jobs.in_order())
+        jobs = list(islice(filter(is_wanted, waiting), page.stop))
+        selection = Selection([state for state in states if state in FINISHED], user, names)
+        if selection.states and len(jobs) != page.stop:
+            histories = [await _latest(store, each, selection, is_wanted, page.stop) for each in printers]
+            finished = (job for history in histories for job in history if job.finished_at)
+            jobs += sorted(finished, key=lambda job: (job.finished_at, job.id), reverse=True)
+    requested = call.requested("job-id", "job-uri")
+    for job in list(filter(is_wanted, dict.fromkeys(jobs)))[page]:
         call.show(job, requested)
+
+
+async def _latest(
+    store: Store, printer: Printer, selection: Selection, is_wanted: Callable[[Job], bool], count: int | None
+) -> list[Job]:
+    """At least `count` finished jobs that are wanted, if there are as many, for little more reading than it takes."""
+    limit = count
+    while True:
+        history = await store.history(printer, selection, limit)
+        jobs = list(filter(is_wanted, history.jobs))
+        if history.is_whole or not limit or len(jobs) >= (count or 0):
+            return jobs
+        limit *= 4
 
 
 @operation(Op.SET_JOB_ATTRIBUTES, "RFC 3380 4.2", target=Job, role=Role.OWNER)
@@ -143,10 +160,8 @@ async def cancel_jobs(call: Call[Service]) -> None:
 @operation(Op.PURGE_JOBS, "RFC 8011 4.2.9", target=Printer, role=Role.OPERATOR)
 async def purge_jobs(call: Call[Printer]) -> None:
     if not call.requester.is_administrator:
-        for job in [
-            *await call.services.store.history(call.printer, _FINISHED, None, None),
-            *call.printer.jobs.values(),
-        ]:
+        history = await call.services.store.history(call.printer, Selection())
+        for job in [*history.jobs, *call.printer.jobs.values()]:
             call.require_access(job, f"purge a queue that has job {job.id}")
     await purge(call)
 
@@ -158,7 +173,7 @@ async def purge(call: Call[Printer]) -> None:
     await call.services.store.purge(call.printer)
 
 
-@operation(Op.HOLD_JOB, "RFC 8011 4.3.5", target=Job, role=Role.OWNER, takes=(*_HOLD_UNTIL, *MESSAGES))
+@operation(Op.HOLD_JOB, "RFC 8011 4.3.5", target=Job, role=Role.OWNER, takes=(*HOLD_UNTIL, *MESSAGES))
 def hold_job(call: Call[Job]) -> None:
     call.target.hold(_hold_until(call, "indefinite"))
     take_messages(call, call.target)
@@ -187,7 +202,7 @@ async def release_job(call: Call[Job]) -> None:
     take_messages(call, job)
 
 
-@operation(Op.RESTART_JOB, "RFC 8011 4.3.7", target=Job, role=Role.OWNER, takes=(*_HOLD_UNTIL, *MESSAGES))
+@operation(Op.RESTART_JOB, "RFC 8011 4.3.7", target=Job, role=Role.OWNER, takes=(*HOLD_UNTIL, *MESSAGES))
 def restart_job(call: Call[Job]) -> None:
     call.target.restart(_hold_until(call, "no-hold"))
     take_messages(call, call.target)
@@ -222,7 +237,7 @@ def _printers(call: Call[Service]) -> list[Printer]:
 def _hold_until(call: Call[Job], default: str) -> str | datetime:
     """A time that is not supported holds the job indefinitely."""
     until = default
-    for asked in call.as_sent(*_HOLD_UNTIL):
+    for asked in call.as_sent(*HOLD_UNTIL):
         supported, unsupported = sift(asked, call.printer.attributes)
         until = supported.value if supported else "indefinite"
         call.reply.unsupported.put(*filter(None, [unsupported]))

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
+from itertools import islice
 
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, PrinterState, Range, Status
 from ippserve.model import Printer, System, settable
@@ -92,13 +93,14 @@ def get_printers(call: Call[System]) -> None:
         status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
         raise IPPError(status, "which-printers has no such value.", call.as_sent("which-printers"))
     filters = call.as_sent(*_FILTERS)
-    printers = [
+    printers = (
         printer
-        for printer in sorted(call.system.printers.values(), key=lambda each: each.id)
+        for printer in call.system.printers_by_id.values()
         if all(any(_FILTERS[each.name](printer, value) for value in each.values) for each in filters)
-    ]
-    for printer in printers[call.page()]:
-        call.show(printer, call.requested(*_LISTED))
+    )
+    page, requested = call.page(), call.requested(*_LISTED)
+    for printer in islice(printers, page.start, page.stop):
+        call.show(printer, requested)
 
 
 @operation(

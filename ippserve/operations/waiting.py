@@ -27,4 +27,5 @@ async def wait_until(
 
 async def wait_until_ended(*jobs: Job) -> None:
     """Give jobs that were told to stop a moment to do so, so that the client finds them canceled."""
-    await wait_until(lambda: all(job.is_finished for job in jobs), [job.changed for job in jobs], STOP_SECONDS)
+    going = [job for job in jobs if not job.is_finished]
+    await wait_until(lambda: all(job.is_finished for job in going), [job.changed for job in going], STOP_SECONDS)

@@ -11,16 +11,16 @@ from ippserve.client import AsyncClient, CommunicationError
 from ippserve.config import load_persona
 from ippserve.config.queues import reports_itself
 from ippserve.config.settings import QueueSettings, Settings
-from ippserve.ipp import Attributes, IPPError, JobState, Op, registry
+from ippserve.ipp import Attributes, IPPError, Op, registry
 from ippserve.ipp.values import clipped
 from ippserve.model import Job, Limits, Origin, Signal, System
 from ippserve.model.output_devices import MEASURED, of_printing
 from ippserve.processing import Engine
+from ippserve.store.records import Selection
 from ippserve.transform import formats
 
 log = logging.getLogger(__name__)
 
-_FINISHED = (JobState.CANCELED, JobState.ABORTED, JobState.COMPLETED)
 _IDENTIFY_SECONDS = 10
 
 
@@ -108,7 +108,7 @@ class LocalQueue:
         return attributes
 
     async def job(self) -> Job | None:
-        jobs = list(self.printer.jobs.values()) or await self.store.history(self.printer, _FINISHED, None, 1)
+        jobs = list(self.printer.jobs.values()) or (await self.store.history(self.printer, Selection(), 1)).jobs
         return jobs[0] if jobs else None
 
     async def forget_job(self) -> None:

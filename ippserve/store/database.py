@@ -13,7 +13,7 @@ from typing import Any
 
 from ippserve.store import wal
 from ippserve.store.errors import DiskFull, StoreError
-from ippserve.store.records import JobRow, ObjectRow
+from ippserve.store.records import JobRow, ObjectRow, Selection, name_as_stored
 
 APPLICATION_ID = int.from_bytes(b"IPPS")
 
@@ -35,6 +35,8 @@ MIGRATIONS = (
     );
     CREATE INDEX unfinished ON jobs (id) WHERE finished_at IS NULL;
     CREATE INDEX history ON jobs (printer, finished_at, id) WHERE finished_at IS NOT NULL;
+    CREATE INDEX history_by_state ON jobs (printer, state, finished_at, id) WHERE finished_at IS NOT NULL;
+    CREATE INDEX history_by_user ON jobs (printer, user, state, finished_at, id) WHERE finished_at IS NOT NULL;
     CREATE INDEX retained ON jobs (retained_until) WHERE retained_until IS NOT NULL;
     CREATE TABLE objects (
         kind TEXT NOT NULL,
@@ -52,7 +54,8 @@ class Database:
         self._path = path
         self._wal = path.with_name(f"{path.name}-wal")
         self._must_not_change = False
-        self._history_lengths: Counter[str] = Counter()
+        self._history_lengths: Counter[str] | None = None
+        """Counted when they are first needed, so that the start does not wait for it."""
         with self._reporting():
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._check_wal()
@@ -99,8 +102,6 @@ class Database:
             )
         else:
             self._sql.executescript("BEGIN EXCLUSIVE; COMMIT;")
-        query = "SELECT printer, count(*) FROM jobs WHERE finished_at IS NOT NULL GROUP BY printer"
-        self._history_lengths.update(dict(self._sql.execute(query)))
 
     def close(self) -> None:
         """SQLite then moves the log into the database and deletes it, unless they are to stay as they were found."""
@@ -142,7 +143,8 @@ class Database:
                     self._sql.execute("DELETE FROM objects WHERE kind = ? AND key = ?", row[:2])
                 else:
                     self._sql.execute("REPLACE INTO objects VALUES (?, ?, ?, ?)", row)
-        self._history_lengths.update(growth)
+        if self._history_lengths is not None:
+            self._history_lengths.update(growth)
 
     def objects(self, kind: str) -> list[ObjectRow]:
         query = "SELECT * FROM objects WHERE kind = ? ORDER BY CAST(key AS INTEGER), key"
@@ -159,24 +161,41 @@ class Database:
     def job(self, job_id: int) -> JobRow | None:
         return next(iter(self._jobs("WHERE id = ?", job_id)), None)
 
-    def history(self, printer: str, states: Sequence[int], user: str | None, limit: int | None) -> list[JobRow]:
-        """Finished jobs, the latest first."""
-        clauses = (
-            f"WHERE printer = ? AND finished_at IS NOT NULL AND state IN ({', '.join('?' * len(states))})"
-            " AND user = coalesce(?, user) ORDER BY finished_at DESC, id DESC LIMIT ?"
+    def history(self, printer: str, selection: Selection, limit: int | None) -> list[JobRow]:
+        """Finished jobs, the latest first. An index has those of each state in order, and SQLite merges them."""
+        clauses, values = "WHERE finished_at IS NOT NULL AND state = ? AND printer = ?", list[object]([printer])
+        if selection.user is not None:
+            clauses += " AND user = ?"
+            values.append(selection.user)
+        if names := selection.with_any_of:
+            clauses += f" AND ({' OR '.join(['instr(attributes, ?)'] * len(names))})"
+            values += map(name_as_stored, names)
+        of_each_state = " UNION ALL SELECT * FROM jobs ".join([clauses] * len(selection.states))
+        return self._jobs(
+            f"{of_each_state} ORDER BY finished_at DESC, id DESC LIMIT ?",
+            *(each for state in selection.states for each in (state, *values)),
+            -1 if limit is None else limit,
         )
-        return self._jobs(clauses, printer, *states, user, -1 if limit is None else limit)
+
+    def oldest_jobs(self, printer: str, count: int = -1) -> list[JobRow]:
+        """Of those that have finished. Without `count`, all."""
+        clauses = "WHERE printer = ? AND finished_at IS NOT NULL ORDER BY finished_at, id LIMIT ?"
+        return self._jobs(clauses, printer, count)
 
     def surplus_jobs(self, limit: int) -> list[JobRow]:
         """The oldest finished jobs, beyond `limit` for each printer."""
-        clauses = "WHERE printer = ? AND finished_at IS NOT NULL ORDER BY finished_at, id LIMIT ?"
+        if self._history_lengths is None:
+            query = "SELECT printer, count(*) FROM jobs WHERE finished_at IS NOT NULL GROUP BY printer"
+            with self._reporting():
+                self._history_lengths = Counter(dict(self._sql.execute(query)))
         surplus = [(printer, length - limit) for printer, length in self._history_lengths.items() if length > limit]
-        return [row for printer, count in surplus for row in self._jobs(clauses, printer, count)]
+        return [row for printer, count in surplus for row in self.oldest_jobs(printer, count)]
 
     def delete_finished(self, jobs: Sequence[JobRow]) -> None:
         with self._transaction():
             self._sql.executemany("DELETE FROM jobs WHERE id = ?", [[job.id] for job in jobs])
-        self._history_lengths.subtract(job.printer for job in jobs)
+        if self._history_lengths is not None:
+            self._history_lengths.subtract(job.printer for job in jobs)
 
     def expired_jobs(self, now: float) -> list[JobRow]:
         """Those whose documents are past their time."""

@@ -6,15 +6,17 @@ Whatever reads a row raises `UnreadableRow`.
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ippserve.ipp import Attributes, DecodeError, Group, GroupTag, JobState, Message, decode, encode
+from ippserve.ipp.values import counted
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
 from ippserve.model.counts import Counts
 from ippserve.model.document import Receipt
+from ippserve.model.job_states import FINISHED
 from ippserve.model.output_devices import OutputDevice
 from ippserve.model.pins import Pin
 from ippserve.model.resource import ResourceState
@@ -54,6 +56,15 @@ class JobRow(NamedTuple):
     """A JSON object of the job's PIN and its documents' passwords. It is emptied when the files go."""
     facts: str
     attributes: bytes
+
+
+class Selection(NamedTuple):
+    """Which of a printer's finished jobs."""
+
+    states: Sequence[int] = FINISHED
+    user: str | None = None
+    with_any_of: Sequence[str] = ()
+    """Names of attributes. Other jobs may be selected too."""
 
 
 class ObjectRow(NamedTuple):
@@ -132,6 +143,11 @@ def job_from(row: JobRow, printer: Printer) -> Job:
         return job
 
 
+def name_as_stored(name: str) -> bytes:
+    """Octets that are in a row's `attributes` if it has an attribute of this name, and seldom otherwise."""
+    return counted(name.encode())
+
+
 def files_of(row: JobRow) -> list[str]:
     with _reading(row):
         return [os.fspath(file) for file in json.loads(row.files)]
@@ -160,13 +176,11 @@ def subscription_row(it: Subscription, **instead: Any) -> ObjectRow:
 def _printer_row(printer: Printer) -> ObjectRow:
     if printer not in printer.system:
         return ObjectRow("printer", printer.key, None)
-    # Only what an operator has changed, so that an edit of InitialState takes effect.
-    initial = vars(printer.initial_switches)
     devices = printer.output_devices.values()
     facts = _facts(
         printer,
         _PRINTER_FACTS,
-        switches={name: value for name, value in vars(printer.switches).items() if value != initial[name]},
+        switches=printer.switched,  # and no others, so that an edit of InitialState takes effect
         totals=vars(printer.totals),
         devices=[(each.uuid, each.name) for each in devices],
         created_as=None if printer.recipe is None else (printer.name, printer.service_type),

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakSet, WeakValueDictionary
 
 import trio
@@ -14,7 +14,7 @@ from ippserve.model import Event, Job, Printer, Resource, Service, Subscription,
 from ippserve.store import records
 from ippserve.store.database import Database
 from ippserve.store.errors import DiskFull, StoreError, UnreadableRow
-from ippserve.store.records import JobRow, ObjectRow, PrinterMaker
+from ippserve.store.records import JobRow, ObjectRow, PrinterMaker, Selection
 from ippserve.store.spool import Spool
 
 log = logging.getLogger(__name__)
@@ -25,6 +25,12 @@ DATABASE_NAME = "ippserve.db"
 _RETRY_SECONDS = 1
 # Not worth a sync: an interrupted document starts over.
 _PASSING_EVENTS = frozenset({"job-progress", "document-state-changed", "system-state-changed", "system-stopped"})
+
+
+class History(NamedTuple):
+    jobs: list[Job]
+    is_whole: bool
+    """Otherwise a higher limit may find more."""
 
 
 class Store:
@@ -183,14 +189,16 @@ class Store:
             job = self._job_from(row) if row and row.printer in self._system.printers else None
         return job if job and printer in (None, job.printer) else None
 
-    async def history(self, printer: Printer, states: Sequence[int], user: str | None, limit: int | None) -> list[Job]:
+    async def history(self, printer: Printer, selection: Selection, limit: int | None = None) -> History:
         """Finished jobs, the latest first. One whose row is damaged is logged and left out."""
-        rows = await self._read(self._database.history, printer.key, states, user, limit)
-        return list(self._readable(self._job_from, rows)) if printer in self._system else []
+        rows = await self._read(self._database.history, printer.key, selection, limit)
+        if printer not in self._system:
+            return History([], is_whole=True)
+        return History(list(self._readable(self._job_from, rows)), is_whole=len(rows) != limit)
 
     async def purge(self, printer: Printer) -> None:
         """Forget a printer's finished jobs, and remove their documents."""
-        await self._read(lambda: self._forget(self._database.history(printer.key, range(10), None, None)))
+        await self._read(lambda: self._forget(self._database.oldest_jobs(printer.key)))
 
     def _found_full(self) -> None:
         self._show_full(True)

@@ -125,7 +125,7 @@ def _job_for(rule: Rule, printers: Sequence[Printer]) -> Job:
         raise RuleError('jobs are moving by themselves; before sending one, add the rule "fault: stall"', "step")
     wanted = rule.keys.get("job")
     for printer in stalled:
-        for job in printer.jobs.in_order():
+        for job in list(printer.jobs.in_order()):
             if wanted in (None, job.id):
                 return job
     raise RuleError(f"there is no unfinished job{f' {wanted}' if wanted else ''} to step", "job")

@@ -30,5 +30,7 @@ INSERT INTO "objects" VALUES('system','','{"uuid": "urn:uuid:0c73a5c4-f2b6-46c3-
 INSERT INTO "objects" VALUES('resource','1','{"type": "static-strings", "uuid": "urn:uuid:76ecd2a8-6c7f-4844-b354-88905dacf0c1", "format": "text/strings", "file": ".resources/1-static-strings.strings", "size": 19, "created_at": 1797839481.7097073, "installed_at": null, "canceled_at": null, "state": 4}',X'02000000000000010242000D7265736F757263652D6E616D65000041000D7265736F757263652D696E666F00004800197265736F757263652D6E61747572616C2D6C616E67756167650002656E0203');
 CREATE INDEX unfinished ON jobs (id) WHERE finished_at IS NULL;
 CREATE INDEX history ON jobs (printer, finished_at, id) WHERE finished_at IS NOT NULL;
+CREATE INDEX history_by_state ON jobs (printer, state, finished_at, id) WHERE finished_at IS NOT NULL;
+CREATE INDEX history_by_user ON jobs (printer, user, state, finished_at, id) WHERE finished_at IS NOT NULL;
 CREATE INDEX retained ON jobs (retained_until) WHERE retained_until IS NOT NULL;
 COMMIT;
