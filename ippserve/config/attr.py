@@ -9,6 +9,7 @@ from typing import Any
 
 from ippserve.config.problems import closest, quoted, suggest
 from ippserve.config.source import VARIABLE, Source
+from ippserve.config.special_names import FOR_LDAP
 from ippserve.ipp import Attribute, Attributes, Localized, Range, Tag, registry
 from ippserve.ipp.decoder import MAX_DEPTH
 from ippserve.ipp.repair import repaired
@@ -131,8 +132,8 @@ def doubt_about(template: Template) -> str | None:
     attribute = resolve(template, "localhost", 1)
     name, tag = attribute.name, attribute.tag
     if not (syntax := registry.syntax(name)):
-        match = closest(name, registry.names(), 0.93)
-        return match and f'{name} is not a registered attribute; did you mean "{match}"?'
+        match = closest(name, [*registry.names(), *FOR_LDAP], 0.93)
+        return f'{name} is not a known attribute; did you mean "{match}"?' if match and name not in FOR_LDAP else None
     if tag < Tag.INTEGER or tag in syntax.tags or (tag in _STRINGS and _STRINGS.intersection(syntax.tags)):
         return None
     registered = " or ".join(each.label for each in syntax.tags if each not in OUT_OF_BAND)

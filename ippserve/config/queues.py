@@ -11,6 +11,7 @@ from ippserve.config.problems import Report, quoted, suggest
 from ippserve.config.readers import is_host
 from ippserve.config.settings import QueueSettings, ServiceType
 from ippserve.config.source import Argument
+from ippserve.config.special_names import ALWAYS_LIVE
 from ippserve.ipp import Attribute, Attributes
 
 SCHEMES = ("socket", "appsocket", "ipp", "ipps", "ippfax", "file")
@@ -34,6 +35,8 @@ def build_queue(
     repeats: list[Template] = fields.pop("repeats", [])
     _warn_of_repeats(entries, report)
     _check_attributes(entries, report, verbatim=fields.get("verbatim", False))
+    if not fields.get("verbatim"):
+        _warn_of_live_attributes(entries, report)
     for entry in entries:
         if entry.directive.field == "device_uris":
             _check_device(entry, report, owned="command" in fields)
@@ -80,6 +83,14 @@ def _check_attributes(entries: list[Entry], report: Report, *, verbatim: bool) -
             report.warn(where, doubt)
         elif directive.name in ("Live", "OnlyByName", "RepeatAttr"):
             report.warn(where, f"{directive.name} is ignored; it needs Verbatim Yes")
+
+
+def _warn_of_live_attributes(entries: list[Entry], report: Report) -> None:
+    """Once, since a file from `ipptool --ippserver` has them all."""
+    names = {name_of(value): where for directive, value, where in entries if directive.name == "Attr"}
+    if live := [name for name in names if name in ALWAYS_LIVE]:
+        advice = "remove each, and set a state with InitialState or a fault"
+        report.warn(names[live[0]], f"Attr is ignored for what the server works out ({', '.join(live)}); {advice}")
 
 
 def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) -> None:

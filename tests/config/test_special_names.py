@@ -1,0 +1,29 @@
+"""`Attr` lines for what the server works out, and for what only LDAP has."""
+
+from ippserve.config.special_names import ALWAYS_LIVE, FOR_LDAP
+from ippserve.model.description.printers import STATUS
+from tests.support.docs import DOCS, sections
+
+LIVE = "Attr text printer-info Hall\nAttr enum printer-state stopped\nAttr integer queued-job-count 3\n"
+
+
+def test_the_live_names_are_those_of_the_model():
+    assert STATUS.keys() == ALWAYS_LIVE
+
+
+def test_live_attributes_give_one_warning(conf):
+    _, (warning,) = conf.load(LIVE)
+    assert "lab.conf:2" in warning
+    assert "(printer-state, queued-job-count)" in warning
+
+
+def test_a_verbatim_queue_may_recite_them(conf):
+    assert conf.attributes(f"Verbatim Yes\n{LIVE}")["queued-job-count"] == 3
+
+
+def test_the_names_for_ldap_are_known_and_a_slip_in_one_is_noticed(conf):
+    lines = sections(DOCS / "ldap.md")["attributes-that-ipp-lacks"].split("```")[1]
+    assert sorted(conf.attributes(lines)) == sorted(FOR_LDAP)
+    for name in FOR_LDAP:
+        _, (warning,) = conf.load(f"Attr text {name[:-2]}{name[-1]} x")
+        assert f'did you mean "{name}"?' in warning
