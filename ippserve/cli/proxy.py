@@ -17,6 +17,7 @@ import trio
 from ippserve import __version__
 from ippserve.cli.ctl.output import printable, say
 from ippserve.cli.logs import OneLineFormatter
+from ippserve.client import trust
 from ippserve.client.endpoint import Endpoint
 from ippserve.proxy import LocalQueue, Login, Proxy, Refused
 from ippserve.store import StoreError
@@ -91,9 +92,9 @@ def _parser() -> _Parser:
     add("--state", metavar="DIRECTORY", type=Path, help="where to keep the device's UUID and the job in hand")
     add("--deregister", action="store_true", help="take the device off the queue, and exit")
     add("--version", action="version", version=__version__)
-    trust = parser.add_mutually_exclusive_group()
-    trust.add_argument("--ca", metavar="FILE", help="trust only the certificates in this file for the server")
-    trust.add_argument("--insecure", action="store_true", help="accept any certificate from the server")
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--ca", metavar="FILE", help="trust only the certificates in this file for the server")
+    either.add_argument("--insecure", action="store_true", help="accept any certificate from the server")
     return parser
 
 
@@ -105,8 +106,13 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("name the printer with -d, as in -d socket://printer.example.com")
     if ":" in (arguments.user or ""):
         parser.error("a user's name cannot have a colon")
-    if arguments.ca and not os.access(arguments.ca, os.R_OK):
+    try:
+        if arguments.ca:
+            trust.verifying_context(arguments.ca)
+    except OSError:
         parser.error(f"cannot read {arguments.ca}")
+    except ValueError as error:
+        parser.error(str(error))
     return arguments
 
 

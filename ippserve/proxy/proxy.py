@@ -7,6 +7,7 @@ from collections.abc import Callable
 import trio
 
 from ippserve.client import CommunicationError
+from ippserve.client.errors import Untrusted
 from ippserve.ipp import IPPError, Op, Status
 from ippserve.proxy.local import LocalQueue
 from ippserve.proxy.shift import EVENTS, Shift
@@ -136,6 +137,6 @@ def _first(error: BaseException) -> BaseException:
 
 
 def _is_lasting(error: BaseException) -> bool:
-    return isinstance(error, IPPError) and (
-        error.status in _ADVICE or error.status < Status.SERVER_ERROR_INTERNAL_ERROR
-    )
+    if isinstance(error, IPPError):
+        return error.status in _ADVICE or error.status < Status.SERVER_ERROR_INTERNAL_ERROR
+    return isinstance(error, Untrusted)

@@ -7,7 +7,9 @@ import pytest
 from ippserve import __version__
 from ippserve.cli.proxy import main
 from tests.proxy.parts import PASSWORD
+from tests.security.accounts import with_users
 from tests.support.asking import finished, printer_of, submit
+from tests.transport.certificates import write_pair
 
 DEVICE = "socket://127.0.0.1:9"
 QUEUE = "ipp://127.0.0.1:9/ipp/print"
@@ -47,6 +49,7 @@ def test_help_and_version(run):
         (("-d", DEVICE, "-m", "pcl", QUEUE), "is not a media type"),
         (("-d", DEVICE, "-u", "a:b", QUEUE), "colon"),
         (("-d", DEVICE, "--ca", "missing.pem", QUEUE), "cannot read missing.pem"),
+        (("-d", DEVICE, "--ca", __file__, QUEUE), "holds no certificate"),
     ],
 )
 def test_a_mistake_in_the_arguments(run, arguments, complaint):
@@ -71,6 +74,27 @@ def test_a_refusal_says_what_to_do(run, serve, printer):
     ]:
         status, text = run("-d", printer.uri, *flags, server.uri_of(queue))
         assert (status, complaint in text, PASSWORD in text) == (1, True, False), text
+
+
+def test_who_is_admitted_and_whom_it_trusts(run, serve, new_proxy, printer, tmp_path):
+    def refusal(user, *flags):
+        status, text = run("-d", printer.uri, "-u", user, "-p", PASSWORD, *flags, uri)
+        assert status == 1, text
+        return text
+
+    (keys := tmp_path / "keys").mkdir()
+    ca, _ = write_pair(keys / "hub.crt", keys / "hub.key")
+    other, _ = write_pair(tmp_path / "other.crt", tmp_path / "other.key")
+    system, queue = f'AuthTestPassword "{PASSWORD}"', "AuthProxyGroup staff\nMaxOutputDevices 1"
+    server = serve("-K", keys, system=system, queues={"bar": queue}, env=with_users(tmp_path))
+    uri = f"ipps://127.0.0.1:{server.port}/ipp/print/bar"
+
+    proxy = new_proxy(uri, printer.uri, "-u", "alice", "--ca", ca).admitted()
+    assert "AuthProxyGroup" in refusal("bob", "--insecure")
+    assert "MaxOutputDevices" in refusal("alice", "--insecure")
+    assert "certificate" in refusal("alice", "--ca", other)
+    assert not list(tmp_path.glob("state/ippserve/certificates/*"))
+    assert printer_of(server.uri)["output-device-uuid-supported"] == [proxy.uuid]
 
 
 def test_the_system_names_the_queue_and_a_device_can_leave_it(run, hub, new_proxy, printer, tmp_path):
