@@ -4,7 +4,7 @@ import pytest
 import trio
 
 from ippserve.client import AsyncClient, Client
-from tests.client.printers import ScriptedPrinter, real_printer
+from tests.client.printers import ScriptedPrinter
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,12 @@ def call(request):
 
 @pytest.fixture(params=["cupsd", "ippserve"])
 def uri(request):
-    return real_printer(request)
+    """A fresh queue on each kind of real server."""
+    if request.param == "ippserve":
+        return request.getfixturevalue("serve")(queues={"lab": ""}).uri_of("lab")
+    cupsd = request.getfixturevalue("cupsd")
+    cupsd.run("lpadmin", "-p", "lab", "-v", "file:///dev/null", "-E")
+    return f"ipp://{cupsd.address}/printers/lab"
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Printers for the client's tests: real ones, and one that answers as a test tells it to."""
+"""A printer that answers as a test tells it to."""
 
 import io
 import socket
@@ -9,15 +9,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from ippserve.ipp import Group, GroupTag, Message, decode, encode
 from tests.transport.certificates import write_pair
-
-
-def real_printer(request):
-    """The URI of a fresh queue, on the kind of server that is the fixture's parameter."""
-    if request.param == "ippserve":
-        return request.getfixturevalue("serve")(queues={"lab": ""}).uri_of("lab")
-    cupsd = request.getfixturevalue("cupsd")
-    cupsd.run("lpadmin", "-p", "lab", "-v", "file:///dev/null", "-E")
-    return f"ipp://{cupsd.address}/printers/lab"
 
 
 def reply(status=0, message=None, **groups):

@@ -10,6 +10,7 @@ from ippserve.cli.mailto import main
 from ippserve.fax.mail import Relay, Undelivered, compose
 from ippserve.fax.mailto import recipient
 from ippserve.transport import certificate
+from tests.support import samples
 from tests.support.mail import MailServer
 
 FROM, TO = "fax@example.net", "ann@example.com"
@@ -127,6 +128,21 @@ def test_tls_is_verified_before_the_login(tmp_path, security, password):
         deliver(Relay("127.0.0.1", smtp.port, security, ca, "fax", secret))
 
     assert (logins, len(smtp.received)) == ([("fax", password)], 1)
+
+
+def test_the_flags_reach_the_relay(monkeypatch, capsys, tmp_path):
+    def send(*flags):
+        common = "--smtp", f"127.0.0.1:{smtp.port}", "--from", FROM, "--allow-domain", "example.com", fax
+        return main([*map(str, (*common, *flags))]), capsys.readouterr().err
+
+    monkeypatch.setenv("IPP_IPPFAX_DESTINATION_URI", f"mailto:{TO}")
+    (fax := tmp_path / "fax.pdf").write_bytes(samples.pdf(1))
+    with MailServer("451 Later") as smtp:
+        status, said = send("--retry-for", 0)
+        assert (status, "451 Later" in said) == (1, True)
+        status, said = send("--security", "starttls")
+        assert (status, "STARTTLS" in said) == (1, True)
+    assert not smtp.received
 
 
 def test_it_never_falls_back_to_clear_text(tmp_path):

@@ -8,6 +8,7 @@ import subprocess
 import numpy as np
 import pytest
 from PIL import Image
+from pypdf import PdfWriter
 
 from ippserve.cli.ctl import main
 from ippserve.testing import VirtualPrinter
@@ -91,6 +92,14 @@ def test_json_and_the_flags_for_identities(receiver, ctl):
     assert (job["job-name"], job["ippfax-return-uri"]) == ("Contract", "ipp://a.example/")
     assert "FN:Sales" in job["ippfax-sending-user-identity"]
     assert "FN:Accounts" in job["ippfax-receiving-user-identity"]
+
+
+def test_the_flags_for_a_destination_and_a_locked_document(receiver, ctl):
+    writer = PdfWriter(clone_from="contract.pdf")
+    writer.encrypt("sesame")
+    writer.write("locked.pdf")
+    assert "4 pages" in ctl(receiver.uri, "locked.pdf", "--document-password", "sesame", "--insecure").out
+    assert "tel" in ctl(receiver.uri, "note.txt", "--destination-uri", "tel:+15550100", "--insecure", status=1).err
 
 
 def test_failures_say_what_to_do(receiver, ipp_printer, ctl, tmp_path):

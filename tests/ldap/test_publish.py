@@ -128,6 +128,17 @@ def test_the_certificate_and_its_name_are_verified(publish, secure, scheme):
     assert "ssf=0" not in secure.log.rpartition("mech=SIMPLE")[2].splitlines()[0].split()
 
 
+def test_the_printer_and_the_directory_each_have_their_authority(secure, capsys):
+    def publish(ca, ldap_ca):
+        login = "--ldap-uri", secure.uri, "--bind-dn", MANAGER, "--password-file", secure.password_file
+        return main(["ldap", "publish", *map(str, (printer.uri, "-b", BASE, *login, "--ca", ca, "--ldap-ca", ldap_ca))])
+
+    with VirtualPrinter(tls=True) as printer:
+        assert (publish(secure.ca, secure.ca), "is left out" in capsys.readouterr().err) == (1, True)
+        assert (publish(printer.ca_file, printer.ca_file), "is not trusted" in capsys.readouterr().err) == (1, True)
+        assert (publish(printer.ca_file, secure.ca), capsys.readouterr().out[:5]) == (0, "Added")
+
+
 @pytest.mark.parametrize(
     ("peer", "needed"),
     [("127.0.0.1", False), ("::1", False), ("::ffff:127.0.0.1", False), ("192.0.2.1", True), ("fe80::1%eth0", True)],

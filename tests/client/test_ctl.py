@@ -7,31 +7,16 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from ippserve.cli.ctl import main, options, progress
+from ippserve.client import Client
 from ippserve.ipp import GroupTag, Op, OutOfBand, Range, Status
-from tests.client.printers import ScriptedPrinter, challenge, real_printer, reply
+from tests.client.printers import ScriptedPrinter, challenge, reply
 
 HOSTILE = "a\x1b[2J\x9b\r\u202e\udcffz"
-
-
-@pytest.fixture(autouse=True)
-def private_home(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
-    monkeypatch.delenv("IPPSERVE_PASSWORD", raising=False)
-
-
-@pytest.fixture(params=["cupsd", "ippserve"])
-def uri(request):
-    return real_printer(request)
-
-
-@pytest.fixture
-def scripted():
-    with ScriptedPrinter() as printer:
-        yield printer
 
 
 @pytest.fixture
@@ -49,6 +34,31 @@ def ctl(capsys):
         return output
 
     return run
+
+
+def test_the_flags_that_choose_jobs_and_events(ctl, ipp_printer, notes):
+    def listed(*flags):
+        return [job["job-id"] for job in json.loads(ctl("jobs", uri, "--json", *flags).out)]
+
+    ctl("print", uri := ipp_printer.uri, notes)
+    ipp_printer.wait_for_job()
+    ctl("pause", uri)
+    for user in "ann", "bob":
+        ctl("print", uri, notes, "--user", user)
+    assert (listed("--completed"), listed("--mine", "-U", "bob"), listed("--limit", 1)) == ([1], [3], [2])
+
+    ctl("hold", uri, 2, "--until", "2099-01-31T17:00Z")
+    assert ipp_printer.jobs[1].attributes["job-hold-until-time"].year == 2099
+
+    def resume():
+        ipp_printer.wait_for_request("Get-Notifications")
+        with Client(uri) as client:
+            client.resume()
+
+    with ThreadPoolExecutor() as pool:
+        pool.submit(resume)
+        [event] = ctl("watch", uri, "--event", "job-completed", "--limit", 1).out.splitlines()
+    assert "job 3 completed" in event
 
 
 def test_a_day_at_a_real_printer(ctl, uri, notes, monkeypatch):
