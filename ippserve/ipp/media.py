@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from ippserve.ipp import registry
 
+__all__ = ["Size", "name_of", "size_of", "standard_name"]
+
 _SELF_DESCRIBING = re.compile(r"[a-z0-9]+_[a-z0-9._-]+_([0-9]{1,5}(?:\.[0-9]+)?)x([0-9]{1,5}(?:\.[0-9]+)?)(in|mm)")
 _TOLERANCE = 50
 """Clients that count in points miss a size by up to a third of a millimetre."""

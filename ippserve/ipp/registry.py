@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from ippserve.ipp.codes import Tag
 
+__all__ = ["Syntax", "enum_names", "groups", "keywords", "names", "syntax"]
+
 MIN_INTEGER, MAX_INTEGER = -(2**31), 2**31 - 1
 
 # RFC 8011 section 5.1, in octets.
