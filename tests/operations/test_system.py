@@ -1,5 +1,8 @@
 """The System Service, its resources, and 3D queues."""
 
+import grp
+import os
+
 import httpx
 import pytest
 
@@ -209,3 +212,12 @@ def test_a_3d_queue_refuses_a_model_that_does_not_fit(serve, tmp_path):
         status(ask(uri, "Print-Job", document_format="model/3mf", data=b"PK")) == "client-error-document-format-error"
     )
     assert (jobs_of(uri, which_jobs="all"), len(list(tmp_path.glob("spool/small.3d/*")))) == ([1], 1)
+
+
+def test_a_new_printer_is_restricted_only_to_one_of_auth_groups(serve):
+    system, group = SystemService(serve(system="AuthGroups @system", queues=QUEUES)), grp.getgrgid(os.getgid()).gr_name
+    assert system.attributes().all("smi2699-auth-group-supported") == (group,)
+    refusal = system.create("c", {"smi2699-auth-print-group": "strangers"})
+    assert status(refusal) == "client-error-attributes-or-values-not-supported"
+    created = system.create("c", {"smi2699-auth-print-group": group}).group(GroupTag.PRINTER)
+    assert set(printer_of(created["printer-uri-supported"][0])["uri-authentication-supported"]) == {"basic"}

@@ -1,3 +1,4 @@
+import re
 from base64 import b64encode
 from contextlib import closing
 from http.client import HTTPConnection
@@ -7,6 +8,7 @@ from ippserve.client import Client
 from ippserve.model import Signal
 from ippserve.store import StoreError
 from ippserve.web.monitoring import Monitoring
+from tests.support.docs import DOCS
 from tests.support.requirements import unavailable
 from tests.support.server import PATIENCE
 
@@ -38,6 +40,8 @@ def test_prometheus_reads_the_counts_and_learns_nothing_private(serve):
     assert values["ippserve_impressions_total", "lab"] == 1
     assert values["ippserve_queue_state", 'o"d\\d', "idle"] == 1
     assert values["ippserve_requests_total", "Print-Job", "successful-ok"] == 2
+    documented = re.findall(r"(?m)^\| `(ippserve_\w+)` \| (\w+)", (DOCS / "monitoring.md").read_text())
+    assert set(re.findall(r"# TYPE (\w+) (\w+)", text)) == set(documented)
     assert "alice" not in text
     assert "salaries" not in text
 
