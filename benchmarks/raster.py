@@ -1,6 +1,7 @@
 """20 pages of PDF to PWG Raster in colour at 600 dpi, beside mutool and Ghostscript: `python benchmarks/raster.py`.
 
-Each run is a whole process that writes a file. A peer runs both as it comes and with its flag for threads.
+Each run is a whole process that writes a file. A peer runs both as it comes and with its flag for threads. To keep
+the whole short, only ippserve and plain mutool on the generated document have five runs, and the rest have one.
 """
 
 import os
@@ -8,7 +9,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import partial
+from collections.abc import Collection
+from functools import cache, partial
 from pathlib import Path
 
 from contest import US, race, report
@@ -49,7 +51,7 @@ def check(name: str, document: Path, output: Path) -> None:
             sys.exit(f"{name} wrote a page of {page.width} by {page.height} pixels of {page.bits_per_pixel} bits.")
 
 
-def contest(title: str, document: Path) -> bool:
+def contest(title: str, document: Path, repeated: Collection[str]) -> bool:
     output = document.with_suffix(".pwg")
     checked = set()
 
@@ -63,20 +65,19 @@ def contest(title: str, document: Path) -> bool:
         output.unlink()
         return {title: PAGES / seconds}
 
-    medians = race({name: partial(run, name, command) for name, command in commands(document, output).items()})
+    runs = {name: partial(run, name, command) for name, command in commands(document, output).items()}
+    medians = race({name: each if name in repeated else cache(each) for name, each in runs.items()})
     return report(title, medians[title], "pages a second", "mutool", least=1)
 
 
 def main() -> int:
-    writers = {"Text and photographs": write_illustrated}
-    if SAMPLE.exists():
-        writers[SAMPLE.name] = partial(write_repeated, original=SAMPLE)
-    results = []
     with tempfile.TemporaryDirectory(prefix="ippserve-bench.") as folder:
         document = Path(folder, "document.pdf")
-        for title, write in writers.items():
-            write(document, PAGES)
-            results.append(contest(f"{title} to PWG Raster", document))
+        write_illustrated(document, PAGES)
+        results = [contest("Text and photographs to PWG Raster", document, repeated=(US, "mutool"))]
+        if SAMPLE.exists():
+            write_repeated(document, PAGES, SAMPLE)
+            results.append(contest(f"{SAMPLE.name} to PWG Raster, one run", document, repeated=()))
     return int(not all(results))
 
 

@@ -120,13 +120,12 @@ def _run(flags: argparse.Namespace, environment: Mapping[str, str]) -> None:
         result = request.source if conversion.unchanged else result
         counts = f"job-pages={conversion.pages} job-impressions={conversion.impressions}"
         _say("ATTR", f"{counts} job-media-sheets={conversion.media_sheets}")
-        if flags.f:
-            _save(result, flags.f)
+        if flags.f and not (flags.f.exists() and flags.f.samefile(result)):
+            _copy(result, flags.f)
         if uri and conversion.total_impressions:
             _send(uri, result, request, conversion)
         elif not flags.f:
-            with result.open("rb") as file, open(sys.stdout.fileno(), "wb", closefd=False) as output:
-                shutil.copyfileobj(file, output, 1 << 20)
+            _copy(result, sys.stdout.fileno())
     completed = f"job-impressions-completed={conversion.total_impressions}"
     _say("ATTR", f"{completed} job-media-sheets-completed={conversion.media_sheets}")
     for warning in conversion.warnings:
@@ -225,11 +224,9 @@ async def _convert(request: _Request, result: Path, workers: Workers, environmen
         )
 
 
-def _save(result: Path, destination: Path) -> None:
-    """Not `copyfile`, which refuses a pipe."""
-    if destination.exists() and destination.samefile(result):
-        return
-    with result.open("rb") as file, destination.open("wb") as output:
+def _copy(result: Path, destination: Path | int) -> None:
+    """Not `copyfile`, which refuses a pipe. A descriptor stays open."""
+    with result.open("rb") as file, open(destination, "wb", closefd=isinstance(destination, Path)) as output:
         shutil.copyfileobj(file, output, 1 << 20)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from ippserve.ipp import Attributes
 from ippserve.transform import formats, outputs, target
 from ippserve.transform.conversion import Conversion
+from ippserve.transform.geometry import in_inches
 from ippserve.transform.layout import Side, Stack, banner_sheet, lay_out
 from ippserve.transform.sources import Source, open_source
 from ippserve.transform.ticket import Ticket
@@ -147,7 +148,7 @@ def _header_agrees(side: Side, wanted: Attributes, abilities: target.Abilities) 
         and all(own == other or not (own and other) for own, other in pairs)
         and (not abilities.resolutions or setup.resolution in abilities.resolutions)
         and (not abilities.types or setup.type in abilities.types)
-        and (not resolution or setup.resolution == target.in_inches(resolution))
+        and (not resolution or setup.resolution == in_inches(resolution))
         and (not target.wants_grey(wanted) or setup.type.startswith(("black", "sgray")))
         and (not is_bi_level or setup.type == "black_1")
     )

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ippserve.ipp import Resolution
 from ippserve.ipp.media import Size
 
 POINT = 2540 / 72
@@ -9,6 +10,7 @@ POINT = 2540 / 72
 
 TOLERANCE = 2.0
 """Programs round the size of paper to whole points, millimetres or pixels."""
+_PER_CENTIMETRE = 4
 
 
 class Shape(NamedTuple):
@@ -70,3 +72,8 @@ class Box(NamedTuple):
 
     def is_close(self, other: "Box") -> bool:
         return all(abs(mine - theirs) <= TOLERANCE for mine, theirs in zip(self, other, strict=True))
+
+
+def in_inches(resolution: Resolution) -> Resolution:
+    x, y, units = resolution
+    return Resolution(round(x * 2.54), round(y * 2.54)) if units == _PER_CENTIMETRE else resolution

@@ -14,8 +14,13 @@ from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError, process_
 _NICENESS = 10
 """Added to the server's, so that a request never waits for a core behind a page."""
 _MAX_REPLY = 1 << 20
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
-"""numpy would reserve a buffer for each core, which counts against the limit on memory."""
+_ENVIRONMENT = {
+    # numpy would reserve a buffer for each core, which counts against the limit on memory.
+    "OPENBLAS_NUM_THREADS": "1",
+    # glibc would hand each band's temporary arrays back to the system, and then fault them in again for the next.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
 
 
 class Worker:
@@ -33,7 +38,7 @@ class Worker:
             stdout=subprocess.PIPE,
             # What a parser says about a document is the client's text, and so is not for the log.
             stderr=subprocess.DEVNULL,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             # Ctrl-C is for the server, which then ends its workers.
             # A session would do that too, but Linux shares the cores among sessions whatever their niceness.
             process_group=0,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ippserve.ipp import Attributes, Resolution
 from ippserve.transform import formats
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
+from ippserve.transform.geometry import in_inches
 from ippserve.transform.sources import Page
 
 GREY_TYPES = ("sgray_8", "black_1")
@@ -85,11 +86,6 @@ def choose(options: Attributes, device: Attributes, format: str, pages: Sequence
 
 def wants_grey(options: Attributes) -> bool:
     return bool(options.first("print-color-mode", "").endswith(("monochrome", "bi-level")))
-
-
-def in_inches(resolution: Resolution) -> Resolution:
-    x, y, units = resolution
-    return Resolution(round(x * 2.54), round(y * 2.54)) if units == 4 else resolution
 
 
 def _resolution(

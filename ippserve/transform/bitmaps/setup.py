@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ippserve.ipp import Resolution
 from ippserve.ipp.media import Size
 from ippserve.transform.bitmaps.colors import SPACES, Pixels
+from ippserve.transform.geometry import in_inches
 
 INCH = 2540
 LETTER = Size(21590, 27940)
@@ -26,7 +27,6 @@ BACK_TRANSFORMS = {
 """PWG 5102.4's CrossFeedTransform and FeedTransform: -1 reverses each line, and the order of the lines."""
 
 _DEFAULT_RESOLUTION = Resolution(300, 300)
-_PER_CENTIMETRE = 4
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class PageSetup:
 
     @property
     def dpi(self) -> tuple[int, int]:
-        x, y, units = self.resolution
-        return (round(x * 2.54), round(y * 2.54)) if units == _PER_CENTIMETRE else (x, y)
+        x, y, _ = in_inches(self.resolution)
+        return x, y
 
     @property
     def pixels(self) -> tuple[int, int]:
