@@ -19,7 +19,8 @@ from ippserve.model import Job, Printer
 
 DEFAULT_PORT = 9100
 _CONNECT_SECONDS = 10
-_PIECE_SIZE = 1 << 18
+_PIECE_SIZE = 2 << 20
+"""Each is read in a thread, and to go there and back costs more than to copy a small one."""
 _BOOLEANS = {"": True, "on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 
 

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ippserve.store.spool import Spool
 
 BUFFER_SIZE = 1 << 20
+_LARGE, _LARGE_BUFFER_SIZE = 32 << 20, 4 << 20
+"""A document that has proved large makes fewer trips to a thread. The many small ones stay light."""
 _HEAD_SIZE = 4096
 _RESERVE = 8 << 20
 """Documents leave this much free. Without room for the database no job could print, and so none would ever go."""
@@ -44,7 +46,7 @@ class Upload:
         self.head += data[: _HEAD_SIZE - len(self.head)]
         self.size += len(data)
         self._pieces.append(data)
-        if self.size - self._written >= BUFFER_SIZE:
+        if self.size - self._written >= (_LARGE_BUFFER_SIZE if self._written >= _LARGE else BUFFER_SIZE):
             with self._minding_room():
                 await trio.to_thread.run_sync(self._write_alone)
 
