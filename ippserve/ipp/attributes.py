@@ -23,6 +23,7 @@ from ippserve.ipp.values import (
 )
 
 KEYWORD = re.compile(r"[a-z0-9][a-z0-9._-]*")
+_COLLECTION = Tag.COLLECTION
 _END_COLLECTION = bytes([Tag.END_COLLECTION, 0, 0, 0, 0])
 _MEMBER = bytes([Tag.MEMBER_ATTR_NAME, 0, 0])
 _WITH_LANGUAGE: dict[int, Tag] = {Tag.TEXT: Tag.TEXT_WITH_LANGUAGE, Tag.NAME: Tag.NAME_WITH_LANGUAGE}
@@ -60,20 +61,21 @@ class Attribute:
     _encoded: bytes | None
 
     def __init__(self, name: str, value: Any, tag: int | None = None, *, parent: str | None = None) -> None:
-        many = isinstance(value, list | tuple) and not isinstance(value, Range | Resolution)
-        typed = [_typed(name, each, tag, parent) for each in (value if many else (value,))]
-        if not typed:
+        self.name, self._encoded = name, None
+        if not isinstance(value, (list, tuple)) or isinstance(value, (Range, Resolution)):
+            tag, value = _typed(name, value, tag, parent)
+            self.tags, self.values = (tag,), (value,)
+        elif value:
+            self.tags, self.values = zip(*[_typed(name, each, tag, parent) for each in value], strict=True)
+        else:
             raise ValueError(f"{name} needs at least one value")
-        self.name = name
-        self.tags, self.values = zip(*typed, strict=True)
-        self._encoded = None
 
     @classmethod
     def tagged(cls, name: str, values: Iterable[tuple[int, Any]], encoded: bytes | None = None) -> Self:
         """An attribute of exactly these `(tag, value)` pairs, unchecked. `encoded` is how it arrived."""
         self = cls.__new__(cls)
         self.name = name
-        self.tags, self.values = zip(*values, strict=True)
+        self.tags, self.values = zip(*values)  # noqa: B905 (the keyword doubles the cost)
         self._encoded = encoded
         return self
 
@@ -93,7 +95,7 @@ class Attribute:
 
     def items(self) -> Iterator[tuple[int, Any]]:
         """Each value with its tag, as `tagged` takes them."""
-        return zip(self.tags, self.values, strict=True)
+        return zip(self.tags, self.values)  # noqa: B905
 
     def renamed(self, name: str) -> "Attribute":
         return Attribute.tagged(name, self.items())
@@ -107,9 +109,9 @@ class Attribute:
     def _encode_as(self, name: str) -> bytes:
         parts: list[bytes] = []
         for tag, value in self.items():
-            parts += tag.to_bytes(1), counted(to_octets(name))
+            parts.append(_heading(tag, name))
             name = ""
-            if tag == Tag.COLLECTION:
+            if tag == _COLLECTION:
                 parts.append(b"\0\0")
                 for member in value.attributes():
                     parts += _MEMBER, counted(to_octets(member.name)), member._encode_as("")
@@ -139,12 +141,15 @@ class Attributes(MutableMapping[str, Any]):
     def __init__(self, attributes: "Mapping[str, Any] | Iterable[Attribute]" = ()) -> None:
         self._by_name: dict[str, Attribute] = {}
         self._with_repeats: list[Attribute] | None = None
+        if not attributes:
+            return
         # Asking an abstract class is slow, and most are made from something that plainly is no mapping.
         if hasattr(attributes, "items"):
             if isinstance(attributes, Attributes):
-                attributes = attributes.attributes()
-            else:
-                attributes = [_as_attribute(name, value) for name, value in attributes.items()]
+                self._by_name = attributes._by_name.copy()
+                self._with_repeats = attributes._with_repeats and attributes._with_repeats.copy()
+                return
+            attributes = [_as_attribute(name, value) for name, value in attributes.items()]
         for attribute in attributes:
             self.append(attribute)
 
@@ -159,12 +164,12 @@ class Attributes(MutableMapping[str, Any]):
     def all(self, name: str) -> tuple[Any, ...]:
         """The values of an attribute. None at all if it is absent or out of band."""
         attribute = self._by_name.get(name)
-        return attribute.values if attribute and attribute.tag not in OUT_OF_BAND else ()
+        return attribute.values if attribute and attribute.tags[0] not in OUT_OF_BAND else ()
 
     def first(self, name: str, default: Any = None) -> Any:
         """The first value of an attribute, or `default` if it is absent or out of band."""
-        values = self.all(name)
-        return values[0] if values else default
+        attribute = self._by_name.get(name)
+        return attribute.values[0] if attribute and attribute.tags[0] not in OUT_OF_BAND else default
 
     def put(self, *attributes: Attribute) -> None:
         """Add attributes, each in the place of any of the same name."""
@@ -185,7 +190,8 @@ class Attributes(MutableMapping[str, Any]):
         if isinstance(other, Attributes):
             self.put(*other._by_name.values())
             other = ()
-        super().update(other, **more)
+        if other or more:
+            super().update(other, **more)
 
     def get(self, name: str, default: Any = None) -> Any:
         attribute = self._by_name.get(name)
@@ -212,6 +218,11 @@ class Attributes(MutableMapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+
+@lru_cache(maxsize=2048)
+def _heading(tag: int, name: str) -> bytes:
+    return tag.to_bytes(1) + counted(to_octets(name))
 
 
 def _as_attribute(name: str, value: Any, parent: str | None = None) -> Attribute:

@@ -12,6 +12,8 @@ from ippserve.ipp.values import to_text, unpack, unpack_or_keep
 MAX_SIZE = 16 << 20
 MAX_DEPTH = 32
 _FIRST_VALUE_TAG = 0x10
+_COLLECTION, _END_OF_ATTRIBUTES = Tag.COLLECTION, GroupTag.END_OF_ATTRIBUTES
+_INSIDE_COLLECTIONS = frozenset({Tag.MEMBER_ATTR_NAME, Tag.END_COLLECTION})
 _OCTETS_A_GROUP = 64
 """An empty group is one octet on the wire and hundreds in memory, so the limit on octets alone is not enough."""
 
@@ -91,7 +93,7 @@ class Decoder:
             if tag < _FIRST_VALUE_TAG:
                 self._finish_attribute()
                 self._position += 1
-                if tag == GroupTag.END_OF_ATTRIBUTES:
+                if tag == _END_OF_ATTRIBUTES:
                     message.data = bytes(memoryview(buffer)[self._position :])
                     return True
                 if len(message.groups) == self._max_groups:
@@ -118,7 +120,7 @@ class Decoder:
         if not self._levels:
             raise ValueError("an attribute comes before the first group tag")
         level = self._levels[-1]
-        if tag in (Tag.MEMBER_ATTR_NAME, Tag.END_COLLECTION):
+        if tag in _INSIDE_COLLECTIONS:
             if len(self._levels) == 1:
                 raise ValueError(f"{Tag(tag)} stands outside a collection")
             level.finish_attribute()
@@ -132,7 +134,7 @@ class Decoder:
             level.name, self._attribute_start = to_text(name), self._position
         elif level.name is None:
             raise ValueError("a value has no name")
-        if tag != Tag.COLLECTION:
+        if tag != _COLLECTION:
             level.values.append((tag, self._unpack(tag, octets)))
         elif len(self._levels) > MAX_DEPTH:
             raise ValueError(f"collections are nested deeper than the limit of {MAX_DEPTH}")

@@ -9,6 +9,7 @@ from ippserve.ipp.attributes import Attribute, Attributes
 from ippserve.ipp.codes import GroupTag
 
 HEADER = struct.Struct(">BBHi")
+_END = GroupTag.END_OF_ATTRIBUTES.to_bytes(1)
 
 
 class Group(Attributes):
@@ -56,6 +57,6 @@ def encode(message: Message) -> bytes:
     parts = [HEADER.pack(*message.version, message.code, message.request_id)]
     for group in message.groups:
         parts.append(group.tag.to_bytes(1))
-        parts += [attribute.encode() for attribute in group.attributes()]
-    parts += GroupTag.END_OF_ATTRIBUTES.to_bytes(1), message.data
+        parts += map(Attribute.encode, group.attributes())
+    parts += _END, message.data
     return b"".join(parts)

@@ -43,6 +43,8 @@ def _nearest(length: int, supported: object) -> int:
 
 def both_forms(ticket: Attributes) -> Attributes:
     """The media that a ticket asks for, as `media` and as `media-col`, whichever it used. Empty if it asks for none."""
+    if "media" not in ticket and "media-col" not in ticket:
+        return Attributes()
     name, collection = ticket.first("media"), Attributes(ticket.first("media-col", ()))
     if size := size_in(collection) or size_of(name or ""):
         name = name or name_of(size)

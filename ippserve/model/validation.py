@@ -26,12 +26,19 @@ def conform(attribute: Attribute, parent: str | None = None) -> Attribute:
     Raises `BadSyntax` where it is not, and `IPPError` for a value that is too long.
     """
     syntax = registry.syntax(attribute.name, parent)
-    if syntax is None:
+    if syntax is None or is_plainly_sound(attribute, syntax):
         return attribute
     if len(attribute.values) > 1 and not syntax.is_set:
         raise BadSyntax(f"{attribute.name} takes one value, not {len(attribute.values)}")
     values = [_conform_value(attribute, syntax, tag, value) for tag, value in attribute.items()]
     return attribute if values == list(attribute.items()) else Attribute.tagged(attribute.name, values)
+
+
+def is_plainly_sound(attribute: Attribute, syntax: Syntax) -> bool:
+    """A quick look that most attributes pass: one short string in ASCII, under its registered tag."""
+    tag, value = attribute.tags[0], attribute.values[0]
+    is_one_string = len(attribute.tags) == 1 and type(value) is str and tag in syntax.tags
+    return is_one_string and value.isascii() and len(value) <= (syntax.max_length(tag) or 0)
 
 
 def _conform_value(attribute: Attribute, syntax: Syntax, tag: int, value: Any) -> tuple[int, Any]:
@@ -208,9 +215,13 @@ def sift_ticket(asked: Attributes, printer: Attributes, group: str = "job-templa
 
 
 def check_consistent(ticket: Attributes) -> None:
-    if any(first.upper >= second.lower for first, second in pairwise(ticket.all("page-ranges"))):
+    if "page-ranges" in ticket and any(
+        first.upper >= second.lower for first, second in pairwise(ticket.all("page-ranges"))
+    ):
         message = "page-ranges must ascend and must not overlap (RFC 8011 section 5.2.7)."
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, message)
+    if "media-col" not in ticket:
+        return
     by_name, by_collection = size_of(ticket.first("media", "")), media.size_in(ticket.first("media-col", {}))
     if by_name and by_collection and not by_name.is_close(by_collection):
         conflict = filter(None, map(ticket.attribute, ("media", "media-col")))

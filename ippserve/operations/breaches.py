@@ -17,6 +17,9 @@ _TARGETS = ("printer-uri", "job-uri", "system-uri")
 _PLAIN: dict[int, int] = {Tag.TEXT_WITH_LANGUAGE: Tag.TEXT, Tag.NAME_WITH_LANGUAGE: Tag.NAME}
 _WITH_DATA = (Op.PRINT_JOB, Op.SEND_DOCUMENT, Op.SEND_RESOURCE_DATA)
 _CREATE_JOBS = (Op.PRINT_JOB, Op.PRINT_URI, Op.VALIDATE_JOB, Op.CREATE_JOB)
+_READ_LENIENTLY = frozenset({Tag.BOOLEAN, *OUT_OF_BAND})
+"""The decoder reads these values whatever their octets are, and keeps the octets."""
+_NAMES = (Tag.NAME, Tag.NAME_WITH_LANGUAGE)
 _CONTROL = re.compile(r"[\0-\x1f\x7f]")
 _FORMS: dict[int, tuple[re.Pattern[str], str]] = {
     Tag.KEYWORD: (KEYWORD, "RFC 8011 5.1.4"),
@@ -83,9 +86,7 @@ def _of_attributes(attributes: Attributes, parent: str | None) -> Iterator[Viola
     for attribute in attributes.attributes():
         if attributes.attribute(attribute.name) is not attribute:
             yield Violation("RFC 8011 4.1.3", f"{attribute.name} is given twice, and the first counts")
-        # The decoder reads these values whatever their octets are, and keeps the octets.
-        is_read_leniently = attribute.tag == Tag.BOOLEAN or attribute.tag in OUT_OF_BAND
-        if is_read_leniently and attribute.encode() != attribute.renamed(attribute.name).encode():
+        if attribute.tags[0] in _READ_LENIENTLY and attribute.encode() != attribute.renamed(attribute.name).encode():
             yield Violation(
                 "RFC 8010 3.9", f"{attribute.name} has octets that {Tag.describe(attribute.tag)} cannot have"
             )
@@ -98,17 +99,17 @@ def _of_values(attribute: Attribute, parent: str | None) -> Iterator[Violation]:
         if syntax and tag not in OUT_OF_BAND and _PLAIN.get(tag, tag) not in syntax.tags:
             expected = " or ".join(map(str, syntax.tags))
             yield Violation("RFC 8011 5.1", f"{name} is sent as {Tag.describe(tag)}, and its syntax is {expected}")
-        elif isinstance(value, Attributes):
-            yield from _of_attributes(value, name)
         elif isinstance(value, str):
             if not value.isascii() and re.search("[\udc80-\udcff]", value):
                 yield Violation("RFC 8011 4.1.4.1", f"{name} is not in the charset of the request")
             elif tag in _FORMS and not _FORMS[tag][0].fullmatch(value):
                 yield Violation(_FORMS[tag][1], f"{name}={value[:80]!r} is not {_flaw(tag, value)}")
-            elif tag in (Tag.NAME, Tag.NAME_WITH_LANGUAGE) and _CONTROL.search(value):
+            elif tag in _NAMES and _CONTROL.search(value):
                 yield Violation("PWG 5100.14 8.1", f"{name} has a control character")
             elif syntax and len(to_octets(value)) > (syntax.max_length(tag) or 0xFFFF):
                 yield Violation("RFC 8011 5.1", f"{name} is longer than {syntax.max_length(tag)} octets")
+        elif isinstance(value, Attributes):
+            yield from _of_attributes(value, name)
 
 
 def _flaw(tag: int, value: str) -> str:

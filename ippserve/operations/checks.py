@@ -6,7 +6,7 @@ from http import HTTPStatus
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Message, Op, OutOfBand, Status, Tag, registry
 from ippserve.ipp.values import STRING_TAGS, clipped
 from ippserve.model import Printer, Service
-from ippserve.model.validation import BadSyntax, conform
+from ippserve.model.validation import BadSyntax, conform, is_plainly_sound
 from ippserve.operations.access import Role
 from ippserve.operations.call import Reply
 from ippserve.operations.gate import Challenge
@@ -15,6 +15,7 @@ from ippserve.transport import Request, Response
 
 VERSIONS = ((1, 0), (1, 1), (2, 0), (2, 1), (2, 2))
 FIRST_ATTRIBUTES = ["attributes-charset", "attributes-natural-language"]
+_AS_IF_ABSENT = (Tag.NO_VALUE, Tag.UNKNOWN)
 _CHARSETS = ("utf-8", "us-ascii")
 # RFC 3998 section 3.4.1: besides queries, what finishes a job that has begun to arrive, and what revives the printer.
 _ANSWERED_WHEN_DOWN = frozenset(
@@ -34,6 +35,8 @@ _ANSWERED_WHEN_DOWN = frozenset(
 def closest_version(version: tuple[int, int], service: Service | None = None) -> tuple[int, int]:
     """The version of the response (section 4.1.8)."""
     newest = _newest_major(service)
+    if version in VERSIONS and version[0] <= newest:
+        return version
     return max((each for each in VERSIONS if each <= version and each[0] <= newest), default=(1, 1))
 
 
@@ -83,16 +86,17 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
         _check_beginning(request)
     taken = Attributes()
     for group in request.groups:
+        is_of_operation = group.tag == GroupTag.OPERATION
         for attribute in group.attributes():
             name = attribute.name
             if name in taken:
                 continue
-            if group.tag != GroupTag.OPERATION:
+            if not is_of_operation:
                 # Some clients put `job-name` and its like among the job's attributes.
                 if group.tag == GroupTag.JOB and is_misplaced(name, operation):
                     taken.put(_conform(attribute, relaxed))
             elif name in operation.takes:
-                if attribute.tag not in (Tag.NO_VALUE, Tag.UNKNOWN):
+                if attribute.tag not in _AS_IF_ABSENT:
                     taken.put(_conform(attribute, relaxed))
             elif name not in _understood_anywhere():
                 reply.unsupported[name] = OutOfBand.UNSUPPORTED
@@ -118,6 +122,8 @@ def _check_beginning(request: Message) -> None:
 
 def _conform(attribute: Attribute, relaxed: bool) -> Attribute:
     syntax = registry.syntax(attribute.name)
+    if syntax and not relaxed and is_plainly_sound(attribute, syntax):
+        return attribute
     if syntax is None and attribute.name.endswith("-id") and (attribute.tags != (Tag.INTEGER,)):
         raise _bad_request(f"{attribute.name} takes one integer.")
     if relaxed and syntax and not syntax.is_set and attribute.tag in STRING_TAGS:

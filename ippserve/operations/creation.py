@@ -3,7 +3,7 @@
 from contextlib import AsyncExitStack
 from pathlib import PurePath
 
-from ippserve.ipp import Attributes, GroupTag, IPPError, Op, Status
+from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status
 from ippserve.model import Document, Job, Printer
 from ippserve.model.description import describe_document, describe_job
 from ippserve.operations.access import Role
@@ -28,6 +28,11 @@ _JOB_IN_RESPONSE = frozenset(
     {"job-id", "job-uri", "job-state", "job-state-reasons", "job-state-message", "number-of-intervening-jobs"}
 )
 _DOCUMENT_IN_RESPONSE = frozenset({"document-number", "document-state", "document-state-reasons"})
+_OF_EVERY_JOB = (
+    Attribute("job-message-from-operator", ""),
+    Attribute("attributes-charset", "utf-8"),
+    Attribute("attributes-natural-language", "en"),
+)
 _ONLY_THE_FIRST_TIME = ("job-hold-until", "job-hold-until-time", "proof-print")
 
 
@@ -147,15 +152,9 @@ def _checked_job(call: Call[Printer]) -> Attributes:
 
 def _new_job(call: Call[object], ticket: Attributes) -> Job:
     operation = call.operation
-    details = Attributes(
-        {
-            "job-name": operation.get("job-name") or operation.get("document-name") or "Untitled",
-            "job-message-from-operator": "",
-            "attributes-charset": "utf-8",
-            "attributes-natural-language": operation.get("attributes-natural-language", "en"),
-        }
-    )
-    details.put(*call.as_sent("ipp-attribute-fidelity"))
+    name = Attribute("job-name", operation.get("job-name") or operation.get("document-name") or "Untitled")
+    details = Attributes([name, *_OF_EVERY_JOB])
+    details.put(*call.as_sent("attributes-natural-language", "ipp-attribute-fidelity"))
     if user_uri := operation.get("requesting-user-uri"):
         details["job-originating-user-uri"] = user_uri
     if resource_ids := operation.all("resource-ids"):

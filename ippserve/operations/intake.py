@@ -4,6 +4,7 @@ import zlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ippserve.client.fetch import fetch
 from ippserve.ipp import Attribute, Attributes, IPPError, Status
@@ -59,7 +60,9 @@ class Arrival:
     async def keep(self, job: Job, ticket: Attributes, details: Attributes) -> Document:
         """`ticket` and `details` are what the request's document group said."""
         operation, format = self.call.operation, self.format()
-        details = Attributes([*details.attributes(), *self.call.as_sent(*(set(DOCUMENT_DETAILS) - set(details)))])
+        details = Attributes(
+            [*details.attributes(), *self.call.as_sent(*(each for each in DOCUMENT_DETAILS if each not in details))]
+        )
         _, has_charset, charset = operation.get("document-format", "").replace(" ", "").lower().partition(";charset=")
         if has_charset:
             details.setdefault("document-charset", charset.partition(";")[0].strip('"')[:63])
@@ -194,9 +197,14 @@ def _media_type(format: str) -> str:
     return format.partition(";")[0].strip().lower() or AUTO
 
 
+@lru_cache(maxsize=64)
+def _media_types(formats: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(_media_type, formats))
+
+
 def _takes(printer: Printer, format: str) -> bool:
     """A queue that takes CUPS's raw format passes on anything, whatever it is called."""
-    taken = set(map(_media_type, printer.attributes.all("document-format-supported")))
+    taken = _media_types(printer.attributes.all("document-format-supported"))
     return format in taken or (formats.RAW in taken and not printer.simulates)
 
 

@@ -78,6 +78,8 @@ def check_mandatory(call: Call[object], ticket: Attributes) -> None:
 def document_ticket(call: Call[object]) -> tuple[Attributes, Attributes]:
     """The Document Template attributes that the printer supports, and the document's descriptions."""
     asked, details = _from_templates(call, "template-document"), Attributes()
+    if not (asked or call.request.groups_of(GroupTag.DOCUMENT)):
+        return asked, details
     for attribute in call.group(GroupTag.DOCUMENT).attributes():
         try:
             (details if attribute.name in settable.DOCUMENT_DESCRIPTIONS else asked).put(conform(attribute))
@@ -133,6 +135,8 @@ def _from_templates(call: Call[object], resource_type: str) -> Attributes:
 
 
 def _settle_unsupported(call: Call[object], unsupported: Attributes, refused: list[Attribute]) -> None:
+    if not (unsupported or refused):
+        return
     mandatory = {name.partition(".")[0] for name in call.operation.all("job-mandatory-attributes")}
     refused += [
         each
