@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
-from uuid import uuid4
 
 from ippserve.ipp import Attributes, IPPError, JobState, Status, Tag
 from ippserve.model.counts import Counts
+from ippserve.model.identifiers import new_uuid
 from ippserve.model.seal import Seal
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Document:
     ticket: Attributes = field(default_factory=Attributes)
     """Document Template attributes, which go over the job's."""
     password: bytes | None = None
-    uuid: str = field(default_factory=lambda: uuid4().urn)
+    uuid: str = field(default_factory=new_uuid)
     state: JobState = JobState.PENDING
     reasons: set[str] = field(default_factory=set)
     counts: Counts = field(default_factory=Counts)

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
-from uuid import uuid4
 
 from ippserve.ipp import Attributes, IPPError, JobState, Status
 from ippserve.ipp.values import clipped
@@ -15,6 +14,7 @@ from ippserve.model.clock import Clock
 from ippserve.model.counts import Counts
 from ippserve.model.document import STOPPING, Document, apply_changes
 from ippserve.model.events import Event, Signal
+from ippserve.model.identifiers import new_uuid
 from ippserve.model.job_states import (
     ABORTED,
     CANCELED,
@@ -54,7 +54,7 @@ class Job:
     position: float
     """Its place among the jobs of its priority."""
     pin: Pin | None = None
-    uuid: str = field(default_factory=lambda: uuid4().urn)
+    uuid: str = field(default_factory=new_uuid)
     state: JobState = PENDING
     reasons: set[str] = field(default_factory=set)
     message: str = ""

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import TYPE_CHECKING
-from uuid import uuid4
 
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model.events import Event
+from ippserve.model.identifiers import new_uuid
 
 if TYPE_CHECKING:
     from ippserve.model.system import System
@@ -46,7 +46,7 @@ class Resource:
     type: str
     details: Attributes
     created_at: float
-    uuid: str = field(default_factory=lambda: uuid4().urn)
+    uuid: str = field(default_factory=new_uuid)
     state: ResourceState = ResourceState.PENDING
     format: str | None = None
     file: str | None = None

@@ -1,9 +1,9 @@
 """What a printer and the system have in common: an address, attributes that can be set, and a state."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
-from uuid import uuid4
 
 from ippserve.ipp import Attributes, PrinterState
+from ippserve.model.identifiers import new_uuid
 
 if TYPE_CHECKING:
     from ippserve.model.system import System
@@ -20,7 +20,7 @@ class Service:
         self.system: System = system
         self.path: str = path
         self.access: Access = access
-        self.uuid: str = uuid4().urn
+        self.uuid: str = new_uuid()
         self.attributes: Attributes = Attributes()
         """All but the live status, each in its registered syntax. `cache` is emptied whenever they change."""
         self.breaches: Attributes = Attributes()

@@ -4,10 +4,10 @@ from collections import deque
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
-from uuid import uuid4
 
 from ippserve.ipp import Attributes
 from ippserve.model.events import PARENT_EVENTS, Event, Signal
+from ippserve.model.identifiers import new_uuid
 from ippserve.model.seal import Seal
 from ippserve.model.service import Service
 
@@ -40,7 +40,7 @@ class Subscription:
     template: Attributes
     job_id: int | None = None
     resource_id: int | None = None
-    uuid: str = field(default_factory=lambda: uuid4().urn)
+    uuid: str = field(default_factory=new_uuid)
     expires_at: float | None = None
     sequence_number: int = 0
     is_complete: bool = False

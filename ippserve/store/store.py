@@ -47,6 +47,8 @@ class Store:
         self._keep_files = keep_files
         self._database = Database(directory / DATABASE_NAME, durable=spool.durable)
         self._turn = trio.Lock()
+        self._under_way: trio.Event | None = None
+        """The end of the commit that has begun, or that waits for its turn."""
         self._unsaved: dict[Stored | ObjectRow, None] = {}
         self._set_aside: WeakSet[Stored] = WeakSet()
         """What has left the system, but is not to leave the database."""
@@ -163,11 +165,17 @@ class Store:
     async def flush(self) -> None:
         """Return once every change so far is durable. Raises `StoreError`."""
         wanted = self._changes
-        if self._saved_changes >= wanted:
-            return
-        async with self._turn:
-            if self._saved_changes < wanted:
-                await self._commit()
+        while self._saved_changes < wanted:
+            if self._under_way is not None:
+                await self._under_way.wait()
+                continue
+            self._under_way = ended = trio.Event()
+            try:
+                async with self._turn:
+                    await self._commit()
+            finally:
+                self._under_way = None
+                ended.set()
 
     async def flush_patiently(self) -> None:
         """As `flush`, but try again for as long as the disk refuses."""

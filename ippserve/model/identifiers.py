@@ -1,0 +1,11 @@
+"""UUIDs for objects."""
+
+import random
+from uuid import UUID
+
+# They need to differ, and not to be secret. `uuid4` asks the system each time, and lets go of the GIL to do so.
+_random = random.Random()
+
+
+def new_uuid() -> str:
+    return UUID(int=_random.getrandbits(128), version=4).urn
