@@ -1,9 +1,10 @@
 """Requests a second under wrk, beside cupsd and ippeveprinter: `python benchmarks/answering.py`.
 
 It takes root, since ippeveprinter announces itself and so must run in a network namespace. Each server starts anew for
-each round. cupsd's queue is a driverless copy of ours, so that the two have much the same to say.
+each run. cupsd's queue is a driverless copy of ours, so that the two have much the same to say.
 """
 
+import os
 import random
 import re
 import subprocess
@@ -59,8 +60,8 @@ def rate(uri: str, work: Work, folder: Path) -> tuple[float, int]:
     (folder / "request").write_bytes(request(uri, work))
     flags = "-t1", f"-c{work.connections}", f"-d{SECONDS}s", "-s", Path(__file__).with_name("count.lua")
     command = "wrk", *flags, uri.replace("ipp:", "http:"), "--", folder / "request"
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    [(successes, failures, octets)] = re.findall(r"counted (\S+) (\d+) (\d+)", output)
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    [(successes, failures, octets)] = re.findall(r"counted (\S+) (\d+) (\d+)", done.stdout)
     if int(failures):
         print(f"{uri} failed {failures} requests, which do not count", file=sys.stderr)
     return float(successes), int(octets)
@@ -94,10 +95,13 @@ def main() -> int:
     def run(name: str, start: Callable[[Path], AbstractContextManager[str]]) -> dict[str, float]:
         # ippeveprinter cannot hold a job, and takes one at a time.
         works = {title: work for title, work in WORK.items() if (name, work.op) != ("ippeveprinter", Op.PRINT_JOB)}
-        with tempfile.TemporaryDirectory(prefix="ippserve-bench.") as folder, start(Path(folder)) as uri:
-            results = {title: rate(uri, work, Path(folder)) for title, work in works.items()}
-        sizes[name] = next(iter(results.values()))[1]
-        return {title: successes for title, (successes, _) in results.items()}
+        os.sync()  # What one contestant has left unwritten is not to burden the next.
+        rates = {}
+        for title, work in works.items():
+            with tempfile.TemporaryDirectory(prefix="ippserve-bench.") as folder, start(Path(folder)) as uri:
+                rates[title], size = rate(uri, work, Path(folder))
+            sizes[name] = max(size, sizes.get(name, 0))
+        return rates
 
     with ExitStack() as resources:
         machine = Machine("bench", Path(resources.enter_context(tempfile.TemporaryDirectory())), resources)

@@ -8,7 +8,7 @@ _SEND_SIZE = 256 << 10
 
 
 class Channel:
-    """In the clear it goes round trio's stream, which would yield twice more and make a failing call for each request.
+    """In the clear it goes round trio's stream, and sets a deadline only when it has to wait: that is half the cost.
 
     Its methods raise `trio.BrokenResourceError`, and `trio.TooSlowError` at a deadline.
     """
@@ -24,18 +24,27 @@ class Channel:
 
     async def receive(self, most: int, deadline: float) -> bytes:
         """Empty if the client has stopped sending."""
+        if not self.tls:
+            # On a busy server, the next request has come by the time that the other clients have had their turn.
+            await trio.lowlevel.checkpoint()
+            if (data := self._read(most)) is not None:
+                return data
         with trio.CancelScope(deadline=deadline):
             if self.tls:
                 return bytes(await self.tls.receive_some(most))
-            while True:
-                await trio.lowlevel.wait_readable(descriptor := self._socket.fileno())
-                try:
-                    return os.read(descriptor, most)
-                except BlockingIOError:
-                    continue
-                except OSError as error:
-                    raise trio.BrokenResourceError from error
+            while data is None:
+                await trio.lowlevel.wait_readable(self._socket)
+                data = self._read(most)
+            return data
         raise trio.TooSlowError
+
+    def _read(self, most: int) -> bytes | None:
+        try:
+            return os.read(self._socket.fileno(), most)
+        except BlockingIOError:
+            return None
+        except OSError as error:
+            raise trio.BrokenResourceError from error
 
     async def send(self, data: bytes, patience: float) -> None:
         """`patience` is for each piece, so that a slow reader of much is not taken for one that has stopped."""

@@ -103,11 +103,12 @@ class Response:
 
     def head(self) -> bytes:
         length = len(self.body) + (os.fstat(self.file.fileno()).st_size if self.file else 0)
-        lines = [_status_and_date(self.status, int(time.time())), f"Content-Length: {length}"]
+        head = f"{_status_and_date(self.status, int(time.time()))}\r\nContent-Length: {length}\r\n"
         if self.content_type:
-            lines.append(f"Content-Type: {self.content_type}")
-        lines += [f"{name}: {value}" for name, value in self.headers.items()]
-        return "\r\n".join([*lines, "", ""]).encode("latin-1")
+            head += f"Content-Type: {self.content_type}\r\n"
+        for name, value in self.headers.items():
+            head += f"{name}: {value}\r\n"
+        return f"{head}\r\n".encode("latin-1")
 
 
 Handler = Callable[[Request], Awaitable[Response]]
