@@ -7,6 +7,7 @@ in another form, such as `media-col-database`, is derived here. An attribute tha
 from collections.abc import Callable, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Self
 
 from ippserve.ipp import Attribute, Attributes, IPPError, Op, Tag, registry
@@ -107,7 +108,8 @@ class Layers:
         stated = _conforming(as_stated)
         guessed = of_printing(self.output) if self.reported else Attributes()
         output = Attributes(each for each in self.output.attributes() if each.name not in guessed)
-        beneath = _stack(*map(_conforming, (self.persona, output, self.reported or Attributes())))
+        persona = _conforming_persona(_Identical(self.persona.attributes()))
+        beneath = _stack(persona, _conforming(output), _conforming(self.reported or Attributes()))
         attributes = _stack(_without_deleted(beneath), stated)
         # With nothing beneath them that describes a printer, the stated attributes stay exactly as they are.
         if "printer-make-and-model" in self.persona or self.output:
@@ -192,6 +194,22 @@ def _conforming(attributes: Attributes) -> Attributes:
         with suppress(BadSyntax, IPPError):
             result.put(attribute if attribute.tag in OUT_OF_BAND else conform(attribute))
     return result
+
+
+class _Identical(tuple[Attribute, ...]):
+    """A key that equals another only if it has the very same attributes, which never change."""
+
+    def __hash__(self) -> int:
+        return hash(tuple(map(id, self)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identical) and list(map(id, self)) == list(map(id, other))
+
+
+@lru_cache(maxsize=32)
+def _conforming_persona(attributes: _Identical) -> Attributes:
+    """Once for all the queues that have it."""
+    return _conforming(Attributes(attributes))
 
 
 def _is_before_collections(attributes: Attributes) -> bool:

@@ -7,7 +7,7 @@ import pytest
 
 from ippserve.config import load_persona
 from ippserve.ipp import Attributes, IPPError, parse_options
-from ippserve.model import Job, Limits, Origin, Printer, Subscription, System, media, settable
+from ippserve.model import Job, Limits, Origin, Printer, Subscription, System, capabilities, media, settable
 from ippserve.model.capabilities import Layers
 
 LETTER, A4, A5 = "na_letter_8.5x11in", "iso_a4_210x297mm", "iso_a5_148x210mm"
@@ -124,6 +124,6 @@ def test_what_queues_share_is_what_each_would_work_out():
         return [each.encode() for each in layers.combine()[0].attributes()]
 
     for layers, shared in [(layers, octets(layers)) for layers in queues]:
-        for cache in media._catalog, settable._template_stems:
+        for cache in capabilities._conforming_persona, media._catalog, settable._template_stems:
             cache.cache_clear()
         assert octets(layers) == shared
