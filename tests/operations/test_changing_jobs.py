@@ -105,6 +105,9 @@ def test_job_retain_until_goes_over_the_servers_time(serve, tmp_path, uri):
         finished(uri, submit(uri, b"Hi\n", job=ticket))
     assert jobs_of(uri, which_jobs="saved") == [3, 2]
     assert sorted(path.name for path in tmp_path.glob("q/*")) == ["2-untitled.txt", "3-untitled.txt"]
+    finished(uri, submit(uri, b"Hi\n", job={"job-retain-until": "none"}))
+    assert jobs_of(uri, which_jobs="saved", limit=1) == [3]
+    assert jobs_of(uri, which_jobs="saved", limit=5, first_index=2) == [2]
 
 
 def test_a_proof_and_then_the_run(server):
