@@ -13,7 +13,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -82,6 +82,12 @@ def server(folder: Path, *flags: str, rest: float = SETTLING_SECONDS) -> dict[st
         return {START: milliseconds, MEMORY: megabytes(pid)}
 
 
+def steadied(run: Callable[[], dict[str, float]]) -> dict[str, float]:
+    """A start is short, and so each turn is the median of three."""
+    results = [run() for _ in range(3)]
+    return {measure: median(each[measure] for each in results) for measure in results[0]}
+
+
 def virtual_printer() -> float:
     began = time.perf_counter()
     with VirtualPrinter():
@@ -93,8 +99,8 @@ def start(folder: Path) -> bool:
     virtual_printer()
     medians = race(
         {
-            US: partial(server, folder, "--no-dns-sd"),
-            "trio": bare_trio,
+            US: partial(steadied, partial(server, folder, "--no-dns-sd")),
+            "trio": partial(steadied, bare_trio),
             "virtual": lambda: {VIRTUAL: median(virtual_printer() for _ in range(10))},
         }
     )

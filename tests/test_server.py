@@ -16,7 +16,8 @@ HEAVY = {"pypdfium2", "numpy", "pypdf", "PIL", "cryptography", "httpx", "jinja2"
 SELDOM_NEEDED = {"argparse", "asyncio", "pickle"}
 FEATURES = {
     *("client.async_client", "client.session", "devices.file", "devices.ipp", "devices.socket", "discovery"),
-    *("emulator", "fax.receiver", "fax.sending", "proxy", "testing", "web.api", "web.site", "web.visit"),
+    *("emulator", "fax.receiver", "fax.sending", "processing.delivery", "processing.plan", "proxy", "testing"),
+    *("web.api", "web.site", "web.visit"),
 }
 
 

@@ -84,6 +84,8 @@ class Persona:
 
 @dataclass
 class QueueSettings:
+    """What one queue's file says."""
+
     name: str
     """The NAME of `/ipp/print/NAME`. Empty for the baked-in queue, which is at `/ipp/print` alone."""
     persona: Persona
@@ -141,6 +143,8 @@ class QueueSettings:
 
 @dataclass
 class Settings:
+    """What `system.conf` and the flags say, with the queues."""
+
     queues: list[QueueSettings]
     default_queue: str | None = None
     """The name of the queue at `/ipp/print`. Without one, it is the first."""

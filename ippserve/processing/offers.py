@@ -1,12 +1,18 @@
 """What a queue with a device advertises: only what the device or the converter will do."""
 
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from ippserve.config import load_persona
 from ippserve.ipp import Attribute, Attributes, OutOfBand
 from ippserve.model.output_devices import of_printing
-from ippserve.processing.plan import CARRY_SIDES, Target
 from ippserve.transform import OPTIONS, formats
+
+if TYPE_CHECKING:
+    from ippserve.processing.plan import Target
+
+CARRY_SIDES = (formats.PWG_RASTER, formats.APPLE_RASTER, formats.PCL, formats.POSTSCRIPT)
+"""The formats in which the converter can ask for both sides."""
 
 _DEVICE_LANGUAGES = (formats.POSTSCRIPT, formats.PCL, formats.PCL_XL)
 _SEPARATE_DOCUMENTS = ["separate-documents-collated-copies", "separate-documents-uncollated-copies"]
@@ -24,7 +30,7 @@ _WHERE_UNSAID = ("media-", "pwg-raster-", "printer-resolution-", "print-color-mo
 _PIN = ("job-password-",)
 
 
-def for_silent_device(target: Target) -> Attributes:
+def for_silent_device(target: "Target") -> Attributes:
     """The layer over the persona, for a device that can say nothing and be told little."""
     takes = target.formats or [formats.PDF]
     offer = Attributes(
@@ -55,7 +61,7 @@ def for_silent_device(target: Target) -> Attributes:
     return offer
 
 
-def for_reporting_device(target: Target) -> Attributes:
+def for_reporting_device(target: "Target") -> Attributes:
     """What the device has said, and what the converter adds to it."""
     offer = of_printing(target.attributes)
     offer["document-format-supported"], offer["document-format-default"] = _formats(target), formats.UNKNOWN
@@ -89,7 +95,7 @@ def _of_office(starts: tuple[str, ...]) -> Iterable[Attribute]:
     return (each for each in load_persona("office").attributes.attributes() if each.name.startswith(starts))
 
 
-def _formats(target: Target) -> Sequence[str]:
+def _formats(target: "Target") -> Sequence[str]:
     taken = (*formats.READABLE, *_DEVICE_LANGUAGES, formats.RAW) if target.formats is None else target.formats
     sources = (*formats.READABLE, *(transform.source for transform in target.transforms))
     return list(dict.fromkeys([formats.UNKNOWN, *taken, *filter(target.conversion, sources)]))

@@ -10,11 +10,10 @@ from ippserve.model import Document
 from ippserve.model.document import apply_changes
 from ippserve.model.output_devices import SERVERS_OWN, chosen_defaults
 from ippserve.model.validation import sift
+from ippserve.processing.offers import CARRY_SIDES
 from ippserve.transform import OPTIONS, formats
 
 RASTERS = (formats.PWG_RASTER, formats.APPLE_RASTER)
-CARRY_SIDES = (*RASTERS, formats.PCL, formats.POSTSCRIPT)
-"""The formats in which the converter can ask for both sides."""
 UNCOLLATED = "separate-documents-uncollated-copies"
 
 _RECOGNIZED = (*formats.READABLE, formats.POSTSCRIPT, formats.PCL, formats.PCL_XL)

@@ -21,8 +21,6 @@ from ippserve.model.service import Access
 from ippserve.model.verbatim import Verbatim
 from ippserve.processing import offers
 from ippserve.processing.command import Command
-from ippserve.processing.conversion import Converter
-from ippserve.processing.delivery import Delivery
 from ippserve.processing.output import Diversion, Output
 from ippserve.processing.simulator import Simulator
 from ippserve.store import Spool
@@ -104,8 +102,10 @@ class Queues:
             printer.proxies = self._proxies_of(queue)
         if self.divert:
             self.diversions[printer] = self.divert(queue, self._spool, self._workers, self._settings)
-        if isinstance(output, Delivery):
-            for device in output.output_devices():
+        if queue.device_uris:
+            from ippserve.processing.delivery import Delivery
+
+            for device in output.output_devices() if isinstance(output, Delivery) else ():
                 printer.add_device(device)
         if printer.proxies or printer.output_devices:
             printer.recombine()
@@ -158,6 +158,9 @@ class Queues:
         if queue.command:
             return Command(queue.command, queue, self._spool, self._settings)
         if queue.device_uris:
+            from ippserve.processing.conversion import Converter
+            from ippserve.processing.delivery import Delivery
+
             devices = [self._device_at(uri, queue) for uri in queue.device_uris]
             return Delivery(devices, queue, Converter(self._spool, self._workers, self._settings))
         return Simulator(self._spool, self._workers, real_pace=queue.pace == "real")
