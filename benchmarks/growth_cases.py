@@ -201,7 +201,8 @@ def waiting(size: int, folder: Path) -> Figures:
 
     with started(folder) as session, ExitStack() as clients:
         began = time.perf_counter()
-        waiters = [wait(session.subscribe("printer-stopped")) for _ in range(size)]
+        subscription_ids = [session.subscribe("printer-stopped") for _ in range(size)]
+        waiters = [wait(each) for each in subscription_ids]
         yield Measure("Subscribing and starting to wait", 10), since(began)
         began = time.perf_counter()
         session.do(Op.PAUSE_PRINTER, {})
