@@ -37,19 +37,22 @@ class Work(NamedTuple):
     connections: int
     least: float
     """Times cupsd."""
+    varies: bool = False
+    """Whether each request is from another user, so that none can be answered from an earlier reply."""
 
 
 WORK = {
     "Get-Printer-Attributes, all, 32 connections": Work(Op.GET_PRINTER_ATTRIBUTES, ALL, 32, 2),
     "Get-Printer-Attributes, all, 1 connection": Work(Op.GET_PRINTER_ATTRIBUTES, ALL, 1, 1),
     "Poll of state and reasons, 32 connections": Work(Op.GET_PRINTER_ATTRIBUTES, POLL, 32, 1.5),
+    "Poll, never the same request twice": Work(Op.GET_PRINTER_ATTRIBUTES, POLL, 32, 0, varies=True),
     "Print-Job of 30 KB, held, 32 connections": Work(Op.PRINT_JOB, {"document-format": "application/pdf"}, 32, 0.5),
 }
 
 
 def request(uri: str, work: Work) -> bytes:
     usual = {"attributes-charset": "utf-8", "attributes-natural-language": "en", "printer-uri": uri}
-    groups = [Group(GroupTag.OPERATION, usual | {"requesting-user-name": "alice"} | work.operation)]
+    groups = [Group(GroupTag.OPERATION, usual | {"requesting-user-name": "user0000000"} | work.operation)]
     if work.op != Op.PRINT_JOB:
         return encode(Message(work.op, groups))
     return encode(Message(work.op, [*groups, Group(GroupTag.JOB, {"job-hold-until": "indefinite"})], data=DOCUMENT))
@@ -59,7 +62,7 @@ def rate(uri: str, work: Work, folder: Path) -> tuple[float, int]:
     """Successes a second, and the octets of one."""
     (folder / "request").write_bytes(request(uri, work))
     flags = "-t1", f"-c{work.connections}", f"-d{SECONDS}s", "-s", Path(__file__).with_name("count.lua")
-    command = "wrk", *flags, uri.replace("ipp:", "http:"), "--", folder / "request"
+    command = "wrk", *flags, uri.replace("ipp:", "http:"), "--", folder / "request", *["vary"] * work.varies
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     [(successes, failures, octets)] = re.findall(r"counted (\S+) (\d+) (\d+)", done.stdout)
     if int(failures):

@@ -10,9 +10,9 @@ ROUNDS = 5
 US = "ippserve"
 
 
-def turns(contestants: Mapping[str, T], rounds: int = ROUNDS) -> Iterator[tuple[str, T]]:
+def turns(contestants: Mapping[str, T]) -> Iterator[tuple[str, T]]:
     """Every other round is in reverse, so that a machine which drifts favours nobody."""
-    for number in range(rounds):
+    for number in range(ROUNDS):
         yield from reversed(contestants.items()) if number % 2 else contestants.items()
 
 
@@ -30,10 +30,11 @@ def report(work: str, medians: Mapping[str, float], unit: str, peer: str, *, lea
     ratio = medians[US] / medians[peer]
     holds = ratio <= most if most else ratio >= least
     print(f"{work}: {_figure(medians[US])} {unit}")
+    bound = f"at most {most}" if most else f"at least {least}"
+    verdict = f"; must be {bound}: {'holds' if holds else 'FALLS SHORT'}" if least or most else ""
     for name, value in medians.items():
-        bound = f"; must be {f'at most {most}' if most else f'at least {least}'}: {'holds' if holds else 'FALLS SHORT'}"
         if name != US:
-            print(f"    {medians[US] / value:.3g} times {name} ({_figure(value)}){bound * (name == peer)}", flush=True)
+            print(f"    {medians[US] / value:.3g} times {name} ({_figure(value)}){verdict * (name == peer)}")
     return holds
 
 

@@ -10,6 +10,17 @@ function init(arguments)
     wrk.method, wrk.body, wrk.headers["Content-Type"] = "POST", file:read("*a"), "application/ipp"
     file:close()
     successes, octets = 0, 0
+    local whole, serial = wrk.format(), 0
+    -- With a second argument, the seven digits of the user's name count up.
+    local before, after = whole:match("^(.-user)0000000(.*)$")
+    next_request = function()
+        serial = serial + 1
+        return arguments[2] and before .. string.format("%07d", serial) .. after or whole
+    end
+end
+
+function request()
+    return next_request()
 end
 
 function response(status, headers, body)

@@ -99,7 +99,7 @@ def start(folder: Path) -> bool:
     virtual_printer()
     medians = race(
         {
-            US: partial(steadied, partial(server, folder, "--no-dns-sd")),
+            US: partial(steadied, partial(server, folder)),
             "trio": partial(steadied, bare_trio),
             "virtual": lambda: {VIRTUAL: median(virtual_printer() for _ in range(10))},
         }
@@ -114,11 +114,8 @@ def start(folder: Path) -> bool:
 
 
 def announcing(folder: Path) -> bool:
-    """With DNS-SD on. A server that listens only on loopback, as by default, has nothing to announce."""
-    cases = {
-        "DNS-SD on, on loopback": partial(server, folder),
-        "DNS-SD on, announcing": partial(server, folder, "--listen", "*", rest=PROBING_SECONDS),
-    }
+    """For comparison, with no bound. By default a server listens on loopback, and has nothing to announce."""
+    cases = {"announcing by DNS-SD": partial(server, folder, "--listen", "*", rest=PROBING_SECONDS)}
     with ExitStack() as resources:
         machine, neighbour = (Machine(name, folder, resources) for name in ("bench", "neighbour"))
         machine.connect(neighbour, "lan", ["192.0.2.1/24"], ["192.0.2.2/24"])

@@ -21,7 +21,7 @@ ALLOWANCE = 1.5
 def compare(case: Case) -> bool:
     small, large = case.size // 10, case.size
     samples: dict[Measure, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for _, size in turns({"small": small, "large": large}, case.rounds):
+    for _, size in turns({"small": small, "large": large}):
         with tempfile.TemporaryDirectory(prefix="ippserve-bench.") as folder:
             for measure, value in case.run(size, Path(folder)):
                 samples[measure][size].append(value)

@@ -36,7 +36,6 @@ class Case(NamedTuple):
     title: str
     size: int
     run: Callable[[int, Path], Figures]
-    rounds: int = 5
 
 
 class Session(Connection):
@@ -214,8 +213,8 @@ def waiting(size: int, folder: Path) -> Figures:
 
 
 CASES = {
-    "queues": Case("Queues", 1000, queues, rounds=3),
+    "queues": Case("Queues", 1000, queues),
     "history": Case("Finished jobs", 100_000, history),
-    "pending": Case("Pending jobs in one queue", 10_000, pending, rounds=1),
-    "waiting": Case("Clients in Get-Notifications", 1000, waiting, rounds=3),
+    "pending": Case("Pending jobs in one queue", 10_000, pending),
+    "waiting": Case("Clients in Get-Notifications", 1000, waiting),
 }

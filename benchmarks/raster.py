@@ -1,7 +1,6 @@
 """20 pages of PDF to PWG Raster in colour at 600 dpi, beside mutool and Ghostscript: `python benchmarks/raster.py`.
 
-Each run is a whole process that writes a file. A peer runs both as it comes and with its flag for threads. To keep
-the whole short, only ippserve and plain mutool on the generated document have five runs, and the rest have one.
+Each run is a whole process that writes a file. A peer runs both as it comes and with its flag for threads.
 """
 
 import os
@@ -9,8 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Collection
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from contest import US, race, report
@@ -51,7 +49,7 @@ def check(name: str, document: Path, output: Path) -> None:
             sys.exit(f"{name} wrote a page of {page.width} by {page.height} pixels of {page.bits_per_pixel} bits.")
 
 
-def contest(title: str, document: Path, repeated: Collection[str]) -> bool:
+def contest(title: str, document: Path) -> bool:
     output = document.with_suffix(".pwg")
     checked = set()
 
@@ -66,7 +64,7 @@ def contest(title: str, document: Path, repeated: Collection[str]) -> bool:
         return {title: PAGES / seconds}
 
     runs = {name: partial(run, name, command) for name, command in commands(document, output).items()}
-    medians = race({name: each if name in repeated else cache(each) for name, each in runs.items()})
+    medians = race(runs)
     return report(title, medians[title], "pages a second", "mutool", least=1)
 
 
@@ -74,10 +72,10 @@ def main() -> int:
     with tempfile.TemporaryDirectory(prefix="ippserve-bench.") as folder:
         document = Path(folder, "document.pdf")
         write_illustrated(document, PAGES)
-        results = [contest("Text and photographs to PWG Raster", document, repeated=(US, "mutool"))]
+        results = [contest("Text and photographs to PWG Raster", document)]
         if SAMPLE.exists():
             write_repeated(document, PAGES, SAMPLE)
-            results.append(contest(f"{SAMPLE.name} to PWG Raster, one run", document, repeated=()))
+            results.append(contest(f"{SAMPLE.name} to PWG Raster", document))
     return int(not all(results))
 
 

@@ -29,7 +29,7 @@ from ippserve.model.service import Access
 from ippserve.processing import Engine
 from ippserve.processing.reloading import ConfiguredQueues
 from ippserve.transport import Request, Response
-from ippserve.transport.messages import Authority
+from ippserve.transport.messages import Authority, is_loopback
 from ippserve.web.memory import Memory
 from ippserve.web.monitoring import Monitoring
 
@@ -133,10 +133,13 @@ class Server:
             nursery.start_soon(self._run_faults)
             if self.socket_printers:
                 nursery.start_soon(self.socket_printers.run)
-            if settings.dns_sd:
+            addresses = [each.getsockname()[:2] for each in self._listeners]
+            if settings.dns_sd and all(is_loopback(host) for host, _ in addresses):
+                log.debug("DNS-SD: nothing is announced, since the server listens only on loopback")
+            elif settings.dns_sd:
                 from ippserve.discovery import Announcer
 
-                announcer = Announcer(self.system, settings, [each.getsockname()[:2] for each in self._listeners])
+                announcer = Announcer(self.system, settings, addresses)
                 announcer.host_changed.listen(self._names.add)
                 nursery.start_soon(announcer.run)
             if self.publisher:

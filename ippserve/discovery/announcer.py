@@ -22,14 +22,14 @@ _PRINTER_EVENTS = {"printer-created", "printer-deleted", "printer-config-changed
 
 
 class Announcer:
-    """`addresses` are those of the listening sockets. The port of the first not on loopback is announced."""
+    """`addresses` are those of the listening sockets. One must not be on loopback, and its port is announced."""
 
     def __init__(self, system: System, settings: Settings, addresses: Iterable[Sequence[Any]]) -> None:
         self._system = system
         self._settings = settings
         listening = [(ip_address(address[0].partition("%")[0]), address[1]) for address in addresses]
         reachable = [(host, port) for host, port in listening if not host.is_loopback]
-        self._port: int = reachable[0][1] if reachable else 0
+        self._port: int = reachable[0][1]
         self._hosts = {host for host, port in reachable if port == self._port}
 
         name = (settings.server_name or "").removesuffix(".")
@@ -49,9 +49,6 @@ class Announcer:
 
     async def run(self) -> None:
         """Announce until cancelled, and then say goodbye. No failure here stops the server."""
-        if not self._hosts:
-            log.debug("DNS-SD: nothing is announced, since the server listens only on loopback")
-            return
         try:
             async with Changes() as changes:
                 while not any(interface.served(self._hosts) for interface in await read_interfaces()):

@@ -12,7 +12,9 @@ from ippserve.ipp.values import to_text, unpack, unpack_or_keep
 MAX_SIZE = 16 << 20
 MAX_DEPTH = 32
 _FIRST_VALUE_TAG = 0x10
-_COLLECTION, _END_OF_ATTRIBUTES = Tag.COLLECTION, GroupTag.END_OF_ATTRIBUTES
+_LONGEST_KEYWORD = 255
+"""A name is a keyword (RFC 8011 section 5.1.4). Caches go by names, so longer ones would swell them."""
+_COLLECTION, _MEMBER_ATTR_NAME, _END_OF_ATTRIBUTES = Tag.COLLECTION, Tag.MEMBER_ATTR_NAME, GroupTag.END_OF_ATTRIBUTES
 _INSIDE_COLLECTIONS = frozenset({Tag.MEMBER_ATTR_NAME, Tag.END_COLLECTION})
 _OCTETS_A_GROUP = 64
 """An empty group is one octet on the wire and hundreds in memory, so the limit on octets alone is not enough."""
@@ -46,6 +48,7 @@ class Decoder:
         """As much as has been read, from the header on: enough to answer a request that turns out malformed."""
         self._limit = limit
         self._unpack = unpack_or_keep if tolerant else unpack
+        self._longest_name = 0xFFFF if tolerant else _LONGEST_KEYWORD
         self._max_groups = max(1024, limit // _OCTETS_A_GROUP)
         self._buffer = bytearray()
         self._position = 0
@@ -120,6 +123,8 @@ class Decoder:
         if not self._levels:
             raise ValueError("an attribute comes before the first group tag")
         level = self._levels[-1]
+        if len(octets if tag == _MEMBER_ATTR_NAME else name) > self._longest_name:
+            raise ValueError(f"a name is longer than the limit of {self._longest_name} octets")
         if tag in _INSIDE_COLLECTIONS:
             if len(self._levels) == 1:
                 raise ValueError(f"{Tag(tag)} stands outside a collection")

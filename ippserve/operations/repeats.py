@@ -8,7 +8,9 @@ from ippserve.model import Service
 from ippserve.operations.exchange import Exchange, Violation
 from ippserve.transport import Request
 
-_MAX_ANSWERS = 64
+_ROOM = 2 << 20
+_OVERHEAD = 4 << 10
+"""About what the decoded messages of an answer take, beside its octets."""
 _MAX_SIZE = 128 << 10
 _REQUEST_ID = slice(4, 8)
 
@@ -27,6 +29,7 @@ class _Answer(NamedTuple):
     service: Service | None
     user: str | None
     violations: list[Violation]
+    size: int
     before_id: bytes
     after_id: bytes
 
@@ -36,6 +39,7 @@ class Repeats:
 
     def __init__(self) -> None:
         self._answers: dict[Hashable, _Answer] = {}
+        self._size = 0
         self._operations: set[bytes] = set()
         """Those that an answer was ever kept for. No other is worth a look-up."""
 
@@ -43,11 +47,13 @@ class Repeats:
         """`answer` is the response to the request in `octets`, as that `exchange` has worked it out."""
         request, response = exchange.request, exchange.response
         if request and response and request.request_id > 0 and exchange.size <= _MAX_SIZE:
-            if len(self._answers) >= _MAX_ANSWERS:
-                del self._answers[next(iter(self._answers))]
+            self._forget(key := _key(octets, exchange.http))
+            self._size += exchange.size + _OVERHEAD
+            while self._size > _ROOM:
+                self._forget(next(iter(self._answers)))
             self._operations.add(octets[2:4])
             outcome = request, response, exchange.service, exchange.user, exchange.violations
-            self._answers[_key(octets, exchange.http)] = _Answer(basis, *outcome, answer[:4], answer[8:])
+            self._answers[key] = _Answer(basis, *outcome, exchange.size, answer[:4], answer[8:])
 
     def answer(self, octets: bytes, exchange: Exchange) -> bytes | None:
         """The response, if one is kept and still holds. The exchange is then as if it had been worked out anew."""
@@ -60,9 +66,13 @@ class Repeats:
         request, response = kept.request, kept.response
         exchange.request = Message(request.code, request.groups, request_id, request.version)
         exchange.response = Message(response.code, response.groups, request_id, response.version)
-        exchange.service, exchange.user, exchange.size = kept.service, kept.user, len(octets) + len(kept.after_id) + 8
+        exchange.service, exchange.user, exchange.size = kept.service, kept.user, kept.size
         exchange.violations += kept.violations
         return b"".join((kept.before_id, octets[_REQUEST_ID], kept.after_id))
+
+    def _forget(self, key: Hashable) -> None:
+        if answer := self._answers.pop(key, None):
+            self._size -= answer.size + _OVERHEAD
 
 
 def _key(octets: bytes, http: Request) -> Hashable:

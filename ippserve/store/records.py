@@ -272,4 +272,4 @@ def _pack(*groups: Attributes) -> bytes:
 
 
 def _unpack(data: bytes) -> list[Attributes]:
-    return [Attributes(group) for group in decode(data, len(data)).groups]
+    return [Attributes(group) for group in decode(data, len(data), tolerant=True).groups]

@@ -30,6 +30,7 @@ class Spool:
         self._lock: int | None = None
         self.unconfirmed: dict[str, str] = {}
         """The second link of each file that no row names yet."""
+        self.durable_folders: set[str] = set()
         self.keeping = Batches(keep_all)
         self.found_full: Signal[[]] = Signal()
 

@@ -129,10 +129,7 @@ def keep_all(uploads: Sequence[Upload]) -> None:
                 by_folder.setdefault(upload._name[0], []).append(upload)
     for folder, written in by_folder.items():
         with _failing(*written):
-            if not os.path.isdir(path := spool.path_of(folder)):
-                with suppress(FileExistsError):
-                    os.mkdir(path, 0o700)
-                _sync_folder(spool, "")
+            _make_folder(spool, folder)
             for upload in written:
                 with _failing(upload):
                     upload._settle()
@@ -153,6 +150,17 @@ def _room_in(spool: "Spool") -> float:
     """Some file systems do not know their size."""
     status = os.statvfs(spool.directory)
     return status.f_bavail * status.f_frsize - _RESERVE if status.f_blocks else float("inf")
+
+
+def _make_folder(spool: "Spool", folder: str) -> None:
+    """That it is there does not say that it is durable: another thread may have made it a moment ago."""
+    if not os.path.isdir(path := spool.path_of(folder)):
+        spool.durable_folders.discard(folder)
+        with suppress(FileExistsError):
+            os.mkdir(path, 0o700)
+    if folder not in spool.durable_folders:
+        _sync_folder(spool, "")
+        spool.durable_folders.add(folder)
 
 
 def _sync_folder(spool: "Spool", folder: str) -> None:

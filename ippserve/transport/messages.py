@@ -78,7 +78,7 @@ class Request:
     @property
     def is_from_loopback(self) -> bool:
         """A reverse proxy connects from loopback for clients that are anywhere, and says so in these headers."""
-        return _is_loopback(self.peer) and "forwarded" not in self.headers and "x-forwarded-for" not in self.headers
+        return is_loopback(self.peer) and "forwarded" not in self.headers and "x-forwarded-for" not in self.headers
 
 
 @dataclass(slots=True)
@@ -122,8 +122,8 @@ def path_of(uri: str) -> str:
 
 
 @lru_cache(maxsize=256)
-def _is_loopback(host: str) -> bool:
-    address = ip_address(host)
+def is_loopback(host: str) -> bool:
+    address = ip_address(host.partition("%")[0])
     return ((isinstance(address, IPv6Address) and address.ipv4_mapped) or address).is_loopback
 
 

@@ -84,6 +84,7 @@ def test_a_repeated_name_is_kept_and_the_first_is_found():
         (request(field(0x33, "x", 1)), "rangeOfInteger needs 8"),
         (request(field(0x35, "x", b"\0\2en\0\5abc")), "do not add up"),
         (request(field(0x36, "x", b"")), "do not add up"),
+        (request(field(0x44, "x" * 256, b"a")), "a name is longer than the limit of 255 octets"),
         (request(field(0x34, "x")), "no endCollection"),
         (request(field(0x34, "x"), field(0x21, "y", 1)), "no endCollection"),
         (request(field(0x37)), "outside a collection"),

@@ -241,5 +241,5 @@ def test_the_directives_must_be_complete_and_well_formed(tmp_path):
 
 def test_nothing_of_ldap_is_loaded_without_a_directory(serve):
     log = serve(env={"PYTHONPROFILEIMPORTTIME": "1"}).log
-    assert "ippserve.discovery" in log
+    assert "ippserve.server" in log
     assert not re.search(r"\|.*(ldap3|discovery\.ldap)", log)

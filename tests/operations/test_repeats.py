@@ -12,11 +12,12 @@ from ippserve import operations
 from ippserve.config import load_directory
 from ippserve.config.settings import Address
 from ippserve.ipp import Attribute, Group, GroupTag, decode, encode
+from ippserve.model.service import Access
 from ippserve.operations.repeats import Repeats
 from ippserve.server import Server
 from ippserve.transport import Request
 from ippserve.transport.messages import Authority
-from tests.support.asking import REMOTE, message
+from tests.support.asking import message
 
 QUEUES = {
     "a": "",
@@ -25,7 +26,13 @@ QUEUES = {
 }
 PATHS = ["/ipp/print", "/ipp/system", *(f"/ipp/print/{name}" for name in (*QUEUES, "new"))]
 REQUESTED = [None, ["printer-state", "printer-state-reasons"], ["all", "printer-type"], "job-template"]
-HEADERS = [{}, REMOTE, {"host": "localhost:9"}, {"transfer-encoding": "chunked"}, {"content-type": ""}]
+CIRCUMSTANCES = [{"secure": True}, {"peer": "192.0.2.7"}, {"port": 8631}, {"cut": 40}]
+HEADERS = [
+    {"forwarded": "for=192.0.2.7"},
+    {"host": "localhost:9"},
+    {"transfer-encoding": "chunked"},
+    {"content-type": ""},
+]
 SWITCHES = "Pause-Printer Resume-Printer Disable-Printer Enable-Printer Hold-New-Jobs Restart-Printer Purge-Jobs"
 
 
@@ -39,18 +46,16 @@ class World:
         self.exchanges = []
         server.services.exchanges.listen(self.exchanges.append)
 
-    async def post(self, octets, path="/ipp/system", headers=(), secure=False, services=None):
-        pieces = [b"", octets]
+    async def post(
+        self, octets, path, headers=(), *, secure=False, peer="127.0.0.1", port=631, cut=None, services=None
+    ):
+        pieces = [b"", octets[cut:], octets[:cut]] if cut else [b"", octets]
 
         async def receive_some():
             return pieces.pop()
 
-        headers = {
-            "host": "localhost",
-            "content-type": "application/ipp",
-            **{k.lower(): v for k, v in dict(headers).items()},
-        }
-        http = Request("POST", path, headers, "127.0.0.1", Authority("127.0.0.1", 631), receive_some, None, secure)
+        headers = {"host": "localhost", "content-type": "application/ipp", **dict(headers)}
+        http = Request("POST", path, headers, peer, Authority("127.0.0.1", port), receive_some, None, secure)
         response = await operations.answer(services or self.server.services, http)
         return response.status, response.body
 
@@ -59,12 +64,14 @@ class World:
         return decode(body)
 
     async def change_something(self):
+        for rule in [each for each in self.server.faults.rules if each.is_of_protocol]:
+            self.server.faults.remove(rule.id)
         choice, word = self.random.choice, f"word{self.random.randrange(3)}"
         path, system = choice(PATHS[2:]), "/ipp/system"
         number = self.random.randint(1, 5)
         if self.random.random() < 0.1:
             self.now += choice([0.3, 0.7, 60])
-        match self.random.randrange(14):
+        match self.random.randrange(16):
             case 0 | 1:
                 await self.ask(path, choice(SWITCHES.split()))
             case 2:
@@ -96,6 +103,13 @@ class World:
                 await self.allocate_strings(choice(["fr", "en"]), choice([1, 2]))
             case 13:
                 await self.ask(path, "Print-Job", document_format="application/postscript", data=b"%!PS\n")
+            case 14 if printer := self.server.system.printer_at("/ipp/print/b"):
+                # As a reload does while a job is in hand.
+                printer.access = Access(needs_password=not printer.access.needs_password)
+            case 15:
+                self.server.faults.add(
+                    {"fault": "status", "status": "server-error-busy", "operation": "Get-Printer-Attributes"}
+                )
         await trio.testing.wait_all_tasks_blocked()
 
     async def allocate_strings(self, language, printer_id):
@@ -117,7 +131,7 @@ class World:
         choice = self.random.choice
         path, language = choice(PATHS), choice(["en", "fr", "en-US"])
         request = message(
-            f"{choice(['ipp', 'ipps'])}://localhost{path}",
+            f"{choice(['ipp://localhost', 'ipps://localhost', 'ipp://elsewhere', 'other://localhost'])}{path}",
             "Get-Printer-Attributes",
             version=choice([(1, 1), (2, 0)]),
             requested_attributes=choice([None, *REQUESTED]),
@@ -128,12 +142,15 @@ class World:
     async def compare(self, request, path):
         """Returns whether the answer was one that had been kept."""
         request.request_id = self.random.choice([0, *range(1, 30)])
-        how = encode(request), path, self.random.choice([{}] * 20 + HEADERS), self.random.random() < 0.05
-        given = await self.post(*how)
+        how = encode(request), path, self.random.choice([{}] * 20 + HEADERS)
+        circumstances = self.random.choice([{}] * 10 + CIRCUMSTANCES)
+        given = await self.post(*how, **circumstances)
         kept = {printer: printer.cache for printer in self.server.system.printers.values()}
         for printer in kept:
             printer.cache = {}
-        assert given == await self.post(*how, services=replace(self.server.services, repeats=Repeats()))
+        assert given == await self.post(
+            *how, **circumstances, services=replace(self.server.services, repeats=Repeats())
+        )
         for printer, cache in kept.items():
             printer.cache = cache
         first, second = self.exchanges[-2:]
@@ -149,10 +166,10 @@ async def test_a_kept_answer_is_never_stale(tmp_path, seed):
     settings = replace(load_directory(tmp_path).settings, listen=[Address("127.0.0.1", 0)], dns_sd=False)
     with ExitStack() as resources:
         world = World(Server(settings, resources), seed)
-        queries, repeated = [world.any_query() for _ in range(12)], 0
+        queries, repeated = [world.any_query() for _ in range(16)], 0
         async with trio.open_nursery() as nursery:
             nursery.start_soon(world.server.run)
-            for _ in range(80):
+            for _ in range(100):
                 await world.change_something()
                 for query in queries:
                     repeated += await world.compare(*query)

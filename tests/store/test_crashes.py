@@ -124,7 +124,7 @@ async def test_documents_that_share_a_sync_fail_alone(tmp_path, monkeypatch):
                 nursery.start_soon(attempt, number)
         spool.confirm(kept := [each for each in outcomes.values() if isinstance(each, str)])
 
-    assert synced == [*(f".incoming/{number}" for number in range(1, 6)), "q"]
+    assert synced == [".", *(f".incoming/{number}" for number in range(1, 6)), "q"]
     assert (len(kept), files(tmp_path)) == (4, sorted(kept))
 
 

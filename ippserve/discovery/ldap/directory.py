@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from enum import IntEnum
 from importlib.util import find_spec
-from ipaddress import IPv6Address, ip_address
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from ippserve.config.settings import Ldap, LdapAddress
 from ippserve.discovery.ldap.entries import Entry
 from ippserve.transform.formats import marked_charset
+from ippserve.transport.messages import is_loopback
 
 TIMEOUT = 10
 """The seconds for which a directory may stay silent."""
@@ -126,11 +126,6 @@ def _trusting(ca_file: Path | None) -> ssl.SSLContext:
         return ssl.create_default_context(cafile=ca_file)
     except OSError as error:
         raise DirectoryError(f"cannot use {ca_file}: {error.strerror}; name certificates in PEM") from None
-
-
-def is_loopback(address: str) -> bool:
-    parsed = ip_address(address.partition("%")[0])
-    return ((isinstance(parsed, IPv6Address) and parsed.ipv4_mapped) or parsed).is_loopback
 
 
 def needs_tls(peer: str, login: Login | None) -> bool:

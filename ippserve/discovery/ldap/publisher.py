@@ -15,7 +15,6 @@ from ippserve.discovery.ldap.directory import (
     DirectoryError,
     EntryError,
     Login,
-    is_loopback,
     read_password,
     require_library,
 )
@@ -27,6 +26,7 @@ from ippserve.model.description import describe_printer
 from ippserve.model.description.printers import STATUS
 from ippserve.model.description.tables import computed
 from ippserve.model.events import PARENT_EVENTS
+from ippserve.transport.messages import is_loopback
 
 log = logging.getLogger(__name__)
 

@@ -99,7 +99,7 @@ def basis_of(it: Printer) -> tuple[object, ...]:
     now = system.clock.now()
     return (
         (system.revision, it.revision, it.config_changes, it.configured_at, it.operator_spoke_at),
-        (it.state, it.reasons, it.message, it.switches.is_accepting, it.state_changed_at),
+        (it.access, it.state, it.reasons, it.message, it.switches.is_accepting, it.state_changed_at),
         (len(it.jobs), totals.impressions_completed, totals.media_sheets_completed),
         (int(now), int(now - system.clock.started)),
         ((it.own_resources or it.resource_ids) and [(each.id, each.name) for each in it.resources]) or None,
