@@ -94,10 +94,10 @@ def _collect_garbage_sooner() -> None:
     """A job and its documents refer to each other, so only a full collection frees one that has waited in a queue.
 
     By default thousands pile up before that, and the process keeps the memory of the largest pile. Full collections
-    are cheap once what start-up has made is left out of them.
+    are cheap once what start-up has made is left out of them. Young ones can wait until the requests in hand are over.
     """
     gc.freeze()
-    gc.set_threshold(*gc.get_threshold()[:2], 0)
+    gc.set_threshold(5000, 2, 0)
 
 
 def _state_home() -> Path | None:

@@ -49,6 +49,8 @@ class Reply:
     """The document that follows the attributes."""
     basis: Basis | None = None
     """For a reply that anyone may have, and that may be given again."""
+    is_stored: bool = False
+    """The handler has seen its changes to the disk. A later commit is of other requests, and so is its failure."""
 
     def add(self, tag: int, attributes: Iterable[Attribute]) -> None:
         self.groups.append(Group(tag, attributes))

@@ -180,5 +180,6 @@ async def _acknowledge(call: Call[object], job: Job) -> None:
         if not job.is_finished:
             job.abort("The job could not be stored.")
         raise
+    call.reply.is_stored = True
     call.reply.add(GroupTag.JOB, call.unsealed(job.seal, describe_job(job, call.origin, _JOB_IN_RESPONSE)))
     call.reply.groups.sort(key=lambda group: group.tag)  # the job comes first (RFC 3995 section 11.1.3)

@@ -172,7 +172,7 @@ async def _perform(
         call.tolerate(*find_breaches(http, request, operation, service))
     if pending := operation.handler(call):
         await pending
-    if not operation.changes_nothing:
+    if not (operation.changes_nothing or reply.is_stored):
         await services.store.flush()
 
 

@@ -12,6 +12,10 @@ from pathlib import Path
 import pytest
 
 from ippserve.ipp import GroupTag, JobState, encode
+from ippserve.model import Job
+from ippserve.store import Store
+from ippserve.store.errors import DiskFull
+from ippserve.testing import VirtualPrinter
 from tests.support.asking import Wire, ask, finished, jobs_of, message, ok, printer_of, status, submit, until
 from tests.support.requirements import require, unavailable
 from tests.support.server import Server
@@ -90,6 +94,26 @@ def test_documents_leave_room_for_the_queue_to_go_on(small):
     ok(uri, "Release-Job", job_id=earlier)
     assert finished(uri, earlier)["job-state"] == JobState.COMPLETED
     assert is_full(uri)
+
+
+def test_a_stored_job_is_acknowledged_though_the_next_commit_fails(monkeypatch):
+    """A client that is told otherwise sends it again, and it prints twice."""
+    commit, stored = Store._commit, []
+
+    async def commit_until_a_job_is_stored(store):
+        if stored:
+            raise DiskFull("another request's change has no room")
+        jobs = [each for each in store._unsaved if isinstance(each, Job)]
+        await commit(store)
+        if jobs:
+            stored.extend(jobs)
+            store._note()
+
+    monkeypatch.setattr(Store, "_commit", commit_until_a_job_is_stored)
+    with VirtualPrinter() as printer:
+        assert status(ask(printer.uri, "Print-Job", data=b"Hi\n", job=HELD)) == "successful-ok"
+        assert len(stored) == 1
+        assert status(ask(printer.uri, "Pause-Printer")) == "server-error-temporary-error"
 
 
 def test_running_out_of_descriptors_harms_no_job(serve, tmp_path):
