@@ -11,7 +11,7 @@ from ippserve.config.problems import Report, quoted, suggest
 from ippserve.config.readers import is_host
 from ippserve.config.settings import QueueSettings, ServiceType
 from ippserve.config.source import Argument
-from ippserve.config.special_names import ALWAYS_LIVE
+from ippserve.config.special_names import ALWAYS_LIVE, FROM_DIRECTIVES
 from ippserve.ipp import Attribute, Attributes
 
 SCHEMES = ("socket", "appsocket", "ipp", "ipps", "ippfax", "file")
@@ -36,7 +36,7 @@ def build_queue(
     _warn_of_repeats(entries, report)
     _check_attributes(entries, report, verbatim=fields.get("verbatim", False))
     if not fields.get("verbatim"):
-        _warn_of_live_attributes(entries, report)
+        _warn_of_ignored_attributes(entries, report)
     for entry in entries:
         if entry.directive.field == "device_uris":
             _check_device(entry, report, owned="command" in fields)
@@ -85,12 +85,16 @@ def _check_attributes(entries: list[Entry], report: Report, *, verbatim: bool) -
             report.warn(where, f"{directive.name} is ignored; it needs Verbatim Yes")
 
 
-def _warn_of_live_attributes(entries: list[Entry], report: Report) -> None:
-    """Once, since a file from `ipptool --ippserver` has them all."""
+def _warn_of_ignored_attributes(entries: list[Entry], report: Report) -> None:
+    """Once for each kind, since a file from `ipptool --ippserver` has them all."""
     names = {name_of(value): where for directive, value, where in entries if directive.name == "Attr"}
     if live := [name for name in names if name in ALWAYS_LIVE]:
         advice = "remove each, and set a state with InitialState or a fault"
         report.warn(names[live[0]], f"Attr is ignored for what the server works out ({', '.join(live)}); {advice}")
+    if set_elsewhere := [name for name in names if name in FROM_DIRECTIVES]:
+        directives = ", ".join(FROM_DIRECTIVES[name] for name in set_elsewhere)
+        message = f"Attr is ignored for {', '.join(set_elsewhere)}; use {directives} in system.conf"
+        report.warn(names[set_elsewhere[0]], message)
 
 
 def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) -> None:

@@ -35,6 +35,17 @@ ALWAYS_LIVE = frozenset(
 )
 """The server works these out for each request."""
 
+FROM_DIRECTIVES = {
+    "job-k-octets-supported": "MaxDocumentSize",
+    "reference-uri-schemes-supported": "FileDirectory",
+    **{
+        f"{kind.lower()}-privacy-{part.lower()}": f"{kind}Privacy{part}"
+        for kind in ("Document", "Job", "Subscription")
+        for part in ("Attributes", "Scope")
+    },
+}
+"""Each follows from this directive of `system.conf`."""
+
 FOR_LDAP = (
     "printer-aliases",
     "printer-current-operator",

@@ -1,7 +1,11 @@
 """`Attr` lines for what the server works out, and for what only LDAP has."""
 
-from ippserve.config.special_names import ALWAYS_LIVE, FOR_LDAP
+from ippserve.client.guard import Guard
+from ippserve.config.directives import DIRECTIVES
+from ippserve.config.settings import Settings
+from ippserve.config.special_names import ALWAYS_LIVE, FOR_LDAP, FROM_DIRECTIVES
 from ippserve.model.description.printers import STATUS
+from ippserve.operations.provided import printer_provides
 from tests.support.docs import DOCS, sections
 
 LIVE = "Attr text printer-info Hall\nAttr enum printer-state stopped\nAttr integer queued-job-count 3\n"
@@ -15,6 +19,18 @@ def test_live_attributes_give_one_warning(conf):
     _, (warning,) = conf.load(LIVE)
     assert "lab.conf:2" in warning
     assert "(printer-state, queued-job-count)" in warning
+
+
+def test_the_names_that_follow_from_directives_are_those_that_the_server_provides():
+    settings = Settings(queues=[])
+    assert set(printer_provides(settings, Guard(), has_proxies=False)) == {*FROM_DIRECTIVES, "operations-supported"}
+    assert set(FROM_DIRECTIVES.values()) <= {each.name for each in DIRECTIVES}
+
+
+def test_an_attribute_that_follows_from_a_directive_names_it(conf):
+    _, (warning,) = conf.load("Attr text printer-info Hall\nAttr rangeOfInteger job-k-octets-supported 0-10\n")
+    assert "lab.conf:2" in warning
+    assert "job-k-octets-supported; use MaxDocumentSize in system.conf" in warning
 
 
 def test_a_verbatim_queue_may_recite_them(conf):
