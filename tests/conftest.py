@@ -27,8 +27,15 @@ settings.load_profile("quick")
 def state_home(tmp_path_factory):
     """Certificates and their pins never go into the real home directory."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
-        yield
+        patch.setenv("XDG_STATE_HOME", str(home := tmp_path_factory.mktemp("state")))
+        yield home
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_pins(state_home):
+    """A free port may be one that an earlier test's server had, with another certificate."""
+    for pin in state_home.glob("ippserve/certificates/*.pem"):
+        pin.unlink(missing_ok=True)
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,8 @@ import os
 import ssl
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -37,10 +38,7 @@ class Pin:
 
     def __init__(self, endpoint: Endpoint, folder: str | os.PathLike[str] | None = None) -> None:
         self._uri = endpoint.uri
-        state = os.environ.get("XDG_STATE_HOME", "")
-        home = Path(state if os.path.isabs(state) else os.path.expanduser("~/.local/state"))
-        host = quote(endpoint.host.removesuffix("."), safe="")
-        self._path = Path(folder or home / "ippserve/certificates") / f"{host}_{endpoint.port}.pem"
+        self._path = _pin_file(endpoint.host, endpoint.port, folder)
 
     def note(self, certificate: bytes) -> None:
         """Keep one that the system trusts, so that an impostor's cannot later pass for a first use."""
@@ -83,6 +81,25 @@ class Pin:
             new = Path(directory, "pin")
             new.write_text(ssl.DER_cert_to_PEM_cert(certificate), "ascii")
             new.replace(self._path)
+
+
+@contextmanager
+def pinning_briefly(port: int) -> Iterator[None]:
+    """Forget what the block has pinned for a port on loopback, whose next owner would look like an impostor."""
+    files = [_pin_file(host, port) for host in ("localhost", "127.0.0.1", "::1")]
+    new = [each for each in files if not os.path.exists(each)]
+    try:
+        yield
+    finally:
+        for file in new:
+            with suppress(OSError):
+                file.unlink()
+
+
+def _pin_file(host: str, port: int, folder: str | os.PathLike[str] | None = None) -> Path:
+    state = os.environ.get("XDG_STATE_HOME", "")
+    home = Path(state if os.path.isabs(state) else os.path.expanduser("~/.local/state"))
+    return Path(folder or home / "ippserve/certificates") / f"{quote(host.removesuffix('.'), safe='')}_{port}.pem"
 
 
 def _is_renewal(old: bytes, new: bytes) -> bool:

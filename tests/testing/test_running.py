@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import trio
 
-from ippserve.client import AsyncClient
+from ippserve.client import AsyncClient, Client
 from ippserve.testing import VirtualPrinter
 from tests.testing import my_client
 
@@ -40,6 +40,17 @@ def test_nothing_is_left_behind(leaves_nothing, note):
         my_client.print(printer.uri, note)
         assert printer.wait_for_job().state == "completed"
         assert printer.ca_file.exists()
+
+
+def test_its_certificate_is_forgotten_so_that_the_next_printer_on_its_port_is_trusted(state_home):
+    pins = state_home / "ippserve/certificates"
+    with VirtualPrinter(tls=True) as printer:
+        for host in "127.0.0.1", "localhost":
+            with Client(printer.uri.replace("127.0.0.1", host)) as client:
+                client.attributes()
+        assert len(list(pins.iterdir())) == 2
+        (another := pins / "127.0.0.1_631.pem").touch()
+    assert list(pins.iterdir()) == [another]
 
 
 def test_nothing_is_left_behind_by_a_start_that_fails(leaves_nothing, tmp_path):
