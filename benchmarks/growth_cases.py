@@ -137,7 +137,7 @@ def history(size: int, folder: Path) -> Figures:
         session.wait_for(session.print("Report", TEXT))
     _multiply(folder / "spool/ippserve.db", 3, size)
     with started(folder) as session:
-        yield Measure("Start, which checks every page", 10), session.start_ms
+        yield Measure("Start"), session.start_ms
         latest = {"which-jobs": "completed", "limit": LIMIT}
         for name, count, operation in (
             ("Get-Jobs with a limit", LIMIT, latest),
