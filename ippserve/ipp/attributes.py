@@ -107,6 +107,8 @@ class Attribute:
         return self._encoded
 
     def _encode_as(self, name: str) -> bytes:
+        if len(self.tags) == 1 and (tag := self.tags[0]) != _COLLECTION:
+            return _heading(tag, name) + counted(pack(tag, self.values[0]))
         parts: list[bytes] = []
         for tag, value in self.items():
             parts.append(_heading(tag, name))
@@ -150,8 +152,12 @@ class Attributes(MutableMapping[str, Any]):
                 self._with_repeats = attributes._with_repeats and attributes._with_repeats.copy()
                 return
             attributes = [_as_attribute(name, value) for name, value in attributes.items()]
+        by_name = self._by_name
         for attribute in attributes:
-            self.append(attribute)
+            if attribute.name in by_name or self._with_repeats:
+                self.append(attribute)
+            else:
+                by_name[attribute.name] = attribute
 
     def attribute(self, name: str) -> Attribute | None:
         """An attribute with its tags."""

@@ -1,13 +1,14 @@
 """Octets to a message, with no I/O."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from ippserve.ipp.attributes import Attribute, Attributes
 from ippserve.ipp.codes import GroupTag, Tag
 from ippserve.ipp.errors import DecodeError, MessageTooLarge
 from ippserve.ipp.message import HEADER, Group, Message
-from ippserve.ipp.values import to_text, unpack, unpack_or_keep
+from ippserve.ipp.values import STRING_TAGS, to_text, unpack, unpack_or_keep
 
 MAX_SIZE = 16 << 20
 MAX_DEPTH = 32
@@ -16,6 +17,7 @@ _LONGEST_KEYWORD = 255
 """A name is a keyword (RFC 8011 section 5.1.4). Caches go by names, so longer ones would swell them."""
 _COLLECTION, _MEMBER_ATTR_NAME, _END_OF_ATTRIBUTES = Tag.COLLECTION, Tag.MEMBER_ATTR_NAME, GroupTag.END_OF_ATTRIBUTES
 _INSIDE_COLLECTIONS = frozenset({Tag.MEMBER_ATTR_NAME, Tag.END_COLLECTION})
+_STRINGS = STRING_TAGS - _INSIDE_COLLECTIONS
 _OCTETS_A_GROUP = 64
 """An empty group is one octet on the wire and hundreds in memory, so the limit on octets alone is not enough."""
 
@@ -54,6 +56,8 @@ class Decoder:
         self._position = 0
         self._attribute_start = 0
         self._levels: list[_Level] = []
+        self._latest = ""
+        """The name of this group's latest attribute."""
 
     @property
     def size(self) -> int:
@@ -86,7 +90,7 @@ class Decoder:
         raise DecodeError(f"the message ends before its end-of-attributes-tag{self._where()}")
 
     def _where(self) -> str:
-        name = self._levels and self._levels[0].name
+        name = self._latest
         return f', at octet {self._position}, in or after "{name[:80]}"' if name else f", at octet {self._position}"
 
     def _read(self, message: Message) -> bool:
@@ -95,7 +99,7 @@ class Decoder:
             tag = buffer[start]
             if tag < _FIRST_VALUE_TAG:
                 self._finish_attribute()
-                self._position += 1
+                self._position, self._latest = start + 1, ""
                 if tag == _END_OF_ATTRIBUTES:
                     message.data = bytes(memoryview(buffer)[self._position :])
                     return True
@@ -109,14 +113,29 @@ class Decoder:
             end = name_end + 2 + (buffer[name_end] << 8 | buffer[name_end + 1])
             if end > size:
                 break
-            self._take(tag, bytes(buffer[start + 3 : name_end]), bytes(buffer[name_end + 2 : end]))
+            # Most attributes are one short string. It has no second value if a delimiter or another name follows.
+            if (
+                tag in _STRINGS
+                and name_end > start + 3
+                and end - start <= _LONGEST_KEYWORD
+                and len(self._levels) == 1
+                and end < size
+                and (buffer[end] < _FIRST_VALUE_TAG or (end + 2 < size and buffer[end + 2]))
+            ):
+                level, attribute = self._levels[0], _one_string(bytes(buffer[start:end]))
+                if level.name is not None:
+                    self._finish_attribute()
+                level.into.append(attribute)
+                self._latest = attribute.name
+            else:
+                self._take(tag, bytes(buffer[start + 3 : name_end]), bytes(buffer[name_end + 2 : end]))
             self._position = end
         return False
 
     def _finish_attribute(self) -> None:
         if len(self._levels) > 1:
             raise ValueError("a collection has no endCollection")
-        if self._levels:
+        if self._levels and self._levels[0].name is not None:
             self._levels[0].finish_attribute(bytes(self._buffer[self._attribute_start : self._position]))
 
     def _take(self, tag: int, name: bytes, octets: bytes) -> None:
@@ -136,7 +155,8 @@ class Decoder:
             return
         if name:
             self._finish_attribute()
-            level.name, self._attribute_start = to_text(name), self._position
+            level.name = self._latest = to_text(name)
+            self._attribute_start = self._position
         elif level.name is None:
             raise ValueError("a value has no name")
         if tag != _COLLECTION:
@@ -146,6 +166,13 @@ class Decoder:
         else:
             self._levels.append(_Level(Attributes()))
             level.values.append((tag, self._levels[-1].into))
+
+
+@lru_cache(maxsize=256)
+def _one_string(encoded: bytes) -> Attribute:
+    """Clients send much the same in every request, and an attribute never changes, so their jobs can share it."""
+    name_end = 3 + encoded[2]
+    return Attribute.tagged(to_text(encoded[3:name_end]), [(encoded[0], to_text(encoded[name_end + 2 :]))], encoded)
 
 
 def decode(data: bytes, limit: int = MAX_SIZE, *, tolerant: bool = False) -> Message:

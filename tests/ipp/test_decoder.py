@@ -183,3 +183,28 @@ any_field = st.builds(
 @given(st.lists(any_field, max_size=8))
 def test_fields_in_any_order_are_refused_or_kept_whole(fields):
     assert refused_or_kept_whole(request(field(0x21, "first", 1), *fields))
+
+
+def outcome(pieces):
+    decoder = Decoder()
+    try:
+        message = next(filter(None, map(decoder.feed, [*pieces, b""])))
+    except DecodeError as error:
+        return str(error)
+    return [(each.tag, described(each), [it.encode() for it in each.attributes()]) for each in message.groups]
+
+
+string_field = st.builds(
+    field,
+    st.sampled_from([Tag.KEYWORD, Tag.NAME]),
+    st.sampled_from(["", "x", "y", "n" * 249, "n" * 256]),
+    st.sampled_from([b"", b"a", b"\xff", b"a" * 256]),
+)
+
+
+@given(st.lists(string_field | string_field | any_field | st.just(b"\x02"), max_size=8), st.integers(0, 3))
+def test_the_short_cut_for_one_string_changes_nothing(fields, cut):
+    """It has to see what follows the string, and so is never taken when the octets come one by one."""
+    octets = request(*fields)
+    octets = octets[: len(octets) - cut]
+    assert outcome([octets]) == outcome(octets[at : at + 1] for at in range(len(octets)))
