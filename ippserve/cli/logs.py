@@ -3,10 +3,11 @@
 import logging
 import os
 import sys
+import time
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
-_LINE, _TIME = "%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"
 _SYSLOG_PRIORITIES = {"CRITICAL": 2, "ERROR": 3, "WARNING": 4, "INFO": 6}
 _SYSLOG_DEBUG = 7
 
@@ -26,6 +27,16 @@ class OneLineFormatter(logging.Formatter):
         return line if line.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
 
 
+class TimedFormatter(OneLineFormatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return f"{_time_at(int(record.created))} {record.levelname} {record.message}"
+
+
+@lru_cache(maxsize=1)
+def _time_at(second: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S%z", time.localtime(second))
+
+
 class _JournalFormatter(OneLineFormatter):
     """The journal adds the time, and takes the priority from a prefix: sd-daemon(3)."""
 
@@ -39,7 +50,10 @@ def log_to(file: Path | None, level: str) -> None:
         handler = _file_handler(file) if file else logging.StreamHandler()
     except OSError as error:
         raise LogError(f"cannot write to the LogFile {file}: {error.strerror}") from None
-    handler.setFormatter(_JournalFormatter() if not file and _stderr_is_journal() else OneLineFormatter(_LINE, _TIME))
+    handler.setFormatter(_JournalFormatter() if not file and _stderr_is_journal() else TimedFormatter())
+    # No line says where it comes from, so that is not to be found out: "Optimization" in the Logging HOWTO.
+    logging._srcfile = None
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     root = logging.getLogger()
     earlier = [each for each in root.handlers if isinstance(each.formatter, OneLineFormatter)]
     root.addHandler(handler)

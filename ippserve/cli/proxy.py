@@ -16,7 +16,7 @@ import trio
 
 from ippserve import __version__
 from ippserve.cli.ctl.output import printable, say
-from ippserve.cli.logs import OneLineFormatter
+from ippserve.cli.logs import TimedFormatter
 from ippserve.client import trust
 from ippserve.client.endpoint import Endpoint
 from ippserve.proxy import LocalQueue, Login, Proxy, Refused
@@ -132,7 +132,7 @@ def _state_directory(uri: str, device_uri: str) -> Path:
 
 def _start_logging(verbosity: int) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(OneLineFormatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
+    handler.setFormatter(TimedFormatter())
     logging.getLogger().addHandler(handler)
     logging.getLogger("ippserve").setLevel((logging.WARNING, logging.INFO, logging.DEBUG)[min(verbosity, 2)])
 

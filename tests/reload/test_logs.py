@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from ippserve.cli.logs import OneLineFormatter
+from ippserve.cli.logs import OneLineFormatter, TimedFormatter
 from tests.reload.signalling import wait_for
 
 
@@ -25,6 +25,13 @@ def test_neither_a_message_nor_a_traceback_starts_a_line():
     error = ValueError("two\nlines")
     record = logging.makeLogRecord({"msg": "a\nb\x1b", "exc_info": (ValueError, error, None)})
     assert OneLineFormatter().format(record) == r"a\nb\x1b\nValueError: two\nlines"
+
+
+def test_a_line_has_the_time_of_its_own_record():
+    plain = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z")
+    for moment in 1e9, 1e9 + 0.9, 1e9 + 1, 1e9:
+        record = logging.makeLogRecord({"msg": "job %d", "args": (7,), "levelname": "INFO", "created": moment})
+        assert TimedFormatter().format(record) == plain.format(record)
 
 
 @pytest.mark.parametrize("is_ours", [True, False])
