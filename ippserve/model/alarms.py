@@ -22,7 +22,10 @@ def set_alarms(job: "Job") -> None:
         (_end_delay, holds.end_of_delay(job) if DELAYED in job.reasons else None),
         (_overrun, job.started_at + allowed if allowed and job.started_at else None),
     ):
-        clock.set_alarm((job.id, action), moment, partial(action, job))
+        if moment is None:
+            clock.clear_alarm((job.id, action))
+        else:
+            clock.set_alarm((job.id, action), moment, partial(action, job))
 
 
 def _time_out(job: "Job") -> None:

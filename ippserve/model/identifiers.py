@@ -2,8 +2,8 @@
 
 import os
 import random
-from uuid import UUID
 
+_FIXED, _VERSION_AND_VARIANT = 0xF000_C000 << 48, 0x4000_8000 << 48
 # They need to differ, and not to be secret. `uuid4` asks the system each time, and lets go of the GIL to do so.
 _random = random.Random()
 if hasattr(os, "register_at_fork"):
@@ -11,4 +11,6 @@ if hasattr(os, "register_at_fork"):
 
 
 def new_uuid() -> str:
-    return UUID(int=_random.getrandbits(128), version=4).urn
+    """Of version 4 (RFC 9562 section 5.4)."""
+    digits = f"{_random.getrandbits(128) & ~_FIXED | _VERSION_AND_VARIANT:032x}"
+    return f"urn:uuid:{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"

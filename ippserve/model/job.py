@@ -161,7 +161,7 @@ class Job:
         self._enter(PENDING)
         self.announce("job-created", "created")
         for document in self.documents:
-            self.announce("document-created", "created", document)
+            self._emit("document-created", "created", document)
         if self.is_fetchable:
             self.announce(FETCHABLE, "can be fetched")
 
@@ -373,10 +373,13 @@ class Job:
 
     def announce(self, event: str, text: str, document: Document | None = None) -> None:
         self._settle()
-        subject = f"Document {document.number} of job {self.id}" if document else f"Job {self.id}"
-        self.printer.system.announce(Event(event, f"{subject} {text}.", self.printer, self, document))
+        self._emit(event, text, document)
         self.printer.update_state()
         self.changed.emit()
+
+    def _emit(self, event: str, text: str, document: Document | None) -> None:
+        subject = f"Document {document.number} of job {self.id}" if document else f"Job {self.id}"
+        self.printer.system.announce(Event(event, f"{subject} {text}.", self.printer, self, document))
 
     @property
     def _transitions(self) -> dict[str, JobState]:

@@ -236,13 +236,14 @@ class Printer(Service):
         """Media that the job asks for and that is not loaded."""
         if not self._knows_its_media:
             return None
-        tickets = job.ticket, *(document.ticket for document in job.unprinted()), *job.ticket.all("overrides")
+        tickets = [job.ticket, *[document.ticket for document in job.unprinted()], *job.ticket.all("overrides")]
+        tickets = [each for each in tickets if "media" in each or "media-col" in each]
         empty = self.hardware.empty_trays
         for ticket in tickets:
             if (source := ticket.first("media-col", {}).get("media-source")) in empty:
                 return f"paper in {source}"
         if empty and not any(map(media.both_forms, tickets)) and (default := self.attributes.first("media-default")):
-            tickets = (Attributes({"media": default}),)
+            tickets = [Attributes({"media": default})]
         return next(filter(None, (media.missing(ticket, self.attributes) for ticket in tickets)), None)
 
     # Output devices

@@ -12,6 +12,7 @@ from ippserve.ipp.values import INTEGER_TAGS, LOCALIZED_TAGS, OUT_OF_BAND, STRIN
 from ippserve.model import media, periods
 
 _WITHOUT_LANGUAGE: dict[int, int] = {Tag.TEXT_WITH_LANGUAGE: Tag.TEXT, Tag.NAME_WITH_LANGUAGE: Tag.NAME}
+_SIMPLE_TAGS = STRING_TAGS | INTEGER_TAGS
 _NANOMETRES = {"mm": 1_000_000, "um": 1_000, "nm": 1}
 
 
@@ -128,10 +129,11 @@ def is_supported(name: str, value: Any, printer: Attributes) -> bool:
     """Whether one value of `xxx` is among what the printer's `xxx-supported` allows (RFC 8011 table 7)."""
     if isinstance(value, OutOfBand):
         return True
+    is_collection = isinstance(value, Attributes)
     for allowed in printer.all(f"{name}-supported"):
         if isinstance(allowed, bool):
             return allowed or value is False
-        if isinstance(value, Attributes) and isinstance(allowed, str):
+        if is_collection and isinstance(allowed, str):
             return set(value) <= set(printer.all(f"{name}-supported"))
         if isinstance(allowed, Range) and (isinstance(value, datetime) or value in allowed):
             return True
@@ -155,6 +157,8 @@ def sift(
         attribute = conform(attribute, parent)
     except BadSyntax:
         return None, attribute
+    if len(attribute.values) == 1 and attribute.tag in _SIMPLE_TAGS and _allows(name, attribute.values[0], printer):
+        return attribute, None
     kept, refused = [], []
     for tag, value in attribute.items():
         if tag in OUT_OF_BAND:
@@ -208,8 +212,10 @@ def sift_ticket(asked: Attributes, printer: Attributes, group: str = "job-templa
             unsupported.put(_unsupported(attribute.name))
             continue
         kept, refused = sift(attribute, printer)
-        ticket.put(*filter(None, [kept]))
-        unsupported.put(*filter(None, [refused]))
+        if kept:
+            ticket.put(kept)
+        if refused:
+            unsupported.put(refused)
     check_consistent(ticket)
     return ticket, unsupported
 

@@ -5,6 +5,7 @@ from unittest.mock import patch
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from ippserve.config import load_persona
 from ippserve.ipp import Attribute, IPPError, Tag
 from ippserve.model import validation
 from tests.support import strategies
@@ -34,3 +35,21 @@ def test_with_and_without_it(name, values):
     with patch.object(validation, "is_plainly_sound", return_value=False):
         in_full = outcome(attribute)
     assert outcome(attribute) == in_full
+
+
+OFFICE = load_persona("office").attributes
+options = st.sampled_from(["sides", "media", "copies", "print-quality", "finishings", "job-priority", "media-col"])
+choices = st.tuples(st.sampled_from([Tag.KEYWORD, Tag.NAME]), st.sampled_from(["one-sided", "iso_a4_210x297mm", ""]))
+numbers = st.tuples(st.sampled_from([Tag.INTEGER, Tag.ENUM]), st.sampled_from([-1, 0, 1, 3, 4, 100, 10_000]))
+
+
+@given(options, st.lists(choices | numbers | strategies.values, min_size=1, max_size=2))
+@example("sides", [(Tag.KEYWORD, "one-sided")])
+@example("copies", [(Tag.INTEGER, 10_000)])
+def test_one_simple_value_is_sifted_as_any_other(name, values):
+    def sifted():
+        return [each and each.encode() for each in validation.sift(Attribute.tagged(name, values), OFFICE)]
+
+    with patch.object(validation, "_SIMPLE_TAGS", ()):
+        in_full = sifted()
+    assert sifted() == in_full

@@ -57,7 +57,7 @@ XRI_CHOICES: Table[Service] = {
 def chosen(names: Iterable[str], requested: frozenset[str], *groups: str) -> Iterable[str]:
     if "all" in requested or not requested.isdisjoint(groups):
         return names
-    return [name for name in names if name in requested]
+    return filter(requested.__contains__, names)
 
 
 def stated(attributes: Attributes, requested: frozenset[str], *groups: str) -> Iterable[Attribute]:
