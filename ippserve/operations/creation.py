@@ -3,7 +3,7 @@
 from contextlib import AsyncExitStack
 from pathlib import PurePath
 
-from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status
+from ippserve.ipp import Attributes, GroupTag, IPPError, Op, Status
 from ippserve.model import Document, Job, Printer
 from ippserve.model.description import describe_document, describe_job
 from ippserve.operations.access import Role
@@ -28,10 +28,13 @@ _JOB_IN_RESPONSE = frozenset(
     {"job-id", "job-uri", "job-state", "job-state-reasons", "job-state-message", "number-of-intervening-jobs"}
 )
 _DOCUMENT_IN_RESPONSE = frozenset({"document-number", "document-state", "document-state-reasons"})
-_OF_EVERY_JOB = (
-    Attribute("job-message-from-operator", ""),
-    Attribute("attributes-charset", "utf-8"),
-    Attribute("attributes-natural-language", "en"),
+_OF_EVERY_JOB = Attributes(
+    {
+        "job-name": "Untitled",
+        "job-message-from-operator": "",
+        "attributes-charset": "utf-8",
+        "attributes-natural-language": "en",
+    }
 )
 _ONLY_THE_FIRST_TIME = ("job-hold-until", "job-hold-until-time", "proof-print")
 
@@ -45,7 +48,8 @@ async def print_job(call: Call[Printer]) -> None:
     call.printer.check_accepts_job()
     check_document(call)
     ticket, of_document = _checked_job(call), document_ticket(call)
-    async with receive_document(call) as arrival:
+    async with call.services.store.spool.upload() as upload:
+        arrival = await receive_document(call, upload)
         if arrival.is_empty:
             raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The document is empty.")
         arrival.format()
@@ -96,7 +100,8 @@ async def send_document(call: Call[Job]) -> None:
     check_document(call)
     late_ticket, of_document = job_ticket(call), document_ticket(call)
     with job.receiving():
-        async with receive_document(call) as arrival:
+        async with call.services.store.spool.upload() as upload:
+            arrival = await receive_document(call, upload)
             if arrival.is_empty and not is_last:
                 raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The document is empty.")
             if not arrival.is_empty:
@@ -152,8 +157,9 @@ def _checked_job(call: Call[Printer]) -> Attributes:
 
 def _new_job(call: Call[object], ticket: Attributes) -> Job:
     operation = call.operation
-    name = Attribute("job-name", operation.get("job-name") or operation.get("document-name") or "Untitled")
-    details = Attributes([name, *_OF_EVERY_JOB])
+    details = Attributes(_OF_EVERY_JOB)
+    if name := operation.get("job-name") or operation.get("document-name"):
+        details["job-name"] = name
     details.put(*call.as_sent("attributes-natural-language", "ipp-attribute-fidelity"))
     if user_uri := operation.get("requesting-user-uri"):
         details["job-originating-user-uri"] = user_uri

@@ -1,8 +1,7 @@
 """A document on its way in: from the request or from a URI, decompressed, typed and spooled."""
 
 import zlib
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -60,9 +59,10 @@ class Arrival:
     async def keep(self, job: Job, ticket: Attributes, details: Attributes) -> Document:
         """`ticket` and `details` are what the request's document group said."""
         operation, format = self.call.operation, self.format()
-        details = Attributes(
-            [*details.attributes(), *self.call.as_sent(*(each for each in DOCUMENT_DETAILS if each not in details))]
-        )
+        details = Attributes(details)
+        for attribute in self.call.as_sent(*DOCUMENT_DETAILS):
+            if attribute.name not in details:
+                details.append(attribute)
         _, has_charset, charset = operation.get("document-format", "").replace(" ", "").lower().partition(";charset=")
         if has_charset:
             details.setdefault("document-charset", charset.partition(";")[0].strip('"')[:63])
@@ -109,28 +109,29 @@ def check_format(call: Call[object], printer: Printer) -> None:
         raise _format_not_supported(printer, f"The format is {declared}", call.as_sent("document-format"))
 
 
-@asynccontextmanager
-async def receive_document(call: Call[object]) -> AsyncIterator[Arrival]:
+async def receive_document(call: Call[object], upload: Upload) -> Arrival:
     """Spool the request's document, or the one at its `document-uri`."""
-    services = call.services
-    limit = services.settings.max_document_size
-    async with services.store.spool.upload() as upload:
-        async with AsyncExitStack() as stack:
-            receive_some: Callable[[], Awaitable[bytes]] = call.receive_some
-            if uri := call.operation.get("document-uri"):
-                trusted = call.requester.is_administrator
-                source = fetch(uri, services.guard, trusted=trusted, timeout=services.settings.timeout)
-                receive_some = (await stack.enter_async_context(source)).receive_some
-            decompressor = _Decompressor(call.operation.get("compression", "none"))
-            while data := await receive_some():
-                for piece in decompressor.feed(data):
-                    if limit and upload.size + len(piece) > limit:
-                        message = f"The document is larger than the limit of {limit:,} octets (MaxDocumentSize)."
-                        raise IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, message)
-                    await upload.write(piece)
-            decompressor.finish()
-        _note_breaches(call, upload, decompressor)
-        yield Arrival(call, upload)
+    if uri := call.operation.get("document-uri"):
+        guard, timeout = call.services.guard, call.services.settings.timeout
+        async with fetch(uri, guard, trusted=call.requester.is_administrator, timeout=timeout) as source:
+            decompressor = await _spool(call, source.receive_some, upload)
+    else:
+        decompressor = await _spool(call, call.receive_some, upload)
+    _note_breaches(call, upload, decompressor)
+    return Arrival(call, upload)
+
+
+async def _spool(call: Call[object], receive_some: Callable[[], Awaitable[bytes]], upload: Upload) -> "_Decompressor":
+    limit = call.services.settings.max_document_size
+    decompressor = _Decompressor(call.operation.get("compression", "none"))
+    while data := await receive_some():
+        for piece in decompressor.feed(data):
+            if limit and upload.size + len(piece) > limit:
+                message = f"The document is larger than the limit of {limit:,} octets (MaxDocumentSize)."
+                raise IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, message)
+            await upload.write(piece)
+    decompressor.finish()
+    return decompressor
 
 
 def _note_breaches(call: Call[object], upload: Upload, decompressor: "_Decompressor") -> None:

@@ -11,7 +11,7 @@ T = TypeVar("T")
 class _Batch(Generic[T]):
     def __init__(self) -> None:
         self.items: list[T] = []
-        self.done = trio.Event()
+        self.followers: list[trio.lowlevel.Task] = []
         self.error: Exception | None = None
 
 
@@ -28,11 +28,12 @@ class Batches(Generic[T]):
         await trio.lowlevel.checkpoint_if_cancelled()
         batch = self._next
         batch.items.append(item)
-        with trio.CancelScope(shield=True):
-            if len(batch.items) == 1:
+        if len(batch.items) == 1:
+            with trio.CancelScope(shield=True):
                 await self._lead(batch)
-            else:
-                await batch.done.wait()
+        else:
+            batch.followers.append(trio.lowlevel.current_task())
+            await trio.lowlevel.wait_task_rescheduled(lambda _: trio.lowlevel.Abort.FAILED)
         if batch.error:
             raise batch.error
 
@@ -44,4 +45,5 @@ class Batches(Generic[T]):
             except Exception as error:
                 batch.error = error
             finally:
-                batch.done.set()
+                for follower in batch.followers:
+                    trio.lowlevel.reschedule(follower)

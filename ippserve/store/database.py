@@ -8,6 +8,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from ippserve.store.errors import DiskFull, StoreError
 from ippserve.store.records import JobRow, ObjectRow, Selection, name_as_stored
 
 APPLICATION_ID = int.from_bytes(b"IPPS")
+_JOB_ROW = f"({', '.join('?' * len(JobRow._fields))})"
+_ROWS_AT_ONCE = 16
 
 # Entry N takes a database from format N to format N + 1. The format is SQLite's `user_version`, and it also covers
 # the layout of the spool directory. An entry never changes once it is released.
@@ -130,14 +133,17 @@ class Database:
         with self._reporting():
             return bool(self._sql.execute(query, {"name": json.dumps(file)}).fetchone()[0])
 
-    def write(self, jobs: Iterable[JobRow], objects: Iterable[ObjectRow]) -> None:
+    def write(self, jobs: Sequence[JobRow], objects: Iterable[ObjectRow]) -> None:
         """All or nothing."""
-        growth: Counter[str] = Counter()
+        growth = Counter(job.printer for job in jobs if job.finished_at is not None)
         with self._transaction():
-            for job in jobs:
-                was_finished = self._one("SELECT count(finished_at) FROM jobs WHERE id = ?", job.id)
-                growth[job.printer] += (job.finished_at is not None) - was_finished
-                self._sql.execute("REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", job)
+            # Each statement lets go of the GIL and has to win it back, so one is for many rows.
+            for start in range(0, len(jobs), _ROWS_AT_ONCE):
+                some = jobs[start : start + _ROWS_AT_ONCE]
+                were_finished = f"WHERE finished_at IS NOT NULL AND id IN ({', '.join('?' * len(some))})"
+                found = self._sql.execute(f"SELECT printer FROM jobs {were_finished}", [job.id for job in some])
+                growth.subtract(printer for (printer,) in found)
+                self._sql.execute(f"REPLACE INTO jobs VALUES {', '.join([_JOB_ROW] * len(some))}", [*chain(*some)])
             for row in objects:
                 if row.facts is None:
                     self._sql.execute("DELETE FROM objects WHERE kind = ? AND key = ?", row[:2])

@@ -17,10 +17,14 @@ class UnreadableRow(StoreError):
     """A row is not as this format writes it, though the page that holds it is sound."""
 
 
+def failure(what: str, error: OSError) -> StoreError:
+    kind = DiskFull if error.errno in (errno.ENOSPC, errno.EDQUOT) else StoreError
+    return kind(f"{what}: {error.strerror or error}")
+
+
 @contextmanager
 def reporting(what: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        kind = DiskFull if error.errno in (errno.ENOSPC, errno.EDQUOT) else StoreError
-        raise kind(f"{what}: {error.strerror or error}") from error
+        raise failure(what, error) from error

@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ippserve.ipp import Attributes, DecodeError, Group, GroupTag, JobState, Message, decode, encode
+from ippserve.ipp import Attribute, Attributes, DecodeError, GroupTag, JobState, decode
+from ippserve.ipp.message import HEADER
 from ippserve.ipp.values import counted
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
 from ippserve.model.counts import Counts
@@ -38,6 +39,7 @@ _SERVICE_FACTS = ("uuid", "config_changes")
 _PRINTER_FACTS = (*_SERVICE_FACTS, "id", "resource_ids", "operator_spoke_at")
 _SUBSCRIPTION_FACTS = ("user", "job_id", "resource_id", "uuid", "expires_at", "sequence_number", "is_complete")
 _RESOURCE_FACTS = ("type", "uuid", "format", "file", "size", "created_at", "installed_at", "canceled_at")
+_HEADER, _JOB_GROUP, _END = HEADER.pack(2, 0, 0, 1), GroupTag.JOB.to_bytes(1), GroupTag.END_OF_ATTRIBUTES.to_bytes(1)
 
 PrinterMaker = Callable[[str, str, Attributes], Printer]
 """Makes a printer from its name, its service type and the attributes that it is created with."""
@@ -98,11 +100,11 @@ def job_row(job: Job) -> JobRow:
         job.finished_at,
         job.retained_until,
         json.dumps([each.file for each in job.documents]),
-        json.dumps(secrets),
+        json.dumps(secrets) if secrets else "{}",
         json.dumps(
             _facts(job, _JOB_FACTS, reasons=sorted(job.reasons), counts=vars(job.own_counts), documents=documents)
         ),
-        _pack(job.ticket, job.details, *(part for each in job.documents for part in (each.ticket, each.details))),
+        _pack(job.ticket, job.details, *[part for each in job.documents for part in (each.ticket, each.details)]),
     )
 
 
@@ -268,7 +270,10 @@ def _pick(facts: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _pack(*groups: Attributes) -> bytes:
-    return encode(Message(0, [Group(GroupTag.JOB, each) for each in groups]))
+    parts = [_HEADER]
+    for group in groups:
+        parts += _JOB_GROUP, *map(Attribute.encode, group.attributes())
+    return b"".join([*parts, _END])
 
 
 def _unpack(data: bytes) -> list[Attributes]:

@@ -18,6 +18,8 @@ from ippserve.store.batches import Batches
 from ippserve.store.errors import StoreError, reporting
 from ippserve.store.upload import BUFFER_SIZE, Upload, keep_all
 
+_INCOMING = ".incoming"
+
 
 class Spool:
     """With `durable` false nothing is synced, which suits a directory that will not outlive the server."""
@@ -25,7 +27,7 @@ class Spool:
     def __init__(self, directory: Path, *, durable: bool) -> None:
         self.directory = directory.absolute()
         self.durable = durable
-        self._incoming = self.directory / ".incoming"
+        self._prefix = os.path.join(self.directory, "")
         self._serial = itertools.count(1)
         self._lock: int | None = None
         self.unconfirmed: dict[str, str] = {}
@@ -39,8 +41,8 @@ class Spool:
         with reporting(f"cannot use the spool directory {self.directory}"):
             self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._take_lock()
-            self._incoming.mkdir(mode=0o700, exist_ok=True)
-            leftovers = {each: each.lstat() for each in self._incoming.iterdir()}
+            (incoming := self.directory / _INCOMING).mkdir(mode=0o700, exist_ok=True)
+            leftovers = {each: each.lstat() for each in incoming.iterdir()}
             if linked := {(each.st_dev, each.st_ino) for each in leftovers.values() if each.st_nlink > 1}:
                 for path in self.directory.glob("*/*"):
                     status, file = path.lstat(), f"{path.parent.name}/{path.name}"
@@ -56,7 +58,7 @@ class Spool:
 
     def path_of(self, file: str) -> str:
         """Not a `Path`: that interns each name, and a new name with every job churns the interpreter's table."""
-        return os.path.join(self.directory, file)
+        return self._prefix + file
 
     def confirm(self, files: Iterable[str]) -> None:
         """These files have their rows. Blocks."""
@@ -80,25 +82,15 @@ class Spool:
     @asynccontextmanager
     async def scratch(self) -> AsyncIterator[Path]:
         """A path for a file that goes when the block ends."""
-        path = self._new_path()
+        file = self._new_file()
         try:
-            yield Path(path)
+            yield Path(self.path_of(file))
         finally:
             with trio.CancelScope(shield=True):
-                await trio.to_thread.run_sync(self.remove, [path])
+                await trio.to_thread.run_sync(self.remove, [file])
 
-    @asynccontextmanager
-    async def upload(self) -> AsyncIterator[Upload]:
-        """A document to be written. It leaves nothing behind unless it is kept and the block ends well."""
-        upload = Upload(self, self._new_path())
-        succeeded = False
-        try:
-            yield upload
-            succeeded = True
-        finally:
-            if not (succeeded and upload.file):
-                with trio.CancelScope(shield=True):
-                    await trio.to_thread.run_sync(upload.discard)
+    def upload(self) -> Upload:
+        return Upload(self, self._new_file())
 
     def _take_lock(self) -> None:
         """The database's own lock is not enough: two servers may have one spool and two state directories."""
@@ -110,5 +102,5 @@ class Spool:
         except OSError:
             pass  # Some network file systems cannot lock a directory.
 
-    def _new_path(self) -> str:
-        return os.path.join(self._incoming, str(next(self._serial)))
+    def _new_file(self) -> str:
+        return f"{_INCOMING}/{next(self._serial)}"

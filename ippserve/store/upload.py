@@ -5,13 +5,13 @@ import itertools
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, NoReturn, Self
 
 import trio
 
-from ippserve.store.errors import DiskFull, StoreError, reporting
+from ippserve.store.errors import DiskFull, failure, reporting
 
 if TYPE_CHECKING:
     from ippserve.store.spool import Spool
@@ -22,33 +22,44 @@ _LARGE, _LARGE_BUFFER_SIZE = 32 << 20, 4 << 20
 _HEAD_SIZE = 4096
 _RESERVE = 8 << 20
 """Documents leave this much free. Without room for the database no job could print, and so none would ever go."""
-_CANNOT_WRITE = "cannot write to the spool"
+_FOLDERS_AND_EXTENSION = re.compile(r"\A.*[/\\]|\.[A-Za-z][A-Za-z0-9]{1,3}$", re.DOTALL)
+_SEPARATORS = re.compile(r"[^a-z0-9-]+")
 
 
 class Upload:
-    """Its methods raise `StoreError`."""
+    """It leaves nothing behind unless it is kept and its `async with` ends well. Its methods raise `StoreError`."""
 
-    def __init__(self, spool: "Spool", path: str) -> None:
+    def __init__(self, spool: "Spool", incoming: str) -> None:
         self.size = 0
         self.head = b""
         """The first octets, by which the format can be told."""
         self.file: str | None = None
         """Where it is kept, relative to the spool directory."""
         self._spool = spool
-        self._path = path
+        self._incoming = incoming
         self._descriptor: int | None = None
         self._pieces: list[bytes] = []
         self._written = 0
         self._name = "", "", ""
-        self._failure: StoreError | None = None
+        self._error: OSError | None = None
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, raised: object, *_: object) -> None:
+        if raised or self._error or not self.file:
+            with trio.CancelScope(shield=True):
+                await trio.to_thread.run_sync(self._discard)
 
     async def write(self, data: bytes) -> None:
         self.head += data[: _HEAD_SIZE - len(self.head)]
         self.size += len(data)
         self._pieces.append(data)
         if self.size - self._written >= (_LARGE_BUFFER_SIZE if self._written >= _LARGE else BUFFER_SIZE):
-            with self._minding_room():
-                await trio.to_thread.run_sync(self._write_alone)
+            try:
+                await trio.to_thread.run_sync(lambda: self._write_out(_room_in(self._spool)))
+            except OSError as error:
+                self._fail(error)
 
     async def copy(self, file: str) -> None:
         """Take the content of a file that is in the spool."""
@@ -60,32 +71,23 @@ class Upload:
     async def keep(self, folder: str, number: int, title: str, extension: str) -> str:
         """Make the document durable under a name of its own, and return that."""
         self._name = folder, f"{number}-{_slug(title)}", extension
-        with self._minding_room():
-            # A large document takes long to sync, and must not hold up the others.
-            await (trio.to_thread.run_sync(keep_all, [self]) if self._written else self._spool.keeping.join(self))
-            if self._failure:
-                raise self._failure
+        # A large document takes long to sync, and must not hold up the others.
+        await (trio.to_thread.run_sync(keep_all, [self]) if self._written else self._spool.keeping.join(self))
+        if self._error:
+            self._fail(self._error)
         assert self.file
         return self.file
 
-    def discard(self) -> None:
-        """Blocks."""
+    def _fail(self, cause: OSError) -> NoReturn:
+        if isinstance(error := failure("cannot write to the spool", cause), DiskFull):
+            self._spool.found_full.emit()
+        raise error from cause
+
+    def _discard(self) -> None:
         with suppress(OSError):
             self._close()
         self._spool.unconfirmed.pop(self.file or "", None)
-        self._spool.remove(filter(None, [self.file, self._path]))
-
-    @contextmanager
-    def _minding_room(self) -> Iterator[None]:
-        try:
-            yield
-        except DiskFull:
-            self._spool.found_full.emit()
-            raise
-
-    def _write_alone(self) -> None:
-        with reporting(_CANNOT_WRITE):
-            self._write_out(_room_in(self._spool))
+        self._spool.remove(filter(None, [self.file, self._incoming]))
 
     def _write_out(self, room: float) -> int:
         """Returns how much of the room it has taken."""
@@ -93,7 +95,7 @@ class Upload:
         if len(data) > room:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         if self._descriptor is None:
-            self._descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+            self._descriptor = os.open(self._spool.path_of(self._incoming), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
         start, self._pieces = self._written, []
         while self._written < self.size:
             self._written += os.write(self._descriptor, data[self._written - start :])
@@ -102,14 +104,18 @@ class Upload:
             os.posix_fadvise(self._descriptor, start, len(data), os.POSIX_FADV_DONTNEED)
         return len(data)
 
-    def _settle(self) -> None:
+    def _take_name(self) -> None:
+        spool, (folder, stem, extension) = self._spool, self._name
+        for number in itertools.count(1):
+            file = f"{folder}/{stem}-{number}.{extension}" if number > 1 else f"{folder}/{stem}.{extension}"
+            if _place(spool.path_of(self._incoming), spool.path_of(file)):
+                self.file, spool.unconfirmed[file] = file, self._incoming
+                return
+
+    def _sync(self) -> None:
         if self._spool.durable and self._descriptor is not None:
             os.fsync(self._descriptor)
         self._close()
-        folder, stem, extension = self._name
-        files = (f"{folder}/{stem}{f'-{number}' * (number > 1)}.{extension}" for number in itertools.count(1))
-        self.file = next(file for file in files if _place(self._path, self._spool.path_of(file)))
-        self._spool.unconfirmed[self.file] = self._path
 
     def _close(self) -> None:
         descriptor, self._descriptor = self._descriptor, None
@@ -118,32 +124,37 @@ class Upload:
 
 
 def keep_all(uploads: Sequence[Upload]) -> None:
-    """Write each, then sync and name each, then sync each folder once. One that fails takes no other along. Blocks."""
-    spool = uploads[0]._spool
+    """Write and name each, then sync each, then sync each folder once. One that fails takes no other along. Blocks.
+
+    A new link changes a file's inode. With all the links made first, the first sync leaves the others little to do.
+    """
     by_folder: dict[str, list[Upload]] = {}
-    with _failing(*uploads):
-        room = _room_in(spool)
-        for upload in uploads:
-            with _failing(upload):
-                room -= upload._write_out(room)
-                by_folder.setdefault(upload._name[0], []).append(upload)
-    for folder, written in by_folder.items():
-        with _failing(*written):
-            _make_folder(spool, folder)
-            for upload in written:
-                with _failing(upload):
-                    upload._settle()
-            _sync_folder(spool, folder)
+    for upload in uploads:
+        by_folder.setdefault(upload._name[0], []).append(upload)
+    for folder, together in by_folder.items():
+        try:
+            _keep_in(folder, together)
+        except OSError as error:
+            for upload in together:
+                upload._error = error
 
 
-@contextmanager
-def _failing(*uploads: Upload) -> Iterator[None]:
-    try:
-        with reporting(_CANNOT_WRITE):
-            yield
-    except StoreError as error:
-        for upload in uploads:
-            upload._failure = error
+def _keep_in(folder: str, uploads: list[Upload]) -> None:
+    spool = uploads[0]._spool
+    room = _room_in(spool)
+    _make_folder(spool, folder)
+    for upload in uploads:
+        try:
+            room -= upload._write_out(room)
+            upload._take_name()
+        except OSError as error:
+            upload._error = error
+    for upload in (each for each in uploads if not each._error):
+        try:
+            upload._sync()
+        except OSError as error:
+            upload._error = error
+    _sync_folder(spool, folder)
 
 
 def _room_in(spool: "Spool") -> float:
@@ -190,6 +201,5 @@ def _place(source: str, path: str) -> bool:
 
 def _slug(title: str) -> str:
     """A client's title as part of a file name: short, and only letters, digits and separators."""
-    name = re.sub(r"\.[A-Za-z][A-Za-z0-9]{1,3}$", "", re.split(r"[/\\]", title)[-1])
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
-    return re.sub(r"[^a-z0-9-]+", "_", plain)[:64].strip("_-") or "untitled"
+    plain = unicodedata.normalize("NFKD", _FOLDERS_AND_EXTENSION.sub("", title)).encode("ascii", "ignore")
+    return _SEPARATORS.sub("_", plain.decode().lower())[:64].strip("_-") or "untitled"

@@ -6,13 +6,16 @@ import re
 import select
 import subprocess
 import sys
+import threading
 from contextlib import closing
 
 import pytest
 import trio
+import trio.testing
 
 from ippserve.ipp import JobState, PrinterState
 from ippserve.store import Spool, StoreError
+from ippserve.store.batches import Batches
 from tests.support.asking import job_of, printer_of, submit
 from tests.support.requirements import CHECKOUT, require, unavailable
 from tests.support.server import Server
@@ -52,8 +55,8 @@ def test_the_document_its_name_and_its_row_are_synced_before_the_reply(tmp_path)
     remaining = iter(returned)
     for step in (
         r"write\(\d+<.*/\.incoming/1>, \"The document",
-        r"fsync\(\d+<.*/\.incoming/1>.*= 0",
         r"link(at)?\(.*/print/1-traced\.txt.*= 0",
+        r"fsync\(\d+<.*/\.incoming/1>.*= 0",
         r"fsync\(\d+<.*/spool/print>.*= 0",
         r"pwrite64\(\d+<.*/ippserve\.db-wal>.*1-traced\.txt",
         r"f(data)?sync\(\d+<.*/ippserve\.db-wal>.*= 0",
@@ -126,6 +129,33 @@ async def test_documents_that_share_a_sync_fail_alone(tmp_path, monkeypatch):
 
     assert synced == [".", *(f".incoming/{number}" for number in range(1, 6)), "q"]
     assert (len(kept), files(tmp_path)) == (4, sorted(kept))
+
+
+async def test_a_cancelled_task_stays_with_its_batch_and_shares_its_error():
+    has_begun, may_end, batches, raised = threading.Event(), threading.Event(), [], []
+
+    def work(items):
+        batches.append(sorted(items))
+        has_begun.set()
+        may_end.wait()
+        raise ValueError("jam")
+
+    async def join(item):
+        with pytest.raises(ValueError, match="jam"):
+            await together.join(item)
+        raised.append(item)
+
+    together = Batches(work)
+    async with trio.open_nursery() as nursery:
+        for item in range(3):
+            nursery.start_soon(join, item)
+        await trio.to_thread.run_sync(has_begun.wait)
+        nursery.cancel_scope.cancel()
+        with trio.CancelScope(shield=True):
+            await trio.testing.wait_all_tasks_blocked()
+        assert raised == []
+        may_end.set()
+    assert (batches, sorted(raised)) == ([[0, 1, 2]], [0, 1, 2])
 
 
 async def test_a_spool_needs_no_hard_links(tmp_path, monkeypatch):

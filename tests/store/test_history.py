@@ -57,3 +57,13 @@ def test_a_limit_bounds_the_work_however_few_jobs_match(database, selection):
     database.write([row(1, "q", "bo", COMPLETED, 1), row(2, "q", "al", CANCELED, 2)], [])
     few = steps_with(range(3, 30))
     assert steps_with(range(30, 1000)) <= few
+
+
+def test_the_history_is_counted_right_however_many_rows_are_written_at_once(database):
+    chance, rows = random.Random(1), {}
+    for count in 0, 1, 15, 16, 17, 50:
+        states = {each: chance.choice([PENDING, COMPLETED]) for each in chance.sample(range(1, 60), count)}
+        written = {n: row(n, "q", "al", state, None if state == PENDING else n) for n, state in states.items()}
+        database.write(list(written.values()), [])
+        rows |= written
+        assert database.surplus_jobs(3) == [each for each in sorted(rows.values()) if each.finished_at][:-3]
