@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
 
-from ippserve.ipp import Attribute, Attributes, GroupTag, Message, Op, Tag, registry
+from ippserve.ipp import Attributes, GroupTag, Message, Op, Tag, registry
 from ippserve.ipp.attributes import KEYWORD
 from ippserve.ipp.values import OUT_OF_BAND, to_octets
 from ippserve.model import Service
@@ -13,13 +15,14 @@ from ippserve.operations.table import Operation
 from ippserve.transport import Request
 from ippserve.transport.messages import path_of
 
-_TARGETS = ("printer-uri", "job-uri", "system-uri")
+_TARGETS = frozenset({"printer-uri", "job-uri", "system-uri"})
 _PLAIN: dict[int, int] = {Tag.TEXT_WITH_LANGUAGE: Tag.TEXT, Tag.NAME_WITH_LANGUAGE: Tag.NAME}
 _WITH_DATA = (Op.PRINT_JOB, Op.SEND_DOCUMENT, Op.SEND_RESOURCE_DATA)
 _CREATE_JOBS = (Op.PRINT_JOB, Op.PRINT_URI, Op.VALIDATE_JOB, Op.CREATE_JOB)
 _READ_LENIENTLY = frozenset({Tag.BOOLEAN, *OUT_OF_BAND})
 """The decoder reads these values whatever their octets are, and keeps the octets."""
 _NAMES = (Tag.NAME, Tag.NAME_WITH_LANGUAGE)
+_SHORT = 256
 _CONTROL = re.compile(r"[\0-\x1f\x7f]")
 _FORMS: dict[int, tuple[re.Pattern[str], str]] = {
     Tag.KEYWORD: (KEYWORD, "RFC 8011 5.1.4"),
@@ -59,10 +62,10 @@ def _of_transport(http: Request, request: Message, service: Service) -> Iterator
 def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
     if request.request_id < 1:
         yield Violation("RFC 8011 4.1.1", f"The request-id is {request.request_id}")
-    names = list(request.operation)
+    names, job = list(request.operation), request.group(GroupTag.JOB)
     if names[:2] != FIRST_ATTRIBUTES:
         yield Violation("RFC 8011 4.1.4", "attributes-charset and attributes-natural-language are not the first two")
-    elif operation.target is not object and not any(name in _TARGETS for name in names[2:3]):
+    elif operation.target is not object and _TARGETS.isdisjoint(names[2:3]):
         yield Violation("RFC 8011 4.1.5", "The URI of the target is not the third operation attribute")
     tags = [group.tag for group in request.groups if group.tag != GroupTag.SUBSCRIPTION]
     if tags != sorted(set(tags)):
@@ -70,11 +73,11 @@ def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
     if request.code in _CREATE_JOBS:
         for tag in set(tags) - {GroupTag.OPERATION, GroupTag.JOB, GroupTag.DOCUMENT}:
             yield Violation("RFC 8011 4.2.1.1", f"{operation.code} takes no {GroupTag.describe(tag)}")
-        if "media" in (job := request.group(GroupTag.JOB)) and "media-col" in job:
+        if "media" in job and "media-col" in job:
             yield Violation("PWG 5100.7 6.3.1", "media and media-col are both given")
     if request.data and request.code not in _WITH_DATA:
         yield Violation("RFC 8010 3.1.1", f"Data follows the attributes, and {operation.code} takes none")
-    for name in request.group(GroupTag.JOB):
+    for name in job:
         if is_misplaced(name, operation):
             yield Violation("RFC 8011 4.2.1.1", f"{name} is an operation attribute, and is among the job's")
     for name in names:
@@ -84,32 +87,38 @@ def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
 
 def _of_attributes(attributes: Attributes, parent: str | None) -> Iterator[Violation]:
     for attribute in attributes.attributes():
-        if attributes.attribute(attribute.name) is not attribute:
-            yield Violation("RFC 8011 4.1.3", f"{attribute.name} is given twice, and the first counts")
-        if attribute.tags[0] in _READ_LENIENTLY and attribute.encode() != attribute.renamed(attribute.name).encode():
-            yield Violation(
-                "RFC 8010 3.9", f"{attribute.name} has octets that {Tag.describe(attribute.tag)} cannot have"
-            )
-        yield from _of_values(attribute, parent)
+        name = attribute.name
+        if attributes.attribute(name) is not attribute:
+            yield Violation("RFC 8011 4.1.3", f"{name} is given twice, and the first counts")
+        if attribute.tags[0] in _READ_LENIENTLY and attribute.encode() != attribute.renamed(name).encode():
+            yield Violation("RFC 8010 3.9", f"{name} has octets that {Tag.describe(attribute.tag)} cannot have")
+        for tag, value in attribute.items():
+            judge = _of_short_string if type(value) is str and len(value) < _SHORT else _of_value
+            if violation := judge(name, parent, tag, value):
+                yield violation
+            elif tag == Tag.COLLECTION:
+                yield from _of_attributes(value, name)
 
 
-def _of_values(attribute: Attribute, parent: str | None) -> Iterator[Violation]:
-    name, syntax = attribute.name, registry.syntax(attribute.name, parent)
-    for tag, value in attribute.items():
-        if syntax and tag not in OUT_OF_BAND and _PLAIN.get(tag, tag) not in syntax.tags:
-            expected = " or ".join(map(str, syntax.tags))
-            yield Violation("RFC 8011 5.1", f"{name} is sent as {Tag.describe(tag)}, and its syntax is {expected}")
-        elif isinstance(value, str):
-            if not value.isascii() and re.search("[\udc80-\udcff]", value):
-                yield Violation("RFC 8011 4.1.4.1", f"{name} is not in the charset of the request")
-            elif tag in _FORMS and not _FORMS[tag][0].fullmatch(value):
-                yield Violation(_FORMS[tag][1], f"{name}={value[:80]!r} is not {_flaw(tag, value)}")
-            elif tag in _NAMES and _CONTROL.search(value):
-                yield Violation("PWG 5100.14 8.1", f"{name} has a control character")
-            elif syntax and len(to_octets(value)) > (syntax.max_length(tag) or 0xFFFF):
-                yield Violation("RFC 8011 5.1", f"{name} is longer than {syntax.max_length(tag)} octets")
-        elif isinstance(value, Attributes):
-            yield from _of_attributes(value, name)
+def _of_value(name: str, parent: str | None, tag: int, value: Any) -> Violation | None:
+    syntax = registry.syntax(name, parent)
+    if syntax and tag not in OUT_OF_BAND and _PLAIN.get(tag, tag) not in syntax.tags:
+        expected = " or ".join(map(str, syntax.tags))
+        return Violation("RFC 8011 5.1", f"{name} is sent as {Tag.describe(tag)}, and its syntax is {expected}")
+    if not isinstance(value, str):
+        return None
+    if not value.isascii() and re.search("[\udc80-\udcff]", value):
+        return Violation("RFC 8011 4.1.4.1", f"{name} is not in the charset of the request")
+    if tag in _FORMS and not _FORMS[tag][0].fullmatch(value):
+        return Violation(_FORMS[tag][1], f"{name}={value[:80]!r} is not {_flaw(tag, value)}")
+    if tag in _NAMES and _CONTROL.search(value):
+        return Violation("PWG 5100.14 8.1", f"{name} has a control character")
+    if syntax and len(to_octets(value)) > (syntax.max_length(tag) or 0xFFFF):
+        return Violation("RFC 8011 5.1", f"{name} is longer than {syntax.max_length(tag)} octets")
+    return None
+
+
+_of_short_string = lru_cache(maxsize=256)(_of_value)
 
 
 def _flaw(tag: int, value: str) -> str:

@@ -93,7 +93,7 @@ class Call(Generic[Target]):
 
     def group(self, tag: int) -> Attributes:
         """The request's attributes of one kind, however many groups the client spread them over."""
-        return Attributes(each for group in self.request.groups_of(tag) for each in group.attributes())
+        return Attributes([each for group in self.request.groups if group.tag == tag for each in group.attributes()])
 
     def as_sent(self, *names: str) -> list[Attribute]:
         """Those of these operation attributes that the request has."""

@@ -39,8 +39,9 @@ JOB_ATTRIBUTES = (
 def job_ticket(call: Call[object], base: Attributes | None = None) -> Attributes:
     """The Job Template attributes that the printer supports: those of `base`, of a template, and of the request."""
     asked, declared = Attributes(base or ()), OPERATIONS[call.request.code]
-    apply_changes(asked, _from_templates(call, "template-job"))
-    own = Attributes(each for each in call.group(GroupTag.JOB).attributes() if not is_misplaced(each.name, declared))
+    if "resource-ids" in call.operation:
+        apply_changes(asked, _from_templates(call, "template-job"))
+    own = Attributes([each for each in call.group(GroupTag.JOB).attributes() if not is_misplaced(each.name, declared)])
     for attribute in call.request.operation.attributes():
         if "job-template" in registry.groups(attribute.name) and attribute.name not in own:
             own.put(attribute)
@@ -94,6 +95,8 @@ def settle_for_format(call: Call[object], document: Document) -> Document:
     """An option may be supported, and yet not for a document in this format, which the device must be sent as it is."""
     job = document.job
     unapplied = [each for each in call.printer.unapplied(document) if each.name in (*job.ticket, *document.ticket)]
+    if not unapplied:
+        return document
     _settle_unsupported(call, Attributes(unapplied), unapplied[:] if job.details.get("ipp-attribute-fidelity") else [])
     if not job.is_incoming:
         for attribute in unapplied:

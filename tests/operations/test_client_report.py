@@ -5,10 +5,14 @@ import json
 import stat
 import subprocess
 import zlib
+from unittest.mock import patch
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from ippserve.ipp import Attribute, Group, GroupTag, Tag
+from ippserve.ipp import Attribute, Attributes, Group, GroupTag, Tag
+from ippserve.operations import breaches
 from tests.support import samples
 from tests.support.asking import ask, jobs_of, post, status
 from tests.support.requirements import require
@@ -76,6 +80,21 @@ def test_a_breach_is_noted_or_refused(lenient, strict, recording, arguments, cla
 def test_repeated_groups_and_stray_data_are_noted(lenient, recording):
     ask(lenient.uri, "Validate-Job", Group(GroupTag.JOB, {"copies": 1}), job={"sides": "one-sided"}, data=b"?")
     assert [each["clause"] for each in last(recording)["violations"]] == ["RFC 8011 4.1.3", "RFC 8010 3.1.1"]
+
+
+strings = st.builds(
+    Attribute,
+    st.sampled_from(["job-name", "sides", "media-type"]),
+    st.sampled_from(["one-sided", "One sided", "a\0", "\udce9", "é" * 200]),
+    st.sampled_from([Tag.NAME, Tag.KEYWORD, Tag.TEXT]),
+)
+
+
+@given(st.lists(strings, max_size=4), st.sampled_from([None, "media-col"]))
+def test_a_remembered_verdict_is_the_one_that_a_new_look_gives(attributes, parent):
+    with patch.object(breaches, "_SHORT", 0):
+        afresh = list(breaches._of_attributes(Attributes(attributes), parent))
+    assert list(breaches._of_attributes(Attributes(attributes), parent)) == afresh
 
 
 def test_ipptool_prints_to_a_strict_server(strict, tmp_path):
