@@ -2,15 +2,15 @@
 
 import gc
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 
 from ippserve import __version__
-from ippserve.config import ConfigError, load_arguments
+from ippserve.config import ConfigError, Configuration, load_arguments
 from ippserve.config.directives import QUEUE, SYSTEM
 from ippserve.config.flags import FLAGS, split_arguments
 from ippserve.config.problems import Report
-from ippserve.config.settings import Ldap
+from ippserve.config.settings import Ldap, Settings
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -39,14 +39,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"{_counted(len(warnings), 'warning')}.")
         return 0
 
-    with _loading_for_good():
-        from ippserve.cli.running import StartupError, run
+    return _serve(settings, lambda: load_arguments(arguments, _check_device))
 
-    try:
-        run(settings, lambda: load_arguments(arguments, _check_device))
-    except StartupError as error:
-        print(f"ippserve: {error}", file=sys.stderr)
-        return 1
+
+def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:
+    with ExitStack() as resources:
+        with _loading_for_good():
+            from ippserve.store.opening import opening_ahead
+
+            opening = resources.enter_context(opening_ahead(settings.state_directory or settings.spool_directory))
+            from ippserve.cli.running import StartupError, run
+
+        try:
+            run(settings, load, opening)
+        except StartupError as error:
+            print(f"ippserve: {error}", file=sys.stderr)
+            return 1
     return 0
 
 

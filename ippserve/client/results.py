@@ -4,10 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ippserve.ipp import Attributes, JobState, PrinterState
+from ippserve.ipp.states import FINISHED
 
 State = TypeVar("State", JobState, PrinterState)
-
-FINISHED = frozenset({JobState.CANCELED, JobState.ABORTED, JobState.COMPLETED})
 
 
 @dataclass(frozen=True, slots=True, repr=False)

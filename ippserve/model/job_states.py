@@ -5,7 +5,6 @@ from ippserve.ipp import JobState
 PENDING, HELD = JobState.PENDING, JobState.PENDING_HELD
 PROCESSING, STOPPED = JobState.PROCESSING, JobState.PROCESSING_STOPPED
 CANCELED, ABORTED, COMPLETED = JobState.CANCELED, JobState.ABORTED, JobState.COMPLETED
-FINISHED = CANCELED, ABORTED, COMPLETED
 
 # What may be done to a job in each state, and the state that follows. A job that would be pending is held instead
 # for as long as one of HOLDS is among its reasons. Where proxies fetch the jobs it is stopped and FETCHABLE instead

@@ -6,12 +6,13 @@ from datetime import datetime
 from itertools import islice
 
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, JobState, Op, Status
+from ippserve.ipp.states import FINISHED, UNFINISHED
 from ippserve.model import Job, Printer, Service, settable
 from ippserve.model.constraints import find_conflicts
 from ippserve.model.description.jobs import JOB_STATUS
 from ippserve.model.document import apply_changes
 from ippserve.model.holds import HOLD_UNTIL
-from ippserve.model.job_states import FINISHED, HELD_ON_CREATE, NEEDS_PIN
+from ippserve.model.job_states import HELD_ON_CREATE, NEEDS_PIN
 from ippserve.model.pins import Pin
 from ippserve.model.validation import check_consistent, sift
 from ippserve.operations.access import Role
@@ -22,7 +23,7 @@ from ippserve.operations.table import operation
 from ippserve.operations.tickets import PIN_ATTRIBUTES
 from ippserve.operations.waiting import wait_until_ended
 from ippserve.store import Store
-from ippserve.store.records import Selection
+from ippserve.store.rows import Selection
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ _DEVICE = ("output-device", "output-device-uuid")
 # RFC 8011 section 4.2.6.1, PWG 5100.7 and PWG 5100.11.
 _WHICH_JOBS: dict[str, tuple[JobState, ...]] = {
     **{state.label: (state,) for state in JobState},
-    "not-completed": tuple(state for state in JobState if state not in FINISHED),
+    "not-completed": UNFINISHED,
     "completed": FINISHED,
     "all": tuple(JobState),
     "proof-print": tuple(JobState),

@@ -13,9 +13,10 @@ import logging
 from collections.abc import Sequence
 from typing import Any, Self
 
-from ippserve.client.results import FINISHED, integer
+from ippserve.client.results import integer
 from ippserve.client.session import GONE, ignored
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, JobState, Op, Status
+from ippserve.ipp.states import FINISHED
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job
 from ippserve.model.counts import Counts

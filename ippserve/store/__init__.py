@@ -1,8 +1,19 @@
 """Jobs on disk: their documents in the spool directory, and their record in SQLite."""
 
-from ippserve.store.errors import StoreError
-from ippserve.store.spool import Spool
-from ippserve.store.store import Store
-from ippserve.store.upload import Upload
+from typing import TYPE_CHECKING
+
+from ippserve.exports import on_first_use
+
+if TYPE_CHECKING:
+    from ippserve.store.errors import StoreError
+    from ippserve.store.spool import Spool
+    from ippserve.store.store import Store
+    from ippserve.store.upload import Upload
 
 __all__ = ["Spool", "Store", "StoreError", "Upload"]
+
+# `opening.py` gets to work before the others have loaded.
+_HOMES = {"Spool": "store.spool", "Store": "store.store", "StoreError": "store.errors", "Upload": "store.upload"}
+
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = on_first_use(__name__, _HOMES)

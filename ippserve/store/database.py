@@ -14,8 +14,9 @@ from typing import Any
 
 from ippserve.store import wal
 from ippserve.store.errors import DiskFull, StoreError
-from ippserve.store.records import JobRow, ObjectRow, Selection, name_as_stored
+from ippserve.store.rows import JobRow, ObjectRow, Selection, name_as_stored
 
+DATABASE_NAME = "ippserve.db"
 APPLICATION_ID = int.from_bytes(b"IPPS")
 _JOB_ROW = f"({', '.join('?' * len(JobRow._fields))})"
 _ROWS_AT_ONCE = 16
@@ -71,8 +72,7 @@ class Database:
             with self._reporting():
                 self._set_up(durable)
         except StoreError:
-            self._must_not_change = True
-            self.close()
+            self.abandon()
             raise
 
     def _check_wal(self) -> None:
@@ -115,6 +115,11 @@ class Database:
                 self._sql.interrupt()  # The checkpoint gives up before its first page.
         self._must_not_change = False
         self._sql.close()
+
+    def abandon(self) -> None:
+        """Close, and leave both files as they are."""
+        self._must_not_change = True
+        self.close()
 
     def damaged(self, cause: object) -> StoreError:
         """The error to raise. From now on, closing leaves both files as they are."""

@@ -6,22 +6,21 @@ Whatever reads a row raises `UnreadableRow`.
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from ippserve.ipp import Attribute, Attributes, DecodeError, GroupTag, JobState, decode
 from ippserve.ipp.message import HEADER
-from ippserve.ipp.values import counted
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
 from ippserve.model.counts import Counts
 from ippserve.model.document import Receipt
-from ippserve.model.job_states import FINISHED
 from ippserve.model.output_devices import OutputDevice
 from ippserve.model.pins import Pin
 from ippserve.model.resource import ResourceState
 from ippserve.store.errors import UnreadableRow
+from ippserve.store.rows import JobRow, ObjectRow
 
 _JOB_FACTS = ("uuid", "message", "position", "device", "created_at", "started_at", "held_until")
 _DOCUMENT_FACTS = (
@@ -43,38 +42,6 @@ _HEADER, _JOB_GROUP, _END = HEADER.pack(2, 0, 0, 1), GroupTag.JOB.to_bytes(1), G
 
 PrinterMaker = Callable[[str, str, Attributes], Printer]
 """Makes a printer from its name, its service type and the attributes that it is created with."""
-
-
-class JobRow(NamedTuple):
-    id: int
-    printer: str
-    user: str
-    state: int
-    finished_at: float | None
-    retained_until: float | None
-    files: str
-    """A JSON list of the documents that are in the spool."""
-    secrets: str
-    """A JSON object of the job's PIN and its documents' passwords. It is emptied when the files go."""
-    facts: str
-    attributes: bytes
-
-
-class Selection(NamedTuple):
-    """Which of a printer's finished jobs."""
-
-    states: Sequence[int] = FINISHED
-    user: str | None = None
-    with_any_of: Sequence[str] = ()
-    """Names of attributes. Other jobs may be selected too."""
-
-
-class ObjectRow(NamedTuple):
-    kind: str
-    key: str
-    facts: str | None
-    """None says that the object is gone."""
-    attributes: bytes = b""
 
 
 def job_row(job: Job) -> JobRow:
@@ -143,11 +110,6 @@ def job_from(row: JobRow, printer: Printer) -> Job:
             for number, each in enumerate(facts["documents"], 1)
         ]
         return job
-
-
-def name_as_stored(name: str) -> bytes:
-    """Octets that are in a row's `attributes` if it has an attribute of this name, and seldom otherwise."""
-    return counted(name.encode())
 
 
 def files_of(row: JobRow) -> list[str]:

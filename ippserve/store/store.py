@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakSet, WeakValueDictionary
 
@@ -14,14 +13,14 @@ from ippserve.model import Event, Job, Printer, Resource, Service, Subscription,
 from ippserve.store import records
 from ippserve.store.database import Database
 from ippserve.store.errors import DiskFull, StoreError, UnreadableRow
-from ippserve.store.records import JobRow, ObjectRow, PrinterMaker, Selection
+from ippserve.store.records import PrinterMaker
+from ippserve.store.rows import JobRow, ObjectRow, Selection
 from ippserve.store.spool import Spool
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 Stored = System | Printer | Job | Subscription | Resource
 
-DATABASE_NAME = "ippserve.db"
 _RETRY_SECONDS = 1
 # Not worth a sync: an interrupted document starts over.
 _PASSING_EVENTS = frozenset({"job-progress", "document-state-changed", "system-state-changed", "system-stopped"})
@@ -39,13 +38,12 @@ class Store:
     Changes that come while one commit is under way go into the next, so concurrent jobs share a sync.
     """
 
-    def __init__(self, system: System, spool: Spool, directory: Path, *, max_history: int, keep_files: bool) -> None:
-        """Blocks, and raises `StoreError`."""
+    def __init__(self, system: System, spool: Spool, database: Database, *, max_history: int, keep_files: bool) -> None:
         self.spool = spool
         self._system = system
         self._max_history = max_history
         self._keep_files = keep_files
-        self._database = Database(directory / DATABASE_NAME, durable=spool.durable)
+        self._database = database
         self._turn = trio.Lock()
         self._under_way: trio.Event | None = None
         """The end of the commit that has begun, or that waits for its turn."""

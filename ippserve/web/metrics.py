@@ -5,14 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from ippserve import __version__
 from ippserve.ipp import JobState, Op, PrinterState, Status
+from ippserve.ipp.states import FINISHED, UNFINISHED
 from ippserve.model import Event
 from ippserve.operations import Services
 from ippserve.operations.exchange import Exchange
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_UNFINISHED = JobState.PENDING, JobState.PENDING_HELD, JobState.PROCESSING, JobState.PROCESSING_STOPPED
-_FINISHED = JobState.CANCELED, JobState.ABORTED, JobState.COMPLETED
 _OPERATIONS: dict[int, str] = {each: str(each) for each in Op}
 _STATUSES: dict[int, str] = {each: str(each) for each in Status}
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
@@ -32,7 +31,7 @@ class Metrics:
         if event.name == "job-completed" and event.job:
             self._finished[event.job.printer.key, event.job.state] += 1
         elif event.name == "printer-deleted" and event.printer:
-            for state in _FINISHED:
+            for state in FINISHED:
                 del self._finished[event.printer.key, state]
 
     def _count_exchange(self, exchange: Exchange) -> None:
@@ -61,12 +60,12 @@ class Metrics:
         yield (
             "jobs",
             "Unfinished jobs.",
-            (({"queue": each, "state": state}, unfinished[each, state]) for each in queues for state in _UNFINISHED),
+            (({"queue": each, "state": state}, unfinished[each, state]) for each in queues for state in UNFINISHED),
         )
         yield (
             "jobs_finished_total",
             "Jobs that have ended since the server started.",
-            (({"queue": each, "state": end}, self._finished[each.key, end]) for each in queues for end in _FINISHED),
+            (({"queue": each, "state": end}, self._finished[each.key, end]) for each in queues for end in FINISHED),
         )
         yield (
             "impressions_total",

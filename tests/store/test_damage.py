@@ -8,7 +8,7 @@ import pytest
 
 from ippserve.store import StoreError
 from ippserve.store.database import Database
-from ippserve.store.records import ObjectRow
+from ippserve.store.rows import ObjectRow
 from tests.store.test_formats import unpack
 from tests.store.test_store import refusal
 from tests.support.asking import ask, finished, jobs_of, status, submit

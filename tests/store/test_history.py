@@ -7,9 +7,10 @@ from contextlib import closing
 import pytest
 
 from ippserve.ipp import Group, GroupTag, Message, encode
-from ippserve.model.job_states import CANCELED, COMPLETED, FINISHED, PENDING
+from ippserve.ipp.states import FINISHED
+from ippserve.model.job_states import CANCELED, COMPLETED, PENDING
 from ippserve.store.database import Database
-from ippserve.store.records import JobRow, Selection
+from ippserve.store.rows import JobRow, Selection
 
 
 def row(job_id, printer, user, state, finished_at, ticket=()):

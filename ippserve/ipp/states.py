@@ -1,0 +1,7 @@
+"""What the standard says of a job's states, for both ends of a connection."""
+
+from ippserve.ipp.codes import JobState
+
+FINISHED = JobState.CANCELED, JobState.ABORTED, JobState.COMPLETED
+"""The terminating states (RFC 8011 section 5.3.7)."""
+UNFINISHED = tuple(state for state in JobState if state not in FINISHED)
