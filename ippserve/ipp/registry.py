@@ -66,6 +66,7 @@ def syntax(name: str, parent: str | None = None) -> Syntax | None:
     return Syntax(tags, entry.get("set", False), frozenset(entry["groups"]), lower, upper, entry.get("length"))
 
 
+@lru_cache(maxsize=1024)
 def groups(name: str) -> frozenset[str]:
     """The groups in which an attribute is registered, such as `job-template`."""
     found = syntax(name)

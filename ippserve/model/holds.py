@@ -15,7 +15,7 @@ HOLD_UNTIL = ("job-hold-until", "job-hold-until-time")
 
 def at_birth(job: "Job") -> set[str]:
     holds = {NEEDS_PIN: job.pin, HELD_ON_CREATE: job.printer.switches.holds_new_jobs}
-    return {reason for reason, applies in holds.items() if applies}
+    return set(filter(holds.get, holds))
 
 
 def hold_until(job: "Job", until: str | datetime) -> None:

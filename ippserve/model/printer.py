@@ -239,6 +239,8 @@ class Printer(Service):
         tickets = [job.ticket, *[document.ticket for document in job.unprinted()], *job.ticket.all("overrides")]
         tickets = [each for each in tickets if "media" in each or "media-col" in each]
         empty = self.hardware.empty_trays
+        if not (tickets or empty):
+            return None
         for ticket in tickets:
             if (source := ticket.first("media-col", {}).get("media-source")) in empty:
                 return f"paper in {source}"
@@ -360,11 +362,11 @@ class Printer(Service):
     def update_state(self, event: str | None = None) -> None:
         """Work out the state and its reasons, and announce them if they have changed."""
         switches, before = self.switches, self.state
-        self.state = STATES[switches.is_paused, self.jobs.current is not None]
+        self.state = STATES[switches.is_paused, bool(self.jobs.active)]
         if self.is_out_of_order:
             self.state = PrinterState.STOPPED
         own = {
-            "moving-to-paused" if self.jobs.current else "paused": switches.is_paused,
+            "moving-to-paused" if self.jobs.active else "paused": switches.is_paused,
             "hold-new-jobs": switches.holds_new_jobs,
             "deactivated": switches.is_deactivated,
             "shutdown": switches.is_shut_down,
@@ -372,7 +374,7 @@ class Printer(Service):
             "identify-printer-requested": self.identify_request is not None,
             "media-needed": self.jobs.waiting_for_media,
         }
-        reasons = {*self.conditions, *self.hardware_reasons, *(each for each in own if own[each])}
+        reasons = {*self.conditions, *self.hardware_reasons, *filter(own.get, own)}
         self.reasons = tuple(sorted(reasons)) or ("none",)
         status = self.state, self.reasons, switches, self.hardware.is_stalled
         if (self._announced != status or event) and self in self.system:

@@ -72,6 +72,8 @@ class Subscribers:
 
     def deliver(self, event: Event) -> None:
         """To the subscriptions of the event's printer, and to those of the system."""
+        if not self._by_service:
+            return
         snapshots: dict[frozenset[str], Snapshot] = {}
         for subscription in self._concerned_by(event):
             if (subscribed_event := subscription.subscribed_event(event)) and subscription.is_due(event):

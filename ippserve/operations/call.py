@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
-from typing import BinaryIO, Generic, TypeVar
+from typing import BinaryIO, Generic, NamedTuple, TypeVar
 
 from ippserve.client.guard import Guard
 from ippserve.config.settings import Settings
@@ -56,8 +56,7 @@ class Reply:
         self.groups.append(Group(tag, attributes))
 
 
-@dataclass(frozen=True, slots=True)
-class Call(Generic[Target]):
+class Call(NamedTuple, Generic[Target]):
     services: Services
     request: Message
     operation: Attributes

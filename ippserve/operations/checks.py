@@ -84,7 +84,7 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
     """Those that the operation takes, in their registered syntax. Others go to the reply as unsupported."""
     if not relaxed:
         _check_beginning(request)
-    taken = Attributes()
+    taken: dict[str, Attribute] = {}
     for group in request.groups:
         is_of_operation = group.tag == GroupTag.OPERATION
         for attribute in group.attributes():
@@ -94,16 +94,17 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
             if not is_of_operation:
                 # Some clients put `job-name` and its like among the job's attributes.
                 if group.tag == GroupTag.JOB and is_misplaced(name, operation):
-                    taken.put(_conform(attribute, relaxed))
+                    taken[name] = _conform(attribute, relaxed)
             elif name in operation.takes:
-                if attribute.tag not in _AS_IF_ABSENT:
-                    taken.put(_conform(attribute, relaxed))
+                if attribute.tags[0] not in _AS_IF_ABSENT:
+                    taken[name] = _conform(attribute, relaxed)
             elif name not in _understood_anywhere():
                 reply.unsupported[name] = OutOfBand.UNSUPPORTED
-    if taken.get("attributes-charset", "utf-8").lower() not in _CHARSETS:
-        message = f"The charset {taken['attributes-charset']} is not supported; use utf-8."
+    attributes = Attributes(taken.values())
+    if (charset := attributes.first("attributes-charset", "utf-8")).lower() not in _CHARSETS:
+        message = f"The charset {charset} is not supported; use utf-8."
         raise IPPError(Status.CLIENT_ERROR_CHARSET_NOT_SUPPORTED, message)
-    return taken
+    return attributes
 
 
 def is_misplaced(name: str, operation: Operation) -> bool:

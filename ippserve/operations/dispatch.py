@@ -131,7 +131,7 @@ async def _perform(
 
     # Someone who has yet to give a password is not even told what exists.
     gate, role = services.gate, operation.role
-    requester = gate.unauthenticated(http, attributes.get("requesting-user-name"))
+    requester = gate.unauthenticated(http, attributes.first("requesting-user-name"))
     if role is not Role.ANYONE and services.system.access.needs_password:
         requester = await gate.authenticated(http)
     service, target = await TARGETS[operation.target].find(services, attributes)
@@ -179,7 +179,7 @@ async def _perform(
 def _origin(http: Request, attributes: Attributes) -> Origin:
     """The host and port that the client used: in `Host`, or failing that in the URI of its target."""
     host = http.host
-    uri = attributes.get("printer-uri") or attributes.get("system-uri") or attributes.get("job-uri", "")
+    uri = attributes.first("printer-uri") or attributes.first("system-uri") or attributes.first("job-uri", "")
     scheme, _, rest = uri.lower().partition("://")
     if not (host and host.port):
         named = Authority.parse(rest.partition("/")[0].rpartition("@")[2])
@@ -189,7 +189,7 @@ def _origin(http: Request, attributes: Attributes) -> Origin:
             host = Authority((host or http.local).host, http.local.port)
     # A client that upgraded an `ipp` connection goes on using `ipp`.
     secure = scheme in ("ipps", "https") if scheme in _DEFAULT_PORTS else http.secure
-    return Origin(str(host), secure, attributes.get("attributes-natural-language", "en"))
+    return Origin(str(host), secure, attributes.first("attributes-natural-language", "en"))
 
 
 def _refused(reply: Reply, error: Exception) -> Reply:
@@ -227,5 +227,5 @@ def _response(request: Message, reply: Reply, service: Service | None = None) ->
     operation = Group(GroupTag.OPERATION, _BEGINNING)
     if message:
         operation["status-message"] = clipped(message, 255)
-    operation.update(reply.operation)
+    operation.put(*reply.operation.attributes())
     return Message(status, [operation, *groups], request.request_id, checks.closest_version(request.version, service))

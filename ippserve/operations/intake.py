@@ -2,8 +2,8 @@
 
 import zlib
 from collections.abc import Awaitable, Callable, Iterable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from ippserve.client.fetch import fetch
 from ippserve.ipp import Attribute, Attributes, IPPError, Status
@@ -28,12 +28,13 @@ DOCUMENT_ATTRIBUTES = (*DOCUMENT_DETAILS, "compression", "document-format-detail
 _PIECE_SIZE = 1 << 20
 
 
-@dataclass
-class Arrival:
+class Arrival(NamedTuple):
     """A document that has come whole. It goes again unless it is kept."""
 
     call: Call[object]
     upload: Upload
+    declared: str
+    detected: str | None
 
     @property
     def is_empty(self) -> bool:
@@ -41,11 +42,9 @@ class Arrival:
 
     def format(self) -> str:
         """The format as declared, or as the content shows it (RFC 8011 section 5.1.10.1)."""
-        printer = self.call.printer
-        declared = declared_format(self.call)
-        if declared != AUTO:
-            return declared
-        detected = formats.sniff(self.upload.head)
+        if self.declared != AUTO:
+            return self.declared
+        printer, detected = self.call.printer, self.detected
         if detected and _takes(printer, detected):
             return detected
         default = self.call.policy.format_for(_media_type(printer.attributes.first("document-format-default", AUTO)))
@@ -63,10 +62,10 @@ class Arrival:
         for attribute in self.call.as_sent(*DOCUMENT_DETAILS):
             if attribute.name not in details:
                 details.append(attribute)
-        _, has_charset, charset = operation.get("document-format", "").replace(" ", "").lower().partition(";charset=")
+        _, has_charset, charset = operation.first("document-format", "").replace(" ", "").lower().partition(";charset=")
         if has_charset:
             details.setdefault("document-charset", charset.partition(";")[0].strip('"')[:63])
-        title = (None if job.documents else job.details.get("job-name")) or details.get("document-name", "")
+        title = (None if job.documents else job.details.first("job-name")) or details.get("document-name", "")
         file = await self.upload.keep(str(job.printer), job.id, title, formats.extension(format))
         password = operation.get("document-password")
         document = Document(job, format, self.upload.size, file, job.clock.now(), details, ticket, password)
@@ -91,7 +90,7 @@ class Arrival:
 
 def declared_format(call: Call[object]) -> str:
     """What the request's `document-format` means to the queue."""
-    return call.policy.format_for(_media_type(call.operation.get("document-format", AUTO)))
+    return call.policy.format_for(_media_type(call.operation.first("document-format", AUTO)))
 
 
 def check_document(call: Call[object]) -> None:
@@ -104,7 +103,7 @@ def check_document(call: Call[object]) -> None:
 
 
 def check_format(call: Call[object], printer: Printer) -> None:
-    declared = _media_type(call.operation.get("document-format", AUTO))
+    declared = _media_type(call.operation.first("document-format", AUTO))
     if declared != AUTO and not _takes(printer, declared):
         raise _format_not_supported(printer, f"The format is {declared}", call.as_sent("document-format"))
 
@@ -117,8 +116,9 @@ async def receive_document(call: Call[object], upload: Upload) -> Arrival:
             decompressor = await _spool(call, source.receive_some, upload)
     else:
         decompressor = await _spool(call, call.receive_some, upload)
-    _note_breaches(call, upload, decompressor)
-    return Arrival(call, upload)
+    arrival = Arrival(call, upload, declared_format(call), formats.sniff(upload.head))
+    _note_breaches(arrival, decompressor)
+    return arrival
 
 
 async def _spool(call: Call[object], receive_some: Callable[[], Awaitable[bytes]], upload: Upload) -> "_Decompressor":
@@ -134,10 +134,10 @@ async def _spool(call: Call[object], receive_some: Callable[[], Awaitable[bytes]
     return decompressor
 
 
-def _note_breaches(call: Call[object], upload: Upload, decompressor: "_Decompressor") -> None:
+def _note_breaches(arrival: Arrival, decompressor: "_Decompressor") -> None:
+    call, upload, declared, detected = arrival
     if decompressor.was_wrapped:
         call.tolerate(Violation("RFC 8011 5.4.32", "The deflate data has the zlib wrapper of RFC 1950"))
-    declared, detected = declared_format(call), formats.sniff(upload.head)
     if declared in formats.READABLE and declared != formats.TEXT and detected not in (declared, None) and upload.size:
         violation = Violation("RFC 8011 4.2.1.1", f"document-format is {declared}, and the document is {detected}")
         call.tolerate(violation, status=Status.CLIENT_ERROR_DOCUMENT_FORMAT_ERROR)
@@ -193,6 +193,7 @@ class _Decompressor:
         )
 
 
+@lru_cache(maxsize=64)
 def _media_type(format: str) -> str:
     """Without parameters, and in lower case (RFC 2045 section 5.1)."""
     return format.partition(";")[0].strip().lower() or AUTO

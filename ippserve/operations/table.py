@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 from ippserve.ipp import Op
@@ -36,7 +37,7 @@ class Operation:
     standard: str
     """Where it is defined."""
 
-    @property
+    @cached_property
     def changes_nothing(self) -> bool:
         return self.code.label.removeprefix("CUPS-").startswith(("Get-", "Validate-"))
 

@@ -9,6 +9,8 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
+from operator import attrgetter
 from typing import Any
 
 from ippserve.ipp import Attribute, Attributes, DecodeError, GroupTag, JobState, decode
@@ -39,6 +41,8 @@ _PRINTER_FACTS = (*_SERVICE_FACTS, "id", "resource_ids", "operator_spoke_at")
 _SUBSCRIPTION_FACTS = ("user", "job_id", "resource_id", "uuid", "expires_at", "sequence_number", "is_complete")
 _RESOURCE_FACTS = ("type", "uuid", "format", "file", "size", "created_at", "installed_at", "canceled_at")
 _HEADER, _JOB_GROUP, _END = HEADER.pack(2, 0, 0, 1), GroupTag.JOB.to_bytes(1), GroupTag.END_OF_ATTRIBUTES.to_bytes(1)
+_getter = cache(attrgetter)
+_json = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 
 PrinterMaker = Callable[[str, str, Attributes], Printer]
 """Makes a printer from its name, its service type and the attributes that it is created with."""
@@ -66,11 +70,9 @@ def job_row(job: Job) -> JobRow:
         job.state,
         job.finished_at,
         job.retained_until,
-        json.dumps([each.file for each in job.documents]),
-        json.dumps(secrets) if secrets else "{}",
-        json.dumps(
-            _facts(job, _JOB_FACTS, reasons=sorted(job.reasons), counts=vars(job.own_counts), documents=documents)
-        ),
+        _json([each.file for each in job.documents]),
+        _json(secrets) if secrets else "{}",
+        _json(_facts(job, _JOB_FACTS, reasons=sorted(job.reasons), counts=vars(job.own_counts), documents=documents)),
         _pack(job.ticket, job.details, *[part for each in job.documents for part in (each.ticket, each.details)]),
     )
 
@@ -121,7 +123,7 @@ def object_row(it: System | Printer | Subscription | Resource) -> ObjectRow:
     match it:
         case System():
             facts = _facts(it, _SERVICE_FACTS, last_ids=it.last_ids)
-            return ObjectRow("system", "", json.dumps(facts), _pack(it.changed))
+            return ObjectRow("system", "", _json(facts), _pack(it.changed))
         case Printer():
             return _printer_row(it)
         case Subscription():
@@ -129,12 +131,12 @@ def object_row(it: System | Printer | Subscription | Resource) -> ObjectRow:
             return row if it in it.service.system.subscribers else row._replace(facts=None)
         case Resource():
             facts = _facts(it, _RESOURCE_FACTS, state=it.state)
-            return ObjectRow("resource", str(it.id), json.dumps(facts), _pack(it.details, it.template))
+            return ObjectRow("resource", str(it.id), _json(facts), _pack(it.details, it.template))
 
 
 def subscription_row(it: Subscription, **instead: Any) -> ObjectRow:
     facts = _facts(it, _SUBSCRIPTION_FACTS, service=it.service.path.lower(), **instead)
-    return ObjectRow("subscription", str(it.id), json.dumps(facts), _pack(it.template))
+    return ObjectRow("subscription", str(it.id), _json(facts), _pack(it.template))
 
 
 def _printer_row(printer: Printer) -> ObjectRow:
@@ -152,7 +154,7 @@ def _printer_row(printer: Printer) -> ObjectRow:
     return ObjectRow(
         "printer",
         printer.key,
-        json.dumps(facts),
+        _json(facts),
         _pack(printer.layers.changed, printer.recipe or Attributes(), *(each.attributes for each in devices)),
     )
 
@@ -224,7 +226,7 @@ def _reading(row: JobRow | ObjectRow) -> Iterator[None]:
 
 
 def _facts(source: object, names: tuple[str, ...], **more: Any) -> dict[str, Any]:
-    return {name: getattr(source, name) for name in names} | more
+    return dict(zip(names, _getter(*names)(source)), **more)  # noqa: B905
 
 
 def _pick(facts: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:

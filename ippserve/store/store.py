@@ -32,6 +32,13 @@ class History(NamedTuple):
     """Otherwise a higher limit may find more."""
 
 
+class _Commit:
+    def __init__(self) -> None:
+        self.changes = math.inf
+        """How many it will have saved: while it waits for its turn, all that come. Once it has ended, 0."""
+        self.ended = trio.Event()
+
+
 class Store:
     """Every change is written soon after it happens. Whoever must know that it is durable calls `flush`.
 
@@ -45,8 +52,7 @@ class Store:
         self._keep_files = keep_files
         self._database = database
         self._turn = trio.Lock()
-        self._under_way: trio.Event | None = None
-        """The end of the commit that has begun, or that waits for its turn."""
+        self._latest: _Commit | None = None
         self._unsaved: dict[Stored | ObjectRow, None] = {}
         self._set_aside: WeakSet[Stored] = WeakSet()
         """What has left the system, but is not to leave the database."""
@@ -164,16 +170,18 @@ class Store:
         """Return once every change so far is durable. Raises `StoreError`."""
         wanted = self._changes
         while self._saved_changes < wanted:
-            if self._under_way is not None:
-                await self._under_way.wait()
+            if (commit := self._latest) and wanted <= commit.changes:
+                await commit.ended.wait()
                 continue
-            self._under_way = ended = trio.Event()
+            commit = self._latest = _Commit()
             try:
                 async with self._turn:
-                    await self._commit()
+                    if self._saved_changes < wanted:
+                        commit.changes = self._changes
+                        await self._commit()
             finally:
-                self._under_way = None
-                ended.set()
+                commit.changes = 0
+                commit.ended.set()
 
     async def flush_patiently(self) -> None:
         """As `flush`, but try again for as long as the disk refuses."""
