@@ -14,9 +14,10 @@ from pathlib import Path
 import trio
 
 from ippserve.model.events import Signal
-from ippserve.store.batches import Batches
+from ippserve.store.clerk import Clerk
 from ippserve.store.errors import StoreError, reporting
-from ippserve.store.upload import BUFFER_SIZE, Upload, keep_all
+from ippserve.store.filing import Filing
+from ippserve.store.upload import BUFFER_SIZE, Upload
 
 _INCOMING = ".incoming"
 
@@ -27,13 +28,13 @@ class Spool:
     def __init__(self, directory: Path, *, durable: bool) -> None:
         self.directory = directory.absolute()
         self.durable = durable
-        self._prefix = os.path.join(self.directory, "")
+        self.filing = Filing(str(self.directory), durable=durable)
+        self.path_of = self.filing.path_of
+        self.clerk = Clerk(self.filing)
         self._serial = itertools.count(1)
         self._lock: int | None = None
         self.unconfirmed: dict[str, str] = {}
         """The second link of each file that no row names yet."""
-        self.durable_folders: set[str] = set()
-        self.keeping = Batches(keep_all)
         self.found_full: Signal[[]] = Signal()
 
     def prepare(self, is_known: Callable[[str], bool]) -> None:
@@ -56,9 +57,10 @@ class Spool:
             os.close(self._lock)
             self._lock = None
 
-    def path_of(self, file: str) -> str:
-        """Not a `Path`: that interns each name, and a new name with every job churns the interpreter's table."""
-        return self._prefix + file
+    async def run(self) -> None:
+        """Until cancelled. It takes uploads without this too, but fewer a second."""
+        assert self._lock is not None, "it is not prepared"
+        await self.clerk.run(self._lock)
 
     def confirm(self, files: Iterable[str]) -> None:
         """These files have their rows. Blocks."""

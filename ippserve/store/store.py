@@ -150,6 +150,7 @@ class Store:
         """Write changes until cancelled, and then the last of them."""
         try:
             async with trio.open_nursery() as nursery:
+                nursery.start_soon(self.spool.run)
                 nursery.start_soon(self._watch_for_room)
                 while True:
                     await self._has_work.wait()

@@ -6,19 +6,20 @@ import re
 import select
 import subprocess
 import sys
-import threading
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
-import trio
-import trio.testing
 
 from ippserve.ipp import JobState, PrinterState
 from ippserve.store import Spool, StoreError
-from ippserve.store.batches import Batches
+from ippserve.store.filing import Draft, Filing
+from tests.store.test_clerk import rush_at
 from tests.support.asking import job_of, printer_of, submit
 from tests.support.requirements import CHECKOUT, require, unavailable
 from tests.support.server import Server
+
+HELD = {"job-hold-until": "indefinite"}
 
 
 def files(folder):
@@ -32,36 +33,43 @@ def test_a_short_soak_loses_nothing(tmp_path):
     assert re.search(r"2 kills, [1-9][\d,]* jobs acknowledged: 0 lost", result.stdout)
 
 
-def test_the_document_its_name_and_its_row_are_synced_before_the_reply(tmp_path):
+def traced(tmp_path, use):
+    """What `use` returns, and the calls of the server and its children in the order in which they returned."""
     trace = tmp_path / "trace"
     strace = [require("strace"), "--daemonize", "--follow-forks", "--seccomp-bpf", "--decode-fds=path", "-o", trace]
     if (probe := subprocess.run([*strace, "-e", "trace=fsync", "true"], capture_output=True, text=True)).stderr:
         unavailable(f"strace cannot trace here: {probe.stderr}")
     calls = "trace=fsync,fdatasync,write,pwrite64,linkat,?link,sendto,sendmsg"
     with Server(tmp_path, ("-d", tmp_path / "spool"), prefix=[*strace, "-e", calls, "-s", "5000"]) as server:
-        submit(server.uri, b"The document\n", job_name="Traced", job={"job-hold-until": "indefinite"})
+        result = use(server)
 
     # A call counts when it returns, which may be on a later line if another thread's call comes between.
     returned, under_way = [], {}
     for thread, call in (line.split(maxsplit=1) for line in trace.read_text().splitlines()):
-        if "HTTP/1.1 200" in call:
-            break
-        if call.endswith("<unfinished ...>"):
+        if call.endswith("<unfinished ...>") and "HTTP/1.1 200" not in call:  # A reply counts when it begins.
             under_way[thread] = call
         else:
             returned.append(under_way.pop(thread, "") + call)
-    else:
-        pytest.fail("the trace has no reply")
-    remaining = iter(returned)
-    for step in (
-        r"write\(\d+<.*/\.incoming/1>, \"The document",
-        r"link(at)?\(.*/print/1-traced\.txt.*= 0",
-        r"fsync\(\d+<.*/\.incoming/1>.*= 0",
-        r"fsync\(\d+<.*/spool/print>.*= 0",
-        r"pwrite64\(\d+<.*/ippserve\.db-wal>.*1-traced\.txt",
-        r"f(data)?sync\(\d+<.*/ippserve\.db-wal>.*= 0",
-    ):
-        assert any(re.match(step, call) for call in remaining), step
+    return result, returned
+
+
+@pytest.mark.parametrize("use", [lambda server: [submit(server.uri, b"Hi\n", job_name="a", job=HELD)], rush_at])
+def test_the_document_its_name_and_its_row_are_synced_before_the_reply(tmp_path, use):
+    jobs, calls = traced(tmp_path, use)
+    for job in jobs:
+        [incoming] = re.findall(rf'link.*/\.incoming/(\d+)".*/print/{job}-a\.txt', "\n".join(calls))
+        remaining = iter(
+            calls[: next(n for n, call in enumerate(calls) if re.search(rf"200 OK.*/print/{job}\D", call))]
+        )
+        for step in (
+            rf'write\(\d+<.*/\.incoming/{incoming}>, "Hi',
+            rf"link(at)?\(.*/print/{job}-a\.txt.*= 0",
+            rf"fsync\(\d+<.*/\.incoming/{incoming}>.*= 0",
+            r"fsync\(\d+<.*/spool/print>.*= 0",
+            rf"pwrite64\(\d+<.*/ippserve\.db-wal>.*print/{job}-a\.txt",
+            r"f(data)?sync\(\d+<.*/ippserve\.db-wal>.*= 0",
+        ):
+            assert any(re.match(step, call) for call in remaining), step
 
 
 def test_a_kill_ends_the_command_and_the_job_follows_error_policy(serve, tmp_path):
@@ -104,58 +112,33 @@ async def test_a_start_removes_only_what_never_got_its_row(tmp_path):
     assert files(tmp_path) == [kept_for_good, with_row]
 
 
-async def test_documents_that_share_a_sync_fail_alone(tmp_path, monkeypatch):
-    synced, outcomes = [], {}
+def test_documents_that_share_a_sync_fail_alone(tmp_path, monkeypatch):
+    synced, drafts = [], [Draft(f".incoming/{number}") for number in range(5)]
 
     def fsync(descriptor):
         synced.append(name := os.path.relpath(os.readlink(f"/proc/self/fd/{descriptor}"), tmp_path))
         if name == ".incoming/2":
             raise OSError(errno.EIO, "Input/output error")
 
-    async def attempt(number):
-        try:
-            outcomes[number] = await keep(spool, number)
-        except StoreError as error:
-            outcomes[number] = error
-
     monkeypatch.setattr(os, "fsync", fsync)
-    (tmp_path / "q").mkdir()
+    (tmp_path / ".incoming").mkdir()
+    for draft in drafts:
+        draft.name, draft.pieces = ("q", "a", "txt"), [b"Hi\n"]
+    Filing(str(tmp_path), durable=True).keep(drafts)
+    drafts[2].close()
+
+    assert synced == [".", *(draft.incoming for draft in drafts), "q"]
+    assert [draft.error and draft.error.errno for draft in drafts] == [None, None, errno.EIO, None, None]
+
+
+async def test_a_document_that_cannot_be_synced_leaves_nothing(tmp_path, monkeypatch):
     with closing(Spool(tmp_path, durable=True)) as spool:
         spool.prepare(lambda file: False)
-        async with trio.open_nursery() as nursery:
-            for number in range(5):
-                nursery.start_soon(attempt, number)
-        spool.confirm(kept := [each for each in outcomes.values() if isinstance(each, str)])
-
-    assert synced == [".", *(f".incoming/{number}" for number in range(1, 6)), "q"]
-    assert (len(kept), files(tmp_path)) == (4, sorted(kept))
-
-
-async def test_a_cancelled_task_stays_with_its_batch_and_shares_its_error():
-    has_begun, may_end, batches, raised = threading.Event(), threading.Event(), [], []
-
-    def work(items):
-        batches.append(sorted(items))
-        has_begun.set()
-        may_end.wait()
-        raise ValueError("jam")
-
-    async def join(item):
-        with pytest.raises(ValueError, match="jam"):
-            await together.join(item)
-        raised.append(item)
-
-    together = Batches(work)
-    async with trio.open_nursery() as nursery:
-        for item in range(3):
-            nursery.start_soon(join, item)
-        await trio.to_thread.run_sync(has_begun.wait)
-        nursery.cancel_scope.cancel()
-        with trio.CancelScope(shield=True):
-            await trio.testing.wait_all_tasks_blocked()
-        assert raised == []
-        may_end.set()
-    assert (batches, sorted(raised)) == ([[0, 1, 2]], [0, 1, 2])
+        spool.confirm([kept := await keep(spool, 1)])
+        monkeypatch.setattr(os, "fsync", Mock(side_effect=OSError(errno.EIO, "Input/output error")))
+        with pytest.raises(StoreError, match="Input/output error"):
+            await keep(spool, 2)
+    assert files(tmp_path) == [kept]
 
 
 async def test_a_spool_needs_no_hard_links(tmp_path, monkeypatch):

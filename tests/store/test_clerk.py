@@ -1,0 +1,172 @@
+"""Documents that come in a rush are kept by a process, to the same effect as by threads."""
+
+import os
+import random
+import select
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, closing
+from pathlib import Path
+
+import pytest
+import trio
+from trio.testing import wait_all_tasks_blocked
+
+from ippserve.store import Spool, StoreError, clerk
+from ippserve.store.filing import Draft, Filing
+from tests.support.asking import submit
+from tests.support.server import PATIENCE
+
+DOCUMENTS = [("q", number, b"Document %d\n" % number) for number in range(8)]
+
+
+def contents(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.glob("*/*")}
+
+
+def clerks_of(pid="self"):
+    children = [int(each) for file in Path(f"/proc/{pid}/task").glob("*/children") for each in file.read_text().split()]
+    return [each for each in children if b"clerk_process" in Path(f"/proc/{each}/cmdline").read_bytes()]
+
+
+def rush_at(server, count=16):
+    """Returns the ids of the jobs, once the server has had to start its clerk."""
+    jobs, held = [], {"job-hold-until": "indefinite"}
+    with ThreadPoolExecutor(count) as clients:
+        while not clerks_of(server.process.pid):
+            assert len(jobs) < 500
+            jobs += clients.map(lambda _: submit(server.uri, b"Hi\n", job_name="a", job=held), range(count))
+    return jobs
+
+
+@asynccontextmanager
+async def opened(folder, *, with_process=True):
+    with closing(Spool(folder, durable=True)) as spool:
+        spool.prepare(lambda file: False)
+        async with trio.open_nursery() as nursery:
+            if with_process:
+                nursery.start_soon(spool.run)
+                await wait_all_tasks_blocked()
+            yield spool
+            nursery.cancel_scope.cancel()
+    assert clerks_of() == []
+
+
+async def rush(spool, documents):
+    """For each its file, or its error."""
+    outcomes = {}
+
+    async def keep(index, folder, number, data):
+        try:
+            async with spool.upload() as upload:
+                await upload.write(data[:10])
+                await upload.write(data[10:])
+                outcomes[index] = await upload.keep(folder, number, "a", "txt")
+                await trio.lowlevel.checkpoint()
+            spool.confirm([outcomes[index]])
+        except StoreError as error:
+            outcomes[index] = str(error)
+
+    async with trio.open_nursery() as nursery:
+        for index, document in enumerate(documents):
+            nursery.start_soon(keep, index, *document)
+    return [outcomes[index] for index in sorted(outcomes)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+async def test_it_leaves_the_files_and_gives_the_errors_that_threads_do(tmp_path, seed):
+    """They are more than its socket holds. One name is taken, and one folder cannot be made."""
+    chance, results = random.Random(seed), []
+    sizes, folders = [0, 1, 30_000, 256 << 10, 256 << 10, 300_000, 1 << 20], ["q", "q", "é", "blocked"]
+    documents = [(chance.choice(folders), number, chance.randbytes(chance.choice(sizes))) for number in range(40)]
+    for with_process in False, True:
+        (folder := tmp_path / str(with_process) / "q").mkdir(parents=True)
+        (folder.parent / "blocked").touch()
+        for number in range(0, 40, 3):
+            (folder / f"{number}-a.txt").write_text("From before")
+        async with opened(folder.parent, with_process=with_process) as spool:
+            results.append((await rush(spool, documents), contents(folder.parent)))
+            assert len(clerks_of()) == with_process
+    assert results[0] == results[1]
+    outcomes, files = results[1]
+    expected = ["cannot write to the spool: Not a directory" if each[0] == "blocked" else each[2] for each in documents]
+    assert [files.get(outcome, outcome) for outcome in outcomes] == expected
+
+
+async def test_documents_that_come_one_by_one_start_no_process(tmp_path):
+    async with opened(tmp_path) as spool:
+        for document in DOCUMENTS:
+            await rush(spool, [document])
+        assert (len(contents(tmp_path)), clerks_of()) == (8, [])
+
+
+async def test_it_ends_when_idle_and_starts_again(tmp_path, monkeypatch):
+    async with opened(tmp_path) as spool:
+        await rush(spool, DOCUMENTS)
+        [first] = clerks_of()
+        with open(os.pidfd_open(first)) as end, monkeypatch.context() as patch, trio.fail_after(PATIENCE):
+            patch.setattr(clerk, "_IDLE_SECONDS", 0.01)
+            await rush(spool, DOCUMENTS)
+            await trio.lowlevel.wait_readable(end)
+        await wait_all_tasks_blocked()
+        await rush(spool, DOCUMENTS)
+        assert len({first, *clerks_of()}) == 2
+    assert len(contents(tmp_path)) == 24
+
+
+@pytest.mark.parametrize("is_cancelled", [False, True])
+async def test_what_it_has_in_hand_when_it_dies_is_kept_all_the_same(tmp_path, caplog, is_cancelled):
+    """A task that is cancelled meanwhile stays until its file is made, and so can remove it."""
+    async with opened(tmp_path) as spool:
+        spool.remove(await rush(spool, DOCUMENTS))
+        [process] = clerks_of()
+        os.kill(process, signal.SIGSTOP)
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(rush, spool, DOCUMENTS)
+            await wait_all_tasks_blocked()
+            if is_cancelled:
+                nursery.cancel_scope.cancel()
+            os.kill(process, signal.SIGKILL)
+        await wait_all_tasks_blocked()
+    files, whole = contents(tmp_path), {f"q/{number}-a.txt": data for _, number, data in DOCUMENTS}
+    # The first goes to a thread, and may be done before the cancellation.
+    assert files.items() <= whole.items()
+    assert len(files) <= 1 if is_cancelled else files == whole
+    assert "the spool's process has died" in caplog.text
+
+
+def test_what_a_dead_one_has_half_made_is_made_again_under_the_same_name(tmp_path):
+    for folder in ".incoming", "q":
+        (tmp_path / folder).mkdir()
+    drafts = [Draft(f".incoming/{number}") for number in range(3)]
+    for number, draft in enumerate(drafts):
+        draft.name, draft.pieces = ("q", str(number), "txt"), [b"Whole"]
+        (tmp_path / f"q/{number}.txt").write_bytes(b"From before")
+    for draft in drafts[1:]:
+        (tmp_path / draft.incoming).write_bytes(b"Wh")
+    os.link(tmp_path / drafts[2].incoming, tmp_path / "q/2-2.txt")
+
+    Filing(str(tmp_path), durable=True).keep_again(drafts)
+
+    assert [draft.file for draft in drafts] == ["q/0-2.txt", "q/1-2.txt", "q/2-2.txt"]
+    assert [path.read_bytes() for path in sorted(tmp_path.glob("q/*"))] == [b"Whole", b"From before"] * 3
+
+
+async def test_threads_serve_if_it_cannot_start(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
+    async with opened(tmp_path) as spool:
+        await rush(spool, DOCUMENTS)
+        await rush(spool, DOCUMENTS)
+    assert len(contents(tmp_path)) == 16
+    assert caplog.text.count("the spool's process cannot start: No such file") == 1
+
+
+@pytest.mark.parametrize("how", ["stop", "kill"])
+def test_it_ends_with_the_server_and_frees_the_spool(serve, tmp_path, how):
+    server = serve("-d", tmp_path)
+    jobs = rush_at(server)
+    with open(os.pidfd_open(*clerks_of(server.process.pid))) as end:
+        getattr(server, how)()
+        assert select.select([end], [], [], PATIENCE)[0]
+    assert submit(serve("-d", tmp_path).uri, b"Hi\n") == max(jobs) + 1
