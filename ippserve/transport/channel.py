@@ -22,14 +22,14 @@ class Channel:
     def stream(self) -> trio.abc.Stream:
         return self.tls or self.plain
 
-    async def receive(self, most: int, deadline: float) -> bytes:
+    async def receive(self, most: int, patience: float) -> bytes:
         """Empty if the client has stopped sending."""
         if not self.tls:
             # On a busy server, the next request has come by the time that the other clients have had their turn.
             await trio.lowlevel.checkpoint()
             if (data := self._read(most)) is not None:
                 return data
-        with trio.CancelScope(deadline=deadline):
+        with trio.CancelScope(deadline=trio.current_time() + patience):
             if self.tls:
                 return bytes(await self.tls.receive_some(most))
             while data is None:

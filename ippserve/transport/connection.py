@@ -31,7 +31,8 @@ _TLS_HANDSHAKE = b"\x16"
 """The first octet of TLS (RFC 8446 section 5.1), with which no HTTP method starts."""
 _TLS_HANDSHAKE_FAILURE = bytes.fromhex("15 0303 0002 02 28")
 _UPGRADE = "TLS/1.2, HTTP/1.1"
-_ASK_AGAIN = (HTTPStatus.UNAUTHORIZED, HTTPStatus.UPGRADE_REQUIRED)
+_UPGRADE_REQUIRED = HTTPStatus.UPGRADE_REQUIRED
+_ASK_AGAIN = (HTTPStatus.UNAUTHORIZED, _UPGRADE_REQUIRED)
 
 
 class Connection:
@@ -43,6 +44,7 @@ class Connection:
         host, port = stream.socket.getsockname()[:2]
         self._local = Authority(unmapped(host), port)
         self._parser = RequestParser()
+        self._secure = False
         self._in_body = False
         self._owes_continue = False
 
@@ -72,10 +74,6 @@ class Connection:
         """Send a last response to a client that may still be sending."""
         await self._send_last(self._head(response, "close") + response.body)
 
-    @property
-    def _secure(self) -> bool:
-        return self._channel.tls is not None
-
     async def _open(self) -> bool:
         """Start TLS if the client does. Returns whether requests may follow."""
         with trio.fail_after(self._timeout):
@@ -101,11 +99,11 @@ class Connection:
         except trio.BrokenResourceError as error:
             log.debug("%s: the TLS handshake failed: %s", self._peer, error.__cause__)
             raise
-        self._channel.tls = stream
+        self._channel.tls, self._secure = stream, True
 
     def _head(self, response: Response, connection: str | None) -> bytes:
         options = [connection] if connection else []
-        if response.status == HTTPStatus.UPGRADE_REQUIRED:
+        if response.status == _UPGRADE_REQUIRED:
             # RFC 2817 section 4.2.
             response.headers["Upgrade"] = _UPGRADE
             options.insert(0, "Upgrade")
@@ -133,10 +131,10 @@ class Connection:
         """Returns whether the connection can carry another request."""
         self._in_body = True
         self._owes_continue = head.version != "1.0" and head.headers.get("expect", "").lower() == "100-continue"
-        upgrades = not self._secure and self._tls.mode != "never" and _asks_for_tls(head)
+        upgrades = "upgrade" in head.headers and not self._secure and self._tls.mode != "never" and _asks_for_tls(head)
         if self._tls.mode == "required" and not self._secure and (not upgrades or _has_body(head)):
             message = "This server needs TLS (Encryption Required). Use an ipps or https URI, or upgrade first."
-            response, upgrades = Response.text(HTTPStatus.UPGRADE_REQUIRED, message), False
+            response, upgrades = Response.text(_UPGRADE_REQUIRED, message), False
         else:
             response = await self._handle(head, handler)
         # The body will have to be sent again, so it is not asked for. Whether it comes all the same cannot be known.
@@ -157,21 +155,22 @@ class Connection:
             await self._send(switch.encode())
             await self._start_tls(context)
         connection = "close" if not head.keep_alive else "keep-alive" if head.version == "1.0" else None
-        with response.file or nullcontext():
-            start, body = self._head(response, connection), b"" if head.method == "HEAD" else response.body
-            if response.cut_at is not None:
-                await self._send_over(
-                    response.duration, start + body[: response.cut_at] if response.cut_at >= 0 else b""
-                )
-                return False
+        start = self._head(response, connection)
+        if response.file or response.duration or response.cut_at is not None or head.method == "HEAD":
+            await self._send_in_parts(start, response, with_body=head.method != "HEAD")
+        else:
+            await self._channel.send(start + response.body, self._timeout)
+        return head.keep_alive and response.cut_at is None
+
+    async def _send_in_parts(self, start: bytes, response: Response, *, with_body: bool) -> None:
+        body, file, cut_at = response.body if with_body else b"", response.file, response.cut_at
+        with file or nullcontext():
+            if cut_at is not None:
+                await self._send_over(response.duration, start + body[:cut_at] if cut_at >= 0 else b"")
+                return
             await (self._send_over(response.duration, start + body) if response.duration else self._send(start + body))
-            while (
-                response.file
-                and head.method != "HEAD"
-                and (data := await trio.to_thread.run_sync(response.file.read, _FILE_PIECE))
-            ):
+            while file and with_body and (data := await trio.to_thread.run_sync(file.read, _FILE_PIECE)):
                 await self._send(data)
-        return head.keep_alive
 
     async def _handle(self, head: Head, handler: Handler) -> Response:
         request = Request(
@@ -209,20 +208,19 @@ class Connection:
             await trio.sleep(seconds / len(starts))
             await self._send(data[start : start + starts.step])
 
-    async def _receive(self, deadline: float) -> bool:
+    async def _receive(self, patience: float) -> bool:
         """Feed the parser. Returns false if the client has stopped sending."""
-        data = await self._channel.receive(_RECEIVE_SIZE, deadline)
+        data = await self._channel.receive(_RECEIVE_SIZE, patience)
         self._parser.feed(data)
         return bool(data)
 
     async def _receive_head(self) -> Head | None:
-        parser, head_deadline = self._parser, math.inf
+        parser, patience, head_deadline = self._parser, self._timeout, math.inf
         if parser.parts:
             await trio.lowlevel.checkpoint()  # Requests that came together must not shut out other clients.
         while not parser.parts:
-            now = trio.current_time()
             try:
-                if not await self._receive(min(head_deadline, now + self._timeout)):
+                if not await self._receive(patience):
                     return None
             except trio.TooSlowError:
                 if not parser.in_head:
@@ -231,7 +229,9 @@ class Connection:
                 message = f"The headers did not arrive within the limit of {limit:g} seconds."
                 raise BrokenRequest(message, HTTPStatus.REQUEST_TIMEOUT) from None
             if not parser.parts:
-                head_deadline = min(head_deadline, trio.current_time() + HEAD_TIMEOUT)
+                now = trio.current_time()
+                head_deadline = min(head_deadline, now + HEAD_TIMEOUT)
+                patience = min(self._timeout, head_deadline - now)
         head = parser.parts.popleft()
         if isinstance(head, BrokenRequest):
             raise head
@@ -248,7 +248,7 @@ class Connection:
                 self._owes_continue = False
                 await self._send(b"HTTP/1.1 100 Continue\r\n\r\n")
             try:
-                if not await self._receive(trio.current_time() + self._timeout):
+                if not await self._receive(self._timeout):
                     raise BrokenRequest("The connection ended in the middle of a request.")
             except trio.TooSlowError:
                 message = f"The client was silent for longer than the Timeout of {self._timeout:g} seconds."
@@ -258,12 +258,14 @@ class Connection:
             raise piece
         assert isinstance(piece, bytes)
         self._in_body = bool(piece)
+        if piece and parts and parts[0] == b"":
+            self._in_body = bool(parts.popleft())
         return piece
 
 
 def _asks_for_tls(head: Head) -> bool:
     """RFC 2817 section 3.2. HTTP/1.0 has no upgrade (RFC 9110 section 7.8)."""
-    if "upgrade" not in head.headers or head.version == "1.0":
+    if head.version == "1.0":
         return False
     offers = (each.strip().partition("/")[0] for each in head.headers["upgrade"].lower().split(","))
     return "tls" in offers and "upgrade" in head.headers.get("connection", "").lower()

@@ -19,13 +19,15 @@ class ServerNames:
         short = machine.partition(".")[0]
         self._names = {_plain(name) for name in ("localhost", machine, short, f"{short}.local", *names)}
         self._knows_full_name = False
+        self._latest = ""
+        """The last `Host` that passed. No name is ever taken away, so it passes again."""
 
     def add(self, name: str) -> None:
         self._names.add(_plain(name))
 
     async def refusal(self, request: Request) -> Response | None:
         """The answer to a request that must not be served, or None."""
-        if header := request.headers.get("host"):
+        if (header := request.headers.get("host")) and header != self._latest:
             # A foreign name that resolves to us is how a page gets around the same-origin policy (DNS rebinding).
             host = request.host
             if host is None:
@@ -33,6 +35,7 @@ class ServerNames:
             if not await self._is_ours(host.host):
                 message = f'"{host.host}" is not a name of this server. To make it one: ServerAlias {host.host}'
                 return Response.text(HTTPStatus.BAD_REQUEST, message)
+            self._latest = header
         if request.method not in ("GET", "HEAD", "OPTIONS"):
             origin = request.headers.get("origin")
             foreign = origin is not None and origin.partition("://")[2].lower() != (header or "?").lower()

@@ -26,6 +26,8 @@ class RequestParser:
         self.parts: deque[Head | bytes | BrokenRequest] = deque()
         self.in_head = False
         self._target = b""
+        self._fields: list[tuple[bytes, bytes]] = []
+        self._earlier_fields: list[tuple[bytes, bytes]] = []
         self._headers: dict[str, str] = {}
         self._unaccounted = 0
         self._header_size = 0
@@ -68,19 +70,20 @@ class RequestParser:
         return b""
 
     def on_message_begin(self) -> None:
-        self.in_head, self._target, self._headers, self._header_size = True, b"", {}, 0
+        self.in_head, self._target, self._fields = True, b"", []
 
     def on_url(self, piece: bytes) -> None:
         self._target += piece
 
     def on_header(self, name: bytes, value: bytes) -> None:
         if self.in_head:
-            self._header_size += len(name) + len(value) + len(b": \r\n")
-            key, text = name.decode("latin-1").lower(), value.decode("latin-1").strip()
-            self._headers[key] = f"{self._headers[key]}, {text}" if key in self._headers else text
+            self._fields.append((name, value))
 
     def on_headers_complete(self) -> None:
-        parser, headers, resumed = self._parser, self._headers, self._resuming
+        if self._fields != self._earlier_fields:  # A client that polls sends the same every time.
+            self._earlier_fields, self._headers = self._fields, _headers_of(self._fields)
+            self._header_size = sum(len(name) + len(value) + len(b": \r\n") for name, value in self._fields)
+        parser, headers, resumed = self._parser, self._headers.copy(), self._resuming
         self.in_head, self._resuming, self._unaccounted = False, False, 0
         if len(self._target) + self._header_size > MAX_HEAD:
             self.parts.append(_too_large())
@@ -96,6 +99,14 @@ class RequestParser:
     def on_message_complete(self) -> None:
         if not self._parser.should_upgrade():
             self.parts.append(b"")
+
+
+def _headers_of(fields: list[tuple[bytes, bytes]]) -> dict[str, str]:
+    headers: dict[str, str] = {}
+    for name, value in fields:
+        key, text = name.decode("latin-1").lower(), value.decode("latin-1").strip()
+        headers[key] = f"{headers[key]}, {text}" if key in headers else text
+    return headers
 
 
 def _too_large() -> BrokenRequest:

@@ -36,7 +36,7 @@ async def test_pieces_of_any_size_arrive_whole_and_in_order(seed):
         async with trio.open_nursery() as nursery:
             nursery.start_soon(send)
             nursery.start_soon(echo)
-            while data := await channel.receive(chance.choice([100, 1 << 16]), trio.current_time() + 60):
+            while data := await channel.receive(chance.choice([100, 1 << 16]), 60):
                 echoed += data
 
     assert echoed == b"".join(pieces)
