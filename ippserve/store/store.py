@@ -319,9 +319,10 @@ class Store:
             self._forget(database.surplus_jobs(self._max_history))
         if self._keep_files:
             return math.inf
-        if database.next_expiry() <= now:
-            self._remove_files(database.expired_jobs(now))
-            database.forget_expired_files(now)
+        if (next_expiry := database.next_expiry()) > now:
+            return next_expiry
+        self._remove_files(database.expired_jobs(now))
+        database.forget_expired_files(now)
         return database.next_expiry()
 
     def _remove_files(self, jobs: Sequence[JobRow]) -> None:
