@@ -19,6 +19,7 @@ from ippserve.cli.ctl.output import printable, say
 from ippserve.cli.logs import TimedFormatter
 from ippserve.client import trust
 from ippserve.client.endpoint import Endpoint
+from ippserve.environment import state_home
 from ippserve.proxy import LocalQueue, Login, Proxy, Refused
 from ippserve.store import StoreError
 
@@ -126,8 +127,7 @@ def _state_directory(uri: str, device_uri: str) -> Path:
     """One for each pair of addresses. A new password or option must not make it another device."""
     device = urlsplit(device_uri)
     key = f"{Endpoint.parse(uri).uri} {device.scheme}://{device.netloc.rpartition('@')[2]}{device.path}"
-    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
-    return Path(home, "ippserve", "proxies", hashlib.sha256(os.fsencode(key)).hexdigest()[:16])
+    return state_home() / "proxies" / hashlib.sha256(os.fsencode(key)).hexdigest()[:16]
 
 
 def _start_logging(verbosity: int) -> None:

@@ -20,6 +20,7 @@ from ippserve.cli.notifying import Notifier
 from ippserve.cli.reloading import Reloader
 from ippserve.config import Configuration
 from ippserve.config.settings import Settings
+from ippserve.environment import state_home
 from ippserve.server import Server
 from ippserve.store import StoreError
 from ippserve.store.opening import Opening
@@ -44,7 +45,7 @@ def run(settings: Settings, load: Callable[[], Configuration], opening: Opening 
     _make_room_for_clients(settings)
     with ExitStack() as resources:
         try:
-            server = Server(settings, resources, _state_home(), take_sockets(), opening)
+            server = Server(settings, resources, _writable_home(), take_sockets(), opening)
         except (ListenError, StoreError, TlsError, ValueError) as error:
             raise StartupError(str(error)) from None
         except OSError as error:
@@ -101,9 +102,9 @@ def _collect_garbage_sooner() -> None:
     gc.set_threshold(5000, 2, 0)
 
 
-def _state_home() -> Path | None:
+def _writable_home() -> Path | None:
     """Where a server with no directory of its own keeps its certificate, so that clients can go on trusting it."""
-    directory = Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "ippserve")
+    directory = state_home()
     existing = next(filter(os.path.exists, [directory, *directory.parents]))
     return directory if directory.is_absolute() and os.access(existing, os.W_OK) else None
 

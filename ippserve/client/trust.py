@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 from ippserve.client.endpoint import Endpoint
 from ippserve.client.errors import Untrusted
+from ippserve.environment import state_home
 
 
 def verifying_context(ca: str | os.PathLike[str] | None) -> ssl.SSLContext:
@@ -97,9 +98,7 @@ def pinning_briefly(port: int) -> Iterator[None]:
 
 
 def _pin_file(host: str, port: int, folder: str | os.PathLike[str] | None = None) -> Path:
-    state = os.environ.get("XDG_STATE_HOME", "")
-    home = Path(state if os.path.isabs(state) else os.path.expanduser("~/.local/state"))
-    return Path(folder or home / "ippserve/certificates") / f"{quote(host.removesuffix('.'), safe='')}_{port}.pem"
+    return Path(folder or state_home() / "certificates") / f"{quote(host.removesuffix('.'), safe='')}_{port}.pem"
 
 
 def _is_renewal(old: bytes, new: bytes) -> bool:

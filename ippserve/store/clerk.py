@@ -15,6 +15,7 @@ from contextlib import asynccontextmanager, suppress
 
 import trio
 
+from ippserve.environment import for_python_child
 from ippserve.store import clerk_process
 from ippserve.store.clerk_process import RECEIPT, order_for
 from ippserve.store.filing import Draft, Filing
@@ -95,7 +96,7 @@ class Clerk:
                     stdin=theirs,
                     stdout=subprocess.DEVNULL,
                     pass_fds=[lock],
-                    env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                    env=for_python_child(),
                     process_group=0,  # Ctrl-C is for the server.
                 )
             try:

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import trio
 
+from ippserve.environment import for_python_child
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError, process_ended
 
 _NICENESS = 10
@@ -38,7 +39,7 @@ class Worker:
             stdout=subprocess.PIPE,
             # What a parser says about a document is the client's text, and so is not for the log.
             stderr=subprocess.DEVNULL,
-            env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            env=for_python_child() | _ENVIRONMENT,
             # Ctrl-C is for the server, which then ends its workers.
             # A session would do that too, but Linux shares the cores among sessions whatever their niceness.
             process_group=0,

@@ -159,4 +159,4 @@ def test_silence_and_too_many_connections(serve):
     ],
 )
 def test_a_browser_cannot_be_turned_against_the_server(server, headers, code):
-    assert post(server.uri, QUERY, headers).status == code
+    assert [post(server.uri, QUERY, headers).status for _ in range(2)] == [code, code]
