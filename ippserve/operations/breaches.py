@@ -86,10 +86,11 @@ def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
 
 
 def _of_attributes(attributes: Attributes, parent: str | None) -> Iterator[Violation]:
+    seen = set()
     for attribute in attributes.attributes():
-        name = attribute.name
-        if attributes.attribute(name) is not attribute:
+        if (name := attribute.name) in seen:
             yield Violation("RFC 8011 4.1.3", f"{name} is given twice, and the first counts")
+        seen.add(name)
         if attribute.tags[0] in _READ_LENIENTLY and attribute.encode() != attribute.renamed(name).encode():
             yield Violation("RFC 8010 3.9", f"{name} has octets that {Tag.describe(attribute.tag)} cannot have")
         for tag, value in attribute.items():

@@ -1,6 +1,8 @@
 from datetime import datetime
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from ippserve.ipp import Attribute, Attributes, IPPError, Localized, OutOfBand, Range, Resolution, Status, Tag
 
@@ -91,3 +93,10 @@ def test_an_error_names_its_status():
 
     assert (str(error), error.unsupported) == ("No such job. (client-error-not-found)", {"job-id": 7})
     assert str(IPPError(0x04FF)) == "0x04ff"
+
+
+@given(st.lists(st.builds(Attribute, st.sampled_from("abc"), st.integers(0, 9)), max_size=6))
+def test_a_group_keeps_every_repeat_in_order_and_finds_the_first(attributes):
+    group = Attributes(attributes)
+    assert list(group.attributes()) == attributes
+    assert group == {each.name: each.value for each in reversed(attributes)}

@@ -11,10 +11,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ippserve.ipp import Attribute, Attributes, Group, GroupTag, Tag
+from ippserve.ipp import Attribute, Attributes, Decoder, Group, GroupTag, Message, Tag, decode, encode
 from ippserve.operations import breaches
 from tests.support import samples
-from tests.support.asking import ask, jobs_of, post, status
+from tests.support.asking import ask, jobs_of, message, post, status
 from tests.support.requirements import require
 from tests.support.server import Server
 
@@ -95,6 +95,24 @@ def test_a_remembered_verdict_is_the_one_that_a_new_look_gives(attributes, paren
     with patch.object(breaches, "_SHORT", 0):
         afresh = list(breaches._of_attributes(Attributes(attributes), parent))
     assert list(breaches._of_attributes(Attributes(attributes), parent)) == afresh
+
+
+@given(st.lists(strings, max_size=3), st.lists(st.integers(0, 2), max_size=3))
+def test_the_breaches_are_the_same_however_a_request_is_cut_up(attributes, repeats):
+    """The decoder shares an attribute that it has seen before, but only when it can see what follows."""
+    attributes += [attributes[each % len(attributes)] for each in repeats if attributes]
+    octets, decoder = encode(Message(0, [Group(GroupTag.JOB, attributes)])), Decoder()
+    *_, one_by_one = (decoder.feed(bytes([octet])) for octet in octets)
+    whole, in_pieces = (list(breaches._of_attributes(each.groups[0], None)) for each in (decode(octets), one_by_one))
+    assert whole == in_pieces
+    assert sum("given twice" in each.message for each in whole) == len(attributes) - len(Attributes(attributes))
+
+
+def test_an_attribute_that_is_given_twice_with_one_value_is_refused(strict):
+    request = message(strict.uri, "Validate-Job", job_name="a")
+    request.operation.append(Attribute("job-name", "a"))
+    response = decode(post(strict.uri, encode(request)).body)
+    assert (status(response), "given twice" in response.operation["status-message"]) == (BAD, True)
 
 
 def test_ipptool_prints_to_a_strict_server(strict, tmp_path):
