@@ -20,7 +20,7 @@ import trio
 
 from ippserve import devices, operations, transport
 from ippserve.client.guard import Guard
-from ippserve.config.settings import QueueSettings, Settings
+from ippserve.config.settings import DEVICE_SCHEMES, QueueSettings, Settings
 from ippserve.fax import vocabulary
 from ippserve.fax.off_ramp import OffRamps
 from ippserve.fax.particulars import SEAL
@@ -267,7 +267,7 @@ def _on_ramp(*arguments: Any) -> devices.Device:
 def _system(settings: Settings, address: Authority) -> System:
     retain_documents = math.inf if settings.keep_files else settings.retain_documents
     return System(
-        operations.system_provides(settings, tuple(devices.SCHEMES)),
+        operations.system_provides(settings, DEVICE_SCHEMES),
         Limits(settings.max_jobs, settings.max_subscriptions, retain_documents),
         Origin(str(address), secure=settings.encryption == "always"),
         security=_SECURITY[settings.encryption],

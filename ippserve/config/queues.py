@@ -9,13 +9,12 @@ from ippserve.config.entries import Entry, last, to_fields
 from ippserve.config.persona import DEFAULT_PERSONA, load_persona
 from ippserve.config.problems import Report, quoted, suggest
 from ippserve.config.readers import is_host
-from ippserve.config.settings import QueueSettings, ServiceType
+from ippserve.config.settings import DEVICE_SCHEMES, QueueSettings, ServiceType
 from ippserve.config.source import Argument
 from ippserve.config.special_names import ALWAYS_LIVE, FROM_DIRECTIVES
 from ippserve.ipp import Attribute, Attributes
 
-SCHEMES = ("socket", "appsocket", "ipp", "ipps", "ippfax", "file")
-
+_SCHEMES = (*DEVICE_SCHEMES, "ippfax")
 _DEFAULT_PERSONAS = {"print": DEFAULT_PERSONA, "print3d": "3d"}
 _MAX_NAME = 255
 _PNG = b"\x89PNG\r\n\x1a\n"
@@ -167,8 +166,8 @@ def _check_device(entry: Entry, report: Report, *, owned: bool) -> None:
         report.error(entry.where, f"{name}: the URI has no scheme; write it as in socket://printer.example.com")
     elif owned:
         return
-    elif scheme not in SCHEMES:
-        advice = suggest(scheme, SCHEMES, "use socket://HOST, or add a command that handles it")
+    elif scheme not in _SCHEMES:
+        advice = suggest(scheme, _SCHEMES, "use socket://HOST, or add a command that handles it")
         report.error(entry.where, f"{name}: unknown scheme {quoted(scheme)}; {advice}")
     elif scheme != "file" and not _has_address(uri):
         report.error(entry.where, f"{name}: the host or the port is not valid; write {scheme}://HOST[:PORT]")

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from ippserve.ipp import Attribute, Attributes
 
 DEFAULT_PORT = 8631
+DEVICE_SCHEMES = ("appsocket", "file", "ipp", "ipps", "socket")
 
 
 class Address(NamedTuple):

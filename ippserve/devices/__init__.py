@@ -3,11 +3,10 @@
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from ippserve.config.settings import DEVICE_SCHEMES
 from ippserve.devices.device import Device, DeviceError, DeviceRefused, DeviceUnavailable, Parcel
 
-__all__ = ["SCHEMES", "Device", "DeviceError", "DeviceRefused", "DeviceUnavailable", "Parcel", "device_at"]
-
-SCHEMES = ("appsocket", "file", "ipp", "ipps", "socket")
+__all__ = ["Device", "DeviceError", "DeviceRefused", "DeviceUnavailable", "Parcel", "device_at"]
 
 
 def device_at(uri: str, *, job_control: str | None = None, directory: Path | None = None) -> Device:
@@ -39,4 +38,4 @@ def device_at(uri: str, *, job_control: str | None = None, directory: Path | Non
             from ippserve.devices.file import FileDevice
 
             return FileDevice(parts)
-    raise ValueError(f"a device's URI starts with one of {', '.join(f'{each}:' for each in SCHEMES)}")
+    raise ValueError(f"a device's URI starts with one of {', '.join(f'{each}:' for each in DEVICE_SCHEMES)}")
