@@ -24,7 +24,9 @@ log = logging.getLogger(__name__)
 
 _LARGEST = 256 << 10
 """A larger document takes long to sync, and must not hold up the others."""
-_IDLE_SECONDS = _RETRY_SECONDS = 30
+_SILENT_SECONDS = 30
+"""A process that says nothing for so long is idle, or else stuck."""
+_RETRY_SECONDS = 30
 _SOCKET_BUFFER = 1 << 20
 
 
@@ -34,8 +36,8 @@ class Clerk:
     def __init__(self, filing: Filing) -> None:
         self._filing = filing
         self._in_hand = 0
-        self._is_needed: trio.Event | None = None
-        """None while the process is not to be had."""
+        self._takes_orders = False
+        self._is_needed = trio.Event()
         self._socket: socket.socket | None = None
         self._unsent = bytearray()
         self._has_unsent = trio.Event()
@@ -47,7 +49,7 @@ class Clerk:
         is_small = not draft.written and sum(map(len, draft.pieces)) <= _LARGEST
         self._in_hand += 1
         try:
-            if is_small and self._in_hand > 1 and self._is_needed is not None:
+            if is_small and self._in_hand > 1 and self._takes_orders:
                 self._is_needed.set()
                 self._unsent += order_for(draft)
                 self._waiting.append((draft, trio.lowlevel.current_task()))
@@ -61,12 +63,12 @@ class Clerk:
     async def run(self, lock: int) -> None:
         """Until cancelled. The process shares the spool's `lock`, so that no other server starts while it writes."""
         while True:
-            self._is_needed = trio.Event()
+            self._takes_orders, self._is_needed = True, trio.Event()
             try:
                 await self._is_needed.wait()
                 failure = await self._employ(lock)
             finally:
-                self._is_needed = None
+                self._takes_orders = False
                 await self._finish_in_a_thread()
             if failure:
                 log.warning("the spool's process %s; going on without it", failure)
@@ -77,11 +79,11 @@ class Clerk:
         try:
             async with self._process(lock) as connection, trio.open_nursery() as nursery:
                 nursery.start_soon(self._send_the_rest, connection)
-                is_alive = await self._take_receipts(connection)
+                failure = await self._take_receipts(connection)
                 nursery.cancel_scope.cancel()
-        except OSError as error:
-            return f"cannot start: {error.strerror}"
-        return None if is_alive else "has died"
+        except Exception as error:  # Whatever it is, such as a Python with no `sys.executable`, jobs can do without.
+            return f"cannot run: {error!r}"
+        return failure
 
     @asynccontextmanager
     async def _process(self, lock: int) -> AsyncIterator[socket.socket]:
@@ -91,11 +93,12 @@ class Clerk:
                 ours.setblocking(False)
                 with suppress(OSError):
                     ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER)
+                arguments = str(theirs.fileno()), filing.directory, str(filing.durable)
                 process = await trio.lowlevel.open_process(
-                    [sys.executable, "-P", "-m", clerk_process.__name__, filing.directory, str(filing.durable)],
-                    stdin=theirs,
+                    [sys.executable, "-P", "-m", clerk_process.__name__, *arguments],
+                    stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
-                    pass_fds=[lock],
+                    pass_fds=[theirs.fileno(), lock],
                     env=for_python_child(),
                     process_group=0,  # Ctrl-C is for the server.
                 )
@@ -107,6 +110,8 @@ class Clerk:
                 process.kill()
                 with trio.CancelScope(shield=True):
                     await process.wait()
+                    assert process.stdin
+                    await process.stdin.aclose()
 
     def _send(self) -> None:
         """Now, and not in a task's turn: that comes only when the loop has read every request that is ready."""
@@ -123,22 +128,23 @@ class Clerk:
             self._has_unsent = trio.Event()
             self._send()
 
-    async def _take_receipts(self, connection: socket.socket) -> bool:
-        """Until it is idle or dead. Returns whether it is alive."""
+    async def _take_receipts(self, connection: socket.socket) -> str | None:
+        """Until it is idle. Returns what went wrong, if anything."""
         received = b""
         while True:
-            with trio.move_on_after(_IDLE_SECONDS) as silence:
+            had_orders = bool(self._waiting)
+            with trio.move_on_after(_SILENT_SECONDS):
                 await trio.lowlevel.wait_readable(connection)
-            if silence.cancelled_caught and not self._waiting:
-                return True
             try:
                 received += (more := connection.recv(1 << 12))
             except BlockingIOError:
-                continue
+                if self._waiting and not had_orders:
+                    continue
+                return "does not answer" if had_orders else None
             except OSError:
-                return False
+                more = b""
             if not more:
-                return False
+                return "has died"
             whole = len(received) - len(received) % RECEIPT.size
             for number, code in RECEIPT.iter_unpack(received[:whole]):
                 draft, task = self._waiting.popleft()

@@ -1,6 +1,6 @@
-"""The clerk's own side: `python -m ippserve.store.clerk_process DIRECTORY DURABLE`, with a socket as its input.
+"""The clerk's own side: `python -m ippserve.store.clerk_process SOCKET DIRECTORY DURABLE`.
 
-Orders come in on the socket, and for each a receipt goes back, in the same order. It ends when the server's end closes.
+Orders come in on the socket, and for each a receipt goes back, in the same order. It ends with its standard input.
 """
 
 import errno
@@ -19,7 +19,6 @@ from ippserve.store.filing import Draft, Filing
 RECEIPT = struct.Struct("ii")
 """The draft's number, and its `errno` or 0."""
 _LENGTH = struct.Struct("I")
-_SOCKET = 0
 _MOST_AT_ONCE = 12
 """More would share a sync better, but leave the server idle while all its clients wait for that one."""
 
@@ -29,28 +28,28 @@ def order_for(draft: Draft) -> bytes:
     return _LENGTH.pack(len(order)) + order
 
 
-def _serve(filing: Filing) -> None:
+def _serve(socket: int, filing: Filing) -> None:
     while True:
         drafts: list[Draft] = []
-        filing.keep(_arriving(drafts))
+        filing.keep(_arriving(socket, drafts))
         receipts = b"".join(map(_receipt_for, drafts))
         while receipts:
-            receipts = receipts[os.write(_SOCKET, receipts) :]
+            receipts = receipts[os.write(socket, receipts) :]
 
 
-def _arriving(drafts: list[Draft]) -> Iterator[Draft]:
+def _arriving(socket: int, drafts: list[Draft]) -> Iterator[Draft]:
     """The next one, and any that have come by the time that it is written. Each is added to `drafts`."""
-    while not drafts or (len(drafts) < _MOST_AT_ONCE and select.select([_SOCKET], [], [], 0)[0]):
-        incoming, name, pieces = marshal.loads(_read(*_LENGTH.unpack(_read(_LENGTH.size))))
+    while not drafts or (len(drafts) < _MOST_AT_ONCE and select.select([socket], [], [], 0)[0]):
+        incoming, name, pieces = marshal.loads(_read(socket, *_LENGTH.unpack(_read(socket, _LENGTH.size))))
         drafts.append(draft := Draft(incoming))
         draft.name, draft.pieces = name, pieces
         yield draft
 
 
-def _read(size: int) -> bytes:
+def _read(socket: int, size: int) -> bytes:
     data = b""
     while len(data) < size:
-        if not (more := os.read(_SOCKET, size - len(data))):
+        if not (more := os.read(socket, size - len(data))):
             raise EOFError
         data += more
     return data
@@ -63,10 +62,8 @@ def _receipt_for(draft: Draft) -> bytes:
 
 
 def _end_with_the_server() -> None:
-    """At once, whatever orders are unread: nobody waits for them, and the next server waits for the spool."""
-    poll = select.poll()
-    poll.register(_SOCKET, select.POLLHUP)
-    poll.poll()
+    """At once, whatever orders are unread: nobody waits for them, and the next server needs the spool's lock."""
+    os.read(0, 1)
     os._exit(0)
 
 
@@ -75,4 +72,5 @@ if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_server, daemon=True).start()
     with suppress(EOFError, ConnectionError):
-        _serve(Filing(sys.argv[1], durable=sys.argv[2] == "True"))
+        # `select` takes only low numbers, and the server's may be in the thousands.
+        _serve(os.dup(int(sys.argv[1])), Filing(sys.argv[2], durable=sys.argv[3] == "True"))

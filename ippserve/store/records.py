@@ -42,6 +42,7 @@ _SUBSCRIPTION_FACTS = ("user", "job_id", "resource_id", "uuid", "expires_at", "s
 _RESOURCE_FACTS = ("type", "uuid", "format", "file", "size", "created_at", "installed_at", "canceled_at")
 _HEADER, _JOB_GROUP, _END = HEADER.pack(2, 0, 0, 1), GroupTag.JOB.to_bytes(1), GroupTag.END_OF_ATTRIBUTES.to_bytes(1)
 _getter = cache(attrgetter)
+"""It gives a tuple only for two names or more."""
 _json = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 
 PrinterMaker = Callable[[str, str, Attributes], Printer]

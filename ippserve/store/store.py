@@ -35,7 +35,7 @@ class History(NamedTuple):
 class _Commit:
     def __init__(self) -> None:
         self.changes = math.inf
-        """How many it will have saved: while it waits for its turn, all that come. Once it has ended, 0."""
+        """How many it will have saved. While it waits for its turn, that is all that come."""
         self.ended = trio.Event()
 
 
@@ -171,7 +171,7 @@ class Store:
         """Return once every change so far is durable. Raises `StoreError`."""
         wanted = self._changes
         while self._saved_changes < wanted:
-            if (commit := self._latest) and wanted <= commit.changes:
+            if (commit := self._latest) and not commit.ended.is_set() and wanted <= commit.changes:
                 await commit.ended.wait()
                 continue
             commit = self._latest = _Commit()
@@ -181,7 +181,6 @@ class Store:
                         commit.changes = self._changes
                         await self._commit()
             finally:
-                commit.changes = 0
                 commit.ended.set()
 
     async def flush_patiently(self) -> None:

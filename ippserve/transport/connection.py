@@ -257,9 +257,11 @@ class Connection:
         if isinstance(piece, BrokenRequest):
             raise piece
         assert isinstance(piece, bytes)
-        self._in_body = bool(piece)
-        if piece and parts and parts[0] == b"":
-            self._in_body = bool(parts.popleft())
+        if piece and parts and parts[0] == b"":  # The end is here too, and need not be come back for.
+            del parts[0]
+            self._in_body = False
+        else:
+            self._in_body = bool(piece)
         return piece
 
 

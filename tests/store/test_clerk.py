@@ -4,6 +4,8 @@ import os
 import random
 import select
 import signal
+import socket
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, closing
@@ -13,7 +15,7 @@ import pytest
 import trio
 from trio.testing import wait_all_tasks_blocked
 
-from ippserve.store import Spool, StoreError, clerk
+from ippserve.store import Spool, StoreError
 from ippserve.store.filing import Draft, Filing
 from tests.support.asking import submit
 from tests.support.server import PATIENCE
@@ -101,18 +103,17 @@ async def test_documents_that_come_one_by_one_start_no_process(tmp_path):
         assert (len(contents(tmp_path)), clerks_of()) == (8, [])
 
 
-async def test_it_ends_when_idle_and_starts_again(tmp_path, monkeypatch):
+async def test_it_ends_when_idle_and_starts_again(tmp_path, mock_clock):
     async with opened(tmp_path) as spool:
         await rush(spool, DOCUMENTS)
         [first] = clerks_of()
-        with open(os.pidfd_open(first)) as end, monkeypatch.context() as patch, trio.fail_after(PATIENCE):
-            patch.setattr(clerk, "_IDLE_SECONDS", 0.01)
-            await rush(spool, DOCUMENTS)
+        with open(os.pidfd_open(first)) as end:
+            mock_clock.jump(31)
             await trio.lowlevel.wait_readable(end)
         await wait_all_tasks_blocked()
         await rush(spool, DOCUMENTS)
         assert len({first, *clerks_of()}) == 2
-    assert len(contents(tmp_path)) == 24
+    assert len(contents(tmp_path)) == 16
 
 
 @pytest.mark.parametrize("is_cancelled", [False, True])
@@ -125,6 +126,7 @@ async def test_what_it_has_in_hand_when_it_dies_is_kept_all_the_same(tmp_path, c
         async with trio.open_nursery() as nursery:
             nursery.start_soon(rush, spool, DOCUMENTS)
             await wait_all_tasks_blocked()
+            (tmp_path / spool.clerk._waiting[0][0].incoming).write_text("As if it had begun")
             if is_cancelled:
                 nursery.cancel_scope.cancel()
             os.kill(process, signal.SIGKILL)
@@ -134,6 +136,40 @@ async def test_what_it_has_in_hand_when_it_dies_is_kept_all_the_same(tmp_path, c
     assert files.items() <= whole.items()
     assert len(files) <= 1 if is_cancelled else files == whole
     assert "the spool's process has died" in caplog.text
+
+
+async def test_one_that_is_stuck_is_ended_and_its_work_is_done(tmp_path, mock_clock, caplog):
+    async with opened(tmp_path) as spool:
+        await rush(spool, DOCUMENTS)
+        os.kill(*clerks_of(), signal.SIGSTOP)
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(rush, spool, DOCUMENTS)
+            for _ in range(2):  # The first silence began before the orders.
+                await wait_all_tasks_blocked()
+                assert len(clerks_of()) == 1
+                mock_clock.jump(31)
+        assert (len(contents(tmp_path)), clerks_of()) == (16, [])
+    assert "the spool's process does not answer" in caplog.text
+
+
+async def test_it_outlasts_a_signal_to_all_the_servers_processes_and_holds_the_spool(tmp_path):
+    async with opened(tmp_path) as spool:
+        await rush(spool, DOCUMENTS)
+        [process] = clerks_of()
+        os.kill(process, signal.SIGTERM)
+        await rush(spool, DOCUMENTS)
+        assert clerks_of() == [process]
+        spool.close()
+        with closing(Spool(tmp_path, durable=True)) as second, pytest.raises(StoreError, match="another server"):
+            second.prepare(lambda file: False)
+
+
+def test_it_ends_with_its_input_though_an_order_is_half_read(tmp_path):
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        ours.send(b"\xff")
+        command = [sys.executable, "-m", "ippserve.store.clerk_process", str(theirs.fileno()), tmp_path, "True"]
+        assert subprocess.run(command, input=b"", pass_fds=[theirs.fileno()], timeout=PATIENCE).returncode == 0
 
 
 def test_what_a_dead_one_has_half_made_is_made_again_under_the_same_name(tmp_path):
@@ -153,13 +189,14 @@ def test_what_a_dead_one_has_half_made_is_made_again_under_the_same_name(tmp_pat
     assert [path.read_bytes() for path in sorted(tmp_path.glob("q/*"))] == [b"Whole", b"From before"] * 3
 
 
-async def test_threads_serve_if_it_cannot_start(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
+@pytest.mark.parametrize("python", ["/missing/python", None])
+async def test_threads_serve_if_it_cannot_start(tmp_path, monkeypatch, caplog, python):
+    monkeypatch.setattr(sys, "executable", python)
     async with opened(tmp_path) as spool:
         await rush(spool, DOCUMENTS)
         await rush(spool, DOCUMENTS)
     assert len(contents(tmp_path)) == 16
-    assert caplog.text.count("the spool's process cannot start: No such file") == 1
+    assert caplog.text.count("the spool's process cannot run: ") == 1
 
 
 @pytest.mark.parametrize("how", ["stop", "kill"])
