@@ -12,6 +12,7 @@ from uuid import uuid4
 import trio
 
 from ippserve.devices.device import DeviceError, DeviceUnavailable, Parcel
+from ippserve.disk import sync_folder
 from ippserve.ipp import Attributes
 from ippserve.model import Printer
 from ippserve.transform import formats
@@ -62,11 +63,7 @@ class FileDevice:
                     break
         finally:
             partial.unlink(missing_ok=True)
-        folder = os.open(self._folder, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        sync_folder(self._folder)
 
 
 def _publish(partial: Path, target: Path) -> bool:

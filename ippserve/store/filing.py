@@ -7,6 +7,8 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
+from ippserve.disk import sync_folder
+
 _RESERVE = 8 << 20
 """Documents leave this much free. Without room for the database no job could print, and so none would ever go."""
 
@@ -137,11 +139,7 @@ class Filing:
 
     def _sync_folder(self, folder: str) -> None:
         if self.durable:
-            descriptor = os.open(self.path_of(folder), os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+            sync_folder(self.path_of(folder))
 
 
 def _place(source: str, path: str) -> bool:
