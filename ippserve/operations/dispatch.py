@@ -227,5 +227,5 @@ def _response(request: Message, reply: Reply, service: Service | None = None) ->
     operation = Group(GroupTag.OPERATION, _BEGINNING)
     if message:
         operation["status-message"] = clipped(message, 255)
-    operation.put(*reply.operation.attributes())
+    operation.update(reply.operation)
     return Message(status, [operation, *groups], request.request_id, checks.closest_version(request.version, service))

@@ -44,7 +44,6 @@ class Connection:
         host, port = stream.socket.getsockname()[:2]
         self._local = Authority(unmapped(host), port)
         self._parser = RequestParser()
-        self._secure = False
         self._in_body = False
         self._owes_continue = False
 
@@ -74,6 +73,10 @@ class Connection:
         """Send a last response to a client that may still be sending."""
         await self._send_last(self._head(response, "close") + response.body)
 
+    @property
+    def _secure(self) -> bool:
+        return self._channel.tls is not None
+
     async def _open(self) -> bool:
         """Start TLS if the client does. Returns whether requests may follow."""
         with trio.fail_after(self._timeout):
@@ -99,7 +102,7 @@ class Connection:
         except trio.BrokenResourceError as error:
             log.debug("%s: the TLS handshake failed: %s", self._peer, error.__cause__)
             raise
-        self._channel.tls, self._secure = stream, True
+        self._channel.tls = stream
 
     def _head(self, response: Response, connection: str | None) -> bytes:
         options = [connection] if connection else []
@@ -131,7 +134,7 @@ class Connection:
         """Returns whether the connection can carry another request."""
         self._in_body = True
         self._owes_continue = head.version != "1.0" and head.headers.get("expect", "").lower() == "100-continue"
-        upgrades = "upgrade" in head.headers and not self._secure and self._tls.mode != "never" and _asks_for_tls(head)
+        upgrades = _asks_for_tls(head) and not self._secure and self._tls.mode != "never"
         if self._tls.mode == "required" and not self._secure and (not upgrades or _has_body(head)):
             message = "This server needs TLS (Encryption Required). Use an ipps or https URI, or upgrade first."
             response, upgrades = Response.text(_UPGRADE_REQUIRED, message), False
@@ -267,7 +270,7 @@ class Connection:
 
 def _asks_for_tls(head: Head) -> bool:
     """RFC 2817 section 3.2. HTTP/1.0 has no upgrade (RFC 9110 section 7.8)."""
-    if head.version == "1.0":
+    if "upgrade" not in head.headers or head.version == "1.0":
         return False
     offers = (each.strip().partition("/")[0] for each in head.headers["upgrade"].lower().split(","))
     return "tls" in offers and "upgrade" in head.headers.get("connection", "").lower()
