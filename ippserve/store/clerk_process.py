@@ -20,7 +20,7 @@ RECEIPT = struct.Struct("ii")
 """The draft's number, and its `errno` or 0."""
 _LENGTH = struct.Struct("I")
 _MOST_AT_ONCE = 12
-"""More would share a sync better, but leave the server idle while all its clients wait for that one."""
+"""So that receipts go out although orders keep coming."""
 
 
 def order_for(draft: Draft) -> bytes:

@@ -235,6 +235,7 @@ def _pick(facts: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _pack(*groups: Attributes) -> bytes:
+    """The octets that `encode` gives, without copying each into a `Group`, which every new job would pay for."""
     parts = [_HEADER]
     for group in groups:
         parts += _JOB_GROUP, *map(Attribute.encode, group.attributes())

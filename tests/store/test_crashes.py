@@ -129,6 +129,7 @@ def test_documents_that_share_a_sync_fail_alone(tmp_path, monkeypatch):
 
     assert synced == [".", *(draft.incoming for draft in drafts), "q"]
     assert [draft.error and draft.error.errno for draft in drafts] == [None, None, errno.EIO, None, None]
+    assert [(tmp_path / draft.file).read_bytes() for draft in drafts if not draft.error] == [b"Hi\n"] * 4
 
 
 async def test_a_document_that_cannot_be_synced_leaves_nothing(tmp_path, monkeypatch):
