@@ -6,7 +6,7 @@ import pytest
 
 from ippserve.ipp import JobState
 from tests.store.test_shortages import HELD, is_full, on_small_disk
-from tests.support.asking import finished, job_of, jobs_of, ok, submit, until
+from tests.support.asking import finished, job_of, jobs_of, ok, submit, watching
 
 SIZE = 3 << 20
 TRANSFORM = "DeviceURI file://{tmp}/out\nOutputFormat text/x-zeros\nTransform text/plain text/x-zeros "
@@ -26,12 +26,12 @@ def fill(disk, leaving):
     ids=["transform", "command", "folder"],
 )
 def test_a_job_waits_for_room(tmp_path, queue, document):
-    with on_small_disk(tmp_path, {"q": queue.format(tmp=tmp_path)}) as (server, disk):
+    with on_small_disk(tmp_path, {"q": queue.format(tmp=tmp_path)}) as (server, disk), watching(server.uri) as until:
         uri = server.uri
         job_id = submit(uri, document, job=HELD)
         fill(disk, leaving=1 << 20)
         ok(uri, "Release-Job", job_id=job_id)
-        until(uri, lambda: is_full(uri) or "No space" in job_of(uri, job_id)["job-state-message"] or not jobs_of(uri))
+        until(lambda: is_full(uri) or "No space" in job_of(uri, job_id)["job-state-message"] or not jobs_of(uri))
         assert job_of(uri, job_id)["job-state"] == JobState.PROCESSING
         assert "Trying again" not in job_of(uri, job_id)["job-state-message"]
         (disk / "filler").unlink()

@@ -16,7 +16,7 @@ from ippserve.model import Job
 from ippserve.store import Store
 from ippserve.store.errors import DiskFull
 from ippserve.testing import VirtualPrinter
-from tests.support.asking import Wire, ask, finished, jobs_of, message, ok, printer_of, status, submit, until
+from tests.support.asking import Wire, ask, finished, jobs_of, message, ok, printer_of, status, submit, until, watching
 from tests.support.requirements import require, unavailable
 from tests.support.server import Server
 
@@ -146,12 +146,15 @@ def test_running_out_of_descriptors_harms_no_job(serve, tmp_path):
 
 def test_a_conversion_waits_for_room(tmp_path):
     (printed := tmp_path / "printed").mkdir()
-    with on_small_disk(tmp_path, {"q": f"DeviceURI file://{printed}\nOutputFormat image/pwg-raster"}) as (server, disk):
+    with (
+        on_small_disk(tmp_path, {"q": f"DeviceURI file://{printed}\nOutputFormat image/pwg-raster"}) as (server, disk),
+        watching(server.uri) as wait_until,
+    ):
         uri = server.uri
         job_id = submit(uri, b"".join(b"Line %d of a long report\n" % number for number in range(240)), job=HELD)
         (disk / "filler").write_bytes(bytes(shutil.disk_usage(disk).free - (256 << 10)))
         ok(uri, "Release-Job", job_id=job_id)
-        until(uri, lambda: is_full(uri) or not jobs_of(uri))
+        wait_until(lambda: is_full(uri) or not jobs_of(uri))
         assert jobs_of(uri) == [job_id]
         (disk / "filler").unlink()
         assert finished(uri, job_id)["job-state"] == JobState.COMPLETED

@@ -2,6 +2,7 @@
 
 import http.client
 import socket
+from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 from ippserve.client import Client
@@ -81,17 +82,32 @@ def subscription(*events, **attributes):
 
 def until(uri, condition):
     """Return what `condition()` gives once that is true. It is tried again at each event of the printer."""
+    with watching(uri) as wait_until:
+        return wait_until(condition)
+
+
+@contextmanager
+def watching(uri):
+    """Gives `until` for this printer. It subscribes and cancels at the block's ends, which need room on the disk."""
     events = subscription("printer-state-changed", "job-state-changed", "job-progress")
     number = ok(uri, "Create-Printer-Subscriptions", events).group(GroupTag.SUBSCRIPTION)["notify-subscription-id"]
-    seen = 0
-    while not (result := condition()):
-        news = ok(
-            uri, "Get-Notifications", notify_subscription_ids=number, notify_sequence_numbers=seen + 1, notify_wait=True
-        ).groups_of(GroupTag.EVENT_NOTIFICATION)
-        assert news, "the printer has fallen silent, and the condition does not hold"
-        seen = news[-1]["notify-sequence-number"]
+
+    def wait_until(condition):
+        seen = 0
+        while not (result := condition()):
+            news = ok(
+                uri,
+                "Get-Notifications",
+                notify_subscription_ids=number,
+                notify_sequence_numbers=seen + 1,
+                notify_wait=True,
+            ).groups_of(GroupTag.EVENT_NOTIFICATION)
+            assert news, "the printer has fallen silent, and the condition does not hold"
+            seen = news[-1]["notify-sequence-number"]
+        return result
+
+    yield wait_until
     ok(uri, "Cancel-Subscription", notify_subscription_id=number)
-    return result
 
 
 class Wire:
