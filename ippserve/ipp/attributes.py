@@ -23,6 +23,13 @@ from ippserve.ipp.values import (
 )
 
 KEYWORD = re.compile(r"[a-z0-9][a-z0-9._-]*")
+FORMS: dict[int, re.Pattern[str]] = {
+    Tag.KEYWORD: KEYWORD,
+    Tag.URI: re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:[!-~]*"),
+    Tag.CHARSET: re.compile(r"[a-z0-9._:-]+"),
+    Tag.NATURAL_LANGUAGE: re.compile(r"[a-z]{1,8}(-[a-z0-9]{1,8})*"),
+}
+"""The strings that not just any text will do for (RFC 8011 section 5.1)."""
 _COLLECTION = Tag.COLLECTION
 _END_COLLECTION = bytes([Tag.END_COLLECTION, 0, 0, 0, 0])
 _MEMBER = bytes([Tag.MEMBER_ATTR_NAME, 0, 0])
@@ -53,15 +60,16 @@ class Attribute:
     (5,)
     """
 
-    __slots__ = ("_encoded", "name", "tags", "values")
+    __slots__ = ("_encoded", "_is_sound", "name", "tags", "values")
 
     name: str
     tags: tuple[int, ...]
     values: tuple[Any, ...]
     _encoded: bytes | None
+    _is_sound: bool | None
 
     def __init__(self, name: str, value: Any, tag: int | None = None, *, parent: str | None = None) -> None:
-        self.name, self._encoded = name, None
+        self.name, self._encoded, self._is_sound = name, None, None
         if not isinstance(value, (list, tuple)) or isinstance(value, (Range, Resolution)):
             tag, value = _typed(name, value, tag, parent)
             self.tags, self.values = (tag,), (value,)
@@ -76,7 +84,7 @@ class Attribute:
         self = cls.__new__(cls)
         self.name = name
         self.tags, self.values = zip(*values)  # noqa: B905 (the keyword doubles the cost)
-        self._encoded = encoded
+        self._encoded, self._is_sound = encoded, None
         return self
 
     @property
@@ -131,6 +139,27 @@ class Attribute:
         return f"<Attribute {self.name} ({Tag.describe(self.tag)}) = {self.value!r}>"
 
 
+def is_plainly_sound(attribute: Attribute) -> bool:
+    """Whether it is one string of printable ASCII, with the tag, the form and the length that its name calls for.
+
+    Most are, and need no closer look. Requests share their attributes, and so this verdict. It is not for members.
+    """
+    if attribute._is_sound is None:
+        syntax, tag, value = registry.syntax(attribute.name), attribute.tags[0], attribute.values[0]
+        attribute._is_sound = bool(
+            syntax
+            and len(attribute.tags) == 1
+            and tag in syntax.tags
+            and tag in STRING_TAGS
+            and type(value) is str
+            and value.isascii()
+            and value.isprintable()
+            and len(value) <= (syntax.max_length(tag) or 0)
+            and (tag not in FORMS or FORMS[tag].fullmatch(value))
+        )
+    return attribute._is_sound
+
+
 class Attributes(MutableMapping[str, Any]):
     """Attributes in order: a group, or the members of a collection.
 
@@ -152,12 +181,7 @@ class Attributes(MutableMapping[str, Any]):
                 self._with_repeats = attributes._with_repeats and attributes._with_repeats.copy()
                 return
             attributes = [_as_attribute(name, value) for name, value in attributes.items()]
-        by_name = self._by_name
-        for attribute in attributes:
-            if attribute.name in by_name or self._with_repeats:
-                self.append(attribute)
-            else:
-                by_name[attribute.name] = attribute
+        self.append(*attributes)
 
     def attribute(self, name: str) -> Attribute | None:
         """An attribute with its tags."""
@@ -183,13 +207,16 @@ class Attributes(MutableMapping[str, Any]):
             self._by_name[attribute.name] = attribute
         self._with_repeats = None
 
-    def append(self, attribute: Attribute) -> None:
-        """Add an attribute at the end, even if its name is taken."""
-        if attribute.name in self._by_name and self._with_repeats is None:
-            self._with_repeats = list(self._by_name.values())
-        if self._with_repeats is not None:
-            self._with_repeats.append(attribute)
-        self._by_name.setdefault(attribute.name, attribute)
+    def append(self, *attributes: Attribute) -> None:
+        """Add attributes at the end, even if their names are taken."""
+        by_name = self._by_name
+        for attribute in attributes:
+            if self._with_repeats or attribute.name in by_name:
+                self._with_repeats = self._with_repeats or list(by_name.values())
+                self._with_repeats.append(attribute)
+                by_name.setdefault(attribute.name, attribute)
+            else:
+                by_name[attribute.name] = attribute
 
     def update(self, other: Any = (), /, **more: Any) -> None:
         """As `dict.update`. What comes from another `Attributes` keeps its tags."""
@@ -224,6 +251,15 @@ class Attributes(MutableMapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+
+def first_of_each(*groups: Attributes) -> Attributes:
+    """Their attributes, with no name twice."""
+    merged = Attributes()
+    for group in groups:
+        for name, attribute in group._by_name.items():
+            merged._by_name.setdefault(name, attribute)
+    return merged
 
 
 @lru_cache(maxsize=2048)

@@ -105,32 +105,40 @@ class Decoder:
                     return True
                 if len(message.groups) == self._max_groups:
                     raise ValueError(f"there are more groups than the limit of {self._max_groups:,}")
-                message.groups.append(Group(tag))
-                self._levels = [_Level(message.groups[-1])]
+                message.groups.append(group := Group(tag))
+                self._levels = [_Level(group)]
+                continue
+            if tag in _STRINGS and len(self._levels) == 1 and self._take_short_strings():
                 continue
             if start + 3 > size or (name_end := start + 3 + (buffer[start + 1] << 8 | buffer[start + 2])) + 2 > size:
                 break
             end = name_end + 2 + (buffer[name_end] << 8 | buffer[name_end + 1])
             if end > size:
                 break
-            # Most attributes are one short string. It has no second value if a delimiter or another name follows.
-            if (
-                tag in _STRINGS
-                and name_end > start + 3
-                and end - start <= _LONGEST_KEYWORD
-                and len(self._levels) == 1
-                and end < size
-                and (buffer[end] < _FIRST_VALUE_TAG or (end + 2 < size and buffer[end + 2]))
-            ):
-                level, attribute = self._levels[0], _one_string(bytes(buffer[start:end]))
-                if level.name is not None:
-                    self._finish_attribute()
-                level.into.append(attribute)
-                self._latest = attribute.name
-            else:
-                self._take(tag, bytes(buffer[start + 3 : name_end]), bytes(buffer[name_end + 2 : end]))
+            self._take(tag, bytes(buffer[start + 3 : name_end]), bytes(buffer[name_end + 2 : end]))
             self._position = end
         return False
+
+    def _take_short_strings(self) -> bool:
+        """Most attributes are one short string, and come in runs. Returns whether there was any."""
+        buffer, start, strings = self._buffer, self._position, []
+        try:
+            # A length has two octets, and the first of a short one is zero.
+            while buffer[start] in _STRINGS and not buffer[start + 1] and buffer[start + 2] and start <= self._limit:
+                value = start + 5 + buffer[start + 2]
+                end = value + buffer[value - 1]
+                # It has no second value if a delimiter or another name follows.
+                if buffer[value - 2] or not (buffer[end] < _FIRST_VALUE_TAG or buffer[end + 2]):
+                    break
+                strings.append(_one_string(bytes(buffer[start:end])))
+                start = end
+        except IndexError:
+            pass  # The rest has yet to come.
+        if strings:
+            self._finish_attribute()
+            self._levels[0].into.append(*strings)
+            self._position, self._latest = start, strings[-1].name
+        return bool(strings)
 
     def _finish_attribute(self) -> None:
         if len(self._levels) > 1:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from ippserve.ipp import Attribute, Attributes, IPPError, OutOfBand, Range, Status, Tag, registry
+from ippserve.ipp.attributes import first_of_each, is_plainly_sound
 from ippserve.ipp.media import size_of
 from ippserve.ipp.registry import Syntax
 from ippserve.ipp.values import INTEGER_TAGS, LOCALIZED_TAGS, OUT_OF_BAND, STRING_TAGS, to_octets
@@ -26,20 +27,12 @@ def conform(attribute: Attribute, parent: str | None = None) -> Attribute:
     Clients mix up the kinds of string, and integers with enums, and the meaning is plain, so those are put right.
     Raises `BadSyntax` where it is not, and `IPPError` for a value that is too long.
     """
-    syntax = registry.syntax(attribute.name, parent)
-    if syntax is None or is_plainly_sound(attribute, syntax):
+    if (parent is None and is_plainly_sound(attribute)) or not (syntax := registry.syntax(attribute.name, parent)):
         return attribute
     if len(attribute.values) > 1 and not syntax.is_set:
         raise BadSyntax(f"{attribute.name} takes one value, not {len(attribute.values)}")
     values = [_conform_value(attribute, syntax, tag, value) for tag, value in attribute.items()]
     return attribute if values == list(attribute.items()) else Attribute.tagged(attribute.name, values)
-
-
-def is_plainly_sound(attribute: Attribute, syntax: Syntax) -> bool:
-    """A quick look that most attributes pass: one short string in ASCII, under its registered tag."""
-    tag, value = attribute.tags[0], attribute.values[0]
-    is_one_string = len(attribute.tags) == 1 and type(value) is str and tag in syntax.tags
-    return is_one_string and value.isascii() and len(value) <= (syntax.max_length(tag) or 0)
 
 
 def _conform_value(attribute: Attribute, syntax: Syntax, tag: int, value: Any) -> tuple[int, Any]:
@@ -193,7 +186,7 @@ def _sift_members(name: str, collection: Attributes, printer: Attributes) -> tup
     """PWG 5100.7 and RFC 3382 section 4.2: only the members at fault are returned as unsupported."""
     members = [each for each in printer.all(f"{name}-supported") if isinstance(each, str)]
     good, bad = Attributes(), Attributes()
-    for member in collection.attributes():
+    for member in first_of_each(collection).attributes():
         if members and member.name not in members:
             bad.put(_unsupported(member.name))
             continue

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from functools import lru_cache
+from itertools import filterfalse
 from typing import Any
 
 from ippserve.ipp import Attributes, GroupTag, Message, Op, Tag, registry
-from ippserve.ipp.attributes import KEYWORD
+from ippserve.ipp.attributes import FORMS, is_plainly_sound
 from ippserve.ipp.values import OUT_OF_BAND, to_octets
 from ippserve.model import Service
-from ippserve.operations.checks import FIRST_ATTRIBUTES, is_misplaced
+from ippserve.operations.checks import FIRST_ATTRIBUTES
 from ippserve.operations.exchange import Violation
 from ippserve.operations.table import Operation
 from ippserve.transport import Request
@@ -22,14 +22,15 @@ _CREATE_JOBS = (Op.PRINT_JOB, Op.PRINT_URI, Op.VALIDATE_JOB, Op.CREATE_JOB)
 _READ_LENIENTLY = frozenset({Tag.BOOLEAN, *OUT_OF_BAND})
 """The decoder reads these values whatever their octets are, and keeps the octets."""
 _NAMES = (Tag.NAME, Tag.NAME_WITH_LANGUAGE)
-_SHORT = 256
 _CONTROL = re.compile(r"[\0-\x1f\x7f]")
-_FORMS: dict[int, tuple[re.Pattern[str], str]] = {
-    Tag.KEYWORD: (KEYWORD, "RFC 8011 5.1.4"),
-    Tag.URI: (re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:[!-~]*"), "RFC 8011 5.1.6"),
-    Tag.CHARSET: (re.compile(r"[a-z0-9._:-]+"), "RFC 8011 5.1.8"),
-    Tag.NATURAL_LANGUAGE: (re.compile(r"[a-z]{1,8}(-[a-z0-9]{1,8})*"), "RFC 8011 5.1.9"),
+_SECTIONS: dict[int, str] = {
+    Tag.KEYWORD: "5.1.4",
+    Tag.URI: "5.1.6",
+    Tag.CHARSET: "5.1.8",
+    Tag.NATURAL_LANGUAGE: "5.1.9",
 }
+"""Where RFC 8011 gives each of `FORMS`."""
+_OF_NEW_JOB = (GroupTag.OPERATION, GroupTag.JOB, GroupTag.DOCUMENT)
 
 
 def find_breaches(http: Request, request: Message, operation: Operation, service: Service) -> Iterator[Violation]:
@@ -71,17 +72,16 @@ def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
     if tags != sorted(set(tags)):
         yield Violation("RFC 8011 4.1.3", "The groups are repeated or out of order")
     if request.code in _CREATE_JOBS:
-        for tag in set(tags) - {GroupTag.OPERATION, GroupTag.JOB, GroupTag.DOCUMENT}:
+        for tag in set(tags).difference(_OF_NEW_JOB):
             yield Violation("RFC 8011 4.2.1.1", f"{operation.code} takes no {GroupTag.describe(tag)}")
         if "media" in job and "media-col" in job:
             yield Violation("PWG 5100.7 6.3.1", "media and media-col are both given")
     if request.data and request.code not in _WITH_DATA:
         yield Violation("RFC 8010 3.1.1", f"Data follows the attributes, and {operation.code} takes none")
-    for name in job:
-        if is_misplaced(name, operation):
-            yield Violation("RFC 8011 4.2.1.1", f"{name} is an operation attribute, and is among the job's")
-    for name in names:
-        if name not in operation.takes and "job-template" in registry.groups(name):
+    for name in filter(operation.misplaced.__contains__, job):
+        yield Violation("RFC 8011 4.2.1.1", f"{name} is an operation attribute, and is among the job's")
+    for name in filterfalse(operation.takes.__contains__, names):
+        if "job-template" in registry.groups(name):
             yield Violation("RFC 8011 4.2.1.1", f"{name} is a Job Template attribute, and is among the operation's")
 
 
@@ -91,11 +91,12 @@ def _of_attributes(attributes: Attributes, parent: str | None) -> Iterator[Viola
         if (name := attribute.name) in seen:
             yield Violation("RFC 8011 4.1.3", f"{name} is given twice, and the first counts")
         seen.add(name)
+        if parent is None and is_plainly_sound(attribute):
+            continue
         if attribute.tags[0] in _READ_LENIENTLY and attribute.encode() != attribute.renamed(name).encode():
             yield Violation("RFC 8010 3.9", f"{name} has octets that {Tag.describe(attribute.tag)} cannot have")
         for tag, value in attribute.items():
-            judge = _of_short_string if type(value) is str and len(value) < _SHORT else _of_value
-            if violation := judge(name, parent, tag, value):
+            if violation := _of_value(name, parent, tag, value):
                 yield violation
             elif tag == Tag.COLLECTION:
                 yield from _of_attributes(value, name)
@@ -110,8 +111,8 @@ def _of_value(name: str, parent: str | None, tag: int, value: Any) -> Violation 
         return None
     if not value.isascii() and re.search("[\udc80-\udcff]", value):
         return Violation("RFC 8011 4.1.4.1", f"{name} is not in the charset of the request")
-    if tag in _FORMS and not _FORMS[tag][0].fullmatch(value):
-        return Violation(_FORMS[tag][1], f"{name}={value[:80]!r} is not {_flaw(tag, value)}")
+    if tag in FORMS and not FORMS[tag].fullmatch(value):
+        return Violation(f"RFC 8011 {_SECTIONS[tag]}", f"{name}={value[:80]!r} is not {_flaw(tag, value)}")
     if tag in _NAMES and _CONTROL.search(value):
         return Violation("PWG 5100.14 8.1", f"{name} has a control character")
     if syntax and len(to_octets(value)) > (syntax.max_length(tag) or 0xFFFF):
@@ -119,8 +120,5 @@ def _of_value(name: str, parent: str | None, tag: int, value: Any) -> Violation 
     return None
 
 
-_of_short_string = lru_cache(maxsize=256)(_of_value)
-
-
 def _flaw(tag: int, value: str) -> str:
-    return "in lower case" if _FORMS[tag][0].fullmatch(value.lower()) else f"a well-formed {Tag(tag)}"
+    return "in lower case" if FORMS[tag].fullmatch(value.lower()) else f"a well-formed {Tag(tag)}"

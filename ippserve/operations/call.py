@@ -7,6 +7,7 @@ from typing import BinaryIO, Generic, NamedTuple, TypeVar
 from ippserve.client.guard import Guard
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Message, Status
+from ippserve.ipp.attributes import first_of_each
 from ippserve.model import Document, Job, Origin, Printer, Resource, Service, Signal, Subscription, System, description
 from ippserve.model.seal import Seal
 from ippserve.operations.access import Requester, Role
@@ -92,7 +93,7 @@ class Call(NamedTuple, Generic[Target]):
 
     def group(self, tag: int) -> Attributes:
         """The request's attributes of one kind, however many groups the client spread them over."""
-        return Attributes([each for group in self.request.groups if group.tag == tag for each in group.attributes()])
+        return first_of_each(*self.request.groups_of(tag))
 
     def as_sent(self, *names: str) -> list[Attribute]:
         """Those of these operation attributes that the request has."""

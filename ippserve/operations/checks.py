@@ -4,9 +4,10 @@ from functools import cache
 from http import HTTPStatus
 
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Message, Op, OutOfBand, Status, Tag, registry
+from ippserve.ipp.attributes import is_plainly_sound
 from ippserve.ipp.values import STRING_TAGS, clipped
 from ippserve.model import Printer, Service
-from ippserve.model.validation import BadSyntax, conform, is_plainly_sound
+from ippserve.model.validation import BadSyntax, conform
 from ippserve.operations.access import Role
 from ippserve.operations.call import Reply
 from ippserve.operations.gate import Challenge
@@ -88,15 +89,16 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
     for group in request.groups:
         is_of_operation = group.tag == GroupTag.OPERATION
         for attribute in group.attributes():
-            name = attribute.name
-            if name in taken:
+            if (name := attribute.name) in taken:
                 continue
             if not is_of_operation:
                 # Some clients put `job-name` and its like among the job's attributes.
-                if group.tag == GroupTag.JOB and is_misplaced(name, operation):
+                if name in operation.misplaced and group.tag == GroupTag.JOB:
                     taken[name] = _conform(attribute, relaxed)
             elif name in operation.takes:
-                if attribute.tags[0] not in _AS_IF_ABSENT:
+                if is_plainly_sound(attribute) and not relaxed:
+                    taken[name] = attribute
+                elif attribute.tags[0] not in _AS_IF_ABSENT:
                     taken[name] = _conform(attribute, relaxed)
             elif name not in _understood_anywhere():
                 reply.unsupported[name] = OutOfBand.UNSUPPORTED
@@ -105,12 +107,6 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
         message = f"The charset {charset} is not supported; use utf-8."
         raise IPPError(Status.CLIENT_ERROR_CHARSET_NOT_SUPPORTED, message)
     return attributes
-
-
-def is_misplaced(name: str, operation: Operation) -> bool:
-    """Whether an attribute of a new job can only have been meant as an operation attribute."""
-    creates_job = "ipp-attribute-fidelity" in operation.takes
-    return creates_job and name in operation.takes and "job-template" not in registry.groups(name)
 
 
 def _check_beginning(request: Message) -> None:
@@ -123,8 +119,6 @@ def _check_beginning(request: Message) -> None:
 
 def _conform(attribute: Attribute, relaxed: bool) -> Attribute:
     syntax = registry.syntax(attribute.name)
-    if syntax and not relaxed and is_plainly_sound(attribute, syntax):
-        return attribute
     if syntax is None and attribute.name.endswith("-id") and (attribute.tags != (Tag.INTEGER,)):
         raise _bad_request(f"{attribute.name} takes one integer.")
     if relaxed and syntax and not syntax.is_set and attribute.tag in STRING_TAGS:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import trio
 
 from ippserve.ipp import Attribute, Attributes, DecodeError, GroupTag, IPPError, Op, Status, decode
+from ippserve.ipp.attributes import first_of_each
 from ippserve.model import Printer, Resource, System, settable
 from ippserve.model.description.system import RESOURCE_STATUS
 from ippserve.model.resource import FORMATS, STRINGS, ResourceState
@@ -182,4 +183,4 @@ def _checked_content(data: bytes, format: str, extension: str) -> Attributes:
         groups = decode(data, 1 << 20).groups if extension == "ipp" else []
     except DecodeError as error:
         raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_ERROR, f"The data is not {format}: {error}.") from None
-    return Attributes(each for group in groups if group.tag != GroupTag.OPERATION for each in group.attributes())
+    return first_of_each(*(group for group in groups if group.tag != GroupTag.OPERATION))

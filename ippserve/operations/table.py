@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
-from ippserve.ipp import Op
+from ippserve.ipp import Op, registry
 from ippserve.model import Service
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
@@ -40,6 +40,12 @@ class Operation:
     @cached_property
     def changes_nothing(self) -> bool:
         return self.code.label.removeprefix("CUPS-").startswith(("Get-", "Validate-"))
+
+    @cached_property
+    def misplaced(self) -> frozenset[str]:
+        """The names that, among a new job's attributes, can only have been meant as operation attributes."""
+        creates_job = "ipp-attribute-fidelity" in self.takes
+        return frozenset(name for name in self.takes if creates_job and "job-template" not in registry.groups(name))
 
 
 OPERATIONS: dict[int, Operation] = {}

@@ -18,7 +18,6 @@ from ippserve.model.document import apply_changes
 from ippserve.model.pins import Pin
 from ippserve.model.validation import BadSyntax, conform, sift_ticket
 from ippserve.operations.call import Call
-from ippserve.operations.checks import is_misplaced
 from ippserve.operations.exchange import Violation
 from ippserve.operations.table import OPERATIONS
 from ippserve.operations.targets import find_resource
@@ -38,10 +37,11 @@ JOB_ATTRIBUTES = (
 
 def job_ticket(call: Call[object], base: Attributes | None = None) -> Attributes:
     """The Job Template attributes that the printer supports: those of `base`, of a template, and of the request."""
-    asked, declared = Attributes(base or ()), OPERATIONS[call.request.code]
+    asked, own = Attributes(base or ()), call.group(GroupTag.JOB)
     if "resource-ids" in call.operation:
         apply_changes(asked, _from_templates(call, "template-job"))
-    own = Attributes([each for each in call.group(GroupTag.JOB).attributes() if not is_misplaced(each.name, declared)])
+    for name in OPERATIONS[call.request.code].misplaced.intersection(own):
+        del own[name]
     for attribute in call.request.operation.attributes():
         if "job-template" in registry.groups(attribute.name) and attribute.name not in own:
             own.put(attribute)

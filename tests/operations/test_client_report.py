@@ -84,17 +84,18 @@ def test_repeated_groups_and_stray_data_are_noted(lenient, recording):
 
 strings = st.builds(
     Attribute,
-    st.sampled_from(["job-name", "sides", "media-type"]),
-    st.sampled_from(["one-sided", "One sided", "a\0", "\udce9", "é" * 200]),
-    st.sampled_from([Tag.NAME, Tag.KEYWORD, Tag.TEXT]),
+    st.sampled_from(["job-name", "sides", "media-type", "printer-uri", "attributes-charset", "job-hold-until"]),
+    st.sampled_from(["one-sided", "One sided", "", "ipp://a", "a\0", "\udce9", "é" * 200, "a" * 255, "a" * 256]),
+    st.sampled_from([Tag.NAME, Tag.KEYWORD, Tag.TEXT, Tag.URI, Tag.CHARSET]),
 )
 
 
 @given(st.lists(strings, max_size=4), st.sampled_from([None, "media-col"]))
-def test_a_remembered_verdict_is_the_one_that_a_new_look_gives(attributes, parent):
-    with patch.object(breaches, "_SHORT", 0):
-        afresh = list(breaches._of_attributes(Attributes(attributes), parent))
-    assert list(breaches._of_attributes(Attributes(attributes), parent)) == afresh
+def test_a_quick_or_remembered_verdict_is_the_one_that_a_close_look_gives(attributes, parent):
+    with patch.object(breaches, "is_plainly_sound", return_value=False):
+        in_full = list(breaches._of_attributes(Attributes(attributes), parent))
+    for _ in range(2):
+        assert list(breaches._of_attributes(Attributes(attributes), parent)) == in_full
 
 
 @given(st.lists(strings, max_size=3), st.lists(st.integers(0, 2), max_size=3))
@@ -113,6 +114,29 @@ def test_an_attribute_that_is_given_twice_with_one_value_is_refused(strict):
     request.operation.append(Attribute("job-name", "a"))
     response = decode(post(strict.uri, encode(request)).body)
     assert (status(response), "given twice" in response.operation["status-message"]) == (BAD, True)
+
+
+def test_of_an_attribute_that_is_given_twice_the_first_counts(lenient):
+    def twice(name, first, second):
+        return [Attribute(name, first), Attribute(name, second)]
+
+    held, medium = Attribute("job-hold-until", "indefinite"), Attributes(twice("media-type", "labels", "stationery"))
+    groups = (
+        Group(GroupTag.JOB, [held, *twice("copies", 2, 3), Attribute("media-col", medium)]),
+        Group(GroupTag.DOCUMENT, twice("sides", "two-sided-long-edge", "one-sided")),
+        Group(
+            GroupTag.SUBSCRIPTION, [Attribute("notify-pull-method", "ippget"), *twice("notify-user-data", b"a", b"b")]
+        ),
+    )
+    made = ask(lenient.uri, "Print-Job", *groups, data=b"Hello\n")
+    job_id, number = made.group(GroupTag.JOB)["job-id"], made.group(GroupTag.SUBSCRIPTION)["notify-subscription-id"]
+    ask(lenient.uri, "Set-Job-Attributes", Group(GroupTag.JOB, twice("job-priority", 7, 8)), job_id=job_id)
+
+    [_, job] = ask(lenient.uri, "Get-Job-Attributes", job_id=job_id).groups
+    [_, document] = ask(lenient.uri, "Get-Document-Attributes", job_id=job_id, document_number=1).groups
+    [_, subscription] = ask(lenient.uri, "Get-Subscription-Attributes", notify_subscription_id=number).groups
+    assert (job["copies"], job["media-col"]["media-type"], job["job-priority"]) == (2, "labels", 7)
+    assert (document["sides"], subscription["notify-user-data"]) == ("two-sided-long-edge", b"a")
 
 
 def test_ipptool_prints_to_a_strict_server(strict, tmp_path):
