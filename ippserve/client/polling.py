@@ -46,7 +46,7 @@ class Poller:
             return self._printer
         response = await self._session.send(Op.GET_PRINTER_ATTRIBUTES, {"requested-attributes": _PRINTER_STATUS})
         # Some printers send everything, and their clock would count as a change.
-        return Attributes(filter(None, map(response.group(GroupTag.PRINTER).attribute, _PRINTER_STATUS)))
+        return Attributes(response.group(GroupTag.PRINTER).named(_PRINTER_STATUS))
 
     async def _get_jobs(self) -> dict[int, Job]:
         wanted = {"requested-attributes": JOB_STATUS}

@@ -115,7 +115,7 @@ class Session:
         group = Group(GroupTag.OPERATION, {"attributes-charset": "utf-8", "attributes-natural-language": "en"})
         if not any(name in given for name in _TARGETS):
             group["printer-uri"] = self.printer_uri
-        group.put(*filter(None, map(given.attribute, (*_TARGETS, "job-id", "document-number"))))
+        group.put(*given.named((*_TARGETS, "job-id", "document-number")))
         group["requesting-user-name"] = self.user
         group.update(given)
         return group

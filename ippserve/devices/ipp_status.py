@@ -80,7 +80,7 @@ class Mirror:
         if status.first("printer-state") == PrinterState.STOPPED:
             reasons, message = reasons or ["other-warning"], message or f"{self._name} is stopped."
         self._conditions.show(printer, reasons, message)
-        supplies = filter(None, map(status.attribute, _SUPPLIES))
+        supplies = status.named(_SUPPLIES)
         if changed := [each for each in supplies if printer.layers.measured.attribute(each.name) != each]:
             printer.report_attributes(*changed)
 

@@ -39,7 +39,7 @@ class Announcer:
         self._hosts_tried = 1
         self.host = self._first_host
         """The name by which clients are told to connect."""
-        self.host_changed: Signal[[str]] = Signal()
+        self.host_changed: Signal[str] = Signal()
         """Another machine had that name, and this is the new one, which `Host` will now carry."""
 
         self._outdated: dict[Printer | None, bool] = {}

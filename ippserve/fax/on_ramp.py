@@ -139,7 +139,7 @@ class OnRamp:
         name = as_name("".join(document.job.details["job-name"]))
         charset = None if parcel.is_converted else document.details.get("document-charset")
         dpi = parcel.options["printer-resolution"].x if "printer-resolution" in parcel.options else DEFAULT_RESOLUTION
-        relayed = Attributes(filter(None, map(document.job.details.attribute, _RELAYED)))
+        relayed = Attributes(document.job.details.named(_RELAYED))
         return Order([Original(name, parcel.file, parcel.format, None, charset)], self._identity, name, relayed, dpi)
 
     async def _draw(self, parcel: Parcel, drawing: Drawing) -> Drawn:

@@ -30,7 +30,8 @@ FORMS: dict[int, re.Pattern[str]] = {
     Tag.NATURAL_LANGUAGE: re.compile(r"[a-z]{1,8}(-[a-z0-9]{1,8})*"),
 }
 """The strings that not just any text will do for (RFC 8011 section 5.1)."""
-_COLLECTION = Tag.COLLECTION
+_COLLECTION, _ENUM, _KEYWORD, _OCTET_STRING = Tag.COLLECTION, Tag.ENUM, Tag.KEYWORD, Tag.OCTET_STRING
+"""Looking up a member of an enum takes as long as three calls, before Python 3.12."""
 _END_COLLECTION = bytes([Tag.END_COLLECTION, 0, 0, 0, 0])
 _MEMBER = bytes([Tag.MEMBER_ATTR_NAME, 0, 0])
 _WITH_LANGUAGE: dict[int, Tag] = {Tag.TEXT: Tag.TEXT_WITH_LANGUAGE, Tag.NAME: Tag.NAME_WITH_LANGUAGE}
@@ -191,6 +192,10 @@ class Attributes(MutableMapping[str, Any]):
         """Every attribute with its tags, in order, repeats included."""
         return self._with_repeats or self._by_name.values()
 
+    def named(self, names: Iterable[str]) -> list[Attribute]:
+        """The attributes of these names, in this order, without those that are absent."""
+        return [*filter(None, map(self._by_name.get, names))]
+
     def all(self, name: str) -> tuple[Any, ...]:
         """The values of an attribute. None at all if it is absent or out of band."""
         attribute = self._by_name.get(name)
@@ -285,9 +290,9 @@ def _typed(name: str, value: Any, tag: int | None, parent: str | None) -> tuple[
         return tag, value if isinstance(value, Localized) else Localized(value)
     tag = _choose_tag(name, value, tag, parent)
     if isinstance(value, str):
-        if tag == Tag.ENUM:
+        if tag == _ENUM:
             return tag, _enum_value(name, value)
-        if tag == Tag.OCTET_STRING:
+        if tag == _OCTET_STRING:
             return tag, to_octets(value)
         if isinstance(value, Localized):
             return _WITH_LANGUAGE[tag], value
@@ -308,8 +313,8 @@ def _choose_tag(name: str, value: Any, tag: int | None, parent: str | None) -> i
     if not fitting:
         expected = " or ".join(Tag.describe(each) for each in allowed) or "an IPP value"
         raise ValueError(f"{name} takes {expected}, not {value!r}")
-    if len(fitting) > 1 and Tag.KEYWORD in fitting:
-        return Tag.KEYWORD if KEYWORD.fullmatch(value) else next(each for each in fitting if each != Tag.KEYWORD)
+    if len(fitting) > 1 and _KEYWORD in fitting:
+        return _KEYWORD if KEYWORD.fullmatch(value) else next(each for each in fitting if each != _KEYWORD)
     return fitting[0]
 
 

@@ -9,7 +9,7 @@ from ippserve.ipp.attributes import Attribute, Attributes
 from ippserve.ipp.codes import GroupTag
 
 HEADER = struct.Struct(">BBHi")
-_END = GroupTag.END_OF_ATTRIBUTES.to_bytes(1)
+_OPERATION, _END = GroupTag.OPERATION, GroupTag.END_OF_ATTRIBUTES.to_bytes(1)
 
 
 class Group(Attributes):
@@ -18,7 +18,7 @@ class Group(Attributes):
     __slots__ = ("tag",)
 
     def __init__(self, tag: int, attributes: Mapping[str, Any] | Iterable[Attribute] = ()) -> None:
-        super().__init__(attributes)
+        Attributes.__init__(self, attributes)
         self.tag = tag
 
     def __repr__(self) -> str:
@@ -49,7 +49,7 @@ class Message:
     @property
     def operation(self) -> Group:
         """The operation attributes."""
-        return self.group(GroupTag.OPERATION)
+        return self.group(_OPERATION)
 
 
 def encode(message: Message) -> bytes:

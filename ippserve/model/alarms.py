@@ -11,21 +11,22 @@ if TYPE_CHECKING:
     from ippserve.model.job import Job
 
 
-def set_alarms(job: "Job") -> None:
-    """Set those that the job needs as it now is, and clear the others."""
-    clock = job.clock
-    patience = job.printer.attributes.first("multiple-operation-time-out", math.inf)
-    allowed = not job.should_stop and job.option("job-cancel-after")
-    for action, moment in (
-        (_time_out, clock.now() + patience if job.is_incoming and not job.uploads else None),
-        (_end_hold, job.held_until),
-        (_end_delay, holds.end_of_delay(job) if DELAYED in job.reasons else None),
-        (_overrun, job.started_at + allowed if allowed and job.started_at else None),
-    ):
-        if moment is None:
-            clock.clear_alarm((job.id, action))
-        else:
-            clock.set_alarm((job.id, action), moment, partial(action, job))
+def set_alarm(job: "Job") -> None:
+    """For the first thing that is due to the job as it now is. That changes the job, and so sets the next."""
+    clock, due = job.clock, {}
+    if job.is_incoming and not job.uploads:
+        due[_time_out] = clock.now() + job.printer.attributes.first("multiple-operation-time-out", math.inf)
+    if job.held_until is not None:
+        due[_end_hold] = job.held_until
+    if DELAYED in job.reasons:
+        due[_end_delay] = holds.end_of_delay(job)
+    if job.started_at and not job.should_stop and (allowed := job.option("job-cancel-after")):
+        due[_overrun] = job.started_at + allowed
+    if due:
+        first = min(due, key=due.__getitem__)
+        clock.set_alarm(job, due[first], partial(first, job))
+    else:
+        clock.clear_alarm(job)
 
 
 def _time_out(job: "Job") -> None:

@@ -132,7 +132,7 @@ class Layers:
             derived = as_meant(current)
             for rule in media.reconcile_names, media.derive, _derive:
                 rule(derived, {*self.changed, *measured})
-            recited.put(*filter(None, map(derived.attribute, outdated)))
+            recited.put(*derived.named(outdated))
         recited.update(current)
         if offered := recited.attribute("operations-supported"):
             ours = [item for item in offered.items() if item[1] in self.server.all("operations-supported")]

@@ -13,7 +13,7 @@ class Clock:
     def __init__(self, now: Callable[[], float] = time.time) -> None:
         self.now = now
         self.started = now()
-        self.alarm_moved: Signal[[]] = Signal()
+        self.alarm_moved: Signal[()] = Signal()
         """Says that `next_alarm` is now earlier."""
         self._alarms: dict[Hashable, tuple[float, int, Hashable, Callable[[], object]]] = {}
         self._heap: list[tuple[float, int, Hashable, Callable[[], object]]] = []

@@ -21,7 +21,7 @@ def find_conflicts(ticket: Attributes, printer: Attributes) -> Conflicts:
         resolved = Attributes(ticket)
         resolved.update(substitutes)
         if _applies(constraint, resolved, printer):
-            conflicting.put(*filter(None, map(ticket.attribute, _names(constraint, ticket))))
+            conflicting.put(*ticket.named(_names(constraint, ticket)))
             resolution = next(_resolutions(constraint, resolved, printer), None)
             if resolution is None:
                 return Conflicts(conflicting, None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Generic, NamedTuple, ParamSpec
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVarTuple
 
 if TYPE_CHECKING:
     from ippserve.model.document import Document
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ippserve.model.printer import Printer
     from ippserve.model.resource import Resource
 
-P = ParamSpec("P")
+Arguments = TypeVarTuple("Arguments")
 
 # A subscription to the event on the right also gets the one on the left (RFC 3995 section 5.3.3.4).
 PARENT_EVENTS = {
@@ -42,25 +42,25 @@ class Event(NamedTuple):
     resource: "Resource | None" = None
 
 
-class Signal(Generic[P]):
+class Signal(Generic[*Arguments]):
     """Calls its listeners, at once and in the order in which they came."""
 
     __slots__ = ("_listeners",)
 
     def __init__(self) -> None:
-        self._listeners: dict[Callable[P, object], None] = {}
+        self._listeners: dict[Callable[[*Arguments], object], None] = {}
 
-    def listen(self, listener: Callable[P, object]) -> None:
+    def listen(self, listener: Callable[[*Arguments], object]) -> None:
         self._listeners[listener] = None
 
     @contextmanager
-    def listening(self, listener: Callable[P, object]) -> Iterator[None]:
+    def listening(self, listener: Callable[[*Arguments], object]) -> Iterator[None]:
         self.listen(listener)
         try:
             yield
         finally:
             self._listeners.pop(listener, None)
 
-    def emit(self, *args: P.args, **kwargs: P.kwargs) -> None:
-        for listener in list(self._listeners):
-            listener(*args, **kwargs)
+    def emit(self, *arguments: *Arguments) -> None:
+        for listener in [*self._listeners]:
+            listener(*arguments)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ippserve.ipp import Attributes, IPPError, JobState, Status
 from ippserve.ipp.values import clipped
 from ippserve.model import holds, periods
-from ippserve.model.alarms import set_alarms
+from ippserve.model.alarms import set_alarm
 from ippserve.model.clock import Clock
 from ippserve.model.counts import Counts
 from ippserve.model.document import STOPPING, Document, apply_changes
@@ -70,7 +70,7 @@ class Job:
     """The UUID of the output device that has the job, or some of it."""
 
     declined_by: set[str] = field(default_factory=set, init=False)
-    changed: Signal[[]] = field(default_factory=Signal, init=False)
+    changed: Signal[()] = field(default_factory=Signal, init=False)  # type: ignore[assignment]
     uploads: int = field(default=0, init=False)
     """How many documents are on their way."""
 
@@ -156,7 +156,9 @@ class Job:
 
     def submit(self, *, incoming: bool) -> None:
         """Join the queue. An incoming job waits there for its documents."""
-        self.reasons |= holds.at_birth(self) | ({INCOMING} if incoming else set())
+        self.reasons |= holds.at_birth(self)
+        if incoming:
+            self.reasons.add(INCOMING)
         holds.apply_ticket(self)
         self._enter(PENDING)
         self.announce("job-created", "created")
@@ -182,12 +184,12 @@ class Job:
         """Keep an incoming job from timing out while a document is on its way."""
         self._check_incoming()
         self.uploads += 1
-        set_alarms(self)
+        set_alarm(self)
         try:
             yield
         finally:
             self.uploads -= 1
-            set_alarms(self)
+            set_alarm(self)
 
     def add_document(self, document: Document) -> None:
         self._check_incoming()
@@ -439,7 +441,7 @@ class Job:
 
     def _settle(self) -> None:
         self.printer.jobs.place(self)
-        set_alarms(self)
+        set_alarm(self)
 
 
 def _for_document(job_reason: str) -> str:

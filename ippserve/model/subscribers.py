@@ -18,7 +18,7 @@ K = TypeVar("K")
 
 class Subscribers:
     def __init__(self, system: "System") -> None:
-        self.changed: Signal[[Subscription]] = Signal()
+        self.changed: Signal[Subscription] = Signal()
         """Says that a subscription was made, has changed or has ended."""
         self._system = system
         self._by_service: dict[Service | None, dict[int, Subscription]] = {}

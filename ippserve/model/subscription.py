@@ -46,7 +46,7 @@ class Subscription:
     is_complete: bool = False
     """No more events will come: its job or resource has ended, or it has itself."""
 
-    changed: Signal[[]] = field(default_factory=Signal, init=False)
+    changed: Signal[()] = field(default_factory=Signal, init=False)  # type: ignore[assignment]
     _progress_at: dict[int, float] = field(default_factory=dict, init=False)
     """For each job, when its progress was last reported, if there is a `notify-time-interval`."""
     _notifications: deque[Notification] = field(default_factory=lambda: deque(maxlen=_MAX_NOTIFICATIONS), init=False)

@@ -53,7 +53,7 @@ class System(Service):
         self.resources: dict[int, Resource] = {}
         self.seals: list[Seal] = []
         self.subscribers = Subscribers(self)
-        self.events: Signal[[Event]] = Signal()
+        self.events: Signal[Event] = Signal()
         self.last_ids: Counter[str] = Counter()
         """For each kind of object, the last identifier given. None is given twice, whatever the printer."""
         self.changed = Attributes()

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from ippserve.ipp import Attribute, Attributes, IPPError, OutOfBand, Range, Status, Tag, registry
-from ippserve.ipp.attributes import first_of_each, is_plainly_sound
+from ippserve.ipp.attributes import is_plainly_sound
 from ippserve.ipp.media import size_of
 from ippserve.ipp.registry import Syntax
 from ippserve.ipp.values import INTEGER_TAGS, LOCALIZED_TAGS, OUT_OF_BAND, STRING_TAGS, to_octets
@@ -186,7 +186,7 @@ def _sift_members(name: str, collection: Attributes, printer: Attributes) -> tup
     """PWG 5100.7 and RFC 3382 section 4.2: only the members at fault are returned as unsupported."""
     members = [each for each in printer.all(f"{name}-supported") if isinstance(each, str)]
     good, bad = Attributes(), Attributes()
-    for member in first_of_each(collection).attributes():
+    for member in collection.named(collection):
         if members and member.name not in members:
             bad.put(_unsupported(member.name))
             continue
@@ -199,7 +199,7 @@ def _sift_members(name: str, collection: Attributes, printer: Attributes) -> tup
 def sift_ticket(asked: Attributes, printer: Attributes, group: str = "job-template") -> tuple[Attributes, Attributes]:
     """Job Template, or Document Template, attributes as those that the printer supports, and those that it does not."""
     ticket, unsupported = Attributes(), Attributes()
-    for attribute in filter(None, map(asked.attribute, asked)):
+    for attribute in asked.named(asked):
         groups = registry.groups(attribute.name)
         if groups and group not in groups:
             unsupported.put(_unsupported(attribute.name))
@@ -223,5 +223,5 @@ def check_consistent(ticket: Attributes) -> None:
         return
     by_name, by_collection = size_of(ticket.first("media", "")), media.size_in(ticket.first("media-col", {}))
     if by_name and by_collection and not by_name.is_close(by_collection):
-        conflict = filter(None, map(ticket.attribute, ("media", "media-col")))
+        conflict = ticket.named(("media", "media-col"))
         raise IPPError(Status.CLIENT_ERROR_CONFLICTING_ATTRIBUTES, "media and media-col give two sizes.", conflict)

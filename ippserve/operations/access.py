@@ -1,7 +1,7 @@
 """Who is asking, and what they may do."""
 
-from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 from ippserve.ipp import IPPError, Status
 from ippserve.model import Printer, Service
@@ -18,12 +18,11 @@ class Role(Enum):
 
 def _role_for(role: Role, target: object) -> Role:
     """What is under a seal has no owner and no operator."""
-    is_sealed = role in (Role.OWNER, Role.OPERATOR) and getattr(target, "seal", None) is not None
+    is_sealed = getattr(target, "seal", None) is not None and role in (Role.OWNER, Role.OPERATOR)
     return Role.ADMINISTRATOR if is_sealed else role
 
 
-@dataclass(frozen=True, slots=True)
-class Requester:
+class Requester(NamedTuple):
     name: str
     peer: str
     is_authenticated: bool = False

@@ -35,7 +35,7 @@ class Services:
     make_printer: PrinterMaker
     repeats: Repeats = field(default_factory=Repeats)
     interceptors: list[Interceptor] = field(default_factory=list)
-    exchanges: Signal[[Exchange]] = field(default_factory=Signal)
+    exchanges: Signal[Exchange] = field(default_factory=Signal)
     """Gets each exchange as it ends, just before the response goes out."""
 
 
@@ -97,7 +97,7 @@ class Call(NamedTuple, Generic[Target]):
 
     def as_sent(self, *names: str) -> list[Attribute]:
         """Those of these operation attributes that the request has."""
-        return [each for each in map(self.operation.attribute, names) if each]
+        return self.operation.named(names)
 
     def requested(self, *default: str) -> frozenset[str]:
         """The names in `requested-attributes`."""

@@ -1,11 +1,14 @@
 """The operations that make a job and give it its documents."""
 
 from contextlib import AsyncExitStack
+from operator import attrgetter
 from pathlib import PurePath
 
 from ippserve.ipp import Attributes, GroupTag, IPPError, Op, Status
 from ippserve.model import Document, Job, Printer
-from ippserve.model.description import describe_document, describe_job
+from ippserve.model.description import describe_document
+from ippserve.model.description.jobs import JOB_STATUS
+from ippserve.model.description.tables import computed
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.intake import DOCUMENT_ATTRIBUTES, check_document, declared_format, receive_document
@@ -24,8 +27,13 @@ from ippserve.transform import formats
 
 _WITH_DOCUMENT = JOB_ATTRIBUTES + DOCUMENT_ATTRIBUTES
 _OF_DOCUMENT = (*DOCUMENT_ATTRIBUTES, "ipp-attribute-fidelity", "resource-ids")
-_JOB_IN_RESPONSE = frozenset(
-    {"job-id", "job-uri", "job-state", "job-state-reasons", "job-state-message", "number-of-intervening-jobs"}
+_JOB_IN_RESPONSE = (
+    "job-id",
+    "job-uri",
+    "job-state",
+    "job-state-reasons",
+    "job-state-message",
+    "number-of-intervening-jobs",
 )
 _DOCUMENT_IN_RESPONSE = frozenset({"document-number", "document-state", "document-state-reasons"})
 _OF_EVERY_JOB = Attributes(
@@ -45,7 +53,7 @@ _ONLY_THE_FIRST_TIME = ("job-hold-until", "job-hold-until-time", "proof-print")
 )
 async def print_job(call: Call[Printer]) -> None:
     """The job exists only once its document is whole."""
-    call.printer.check_accepts_job()
+    call.target.check_accepts_job()
     check_document(call)
     ticket, of_document = _checked_job(call), document_ticket(call)
     async with call.services.store.spool.upload() as upload:
@@ -135,7 +143,7 @@ async def resubmit_job(call: Call[Job]) -> None:
     job.user, job.pin = original.user, job.pin or original.pin
     job.details["job-name"] = call.operation.get("job-name") or original.details["job-name"]
     if seal := original.seal:
-        job.details.put(*filter(None, map(original.details.attribute, seal.details)))
+        job.details.put(*original.details.named(seal.details))
     async with AsyncExitStack() as uploads:
         for document in [each for each in original.documents if not each.is_withdrawn]:
             upload = await uploads.enter_async_context(call.services.store.spool.upload())
@@ -158,7 +166,7 @@ def _checked_job(call: Call[Printer]) -> Attributes:
 def _new_job(call: Call[object], ticket: Attributes) -> Job:
     operation = call.operation
     details = Attributes(_OF_EVERY_JOB)
-    if name := operation.get("job-name") or operation.get("document-name"):
+    if name := operation.first("job-name") or operation.first("document-name"):
         details["job-name"] = name
     details.put(*call.as_sent("attributes-natural-language", "ipp-attribute-fidelity"))
     if user_uri := operation.get("requesting-user-uri"):
@@ -172,7 +180,7 @@ def _new_job(call: Call[object], ticket: Attributes) -> Job:
 
 
 async def _submit(call: Call[object], job: Job, *, incoming: bool) -> None:
-    call.printer.check_accepts_job()
+    job.printer.check_accepts_job()
     subscribe_all(call, job_id=job.id)
     job.submit(incoming=incoming)
     await _acknowledge(call, job)
@@ -187,5 +195,5 @@ async def _acknowledge(call: Call[object], job: Job) -> None:
             job.abort("The job could not be stored.")
         raise
     call.reply.is_stored = True
-    call.reply.add(GroupTag.JOB, call.unsealed(job.seal, describe_job(job, call.origin, _JOB_IN_RESPONSE)))
-    call.reply.groups.sort(key=lambda group: group.tag)  # the job comes first (RFC 3995 section 11.1.3)
+    call.reply.add(GroupTag.JOB, call.unsealed(job.seal, [*computed(JOB_STATUS, _JOB_IN_RESPONSE, job, call.origin)]))
+    call.reply.groups.sort(key=attrgetter("tag"))  # the job comes first (RFC 3995 section 11.1.3)

@@ -95,10 +95,10 @@ def declared_format(call: Call[object]) -> str:
 
 def check_document(call: Call[object]) -> None:
     """What can be refused before any of a document has come."""
-    operation, printer = call.operation, call.printer
+    printer, compression = call.printer, call.operation.first("compression", "none")
     check_format(call, printer)
-    if operation.get("compression", "none") not in ("none", *printer.attributes.all("compression-supported")):
-        message = f"The compression {operation['compression']} is not supported."
+    if compression != "none" and compression not in printer.attributes.all("compression-supported"):
+        message = f"The compression {compression} is not supported."
         raise IPPError(Status.CLIENT_ERROR_COMPRESSION_NOT_SUPPORTED, message, call.as_sent("compression"))
 
 

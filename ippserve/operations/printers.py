@@ -45,7 +45,7 @@ def get_printer_supported_values(call: Call[Printer]) -> None:
     names = [name for name in settable.printer_attributes(most) if name.endswith("-supported")]
     if requested.isdisjoint({"all", "job-template"}):
         names = [name for name in names if name in requested]
-    values = Attributes(filter(None, map(most.attribute, names)))
+    values = Attributes(most.named(names))
     # RFC 3380 would have `admin-define` beside the keywords, and libcups cannot read a set that mixes the two.
     if "media-type-supported" in values:
         values["media-type-supported"] = OutOfBand.ADMIN_DEFINE

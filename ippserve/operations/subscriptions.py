@@ -1,7 +1,6 @@
 """The operations that make and manage subscriptions (RFC 3995 section 11)."""
 
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Op, OutOfBand, Range, Status
-from ippserve.ipp.attributes import first_of_each
 from ippserve.model import Printer, Service, Subscription, System
 from ippserve.model.description import describe_subscription
 from ippserve.model.validation import BadSyntax, conform, sift
@@ -172,7 +171,7 @@ def _template(service: Service, asked: Attributes, result: Attributes, *, has_le
 
     template = Attributes({"notify-charset": "utf-8", "notify-natural-language": "en"})
     template["notify-events"] = supported.all("notify-events-default") or "job-completed"
-    for attribute in first_of_each(asked).attributes():
+    for attribute in asked.named(asked):
         try:
             if attribute.name in _TEMPLATE:
                 template.put(conform(attribute))

@@ -107,10 +107,9 @@ def settle_for_format(call: Call[object], document: Document) -> Document:
 
 def pin_of(call: Call[object]) -> Pin | None:
     """A job must never print at once because its PIN could not be kept, so that is a refusal."""
-    printer, value = call.printer.attributes, call.operation.first("job-password")
-    if not value:
+    if not (value := call.operation.first("job-password")):
         return None
-    pin = Pin(value, call.operation.get("job-password-encryption", "none"))
+    printer, pin = call.printer.attributes, Pin(value, call.operation.get("job-password-encryption", "none"))
     longest = printer.first("job-password-supported", 0)
     if pin.encryption not in ("none", *printer.all("job-password-encryption-supported")):
         problem, at_fault = f"{pin.encryption} is not supported", call.as_sent("job-password-encryption")

@@ -12,7 +12,7 @@ STOP_SECONDS = 5
 
 async def wait_until(
     condition: Callable[[], bool],
-    signals: Iterable[Signal[[]]],
+    signals: Iterable[Signal[()]],
     timeout: float,
     give_up: Callable[[], Awaitable[None]] = trio.sleep_forever,
 ) -> None:

@@ -20,7 +20,7 @@ class Output(ABC):
     follows_devices = False
 
     def __init__(self) -> None:
-        self.freed: Signal[[]] = Signal()
+        self.freed: Signal[()] = Signal()
         """Says that `reserve` may now succeed, though no job has ended."""
         self.is_retiring = False
         """Whether another waits to take its place, so that it is to start no more jobs."""

@@ -41,7 +41,7 @@ class Queues:
         self.diversions: WeakKeyDictionary[Printer, Diversion] = WeakKeyDictionary()
         self.divert: Callable[[QueueSettings, Spool, Workers, Settings], Diversion] | None = None
         """Makes the diversion of each queue that is built from now on."""
-        self.built: Signal[[Printer, QueueSettings]] = Signal()
+        self.built: Signal[Printer, QueueSettings] = Signal()
         """Gets each printer before it joins the system, in whichever thread builds it."""
         self.device_kinds: dict[str, Callable[[str, QueueSettings, Spool, Workers, Path], Device]] = {}
         """By scheme, the devices that features add. Each gets its URI, and last the server's private folder."""

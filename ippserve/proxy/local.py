@@ -54,7 +54,7 @@ class LocalQueue:
         self._remove_strays()
         self._remembered = self._device_attributes
 
-        self.changed: Signal[[]] = Signal()
+        self.changed: Signal[()] = Signal()
         system.events.listen(lambda event: self.changed.emit())
         self._engine.queues.outputs[self.printer].freed.listen(self.changed.emit)
 

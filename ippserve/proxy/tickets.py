@@ -46,4 +46,4 @@ def ticket_from(fetched: Attributes, job: Job, group: str) -> Attributes:
 
 
 def only(attributes: Attributes, *names: str) -> Attributes:
-    return Attributes(filter(None, map(attributes.attribute, names)))
+    return Attributes(attributes.named(names))

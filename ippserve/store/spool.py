@@ -35,7 +35,7 @@ class Spool:
         self._lock: int | None = None
         self.unconfirmed: dict[str, str] = {}
         """The second link of each file that no row names yet."""
-        self.found_full: Signal[[]] = Signal()
+        self.found_full: Signal[()] = Signal()
 
     def prepare(self, is_known: Callable[[str], bool]) -> None:
         """Make and lock the directory, and remove what an earlier server left half done. Blocks."""

@@ -25,7 +25,7 @@ class Journal:
         self.exchanges: dict[Exchange, None] = {}
         """In the order in which they began."""
         self._awaited: set[Job | Exchange] = set()
-        self._changed: Signal[[]] = Signal()
+        self._changed: Signal[()] = Signal()
         services.system.events.listen(self._on_event)
         # A request that a fault leaves hanging has arrived too, and one that is malformed is seen only at its end.
         services.interceptors.insert(0, self._on_arrival)

@@ -99,5 +99,5 @@ def _transcribed(text: str, path: Path) -> Original:
     attributes = Attributes(found)
     # ipptool writes the response of each test in its suite, and then a repeat is not the printer's.
     if sum(each.name == "printer-name" for each in found) > 1:
-        attributes = Attributes(filter(None, map(attributes.attribute, attributes)))
+        attributes = Attributes(attributes.named(attributes))
     return Original(attributes, (_DATABASE,) if _DATABASE in attributes else ())

@@ -130,7 +130,7 @@ class Attempt:
     async def _detect(self) -> None:
         """Sections 3.1 and 9.1.1."""
         response = await self._session.send(Op.GET_PRINTER_ATTRIBUTES, {"requested-attributes": _WANTED})
-        self._printer = repaired(Attributes(filter(None, map(response.group(GroupTag.PRINTER).attribute, _WANTED))))
+        self._printer = repaired(Attributes(response.group(GroupTag.PRINTER).named(_WANTED)))
         if not (self._is_receiver or self._order.allow_degraded):
             is_off = vocabulary.RECEIVER in self._printer
             why = "is not receiving faxes at present" if is_off else "is not an IPPFAX Receiver"

@@ -89,7 +89,7 @@ class Follower:
         attributes = Attributes(self._job.attributes)
         if news.first("job-state", self._job.state) != self._job.state:
             attributes.pop("job-state-message", None)
-        attributes.put(*filter(None, map(news.attribute, _NEWS)))
+        attributes.put(*news.named(_NEWS))
         if attributes != self._job.attributes:
             self._job = Job(self._job.id, attributes, self._job.ignored)
             changed(self._job)

@@ -10,12 +10,13 @@ from ippserve.model.counts import Counts
 from ippserve.model.description.tables import ALL, Table, chosen, computed, date_time, k_octets, stated, up_time
 from ippserve.model.document import Document
 from ippserve.model.job import Job
+from ippserve.model.job_states import PENDING
 from ippserve.model.origin import Origin
 
 
 def _reasons(job: Job) -> tuple[str, ...]:
-    waits = job.state == JobState.PENDING and job.printer.state == PrinterState.STOPPED
-    return tuple(sorted(job.reasons | ({"printer-stopped"} if waits else set()))) or ("none",)
+    waits = job.state == PENDING and job.printer.state == PrinterState.STOPPED
+    return tuple(sorted(job.reasons | {"printer-stopped"} if waits else job.reasons)) or ("none",)
 
 
 def _of_first_document(name: str) -> Callable[[Job, Origin], Any]:
@@ -50,7 +51,7 @@ JOB_STATUS: Table[Job] = {
     "job-originating-user-name": lambda job, _: job.user,
     "job-state": lambda job, _: job.state,
     "job-state-reasons": lambda job, _: _reasons(job),
-    "job-state-message": lambda job, _: clipped(job.message, 1023) or f"The job is {job.state}.",
+    "job-state-message": lambda job, _: clipped(job.message, 1023) if job.message else f"The job is {job.state}.",
     "number-of-documents": lambda job, _: len(job.documents),
     "number-of-intervening-jobs": lambda job, _: job.printer.jobs.count_before(job),
     "document-format-supplied": _of_first_document("document-format"),

@@ -61,7 +61,7 @@ def chosen(names: Iterable[str], requested: frozenset[str], *groups: str) -> Ite
 
 
 def stated(attributes: Attributes, requested: frozenset[str], *groups: str) -> Iterable[Attribute]:
-    return filter(None, map(attributes.attribute, chosen(attributes, requested, *groups)))
+    return attributes.named(chosen(attributes, requested, *groups))
 
 
 def computed(table: Table[T], names: Iterable[str], it: T, origin: Origin) -> Iterator[Attribute]:
