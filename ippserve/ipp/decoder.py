@@ -52,7 +52,7 @@ class Decoder:
         self._unpack = unpack_or_keep if tolerant else unpack
         self._longest_name = 0xFFFF if tolerant else _LONGEST_KEYWORD
         self._max_groups = max(1024, limit // _OCTETS_A_GROUP)
-        self._buffer = bytearray()
+        self._buffer: bytes | bytearray = b""
         self._position = 0
         self._attribute_start = 0
         self._levels: list[_Level] = []
@@ -70,6 +70,8 @@ class Decoder:
         The message's `data` holds what was fed beyond them: the start of the document. Feeding `b""` says that no
         more will come. Raises `DecodeError`.
         """
+        if self._buffer and isinstance(self._buffer, bytes):  # Most messages come in one piece, which needs no copy.
+            self._buffer = bytearray(self._buffer)
         self._buffer += data
         if self.message is None and len(self._buffer) >= HEADER.size:
             major, minor, code, request_id = HEADER.unpack_from(self._buffer)
@@ -101,7 +103,7 @@ class Decoder:
                 self._finish_attribute()
                 self._position, self._latest = start + 1, ""
                 if tag == _END_OF_ATTRIBUTES:
-                    message.data = bytes(memoryview(buffer)[self._position :])
+                    message.data = bytes(buffer[self._position :])
                     return True
                 if len(message.groups) == self._max_groups:
                     raise ValueError(f"there are more groups than the limit of {self._max_groups:,}")

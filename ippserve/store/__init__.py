@@ -1,9 +1,8 @@
 """Jobs on disk: their documents in the spool directory, and their record in SQLite."""
 
-from typing import TYPE_CHECKING
-
 from ippserve.exports import on_first_use
 
+TYPE_CHECKING = False  # Jobs wait while the clerk's process starts, and `typing` would take a third of that time.
 if TYPE_CHECKING:
     from ippserve.store.errors import StoreError
     from ippserve.store.spool import Spool

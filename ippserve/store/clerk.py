@@ -49,11 +49,10 @@ class Clerk:
         is_small = not draft.written and sum(map(len, draft.pieces)) <= _LARGEST
         self._in_hand += 1
         try:
-            if is_small and self._in_hand > 1 and self._takes_orders:
+            if is_small and (self._socket or (self._in_hand > 1 and self._takes_orders)):
                 self._is_needed.set()
-                self._unsent += order_for(draft)
                 self._waiting.append((draft, trio.lowlevel.current_task()))
-                self._send()
+                self._send(order_for(draft))
                 await trio.lowlevel.wait_task_rescheduled(lambda _: trio.lowlevel.Abort.FAILED)
             else:
                 await trio.to_thread.run_sync(self._filing.keep, [draft])
@@ -113,20 +112,24 @@ class Clerk:
                     assert process.stdin
                     await process.stdin.aclose()
 
-    def _send(self) -> None:
+    def _send(self, order: list[bytes]) -> None:
         """Now, and not in a task's turn: that comes only when the loop has read every request that is ready."""
-        if self._socket:
+        sent = 0
+        if self._socket and not self._unsent:
             with suppress(OSError):  # It is full, or `_take_receipts` is about to see that the process has died.
-                del self._unsent[: self._socket.send(self._unsent)]
-        if self._unsent:
+                sent = self._socket.sendmsg(order)
+        if sent < sum(map(len, order)):
+            self._unsent += b"".join(order)[sent:]
             self._has_unsent.set()
 
     async def _send_the_rest(self, connection: socket.socket) -> None:
         while True:
-            await self._has_unsent.wait()
-            await trio.lowlevel.wait_writable(connection)
             self._has_unsent = trio.Event()
-            self._send()
+            while self._unsent:
+                await trio.lowlevel.wait_writable(connection)
+                with suppress(OSError):
+                    del self._unsent[: connection.send(self._unsent)]
+            await self._has_unsent.wait()
 
     async def _take_receipts(self, connection: socket.socket) -> str | None:
         """Until it is idle. Returns what went wrong, if anything."""

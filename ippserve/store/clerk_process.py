@@ -18,14 +18,16 @@ from ippserve.store.filing import Draft, Filing
 
 RECEIPT = struct.Struct("ii")
 """The draft's number, and its `errno` or 0."""
-_LENGTH = struct.Struct("I")
+_LENGTHS = struct.Struct("II")
+"""Of an order's names, and of the document that follows them."""
 _MOST_AT_ONCE = 12
 """So that receipts go out although orders keep coming."""
 
 
-def order_for(draft: Draft) -> bytes:
-    order = marshal.dumps((draft.incoming, draft.name, draft.pieces))
-    return _LENGTH.pack(len(order)) + order
+def order_for(draft: Draft) -> list[bytes]:
+    """In pieces, so that the document is not copied."""
+    names = marshal.dumps((draft.incoming, draft.name))
+    return [_LENGTHS.pack(len(names), sum(map(len, draft.pieces))), names, *draft.pieces]
 
 
 def _serve(socket: int, filing: Filing) -> None:
@@ -40,9 +42,10 @@ def _serve(socket: int, filing: Filing) -> None:
 def _arriving(socket: int, drafts: list[Draft]) -> Iterator[Draft]:
     """The next one, and any that have come by the time that it is written. Each is added to `drafts`."""
     while not drafts or (len(drafts) < _MOST_AT_ONCE and select.select([socket], [], [], 0)[0]):
-        incoming, name, pieces = marshal.loads(_read(socket, *_LENGTH.unpack(_read(socket, _LENGTH.size))))
+        of_names, of_document = _LENGTHS.unpack(_read(socket, _LENGTHS.size))
+        incoming, name = marshal.loads(_read(socket, of_names))
         drafts.append(draft := Draft(incoming))
-        draft.name, draft.pieces = name, pieces
+        draft.name, draft.pieces = name, [_read(socket, of_document)]
         yield draft
 
 

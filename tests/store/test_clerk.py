@@ -103,6 +103,20 @@ async def test_documents_that_come_one_by_one_start_no_process(tmp_path):
         assert (len(contents(tmp_path)), clerks_of()) == (8, [])
 
 
+@pytest.mark.parametrize("pieces", [1, 2000])
+async def test_once_it_runs_it_takes_a_lone_document_too(tmp_path, monkeypatch, pieces):
+    """Two thousand pieces are more than one system call can send."""
+    data = [b"%d\n" % number for number in range(pieces)]
+    async with opened(tmp_path) as spool:
+        await rush(spool, DOCUMENTS)
+        monkeypatch.delattr(Filing, "keep")
+        async with spool.upload() as upload:
+            for piece in data:
+                await upload.write(piece)
+            file = await upload.keep("q", 9, "a", "txt")
+    assert (tmp_path / file).read_bytes() == b"".join(data)
+
+
 async def test_it_ends_when_idle_and_starts_again(tmp_path, mock_clock):
     async with opened(tmp_path) as spool:
         await rush(spool, DOCUMENTS)
@@ -132,9 +146,7 @@ async def test_what_it_has_in_hand_when_it_dies_is_kept_all_the_same(tmp_path, c
             os.kill(process, signal.SIGKILL)
         await wait_all_tasks_blocked()
     files, whole = contents(tmp_path), {f"q/{number}-a.txt": data for _, number, data in DOCUMENTS}
-    # The first goes to a thread, and may be done before the cancellation.
-    assert files.items() <= whole.items()
-    assert len(files) <= 1 if is_cancelled else files == whole
+    assert files == ({} if is_cancelled else whole)
     assert "the spool's process has died" in caplog.text
 
 
