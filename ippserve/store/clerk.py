@@ -1,4 +1,4 @@
-"""Keeps documents in a thread when they come one at a time, and in a process of its own when they come in a rush.
+"""Keeps documents in a thread while they come one at a time, and in a process of its own once they come in a rush.
 
 A thread needs the GIL after each system call. So beside a busy event loop it gains nothing, and its time adds to the
 loop's. A process files one document while the loop reads the next.
