@@ -56,7 +56,7 @@ def _as_json(message: Message, kind: str, name: str) -> dict[str, Any]:
         {
             "tag": GroupTag.describe(group.tag),
             "attributes": to_json(group),
-            "syntaxes": {each.name: Tag.describe(each.tag) for each in group.attributes()},
+            "syntaxes": {each.name: Tag.describe(each.tag) for each in group.named(group)},
         }
         for group in without_passwords(message).groups
     ]

@@ -193,7 +193,7 @@ class Attributes(MutableMapping[str, Any]):
         return self._with_repeats or self._by_name.values()
 
     def named(self, names: Iterable[str]) -> list[Attribute]:
-        """The attributes of these names, in this order, without those that are absent."""
+        """The first attribute of each of these names, in this order. One that is absent is left out."""
         return [*filter(None, map(self._by_name.get, names))]
 
     def all(self, name: str) -> tuple[Any, ...]:

@@ -73,7 +73,7 @@ def format_value(name: str, tag: int, value: Any) -> str:
 def to_json(attributes: Attributes) -> dict[str, Any]:
     """Attributes as JSON can hold them: integers, booleans, lists and collections as such, and the rest as text."""
     result = {}
-    for each in attributes.attributes():
+    for each in attributes.named(attributes):
         values = [_json_value(each.name, tag, value) for tag, value in each.items()]
         result[each.name] = values if isinstance(each.value, list) else values[0]
     return result

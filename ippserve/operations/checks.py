@@ -88,7 +88,7 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
     taken: dict[str, Attribute] = {}
     for group in request.groups:
         is_of_operation = group.tag == GroupTag.OPERATION
-        for attribute in group.attributes():
+        for attribute in group.named(group):
             if (name := attribute.name) in taken:
                 continue
             if not is_of_operation:

@@ -8,11 +8,12 @@ import zlib
 from unittest.mock import patch
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
-from ippserve.ipp import Attribute, Attributes, Decoder, Group, GroupTag, Message, Tag, decode, encode
+from ippserve.ipp import Attribute, Attributes, Decoder, Group, GroupTag, Message, Tag, decode, encode, to_json
 from ippserve.operations import breaches
+from ippserve.web.api.values import json_value
 from tests.support import samples
 from tests.support.asking import ask, jobs_of, message, post, status
 from tests.support.requirements import require
@@ -91,6 +92,7 @@ strings = st.builds(
 
 
 @given(st.lists(strings, max_size=4), st.sampled_from([None, "media-col"]))
+@example([Attribute("cover-type", "Mine", Tag.NAME)], "cover-front")  # As a member it is only a keyword.
 def test_a_quick_or_remembered_verdict_is_the_one_that_a_close_look_gives(attributes, parent):
     with patch.object(breaches, "is_plainly_sound", return_value=False):
         in_full = list(breaches._of_attributes(Attributes(attributes), parent))
@@ -137,6 +139,21 @@ def test_of_an_attribute_that_is_given_twice_the_first_counts(lenient):
     [_, subscription] = ask(lenient.uri, "Get-Subscription-Attributes", notify_subscription_id=number).groups
     assert (job["copies"], job["media-col"]["media-type"], job["job-priority"]) == (2, "labels", 7)
     assert (document["sides"], subscription["notify-user-data"]) == ("two-sided-long-edge", b"a")
+
+
+def test_a_first_value_counts_though_it_is_no_value_and_is_the_one_recorded(lenient, recording):
+    request = message(lenient.uri, "Create-Job")
+    request.operation.append(Attribute("job-name", None), Attribute("job-name", "Second"))
+    job_id = decode(post(lenient.uri, encode(request)).body).group(GroupTag.JOB)["job-id"]
+    [recorded] = last(recording)["request"]["groups"]
+    assert (recorded["attributes"]["job-name"], recorded["syntaxes"]["job-name"]) == (None, "no-value")
+    assert ask(lenient.uri, "Get-Job-Attributes", job_id=job_id).group(GroupTag.JOB)["job-name"] == "Untitled"
+
+
+def test_json_has_the_first_of_a_repeated_member():
+    size = Attribute("media-size", Attributes([Attribute("x-dimension", 21000), Attribute("x-dimension", 1)]))
+    assert json_value(size) == {"x-dimension": "21000"}
+    assert to_json(Attributes([size])) == {"media-size": {"x-dimension": 21000}}
 
 
 def test_ipptool_prints_to_a_strict_server(strict, tmp_path):

@@ -19,7 +19,7 @@ def json_value(attribute: Attribute) -> Any:
 def _one(tag: int, value: Any) -> Any:
     match value:
         case Attributes():
-            return {readable(member.name): json_value(member) for member in value.attributes()}
+            return {readable(member.name): json_value(member) for member in value.named(value)}
         case bool():
             return "true" if value else "false"
         case int() if tag == Tag.ENUM:
