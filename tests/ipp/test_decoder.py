@@ -1,5 +1,7 @@
+from unittest.mock import patch
+
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from ippserve.ipp import DecodeError, Decoder, GroupTag, MessageTooLarge, OutOfBand, Range, Tag, decode, encode
@@ -197,14 +199,26 @@ def outcome(pieces):
 string_field = st.builds(
     field,
     st.sampled_from([Tag.KEYWORD, Tag.NAME]),
-    st.sampled_from(["", "x", "y", "n" * 249, "n" * 256]),
-    st.sampled_from([b"", b"a", b"\xff", b"a" * 256]),
+    st.sampled_from(["", "x", "y", "n" * 249, "n" * 255, "n" * 256, "n" * 257]),
+    st.sampled_from([b"", b"a", b"\xff", b"a" * 255, b"a" * 256, b"a" * 300]),
 )
 
 
 @given(st.lists(string_field | string_field | any_field | st.just(b"\x02"), max_size=8), st.integers(0, 3))
+@example([field(Tag.NAME, "x", "a" * 256), field(Tag.NAME, "y", "a")], 0)
+@example([field(Tag.NAME, "x", "a" * 300), field(Tag.NAME, "y", "a")], 0)
+@example([field(Tag.NAME, b"n\0\0\2" + b"n" * 253, "a"), field(Tag.NAME, "y", "a")], 0)
 def test_the_short_cut_for_one_string_changes_nothing(fields, cut):
-    """It has to see what follows the string, and so is never taken when the octets come one by one."""
     octets = request(*fields)
     octets = octets[: len(octets) - cut]
-    assert outcome([octets]) == outcome(octets[at : at + 1] for at in range(len(octets)))
+    with patch.object(Decoder, "_take_short_strings", return_value=False):
+        plainly = outcome([octets])
+    assert outcome([octets]) == outcome(octets[at : at + 1] for at in range(len(octets))) == plainly
+
+
+@given(st.integers(9, 100))
+def test_a_run_of_strings_is_not_read_beyond_the_limit(limit):
+    string, decoder = field(Tag.NAME, "x", "a"), Decoder(limit)
+    with pytest.raises(MessageTooLarge):
+        decoder.feed(request(*[string] * 100))
+    assert limit < decoder.size <= limit + len(string)

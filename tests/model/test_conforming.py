@@ -53,3 +53,8 @@ def test_one_simple_value_is_sifted_as_any_other(name, values):
     with patch.object(validation, "_SIMPLE_TAGS", ()):
         in_full = sifted()
     assert sifted() == in_full
+
+
+def test_a_member_is_held_to_its_own_syntax_and_not_to_its_namesakes():
+    name = Attribute("cover-type", "mine", Tag.NAME)
+    assert (validation.conform(name).tag, validation.conform(name, "cover-front").tag) == (Tag.NAME, Tag.KEYWORD)

@@ -1,11 +1,16 @@
-"""The clock and the periods of `job-hold-until`."""
+"""The clock, a job's alarm, and the periods of `job-hold-until`."""
 
 import math
 from datetime import UTC, datetime
+from itertools import product
 
 import pytest
 
-from ippserve.model import Clock
+from ippserve.config import load_persona
+from ippserve.ipp import Attributes, JobState
+from ippserve.model import Clock, Document, Limits, Origin, Printer, System
+from ippserve.model.capabilities import Layers
+from ippserve.model.job_states import DELAYED, HELD_UNTIL
 from ippserve.model.periods import next_start
 
 FRIDAY_NOON = datetime(2030, 1, 4, 12, 30)
@@ -42,3 +47,24 @@ def test_alarms_ring_in_order_unless_replaced_or_cleared():
     now[0] = 150
     clock.ring()
     assert (rung, clock.next_alarm, clock.up_time()) == (["a", "b"], 200, 51)
+
+
+@pytest.mark.parametrize(("hold", "delay", "is_abandoned"), [*product([10, 20], [10, 20], [False]), (999, 10, True)])
+def test_each_of_a_jobs_deadlines_comes_at_its_time(hold, delay, is_abandoned):
+    now = [1000]
+    system = System(Attributes(), Limits(), Origin("localhost:631"), clock=Clock(lambda: now[0]))
+    system.add_printer(printer := Printer(system, "q", Layers(load_persona("office").attributes)))
+    printer.attributes["multiple-operation-time-out"] = 5
+    ends = {"job-hold-until-time": hold, "job-delay-output-until-time": delay}
+    ticket = Attributes({name: datetime.fromtimestamp(1000 + seconds, UTC) for name, seconds in ends.items()})
+    job = system.new_job(printer, "alice", ticket, Attributes())
+    job.documents += [] if is_abandoned else [Document(job, "text/plain", 1, "q/1.txt", 1000)]
+    job.submit(incoming=is_abandoned)
+    for seconds in range(25):
+        now[0] = 1000 + seconds
+        system.clock.ring()
+        if is_abandoned:
+            assert (job.state == JobState.ABORTED) == (seconds >= 5)
+        else:
+            assert (HELD_UNTIL in job.reasons, DELAYED in job.reasons) == (seconds < hold, seconds < delay)
+    assert system.clock.next_alarm == math.inf

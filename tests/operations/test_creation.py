@@ -168,6 +168,18 @@ def test_a_job_closed_with_no_document_is_aborted(office):
     assert ok(office.uri, "Close-Job", job_id=create(office.uri)).group(GroupTag.JOB)["job-state"] == JobState.ABORTED
 
 
+@pytest.mark.parametrize("op", ["Create-Job", "Print-Job"])
+def test_the_answer_has_the_status_that_a_query_gives(serve, op):
+    uri = serve().uri
+    ok(uri, "Pause-Printer")
+    submit(uri, b"First\n")
+    answer = ok(uri, op, data=b"Hi\n" * (op == "Print-Job")).group(GroupTag.JOB)
+    names = ["job-id", "job-uri", "job-state", "job-state-reasons", "job-state-message", "number-of-intervening-jobs"]
+    assert list(answer) == names[: 6 if op == "Print-Job" else 5]  # A held job has no place in the line.
+    queried = ok(uri, "Get-Job-Attributes", job_id=answer["job-id"], requested_attributes=names).group(GroupTag.JOB)
+    assert list(answer.attributes()) == list(queried.attributes())
+
+
 def test_an_unfinished_job_times_out(serve):
     uri = serve(queues={"q": "Attr integer multiple-operation-time-out 1"}).uri
     empty, started = create(uri), create(uri)

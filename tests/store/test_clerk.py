@@ -117,6 +117,31 @@ async def test_once_it_runs_it_takes_a_lone_document_too(tmp_path, monkeypatch, 
     assert (tmp_path / file).read_bytes() == b"".join(data)
 
 
+async def test_orders_stay_whole_and_in_order_though_its_socket_fills(tmp_path, caplog):
+    """One is sent in part. More come just as there is room again, before the rest of that one has gone."""
+    chance = random.Random(1)
+    documents = [("q", number, chance.randbytes(256 << 10)) for number in range(10, 34)]
+    async with opened(tmp_path) as spool:
+        spool.remove(await rush(spool, DOCUMENTS))
+        [process], clerk = clerks_of(), spool.clerk
+
+        async def keep_once_there_is_room():
+            async with spool.upload() as upload:
+                await upload.write(b"Late")
+                os.kill(process, signal.SIGCONT)
+                assert select.select([], [clerk._socket], [], PATIENCE)[1]
+                spool.confirm([await upload.keep("q", 9, "a", "txt")])
+
+        os.kill(process, signal.SIGSTOP)
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(rush, spool, documents)
+            await wait_all_tasks_blocked()
+            assert 0 < len(clerk._unsent) < len(documents) * (256 << 10)
+            await keep_once_there_is_room()
+    assert contents(tmp_path) == {"q/9-a.txt": b"Late"} | {f"q/{number}-a.txt": data for _, number, data in documents}
+    assert caplog.text == ""
+
+
 async def test_it_ends_when_idle_and_starts_again(tmp_path, mock_clock):
     async with opened(tmp_path) as spool:
         await rush(spool, DOCUMENTS)
