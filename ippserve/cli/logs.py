@@ -8,6 +8,8 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+from ippserve.lines import escaped
+
 _SYSLOG_PRIORITIES = {"CRITICAL": 2, "ERROR": 3, "WARNING": 4, "INFO": 6}
 _SYSLOG_DEBUG = 7
 
@@ -28,7 +30,7 @@ class OneLineFormatter(logging.Formatter):
         else:
             record.message = record.getMessage()
             line = self.formatMessage(record)
-        return line if line.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+        return escaped(line)
 
 
 class TimedFormatter(OneLineFormatter):

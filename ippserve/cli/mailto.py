@@ -1,7 +1,6 @@
 """`ippserve-mailto`: the command of a `FaxOffRamp` that sends each fax by mail, as a PDF."""
 
 import os
-import signal
 import sys
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 import trio
 
+from ippserve.cli.job_command import exit_status_of, say
 from ippserve.config.settings import Settings
 from ippserve.fax import mail, mailto
 from ippserve.ipp import Attributes, parse_attribute
@@ -22,23 +22,8 @@ _DESTINATION = "IPP_IPPFAX_DESTINATION_URI"
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Send one fax, and return the exit status."""
-    # Python would end at once on SIGTERM, and leave the temporary folder.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        _run(argv, os.environ)
-        return 0
-    except DocumentError as error:
-        _say("STATE", f"+{error.reason}")
-        _say("ERROR", str(error))
-    except (mailto.UsageError, mail.Undelivered) as error:
-        _say("ERROR", str(error))
-    except OSError as error:
-        _say("ERROR", f"{error.filename or 'A file'}: {error.strerror}.")
-    except KeyboardInterrupt:
-        _say("ERROR", "The mail was stopped.")
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-    return 1
+    work = partial(_run, argv, os.environ)
+    return exit_status_of(work, mailto.UsageError, mail.Undelivered, stopped="The mail was stopped.", file="A file")
 
 
 def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
@@ -56,10 +41,10 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
         if not (pages := conversion.impressions):
             raise mail.Undelivered("The fax has no page within its page-ranges.")
         pdf = (flags.file if conversion.unchanged else result).read_bytes()
-    _say("ATTR", f"job-impressions={pages} job-media-sheets={pages}")
+    say("ATTR", f"job-impressions={pages} job-media-sheets={pages}")
     message = mail.compose(flags.sender, recipient, pdf, pages, environment)
-    relay.deliver(message, flags.sender, recipient, flags.retry_for, partial(_say, "INFO"))
-    _say("INFO", f"The fax was mailed to {recipient}.")
+    relay.deliver(message, flags.sender, recipient, flags.retry_for, partial(say, "INFO"))
+    say("INFO", f"The fax was mailed to {recipient}.")
 
 
 async def _convert(source: Path, result: Path, environment: Mapping[str, str]) -> Conversion:
@@ -84,11 +69,6 @@ async def _convert(source: Path, result: Path, environment: Mapping[str, str]) -
             password=environment.get("DOCUMENT_PASSWORD"),
             charset=environment.get("DOCUMENT_CHARSET"),
         )
-
-
-def _say(kind: str, text: str) -> None:
-    """A line break in a mail server's reply must not start a message of its own."""
-    print(f"{kind}: {mail.one_line(text)}", file=sys.stderr, flush=True)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 import argparse
 import os
 import shutil
-import signal
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from typing import NoReturn
 import trio
 
 from ippserve import __version__
+from ippserve.cli.job_command import exit_status_of, say
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attributes, format_attribute, media, parse_attribute, parse_options, registry
 from ippserve.transform import OPTIONS, Conversion, DocumentError, formats
@@ -36,9 +36,7 @@ _UNKNOWN = "application/octet-stream"
 
 
 class _Failure(Exception):
-    def __init__(self, message: str, reason: str = "") -> None:
-        super().__init__(message)
-        self.reason = reason
+    """The flags or the device are at fault, and not the document."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -58,22 +56,8 @@ class _Request:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Convert one document, and return the exit status."""
-    # Python would end at once on SIGTERM, and leave the temporary folder.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        _run(_parser().parse_args(argv), os.environ)
-        return 0
-    except (_Failure, DocumentError) as error:
-        if error.reason:
-            _say("STATE", f"+{error.reason}")
-        _say("ERROR", str(error))
-    except OSError as error:
-        _say("ERROR", f"{error.filename or 'The output'}: {error.strerror}.")
-    except KeyboardInterrupt:
-        _say("ERROR", "The conversion was stopped.")
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-    return 1
+    work = partial(_run, argv, os.environ)
+    return exit_status_of(work, _Failure, stopped="The conversion was stopped.", file="The output")
 
 
 def _parser() -> _Parser:
@@ -99,7 +83,8 @@ def _parser() -> _Parser:
     return parser
 
 
-def _run(flags: argparse.Namespace, environment: Mapping[str, str]) -> None:
+def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
+    flags = _parser().parse_args(argv)
     uri = flags.d or (None if flags.f else environment.get("DEVICE_URI"))
     try:
         request = _request(flags, environment, _capabilities(uri) if uri else Attributes())
@@ -112,14 +97,14 @@ def _run(flags: argparse.Namespace, environment: Mapping[str, str]) -> None:
         applied = " ".join(
             f"{each.name}={format_attribute(each)}" for each in request.options.attributes() if each.name in OPTIONS
         )
-        _say("DEBUG", f"Converting {request.format} to {request.output_format} with {applied}.")
+        say("DEBUG", f"Converting {request.format} to {request.output_format} with {applied}.")
     with TemporaryDirectory(prefix="ippserve-transform-") as folder:
         result = Path(folder, f"document.{formats.extension(request.output_format)}")
         convert = partial(_convert, request, result, Workers(timeout, memory), environment)
         conversion = trio.run(unless_stopped, convert, KeyboardInterrupt())
         result = request.source if conversion.unchanged else result
         counts = f"job-pages={conversion.pages} job-impressions={conversion.impressions}"
-        _say("ATTR", f"{counts} job-media-sheets={conversion.media_sheets}")
+        say("ATTR", f"{counts} job-media-sheets={conversion.media_sheets}")
         if flags.f and not (flags.f.exists() and flags.f.samefile(result)):
             _copy(result, flags.f)
         if uri and conversion.total_impressions:
@@ -127,9 +112,9 @@ def _run(flags: argparse.Namespace, environment: Mapping[str, str]) -> None:
         elif not flags.f:
             _copy(result, sys.stdout.fileno())
     completed = f"job-impressions-completed={conversion.total_impressions}"
-    _say("ATTR", f"{completed} job-media-sheets-completed={conversion.media_sheets}")
+    say("ATTR", f"{completed} job-media-sheets-completed={conversion.media_sheets}")
     for warning in conversion.warnings:
-        _say("WARNING", warning)
+        say("WARNING", warning)
 
 
 def _request(flags: argparse.Namespace, environment: Mapping[str, str], device: Attributes) -> _Request:
@@ -139,7 +124,7 @@ def _request(flags: argparse.Namespace, environment: Mapping[str, str], device: 
             format = formats.sniff(file.read(formats.HEAD_SIZE)) or _UNKNOWN
     if format not in formats.READABLE:
         message = f"{format} cannot be converted; the formats that can are {', '.join(formats.READABLE)}."
-        raise _Failure(message, "unsupported-document-format")
+        raise DocumentError(message, "unsupported-document-format")
     for flag, name in _OF_THE_DEVICE.items():
         variable = _variable(name)
         # As a job command, the variables describe the queue, and so yield to what the device itself has said.
@@ -181,7 +166,7 @@ def _typed(text: str) -> Attributes:
     for option in options.attributes():
         name, value = option.name, option.values[0]
         if registry.syntax(name) is None and name not in _OF_THE_JOB:
-            _say("WARNING", f"{name} is not an option of IPP, and is ignored.")
+            say("WARNING", f"{name} is not an option of IPP, and is ignored.")
         elif (
             (name == "media" and not media.size_of(media.standard_name(value) or value))
             or (name in ("sides", "print-color-mode", "print-scaling") and value not in registry.keywords(name))
@@ -220,7 +205,7 @@ async def _convert(request: _Request, result: Path, workers: Workers, environmen
             password=request.options.first("document-password") or environment.get("DOCUMENT_PASSWORD"),
             charset=request.options.first("document-charset") or environment.get("DOCUMENT_CHARSET"),
             reverse=environment.get("OUTPUT_ORDER") == "last-to-first",
-            progress=lambda count: _say("ATTR", f"job-impressions-completed={count}"),
+            progress=lambda count: say("ATTR", f"job-impressions-completed={count}"),
         )
 
 
@@ -259,11 +244,6 @@ def _send(uri: str, file: Path, request: _Request, conversion: Conversion) -> No
 
 def _variable(name: str) -> str:
     return name.upper().replace("-", "_")
-
-
-def _say(kind: str, text: str) -> None:
-    """A line break in a client's text must not start a message of its own."""
-    print(f"{kind}: {''.join(each if each.isprintable() else ' ' for each in text)}", file=sys.stderr, flush=True)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ippserve.ipp import registry
+from ippserve.lines import escaped
 
 
 class Problem(NamedTuple):
@@ -83,5 +84,5 @@ def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
 
 def quoted(text: str) -> str:
     """A user's text as a message shows it: short, and on one line."""
-    text = "".join(each if each.isprintable() else repr(each)[1:-1] for each in text[:201])
+    text = escaped(text[:201])
     return f'"{text}"' if len(text) <= 200 else f'"{text[:200]}..."'

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ippserve.devices.conditions import printable
+from ippserve.devices.conditions import short_line
 
 MAX_MESSAGE = 4096
 """A longer one is dropped."""
@@ -109,7 +109,7 @@ class BackChannel:
         match heading.upper().split():
             case ["USTATUS", "DEVICE" | "TIMED"] | ["INFO", "STATUS"]:
                 if (code := _number(fields.get("CODE", ""))) and code not in _PARSER_CODES:
-                    yield _pjl_condition(code, printable(fields.get("DISPLAY", "")), fields.get("ONLINE", ""))
+                    yield _pjl_condition(code, short_line(fields.get("DISPLAY", "")), fields.get("ONLINE", ""))
             case ["USTATUS", "PAGE"] if lines and (count := _number(lines[0])):
                 yield Pages(count)
             case ["USTATUS", "JOB"] if "START" in fields:
@@ -127,7 +127,7 @@ class BackChannel:
                     yield Boundary("end")
 
     def _postscript(self, text: str) -> Iterator[Notice]:
-        text = printable(text)
+        text = short_line(text)
         pairs = (each.partition(":") for each in text.split(";"))
         fields = {key.strip().lower(): value.strip() for key, _, value in pairs}
         if text.lower().startswith("error:"):
@@ -151,7 +151,7 @@ def condition_in(text: str) -> Condition:
     reasons = {reason for phrase, reason in _PHRASES.items() if re.search(rf"(?i)\b(?:{phrase})", text)}
     if not reasons and re.search(r"(?i)printer ?error", text):
         reasons = {"other-error"}
-    message = printable(re.sub(r"(?i)\b(status|printer ?error)\s*:", "", text)).strip("; ")
+    message = short_line(re.sub(r"(?i)\b(status|printer ?error)\s*:", "", text)).strip("; ")
     return Condition(frozenset(reasons), message if reasons else "")
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from ippserve.ipp.values import clipped
+from ippserve.lines import one_line
 from ippserve.model import Printer
 
 
@@ -20,7 +22,6 @@ class Conditions:
         printer.report(add=self.reasons, remove=before - self.reasons, message=message if is_ours else None)
 
 
-def printable(text: str) -> str:
+def short_line(text: str) -> str:
     """A device's words as one short line, fit for a message or the log."""
-    line = " ".join("".join(each if each.isprintable() else " " for each in text[:1000]).split())
-    return line.encode()[:255].decode(errors="ignore")
+    return clipped(" ".join(one_line(text[:1000]).split()), 255)

@@ -9,7 +9,7 @@ import trio
 from ippserve import client as ipp
 from ippserve.client.results import integer
 from ippserve.client.session import GONE, ignored
-from ippserve.devices.conditions import printable
+from ippserve.devices.conditions import short_line
 from ippserve.devices.device import DeviceError, DeviceRefused, DeviceUnavailable, Parcel
 from ippserve.devices.ipp_status import Mirror, keywords, promptly
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, JobState, Message, Op, Status, format_attribute
@@ -94,7 +94,7 @@ class RemoteJob:
         for attribute in ignored(response).attributes():
             asked = template.attribute(attribute.name)
             what = f"{asked.name}={format_attribute(asked)}" if asked else attribute.name
-            self._job.warn(f"The device ignored {printable(what)}.")
+            self._job.warn(f"The device ignored {short_line(what)}.")
         if self._id:
             await self._follow(ipp.Job(self._id, Attributes(response.group(GroupTag.JOB))), was_away=False)
         else:
@@ -143,8 +143,8 @@ class RemoteJob:
         if isinstance(error, ipp.CommunicationError) and self._is_uploaded and (error.http_status or 200) == 200:
             return DeviceRefused(f"{self._name} got the whole job and gave no answer, so it may or may not print.")
         if not isinstance(error, IPPError):
-            return DeviceError(f"The job was not seen to reach {self._name}: {printable(str(error))}.")
-        return refusal(f"{self._name} did not take the job: {printable(str(error)).removesuffix('.')}.", error)
+            return DeviceError(f"The job was not seen to reach {self._name}: {short_line(str(error))}.")
+        return refusal(f"{self._name} did not take the job: {short_line(str(error)).removesuffix('.')}.", error)
 
     async def _follow(self, remote: ipp.Job, *, was_away: bool) -> None:
         """The printer has the job, so nothing from here on may lead to its being sent again."""
@@ -161,7 +161,7 @@ class RemoteJob:
                 if isinstance(error, IPPError) and (_is_lasting(error) or errors == _MAX_ERRORS):
                     if remote.finished:
                         break
-                    self._give_up(printable(str(error)).removesuffix("."))
+                    self._give_up(short_line(str(error)).removesuffix("."))
                     return
                 was_away = True
                 self._mirror.show_offline(self._job.printer, error)
@@ -253,5 +253,5 @@ def _is_lasting(error: IPPError) -> bool:
 
 
 def _why(remote: ipp.Job) -> str:
-    words = printable(remote.message or ", ".join(remote.reasons)).removesuffix(".")
+    words = short_line(remote.message or ", ".join(remote.reasons)).removesuffix(".")
     return f": {words}" if words else ""

@@ -6,10 +6,11 @@ from typing import TypeVar
 import trio
 
 from ippserve.client import AsyncClient, CommunicationError
-from ippserve.devices.conditions import Conditions, printable
+from ippserve.devices.conditions import Conditions, short_line
 from ippserve.ipp import Attributes, IPPError, PrinterState
 from ippserve.ipp.attributes import KEYWORD
 from ippserve.ipp.repair import repaired
+from ippserve.lines import one_line
 from ippserve.model import Printer
 from ippserve.model.printer import without_severity
 
@@ -76,7 +77,7 @@ class Mirror:
         given = keywords(status, "printer-state-reasons")
         reasons = [each for each in given if without_severity(each) not in _NOT_MIRRORED]
         text = status.first("printer-state-message")
-        message = printable(text) if isinstance(text, str) else ""
+        message = short_line(text) if isinstance(text, str) else ""
         if status.first("printer-state") == PrinterState.STOPPED:
             reasons, message = reasons or ["other-warning"], message or f"{self._name} is stopped."
         self._conditions.show(printer, reasons, message)
@@ -88,7 +89,7 @@ class Mirror:
         self._conditions.show(printer, ["offline-report"], self.unreachable(error))
 
     def unreachable(self, error: Exception) -> str:
-        text = "".join(each if each.isprintable() else " " for each in str(error)[:600])
+        text = one_line(str(error)[:600])
         if text.startswith("cannot connect"):
             return f"C{text[1:]}."
         return f"{self._name} gives no proper answer: {text.removesuffix('.')}."

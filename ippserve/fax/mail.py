@@ -13,6 +13,7 @@ from email.message import EmailMessage
 from pathlib import Path
 
 from ippserve.fax.mailto import PORTS
+from ippserve.lines import one_line
 
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 60.0
 _SILENCE = 300
@@ -48,10 +49,6 @@ def compose(sender: str, recipient: str, pdf: bytes, pages: int, environment: Ma
     message.set_content("\n".join(lines))
     message.add_attachment(pdf, "application", "pdf", filename="fax.pdf")
     return message.as_bytes()
-
-
-def one_line(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
 
 
 class Relay:

@@ -15,7 +15,7 @@ from ippserve.client.runtime import Runtime
 from ippserve.client.session import Session
 from ippserve.config.settings import QueueSettings
 from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, Parcel
-from ippserve.devices.conditions import printable
+from ippserve.devices.conditions import short_line
 from ippserve.devices.ipp_job import CANCEL_SECONDS, refusal
 from ippserve.fax.sending import identities
 from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
@@ -150,7 +150,7 @@ class OnRamp:
         return drawn
 
     def _failure(self, error: Exception) -> Exception:
-        words = printable(str(error)).removesuffix(".")
+        words = short_line(str(error)).removesuffix(".")
         sentence = f"{words}." if words.startswith("ipp") else f"{words[:1].upper()}{words[1:]}."
         match error:
             case DocumentError():
@@ -174,10 +174,10 @@ class OnRamp:
         try:
             job = await follower.finished(changed, retries=math.inf)
         except OutcomeUnknown as error:
-            parcel.document.job.warn(f"At {self.name}, {printable(str(error)).removesuffix('.')}.")
+            parcel.document.job.warn(f"At {self.name}, {short_line(str(error)).removesuffix('.')}.")
             return
         if job.state != JobState.COMPLETED:
             parcel.document.hand_over(None)
             reason = "job-canceled-at-device" if job.state == JobState.CANCELED else "aborted-by-system"
-            why = printable(", ".join(job.reasons)) or job.state
+            why = short_line(", ".join(job.reasons)) or job.state
             raise DeviceRefused(f"{self.name} received the fax, and did not deliver it: {why}.", reason)

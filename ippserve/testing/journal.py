@@ -6,10 +6,11 @@ from typing import TypeVar
 import trio
 
 from ippserve.ipp import JobState, Op, PrinterState
+from ippserve.lines import escaped
 from ippserve.model import Event, Job, Signal
 from ippserve.operations import Services
 from ippserve.operations.exchange import Exchange
-from ippserve.testing.requests import Request, printable
+from ippserve.testing.requests import Request
 
 __tracebackhide__ = True  # In pytest's report, an error belongs to the line of the test.
 
@@ -70,7 +71,7 @@ class Journal:
         deadline = trio.current_time() + timeout
         while (found := find()) is None:
             if trio.current_time() >= deadline:
-                raise TimeoutError("\n".join(map(printable, [f"{complaint} within {timeout:g} s.", *self._summary()])))
+                raise TimeoutError("\n".join(map(escaped, [f"{complaint} within {timeout:g} s.", *self._summary()])))
             with trio.move_on_at(deadline) as scope, self._changed.listening(scope.cancel):
                 await trio.sleep_forever()
         return found

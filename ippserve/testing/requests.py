@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ippserve.ipp import GroupTag, Message, Op, Status, Tag, format_attribute
+from ippserve.lines import escaped
 from ippserve.operations.exchange import Exchange, Violation, without_passwords
 from ippserve.testing.values import plain
 
@@ -63,7 +64,7 @@ class Request:
         lines.append(f"< {self._outcome}")
         if self.response:
             lines += [f"< {line}" for line in _group_lines(self.response, _LONGEST_GROUP)]
-        return "\n".join(map(printable, lines))
+        return "\n".join(map(escaped, lines))
 
     @property
     def _outcome(self) -> str:
@@ -78,11 +79,6 @@ class Request:
         yield from _group_lines(self.message, None)
         if self.document_size:
             yield f"  {self.document_size:,} octets of document"
-
-
-def printable(line: str) -> str:
-    """A client's text can neither start a line of a report nor reach the terminal as a control."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)
 
 
 def _group_lines(message: Message, most: int | None) -> Iterator[str]:

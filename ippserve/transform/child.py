@@ -15,6 +15,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
+from ippserve.lines import one_line
 from ippserve.transform.errors import FORMAT_ERROR, UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.tasks import TASKS, Progress
 
@@ -76,7 +77,7 @@ def _answer(request: dict[str, Any], progress: Progress, memory: int) -> dict[st
 
 def _failure(message: str, reason: str) -> dict[str, Any]:
     """A message may quote the document, so it is cut to one short line."""
-    return {"error": "".join(each if each.isprintable() else " " for each in message[:_MAX_MESSAGE]), "reason": reason}
+    return {"error": one_line(message[:_MAX_MESSAGE]), "reason": reason}
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ _REORDERING = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)
 
 
 def printable(text: str) -> str:
+    """Milder than `lines.escaped`: a table keeps the wide spaces and the joiners that names have."""
     return "".join(
         ascii(each)[1:-1] if each in _REORDERING or unicodedata.category(each) in _UNSAFE_CATEGORIES else each
         for each in text

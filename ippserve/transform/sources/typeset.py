@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from pypdf import PdfReader
 
 from ippserve.ipp import Attributes
+from ippserve.lines import one_line
 from ippserve.transform import text
 from ippserve.transform.geometry import Shape
 from ippserve.transform.pdf_file import PdfFile, numbers
@@ -51,7 +52,7 @@ def open_banner(options: Attributes, paper: Paper) -> Iterator[Source]:
     rule = "=" * _BANNER_COLUMNS
     lines = ["", "", rule, ""]
     for label, name in _BANNER_FIELDS.items():
-        value = "".join(each if each.isprintable() else " " for each in str(options.first(name, "")))
+        value = one_line(str(options.first(name, "")))
         room = (_BANNER_COLUMNS - 8) // (2 if any(text.width_of(each) == 2 for each in value) else 1)
         if wrapped := textwrap.wrap(value, room, max_lines=5, placeholder="..."):
             lines += [f"{'' if row else label:8}{line}" for row, line in enumerate(wrapped)] + [""]

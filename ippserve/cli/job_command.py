@@ -1,0 +1,38 @@
+"""How our own job commands talk to the server that runs them, and how they end."""
+
+import signal
+import sys
+from collections.abc import Callable
+
+from ippserve.lines import one_line
+from ippserve.transform import DocumentError
+
+
+def say(kind: str, text: str) -> None:
+    """A line break in a client's text must not start a message of its own."""
+    print(f"{kind}: {one_line(text)}", file=sys.stderr, flush=True)
+
+
+def exit_status_of(work: Callable[[], None], *failures: type[Exception], stopped: str, file: str) -> int:
+    """Do the work, and say what went wrong, if anything.
+
+    `failures` are the command's own errors. `stopped` is the message for a signal, and `file` stands for a file that an
+    `OSError` does not name.
+    """
+    # Python would end at once on SIGTERM, and leave the temporary folder.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        work()
+        return 0
+    except DocumentError as error:
+        say("STATE", f"+{error.reason}")
+        say("ERROR", str(error))
+    except failures as error:
+        say("ERROR", str(error))
+    except OSError as error:
+        say("ERROR", f"{error.filename or file}: {error.strerror}.")
+    except KeyboardInterrupt:
+        say("ERROR", stopped)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 1
