@@ -31,8 +31,6 @@ _OF_THE_DEVICE = {
     "s": "pwg-raster-document-sheet-back",
     "t": "pwg-raster-document-type-supported",
 }
-_RASTERS = (formats.PWG_RASTER, formats.APPLE_RASTER)
-_UNKNOWN = "application/octet-stream"
 
 
 class _Failure(Exception):
@@ -118,10 +116,10 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
 
 
 def _request(flags: argparse.Namespace, environment: Mapping[str, str], device: Attributes) -> _Request:
-    format, _, parameters = (flags.i or environment.get("CONTENT_TYPE") or _UNKNOWN).lower().partition(";")
-    if format == _UNKNOWN:
+    format, _, parameters = (flags.i or environment.get("CONTENT_TYPE") or formats.UNKNOWN).lower().partition(";")
+    if format == formats.UNKNOWN:
         with flags.file.open("rb") as file:
-            format = formats.sniff(file.read(formats.HEAD_SIZE)) or _UNKNOWN
+            format = formats.sniff(file.read(formats.HEAD_SIZE)) or formats.UNKNOWN
     if format not in formats.READABLE:
         message = f"{format} cannot be converted; the formats that can are {', '.join(formats.READABLE)}."
         raise DocumentError(message, "unsupported-document-format")
@@ -148,7 +146,7 @@ def _options(texts: Sequence[str], environment: Mapping[str, str], format: str) 
 
     names = (*sorted(OPTIONS), *_FOR_THE_DEVICE)
     layers = [read(names, "_DEFAULT"), read((*names, *_OF_THE_JOB)), *map(_typed, texts)]
-    for name in _IN_A_RASTER_HEADER if format in _RASTERS else ():
+    for name in _IN_A_RASTER_HEADER if format in formats.RASTERS else ():
         layers[0].pop(name, None)
     options = Attributes()
     for layer in layers:

@@ -253,7 +253,7 @@ def _reason(error: BaseException) -> str:
     """The system's own words, which lie at the end of a chain of wrappers."""
     if isinstance(error, httpx.TimeoutException):
         return "timed out"
-    for cause in _causes(error):
+    for cause in causes_of(error):
         if isinstance(cause, ssl.SSLCertVerificationError):
             return f"its certificate is not trusted ({cause.verify_message})"
         if isinstance(cause, ConnectionRefusedError):
@@ -266,10 +266,10 @@ def _reason(error: BaseException) -> str:
 
 
 def _is_untrusted(error: BaseException) -> bool:
-    return any(isinstance(cause, ssl.SSLCertVerificationError) for cause in _causes(error))
+    return any(isinstance(cause, ssl.SSLCertVerificationError) for cause in causes_of(error))
 
 
-def _causes(error: BaseException) -> Iterator[BaseException]:
+def causes_of(error: BaseException) -> Iterator[BaseException]:
     cause: BaseException | None = error
     while cause:
         yield cause

@@ -1,11 +1,10 @@
 """A printer's URI, and the HTTP address that it stands for (RFC 3510, RFC 7472)."""
 
 from dataclasses import dataclass
-from ipaddress import ip_address
 from typing import Self
 from urllib.parse import quote, unquote, urlsplit
 
-_PORTS = {"ipp": 631, "ipps": 631, "http": 80, "https": 443}
+from ippserve.ipp.uris import DEFAULT_PORTS, host_and_port, names_loopback
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,25 +21,18 @@ class Endpoint:
         """Raises `ValueError`, whose text leaves the URI out because it may hold a password."""
         try:
             parts = urlsplit(uri)
-            port, host = parts.port, parts.hostname or ""
-            host = host.replace("%25", "%", 1) if ":" in host else host.encode("idna").decode()
+            host, port = host_and_port(parts)
             target = (parts.path or "/ipp/print") + (f"?{parts.query}" if parts.query else "")
             target = quote(target, safe="%/?:@!$&'()*+,;=")
         except ValueError:
             raise ValueError("the printer's URI has a malformed host or port") from None
-        if parts.scheme not in _PORTS or not host:
+        if parts.scheme not in DEFAULT_PORTS or not host:
             raise ValueError("a printer's URI looks like ipp://HOST/ipp/print, or starts with ipps, http or https")
-        if port == 0 or " " in host or not host.isprintable():
-            raise ValueError("the printer's URI has a malformed host or port")
-        return cls(parts.scheme in ("ipps", "https"), host, port or _PORTS[parts.scheme], target)
+        return cls(parts.scheme in ("ipps", "https"), host, port or DEFAULT_PORTS[parts.scheme], target)
 
     @property
     def is_loopback(self) -> bool:
-        """By its text alone: what a name resolves to now says nothing of the next connection."""
-        try:
-            return ip_address(self.host).is_loopback
-        except ValueError:
-            return self.host.removesuffix(".") == "localhost"
+        return names_loopback(self.host)
 
     @property
     def authority(self) -> str:

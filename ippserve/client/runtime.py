@@ -7,8 +7,10 @@ end with no event loop and no thread.
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 CLEANUP_TIMEOUT = 5
@@ -54,3 +56,13 @@ def finish(coroutine: Coroutine[Any, Any, T]) -> T:
         return result
     coroutine.close()
     raise RuntimeError("the blocking client tried to wait on an event loop")
+
+
+def blocking(method: Callable[Concatenate[Any, P], Coroutine[Any, Any, T]]) -> Callable[Concatenate[Any, P], T]:
+    """A method for a class whose `_twin` is an object of the asynchronous class, under `Blocking`."""
+
+    @wraps(method, assigned=("__name__", "__doc__"))
+    def run(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return finish(method(self._twin, *arguments, **keywords))
+
+    return run

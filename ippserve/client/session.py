@@ -14,6 +14,7 @@ from ippserve.client.runtime import CLEANUP_TIMEOUT, Runtime
 from ippserve.client.security import Authorities, Folder, Password, Security
 from ippserve.client.upload import Progress, Upload
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, Message, Op, Status, encode
+from ippserve.ipp.message import operation_group
 
 if TYPE_CHECKING:
     from ippserve.client.connection import Connection
@@ -112,7 +113,7 @@ class Session:
 
     def _operation_group(self, given: Attributes) -> Group:
         """The charset, the language and the target come first, in that order (RFC 8011 sections 4.1.4 and 4.1.5)."""
-        group = Group(GroupTag.OPERATION, {"attributes-charset": "utf-8", "attributes-natural-language": "en"})
+        group = operation_group()
         if not any(name in given for name in _TARGETS):
             group["printer-uri"] = self.printer_uri
         group.put(*given.named((*_TARGETS, "job-id", "document-number")))

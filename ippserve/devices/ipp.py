@@ -20,10 +20,8 @@ FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.5, 60.0
 _REREAD_SECONDS = 600
 _UPLOAD_SECONDS = 3600
 """A printer that is out of paper may take no more of a document until someone comes."""
-_RASTERS = (formats.PWG_RASTER, formats.APPLE_RASTER)
 _NOT_FOR_RASTERS = ("copies", "number-up", "page-ranges")
 """A printer lists these for its PDF and JPEG. It prints a raster as it comes, a page at a time."""
-_OCTET_STREAM = "application/octet-stream"
 _PWG_HEADER = struct.Struct(">4x272xI92xI")
 """Duplex and Tumble of the first page (PWG 5102.4 section 4.3)."""
 
@@ -41,7 +39,7 @@ class IPPDevice:
 
     def can_be_told(self, option: str, format: str) -> bool:
         supported = self._attributes.all(f"{option}-supported")
-        if not supported or supported[0] is False or (format in _RASTERS and option in _NOT_FOR_RASTERS):
+        if not supported or supported[0] is False or (format in formats.RASTERS and option in _NOT_FOR_RASTERS):
             return False
         return option not in ("copies", "number-up") or any(each not in (1, Range(1, 1)) for each in supported)
 
@@ -107,7 +105,7 @@ class IPPDevice:
                 # Old printers refuse a name that comes with its language.
                 operation[name] = "".join(value)
         taken = {str(each).lower(): str(each) for each in self._attributes.all("document-format-supported")}
-        operation["document-format"] = taken.get(parcel.format.lower()) or taken.get(_OCTET_STREAM) or parcel.format
+        operation["document-format"] = taken.get(parcel.format.lower()) or taken.get(formats.UNKNOWN) or parcel.format
         if document.password and not parcel.is_converted:
             operation["document-password"] = document.password
         return operation
@@ -115,7 +113,7 @@ class IPPDevice:
     async def _template(self, parcel: Parcel) -> Attributes:
         """Many printers go by the request and not by a raster's header, so the two must agree."""
         template = Attributes(parcel.options)
-        if parcel.format in _RASTERS and "sides" not in template and self.can_be_told("sides", parcel.format):
+        if parcel.format in formats.RASTERS and "sides" not in template and self.can_be_told("sides", parcel.format):
             async with await trio.open_file(parcel.file, "rb") as file:
                 if sides := _sides_in(await file.read(_PWG_HEADER.size)):
                     template["sides"] = sides

@@ -15,6 +15,7 @@ from ippserve.devices.conditions import Conditions
 from ippserve.devices.device import DeviceError, DeviceUnavailable, Parcel
 from ippserve.devices.transfer import Transfer
 from ippserve.ipp import Attributes
+from ippserve.ipp.uris import host_and_port
 from ippserve.model import Job, Printer
 
 DEFAULT_PORT = 9100
@@ -109,11 +110,10 @@ async def _open(host: str, port: int) -> trio.socket.SocketType:
 
 def _address(uri: SplitResult) -> tuple[str, int]:
     try:
-        host, port = uri.hostname or "", uri.port
-        host = host.replace("%25", "%", 1) if ":" in host else host.encode("idna").decode()
+        host, port = host_and_port(uri)
     except ValueError:
         host, port = "", None
-    if not host or port == 0 or " " in host or not host.isprintable():
+    if not host:
         raise ValueError(f"the host or the port is missing or malformed; write {uri.scheme}://HOST or add :PORT")
     return host, port or DEFAULT_PORT
 

@@ -7,7 +7,6 @@ kept the connection until it was told that there are no more.
 import fcntl
 import logging
 import socket
-import struct
 import sys
 import termios
 from collections.abc import Callable
@@ -19,6 +18,7 @@ from ippserve.devices.conditions import Conditions
 from ippserve.devices.device import DeviceError, DeviceRefused
 from ippserve.model import Job
 from ippserve.transform.formats import UNIVERSAL_EXIT
+from ippserve.transport.channel import set_reset_on_close
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Transfer:
         self._is_ending = self._is_cut_short = self._is_half_closed = False
         self._has_started = self._has_printed = self._has_closed = self._is_reset = False
         # Any end but a good one is a reset, so that the printer cannot take a part of a job for the whole.
-        self._set_reset_on_close(True)
+        set_reset_on_close(self._socket, True)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         if hasattr(socket, "TCP_KEEPIDLE"):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, 60)
@@ -121,7 +121,7 @@ class Transfer:
             if doubt := "reset the connection" if self._is_reset else self._doubt:
                 self._job.warn(f"The printer received the whole job but {doubt}, so it is not known to have printed.")
         if not self._is_reset:
-            self._set_reset_on_close(False)
+            set_reset_on_close(self._socket, False)
         # A job has gone through, so only what the printer said during it can still hold.
         if not self._condition or self._has_printed:
             lasting = {reason for reason in self._reasons if reason.endswith("-warning")}
@@ -194,9 +194,6 @@ class Transfer:
         """A reset that follows the printer's half-close wakes no reader."""
         self._is_reset = self._is_reset or bool(self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR))
         return self._is_reset
-
-    def _set_reset_on_close(self, resets: bool) -> None:
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", resets, 0))
 
 
 def _unacknowledged(connection: trio.socket.SocketType) -> int | None:

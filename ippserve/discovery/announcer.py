@@ -14,11 +14,9 @@ from ippserve.discovery.interfaces import Changes, read_interfaces
 from ippserve.discovery.services import MAX_NAME, printer_offer, system_offer
 from ippserve.ipp.values import clipped
 from ippserve.model import Event, Printer, System
-from ippserve.model.events import PARENT_EVENTS, Signal
+from ippserve.model.events import Signal
 
 log = logging.getLogger(__name__)
-
-_PRINTER_EVENTS = {"printer-created", "printer-deleted", "printer-config-changed"}
 
 
 class Announcer:
@@ -97,7 +95,7 @@ class Announcer:
     def _notice(self, event: Event) -> None:
         if event.name == "system-config-changed":
             self._outdate(None)
-        elif event.printer and not _PRINTER_EVENTS.isdisjoint((event.name, PARENT_EVENTS.get(event.name))):
+        elif event.printer and event.outdates_listing:
             self._outdate(event.printer, exists=event.name != "printer-deleted")
 
     def _outdate(self, printer: Printer | None, *, exists: bool = True) -> None:

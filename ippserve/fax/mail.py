@@ -1,6 +1,5 @@
 """A fax as a mail, and its way to an SMTP server."""
 
-import ipaddress
 import smtplib
 import socket
 import ssl
@@ -13,6 +12,7 @@ from email.message import EmailMessage
 from pathlib import Path
 
 from ippserve.fax.mailto import PORTS
+from ippserve.ipp.uris import names_loopback
 from ippserve.lines import one_line
 
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 60.0
@@ -63,11 +63,11 @@ class Relay:
         user: str | None = None,
         password_file: Path | None = None,
     ) -> None:
-        self._security = security or ("tls" if port == PORTS["tls"] else "none" if _is_loopback(host) else "starttls")
+        self._security = security or ("tls" if port == PORTS["tls"] else "none" if names_loopback(host) else "starttls")
         self._host, self._port = host, port or PORTS[self._security]
         self._login = None
         if user and password_file:
-            if self._security == "none" and not _is_loopback(host):
+            if self._security == "none" and not names_loopback(host):
                 raise Undelivered("A password goes in clear only to loopback; use --security starttls or tls.")
             self._login = user.encode(), password_file.read_bytes().partition(b"\n")[0].removesuffix(b"\r")
         try:
@@ -137,10 +137,3 @@ def _explain(error: OSError) -> tuple[str, bool]:
             return f"The mail server cannot be reached: {error.strerror or error}.", True
     text = reply.decode(errors="replace") if isinstance(reply, bytes) else reply
     return f"The mail server says: {code} {text[:300].rstrip('.')}.", code // 100 != 5
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -6,10 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ippserve.ipp.attributes import Attribute, Attributes
-from ippserve.ipp.codes import GroupTag
+from ippserve.ipp.codes import GroupTag, Tag
 
 HEADER = struct.Struct(">BBHi")
 _OPERATION, _END = GroupTag.OPERATION, GroupTag.END_OF_ATTRIBUTES.to_bytes(1)
+_BEGINNING = Attributes(
+    [
+        Attribute.tagged("attributes-charset", [(Tag.CHARSET, "utf-8")]),
+        Attribute.tagged("attributes-natural-language", [(Tag.NATURAL_LANGUAGE, "en")]),
+    ]
+)
 
 
 class Group(Attributes):
@@ -23,6 +29,14 @@ class Group(Attributes):
 
     def __repr__(self) -> str:
         return f"<{GroupTag.describe(self.tag)} {dict(self)!r}>"
+
+
+def operation_group(rest: Mapping[str, Any] | None = None) -> Group:
+    """It begins as every request and response must (RFC 8011 section 4.1.4)."""
+    group = Group(_OPERATION, _BEGINNING)
+    if rest:
+        group.update(rest)
+    return group
 
 
 @dataclass(slots=True)

@@ -30,6 +30,7 @@ PARENT_EVENTS = {
     "system-restarted": "system-state-changed",
     "system-stopped": "system-state-changed",
 }
+_OF_LISTINGS = frozenset({"printer-created", "printer-deleted", "printer-config-changed"})
 
 
 class Event(NamedTuple):
@@ -40,6 +41,11 @@ class Event(NamedTuple):
     job: "Job | None" = None
     document: "Document | None" = None
     resource: "Resource | None" = None
+
+    @property
+    def outdates_listing(self) -> bool:
+        """Whether what a directory says of the event's printer may no longer hold."""
+        return not _OF_LISTINGS.isdisjoint((self.name, PARENT_EVENTS.get(self.name)))
 
 
 class Signal(Generic[*Arguments]):

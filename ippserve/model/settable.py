@@ -1,10 +1,10 @@
 """What may be set over IPP, and to what (RFC 3380)."""
 
-import re
 from collections.abc import Callable, Collection, Iterable
 from functools import lru_cache
 
 from ippserve.ipp import Attribute, Attributes, IPPError, OutOfBand, Range, Status, Tag, registry
+from ippserve.ipp.uris import WHOLE_URI
 from ippserve.ipp.values import OUT_OF_BAND
 from ippserve.model.validation import BadSyntax, conform, sift
 
@@ -45,7 +45,6 @@ SYSTEM_DESCRIPTIONS = (
 )
 ADMIN_DEFINED = ("media-supported", "media-type-supported", "job-hold-until-supported")
 """An administrator may add names of their own to these."""
-_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:[!-~]+")
 # What a syntax allows, and a printer could do nothing with.
 _SENSIBLE: dict[str, Callable[[Attribute, Attributes], bool]] = {
     **dict.fromkeys(("printer-name", "printer-dns-sd-name", "system-name"), lambda it, _: bool(it.value.strip())),
@@ -112,7 +111,7 @@ def _checked(attribute: Attribute, limits: Attributes) -> Attribute | None:
         return None
     if name in _SENSIBLE and attribute.tag not in OUT_OF_BAND and not _SENSIBLE[name](attribute, limits):
         return None
-    if any(tag == Tag.URI and not _URI.fullmatch(value) for tag, value in attribute.items()):
+    if any(tag == Tag.URI and not WHOLE_URI.fullmatch(value) for tag, value in attribute.items()):
         return None
     if name.endswith("-supported"):
         return attribute if _within(attribute, limits.all(name)) else None

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from http import HTTPStatus
 
 from ippserve.ipp import (
-    Attribute,
     Attributes,
     DecodeError,
     Decoder,
@@ -18,6 +17,8 @@ from ippserve.ipp import (
     Status,
     encode,
 )
+from ippserve.ipp.message import operation_group
+from ippserve.ipp.uris import DEFAULT_PORTS
 from ippserve.ipp.values import clipped
 from ippserve.model import Origin, Service
 from ippserve.operations import checks
@@ -34,9 +35,7 @@ from ippserve.transport.messages import Authority
 log = logging.getLogger(__name__)
 
 MAX_ATTRIBUTES_SIZE = 1 << 20
-_BEGINNING = Attribute("attributes-charset", "utf-8"), Attribute("attributes-natural-language", "en")
 _OK, _FIRST_ERROR = HTTPStatus.OK, Status.CLIENT_ERROR_BAD_REQUEST
-_DEFAULT_PORTS = {"ipp": 631, "ipps": 631, "http": 80, "https": 443}
 
 
 async def answer(services: Services, http: Request) -> Response:
@@ -184,11 +183,11 @@ def _origin(http: Request, attributes: Attributes) -> Origin:
     if not (host and host.port):
         named = Authority.parse(rest.partition("/")[0].rpartition("@")[2])
         if named and (host is None or named.host == host.host.lower()):
-            host = Authority(named.host, named.port or _DEFAULT_PORTS.get(scheme))
+            host = Authority(named.host, named.port or DEFAULT_PORTS.get(scheme))
         else:
             host = Authority((host or http.local).host, http.local.port)
     # A client that upgraded an `ipp` connection goes on using `ipp`.
-    secure = scheme in ("ipps", "https") if scheme in _DEFAULT_PORTS else http.secure
+    secure = scheme in ("ipps", "https") if scheme in DEFAULT_PORTS else http.secure
     return Origin(str(host), secure, attributes.first("attributes-natural-language", "en"))
 
 
@@ -224,7 +223,7 @@ def _response(request: Message, reply: Reply, service: Service | None = None) ->
         if status == Status.SUCCESSFUL_OK:
             status = Status.SUCCESSFUL_OK_IGNORED_OR_SUBSTITUTED_ATTRIBUTES
             message = f"Not supported, and ignored: {', '.join(reply.unsupported)}."
-    operation = Group(GroupTag.OPERATION, _BEGINNING)
+    operation = operation_group()
     if message:
         operation["status-message"] = clipped(message, 255)
     operation.update(reply.operation)

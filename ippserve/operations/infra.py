@@ -7,6 +7,7 @@ from uuid import UUID
 import trio
 
 from ippserve.ipp import Attributes, GroupTag, IPPError, JobState, Op, Status
+from ippserve.ipp.states import FINISHED
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job, Printer, Service, System
 from ippserve.model.counts import Counts
@@ -23,7 +24,6 @@ from ippserve.transform import DocumentError, formats
 
 _UUID = "output-device-uuid"
 _FETCH_STATUS = ("fetch-status-code", "fetch-status-message")
-_ENDINGS = (JobState.CANCELED, JobState.ABORTED, JobState.COMPLETED)
 
 
 def _of_proxy(
@@ -203,7 +203,7 @@ def update_document_status(call: Call[Document]) -> None:
         if getattr(own, name):
             setattr(own, name, max(0, getattr(own, name) - count + (getattr(document.counts, name) or 0)))
     document.progress(**counts)
-    if (state := status.first("output-device-document-state")) in _ENDINGS:
+    if (state := status.first("output-device-document-state")) in FINISHED:
         document.move(JobState(state), *status.all("output-device-document-state-reasons")[:16])
 
 

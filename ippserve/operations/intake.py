@@ -108,6 +108,12 @@ def check_format(call: Call[object], printer: Printer) -> None:
         raise _format_not_supported(printer, f"The format is {declared}", call.as_sent("document-format"))
 
 
+def check_size(size: int, limit: int) -> None:
+    if 0 < limit < size:
+        message = f"The document is larger than the limit of {limit:,} octets (MaxDocumentSize)."
+        raise IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, message)
+
+
 async def receive_document(call: Call[object], upload: Upload) -> Arrival:
     """Spool the request's document, or the one at its `document-uri`."""
     if uri := call.operation.get("document-uri"):
@@ -126,9 +132,7 @@ async def _spool(call: Call[object], receive_some: Callable[[], Awaitable[bytes]
     decompressor = _Decompressor(call.operation.get("compression", "none"))
     while data := await receive_some():
         for piece in decompressor.feed(data):
-            if limit and upload.size + len(piece) > limit:
-                message = f"The document is larger than the limit of {limit:,} octets (MaxDocumentSize)."
-                raise IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, message)
+            check_size(upload.size + len(piece), limit)
             await upload.write(piece)
     decompressor.finish()
     return decompressor

@@ -6,6 +6,7 @@ from urllib.parse import unquote, urlsplit
 import trio
 
 from ippserve.ipp import Attributes, IPPError, Status, Tag
+from ippserve.ipp.uris import DEFAULT_PORTS
 from ippserve.operations.call import Call
 
 DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP = "smi2699-device-uri", "smi2699-device-format", "smi2699-auth-print-group"
@@ -14,7 +15,6 @@ _RECIPE = (DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP, PROXY_GROUP)
 MANDATORY_ATTRIBUTES = ("printer-name",)
 CREATION_ATTRIBUTES = frozenset({*MANDATORY_ATTRIBUTES, *_RECIPE})
 _OTHER_NAMES = {"device-uri": DEVICE_URI, "smi55357-device-uri": DEVICE_URI}
-_DEFAULT_PORTS = {"ipp": 631, "ipps": 631}
 
 
 async def take_recipe(call: Call[object], asked: Attributes) -> Attributes:
@@ -38,7 +38,7 @@ async def take_recipe(call: Call[object], asked: Attributes) -> Attributes:
 async def _check_device(call: Call[object], recipe: Attributes) -> None:
     try:
         uri = urlsplit(recipe[DEVICE_URI])
-        port = uri.port or _DEFAULT_PORTS.get(uri.scheme, 9100)
+        port = uri.port or DEFAULT_PORTS.get(uri.scheme, 9100)
     except ValueError:
         raise _refusal(recipe, DEVICE_URI, "is not a URI") from None
     if uri.scheme not in call.system.attributes.all("smi2699-device-uri-schemes-supported"):

@@ -13,11 +13,10 @@ from ippserve.model.validation import sift
 from ippserve.processing.offers import CARRY_SIDES
 from ippserve.transform import OPTIONS, formats
 
-RASTERS = (formats.PWG_RASTER, formats.APPLE_RASTER)
 UNCOLLATED = "separate-documents-uncollated-copies"
 
 _RECOGNIZED = (*formats.READABLE, formats.POSTSCRIPT, formats.PCL, formats.PCL_XL)
-_PREFERRED = (formats.PDF, *RASTERS, formats.POSTSCRIPT, formats.PCL)
+_PREFERRED = (formats.PDF, *formats.RASTERS, formats.POSTSCRIPT, formats.PCL)
 # These are done once the pages are laid out. The others also tell the device how to feed and mark the paper.
 _LAYOUT = frozenset({"page-ranges", "number-up", "orientation-requested", "print-scaling", "job-sheets", "overrides"})
 # What a device does when it is told nothing.
@@ -46,7 +45,7 @@ class Target:
 
     def can_be_told(self, option: Attribute, format: str) -> bool:
         # A printer's `copies-supported` and the like speak of the formats that it lays out itself.
-        if format in RASTERS and (option.name in _LAYOUT or option.name == "copies"):
+        if format in formats.RASTERS and (option.name in _LAYOUT or option.name == "copies"):
             return False
         is_supported = not self.attributes or sift(option, self.attributes)[1] is None
         return is_supported and self.device.can_be_told(option.name, format)
@@ -117,7 +116,7 @@ class _Order:
             or not _applicable(output, transform).isdisjoint(each.name for each in self._untold)
             or (self._is_uncollated and not self._device_makes_copies(format))
             # Only its headers can tell whether a raster suits the device.
-            or (format in RASTERS and target.formats is not None)
+            or (format in formats.RASTERS and target.formats is not None)
         )
 
     def as_it_is(self) -> Plan:
@@ -222,7 +221,12 @@ def _with_share_of_sheets(asked: Attributes, is_first: bool, is_last: bool) -> A
 
 def _defaults_of(document: Document) -> Attributes:
     """Those that the converter goes by. A raster has its own size and sides, and `media` says enough of the paper."""
-    unwanted = {"copies", "job-sheets", "media-col", *(("media", "sides") if document.format in RASTERS else ())}
+    unwanted = {
+        "copies",
+        "job-sheets",
+        "media-col",
+        *(("media", "sides") if document.format in formats.RASTERS else ()),
+    }
     defaults = Attributes()
     for attribute in document.job.printer.attributes.attributes():
         name = attribute.name.removesuffix("-default")

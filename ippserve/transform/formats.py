@@ -22,6 +22,8 @@ THREE_MF = "model/3mf"
 STL = "application/sla"
 _STL_AS_REGISTERED = "model/stl"
 
+RASTERS = (PWG_RASTER, APPLE_RASTER)
+
 READABLE = (PDF, JPEG, PNG, TIFF, PWG_RASTER, APPLE_RASTER, TEXT)
 """The formats that `Workers.convert` converts from."""
 

@@ -1,6 +1,8 @@
 """A connection's octets, in the clear or over TLS, each wait with its deadline."""
 
 import os
+import socket
+import struct
 
 import trio
 
@@ -59,3 +61,8 @@ class Channel:
         for start in range(sent, len(data), _SEND_SIZE):
             with trio.fail_after(patience):
                 await self.stream.send_all(data[start : start + _SEND_SIZE])
+
+
+def set_reset_on_close(connection: trio.socket.SocketType | socket.socket, resets: bool) -> None:
+    """A reset tells the other end that what it has received is not the whole."""
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", resets, 0))

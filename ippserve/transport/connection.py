@@ -4,14 +4,13 @@ import logging
 import math
 import socket
 import ssl
-import struct
 from collections.abc import Awaitable
 from contextlib import nullcontext, suppress
 from http import HTTPStatus
 
 import trio
 
-from ippserve.transport.channel import Channel
+from ippserve.transport.channel import Channel, set_reset_on_close
 from ippserve.transport.clients import unmapped
 from ippserve.transport.messages import Authority, BrokenRequest, Handler, Request, Reset, Response
 from ippserve.transport.parser import MAX_HEAD, Head, RequestParser
@@ -54,7 +53,7 @@ class Connection:
                 while (head := await self._receive_head()) and await self._answer(head, handler):
                     pass
         except Reset:
-            self._channel.plain.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            set_reset_on_close(self._channel.plain.socket, True)
             await self._channel.plain.aclose()
             return
         except BrokenRequest as error:

@@ -1,5 +1,6 @@
 """An HTTP request as a handler sees it, and the response that it gives."""
 
+import json
 import os
 import re
 import time
@@ -100,6 +101,11 @@ class Response:
     def text(cls, status: int, text: str, *, close: bool = False) -> Self:
         headers = {"X-Content-Type-Options": "nosniff"}
         return cls(status, f"{text}\n".encode(errors="replace"), "text/plain; charset=utf-8", headers, close)
+
+    @classmethod
+    def json(cls, status: int, value: object, *, close: bool = False) -> Self:
+        headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+        return cls(status, json.dumps(value).encode() + b"\n", "application/json", headers, close)
 
     def head(self) -> bytes:
         length = len(self.body) + (os.fstat(self.file.fileno()).st_size if self.file else 0)

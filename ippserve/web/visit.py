@@ -7,6 +7,7 @@ from urllib.parse import quote, unquote
 
 from ippserve import operations
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, Message, Op, Status
+from ippserve.ipp.message import operation_group
 from ippserve.model import Job, Origin, Printer, Service
 from ippserve.operations import Services
 from ippserve.operations.access import Requester, Role
@@ -93,13 +94,8 @@ class Visit:
         document: Receiver | None = None,
     ) -> Message:
         """Perform an operation on the queue. Raises `IPPError` if it is refused."""
-        first = {
-            "attributes-charset": "utf-8",
-            "attributes-natural-language": "en",
-            "printer-uri": self.origin.ipp(self.service.path),
-            "requesting-user-name": self.requester.name,
-        }
-        groups = [Group(GroupTag.OPERATION, first | operation), *([Group(GroupTag.JOB, ticket)] if ticket else [])]
+        first = {"printer-uri": self.origin.ipp(self.service.path), "requesting-user-name": self.requester.name}
+        groups = [operation_group(first | operation), *([Group(GroupTag.JOB, ticket)] if ticket else [])]
         http = replace(self.http, receive_some=document) if document else self.http
         response = await operations.perform(self.services, http, Message(code, groups, version=(1, 1)))
         if response.code >= Status.CLIENT_ERROR_BAD_REQUEST:

@@ -25,12 +25,10 @@ from ippserve.model import Event, Printer, System
 from ippserve.model.description import describe_printer
 from ippserve.model.description.printers import STATUS
 from ippserve.model.description.tables import computed
-from ippserve.model.events import PARENT_EVENTS
 from ippserve.transport.messages import is_loopback
 
 log = logging.getLogger(__name__)
 
-_PRINTER_EVENTS = {"printer-created", "printer-deleted", "printer-config-changed"}
 _ADDRESSES = (
     "printer-uri-supported",
     "uri-authentication-supported",
@@ -99,7 +97,7 @@ class Publisher:
             await self._attempt_ended.wait()
 
     def _notice(self, event: Event) -> None:
-        if event.printer and not _PRINTER_EVENTS.isdisjoint((event.name, PARENT_EVENTS.get(event.name))):
+        if event.printer and event.outdates_listing:
             self._outdated.add(event.printer.key)
             self._woken.set()
 

@@ -82,13 +82,8 @@ def _rules_in(given: Any, rulebook: Rulebook) -> list[Rule]:
 
 
 def _listing(rules: list[Rule], status: int = HTTPStatus.OK) -> Response:
-    return _json(status, {"rules": [rule.describe() for rule in rules]})
+    return Response.json(status, {"rules": [rule.describe() for rule in rules]})
 
 
 def _error(status: int, message: str, *, close: bool = False) -> Response:
-    return _json(status, {"error": message}, close=close)
-
-
-def _json(status: int, value: Any, *, close: bool = False) -> Response:
-    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-    return Response(status, json.dumps(value).encode() + b"\n", "application/json", headers, close)
+    return Response.json(status, {"error": message}, close=close)

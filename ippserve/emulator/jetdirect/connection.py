@@ -4,7 +4,6 @@ import logging
 import math
 import re
 import socket
-import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
@@ -21,6 +20,7 @@ from ippserve.operations import Services
 from ippserve.store import StoreError
 from ippserve.transform import formats
 from ippserve.transport import BrokenRequest
+from ippserve.transport.channel import set_reset_on_close
 from ippserve.transport.messages import Authority
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ class Connection:
         self._news = trio.Event()
         self._socket.setblocking(False)
         # Any end but a good one is a reset, which is all that the Socket API has to say that a job was not taken.
-        self._set_reset_on_close(True)
+        set_reset_on_close(self._socket, True)
 
     def refuse(self, cause: str) -> None:
         log.info("%s: %s: no job from the socket: %s", self._peer, self._printer, cause)
@@ -69,7 +69,7 @@ class Connection:
         finally:
             self._pjl.unsubscribe()
             release()
-        self._set_reset_on_close(False)
+        set_reset_on_close(self._socket, False)
         self._socket.shutdown(socket.SHUT_WR)
         if self._end is End.CTRL_D:
             # To close with data unread would be a reset.
@@ -83,12 +83,12 @@ class Connection:
             elif isinstance(token, bytes):
                 await self._take_document(token)
         if self._end is End.CTRL_D and self._settings.socket_ctrl_d == "ignore":
-            self._set_reset_on_close(False)
+            set_reset_on_close(self._socket, False)
             await self._discard_the_rest()
         close = self._settings.socket_close
         if close == "late" or (close == "auto" and self._pjl.topics):
             # The job is safe by now, so its sender is not to send it again if the server stops.
-            self._set_reset_on_close(False)
+            set_reset_on_close(self._socket, False)
             while self._pjl.is_printing:
                 self._news = trio.Event()
                 await self._news.wait()
@@ -147,6 +147,3 @@ class Connection:
         """Many senders never read. What the system has no room for is dropped, so that they hold nothing up."""
         with suppress(OSError):
             self._socket.send(data)
-
-    def _set_reset_on_close(self, resets: bool) -> None:
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", resets, 0))

@@ -11,9 +11,11 @@ from ippserve import operations
 from ippserve.emulator.jetdirect import environment
 from ippserve.emulator.jetdirect.interpreter import Interpreter
 from ippserve.ipp import Group, GroupTag, IPPError, Message, Op, Status
+from ippserve.ipp.message import operation_group
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job, Printer
 from ippserve.operations import Services
+from ippserve.operations.intake import check_size
 from ippserve.operations.targets import find_job
 from ippserve.transform import formats
 from ippserve.transport import Request
@@ -67,9 +69,7 @@ class Submission:
         limit = self.services.settings.max_document_size
         async with self.services.store.spool.upload() as upload:
             while piece := await self._read():
-                if limit and upload.size + len(piece) > limit:
-                    message = f"The document is larger than the limit of {limit:,} octets (MaxDocumentSize)."
-                    raise IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, message)
+                check_size(upload.size + len(piece), limit)
                 await upload.write(piece)
             job = await self._perform(Op.CREATE_JOB)
             file = await upload.keep(str(self.printer), job.id, job.details["job-name"], formats.extension(format))
@@ -85,15 +85,13 @@ class Submission:
     async def _request(self, op: Op, format: str | None = None) -> Message:
         variables, path = self.pjl.variables, quote(self.printer.path)
         given: dict[str, Any] = {
-            "attributes-charset": "utf-8",
-            "attributes-natural-language": "en",
             "printer-uri": f"ipp://{self.local}{path}",
             "requesting-user-name": clipped(variables.get("USERNAME", ""), _NAME_LENGTH),
             "job-name": clipped(self.pjl.job_name or "", _NAME_LENGTH),
             "job-password": variables.get("HOLDKEY"),
             "document-format": format,
         }
-        operation = Group(GroupTag.OPERATION, {name: value for name, value in given.items() if value})
+        operation = operation_group({name: value for name, value in given.items() if value})
         request = Message(op, [operation, Group(GroupTag.JOB, environment.ticket(variables))])
         # The port has no way to say that a connection is relayed, so loopback makes nobody an administrator here.
         headers = {"forwarded": "for=unknown"}

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from ippserve.fax.vcards import read_card
 from ippserve.ipp import Attribute, Tag
+from ippserve.ipp.uris import WHOLE_URI
 
 _MAX_NAME, _MAX_TEXT, _MAX_CERTIFICATE = 255, 1023, 32767
-_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:[!-~]+")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _UNSHOWABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -69,7 +69,7 @@ def _as_text(name: str, lines: list[str]) -> Attribute:
 
 
 def uri(name: str, given: str, what: str) -> Attribute:
-    if not _URI.fullmatch(given):
+    if not WHOLE_URI.fullmatch(given):
         raise ValueError(f"the {what} must be a URI: a scheme, a colon, and ASCII with no spaces")
     _check_size(f"the {what}", given.encode(), _MAX_TEXT)
     return Attribute(name, given, Tag.URI)

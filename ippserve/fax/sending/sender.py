@@ -3,18 +3,17 @@
 import math
 import os
 import tempfile
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import replace
-from functools import cache, partial, wraps
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from ippserve.client import CommunicationError
 from ippserve.client.async_client import DEFAULT_TIMEOUT
 from ippserve.client.options import as_name
-from ippserve.client.runtime import Blocking, Runtime, finish
+from ippserve.client.runtime import Blocking, Runtime, blocking
 from ippserve.client.security import Authorities, Folder, Password
 from ippserve.client.session import Session
 from ippserve.client.upload import Document, Progress
@@ -25,9 +24,6 @@ from ippserve.fax.sending.drawing import DEFAULT_RESOLUTION, RESOLUTIONS, Drawin
 from ippserve.fax.sending.following import Follower, delays
 from ippserve.fax.sending.results import Fax
 from ippserve.ipp import Attributes, IPPError
-
-P = ParamSpec("P")
-T = TypeVar("T")
 
 DEFAULT_RETRIES = 5
 
@@ -189,16 +185,6 @@ class _NeverSuspends(AsyncSender):
     _runtime = Blocking()
 
 
-def _blocking(
-    method: Callable[Concatenate[AsyncSender, P], Coroutine[Any, Any, T]],
-) -> Callable[Concatenate["Sender", P], T]:
-    @wraps(method, assigned=("__name__", "__doc__"))
-    def run(self: "Sender", /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        return finish(method(self._sender, *arguments, **keywords))
-
-    return run
-
-
 class Sender:
     """Sends faxes to one Receiver, with the arguments and methods of `AsyncSender`. Each call blocks."""
 
@@ -215,7 +201,7 @@ class Sender:
         known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
     ) -> None:
-        self._sender = _NeverSuspends(
+        self._twin = _NeverSuspends(
             uri,
             identity=identity,
             retries=retries,
@@ -230,14 +216,14 @@ class Sender:
     @property
     def uri(self) -> str:
         """The `printer-uri` of each request."""
-        return self._sender.uri
+        return self._twin.uri
 
     @property
     def identity(self) -> str:
-        return self._sender.identity
+        return self._twin.identity
 
     def __repr__(self) -> str:
         return f"Sender({self.uri!r})"
 
-    send = _blocking(AsyncSender.send)
-    wait = _blocking(AsyncSender.wait)
+    send = blocking(AsyncSender.send)
+    wait = blocking(AsyncSender.wait)

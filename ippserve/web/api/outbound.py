@@ -15,6 +15,7 @@ import trio
 from ippserve import __version__
 from ippserve.client import trust
 from ippserve.client.channel import Channel
+from ippserve.client.connection import causes_of
 from ippserve.client.endpoint import Endpoint
 from ippserve.client.runtime import Runtime
 from ippserve.ipp import DecodeError, Decoder, Message
@@ -148,7 +149,4 @@ def _cause(error: Exception) -> str:
 
 def _root_of(error: Exception) -> BaseException | None:
     """The system's own words lie at the end of a chain of wrappers."""
-    cause: BaseException | None = error
-    while cause and not (isinstance(cause, OSError) and cause.strerror):
-        cause = cause.exceptions[0] if isinstance(cause, ExceptionGroup) else cause.__cause__ or cause.__context__
-    return cause
+    return next((each for each in causes_of(error) if isinstance(each, OSError) and each.strerror), None)

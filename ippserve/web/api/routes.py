@@ -1,6 +1,5 @@
 """The two calls, from an HTTP request to its JSON reply."""
 
-import json
 import logging
 import re
 from contextlib import closing
@@ -10,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import trio
 
-from ippserve.ipp import Attribute, Group, GroupTag, IPPError, Message, Op, Status, Tag, encode
+from ippserve.ipp import Attribute, GroupTag, IPPError, Message, Op, Status, Tag, encode
+from ippserve.ipp.message import operation_group
 from ippserve.operations import Services
 from ippserve.operations.access import Requester
 from ippserve.operations.gate import Challenge
@@ -47,7 +47,7 @@ class JsonApi:
         try:
             requester = await self._requester(request)
             with closing(Document(self._services.settings.max_document_size)) as document:
-                return _json(HTTPStatus.OK, await call(requester, await document.receive(request), document))
+                return Response.json(HTTPStatus.OK, await call(requester, await document.receive(request), document))
         except Challenge as challenge:
             demand = challenge.response
             return _failure(demand.status, demand.body.decode().strip(), demand.headers)
@@ -98,8 +98,7 @@ class JsonApi:
         self, requester: Requester, target: Target, op: Op, *details: Attribute, document: Document | None = None
     ) -> tuple["Answer", _Reply]:
         """The printer's answer, and the part of the reply that both calls have."""
-        operation = Group(GroupTag.OPERATION, {"attributes-charset": "utf-8", "attributes-natural-language": "en"})
-        operation.update({"printer-uri": target.printer_uri, "requesting-user-name": requester.name})
+        operation = operation_group({"printer-uri": target.printer_uri, "requesting-user-name": requester.name})
         operation.put(*details)
         request = encode(Message(op, [operation], version=_VERSION))
 
@@ -137,12 +136,7 @@ def _outcome(answer: "Answer") -> _Reply:
 
 
 def _failure(status: int, error: str, headers: dict[str, str] | None = None) -> Response:
-    response = _json(status, {"success": False, "error": error, "host": "", "port": 0, "rtt": 0})
+    response = Response.json(status, {"success": False, "error": error, "host": "", "port": 0, "rtt": 0})
     response.headers |= headers or {}
     response.close = status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE
     return response
-
-
-def _json(status: int, reply: _Reply) -> Response:
-    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-    return Response(status, json.dumps(reply).encode() + b"\n", "application/json", headers)
