@@ -60,6 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> _Parser:
     parser = _Parser(
+        allow_abbrev=False,
         prog="ippserve-transform",
         description="Convert a document for a printer.",
         epilog=f"Reads {', '.join(formats.READABLE)}. Writes {', '.join(formats.WRITABLE)}."

@@ -190,8 +190,6 @@ class Settings:
 
     spool_directory: Path | None = None
     state_directory: Path | None = None
-    bin_directory: Path | None = None
-    """Where commands are looked for before `PATH`."""
     keep_files: bool = False
     retain_documents: float = 3600
 

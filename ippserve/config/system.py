@@ -16,8 +16,8 @@ _LDAP_NEEDS = ("LDAPURI", "LDAPBase", "LDAPBindDN", "LDAPPasswordFile")
 def system_fields(entries: list[Entry], report: Report) -> dict[str, Any]:
     """The fields of `Settings` that `system.conf` sets."""
     fields = to_fields(entries)
-    fields.pop("auth_type", None)
-    fields.pop("data_directory", None)
+    for name in "auth_type", "bin_directory", "data_directory":  # These have done their work once the files are read.
+        fields.pop(name, None)
     fields["authentication"] = _authenticates(entries, report)
     ldap = {name.removeprefix("ldap_"): fields.pop(name) for name in list(fields) if name.startswith("ldap_")}
     if _publishes(entries, report):

@@ -1,15 +1,9 @@
 """Whom the mail off-ramp may write to. The Receiver asks before it takes a fax, and the command before it sends one."""
 
-import argparse
 import re
-from collections.abc import Collection, Sequence
-from pathlib import Path, PurePath
-from typing import NoReturn
-from urllib.parse import unquote, urlsplit
+from collections.abc import Collection
+from urllib.parse import unquote
 
-from ippserve import __version__
-
-PROGRAM = "ippserve-mailto"
 PORTS = {"starttls": 25, "tls": 465, "none": 25}
 
 _LOCAL_PART = re.compile(r"(?=.{1,64}\Z)\w[\w'+=-]*(\.[\w'+=-]+)*", re.ASCII)
@@ -17,10 +11,6 @@ _LOCAL_PART = re.compile(r"(?=.{1,64}\Z)\w[\w'+=-]*(\.[\w'+=-]+)*", re.ASCII)
 _LABEL = r"[A-Za-z0-9]([A-Za-z0-9-]{0,61}[A-Za-z0-9])?"
 _DOMAIN = re.compile(rf"(?=.{{1,253}}\Z){_LABEL}(\.{_LABEL})*")
 """Only ASCII, since the two versions of IDNA map some names to different domains."""
-
-
-class UsageError(Exception):
-    """The command's flags are wrong."""
 
 
 def recipient(uri: str, domains: Collection[str]) -> str:
@@ -45,57 +35,3 @@ def domain(text: str) -> str:
     if not _DOMAIN.fullmatch(text):
         raise ValueError("it must be a domain's whole name in ASCII")
     return text.lower()
-
-
-def server(text: str) -> tuple[str, int | None]:
-    parts = urlsplit(f"//{text}")
-    if not parts.hostname or parts.netloc != text or "@" in text:
-        raise ValueError("it must be HOST[:PORT]")
-    return parts.hostname, parts.port
-
-
-def flags_of(command: Sequence[str]) -> argparse.Namespace | None:
-    """Those of a `FaxOffRamp` that runs our own command, or else None. Raises `UsageError`."""
-    if PurePath(command[0]).name == PROGRAM:
-        arguments = command[1:]
-    elif tuple(command[1:3]) == ("-m", "ippserve.cli.mailto"):
-        arguments = command[3:]
-    else:
-        return None
-    return read_flags([*arguments, "FILE"], is_interactive=False)
-
-
-def read_flags(arguments: Sequence[str] | None, *, is_interactive: bool = True) -> argparse.Namespace:
-    """Raises `UsageError`. Only if it `is_interactive` may it print its help and exit."""
-    parser = _parser(is_interactive)
-    flags = parser.parse_args(arguments)
-    if bool(flags.user) != bool(flags.password_file):
-        parser.error("--user and --password-file go together")
-    return flags
-
-
-def _parser(is_interactive: bool = True) -> "_Parser":
-    parser = _Parser(
-        prog=PROGRAM,
-        description="Send a fax as a PDF to the address in IPP_IPPFAX_DESTINATION_URI. It is a FaxOffRamp's command.",
-        add_help=is_interactive,
-        allow_abbrev=False,
-    )
-    add = parser.add_argument
-    add("file", type=Path, metavar="FILE")
-    add("--smtp", type=server, required=True, metavar="HOST[:PORT]", help="the mail server")
-    add("--from", type=address, required=True, metavar="ADDRESS", dest="sender", help="whom the mail is from")
-    add("--allow-domain", type=domain, action="append", default=[], metavar="DOMAIN", help="a domain to send to")
-    add("--security", choices=PORTS, help="by default starttls, or tls on port 465, or none to loopback")
-    add("--ca", type=Path, metavar="FILE", help="the certificates to trust, in place of the system's")
-    add("--user", help="log in with this name")
-    add("--password-file", type=Path, metavar="FILE", help="its first line is the password")
-    add("--retry-for", type=int, default=900, metavar="SECONDS", help="how long to retry; by default 900")
-    if is_interactive:
-        add("--version", action="version", version=__version__)
-    return parser
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise UsageError(f"{message}; {PROGRAM} --help lists the flags.")

@@ -37,12 +37,12 @@ def check_destination(uri: str, off_ramps: Sequence[OffRamp]) -> OffRamp:
         others = f"it has {', '.join(by_scheme)}" if by_scheme else "it forwards no faxes"
         message = f"This queue has no off-ramp for the scheme {_scheme(uri)[:63]}; {others}."
         raise IPPError(Status.CLIENT_ERROR_URI_SCHEME_NOT_SUPPORTED, message, at_fault)
-    from ippserve.fax import mailto  # Every server loads this module, and few have an off-ramp.
+    from ippserve.fax import mailto, mailto_flags  # Every server loads this module, and few have an off-ramp.
 
     try:
-        if flags := mailto.flags_of(off_ramp.command):
+        if flags := mailto_flags.flags_of(off_ramp.command):
             mailto.recipient(uri, flags.allow_domain)
-    except mailto.UsageError as error:
+    except mailto_flags.UsageError as error:
         log.error("FaxOffRamp %s: %s", off_ramp.scheme, error)
         message = "The mail off-ramp is wrongly configured; see the server's log."
         raise IPPError(Status.SERVER_ERROR_INTERNAL_ERROR, message) from None

@@ -80,12 +80,12 @@ class Attribute:
             raise ValueError(f"{name} needs at least one value")
 
     @classmethod
-    def tagged(cls, name: str, values: Iterable[tuple[int, Any]], encoded: bytes | None = None) -> Self:
-        """An attribute of exactly these `(tag, value)` pairs, unchecked. `encoded` is how it arrived."""
+    def tagged(cls, name: str, values: Iterable[tuple[int, Any]]) -> Self:
+        """An attribute of exactly these `(tag, value)` pairs, unchecked."""
         self = cls.__new__(cls)
         self.name = name
         self.tags, self.values = zip(*values)  # noqa: B905 (the keyword doubles the cost)
-        self._encoded, self._is_sound = encoded, None
+        self._encoded = self._is_sound = None
         return self
 
     @property
@@ -138,6 +138,13 @@ class Attribute:
 
     def __repr__(self) -> str:
         return f"<Attribute {self.name} ({Tag.describe(self.tag)}) = {self.value!r}>"
+
+
+def as_it_arrived(name: str, values: Iterable[tuple[int, Any]], octets: bytes | None) -> Attribute:
+    """For the decoder: an attribute that encodes to the octets that it came from, however odd they were."""
+    attribute = Attribute.tagged(name, values)
+    attribute._encoded = octets
+    return attribute
 
 
 def is_plainly_sound(attribute: Attribute) -> bool:

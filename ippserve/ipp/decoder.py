@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from ippserve.ipp.attributes import Attribute, Attributes
+from ippserve.ipp.attributes import Attribute, Attributes, as_it_arrived
 from ippserve.ipp.codes import GroupTag, Tag
 from ippserve.ipp.errors import DecodeError, MessageTooLarge
 from ippserve.ipp.message import HEADER, Group, Message
@@ -34,7 +34,7 @@ class _Level:
         if self.name is not None:
             if not self.values:
                 raise ValueError(f'the member "{self.name}" has no value')
-            self.into.append(Attribute.tagged(self.name, self.values, encoded))
+            self.into.append(as_it_arrived(self.name, self.values, encoded))
         self.name, self.values = None, []
 
 
@@ -182,7 +182,7 @@ class Decoder:
 def _one_string(encoded: bytes) -> Attribute:
     """Clients send much the same in every request, and an attribute never changes, so their jobs can share it."""
     name_end = 3 + encoded[2]
-    return Attribute.tagged(to_text(encoded[3:name_end]), [(encoded[0], to_text(encoded[name_end + 2 :]))], encoded)
+    return as_it_arrived(to_text(encoded[3:name_end]), [(encoded[0], to_text(encoded[name_end + 2 :]))], encoded)
 
 
 def decode(data: bytes, limit: int = MAX_SIZE, *, tolerant: bool = False) -> Message:

@@ -13,9 +13,9 @@ from ippserve.model.document import Document
 from ippserve.model.events import Event
 from ippserve.model.hardware import LEVELS, PAPER, Hardware, stops_printing
 from ippserve.model.job import Job
+from ippserve.model.job_queue import JobQueue
 from ippserve.model.job_states import HELD_ON_CREATE
 from ippserve.model.output_devices import MEASURED, OutputDevice, Proxies, in_common
-from ippserve.model.queue import Queue
 from ippserve.model.resource import Resource
 from ippserve.model.service import Access, Service
 
@@ -94,7 +94,7 @@ class Printer(Service):
         self.operator_spoke_at: float = system.clock.started
         self.reasons: tuple[str, ...] = ("none",)
         self.totals: Counts = Counts()
-        self.jobs: Queue = Queue()
+        self.jobs: JobQueue = JobQueue()
         self._announced: tuple[object, ...] = ()
         self._terms: tuple[object, ...] = ()
         self._has_new_terms = False

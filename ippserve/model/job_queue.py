@@ -12,7 +12,7 @@ _Place = tuple[int, float, int]
 _HIGHEST_PRIORITY = 100
 
 
-class Queue(Mapping[int, Job]):
+class JobQueue(Mapping[int, Job]):
     def __init__(self) -> None:
         self.active: dict[Job, None] = {}
         """The jobs in hand, oldest first: one for each device at most."""
