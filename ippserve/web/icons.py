@@ -23,9 +23,22 @@ _DRAWING = (
 )
 
 
-@lru_cache(maxsize=64)
 def render_icon(source: Path | None, size: int) -> bytes:
     """A square PNG of the queue's own icon, or of ours. Blocks."""
+    return _render(source, _edition_of(source) if source else None, size)
+
+
+def _edition_of(file: Path) -> tuple[int, ...] | None:
+    """It differs once the file has been replaced or changed."""
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_ctime_ns
+
+
+@lru_cache(maxsize=64)
+def _render(source: Path | None, edition: object, size: int) -> bytes:
     from PIL import Image, ImageOps
 
     image = _own_icon()

@@ -15,7 +15,7 @@ GROUP = grp.getgrgid(os.getgid()).gr_name
 
 
 def test_every_row_names_a_field():
-    combined = ("system-", "owner_", "ldap_", "auth_type", "data_directory")
+    combined = ("system-", "owner_", "ldap_", "auth_type", "bin_directory", "data_directory")
     for row in [*DIRECTIVES, *(flag.directive for flag in FLAGS.values())]:
         for scope, owner in (SYSTEM, Settings), (QUEUE, QueueSettings):
             if scope in row.scope and row.field and not row.field.startswith(combined):

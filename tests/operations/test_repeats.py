@@ -1,7 +1,7 @@
 """An answer that is given again has the octets of one that is worked out anew, whatever has happened in between."""
 
 import random
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import pytest
@@ -11,7 +11,7 @@ import trio.testing
 from ippserve import operations
 from ippserve.config import load_directory
 from ippserve.config.settings import Address
-from ippserve.ipp import Attribute, Group, GroupTag, decode, encode
+from ippserve.ipp import Attribute, Attributes, Group, GroupTag, decode, encode
 from ippserve.model.service import Access
 from ippserve.operations.repeats import Repeats
 from ippserve.server import Server
@@ -71,7 +71,7 @@ class World:
         number = self.random.randint(1, 5)
         if self.random.random() < 0.1:
             self.now += choice([0.3, 0.7, 60])
-        match self.random.randrange(16):
+        match self.random.randrange(18):
             case 0 | 1:
                 await self.ask(path, choice(SWITCHES.split()))
             case 2:
@@ -110,6 +110,12 @@ class World:
                 self.server.faults.add(
                     {"fault": "status", "status": "server-error-busy", "operation": "Get-Printer-Attributes"}
                 )
+            case 16:
+                default = Group(GroupTag.PRINTER, {"copies-default": number})
+                await self.ask(path, "Set-Printer-Attributes", default)
+            case 17 if printer := self.server.system.printer_at(path):
+                # As a page of a job does, which changes nothing else.
+                printer.totals.impressions_completed += 1
         await trio.testing.wait_all_tasks_blocked()
 
     async def allocate_strings(self, language, printer_id):
@@ -139,20 +145,29 @@ class World:
         )
         return request, path
 
+    @contextmanager
+    def without_caches(self):
+        kept = {service: service.cache for service in (self.server.system, *self.server.system.printers.values())}
+        for service in kept:
+            service.cache = {}
+        yield
+        for service, cache in kept.items():
+            service.cache = cache
+
+    def what_else_is_cached(self):
+        system = self.server.system
+        actual = {printer: printer.actual_values(Attributes()) for printer in system.printers.values()}
+        return system.default_printer, dict(system.printers_by_id), actual
+
     async def compare(self, request, path):
         """Returns whether the answer was one that had been kept."""
         request.request_id = self.random.choice([0, *range(1, 30)])
         how = encode(request), path, self.random.choice([{}] * 20 + HEADERS)
         circumstances = self.random.choice([{}] * 10 + CIRCUMSTANCES)
         given = await self.post(*how, **circumstances)
-        kept = {printer: printer.cache for printer in self.server.system.printers.values()}
-        for printer in kept:
-            printer.cache = {}
-        assert given == await self.post(
-            *how, **circumstances, services=replace(self.server.services, repeats=Repeats())
-        )
-        for printer, cache in kept.items():
-            printer.cache = cache
+        with self.without_caches():
+            services = replace(self.server.services, repeats=Repeats())
+            assert given == await self.post(*how, **circumstances, services=services)
         first, second = self.exchanges[-2:]
         assert replace(first, http=None).__getstate__() == replace(second, http=None).__getstate__()
         return any(first.request.groups is each.request.groups for each in self.exchanges[-200:-2])
@@ -171,6 +186,9 @@ async def test_a_kept_answer_is_never_stale(tmp_path, seed):
             nursery.start_soon(world.server.run)
             for _ in range(100):
                 await world.change_something()
+                cached = world.what_else_is_cached()
+                with world.without_caches():
+                    assert cached == world.what_else_is_cached()
                 for query in queries:
                     repeated += await world.compare(*query)
             nursery.cancel_scope.cancel()

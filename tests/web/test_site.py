@@ -57,3 +57,14 @@ def test_icons_come_in_three_sizes(serve, server, web, tmp_path, own):
     uris = printer_of(serve("-i", tmp_path / "icon.png").uri if own else server.uri)["printer-icons"]
     assert [Image.open(io.BytesIO(web.get(uri).content)).size for uri in uris] == [(48, 48), (128, 128), (512, 512)]
     assert (web.get(uris[1]).content == samples.png((128, 128))) == own
+
+
+def test_an_icon_that_is_replaced_is_served_anew(serve, web, tmp_path):
+    def served():
+        return Image.open(io.BytesIO(web.get(uri).content)).convert("RGB").getpixel((24, 24))
+
+    Image.new("RGB", (128, 128), "red").save(icon := tmp_path / "icon.png")
+    uri = printer_of(serve("-i", icon).uri)["printer-icons"][0]
+    assert served() == (255, 0, 0)
+    Image.new("RGB", (128, 128), "blue").save(icon)
+    assert served() == (0, 0, 255)
