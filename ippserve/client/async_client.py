@@ -1,6 +1,6 @@
 """The operations of a client. `Client` runs these same methods without an event loop."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import datetime
@@ -230,13 +230,26 @@ class AsyncClient:
         """Make the printer show which one it is: `display`, `flash`, `sound`, `speak`, or else in its own way."""
         await self.request(Op.IDENTIFY_PRINTER, identify_actions=actions or None, message=message)
 
-    async def wait(self, job: Job | int | str, *, timeout: float | None = None) -> Job:
+    async def wait(
+        self, job: Job | int | str, *, timeout: float | None = None, on_change: Callable[[Job], object] | None = None
+    ) -> Job:
         """Wait until a job is completed, canceled or aborted, and return it. Its `state` says which.
 
+        Until then `on_change` is given the job, at the start and whenever the printer reports progress or a new state.
         Raises `TimeoutError` after `timeout` seconds, and leaves the job as it is.
         """
-        async with self.events("job-completed", job=job, timeout=timeout) as events:
-            last = [event.job async for event in events][-1]
+
+        async def look() -> None:
+            """An event says little of its job, and not its message."""
+            if on_change and not events.has_more and (now := await self._if_unfinished(job)):
+                on_change(now)
+
+        names = ("job-state-changed", "job-progress") if on_change else ("job-completed",)
+        async with self.events(*names, job=job, timeout=timeout) as events:
+            await look()
+            async for event in events:
+                last = event.job
+                await look()
         try:
             finished = await self.job(job)
         except IPPError as error:
@@ -253,6 +266,15 @@ class AsyncClient:
         past `timeout` seconds from the start. A printer without subscriptions is polled.
         """
         return AsyncEvents(self._session, names, job, timeout)
+
+    async def _if_unfinished(self, job: Job | int | str) -> Job | None:
+        try:
+            now = await self.job(job)
+        except IPPError as error:
+            if error.status not in GONE:
+                raise
+            return None
+        return None if now.finished else now
 
     async def _open(self, document: Document, files: ExitStack) -> Upload:
         return files.enter_context(closing(await self._runtime.call(partial(Upload, document))))

@@ -3,13 +3,16 @@
 import io
 import socket
 import struct
+import subprocess
+import sys
 
 import pytest
 from pypdf import PdfReader
 
+from ippserve.cli import ctl
 from ippserve.ipp import JobState, Range
 from tests.support import samples
-from tests.support.asking import finished, job_of, ok, printer_of, submit, until
+from tests.support.asking import finished, job_of, jobs_of, ok, printer_of, submit, until
 
 
 @pytest.fixture
@@ -23,6 +26,24 @@ def receive(port, answer=b""):
         data = stream.read()
         connection.sendall(answer)
         return data
+
+
+def test_someone_who_waits_is_told_why(queue, port, capsys):
+    uri = queue()
+    command = [sys.executable, "-c", "from ippserve.cli.ctl import main; exit(main())", "print", uri, "-", "--wait"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as waiting:
+        try:
+            with waiting.stdin:
+                waiting.stdin.write("Hello\n")
+            until(uri, lambda: jobs_of(uri) and "refused" in job_of(uri, 1)["job-state-message"])
+            assert ctl.main(["jobs", uri]) == 0
+            assert capsys.readouterr().out.endswith("Connection refused.\n")
+            assert waiting.stdout.readline().startswith("job 1 ")
+            assert waiting.stdout.readline().endswith("Connection refused.\n")
+            assert receive(port) == b"Hello\n"
+            assert (waiting.stdout.read().split()[:3], waiting.wait()) == (["job", "1", "completed"], 0)
+        finally:
+            waiting.kill()
 
 
 def test_a_refusing_printer_is_tried_again_and_gets_any_document_as_it_is(queue, port):

@@ -63,3 +63,8 @@ def with_reasons(state: object, reasons: Sequence[str]) -> str:
 
 def describe(job: Job) -> str:
     return f"job {job.id} {with_reasons(job.state, job.reasons)}"
+
+
+def remark_on(job: Job) -> str:
+    """Its message, unless that only repeats its state."""
+    return "" if job.message == f"The job is {job.state}." else job.message

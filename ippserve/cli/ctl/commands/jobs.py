@@ -3,11 +3,11 @@
 from argparse import Namespace
 
 from ippserve.cli.ctl.arguments import Commands, positive, printer_command
-from ippserve.cli.ctl.output import say, say_json, say_table
-from ippserve.client import Client
+from ippserve.cli.ctl.output import remark_on, say, say_json, say_table
+from ippserve.client import Client, Job
 from ippserve.ipp import to_json
 
-_COLUMNS = ("job-state", "job-originating-user-name", "job-name", "job-state-reasons")
+_COLUMNS = ("job-state", "job-originating-user-name", "job-name", "job-state-reasons", "job-state-message")
 
 
 def register(commands: Commands) -> None:
@@ -24,7 +24,11 @@ def run(client: Client, arguments: Namespace) -> None:
     if arguments.json:
         say_json([to_json(job.attributes) for job in jobs])
     elif jobs:
-        rows = [(str(job.id), str(job.state or "unknown"), job.user, job.name, ", ".join(job.reasons)) for job in jobs]
-        say_table([("ID", "STATE", "USER", "NAME", "REASONS"), *rows])
+        heading = "ID", "STATE", "USER", "NAME", "REASONS", "MESSAGE" if any(map(remark_on, jobs)) else ""
+        say_table([heading, *map(_row, jobs)])
     else:
         say("no jobs")
+
+
+def _row(job: Job) -> tuple[str, ...]:
+    return str(job.id), str(job.state or "unknown"), job.user, job.name, ", ".join(job.reasons), remark_on(job)

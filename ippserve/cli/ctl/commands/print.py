@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from ippserve.cli.ctl import options
 from ippserve.cli.ctl.arguments import Commands, positive, printer_command
-from ippserve.cli.ctl.output import as_option, complain, describe, say, say_json
+from ippserve.cli.ctl.output import as_option, complain, describe, remark_on, say, say_json
 from ippserve.cli.ctl.progress import progress_bar
 from ippserve.client import Client, Job
 from ippserve.client.upload import Document
@@ -65,9 +65,21 @@ def _batches(client: Client, files: list[str]) -> list[list[Document]]:
 
 
 def _wait(client: Client, job: Job, *, quietly: bool) -> Job:
-    finished = client.wait(job)
+    message = ""
+
+    def show_news(now: Job) -> None:
+        """Such as why the printer cannot reach its device, which is otherwise a wait with no end and no word."""
+        nonlocal message
+        if message != (message := remark_on(now)) and message:
+            say(_with_message(now))
+
+    finished = client.wait(job, on_change=None if quietly else show_news)
     if finished.state != JobState.COMPLETED:
-        complain(describe(finished) + (f": {finished.message}" if finished.message else ""))
+        complain(_with_message(finished))
     elif not (quietly or job.finished):
         say(describe(finished))
     return finished
+
+
+def _with_message(job: Job) -> str:
+    return describe(job) + (f": {job.message}" if job.message else "")
