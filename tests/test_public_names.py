@@ -61,6 +61,8 @@ def test_the_names_are_those_that_were_promised():
 def test_each_is_in_the_docs():
     code = " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", "".join(page.read_text() for page in PAGES)))
     exported = {name for package in PACKAGES for name in importlib.import_module(package).__all__}
+    members = {name.partition("(")[0].rpartition(".")[2] for name in public_names()}
+    exported |= {name for name in members if not name.isupper()}  # Those of the enums are IANA's.
     assert exported - set(re.findall(r"\w+", code)) == set()
 
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self, Unpack
 
 import trio
 
+from ippserve.client.results import Job as ClientsJob
 from ippserve.emulator.faults import RuleError
 from ippserve.ipp import JobState, Op
 from ippserve.model.description import describe_printer
@@ -25,6 +26,7 @@ __tracebackhide__ = True  # In pytest's report, an error belongs to the line of 
 
 _PATIENCE = 10
 """Seconds."""
+_AnyJob = Job | ClientsJob | int | None
 
 
 class VirtualPrinter:
@@ -183,7 +185,7 @@ class VirtualPrinter:
     # Waiting
 
     def wait_for_job(
-        self, job: Job | int | None = None, *, state: str | JobState | None = None, timeout: float = _PATIENCE
+        self, job: _AnyJob = None, *, state: str | JobState | None = None, timeout: float = _PATIENCE
     ) -> Job:
         """Block until a job is whole and has come to rest, or until it is in `state`, and return it.
 
@@ -193,7 +195,7 @@ class VirtualPrinter:
         return result_of(self._job(job, state, timeout))
 
     async def wait_for_job_async(
-        self, job: Job | int | None = None, *, state: str | JobState | None = None, timeout: float = _PATIENCE
+        self, job: _AnyJob = None, *, state: str | JobState | None = None, timeout: float = _PATIENCE
     ) -> Job:
         """As `wait_for_job`, while the test's other tasks go on, under asyncio or trio."""
         return await async_result_of(self._job(job, state, timeout))
@@ -209,7 +211,7 @@ class VirtualPrinter:
         """As `wait_for_request`, while the test's other tasks go on, under asyncio or trio."""
         return await async_result_of(self._request(operation, timeout))
 
-    def _job(self, job: Job | int | None, state: str | JobState | None, timeout: float) -> Future[Job]:
+    def _job(self, job: _AnyJob, state: str | JobState | None, timeout: float) -> Future[Job]:
         background, wanted = self._background, None if state is None else named(JobState, state, "job state")
         job_id = _id_of(job)
 
@@ -374,7 +376,7 @@ class VirtualPrinter:
         self,
         to: str | JobState = "next",
         *,
-        job: Job | int | None = None,
+        job: _AnyJob = None,
         message: str | None = None,
         reason: str | None = None,
     ) -> Job:
@@ -393,7 +395,7 @@ class VirtualPrinter:
         return background.run(move)
 
 
-def _id_of(job: Job | int | None) -> int | None:
-    if not isinstance(job, Job | int | None):
+def _id_of(job: _AnyJob) -> int | None:
+    if not isinstance(job, _AnyJob):
         raise TypeError(f"{job!r} is neither a job nor its id; give the other arguments by name, as in state=...")
-    return job.id if isinstance(job, Job) else job
+    return job.id if isinstance(job, Job | ClientsJob) else job

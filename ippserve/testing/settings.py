@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ippserve.config import ConfigError, load_arguments
-from ippserve.config.problems import misspelt_attribute
+from ippserve.config.problems import Problem, misspelt_attribute
 from ippserve.config.settings import Address, Settings
+from ippserve.config.source import Argument
 from ippserve.ipp import Attributes, Range, Resolution, Tag, registry
 
 HOST = "127.0.0.1"
 _ANY_PORT = Address(HOST, 0)
+_FLAGS = {"config": "-a", "persona": "--persona"}
 _STATE = ("printer-state", "printer-state-reasons", "printer-is-accepting-jobs")
 
 File = str | os.PathLike[str] | None
@@ -33,7 +35,7 @@ def settings_for(
     """Raises `ValueError`."""
     if password == "":
         raise ValueError("the password is empty; give None for a printer that needs none")
-    settings = _load({"-a": config, "--persona": persona})
+    settings = _load(config=config, persona=persona)
     (queue,) = settings.queues
     from_file, overrides = queue.attributes, Attributes({name: _checked(name, it) for name, it in attributes.items()})
 
@@ -77,12 +79,20 @@ def _checked(name: str, value: Any) -> Any:
     return value
 
 
-def _load(flags: Mapping[str, File]) -> Settings:
-    arguments = [word for flag, value in flags.items() if value is not None for word in (flag, os.fspath(value))]
+def _load(**files: File) -> Settings:
+    arguments = [word for name, file in files.items() if file is not None for word in (_FLAGS[name], os.fspath(file))]
     try:
         settings, problems = load_arguments(arguments)
     except ConfigError as error:
-        raise ValueError(str(error)) from None
+        raise ValueError("\n".join(map(_in_callers_words, error.problems))) from None
     for problem in problems:
-        warnings.warn(str(problem), stacklevel=4)
+        warnings.warn(_in_callers_words(problem), stacklevel=4)
     return settings
+
+
+def _in_callers_words(problem: Problem) -> str:
+    """The caller gave an argument, and knows of no flag."""
+    for name, flag in _FLAGS.items():
+        if problem.where == Argument.PLACE and problem.message.startswith(f"{flag}: "):
+            return str(problem._replace(where=name, message=problem.message.removeprefix(f"{flag}: ")))
+    return str(problem)

@@ -168,9 +168,9 @@ def test_port_9100_is_closed_unless_asked_for(ipp_printer):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"persona": "ofice"}, 'did you mean "office"'),
+        ({"persona": "ofice"}, '^persona: .*did you mean "office"'),
         ({"attributes": {"copies-default": "two"}}, "copies-default takes integer"),
-        ({"config": "missing.conf"}, "missing.conf"),
+        ({"config": "missing.conf"}, "^config: .*missing.conf"),
         ({"password": ""}, "the password is empty"),
     ],
 )
@@ -217,6 +217,12 @@ def test_a_wait_that_times_out_says_what_did_arrive(ipp_printer, note):
     ]
     with pytest.raises(TimeoutError, match="No new Cancel-Job request came"):
         ipp_printer.wait_for_request("Cancel-Job", timeout=0)
+
+
+def test_a_wait_takes_a_job_of_our_client(ipp_printer):
+    with Client(ipp_printer.uri) as client:
+        _, second = (client.print(b"Hello\n") for _ in range(2))
+    assert ipp_printer.wait_for_job(second).id == 2
 
 
 def test_a_wait_for_what_cannot_come_is_refused(ipp_printer):
