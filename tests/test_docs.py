@@ -1,6 +1,7 @@
 """What holds for every page, and the examples of docs/architecture.md."""
 
 import re
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -40,8 +41,9 @@ def test_the_example_operation_is_the_real_one():
 
 def test_the_example_device_prints(tmp_path, monkeypatch):
     exec(examples(ARCHITECTURE, "python")[1], names := {})
-    monkeypatch.setattr(queues, "device_at", lambda uri, **options: names["PortDevice"](tmp_path / "lp0"))
-    (tmp_path / "port.conf").write_text("DeviceURI file:///unused")
+    monkeypatch.setattr(queues, "device_at", lambda uri, **options: names["PortDevice"](urlsplit(uri).path))
+    monkeypatch.setattr("ippserve.config.queues._SCHEMES", ("port",))
+    (tmp_path / "port.conf").write_text(f"DeviceURI port://{tmp_path}/lp0")
     with VirtualPrinter(config=tmp_path / "port.conf") as printer, Client(printer.uri) as client:
         client.print(b"Hello\n", document_format="text/plain", copies=2)
         assert printer.wait_for_job().state == "completed"

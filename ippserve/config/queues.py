@@ -15,6 +15,8 @@ from ippserve.config.special_names import ALWAYS_LIVE, FROM_DIRECTIVES
 from ippserve.ipp import Attribute, Attributes
 
 _SCHEMES = (*DEVICE_SCHEMES, "ippfax")
+_ON_PORT_9100 = frozenset({"socket", "appsocket"})
+_ON_A_HOST = frozenset({*_ON_PORT_9100, "ipp", "ipps", "ippfax"})
 _DEFAULT_PERSONAS = {"print": DEFAULT_PERSONA, "print3d": "3d"}
 _MAX_NAME = 255
 _PNG = b"\x89PNG\r\n\x1a\n"
@@ -64,13 +66,16 @@ def build_queue(
 
 def reports_itself(queue: QueueSettings) -> bool:
     """Whether what is behind a queue will say what it can do, so that it needs no persona."""
-    over_ipp = [uri.lower().startswith(("ipp:", "ipps:", "ippfax:")) for uri in queue.device_uris]
-    return queue.has_proxies or (not queue.command and bool(over_ipp) and all(over_ipp))
+    schemes = _schemes_of(queue)
+    return queue.has_proxies or (not queue.command and bool(schemes) and schemes <= {"ipp", "ipps", "ippfax"})
 
 
 def _writes_to_folders(queue: QueueSettings) -> bool:
-    are_folders = [uri.lower().startswith("file:") for uri in queue.device_uris]
-    return not queue.command and bool(are_folders) and all(are_folders)
+    return not queue.command and _schemes_of(queue) == {"file"}
+
+
+def _schemes_of(queue: QueueSettings) -> set[str]:
+    return {uri.partition(":")[0].lower() for uri in queue.device_uris}
 
 
 def _check_attributes(entries: list[Entry], report: Report, *, verbatim: bool) -> None:
@@ -97,6 +102,7 @@ def _warn_of_ignored_attributes(entries: list[Entry], report: Report) -> None:
 
 
 def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
+    simulates = not (queue.command or queue.has_proxies or queue.device_uris)
     if queue.has_proxies and (entry := last(entries, "Command", "-c", "DeviceURI", "-D")):
         report.warn(entry.where, f"{entry.directive.name} is ignored, since this queue's jobs go to proxies")
     elif queue.command and len(queue.device_uris) > 1 and (entry := last(entries, "DeviceURI", "-D")):
@@ -107,6 +113,10 @@ def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) ->
         for entry in filter(None, (last(entries, "Transform"), last(entries, "JobControl"))):
             if entry.value != "none":
                 report.warn(entry.where, f"{entry.directive.name} is ignored; it needs a DeviceURI and no Command")
+    elif (entry := last(entries, "JobControl")) and entry.value != "none" and not _schemes_of(queue) & _ON_PORT_9100:
+        report.warn(entry.where, "JobControl is ignored; it needs a socket or appsocket device")
+    if not simulates and queue.pace == "real" and (entry := last(entries, "Pace")):
+        report.warn(entry.where, "Pace is ignored; only a queue that simulates has one")
 
 
 def _check_socket(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
@@ -116,8 +126,8 @@ def _check_socket(queue: QueueSettings, entries: list[Entry], report: Report) ->
 
 
 def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
-    schemes = {uri.partition(":")[0].lower() for uri in queue.device_uris}
-    is_raw = bool(schemes & {"socket", "appsocket"}) and not (queue.command or queue.output_format or queue.has_proxies)
+    schemes = _schemes_of(queue)
+    is_raw = bool(schemes & _ON_PORT_9100) and not (queue.command or queue.output_format or queue.has_proxies)
     for directive, value, where in entries:
         name = directive.name
         if name == "FaxReceiver":
@@ -169,7 +179,7 @@ def _check_device(entry: Entry, report: Report, *, owned: bool) -> None:
     elif scheme not in _SCHEMES:
         advice = suggest(scheme, _SCHEMES, "use socket://HOST, or add a command that handles it")
         report.error(entry.where, f"{name}: unknown scheme {quoted(scheme)}; {advice}")
-    elif scheme != "file" and not _has_address(uri):
+    elif scheme in _ON_A_HOST and not _has_address(uri):
         report.error(entry.where, f"{name}: the host or the port is not valid; write {scheme}://HOST[:PORT]")
     elif report.check_device:
         try:

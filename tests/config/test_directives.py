@@ -304,8 +304,31 @@ def test_a_queue_that_learns_what_it_can_do_starts_from_no_persona(conf, text, p
     assert (queue.persona.name, queue.has_proxies) == (persona, has_proxies)
 
 
-@pytest.mark.parametrize("text", ["Transform a/b c/d sh", "JobControl pjl", "ProxyUser bar\nCommand sh"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Transform a/b c/d sh",
+        "JobControl pjl",
+        "JobControl pjl\nDeviceURI ipp://192.0.2.1",
+        "Pace real\nDeviceURI file:///out",
+        "Pace real\nCommand sh",
+        "ProxyUser bar\nCommand sh",
+    ],
+)
 def test_a_directive_that_would_do_nothing_gives_a_warning(conf, text):
     _, (warning,) = conf.load(text)
 
     assert "is ignored" in warning
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "JobControl none\nDeviceURI ipp://192.0.2.1",
+        "JobControl pjl\nDeviceURI ipp://192.0.2.1\nDeviceURI socket://192.0.2.2",
+        "Pace instant\nCommand sh",
+        "Pace real",
+    ],
+)
+def test_one_that_is_in_effect_gives_none(conf, text):
+    assert conf.load(text)[1] == []
