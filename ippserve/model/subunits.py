@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 from ippserve.ipp import Attribute, Attributes, Tag
 from ippserve.ipp.media import name_of, size_of
+from ippserve.ipp.values import to_octets
 from ippserve.model import media
 
-_COLORANTS = {"#000000": "black", "#00FFFF": "cyan", "#FF00FF": "magenta", "#FFFF00": "yellow"}
-_TRAY_CAPACITY = 250
-_UNKNOWN, _SOME = -2, -3
+COLORANTS = {"#000000": "black", "#00FFFF": "cyan", "#FF00FF": "magenta", "#FFFF00": "yellow"}
+TRAY_CAPACITY = 250
+_UNKNOWN = -2
+SOME = -3
+"""The level of a tray that has paper, and cannot say how much (RFC 3805)."""
 _LOW_LEVEL = 10
 
 
@@ -41,7 +44,7 @@ def supplies(attributes: Attributes) -> list[str]:
         result.append(
             f"index={index};class={role};type={first}{''.join(map(str.title, rest))};unit=percent;maxcapacity=100;"
             f"level={_UNKNOWN if level is None else level};"
-            f"colorantname={_COLORANTS.get(str(color).upper(), 'unknown')};"
+            f"colorantname={COLORANTS.get(str(color).upper(), 'unknown')};"
         )
     return result[: len(attributes.all("marker-names"))]
 
@@ -53,8 +56,8 @@ def input_trays(attributes: Attributes) -> list[str]:
     for source in attributes.all("media-source-supported"):
         size = media.size_in(loaded.get(source, {}))
         kind = {"auto": "other", "manual": "sheetFeedManual"}.get(source, "sheetFeedAutoRemovableTray")
-        capacity = {"auto": _UNKNOWN, "manual": 1}.get(source, _TRAY_CAPACITY)
-        level = _SOME if size else _UNKNOWN if source == "auto" else 0
+        capacity = {"auto": _UNKNOWN, "manual": 1}.get(source, TRAY_CAPACITY)
+        level = SOME if size else _UNKNOWN if source == "auto" else 0
         feed, cross_feed = (size.height * 10, size.width * 10) if size else (_UNKNOWN, _UNKNOWN)
         result.append(
             f"type={kind};dimunit=micrometers;mediafeed={feed};mediaxfeed={cross_feed};"
@@ -65,7 +68,7 @@ def input_trays(attributes: Attributes) -> list[str]:
 
 def output_trays(attributes: Attributes) -> list[str]:
     return [
-        f"type=unRemovableBin;maxcapacity={_TRAY_CAPACITY};remaining={_SOME};status=0;name={name};"
+        f"type=unRemovableBin;maxcapacity={TRAY_CAPACITY};remaining={SOME};status=0;name={name};"
         + (
             "stackingorder=lastToFirst;pagedelivery=faceUp;"
             if name == "face-up"
@@ -81,10 +84,10 @@ def supplies_of(attributes: Attributes) -> list[Supply]:
     columns = ("printer-supply", "printer-supply-description", "marker-names", "marker-types", "marker-levels")
     rows = zip_longest(*map(attributes.all, (*columns, "marker-low-levels")))
     for number, (entry, description, name, kind, level, low_level) in enumerate(rows, 1):
-        fields = _fields(entry)
-        if level is None and (capacity := _number(fields, "maxcapacity")) > 0:
-            level = -(-100 * _number(fields, "level") // capacity) if _number(fields, "level") >= 0 else None
-        name, kind = name or description or f"Supply {number}", kind or fields.get("type", "")
+        keys = keys_of(entry)
+        if level is None and (capacity := number_of(keys, "maxcapacity")) > 0:
+            level = -(-100 * number_of(keys, "level") // capacity) if number_of(keys, "level") >= 0 else None
+        name, kind = name or description or f"Supply {number}", kind or keys.get("type", "")
         level = level if isinstance(level, int) and level >= 0 else None
         low_level = low_level if isinstance(low_level, int) and 0 < low_level < 100 else _LOW_LEVEL
         result.append(Supply(str(name), str(kind).lower(), level, low_level))
@@ -97,27 +100,27 @@ def set_level(attributes: Attributes, index: int, percent: int) -> None:
         levels[index] = percent
         attributes.put(Attribute("marker-levels", levels, Tag.INTEGER))
     if index < len(entries := list(attributes.all("printer-supply"))):
-        capacity = _number(_fields(entries[index]), "maxcapacity")
-        entries[index] = _with_level(entries[index], -(-percent * capacity // 100) if capacity > 0 else percent)
+        capacity = number_of(keys_of(entries[index]), "maxcapacity")
+        entries[index] = with_level(entries[index], -(-percent * capacity // 100) if capacity > 0 else percent)
         attributes["printer-supply"] = entries
 
 
 def tray_levels(attributes: Attributes) -> dict[str, int]:
-    trays = map(_fields, attributes.all("printer-input-tray"))
-    return {tray.get("name", ""): _number(tray, "level") for tray in trays}
+    trays = map(keys_of, attributes.all("printer-input-tray"))
+    return {tray.get("name", ""): number_of(tray, "level") for tray in trays}
 
 
 def loaded_trays(attributes: Attributes) -> set[str]:
     """The names of those that have paper."""
     sources = {str(each["media-source"]) for each in attributes.all("media-col-ready") if "media-source" in each}
-    return sources or {name for name, level in tray_levels(attributes).items() if level > 0 or level == _SOME}
+    return sources or {name for name, level in tray_levels(attributes).items() if level > 0 or level == SOME}
 
 
 def empty(attributes: Attributes, trays: Set[str] | None) -> None:
     """Take the paper out of these trays, or with None out of all."""
     if entries := attributes.all("printer-input-tray"):
         attributes["printer-input-tray"] = [
-            _with_level(each, 0) if trays is None or _fields(each).get("name") in trays else each for each in entries
+            with_level(each, 0) if trays is None or keys_of(each).get("name") in trays else each for each in entries
         ]
     ready = attributes.all("media-col-ready")
     left = [] if trays is None else [each for each in ready if each.get("media-source") not in trays]
@@ -131,14 +134,16 @@ def empty(attributes: Attributes, trays: Set[str] | None) -> None:
                 attributes[name] = values or None
 
 
-def _fields(entry: object) -> dict[str, str]:
-    text = entry.decode(errors="replace") if isinstance(entry, bytes) else ""
+def keys_of(entry: object) -> dict[str, str]:
+    """Those of one supply or tray, by their names in lower case."""
+    text = entry.decode(errors="replace") if isinstance(entry, bytes) else str(entry)
     return {name.lower(): value for name, value in re.findall(r"(\w+)=([^;]*)", text)}
 
 
-def _number(fields: dict[str, str], name: str) -> int:
-    return int(fields[name]) if re.fullmatch(r"-?[0-9]{1,10}", fields.get(name, "")) else _UNKNOWN
+def number_of(keys: dict[str, str], name: str, default: int = _UNKNOWN) -> int:
+    return int(keys[name]) if re.fullmatch(r"-?[0-9]{1,10}", keys.get(name, "")) else default
 
 
-def _with_level(entry: bytes, level: int) -> bytes:
-    return re.sub(rb"(?i)\b(level=)[^;]*", rb"\g<1>%d" % level, entry)
+def with_level(entry: bytes | str, level: int) -> bytes:
+    octets = entry if isinstance(entry, bytes) else to_octets(entry)
+    return re.sub(rb"(?i)\b(level=)[^;]*", rb"\g<1>%d" % level, octets)

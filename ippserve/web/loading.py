@@ -1,20 +1,18 @@
 """The forms that load paper and set supplies, with the paths and the field names of `ippserver`'s."""
 
-import re
 from http import HTTPStatus
 
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.ipp.media import size_of
-from ippserve.ipp.values import to_text
 from ippserve.model import Printer
 from ippserve.model.media import MARGINS
-from ippserve.model.subunits import input_trays, set_level
+from ippserve.model.subunits import SOME, input_trays, keys_of, set_level, with_level
 from ippserve.operations.access import Role
 from ippserve.operations.printers import checked_for
 from ippserve.transport import Request, Response
 from ippserve.web.forms import bad_form, number_in, read_fields
 from ippserve.web.jobs import choices_of
-from ippserve.web.subunits import SOME, Tray, keys_of, supplies_of, trays_of
+from ippserve.web.subunits import Tray, supplies_of, trays_of
 from ippserve.web.visit import Visit, see_other
 
 _OF_SUPPLIES = ("marker-", "printer-supply")
@@ -111,19 +109,19 @@ def _load(printer: Printer, trays: list[Tray]) -> None:
     printer.change(changes)
 
 
-def _input_trays(printer: Printer, changes: Attributes, trays: list[Tray]) -> list[str]:
+def _input_trays(printer: Printer, changes: Attributes, trays: list[Tray]) -> list[bytes | str]:
     """Trays that the queue describes itself keep their descriptions, and take only new levels."""
     derived = input_trays(Attributes([*changes.attributes(), *printer.attributes.attributes()]))
-    own = [to_text(each) for each in printer.attributes.all("printer-input-tray")]
+    own = printer.attributes.all("printer-input-tray")
     entries = own if "printer-input-tray" in printer.layers.stated or not derived else derived
     by_name = {tray.source: tray for tray in trays}
     sources = printer.attributes.all("media-source-supported")
     by_place = dict(enumerate(trays)) if len(entries) == max(len(sources), 1) else {}
-    result = []
+    result: list[bytes | str] = []
     for index, entry in enumerate(entries):
         tray = by_name.get(keys_of(entry).get("name")) or by_place.get(index)
         is_real = tray and (tray.size or tray.source != "auto")
-        result.append(re.sub(r"\blevel=[^;]*", f"level={tray.level}", entry) if tray and is_real else entry)
+        result.append(with_level(entry, tray.level) if tray and is_real else entry)
     return result
 
 

@@ -7,13 +7,11 @@ from ippserve.ipp import Attributes
 from ippserve.ipp.media import name_of
 from ippserve.model import Event, subunits
 from ippserve.model.media import size_in
+from ippserve.model.subunits import COLORANTS, SOME, TRAY_CAPACITY, keys_of, number_of
 
-SOME = -3
-"""The level of a tray that has paper, and cannot say how much (RFC 3805)."""
-_USUAL_CAPACITY = 250
 _LOW = "media-low-warning"
 _FEW_SHEETS = 25
-_COLORS = {"black": "#000000", "cyan": "#00FFFF", "magenta": "#FF00FF", "yellow": "#FFFF00"}
+_COLORS = {name: color for color, name in COLORANTS.items()}
 
 
 class Tray(NamedTuple):
@@ -56,8 +54,8 @@ def trays_of(printer: Attributes) -> list[Tray]:
     for number, (source, medium) in enumerate(places):
         keys = by_name.get(source) or by_place.get(number, {})
         size = medium.first("media-size-name") or ((dimensions := size_in(medium)) and name_of(dimensions))
-        level, capacity = _number(keys.get("level"), SOME if size else 0), _number(keys.get("maxcapacity"), 0)
-        capacity = capacity if capacity > 0 else _USUAL_CAPACITY
+        level, capacity = number_of(keys, "level", SOME if size else 0), number_of(keys, "maxcapacity")
+        capacity = capacity if capacity > 0 else TRAY_CAPACITY
         trays.append(Tray(number, source, size, medium.first("media-type"), level, capacity))
     return trays
 
@@ -77,16 +75,6 @@ def supplies_of(printer: Attributes) -> list[Supply]:
         Supply(number, each.name, each.level, _first_color(colors.get(number)))
         for number, each in enumerate(subunits.supplies_of(printer))
     ]
-
-
-def keys_of(entry: object) -> dict[str, str]:
-    """PWG 5100.13 section 6.6."""
-    text = entry.decode(errors="replace") if isinstance(entry, bytes) else str(entry)
-    return dict(re.findall(r"(\w+)=([^;]*)", text))
-
-
-def _number(text: str | None, default: int) -> int:
-    return int(text) if text and re.fullmatch(r"-?[0-9]{1,10}", text) else default
 
 
 def _first_color(colors: object) -> str | None:

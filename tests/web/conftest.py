@@ -17,6 +17,9 @@ QUEUES = {
     "drawer": """Attr keyword media-source-supported main
         Attr octetString printer-input-tray "maxcapacity=500;level=40;name=Drawer1;"
     """,
+    "capitals": """Attr keyword media-source-supported main
+        Attr octetString printer-input-tray "maxCapacity=500;Level=40;name=Drawer1;"
+    """,
     "bare": "Persona none",
 }
 

@@ -50,6 +50,12 @@ def test_a_queue_with_only_the_notation_of_the_mib(server, web):
     assert printer_of(server.uri_of("mib"))["printer-supply"][0].endswith(b"maxcapacity=2000;level=1000;")
 
 
+def test_the_keys_of_a_tray_may_have_capitals(server, web):
+    assert "40 sheets" in web.get(url(server, "capitals")).text
+    web.get(url(server, "capitals", f"/media?size0={A5}&level0=400"))
+    assert printer_of(server.uri_of("capitals"))["printer-input-tray"] == [b"maxCapacity=500;Level=400;name=Drawer1;"]
+
+
 def test_a_queue_that_describes_its_own_trays(server, web):
     assert "40 sheets" in web.get(url(server, "drawer")).text
     web.get(url(server, "drawer", f"/media?size0={A5}&level0=400"))
