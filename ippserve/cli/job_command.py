@@ -2,15 +2,23 @@
 
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from ippserve.config.settings import Settings
 from ippserve.lines import one_line
 from ippserve.transform import DocumentError
+from ippserve.transform.worker import Workers
 
 
 def say(kind: str, text: str) -> None:
     """A line break in a client's text must not start a message of its own."""
     print(f"{kind}: {one_line(text)}", file=sys.stderr, flush=True)
+
+
+def workers_for(environment: Mapping[str, str]) -> Workers:
+    """Under the limits of the server that runs the command. Raises `ValueError`."""
+    timeout = float(environment.get("TRANSFORM_TIMEOUT") or Settings.transform_timeout)
+    return Workers(timeout, int(environment.get("TRANSFORM_MEMORY") or Settings.transform_memory))
 
 
 def exit_status_of(work: Callable[[], None], *failures: type[Exception], stopped: str, file: str) -> int:

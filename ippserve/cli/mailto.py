@@ -9,13 +9,11 @@ from tempfile import TemporaryDirectory
 
 import trio
 
-from ippserve.cli.job_command import exit_status_of, say
-from ippserve.config.settings import Settings
+from ippserve.cli.job_command import exit_status_of, say, workers_for
 from ippserve.fax import mail, mailto, mailto_flags
 from ippserve.ipp import Attributes, parse_attribute
 from ippserve.transform import Conversion, DocumentError, formats
 from ippserve.transform.stopping import unless_stopped
-from ippserve.transform.worker import Workers
 
 _DESTINATION = "IPP_IPPFAX_DESTINATION_URI"
 
@@ -58,8 +56,7 @@ async def _convert(source: Path, result: Path, environment: Mapping[str, str]) -
         raise DocumentError("The fax is in no format that can be made a PDF.", "unsupported-document-format")
     ranges = environment.get("IPP_PAGE_RANGES")
     options = Attributes([parse_attribute("page-ranges", ranges)] if ranges else [])
-    timeout = float(environment.get("TRANSFORM_TIMEOUT") or Settings.transform_timeout)
-    async with Workers(timeout, int(environment.get("TRANSFORM_MEMORY") or Settings.transform_memory)) as workers:
+    async with workers_for(environment) as workers:
         return await workers.convert(
             source,
             format,

@@ -47,7 +47,7 @@ def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:
         with _loading_for_good():
             from ippserve.store.opening import opening_ahead
 
-            opening = resources.enter_context(opening_ahead(settings.state_directory or settings.spool_directory))
+            opening = resources.enter_context(opening_ahead(settings.database_directory))
             from ippserve.cli.running import StartupError, run
 
         try:

@@ -14,8 +14,7 @@ from typing import NoReturn
 import trio
 
 from ippserve import __version__
-from ippserve.cli.job_command import exit_status_of, say
-from ippserve.config.settings import Settings
+from ippserve.cli.job_command import exit_status_of, say, workers_for
 from ippserve.ipp import Attributes, format_attribute, media, parse_attribute, parse_options, registry
 from ippserve.transform import OPTIONS, Conversion, DocumentError, formats
 from ippserve.transform.stopping import unless_stopped
@@ -87,8 +86,7 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
     uri = flags.d or (None if flags.f else environment.get("DEVICE_URI"))
     try:
         request = _request(flags, environment, _capabilities(uri) if uri else Attributes())
-        timeout = float(environment.get("TRANSFORM_TIMEOUT") or Settings.transform_timeout)
-        memory = int(environment.get("TRANSFORM_MEMORY") or Settings.transform_memory)
+        workers = workers_for(environment)
     except ValueError as error:
         raise _Failure(f"{error}.") from None
     level = environment.get("SERVER_LOGLEVEL")
@@ -99,7 +97,7 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
         say("DEBUG", f"Converting {request.format} to {request.output_format} with {applied}.")
     with TemporaryDirectory(prefix="ippserve-transform-") as folder:
         result = Path(folder, f"document.{formats.extension(request.output_format)}")
-        convert = partial(_convert, request, result, Workers(timeout, memory), environment)
+        convert = partial(_convert, request, result, workers, environment)
         conversion = trio.run(unless_stopped, convert, KeyboardInterrupt())
         result = request.source if conversion.unchanged else result
         counts = f"job-pages={conversion.pages} job-impressions={conversion.impressions}"

@@ -210,3 +210,8 @@ class Settings:
     timeout: float = 60
     transform_timeout: float = 120
     transform_memory: int = 2 << 30
+
+    @property
+    def database_directory(self) -> Path | None:
+        """None if nothing is to outlast the server."""
+        return self.state_directory or self.spool_directory

@@ -42,7 +42,7 @@ class Engine:
         """
         self._system = system
         spool = resources.enter_context(_spool(settings))
-        directory = settings.state_directory or spool.directory
+        directory = settings.database_directory or spool.directory
         self.private_directory = directory / ".tls" if spool.durable or not home else home
         database = opening.take() if opening else Database(directory / DATABASE_NAME, durable=spool.durable)
         self.store = Store(
