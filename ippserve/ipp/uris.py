@@ -19,8 +19,11 @@ def host_and_port(uri: SplitResult) -> tuple[str, int | None]:
 
 
 def names_loopback(host: str) -> bool:
-    """By its text alone: what a name resolves to now says nothing of the next connection."""
+    """By its text alone: what a name resolves to now says nothing of the next connection.
+
+    `localhost.` does not count, since a hosts file seldom has it and the name then goes to DNS.
+    """
     try:
         return ip_address(host).is_loopback
     except ValueError:
-        return host.removesuffix(".") == "localhost"
+        return host == "localhost"

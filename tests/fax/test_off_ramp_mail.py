@@ -148,5 +148,6 @@ def test_the_flags_reach_the_relay(monkeypatch, capsys, tmp_path):
 def test_it_never_falls_back_to_clear_text(tmp_path):
     with MailServer() as smtp, pytest.raises(Undelivered, match="STARTTLS"):
         deliver(Relay("127.0.0.1", smtp.port, "starttls"))
-    with pytest.raises(Undelivered, match="only to loopback"):
-        Relay("mail.example.com", None, "none", None, "fax", tmp_path / "password")
+    for host in "mail.example.com", "localhost.":
+        with pytest.raises(Undelivered, match="only to loopback"):
+            Relay(host, None, "none", None, "fax", tmp_path / "password")

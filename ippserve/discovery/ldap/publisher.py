@@ -21,6 +21,7 @@ from ippserve.discovery.ldap.directory import (
 from ippserve.discovery.ldap.entries import Entry, entry_for
 from ippserve.discovery.ldap.holdings import Holdings, queue_of
 from ippserve.ipp import Attributes
+from ippserve.ipp.uris import names_loopback
 from ippserve.model import Event, Printer, System
 from ippserve.model.description import describe_printer
 from ippserve.model.description.printers import STATUS
@@ -44,7 +45,8 @@ class Publisher:
     def __init__(self, system: System, settings: Ldap, hosts: Iterable[str], *, keeps_uuid: bool) -> None:
         require_library()
         self._system, self._settings = system, settings
-        self._is_local = all(map(is_loopback, hosts)) or Endpoint.parse(system.origin.ipp("/")).is_loopback
+        name = Endpoint.parse(system.origin.ipp("/")).host.removesuffix(".")
+        self._is_local = all(map(is_loopback, hosts)) or names_loopback(name)
         # A UUID that is new at each start would disown every entry. The machine and the address are the next best.
         place = f"{system.origin.authority}#{socket.gethostname()}"
         self._owners = [system.uuid] * keeps_uuid + [uuid5(NAMESPACE_URL, place).urn]
