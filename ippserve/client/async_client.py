@@ -1,5 +1,6 @@
 """The operations of a client. `Client` runs these same methods without an event loop."""
 
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -243,7 +244,11 @@ class AsyncClient:
             """An event says little of its job, and not its message."""
             if on_change and not events.has_more and (now := await self._if_unfinished(job)):
                 on_change(now)
+                # Reading the events times out only if there are none, and a job that prints may always have one.
+                if timeout is not None and time.monotonic() - began > timeout:
+                    raise TimeoutError(f"job {now.id} has not finished within {timeout:g} seconds")
 
+        began = time.monotonic()
         names = ("job-state-changed", "job-progress") if on_change else ("job-completed",)
         async with self.events(*names, job=job, timeout=timeout) as events:
             await look()

@@ -7,8 +7,8 @@ from ippserve.client.results import Event, Job
 from ippserve.client.session import GONE, Session, jobs_in
 from ippserve.ipp import Attributes, GroupTag, IPPError, JobState, Op, PrinterState
 
-_PROGRESS = "job-impressions-completed"
-JOB_STATUS = ["job-id", "job-name", "job-state", "job-state-reasons", _PROGRESS]
+_PROGRESS = "job-impressions-completed", "job-state-message"
+JOB_STATUS = ["job-id", "job-name", "job-state", "job-state-reasons", *_PROGRESS]
 _PRINTER_STATUS = ["printer-state", "printer-state-reasons", "printer-is-accepting-jobs"]
 
 # RFC 3995 section 5.3.3.4: a subscription to the wider event also gets the narrower one.
@@ -78,7 +78,7 @@ class Poller:
             elif before and (now.state, now.reasons) != (before.state, before.reasons):
                 stopped = now.state == JobState.PROCESSING_STOPPED != before.state
                 yield "job-stopped" if stopped else "job-state-changed", now.attributes
-            elif before and now.attributes.get(_PROGRESS) != before.attributes.get(_PROGRESS):
+            elif before and now.attributes.named(_PROGRESS) != before.attributes.named(_PROGRESS):
                 yield "job-progress", now.attributes
 
     def _printer_changes(self, now: Attributes) -> Iterator[tuple[str, Attributes]]:

@@ -76,6 +76,40 @@ def test_a_job_that_vanishes_ends_the_wait_with_no_state(client, scripted):
     assert client.wait(7).state is None
 
 
+def saying(message):
+    return reply(job={"job-id": 7, "job-state": "processing", "job-state-message": message})
+
+
+@pytest.mark.parametrize("end", [job("completed"), NOT_FOUND])
+def test_on_change_hears_of_a_polled_message_and_not_of_the_end(client, scripted, end):
+    heard, first, second = [], saying("Connecting"), saying("No answer")
+    scripted.script(first, UNSUPPORTED, first, second, second, job("completed"), end)
+    assert client.wait(7, on_change=lambda now: heard.append(now.message)).state == JobState.COMPLETED
+    assert heard == ["Connecting", "No answer"]
+    assert "job-state-message" in scripted.requests[3].operation["requested-attributes"]
+
+
+def test_on_change_is_called_once_for_events_that_come_together(client, scripted):
+    heard, first = [], saying("Page 1")
+    scripted.script(first, subscribed(4), first, notified(1, 2, 3), saying("Page 4"), notified(), job("completed"))
+    assert client.wait(7, on_change=lambda now: heard.append(now.message)).state == JobState.COMPLETED
+    assert heard == ["Page 1", "Page 4"]
+
+
+def test_a_wait_times_out_although_there_is_always_news(client, scripted):
+    def answer(request):
+        if request.code == Op.GET_NOTIFICATIONS:
+            return notified(len(scripted.requests))
+        return subscribed(4) if request.code == Op.CREATE_JOB_SUBSCRIPTIONS else saying("Printing")
+
+    def note(now):
+        assert len(scripted.requests) < 2000, "the wait goes on"
+
+    scripted.answer = answer
+    with pytest.raises(TimeoutError, match=r"job 7 has not finished within 0\.05 seconds"):
+        client.wait(7, timeout=0.05, on_change=note)
+
+
 def test_polling_finds_each_change(client, scripted):
     jobs, printer = {1: "completed", 2: "pending", 3: "processing"}, {"printer-state": "idle"}
 

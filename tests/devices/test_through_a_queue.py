@@ -3,8 +3,6 @@
 import io
 import socket
 import struct
-import subprocess
-import sys
 
 import pytest
 from pypdf import PdfReader
@@ -12,7 +10,8 @@ from pypdf import PdfReader
 from ippserve.cli import ctl
 from ippserve.ipp import JobState, Range
 from tests.support import samples
-from tests.support.asking import finished, job_of, jobs_of, ok, printer_of, submit, until
+from tests.support.asking import finished, job_of, ok, printer_of, submit, until
+from tests.support.waiting import printing_and_waiting
 
 
 @pytest.fixture
@@ -28,22 +27,20 @@ def receive(port, answer=b""):
         return data
 
 
-def test_someone_who_waits_is_told_why(queue, port, capsys):
+@pytest.mark.parametrize("ahead", [0, 1])
+def test_someone_who_waits_is_told_why(queue, port, capsys, ahead):
     uri = queue()
-    command = [sys.executable, "-c", "from ippserve.cli.ctl import main; exit(main())", "print", uri, "-", "--wait"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as waiting:
-        try:
-            with waiting.stdin:
-                waiting.stdin.write("Hello\n")
-            until(uri, lambda: jobs_of(uri) and "refused" in job_of(uri, 1)["job-state-message"])
-            assert ctl.main(["jobs", uri]) == 0
-            assert capsys.readouterr().out.endswith("Connection refused.\n")
-            assert waiting.stdout.readline().startswith("job 1 ")
-            assert waiting.stdout.readline().endswith("Connection refused.\n")
-            assert receive(port) == b"Hello\n"
-            assert (waiting.stdout.read().split()[:3], waiting.wait()) == (["job", "1", "completed"], 0)
-        finally:
-            waiting.kill()
+    if ahead:
+        submit(uri, b"Hello\n")
+        until(uri, lambda: "refused" in job_of(uri, 1)["job-state-message"])
+    with printing_and_waiting(uri) as waiting:
+        assert any("Connection refused" in line for line in waiting.stdout)
+        assert ctl.main(["jobs", uri]) == 0
+        assert capsys.readouterr().out.splitlines()[1].endswith("Connection refused.")
+        assert [receive(port) for _ in range(ahead + 1)] == [b"Hello\n"] * (ahead + 1)
+        *others, last = waiting.stdout
+        assert (last.startswith(f"job {ahead + 1} completed"), waiting.wait()) == (True, 0)
+        assert not any("Connection refused" in line for line in others)
 
 
 def test_a_refusing_printer_is_tried_again_and_gets_any_document_as_it_is(queue, port):

@@ -1,5 +1,6 @@
 """What most users do: add the queue to CUPS without a driver, and print with `lp`."""
 
+import socket
 import subprocess
 
 from ippserve.client import Client
@@ -7,6 +8,7 @@ from ippserve.ipp import JobState
 from tests.support import samples
 from tests.support.daemons import follow
 from tests.support.requirements import require
+from tests.support.waiting import printing_and_waiting
 
 
 def add(cupsd, uri):
@@ -33,6 +35,14 @@ def test_cups_offers_what_the_printer_can_do(serve, cupsd):
     assert options["PageSize"] >= {"*Letter", "A4"}
     assert options["Duplex"] == {"*None", "DuplexNoTumble", "DuplexTumble"}
     assert options["ColorModel"] >= {"*RGB", "Gray"}
+
+
+def test_waiting_on_cups_says_why_its_printer_does_not_print(cupsd):
+    with socket.socket() as refusing:
+        refusing.bind(("127.0.0.1", 0))
+        cupsd.run("lpadmin", "-p", "off", "-E", "-v", f"socket://127.0.0.1:{refusing.getsockname()[1]}")
+        with printing_and_waiting(f"ipp://{cupsd.address}/printers/off") as waiting:
+            assert any(line.startswith("printer: ") and "unavailable" in line for line in waiting.stdout)
 
 
 def test_lp_prints_a_pdf_through_to_a_command(serve, cupsd, a4_pdf, tmp_path):

@@ -9,7 +9,7 @@ from ippserve.cli.ctl.output import as_option, complain, describe, remark_on, sa
 from ippserve.cli.ctl.progress import progress_bar
 from ippserve.client import Client, Job
 from ippserve.client.upload import Document
-from ippserve.ipp import JobState, to_json
+from ippserve.ipp import IPPError, JobState, to_json
 
 
 def register(commands: Commands) -> None:
@@ -65,13 +65,17 @@ def _batches(client: Client, files: list[str]) -> list[list[Document]]:
 
 
 def _wait(client: Client, job: Job, *, quietly: bool) -> Job:
-    message = ""
+    said: set[str] = set()
 
     def show_news(now: Job) -> None:
         """Such as why the printer cannot reach its device, which is otherwise a wait with no end and no word."""
-        nonlocal message
-        if message != (message := remark_on(now)) and message:
+        nonlocal said
+        of_job, of_printer = remark_on(now), _message_of(client)
+        if of_job and of_job not in said:
             say(_with_message(now))
+        if of_printer and of_printer not in (*said, of_job):
+            say(f"printer: {of_printer}")
+        said = {of_job, of_printer}
 
     finished = client.wait(job, on_change=None if quietly else show_news)
     if finished.state != JobState.COMPLETED:
@@ -83,3 +87,11 @@ def _wait(client: Client, job: Job, *, quietly: bool) -> Job:
 
 def _with_message(job: Job) -> str:
     return describe(job) + (f": {job.message}" if job.message else "")
+
+
+def _message_of(printer: Client) -> str:
+    """A job does not say what holds up the one before it, and one of CUPS does not say what holds up itself."""
+    try:
+        return str(printer.attributes("printer-state-message").first("printer-state-message", ""))
+    except IPPError:
+        return ""
