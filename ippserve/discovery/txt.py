@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from ippserve.ipp import Attributes, Range, media, registry
 from ippserve.ipp.values import clipped
+from ippserve.transform.formats import UNKNOWN
 
 MAX_PAIR = 255  # RFC 6763 section 6.1
 MAX_RECORD = 1300  # RFC 6763 section 6.2: it fits in one Ethernet frame
@@ -41,7 +42,7 @@ def access_keys(path: str, uuid: str | None, *, tls: bool, needs_password: bool)
 
 def identity_keys(attributes: Attributes, more_info: str | None) -> Keys:
     """What 2D and 3D printers both have."""
-    formats = [each for each in _words(attributes, "document-format-supported") if each != "application/octet-stream"]
+    formats = [each for each in _words(attributes, "document-format-supported") if each != UNKNOWN]
     # If the list is too long, what falls off its end must not be what clients look for.
     formats.sort(key=lambda each: each.lower() not in _DRIVERLESS_FORMATS)
     return {
