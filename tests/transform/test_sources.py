@@ -154,7 +154,7 @@ def test_a_missing_glyph_is_a_box_and_a_warning(convert, no_fonts):
 
 @vector_and_raster
 def test_other_scripts_use_the_systems_fonts(convert, to):
-    if not fonts.Fonts().glyph("Г"):
+    if not fonts.Fonts().find("Г"):
         unavailable("no font has Cyrillic; .ci/run lists the packages that the tests use")
 
     output = convert("Г".encode(), "media=custom_poster_20x26in", to)

@@ -169,16 +169,10 @@ class _Setter:
         return self._others[character]
 
     def _drawing(self, character: str, room: float) -> tuple[str, str]:
-        from ippserve.transform.sources.fonts import EM
-
-        glyph = self._fonts.glyph(character)
-        if not glyph:
+        font = self._fonts.find(character)
+        if not font:
             self._missing.append(character)
             return f".08 0 {numbers(room - 0.16)} .65 re .13 .05 {numbers(room - 0.26)} .55 re f*", ""
-        width, height = glyph.mask.size
-        entries = f"/Subtype/Image/ImageMask true/Width {width}/Height {height}"
-        mask = self._file.add_compressed(entries, glyph.mask.tobytes())
-        squeeze = min(1, room / glyph.advance) if glyph.advance else 1
-        left = (room - glyph.advance * squeeze) / 2 + glyph.left * squeeze if glyph.advance else (room - width / EM) / 2
-        matrix = numbers(width / EM * squeeze, 0, 0, height / EM, left, glyph.bottom)
-        return f"{matrix} cm /Mask Do", f"/XObject<</Mask {mask} 0 R>>"
+        glyph = font.glyph(character) or 0
+        squeeze = min(1, room * 1000 / (font.advance(glyph) or 1))
+        return f"{numbers(squeeze / 1000)} 0 0 .001 0 0 cm {font.outline(glyph)} f", ""
