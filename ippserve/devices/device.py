@@ -8,6 +8,9 @@ from typing import Protocol
 from ippserve.ipp import Attributes
 from ippserve.model import Document, Printer
 
+UNCOLLATED_COPIES = "uncollated-copies"
+"""What `Device.can_be_told` is asked of a device that may repeat each page though it cannot be told `copies`."""
+
 
 class DeviceError(Exception):
     """A document did not reach the device whole, or did not print. The text is fit for `job-state-message`.
@@ -40,6 +43,8 @@ class Parcel:
     is_converted: bool = False
     is_stored: bool = False
     """Whether the document outlives this process, so that a restart can go on from its `receipt`."""
+    impressions: int | None = None
+    """How many the file should come to, with its copies and without job sheets. None if that is not known."""
 
 
 class Device(Protocol):

@@ -152,9 +152,10 @@ class Delivery(Output):
                 plan = make_plan(document, slot.target, copies, is_first=key[1], is_last=key[2])
                 parcels[key] = await self._converter.prepare(document, plan, slot.target, files), plan.repeats
             parcel, repeats = parcels[key]
+            impressions = (document.counts.impressions or 0) * copies // repeats or None
             for _ in range(repeats):
                 if parcel:
-                    await self._deliver(slot, job, replace(parcel, is_stored=True))
+                    await self._deliver(slot, job, replace(parcel, is_stored=True, impressions=impressions))
                 document.hand_over(None, copies // repeats)
             if document.copies_sent >= document.copies:
                 _complete(document)
@@ -238,8 +239,12 @@ def _turns(job: Job) -> Iterator[tuple[Document, int]]:
 
 
 def _complete(document: Document) -> None:
-    if (counts := document.counts).impressions is not None:
-        document.progress(
-            impressions_completed=counts.impressions * document.copies, media_sheets_completed=counts.media_sheets or 0
-        )
+    """Complete the document. Our count of its impressions is used only if the device has given none."""
+    counts = document.counts
+    if counts.impressions is not None:
+        expected, sheets = counts.impressions * document.copies, counts.media_sheets or 0
+        printed = counts.impressions_completed or expected
+        if printed < expected:
+            sheets = math.ceil(sheets * printed / expected)
+        document.progress(impressions_completed=printed, media_sheets_completed=sheets)
     document.complete()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ippserve.config.settings import Transform
 from ippserve.devices import Device, DeviceRefused
+from ippserve.devices.device import UNCOLLATED_COPIES
 from ippserve.ipp import Attribute, Attributes, Tag
 from ippserve.model import Document
 from ippserve.model.document import apply_changes
@@ -124,7 +125,7 @@ class _Order:
         if not target.takes(format):
             raise DeviceRefused(f"{target.device.name} does not take {_name(format)}.", "unsupported-document-format")
         told = Attributes(each for each in self.asked.attributes() if target.can_be_told(each, format))
-        return Plan(told, _leave_copies(told, target, format, self.copies), self._untold)
+        return Plan(told, _leave_copies(told, target, self.copies, self._device_makes_copies(format)), self._untold)
 
     def converted(self, output: str, transform: Transform | None) -> Plan:
         changes_format, copies = output != self.document.format, self.copies
@@ -135,7 +136,7 @@ class _Order:
         told = self._told_after_layout(options, output)
         if self._converter_makes_copies(output, transform):
             options["copies"], copies = copies, 1
-        repeats = _leave_copies(told, self.target, output, copies)
+        repeats = _leave_copies(told, self.target, copies, self._device_makes_copies(output))
         applied = {*_applicable(output, transform), *told}
         unapplied = [each for each in self.needed if each.name not in applied]
         chosen = {"copies", *(self.asked if changes_format else (each.name for each in self.needed))}
@@ -160,6 +161,8 @@ class _Order:
         return self.copies > 1 and (self._has_sheet or (may_copy and not self._device_makes_copies(output)))
 
     def _device_makes_copies(self, format: str) -> bool:
+        if self._is_uncollated and self.target.device.can_be_told(UNCOLLATED_COPIES, format):
+            return True
         return self.target.can_be_told(Attribute("copies", self.copies), format)
 
     @property
@@ -188,13 +191,13 @@ def _name(format: str) -> str:
     return "data whose format cannot be recognized" if format == formats.UNKNOWN else format
 
 
-def _leave_copies(told: Attributes, target: Target, format: str, copies: int) -> int:
+def _leave_copies(told: Attributes, target: Target, copies: int, device_makes_them: bool) -> int:
     """How often to send the file. The device's own defaults must not multiply what has been settled here."""
     for name in "copies", "number-up":
         if target.attributes.first(f"{name}-default", 1) != 1:
             told.setdefault(name, 1)
-    if copies > 1 and target.can_be_told(option := Attribute("copies", copies), format):
-        told.put(option)
+    if copies > 1 and device_makes_them:
+        told["copies"] = copies
         return 1
     return copies
 
