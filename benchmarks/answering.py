@@ -45,6 +45,7 @@ WORK = {
     "Get-Printer-Attributes, all, 32 connections": Work(Op.GET_PRINTER_ATTRIBUTES, ALL, 32, 2),
     "Get-Printer-Attributes, all, 1 connection": Work(Op.GET_PRINTER_ATTRIBUTES, ALL, 1, 1),
     "Poll of state and reasons, 32 connections": Work(Op.GET_PRINTER_ATTRIBUTES, POLL, 32, 1.5),
+    "All attributes, never the same request twice": Work(Op.GET_PRINTER_ATTRIBUTES, ALL, 32, 0, varies=True),
     "Poll, never the same request twice": Work(Op.GET_PRINTER_ATTRIBUTES, POLL, 32, 0, varies=True),
     "Print-Job of 30 KB, held, 32 connections": Work(Op.PRINT_JOB, {"document-format": "application/pdf"}, 32, 0.5),
 }
