@@ -94,9 +94,10 @@ def _sheet(setup: PageSetup, size_code: int) -> bytes:
     commands = b"\x1b&l%dS" % _SIDES[setup.sides]
     if setup.media_source in _SOURCES:
         commands += b"\x1b&l%dH" % _SOURCES[setup.media_source]
-    commands += b"\x1b&l%dA" % size_code
     if size_code == _CUSTOM_SIZE:
+        # The page size command sets up the logical page, so the width and the length must be known by then.
         commands += b"\x1b&f%dI\x1b&f%dJ" % tuple(round(length * 720 / INCH) for length in setup.size)
+    commands += b"\x1b&l%dA" % size_code
     # Portrait, no perforation skip, and no top margin, which comes last because the others reset it.
     return commands + b"\x1b&l0O\x1b&l0L\x1b&l0E"
 

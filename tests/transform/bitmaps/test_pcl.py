@@ -157,6 +157,15 @@ def test_a_custom_size_is_given_in_decipoints_and_inked_only_where_a_printer_can
     assert len(job) < 500 * 10
 
 
+def test_each_custom_size_is_given_before_the_page_size_command_that_uses_it():
+    setups = [replace(DRAFT, size=size) for size in (Size(2540, 5080), Size(5080, 7620))]
+    job = document(PCL, *[(np.zeros(setup.shape, np.uint8), setup) for setup in setups])
+
+    sizing = [value + name for name, value, _ in commands(job) if name in ("&fI", "&fJ", "&lA")]
+
+    assert sizing == ["720&fI", "1440&fJ", "101&lA", "1440&fI", "2160&fJ", "101&lA"]
+
+
 def test_a_sheet_that_is_all_margin_is_blank():
     setup = replace(DRAFT, size=Size(1000, 1000))
 
