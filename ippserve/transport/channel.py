@@ -1,5 +1,6 @@
 """A connection's octets, in the clear or over TLS, each wait with its deadline."""
 
+import errno
 import os
 import socket
 import struct
@@ -64,5 +65,12 @@ class Channel:
 
 
 def set_reset_on_close(connection: trio.socket.SocketType | socket.socket, resets: bool) -> None:
-    """A reset tells the other end that what it has received is not the whole."""
-    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", resets, 0))
+    """Choose whether closing sends a reset, which tells the other end that what it has received is not the whole.
+
+    On macOS this does nothing once the connection is reset or both ends have closed, so call it before a half-close.
+    """
+    try:
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", resets, 0))
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ECONNRESET):
+            raise

@@ -20,9 +20,13 @@ class Clients:
     async def accept(self, listener: socket.socket) -> tuple[socket.socket, str]:
         """A connection and its peer, without waiting or yielding. `leave` must follow. Raises `OSError`."""
         await trio.lowlevel.checkpoint_if_cancelled()
-        connection, (peer, *_) = listener.accept()
+        connection, address = listener.accept()
+        if not address:
+            # Python gives None where the system has no address left for a connection that has already ended.
+            connection.close()
+            raise ConnectionAbortedError
         self.count += 1
-        return connection, unmapped(peer)
+        return connection, unmapped(address[0])
 
     def leave(self) -> None:
         self.count -= 1
