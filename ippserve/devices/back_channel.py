@@ -1,10 +1,11 @@
 """Reads what a printer says on port 9100: PJL status, and PostScript's `%%[ key: value ]%%`. It does no I/O."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from ippserve.devices import pjl_codes
 from ippserve.devices.conditions import short_line
 
 MAX_MESSAGE = 4096
@@ -35,31 +36,21 @@ class Failure:
 
 
 @dataclass(frozen=True)
+class Damage:
+    """The job may not have printed as it was sent. The message is for a warning."""
+
+    message: str
+
+
+@dataclass(frozen=True)
 class Boundary:
     """The start or the end of the outermost PJL job, or the Ctrl-D with which PostScript answers one."""
 
     kind: Literal["start", "end", "ctrl-d"]
 
 
-Notice: TypeAlias = Condition | Pages | Failure | Boundary
+Notice: TypeAlias = Condition | Pages | Failure | Damage | Boundary
 
-# HP's status codes. One that no row has means that nothing is wrong.
-_CODES = (
-    (10006, 10006, "toner-low-warning"),
-    (11000, 11999, "media-empty-warning"),
-    (40010, 40010, "toner-empty-error"),
-    (40019, 40019, "output-area-full-error"),
-    (40021, 40021, "cover-open-error"),
-    (40022, 40022, "media-jam-error"),
-    (40038, 40038, "toner-low-warning"),
-    (40079, 40079, "offline-report"),
-    (41000, 41999, "media-empty-error"),
-    (42000, 42999, "media-jam-error"),
-    (44000, 44999, "media-jam-error"),
-    (40001, 59999, "other-error"),
-)
-_PARSER_CODES = range(20000, 30000)
-"""These are about a line of PJL, and say nothing of the printer."""
 _PHRASES = {
     r"jam": "media-jam-error",
     r"(out of|no|load|add) (paper|media)(?! tray)|(paper|media) (out|empty)\b|tray.{0,12}empty": "media-empty-error",
@@ -107,24 +98,25 @@ class BackChannel:
         heading, *lines = (line.strip() for line in text.split("\n"))
         fields = {key.strip().upper(): value.strip(' "') for key, _, value in (each.partition("=") for each in lines)}
         match heading.upper().split():
-            case ["USTATUS", "DEVICE" | "TIMED"] | ["INFO", "STATUS"]:
-                if (code := _number(fields.get("CODE", ""))) and code not in _PARSER_CODES:
-                    yield _pjl_condition(code, short_line(fields.get("DISPLAY", "")), fields.get("ONLINE", ""))
+            case ["USTATUS", "DEVICE" | "TIMED"]:
+                yield from _pjl_status(fields, is_from_before=False)
+            case ["INFO", "STATUS"]:
+                # The question goes ahead of the document.
+                yield from _pjl_status(fields, is_from_before=True)
             case ["USTATUS", "PAGE"] if lines and (count := _number(lines[0])):
                 yield Pages(count)
             case ["USTATUS", "JOB"] if "START" in fields:
                 self._depth += 1
                 if self._depth == 1:
                     yield Boundary("start")
-            # An end without a start is that of an earlier connection's job.
             case ["USTATUS", "JOB"] if self._depth and ("END" in fields or "CANCELED" in fields):
                 self._depth -= 1
-                if count := _number(fields.get("PAGES", "")):
-                    yield Pages(count)
-                if "CANCELED" in fields or "CANCEL" in fields.get("RESULT", "").upper():
-                    yield Failure("The job was canceled at the printer.", "job-canceled-at-device")
+                yield from _pjl_job_end(fields)
                 if not self._depth:
                     yield Boundary("end")
+            # An end without a start may be that of an earlier connection's job, so it can only raise a doubt.
+            case ["USTATUS", "JOB"] if "END" in fields and _number(fields.get("PAGES", "")) == 0:
+                yield Pages(0)
 
     def _postscript(self, text: str) -> Iterator[Notice]:
         text = short_line(text)
@@ -155,15 +147,49 @@ def condition_in(text: str) -> Condition:
     return Condition(frozenset(reasons), message if reasons else "")
 
 
-def _pjl_condition(code: int, display: str, online: str) -> Condition:
-    reasons = {reason for first, last, reason in _CODES if first <= code <= last}
-    if len(reasons) > 1:
-        reasons.remove("other-error")
-    elif reasons == {"other-error"}:
-        reasons = set(condition_in(display).reasons) or reasons
-    if not reasons and online.upper() == "FALSE":
-        reasons = {"offline-report"}
-    return Condition(frozenset(reasons), (display or f"The printer reports status {code}.") if reasons else "")
+def _pjl_job_end(fields: dict[str, str]) -> Iterator[Notice]:
+    count, result = _number(fields.get("PAGES", "")), short_line(fields.get("RESULT", "")).upper()
+    if count is not None:
+        yield Pages(count)
+    if "CANCELED" in fields or "CANCEL" in result:
+        yield Failure("The job was canceled at the printer.", "job-canceled-at-device")
+    elif result not in ("", "OK"):
+        yield Damage(f"The printer ended the job with the result {result}.")
+
+
+def _pjl_status(fields: dict[str, str], *, is_from_before: bool) -> Iterator[Notice]:
+    """Yield the printer's condition, and then what the status means for the job.
+
+    A message from before the job cannot be about it. But while it is shown, the printer may not report it again.
+    """
+    code = _number(fields.get("CODE", "")) or 0
+    display, online = short_line(fields.get("DISPLAY", "")), fields.get("ONLINE", "").upper()
+    is_offline = online == "FALSE" or (online != "TRUE" and pjl_codes.needs_operator(code))
+    if not is_offline and (not code or pjl_codes.is_about_a_command(code)):
+        return
+    meaning = pjl_codes.meaning_of(code)
+    reasons = {meaning.reason} if meaning.reason else set()
+    if meaning.reason == "other-error" and is_stop(named := condition_in(display).reasons):
+        reasons = set(named)
+    if is_offline and not is_stop(reasons):
+        reasons.add("offline-report")
+    message = display or (f"The printer reports status {code}." if code else "The printer is offline.")
+    yield Condition(frozenset(reasons), message if reasons else "")
+
+    if not meaning.harm:
+        return
+    status = f'status {code}, "{display}"' if display else f"status {code}"
+    if is_from_before:
+        yield Damage(f"The printer already showed {status} as the job began, so it may not report that for this job.")
+    elif meaning.abort_reason:
+        yield Failure(f"The printer {meaning.harm} ({status}).", meaning.abort_reason)
+    else:
+        yield Damage(f"The printer {meaning.harm} ({status}).")
+
+
+def is_stop(reasons: Iterable[str]) -> bool:
+    """Return whether a printer with these `printer-state-reasons` has stopped printing."""
+    return any(not reason.endswith("-warning") for reason in reasons)
 
 
 def _number(text: str) -> int | None:

@@ -3,11 +3,9 @@
 import re
 import unicodedata
 
-from ippserve.devices.device import Parcel
+from ippserve.devices.device import UNCOLLATED_COPIES, Parcel
 from ippserve.transform import formats
 from ippserve.transform.formats import UNIVERSAL_EXIT
-
-OPTIONS = frozenset({"copies", "sides"})
 
 _LANGUAGES = {formats.PCL: "PCL", formats.PCL_XL: "PCLXL", formats.PDF: "PDF", formats.POSTSCRIPT: "POSTSCRIPT"}
 _SIDES = {
@@ -17,7 +15,19 @@ _SIDES = {
 }
 _ASK_FOR_STATUS = ("USTATUS JOB=ON", "USTATUS PAGE=ON", "USTATUS DEVICE=ON", "INFO STATUS")
 _BEFORE_THE_LANGUAGE = re.compile(rb"(?:[\r\n]*(?:\x1b%-12345X|@PJL(?![ \t]+ENTER\b)[^\n]*\n))*", re.IGNORECASE)
+_SETS_QUANTITY = re.compile(rb"@PJL[ \t]+SET[ \t]+QTY\b", re.IGNORECASE)
 _NAME_LENGTH = 80
+
+
+def can_set(option: str, format: str) -> bool:
+    """Return whether PJL can be trusted to apply the option to a document in this format.
+
+    Collated copies are left to the server. `SET QTY` needs room for the whole job, a printer that lacks it prints one
+    copy, and no query says beforehand whether a job will fit. `SET COPIES` repeats each page, and needs no such room.
+    """
+    if option == UNCOLLATED_COPIES:
+        return format in (formats.PCL, formats.PCL_XL, formats.POSTSCRIPT)
+    return option == "sides"
 
 
 def opening(parcel: Parcel, head: bytes) -> bytes:
@@ -28,6 +38,9 @@ def opening(parcel: Parcel, head: bytes) -> bytes:
         # Jobs may nest, but the document's own JOB resets the settings, so ours go after its last.
         head = head.lstrip(b"\0")
         end = match.end() if (match := _BEFORE_THE_LANGUAGE.match(head)) else 0
+        if parcel.document.copies > 1 and _SETS_QUANTITY.search(head, 0, end):
+            # The job's copies replace the document's own, and must not be multiplied by them.
+            settings += _lines("SET QTY=1")
         return start + head[:end] + settings + head[end:]
     language = _LANGUAGES.get(parcel.format.lower())
     return start + settings + (_lines(f"ENTER LANGUAGE={language}") if language else b"") + head
@@ -40,9 +53,7 @@ def closing(parcel: Parcel) -> bytes:
 def _settings(parcel: Parcel) -> list[str]:
     settings = list(_SIDES.get(parcel.options.first("sides"), ()))
     if copies := parcel.options.first("copies"):
-        handling = parcel.document.option("multiple-document-handling")
-        # QTY repeats the job, and COPIES each page.
-        settings.append(f"SET {'COPIES' if handling == 'separate-documents-uncollated-copies' else 'QTY'}={copies:d}")
+        settings.append(f"SET COPIES={copies:d}")
     return settings
 
 

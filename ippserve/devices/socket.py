@@ -27,6 +27,7 @@ _BOOLEANS = {"": True, "on": True, "yes": True, "true": True, "off": False, "no"
 
 class SocketDevice:
     reports_itself = False
+    takes_pjl = True
 
     def __init__(self, uri: SplitResult, *, speaks_pjl: bool) -> None:
         self._host, self._port = _address(uri)
@@ -37,7 +38,7 @@ class SocketDevice:
         self._waiting_since: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
 
     def can_be_told(self, option: str, format: str) -> bool:
-        return self._speaks_pjl and option in pjl.OPTIONS
+        return self._speaks_pjl and pjl.can_set(option, format)
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
         """To ask would take a connection, and some printers feed a page for each."""
@@ -53,7 +54,7 @@ class SocketDevice:
             piece = pjl.opening(parcel, head) if self._speaks_pjl else head
             with await self._connect(job) as connection:
                 progress(0)
-                transfer = Transfer(connection, self.name, job, self._conditions, progress, last_word)
+                transfer = Transfer(connection, self.name, parcel, self._conditions, progress, last_word)
                 try:
                     async with trio.open_nursery() as nursery:
                         nursery.start_soon(transfer.listen)

@@ -58,6 +58,40 @@ def test_what_a_printer_says_whole_or_an_octet_at_a_time(said, notices):
     assert [notice for octet in said for notice in channel.feed(bytes([octet]))] == notices
 
 
+@pytest.mark.parametrize(
+    ("codes", "reason"),
+    [
+        ([10001, 10003, 10010, 10023, 10024, 10401, 12202, 30010, 35078, 40000], None),
+        ([10006, 10200, 10201, 10202, 10203, 10209, 10210, 10211, 10212, 10218, 40038], "toner-low-warning"),
+        ([10204, 10208], "opc-near-eol-warning"),
+        ([10216, 10318, 30035, 35075], "other-warning"),
+        ([11000, 11304], "media-empty-warning"),
+        ([12201, 12301], "input-tray-missing-warning"),
+        ([15001, 15031, 15991, 40019], "output-area-full-error"),
+        ([15012], "output-tray-missing-error"),
+        ([30119, 40022, 40093, 40119, 42202, 44001], "media-jam-error"),
+        ([40010, 40600], "toner-empty-error"),
+        ([41002, 41202], "media-empty-error"),
+        ([10002, 40079], "offline-report"),
+        ([15013, 40050, 43101, 50000, 55000], "other-error"),
+    ],
+)
+def test_what_each_code_means(codes, reason):
+    for code in codes:
+        [condition] = BackChannel().feed(status(code, "ONLINE=TRUE\r\n"))
+        assert condition.reasons == ({reason} if reason else set()), code
+
+
+@pytest.mark.parametrize("code", ["", 10001, 10200, 11202, 20002, 30016, 32001, 35078, 40000, 40038, 40130, 99999])
+def test_any_status_with_online_false_is_a_stop(code):
+    condition = BackChannel().feed(status(code, "ONLINE=FALSE\r\n"))[0]
+    assert "offline-report" in condition.reasons
+
+
+def test_mild_words_on_the_display_do_not_hide_an_error():
+    assert BackChannel().feed(status(40144, 'DISPLAY="TONER LOW"\r\n')) == wrong("other-error", "TONER LOW")
+
+
 def test_a_message_without_end_is_dropped_and_takes_no_memory():
     channel = BackChannel()
     tracemalloc.start()

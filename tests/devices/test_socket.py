@@ -1,21 +1,33 @@
 """Port 9100. The test plays the printer."""
 
+import errno
 import select
 import socket
 import struct
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 import trio
 
 from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, appsocket, device_at, transfer
+from ippserve.devices import socket as socket_device
+from ippserve.ipp import Attributes
 from ippserve.transform.formats import UNIVERSAL_EXIT as UEL
 
 SHORT, LONG = b"%!\n" + bytes(1000), b"%!\n" + bytes(range(256)) * 40_000
 JOB_START, JOB_END = b"@PJL USTATUS JOB\r\nSTART\r\n\f", b"@PJL USTATUS JOB\r\nEND\r\nPAGES=3\r\n\f"
 OUT_OF_PAPER = b'@PJL USTATUS DEVICE\r\nCODE=41102\r\nDISPLAY="LOAD LETTER"\r\nONLINE=FALSE\r\n\f'
 READY = b'@PJL USTATUS DEVICE\r\nCODE=10001\r\nDISPLAY="READY"\r\nONLINE=TRUE\r\n\f'
+
+
+def status(code, online="TRUE", heading="USTATUS DEVICE"):
+    return f'@PJL {heading}\r\nCODE={code}\r\nDISPLAY="PANEL"\r\nONLINE={online}\r\n\f'.encode()
+
+
+def end(pages):
+    return b"@PJL USTATUS JOB\r\nEND\r\nPAGES=%d\r\n\f" % pages
 
 
 @pytest.fixture
@@ -220,6 +232,160 @@ async def test_a_postscript_error_is_a_refusal(bench, device, play, reads):
     assert caught.value.reason == "document-format-error"
 
 
+@pytest.fixture
+def print_three_pages(bench, device, play):
+    """Sends a job of three pages with PJL to a printer that reads it, says the given words and closes."""
+
+    async def run(words, format="application/pdf", impressions=3):
+        play(saying(words))
+        parcel = replace(bench.parcel(format=format), impressions=impressions)
+        with trio.fail_after(30):
+            await device(job_control="pjl").deliver(parcel, bench.counts.append)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("words", "warning"),
+    [
+        (JOB_START + status(41202, "FALSE"), "had stopped (PANEL)"),
+        (status(41202, "FALSE"), "had stopped (PANEL)"),
+        (JOB_START + status(40038, "FALSE"), "had stopped (PANEL)"),
+        (JOB_START + status(15021), "had stopped (PANEL)"),
+        (b"%%[ PrinterError: out of paper ]%%", "had stopped (out of paper)"),
+        (JOB_START, "without reporting the job's end"),
+        (JOB_START + status(30016, "FALSE") + READY + JOB_END, "ran out of memory"),
+        (JOB_START + status(30017) + JOB_END, "too complex"),
+        (JOB_START + status(35029) + JOB_END, "altered the job"),
+        (JOB_START + status(10007) + JOB_END, "canceling a job"),
+        (JOB_START + status(35037, heading="INFO STATUS") + JOB_END, "already showed status 35037"),
+        (JOB_START + JOB_END.replace(b"\f", b"RESULT=ERROR\r\n\f"), "the result ERROR"),
+        (JOB_START + end(1), "only 1 of 3 pages"),
+        (end(0), "printed no page"),
+    ],
+)
+async def test_a_job_that_may_not_have_printed_whole_gets_a_warning(bench, print_three_pages, words, warning):
+    await print_three_pages(words)
+    [message] = bench.warnings
+    assert warning in message
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (JOB_START + end(0), "without printing a page"),
+        (JOB_START + status(35037) + READY + JOB_END, "aborted the job"),
+        (status(35037), "aborted the job"),
+        (JOB_START + status(35031) + end(0), "does not have the job's language"),
+    ],
+)
+async def test_a_job_that_the_printer_discards_is_refused(print_three_pages, words, message):
+    with pytest.raises(DeviceRefused, match=message):
+        await print_three_pages(words)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        b"",
+        JOB_START + end(4),
+        JOB_START + status(30119, "FALSE") + READY + JOB_END,
+        JOB_START + status(10200) + status(35078) + status(30010) + JOB_END,
+        JOB_START + JOB_START + JOB_END + end(0),
+        end(0) + JOB_START + b"@PJL USTATUS JOB\r\nEND\r\n\f",
+    ],
+    ids=["silent", "blank-back", "jam-cleared", "harmless-codes", "nested", "earlier-job"],
+)
+async def test_a_job_that_printed_gets_no_warning(bench, print_three_pages, words):
+    await print_three_pages(words)
+    assert bench.warnings == []
+
+
+async def test_no_page_of_a_document_that_may_have_none_is_a_warning(bench, print_three_pages):
+    await print_three_pages(JOB_START + end(0), impressions=None)
+    assert bench.warnings == ["The printer reports that it printed no page."]
+
+
+async def test_a_printer_may_fit_plain_text_on_fewer_pages(bench, print_three_pages):
+    await print_three_pages(JOB_START + end(2), format="text/plain")
+    assert bench.warnings == []
+
+
+@pytest.mark.parametrize("code", [40038, 10006, 11202, 30016, 10001])
+async def test_a_printer_that_is_offline_is_waited_for(bench, device, play, go, monkeypatch, code):
+    def script(connection):
+        connection.sendall(JOB_START + status(code, "FALSE"))
+        read(connection)
+        go.wait()
+        monkeypatch.undo()
+        connection.sendall(READY + JOB_END)
+
+    monkeypatch.setattr(transfer, "CLOSE_SECONDS", 0.01)
+    play(script)
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(bench.deliver, device(job_control="pjl"))
+        await bench.until(lambda: "offline-report" in bench.printer.reasons)
+        await trio.sleep(transfer.SETTLE_SECONDS + 0.1)
+        assert nursery.child_tasks
+        go.set()
+    assert bench.counts == [0, 3]
+
+
+@pytest.fixture
+def macos(monkeypatch):
+    """Imposes XNU's rule that no option can be set after a reset, or after both ends have closed.
+
+    Returns the values of SO_LINGER's switch that were accepted.
+    """
+    if not hasattr(socket, "TCP_INFO"):
+        pytest.skip("needs Linux's TCP_INFO to tell that both ends have closed")
+    time_wait, close, last_ack, closing = 6, 7, 9, 11
+    real, accepted = socket.socket.setsockopt, []
+
+    def setsockopt(self, level, option, value):
+        state = self.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 1)[0] if self.family == socket.AF_INET else None
+        if state in (time_wait, close, last_ack, closing):
+            raise OSError(errno.EINVAL, "Invalid argument")
+        if (level, option) == (socket.SOL_SOCKET, socket.SO_LINGER):
+            accepted.append(struct.unpack("ii", value)[0])
+        real(self, level, option, value)
+
+    monkeypatch.setattr(socket.socket, "setsockopt", setsockopt)
+    return accepted
+
+
+async def test_on_macos_a_job_succeeds_and_is_not_closed_with_a_reset(bench, device, play, macos):
+    received = play(read)
+    await bench.deliver(device(), SHORT)
+    assert received.result() == SHORT
+    assert bench.warnings == []
+    assert macos == [1, 0]
+
+
+async def test_on_macos_a_reset_before_any_option_is_set_is_a_lost_connection(bench, device, port, macos, monkeypatch):
+    async def connect_and_be_reset(host, number):
+        connection = await real(host, number)
+        with port.accept()[0] as accepted:
+            reset(accepted)
+        await trio.lowlevel.wait_readable(connection)
+        return connection
+
+    real = socket_device._open
+    monkeypatch.setattr(socket_device, "_open", connect_and_be_reset)
+    port.listen()
+    with pytest.raises(DeviceError, match="lost"):
+        await bench.deliver(device(), SHORT)
+
+
+async def test_cancelling_after_the_half_close_still_asks_for_a_reset(bench, device, play, go, macos):
+    play(lambda connection: (read(connection), connection.sendall(OUT_OF_PAPER), go.wait()))
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(bench.deliver, device(), SHORT)
+        await bench.until(lambda: bench.printer.conditions)
+        nursery.cancel_scope.cancel()
+    assert macos == [1, 0, 1]
+
+
 async def test_pjl_wraps_a_job(bench, device, play):
     printer, received = device(job_control="pjl"), play(read)
     options = {"copies": 2, "sides": "two-sided-short-edge"}
@@ -232,21 +398,23 @@ async def test_pjl_wraps_a_job(bench, device, play):
         b"@PJL INFO STATUS",
         b"@PJL SET DUPLEX=ON",
         b"@PJL SET BINDING=SHORTEDGE",
-        b"@PJL SET QTY=2",
+        b"@PJL SET COPIES=2",
         b"@PJL ENTER LANGUAGE=POSTSCRIPT",
         b"%!\n" + UEL + b"@PJL",
         b"@PJL EOJ NAME=" + name,
         UEL,
     ]
-    assert [printer.can_be_told(each, "application/pdf") for each in ("copies", "sides", "media")] == [1, 1, 0]
+    assert [printer.can_be_told(each, "application/pdf") for each in ("copies", "sides", "media")] == [0, 1, 0]
     assert not device().can_be_told("copies", "application/pdf")
 
 
 async def test_a_document_with_its_own_pjl_keeps_it(bench, device, play):
     head, rest = UEL + b"@PJL JOB\n@PJL SET QTY=9\n", b"@PJL ENTER LANGUAGE = PCL\n\x1bEx" + UEL + b"@PJL EOJ\n" + UEL
     received = play(read)
-    await bench.deliver(device(job_control="pjl"), head + rest, "application/vnd.hp-pcl", {"copies": 2})
-    assert b"STATUS\r\n" + head + b"@PJL SET QTY=2\r\n" + rest + UEL in received.result()
+    await bench.deliver(
+        device(job_control="pjl"), head + rest, "application/vnd.hp-pcl", ticket=Attributes({"copies": 2})
+    )
+    assert b"STATUS\r\n" + head + b"@PJL SET QTY=1\r\n" + rest + UEL in received.result()
     assert received.result().count(b"ENTER") == 1
 
 

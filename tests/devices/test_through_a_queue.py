@@ -74,13 +74,41 @@ def test_a_lost_connection_and_a_postscript_error_abort_their_jobs(queue, port):
     assert "document-format-error" in finished(uri, wrong)["job-state-reasons"]
 
 
-def test_pjl_takes_the_copies_and_the_sides_and_counts_the_pages(queue, port):
+def counting(pages):
+    """What a printer says of a PJL job that it has printed."""
+    return b"@PJL USTATUS JOB\r\nSTART\r\n\f@PJL USTATUS JOB\r\nEND\r\nPAGES=%d\r\n\f" % pages
+
+
+def test_pjl_takes_the_sides_and_each_collated_copy_is_sent(queue, port):
     uri = queue("OutputFormat application/postscript\nJobControl pjl")
     job_id = submit(uri, samples.postscript(2), job={"copies": 3, "sides": "two-sided-long-edge"})
-    data = receive(port, b"@PJL USTATUS JOB\r\nSTART\r\n\f@PJL USTATUS JOB\r\nEND\r\nPAGES=6\r\n\f")
-    assert b"LONGEDGE\r\n@PJL SET QTY=3\r\n@PJL ENTER LANGUAGE=POSTSCRIPT\r\n" + samples.postscript(2) in data
+    for _ in range(3):
+        data = receive(port, counting(2))
+        assert b"LONGEDGE\r\n@PJL ENTER LANGUAGE=POSTSCRIPT\r\n" + samples.postscript(2) in data
+        assert b"QTY" not in data
     job = finished(uri, job_id)
-    assert (job["job-state-reasons"], job["job-impressions-completed"]) == (["job-completed-successfully"], 6)
+    assert job["job-state-reasons"] == ["job-completed-successfully"]
+    assert job["job-impressions-completed"] == 6
+
+    uncollated = {"copies": 3, "multiple-document-handling": "separate-documents-uncollated-copies"}
+    job_id = submit(uri, samples.postscript(2), job=uncollated)
+    assert b"@PJL SET COPIES=3\r\n" in receive(port, counting(6))
+    assert finished(uri, job_id)["job-impressions-completed"] == 6
+
+
+def test_the_page_count_is_the_printer_s_if_it_gives_one(queue, port):
+    uri = queue("OutputFormat application/pdf\nJobControl pjl")
+    for answer, impressions, reason in [
+        (b"", 3, "job-completed-successfully"),
+        (counting(4), 4, "job-completed-successfully"),
+        (counting(1), 1, "job-completed-with-warnings"),
+        (counting(0), 0, "aborted-by-system"),
+    ]:
+        job_id = submit(uri, samples.pdf(3))
+        receive(port, answer)
+        job = finished(uri, job_id)
+        assert job["job-impressions-completed"] == impressions
+        assert reason in job["job-state-reasons"]
 
 
 def test_a_folder_is_print_to_pdf(serve, tmp_path):

@@ -48,9 +48,7 @@ def test_our_own_devices(queue, serve):
 
     sent = send("pjl", samples.pdf(2), job_name="Minutes", job={"copies": 2, "sides": "two-sided-long-edge"})
     assert (sent["job-state-reasons"], sent["job-impressions-completed"]) == (["job-completed-successfully"], 4)
-    assert [(job["job-name"], job["copies"], job["sides"]) for job in plain.jobs] == [
-        ("Minutes", 2, "two-sided-long-edge")
-    ]
+    assert [(job["job-name"], job["sides"]) for job in plain.jobs] == [("Minutes", "two-sided-long-edge")] * 2
 
     assert send("app", samples.postscript())["job-state-reasons"] == ["job-completed-successfully"]
     assert closing.documents == [samples.postscript()]

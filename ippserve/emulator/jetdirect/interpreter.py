@@ -28,6 +28,8 @@ class _Bracket:
     name: str
     pages: int = 0
     has_failed: bool = False
+    is_counted: bool = True
+    """False if it holds a document that printed, but whose pages the queue could not count."""
 
 
 @dataclass
@@ -165,7 +167,9 @@ class Interpreter:
     def _report_progress(self, printing: _Printing) -> bool:
         """Returns whether the job has finished."""
         job = printing.job
-        new = max(0, job.counts.impressions_completed - printing.pages)
+        # A simulating queue takes a document that it cannot read for one page. A sender would think the rest lost.
+        is_guess = self._printer.simulates and any(each.format not in formats.COUNTABLE for each in job.documents)
+        new = 0 if is_guess else max(0, job.counts.impressions_completed - printing.pages)
         before = printing.pages + (printing.brackets[0].pages if printing.brackets else 0)
         # Many copies at no pace are millions of pages in an instant.
         for page in range(before, before + new)[-_MAX_PAGES_AT_ONCE:]:
@@ -175,6 +179,8 @@ class Interpreter:
             for bracket in printing.brackets:
                 bracket.pages += printing.pages
                 bracket.has_failed |= job.state != JobState.COMPLETED
+                if job.state == JobState.COMPLETED and not printing.pages and job.counts.impressions != 0:
+                    bracket.is_counted = False
             if job.state == JobState.ABORTED:
                 self._say(status.message("Error", job.message))
             if printing.end is End.CTRL_D:
@@ -183,7 +189,9 @@ class Interpreter:
 
     def _report_end(self, bracket: _Bracket) -> None:
         result = "CANCELED" if bracket.has_failed else "OK"
-        self._tell("JOB", "END", f"NAME={status.quoted(bracket.name)}", f"PAGES={bracket.pages}", f"RESULT={result}")
+        # PAGES=0 would tell the sender that nothing printed.
+        pages = [f"PAGES={bracket.pages}"] if bracket.is_counted else []
+        self._tell("JOB", "END", f"NAME={status.quoted(bracket.name)}", *pages, f"RESULT={result}")
 
     def _tell(self, topic: str, *lines: str) -> None:
         if topic in self.topics:

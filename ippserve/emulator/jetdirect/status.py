@@ -25,7 +25,7 @@ _BY_REASONS = {
     ("media-jam",): Status(40022, "paper jam"),
     ("cover-open", "door-open", "interlock-open"): Status(40021, "cover open"),
     ("media-empty", "media-needed"): Status(41000, "out of paper"),
-    ("toner-empty", "marker-supply-empty"): Status(40010, "out of toner"),
+    ("toner-empty", "marker-supply-empty"): Status(40600, "out of toner"),
     ("output-area-full",): Status(40019, "output bin full"),
     ("offline", "paused", "shutdown"): Status(40079, "offline"),
     ("toner-low", "marker-supply-low"): Status(10006, "toner low"),
