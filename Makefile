@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench soak clean
+.PHONY: run test test-lowest lint bench soak clean
 
 run: .venv/installed
 	@$(BIN)/ippserve -C conf -d spool
@@ -10,6 +10,20 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q ippserve
 	$(BIN)/pytest -n 4 $(TESTS)
+
+# A short run that uses each dependency, at the lowest version that pyproject.toml allows.
+LOWEST := build/lowest
+LOWEST_TESTS := tests/transform tests/client tests/transport tests/web/test_jobs.py tests/discovery/test_zone.py \
+	tests/ldap/test_publish.py tests/security/test_passwords.py tests/faults/test_scenario.py
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -n 4 $(LOWEST_TESTS)
+
+$(LOWEST)/installed: pyproject.toml scripts/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --only-binary :all: --constraint $(LOWEST)/constraints.txt \
+		--editable '.[ldap]' hypothesis pytest pytest-timeout pytest-trio pytest-xdist
+	@touch $@
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 
 from ippserve.config.settings import Settings
 from ippserve.lines import one_line
+from ippserve.platforms import NEEDS_UNIX, is_unix
 from ippserve.transform import DocumentError
 from ippserve.transform.worker import Workers
 
@@ -27,6 +28,9 @@ def exit_status_of(work: Callable[[], None], *failures: type[Exception], stopped
     `failures` are the command's own errors. `stopped` is the message for a signal, and `file` stands for a file that an
     `OSError` does not name.
     """
+    if not is_unix():
+        say("ERROR", f"The converter {NEEDS_UNIX}.")
+        return 1
     # Python would end at once on SIGTERM, and leave the temporary folder.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -13,6 +13,7 @@ from ippserve.cli.job_command import exit_status_of, say, workers_for
 from ippserve.fax import mail, mailto, mailto_flags
 from ippserve.ipp import Attributes, parse_attribute
 from ippserve.transform import Conversion, DocumentError, formats
+from ippserve.transform.detection import examine
 from ippserve.transform.stopping import unless_stopped
 
 _DESTINATION = "IPP_IPPFAX_DESTINATION_URI"
@@ -50,8 +51,7 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
 async def _convert(source: Path, result: Path, environment: Mapping[str, str]) -> Conversion:
     """No media is named, so each page keeps its own size."""
     if (format := environment.get("CONTENT_TYPE")) not in formats.READABLE:
-        with source.open("rb") as file:
-            format = formats.sniff(file.read(formats.HEAD_SIZE))
+        format = (await trio.to_thread.run_sync(examine, source)).format()
     if format is None or format not in formats.READABLE:
         raise DocumentError("The fax is in no format that can be made a PDF.", "unsupported-document-format")
     ranges = environment.get("IPP_PAGE_RANGES")

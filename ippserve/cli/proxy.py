@@ -20,8 +20,11 @@ from ippserve.cli.logs import TimedFormatter
 from ippserve.client import trust
 from ippserve.client.endpoint import Endpoint
 from ippserve.environment import state_home
-from ippserve.proxy import LocalQueue, Login, Proxy, Refused
-from ippserve.store import StoreError
+from ippserve.platforms import NEEDS_UNIX, is_unix
+
+if is_unix():
+    from ippserve.proxy import LocalQueue, Login, Proxy, Refused
+    from ippserve.store import StoreError
 
 log = logging.getLogger("ippserve.proxy")
 
@@ -35,6 +38,9 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Work until a signal comes, and return the exit status."""
     arguments = _parse(argv)
+    if not is_unix():
+        print(f"ippserve-proxy: the proxy {NEEDS_UNIX}", file=sys.stderr)
+        return 1
     _start_logging(arguments.verbose)
     password = arguments.password or os.environ.get("IPPSERVE_PASSWORD")
     # The converter's processes inherit the environment.
@@ -56,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-async def _work_until_signal(proxy: Proxy, local: LocalQueue) -> None:
+async def _work_until_signal(proxy: "Proxy", local: "LocalQueue") -> None:
     async def pass_on_signals() -> None:
         async for number in signals:
             proxy.stop()

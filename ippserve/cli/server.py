@@ -11,6 +11,7 @@ from ippserve.config.directives import QUEUE, SYSTEM
 from ippserve.config.flags import FLAGS, split_arguments
 from ippserve.config.problems import Report
 from ippserve.config.settings import Ldap, Settings
+from ippserve.platforms import NEEDS_UNIX, is_unix
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,6 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if flags & {"--help", "--version"}:
         print(_help() if "--help" in flags else __version__)
         return 0
+    if not is_unix():
+        print(f"ippserve: the server {NEEDS_UNIX}", file=sys.stderr)
+        return 1
     try:
         settings, warnings = load_arguments(arguments, _check_device)
         if settings.scenario and "--check" in flags:

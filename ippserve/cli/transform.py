@@ -17,6 +17,7 @@ from ippserve import __version__
 from ippserve.cli.job_command import exit_status_of, say, workers_for
 from ippserve.ipp import Attributes, format_attribute, media, parse_attribute, parse_options, registry
 from ippserve.transform import OPTIONS, Conversion, DocumentError, formats
+from ippserve.transform.detection import examine
 from ippserve.transform.stopping import unless_stopped
 from ippserve.transform.worker import Workers
 
@@ -49,6 +50,7 @@ class _Request:
     options: Attributes
     asked: set[str]
     device: Attributes
+    keep_pjl: bool = False
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -86,6 +88,7 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
     uri = flags.d or (None if flags.f else environment.get("DEVICE_URI"))
     try:
         request = _request(flags, environment, _capabilities(uri) if uri else Attributes())
+        request.keep_pjl = bool(uri and uri.lower().startswith(("socket:", "appsocket:")))
         workers = workers_for(environment)
     except ValueError as error:
         raise _Failure(f"{error}.") from None
@@ -116,11 +119,13 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
 
 def _request(flags: argparse.Namespace, environment: Mapping[str, str], device: Attributes) -> _Request:
     format, _, parameters = (flags.i or environment.get("CONTENT_TYPE") or formats.UNKNOWN).lower().partition(";")
+    found = format
     if format == formats.UNKNOWN:
-        with flags.file.open("rb") as file:
-            format = formats.sniff(file.read(formats.HEAD_SIZE)) or formats.UNKNOWN
+        detector = examine(flags.file)
+        format, found = detector.format() or formats.UNKNOWN, detector.description()
     if format not in formats.READABLE:
-        message = f"{format} cannot be converted; the formats that can are {', '.join(formats.READABLE)}."
+        message = f"The document is {found}, and cannot be converted; the formats that can are"
+        message += f" {', '.join(formats.READABLE)}."
         raise DocumentError(message, "unsupported-document-format")
     for flag, name in _OF_THE_DEVICE.items():
         variable = _variable(name)
@@ -201,6 +206,7 @@ async def _convert(request: _Request, result: Path, workers: Workers, environmen
             asked=request.asked,
             password=request.options.first("document-password") or environment.get("DOCUMENT_PASSWORD"),
             charset=request.options.first("document-charset") or environment.get("DOCUMENT_CHARSET"),
+            keep_pjl=request.keep_pjl,
             reverse=environment.get("OUTPUT_ORDER") == "last-to-first",
             progress=lambda count: say("ATTR", f"job-impressions-completed={count}"),
         )

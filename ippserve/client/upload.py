@@ -31,6 +31,11 @@ _FORMATS = {
 }
 
 
+def format_by_name(name: str | None) -> str | None:
+    """Return the media type that a file's extension stands for."""
+    return _FORMATS.get(PurePath(name or "").suffix.lower())
+
+
 class Upload:
     """All but `expect_resend` may block. `size` is None for a stream that can be read only once, such as a pipe."""
 
@@ -48,7 +53,7 @@ class Upload:
 
         name = getattr(self._file, "name", None)
         self.name = PurePath(name).name if isinstance(name, str) and name != "<stdin>" else None
-        self.format = _FORMATS.get(PurePath(self.name or "").suffix.lower())
+        self.format = format_by_name(self.name)
         self.size: int | None = None
         self._start = 0
         self._copy: IO[bytes] | None = None

@@ -1,6 +1,5 @@
 """How the value of a directive or a flag is read. A reader raises `ValueError` with the cause and what to do."""
 
-import grp
 import ipaddress
 import os
 import re
@@ -171,6 +170,8 @@ def groups(source: Source) -> list[str]:
 
 
 def _group(source: Source, name: str) -> str:
+    import grp  # Windows lacks it, and `ippservectl` imports this module.
+
     try:
         return (grp.getgrgid(os.getgid()) if name.lower() == "@system" else grp.getgrnam(name)).gr_name
     except KeyError:

@@ -52,6 +52,8 @@ class Device(Protocol):
     """For `output-device-supported`, messages and the log. It never holds a password."""
     reports_itself: bool
     """Whether `watch` will say what it can do."""
+    takes_pjl: bool
+    """Whether a document may keep the PJL that it came in."""
 
     def can_be_told(self, option: str, format: str) -> bool:
         """Whether it has a way to be given this Job Template attribute along with a document in this format."""

@@ -12,7 +12,7 @@ from uuid import uuid4
 import trio
 
 from ippserve.devices.device import DeviceError, DeviceUnavailable, Parcel
-from ippserve.disk import sync_folder
+from ippserve.disk import sync, sync_folder
 from ippserve.ipp import Attributes
 from ippserve.model import Printer
 from ippserve.transform import formats
@@ -23,6 +23,7 @@ _TITLE_OCTETS = 100
 
 class FileDevice:
     reports_itself = False
+    takes_pjl = False
 
     def __init__(self, uri: SplitResult) -> None:
         path = unquote(uri.path)
@@ -57,7 +58,7 @@ class FileDevice:
                     trio.from_thread.check_cancelled()
                     writer.write(piece)
                 writer.flush()
-                os.fsync(writer.fileno())
+                sync(writer.fileno())
             for suffix in itertools.chain([""], (f"-{number}" for number in itertools.count(2))):
                 if _publish(partial, self._folder / f"{stem}{suffix}.{extension}"):
                     break

@@ -57,6 +57,7 @@ class OnRamp:
     """The pages are drawn here, so what it can do does not depend on the Receiver."""
 
     reports_itself = True
+    takes_pjl = False
 
     def __init__(self, uri: str, queue: QueueSettings, spool: Spool, workers: Workers, directory: Path) -> None:
         """`directory` is the server's private folder. Raises `ValueError`."""

@@ -289,6 +289,7 @@ class Job:
         messages = self.details.all("job-detailed-status-messages")
         if message not in messages:
             self.details["job-detailed-status-messages"] = [*messages[:99], message]
+            self.printer.system.warned.emit(self, message)
         self.message = message
         self.report(add={"warnings-detected"})
 

@@ -54,6 +54,8 @@ class System(Service):
         self.seals: list[Seal] = []
         self.subscribers = Subscribers(self)
         self.events: Signal[Event] = Signal()
+        self.warned: Signal[Job, str] = Signal()
+        """Gets each new warning of a job."""
         self.last_ids: Counter[str] = Counter()
         """For each kind of object, the last identifier given. None is given twice, whatever the printer."""
         self.changed = Attributes()

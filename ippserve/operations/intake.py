@@ -12,6 +12,7 @@ from ippserve.operations.call import Call
 from ippserve.operations.exchange import Violation
 from ippserve.store import Upload
 from ippserve.transform import DocumentError, formats
+from ippserve.transform.detection import Detector
 
 AUTO = formats.UNKNOWN
 DOCUMENT_DETAILS = (
@@ -35,6 +36,7 @@ class Arrival(NamedTuple):
     upload: Upload
     declared: str
     detected: str | None
+    detector: Detector
 
     @property
     def is_empty(self) -> bool:
@@ -48,12 +50,14 @@ class Arrival(NamedTuple):
         if detected and _takes(printer, detected):
             return detected
         default = self.call.policy.format_for(_media_type(printer.attributes.first("document-format-default", AUTO)))
-        if detected is None and default != AUTO and "document-format" not in self.call.operation:
+        # A job command may well know what to do with a picture that no printer takes.
+        is_unknown = detected is None or (detected in formats.SCREEN_PICTURES and not printer.simulates)
+        if is_unknown and default != AUTO and "document-format" not in self.call.operation:
             return default
         # The languages of many devices, those of label printers for one, look like plain text.
-        if detected in (None, formats.TEXT) and not printer.simulates and _takes(printer, AUTO):
+        if (is_unknown or detected == formats.TEXT) and not printer.simulates and _takes(printer, AUTO):
             return AUTO
-        raise _format_not_supported(printer, f"The document is {detected or 'in no format that can be detected'}", ())
+        raise _format_not_supported(printer, f"The document is {self.detector.description()}", ())
 
     async def keep(self, job: Job, ticket: Attributes, details: Attributes) -> Document:
         """`ticket` and `details` are what the request's document group said."""
@@ -116,30 +120,36 @@ def check_size(size: int, limit: int) -> None:
 
 async def receive_document(call: Call[object], upload: Upload) -> Arrival:
     """Spool the request's document, or the one at its `document-uri`."""
+    detector = Detector()
     if uri := call.operation.get("document-uri"):
         guard, timeout = call.services.guard, call.services.settings.timeout
         async with fetch(uri, guard, trusted=call.requester.is_administrator, timeout=timeout) as source:
-            decompressor = await _spool(call, source.receive_some, upload)
+            decompressor = await _spool(call, source.receive_some, upload, detector)
     else:
-        decompressor = await _spool(call, call.receive_some, upload)
-    arrival = Arrival(call, upload, declared_format(call), formats.sniff(upload.head))
+        decompressor = await _spool(call, call.receive_some, upload, detector)
+    arrival = Arrival(call, upload, declared_format(call), detector.format(), detector)
     _note_breaches(arrival, decompressor)
     return arrival
 
 
-async def _spool(call: Call[object], receive_some: Callable[[], Awaitable[bytes]], upload: Upload) -> "_Decompressor":
+async def _spool(
+    call: Call[object], receive_some: Callable[[], Awaitable[bytes]], upload: Upload, detector: Detector
+) -> "_Decompressor":
     limit = call.services.settings.max_document_size
     decompressor = _Decompressor(call.operation.get("compression", "none"))
     while data := await receive_some():
         for piece in decompressor.feed(data):
             check_size(upload.size + len(piece), limit)
+            detector.feed(piece)
             await upload.write(piece)
     decompressor.finish()
     return decompressor
 
 
 def _note_breaches(arrival: Arrival, decompressor: "_Decompressor") -> None:
-    call, upload, declared, detected = arrival
+    call, upload, declared, detected, _ = arrival
+    if (declared, detected) == (formats.HEIF, formats.HEIC):
+        detected = declared  # HEIC is a kind of HEIF.
     if decompressor.was_wrapped:
         call.tolerate(Violation("RFC 8011 5.4.32", "The deflate data has the zlib wrapper of RFC 1950"))
     if declared in formats.READABLE and declared != formats.TEXT and detected not in (declared, None) and upload.size:

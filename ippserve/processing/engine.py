@@ -56,6 +56,7 @@ class Engine:
         """Put these printers into the system, with their stored jobs. Blocks."""
         self.store.restore(printers, self.queues.build_from_recipe)
         self._system.events.listen(_log_event)
+        self._system.warned.listen(lambda job, message: log.warning("%s: %s", job, message))
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[trio.Nursery]:

@@ -57,7 +57,6 @@ class Messages:
                 log.info("%s: %s", job, text)
                 job.progress(text)
             case "WARNING" | "WARN":
-                log.warning("%s: %s", job, text)
                 job.warn(text)
             case "ERROR":
                 log.error("%s: %s", job, text)

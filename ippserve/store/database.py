@@ -97,6 +97,7 @@ class Database:
             raise self.damaged("its pages are inconsistent")
         self._sql.execute("PRAGMA journal_mode = WAL")
         self._sql.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+        self._sql.execute("PRAGMA fullfsync = ON")  # F_FULLFSYNC, where there is one
         self._sql.execute("PRAGMA secure_delete = FAST")
         if version < len(MIGRATIONS):  # Otherwise nothing is written, so a full disk does not stop the start.
             self._sql.executescript(

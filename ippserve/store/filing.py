@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
-from ippserve.disk import sync_folder
+from ippserve.disk import sync, sync_folder
 
 _RESERVE = 8 << 20
 """Documents leave this much free. Without room for the database no job could print, and so none would ever go."""
@@ -117,7 +117,7 @@ class Filing:
         for draft in drafts:
             try:
                 if self.durable and draft.descriptor is not None:
-                    os.fsync(draft.descriptor)
+                    sync(draft.descriptor)
                 draft.close()
             except OSError as error:
                 draft.error = error

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 BUFFER_SIZE = 1 << 20
 _LARGE, _LARGE_BUFFER_SIZE = 32 << 20, 4 << 20
 """A document that has proved large makes fewer trips to a thread. The many small ones stay light."""
-_HEAD_SIZE = 4096
 _FOLDERS_AND_EXTENSION = re.compile(r"\A.*[/\\]|\.[A-Za-z][A-Za-z0-9]{1,3}$", re.DOTALL)
 _SEPARATORS = re.compile(r"[^a-z0-9-]+")
 
@@ -26,8 +25,6 @@ class Upload:
 
     def __init__(self, spool: "Spool", incoming: str) -> None:
         self.size = 0
-        self.head = b""
-        """The first octets, by which the format can be told."""
         self._spool = spool
         self._draft = Draft(incoming)
 
@@ -41,7 +38,6 @@ class Upload:
 
     async def write(self, data: bytes) -> None:
         draft = self._draft
-        self.head += data[: _HEAD_SIZE - len(self.head)]
         self.size += len(data)
         draft.pieces.append(data)
         if self.size - draft.written >= (_LARGE_BUFFER_SIZE if draft.written >= _LARGE else BUFFER_SIZE):

@@ -10,6 +10,7 @@ Under pytest the fixture `ipp_printer` gives one.
 from typing import TYPE_CHECKING
 
 from ippserve.exports import on_first_use
+from ippserve.platforms import NEEDS_UNIX, is_unix
 
 if TYPE_CHECKING:
     from ippserve.operations.exchange import Violation
@@ -33,4 +34,9 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
-    __getattr__, __dir__ = on_first_use(__name__, _HOMES)
+    _load, __dir__ = on_first_use(__name__, _HOMES)
+
+    def __getattr__(name):
+        if name in _HOMES and not is_unix():
+            raise ImportError(f"ippserve.testing {NEEDS_UNIX}")
+        return _load(name)

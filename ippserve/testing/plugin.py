@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from ippserve.platforms import NEEDS_UNIX, is_unix
+
 if TYPE_CHECKING:
     from ippserve.testing.printer import VirtualPrinter
 
@@ -20,6 +22,8 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.fixture
 def ipp_printer(request: pytest.FixtureRequest) -> Iterator["VirtualPrinter"]:
     """A running `ippserve.testing.VirtualPrinter` of this test's own. The marker `ipp_printer` configures it."""
+    if not is_unix():
+        pytest.fail(f"the fixture ipp_printer {NEEDS_UNIX}", pytrace=False)
     from ippserve.testing.printer import VirtualPrinter
 
     with VirtualPrinter(**_options(request)) as printer:

@@ -1,4 +1,4 @@
-"""A worker's process: `python -m ippserve.transform.child MEMORY-LIMIT`.
+"""A worker's process: `python -m ippserve.transform.child MEMORY-LIMIT SCRATCH-FOLDER`.
 
 Each line of its input is a request in JSON, `{"task": NAME, "arguments": {...}}`. It answers with any number of
 `{"progress": ...}` lines, each of which restarts the time limit, and then with `{"result": ...}` or
@@ -9,9 +9,12 @@ that took this process over take the server too.
 import json
 import os
 import pkgutil
+import shutil
 import sys
+import tempfile
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import Any
 
@@ -22,28 +25,45 @@ from ippserve.transform.tasks import TASKS, Progress
 _MAX_MESSAGE = 240
 
 
-def main(memory: int) -> None:
+def main(memory: int, scratch: str) -> None:
     # A library that prints must not write into the replies.
     replies = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
     os.umask(0o077)
     requests: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(requests, scratch), daemon=True).start()
     _limit(memory)
 
     def send(reply: dict[str, Any]) -> None:
         replies.write(json.dumps(reply) + "\n")
 
     while True:
-        send(_answer(json.loads(requests.get()), lambda report: send({"progress": report}), memory))
+        request = json.loads(requests.get())
+        with _temporary_files_in(scratch):
+            reply = _answer(request, lambda report: send({"progress": report}), memory)
+        send(reply)
 
 
-def _listen(requests: SimpleQueue[bytes]) -> None:
+@contextmanager
+def _temporary_files_in(scratch: str) -> Iterator[None]:
+    """Keep a task's temporary files in one folder, which the server removes if it has to kill this process."""
+    with suppress(OSError):  # `tempfile` then looks for another place.
+        os.mkdir(scratch, 0o700)
+        tempfile.tempdir = scratch
+    try:
+        yield
+    finally:
+        tempfile.tempdir = None
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _listen(requests: SimpleQueue[bytes], scratch: str) -> None:
     """The input ends when the server does, however it dies. A thread sees that even in the middle of a task."""
     try:
         for line in os.fdopen(0, "rb"):
             requests.put(line)
     finally:
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
 
@@ -81,4 +101,4 @@ def _failure(message: str, reason: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), sys.argv[2])

@@ -1,7 +1,9 @@
 """A conversion from end to end. It runs in a worker's process."""
 
+import shutil
 from collections.abc import Callable, Collection
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from ippserve.ipp import Attributes
@@ -11,8 +13,10 @@ from ippserve.transform.geometry import in_inches
 from ippserve.transform.layout import Side, Stack, banner_sheet, lay_out
 from ippserve.transform.sources import Source, open_source
 from ippserve.transform.ticket import Ticket
+from ippserve.transform.unwrapping import unwrapped
 
 _PORTRAIT = 3
+_LEAST_SILENT_SCALE = 0.75
 _CONTEXT = ("document-number", "last-document", "multiple-document-handling")
 
 
@@ -28,6 +32,7 @@ def convert(
     password: str | None = None,
     charset: str | None = None,
     reverse: bool = False,
+    keep_pjl: bool = False,
     processes: int = 1,
     progress: Callable[[int], None] = lambda impressions: None,
 ) -> Conversion:
@@ -44,12 +49,18 @@ def convert(
     ticket = Ticket(options, device)
     with ExitStack() as resources:
         paper, _, turns = ticket.usual
-        document = resources.enter_context(open_source(source, format, tick, password, charset, paper, turns or 0))
+        bare = resources.enter_context(unwrapped(source, format))
+        document = resources.enter_context(open_source(bare.path, format, tick, password, charset, paper, turns or 0))
         may_pass = format == output_format and asked is not None
         if may_pass and (as_it_is := _as_it_is(document, format, options, device, asked or (), reverse)):
-            return as_it_is
+            if bare.path == source or (keep_pjl and bare.has_pjl):
+                return as_it_is
+            shutil.copyfile(bare.path, destination)
+            return replace(as_it_is, unchanged=False, warnings=tuple(bare.warnings))
         stack = _stack(document, ticket, output_format, reverse)
-        warnings = list(document.warnings)
+        warnings = list(bare.warnings)
+        if ticket.number_up == 1 and not _is_scaled_on_request(ticket, asked):
+            warnings += _shrinking_warnings(stack)
         if stack.body and (ticket.has_banner_before or ticket.has_banner_after):
             from ippserve.transform.sources.typeset import open_banner
 
@@ -67,7 +78,26 @@ def convert(
                 done += bool(side.placements)
                 tick()
         counts = stack.impressions, stack.total_impressions, stack.media_sheets
-        return Conversion(len(document.pages), *counts, stack.sides, tuple(warnings))
+        return Conversion(len(document.pages), *counts, stack.sides, (*document.warnings, *warnings))
+
+
+def _is_scaled_on_request(ticket: Ticket, asked: Collection[str] | None) -> bool:
+    return ticket.scaling != "auto" and (asked is None or "print-scaling" in asked)
+
+
+def _shrinking_warnings(stack: Stack) -> list[str]:
+    """Return a warning if any page has lost more than a quarter of its size. A photograph has no size to lose."""
+    shrunk = [
+        (placement.scale, placement.page, side.paper)
+        for side in stack.distinct
+        for placement in side.placements
+        if placement.scale < _LEAST_SILENT_SCALE and not placement.source.pages[placement.page].is_photo
+    ]
+    if not shrunk:
+        return []
+    scale, page, paper = min(shrunk, key=lambda each: each[:2])
+    others = f" In all, {len(shrunk)} pages were shrunk by more than a quarter." if len(shrunk) > 1 else ""
+    return [f"Page {page + 1} was shrunk to {max(scale, 0.01):.0%} of its size to fit {paper.name}.{others}"]
 
 
 def _stack(document: Source, ticket: Ticket, format: str, reverse: bool) -> Stack:

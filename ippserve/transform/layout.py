@@ -11,6 +11,8 @@ from ippserve.transform.ticket import ONE_SIDED, PageOptions, Paper, Ticket
 
 _GUTTER = 4.0
 """Around each page of several on a side."""
+_SHORTEST_EDGE = 3.0
+"""Of media that is made to suit a page. It is PDF's least, and comes to a pixel at any printer's resolution."""
 
 
 class Placement(NamedTuple):
@@ -21,6 +23,11 @@ class Placement(NamedTuple):
     box: Box
     turns: int
     clip: Box
+
+    @property
+    def scale(self) -> float:
+        """The size at which the page prints, as a share of its own."""
+        return self.source.pages[self.page].shape.turned(self.turns).scale_into(self.box.shape)
 
     def turned(self, turns: int, paper: Shape) -> "Placement":
         box, clip = self.box.turned(turns, paper), self.clip.turned(turns, paper)
@@ -146,7 +153,7 @@ def _sides(source: Source, ticket: Ticket, portrait: bool) -> Iterator[tuple[Pag
             # Whoever made a raster has already turned it to suit the media.
             turns = None if model.setup else options.turns
             own = model.shape.portrait if portrait or turns is not None else model.shape
-            paper = options.paper or ticket.paper_of(own)
+            paper = options.paper or ticket.paper_of(Shape(*(max(each, _SHORTEST_EDGE) for each in own)))
             if ticket.number_up == 1:
                 placements = [_place(source, indexes[start], paper, ticket.scaling, turns)]
             else:

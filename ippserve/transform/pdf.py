@@ -1,33 +1,37 @@
 """The structure of a PDF."""
 
+import mmap
 import os
+import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import Any, BinaryIO
 
 from pypdf import PdfReader
 from pypdf.errors import LimitReachedError, PyPdfError
 from pypdf.generic import ArrayObject, IndirectObject
 
-from ippserve.transform import formats
 from ippserve.transform.errors import PASSWORD_ERROR, UNPRINTABLE_ERROR, DocumentError
 
-_BLOCK = 1 << 16
-_TAIL = 2048
-"""How far from the end `%%EOF` may be, not counting padding: room for the end of a PJL job."""
+_TAIL = 1 << 20
+"""How far from either end of a file its trailer is looked for."""
+_ENCRYPT_KEY = re.compile(rb"/Encrypt(?=\s*<<|\s+[0-9]+\s+[0-9]+\s+R)")
+_DAMAGE = (PyPdfError, AttributeError, LookupError, TypeError, ValueError, RecursionError, NotImplementedError)
 
 
 def count_pages(path: Path, password: str | None) -> int:
-    with opened(path, password) as reader:
+    with without_attachment_encryption(path) as readable, opened(readable, password) as reader:
         return len(reader.pages)
 
 
 @contextmanager
 def opened(path: Path, password: str | None) -> Iterator[PdfReader]:
+    """Open a PDF that `unwrapping` has checked for its header and its end."""
     # Given a name in place of a file, pypdf would read all of it into memory.
     with path.open("rb") as file:
-        _check_ends(file)
         try:
             reader = PdfReader(file)
             if reader.is_encrypted:
@@ -36,26 +40,43 @@ def opened(path: Path, password: str | None) -> Iterator[PdfReader]:
             yield reader
         except LimitReachedError as error:
             raise DocumentError(f"The PDF is past a limit: {error}", UNPRINTABLE_ERROR) from error
-        except (PyPdfError, AttributeError, LookupError, TypeError, ValueError, RecursionError) as error:
+        except _DAMAGE as error:
             raise DocumentError(f"The PDF is damaged: {error}") from error
 
 
-def _check_ends(file: BinaryIO) -> None:
-    """pypdf makes what it can of a truncated file, which may be an earlier revision or only the first pages."""
-    if b"%PDF-" not in file.read(formats.HEAD_SIZE):
-        raise DocumentError("The document is not a PDF.")
-    end = file.seek(0, os.SEEK_END)
-    while True:
-        start = file.seek(max(0, end - _BLOCK))
-        block = file.read(end - start).rstrip(b"\0\t\n\f\r ")
-        end = start + len(block)
-        if block:
-            break
-    start = file.seek(max(0, end - _TAIL))
-    _, marker, rest = file.read(end - start).rpartition(b"%%EOF")
-    if not marker or b" obj" in rest:
-        raise DocumentError("The PDF is truncated: it does not end with %%EOF.")
-    file.seek(0)
+@contextmanager
+def without_attachment_encryption(path: Path) -> Iterator[Path]:
+    """Yield a PDF, or a copy that is not marked as encrypted if only its attachments are (ISO 32000-1 section 7.6.5).
+
+    Its pages need no password, but pypdf and PDFium would ask for one.
+    """
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL))
+        tail = file.read()
+        file.seek(0)
+        if b"/Encrypt" not in tail + file.read(_TAIL) or not _has_clear_pages(file):
+            yield path
+            return
+    with NamedTemporaryFile() as copy:
+        shutil.copyfile(path, copy.name)
+        with mmap.mmap(copy.fileno(), 0) as content:
+            # Another name of the same length leaves every offset right.
+            for start in [each.start() for each in _ENCRYPT_KEY.finditer(content)]:
+                content[start : start + len(b"/Encrypt")] = b"/Ignored"
+        yield Path(copy.name)
+
+
+def _has_clear_pages(file: BinaryIO) -> bool:
+    try:
+        encryption: Any = PdfReader(file).trailer["/Encrypt"]
+        methods = {
+            encryption["/CF"][encryption[key]].get("/CFM", "/None")
+            for key in ("/StmF", "/StrF")
+            if encryption.get(key, "/Identity") != "/Identity"
+        }
+        return bool(encryption["/V"] >= 4 and methods <= {"/None"})
+    except _DAMAGE:
+        return False  # Opening it says what is wrong.
 
 
 def _unlock(reader: PdfReader, password: str | None) -> None:

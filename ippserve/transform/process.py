@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import suppress
@@ -25,16 +26,18 @@ _ENVIRONMENT = {
 
 
 class Worker:
-    def __init__(self, process: trio.Process) -> None:
+    def __init__(self, process: trio.Process, scratch: str) -> None:
         assert process.stdio
         self.process = process
+        self._scratch = scratch
         self._pipes = process.stdio
         self._received = bytearray()
 
     @classmethod
     async def start(cls, memory: int) -> Self:
+        scratch = os.path.join(os.environ.get("TMPDIR") or "/tmp", f"ippserve-worker.{os.urandom(8).hex()}")
         process = await trio.lowlevel.open_process(
-            [sys.executable, "-P", "-m", "ippserve.transform.child", str(memory)],
+            [sys.executable, "-P", "-m", "ippserve.transform.child", str(memory), scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             # What a parser says about a document is the client's text, and so is not for the log.
@@ -46,7 +49,7 @@ class Worker:
         )
         with suppress(OSError):  # It has died already, and `receive` says how.
             os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)
-        return cls(process)
+        return cls(process, scratch)
 
     async def send(self, request: dict[str, Any]) -> None:
         # If the process has died, `receive` says how.
@@ -71,6 +74,7 @@ class Worker:
             self.process.kill()
             await self.process.wait()
             await self._pipes.aclose()
+            await trio.to_thread.run_sync(shutil.rmtree, self._scratch, True)
 
     async def _death(self) -> DocumentError:
         with trio.move_on_after(1):

@@ -22,6 +22,8 @@ FILL_LINE = 128
 """Apple Raster's code for white to the end of the line."""
 
 _BLOCK = 1 << 20
+_MOST_PIXELS = 1 << 24
+"""Along an edge. Any four letters make a greater number."""
 
 
 class Page(NamedTuple):
@@ -118,14 +120,16 @@ def walk(path: Path, format: str, keep: Callable[[Page], bool] = lambda page: Fa
     number = 1
     try:
         with _open(path) as file:
-            file.seek(formats.pjl_length(file.read(formats.HEAD_SIZE)))
             start = file.read(dialect.file_header_size)
             if not start.startswith(dialect.signature):
                 raise DocumentError(f"The document is not {dialect.name}.")
             reader = _Reader(file)
+            declared = 0
             for number in count(1):
                 octets = reader.take(dialect.page_header.size)
-                if number > 1 and (not octets or octets.startswith(formats.UNIVERSAL_EXIT)):
+                if octets.startswith(dialect.signature):  # Another file was joined to this one.
+                    octets = octets[dialect.file_header_size :] + reader.take(dialect.file_header_size)
+                elif number > 1 and _is_junk(octets, dialect, has_all_pages=0 < declared < number):
                     return
                 if len(octets) < dialect.page_header.size:
                     raise EOFError
@@ -137,6 +141,20 @@ def walk(path: Path, format: str, keep: Callable[[Page], bool] = lambda page: Fa
         raise DocumentError(f"The {dialect.name} document is truncated in page {number}.") from None
     except (ValueError, zlib.error, gzip.BadGzipFile) as error:
         raise DocumentError(f"Page {number} of the {dialect.name} document is damaged: {error}.") from None
+
+
+def _is_junk(octets: bytes, dialect: Dialect, *, has_all_pages: bool) -> bool:
+    """Return whether what follows a page is something else than the header of another, whole or cut short."""
+    if not octets.strip(b"\0\x04\x1a\t\n\f\r ") or octets.startswith(formats.UNIVERSAL_EXIT):
+        # A header of Apple Raster starts with the bits of a pixel, and 32 is a space.
+        return has_all_pages or octets != b" "
+    if not has_all_pages or b"PwgRaster".startswith(octets[:9]):
+        return False
+    try:
+        page = _page(dialect.fields(*dialect.page_header.unpack(octets)))
+    except (ValueError, struct.error):
+        return True
+    return max(page.width, page.height) > _MOST_PIXELS
 
 
 def _page(header: Header) -> Page:

@@ -1,5 +1,6 @@
 """What a worker can be asked to do. A task imports only the libraries that its document needs."""
 
+import shutil
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from ippserve.ipp import decode
 from ippserve.transform import formats, raster, text
+from ippserve.transform.unwrapping import unwrapped
 
 _PIECE = 1 << 16
 
@@ -15,19 +17,24 @@ Progress = Callable[[Any], None]
 
 
 def count_pages(progress: Progress, path: str, format: str, password: str | None, charset: str | None) -> int:
+    with unwrapped(Path(path), format) as document:
+        return _count_pages(progress, document.path, format, password, charset)
+
+
+def _count_pages(progress: Progress, path: Path, format: str, password: str | None, charset: str | None) -> int:
     pages: Iterable[object]
     if format == formats.PDF:
         from ippserve.transform import pdf
 
-        return pdf.count_pages(Path(path), password)
+        return pdf.count_pages(path, password)
     if format == formats.TEXT:
-        pages = text.pages(Path(path), charset)
+        pages = text.pages(path, charset)
     elif format in (formats.PWG_RASTER, formats.APPLE_RASTER):
-        pages = raster.pages(Path(path), format)
+        pages = raster.pages(path, format)
     else:
         from ippserve.transform import image
 
-        return image.count_pages(Path(path), format, lambda: progress(0))
+        return image.count_pages(path, format, lambda: progress(0))
     count = 0
     for count, _ in enumerate(pages, 1):
         progress(count)
@@ -46,6 +53,15 @@ def convert(
     return asdict(converter.convert(*paths, options, device, progress=progress, **more))
 
 
+def unwrap(progress: Progress, path: str, format: str, destination: str, keep_pjl: bool) -> list[str] | None:
+    """Write a document without what surrounds it, and return the warnings. None says that nothing was written."""
+    with unwrapped(Path(path), format) as document:
+        if document.path == Path(path) or (keep_pjl and document.has_pjl):
+            return None
+        shutil.copyfile(document.path, destination)
+        return list(document.warnings)
+
+
 def draw_page(progress: Progress, path: str, destination: str, **more: Any) -> None:
     from ippserve.transform import viewing
 
@@ -56,7 +72,10 @@ def read_text(progress: Progress, path: str, format: str, password: str | None, 
     """The text goes back as progress, each piece with the index of its page, since a reply has to be short."""
     from ippserve.transform.sources import open_source
 
-    with open_source(Path(path), format, lambda: progress([]), password, charset) as source:
+    with (
+        unwrapped(Path(path), format) as document,
+        open_source(document.path, format, lambda: progress([]), password, charset) as source,
+    ):
         for index in range(len(source.pages)):
             words = source.text(index)
             for start in range(0, len(words) or 1, _PIECE):
@@ -72,5 +91,5 @@ def measure_model(progress: Progress, path: str, format: str) -> tuple[int, int,
 
 
 TASKS: dict[str, Callable[..., Any]] = {
-    task.__name__: task for task in (count_pages, convert, draw_page, read_text, measure_model)
+    task.__name__: task for task in (count_pages, convert, unwrap, draw_page, read_text, measure_model)
 }

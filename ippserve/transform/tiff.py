@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from io import BytesIO
 from typing import IO, Any
 
-from PIL import Image, ImageChops, ImageSequence
+from PIL import Image, ImageChops, ImageSequence, TiffImagePlugin
 from PIL.ExifTags import Base as Tag
 from PIL.TiffImagePlugin import TiffImageFile
 
@@ -30,6 +30,11 @@ _EOL = "000000000001"
 """No other codes have so many zeros, even side by side. T.4 has it before each line, and T.6 twice at the end."""
 _TOLERANCE = 0.1
 """The share of a fax's page that may have been lost on the line."""
+
+# Grey with an associated or an unnamed extra sample, which older releases of Pillow can decode but do not list.
+for _order in (TiffImagePlugin.II, TiffImagePlugin.MM):
+    TiffImagePlugin.OPEN_INFO.setdefault((_order, 1, (1,), 1, (8, 8), (1,)), ("La", "La"))
+    TiffImagePlugin.OPEN_INFO.setdefault((_order, 1, (1,), 1, (8, 8), (0,)), ("LA", "LA"))
 
 
 def frames(image: TiffImageFile, size: int) -> list[int]:

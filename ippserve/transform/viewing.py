@@ -8,6 +8,7 @@ from PIL import Image
 
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.sources import Window, open_source
+from ippserve.transform.unwrapping import unwrapped
 
 
 def draw_page(
@@ -22,7 +23,7 @@ def draw_page(
     charset: str | None,
     tick: Callable[[], None],
 ) -> None:
-    with open_source(path, format, tick, password, charset) as source:
+    with unwrapped(path, format) as document, open_source(document.path, format, tick, password, charset) as source:
         if not 1 <= number <= len(source.pages):
             raise DocumentError(f"The document has no page {number}.", UNPRINTABLE_ERROR)
         shape = source.pages[number - 1].shape

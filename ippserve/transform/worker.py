@@ -53,14 +53,16 @@ class Workers:
         password: str | bytes | None = None,
         charset: str | None = None,
         reverse: bool = False,
+        keep_pjl: bool = False,
         progress: Callable[[int], None] | None = None,
     ) -> Conversion:
         """Convert from a format in `READABLE` to one in `WRITABLE`, applying those of `OPTIONS` that `options` has.
 
         `device` has the target's raster attributes and margins. `asked` names the options that are more than
         defaults: if the source already is as they want it, nothing is written and the result says `unchanged`. With
-        `document-password` among them, a locked PDF is always rewritten. `progress` is given the impressions written
-        so far. Raises `DocumentError`. A failure or a cancellation leaves no destination.
+        `document-password` among them, a locked PDF is always rewritten. With `keep_pjl`, PJL around the source is no
+        reason to write it anew. `progress` is given the impressions written so far. Raises `DocumentError`. A failure
+        or a cancellation leaves no destination.
         """
         if format not in READABLE or output_format not in WRITABLE:
             raise ValueError(f"{format} cannot be converted to {output_format}")
@@ -75,6 +77,7 @@ class Workers:
             "password": _text(password),
             "charset": charset,
             "reverse": reverse,
+            "keep_pjl": keep_pjl,
         }
         written = 0
 
@@ -87,6 +90,16 @@ class Workers:
             with self._borrowed_cores() as cores:
                 result = await self.run("convert", arguments | {"processes": cores}, report)
         return Conversion(**result | {"warnings": tuple(result["warnings"])})
+
+    async def unwrap(self, path: Path, format: str, destination: Path, *, keep_pjl: bool) -> list[str] | None:
+        """Copy a document without the PJL or the junk around it, and return warnings of what was lost.
+
+        Returns None, and writes nothing, if there is nothing to take off. Raises `DocumentError`.
+        """
+        arguments = {"path": _name(path), "format": format, "destination": _name(destination), "keep_pjl": keep_pjl}
+        async with _removed_on_failure(destination):
+            warnings: list[str] | None = await self.run("unwrap", arguments)
+        return warnings
 
     async def draw_page(
         self,

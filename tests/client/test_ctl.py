@@ -116,15 +116,15 @@ def test_options_as_lp_takes_them(texts, expected):
 
 def test_ignored_options_are_reported(ctl, scripted, notes):
     ignored = {"print-quality": 5, "mirror": OutOfBand.UNSUPPORTED, "document-password": "1234"}
-    scripted.script(reply(1, job={"job-id": 7}, unsupported=ignored))
+    scripted.script(reply(), reply(1, job={"job-id": 7}, unsupported=ignored))
     output = ctl("print", scripted.uri, notes, "-o", "print-quality=high mirror document-password=1234")
     assert [line.split()[-1] for line in output.err.splitlines()] == [
         "print-quality=high",
         "mirror",
         "document-password",
     ]
-    assert scripted.requests[0].operation["document-password"] == b"1234"
-    assert scripted.requests[0].group(GroupTag.JOB) == {"print-quality": 5, "mirror": True}
+    assert scripted.requests[1].operation["document-password"] == b"1234"
+    assert scripted.requests[1].group(GroupTag.JOB) == {"print-quality": 5, "mirror": True}
 
 
 def test_each_file_is_a_job_where_a_job_has_one_document(ctl, scripted, notes):
@@ -235,6 +235,6 @@ def test_ca_and_insecure(ctl, tmp_path):
 def test_a_pin_is_an_operation_attribute(ctl, scripted, notes):
     ctl("print", scripted.uri, notes, "-o", "job-password=0123")
     ctl("release", scripted.uri, 7, "--pin", "0123")
-    printed, released = (request.operation for request in scripted.requests)
+    _, printed, released = (request.operation for request in scripted.requests)
     assert printed["job-password"] == released["job-password"] == b"0123"
     assert printed["job-password-encryption"] == "none"

@@ -5,6 +5,7 @@ import pytest
 
 from ippserve.ipp import parse_options
 from ippserve.transform import Conversion, bitmaps, converter, formats
+from ippserve.transform.detection import examine
 from ippserve.transform.worker import Workers
 from tests.transform.pages import DPI, ghostscript, poppler
 
@@ -53,7 +54,7 @@ def convert(saved, tmp_path):
         number = next(numbers)
         path = saved(source, f"source-{number}") if isinstance(source, bytes) else source
         device = f"pwg-raster-document-resolution-supported={DPI}dpi" if device is None else device
-        format = formats.sniff(path.read_bytes()) or formats.TEXT
+        format = examine(path).format() or formats.TEXT
         output = tmp_path / f"output-{number}"
         result = converter.convert(path, format, output, to, parse_options(options), parse_options(device), **more)
         return Output(output, to, result)

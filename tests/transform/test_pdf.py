@@ -1,14 +1,23 @@
 import pytest
 
-from ippserve.transform import DocumentError, pdf
-from ippserve.transform.formats import UNIVERSAL_EXIT
+from ippserve.transform import DocumentError, pdf, tasks
+from ippserve.transform.formats import PDF, UNIVERSAL_EXIT
 from tests.support import samples
 
 THREE = samples.pdf(3)
+COMMENTS = b"@PJL COMMENT a driver says much\r\n" * 20_000
 READABLE = {
     "plain": THREE,
     "padded": THREE + bytes(200_000),
     "in PJL": UNIVERSAL_EXIT + b"@PJL ENTER LANGUAGE=PDF\r\n" + THREE + UNIVERSAL_EXIT + b"@PJL EOJ\r\n",
+    "in long PJL": UNIVERSAL_EXIT + COMMENTS + b"@PJL ENTER LANGUAGE=PDF\n" + THREE + UNIVERSAL_EXIT + COMMENTS,
+    "after a long warning": b"<b>Warning</b>: an object is not defined<br />" * 9000 + THREE,
+    "before a web page": THREE + b"<p>This object is being downloaded.</p>" * 9000,
+    "no end marker": THREE.removesuffix(b"%%EOF\n"),
+    "half of an end marker": THREE[:-3],
+    "half of the table's offset": THREE[:-9],
+    "nothing after the trailer": THREE[: THREE.index(b"startxref")],
+    "no end marker, and a web page": THREE.removesuffix(b"%%EOF\n") + b"<p>Done</p>",
     "with offsets that are all wrong": THREE.replace(b"1 0 obj", b"% a comment\n1 0 obj", 1),
     "encrypted with no password to open it": samples.pdf(3, password=""),
 }
@@ -27,15 +36,19 @@ DAMAGED = {
 }
 
 
+def count(path):
+    return tasks.count_pages(lambda report: None, path, PDF, None, None)
+
+
 @pytest.mark.parametrize("content", READABLE.values(), ids=READABLE)
 def test_what_readers_accept_is_counted(saved, content):
-    assert pdf.count_pages(saved(content), None) == 3
+    assert count(saved(content)) == 3
 
 
 @pytest.mark.parametrize("content", DAMAGED.values(), ids=DAMAGED)
 def test_damage_is_a_format_error(saved, content):
     with pytest.raises(DocumentError) as caught:
-        pdf.count_pages(saved(content), None)
+        count(saved(content))
 
     assert caught.value.reason == "document-format-error"
 

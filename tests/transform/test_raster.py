@@ -43,10 +43,10 @@ def test_runs_and_headers_may_straddle_blocks(saved):
     assert len(list(raster.pages(saved(page + page[12:] * 6), APPLE_RASTER))) == 7
 
 
-def test_pjl_around_the_pages_is_passed_over(saved):
+def test_pjl_around_the_pages_is_passed_over(convert):
     job = UNIVERSAL_EXIT + b"@PJL ENTER LANGUAGE=PWGRASTER\n" + samples.pwg_raster(2) + UNIVERSAL_EXIT
 
-    assert len(list(raster.pages(saved(job), PWG_RASTER))) == 2
+    assert convert(job).result.pages == 2
 
 
 @pytest.mark.parametrize(("make", "format"), [(samples.pwg_raster, PWG_RASTER), (samples.apple_raster, APPLE_RASTER)])

@@ -16,6 +16,7 @@ from ippserve.client.upload import Document, Upload
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attributes, Group, GroupTag, Message, encode
 from ippserve.transform import DocumentError, formats
+from ippserve.transform.detection import examine
 from ippserve.transform.errors import UNPRINTABLE_ERROR
 from ippserve.transform.worker import Workers
 
@@ -38,15 +39,16 @@ class Drawn(NamedTuple):
 
 def take_in(document: Document, path: Path, number: int, password: str | None) -> Original:
     """A copy at `path`, since the document may be a pipe, and may be read once for each attempt. Blocks."""
-    with closing(Upload(document)) as upload, path.open("w+b") as copy:
+    with closing(Upload(document)) as upload, path.open("wb") as copy:
         copy.writelines(upload.pieces())
-        copy.seek(0)
-        name, head = upload.name or f"document {number}", copy.read(formats.HEAD_SIZE)
-    if not head:
+    name = upload.name or f"document {number}"
+    if not path.stat().st_size:
         raise DocumentError(f"{name}: The document is empty.")
-    if (format := formats.sniff(head)) not in formats.READABLE:
-        advice = "send PDF, JPEG, PNG, TIFF, PWG Raster, Apple Raster or text"
-        raise DocumentError(f"{name}: {format or 'This format'} cannot be faxed; {advice}.")
+    detector = examine(path)
+    format = detector.format()
+    if format is None or format not in formats.READABLE:
+        advice = "send PDF, a picture, PWG Raster, Apple Raster or text"
+        raise DocumentError(f"{name}: The document is {detector.description()}, and cannot be faxed; {advice}.")
     return Original(name, path, format, password)
 
 

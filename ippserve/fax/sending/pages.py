@@ -20,6 +20,7 @@ from ippserve.transform.sources import Page, Source, open_source
 from ippserve.transform.sources.typeset import open_captions
 from ippserve.transform.tasks import Progress
 from ippserve.transform.ticket import ONE_SIDED, Paper, Ticket
+from ippserve.transform.unwrapping import unwrapped
 
 _COLUMNS = 88
 _INSET = 16.0
@@ -46,9 +47,12 @@ def write(
     media = None if format == formats.TIFF else ticket.usual.paper or ticket.paper_of(_LETTER)
     with ExitStack() as resources:
         sources = []
+        warnings: list[str] = []
         for number, (path, kind, password, charset) in enumerate(originals):
             progress(number)
-            opened = open_source(Path(path), kind, partial(progress, number), password, charset, media)
+            document = resources.enter_context(unwrapped(Path(path), kind))
+            warnings += document.warnings
+            opened = open_source(document.path, kind, partial(progress, number), password, charset, media)
             sources.append(resources.enter_context(opened))
             if not sources[-1].pages:
                 raise DocumentError("The document has no pages.")
@@ -72,7 +76,8 @@ def write(
                 size = Size(*(math.ceil(each * POINT) for each in side.paper.shape))
                 setup = bitmaps.PageSetup(size, Resolution(dpi, dpi), "black_1")
                 fax.add_page(dither(Canvas(is_grey=True).draw(side, setup), dpi))
-        return {"pages": len(sides), "warnings": [each for source in sources for each in source.warnings]}
+        warnings += [each for source in sources for each in source.warnings]
+        return {"pages": len(sides), "warnings": warnings}
 
 
 def _write_for_printer(

@@ -30,6 +30,7 @@ class Canvas:
 
         for source, index, box, turns, clip in side.placements:
             left, top, right, bottom = in_pixels(box)
+            right, bottom = max(right, left + 1), max(bottom, top + 1)
             x0, y0, x1, y1 = in_pixels(clip)
             x0, y0, x1, y1 = max(x0, left, 0), max(y0, top, 0), min(x1, right), min(y1, bottom)
             part = pixels[y0:y1, x0:x1]

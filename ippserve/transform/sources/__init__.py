@@ -40,9 +40,12 @@ class Window(NamedTuple):
 
 class Source(Protocol):
     pages: Sequence[Page]
-    warnings: Sequence[str]
     is_locked: bool
     """It cannot be read without its password."""
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """What was guessed, left out or substituted."""
 
     def draw(self, index: int, pixels: NDArray[np.uint8], window: Window, *, smooth: bool) -> None:
         """Paint a page on white pixels, grey or RGB, which are contiguous. Without `smooth`, edges stay hard."""
@@ -64,11 +67,15 @@ def open_source(
     paper: Paper | None = None,
     turns: int = 0,
 ) -> Iterator[Source]:
-    """`tick` is called for each page that has to be read through. `paper` and `turns` shape a plain text."""
+    """Open a document that has been through `unwrapping`.
+
+    `tick` is called for each page that has to be read through. `paper` and `turns` shape a plain text.
+    """
     if format == formats.PDF:
+        from ippserve.transform.pdf import without_attachment_encryption
         from ippserve.transform.sources.document import open_pdf
 
-        with open_pdf(path, password) as source:
+        with without_attachment_encryption(path) as readable, open_pdf(readable, password) as source:
             yield source
     elif format == formats.TEXT:
         from ippserve.transform.sources.typeset import open_text

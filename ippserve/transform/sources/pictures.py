@@ -1,8 +1,8 @@
-"""Sources whose pages are pixels: JPEG, PNG, TIFF and the two rasters."""
+"""Sources whose pages are pixels: pictures and the two rasters."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any, Self
@@ -20,8 +20,10 @@ from ippserve.transform.sources import Page, Window
 _TURNS = {1: Image.Transpose.ROTATE_90, 2: Image.Transpose.ROTATE_180, 3: Image.Transpose.ROTATE_270}
 _SLACK = 2
 """A page that is within so many pixels of its place is copied, since resampling would blur it."""
+_WHITE_IS_ZERO, _SIGNED = 0, 2
+"""Values of a TIFF's PhotometricInterpretation and SampleFormat."""
 _SCREEN_DPI = 96
-_LONGEST_GUESS = 11
+_SHORTEST_GUESS, _LONGEST_GUESS = 0.25, 11
 """Inches, for a picture that does not state its size."""
 
 
@@ -83,19 +85,22 @@ class ImageSource(_Pictures):
         self._frames = image.frames(path, format)
         self._path = path
         self._format = format
-        self._image = Image.open(path, formats=[image.NAMES[format]])
+        self._image = image.open_image(path, format)
         self.pages = [self._page(frame) for frame in self._frames]
+        # The further frames of a TIFF are pages, and those of a JPEG are previews.
+        if format not in (formats.TIFF, formats.JPEG) and getattr(self._image, "is_animated", False):
+            self.warnings = ["The file holds several pictures or an animation, and only one picture was printed."]
 
     def picture(self, index: int, longest: int | None = None) -> Image.Image:
         try:
             if self._format == formats.TIFF:
                 self._image.seek(self._frames[index])
                 return _flattened(self._image)
-            with Image.open(self._path, formats=[image.NAMES[self._format]]) as picture:
+            with image.open_image(self._path, self._format) as picture:
                 if longest:
                     picture.draft(None, (longest, longest))
                 return _flattened(picture)
-        except (OSError, EOFError, SyntaxError, ValueError) as error:
+        except image.DAMAGE as error:
             raise DocumentError(f"Page {index + 1} of the image is damaged: {error}") from error
 
     def embed(self, index: int, file: PdfFile) -> int:
@@ -103,7 +108,7 @@ class ImageSource(_Pictures):
             return super().embed(index, file)
         picture: Image.Image = self._image
         if picture.mode in ("L", "RGB") and _orientation(picture) == 1 and not picture.info.get("icc_profile"):
-            data = self._path.read_bytes()
+            data = image.whole_jpeg(self._path)
         else:
             picture, encoded = self.picture(index), BytesIO()
             picture.save(encoded, "JPEG", quality=95, subsampling=0)
@@ -115,8 +120,8 @@ class ImageSource(_Pictures):
 
     def _page(self, frame: int) -> Page:
         picture = self._image
-        picture.seek(frame)
         if isinstance(picture, TiffImagePlugin.TiffImageFile):
+            picture.seek(frame)
             # Pillow's size of a TIFF already allows for its orientation, and its resolution does not.
             width, height = picture.tag_v2[TiffImagePlugin.IMAGEWIDTH], picture.tag_v2[TiffImagePlugin.IMAGELENGTH]
             x, y, is_by_inch = tiff.resolution(picture)
@@ -129,7 +134,8 @@ class ImageSource(_Pictures):
         # Cameras and screens state 72 or 96 whatever the size.
         is_guess = not is_by_inch or max(x, y) <= _SCREEN_DPI + 1
         if is_guess:
-            dpi = max(_SCREEN_DPI, max(width, height * x / y) / _LONGEST_GUESS)
+            longest = max(width, height * x / y)
+            dpi = longest / min(max(longest / _SCREEN_DPI, _SHORTEST_GUESS), _LONGEST_GUESS)
             x, y = dpi, dpi * y / x
         shape = Shape(width * 72 / x, height * 72 / y).turned(_orientation(picture) > 4)
         return Page(shape, is_photo=is_guess or self._format != formats.TIFF)
@@ -174,17 +180,15 @@ def _orientation(picture: Image.Image) -> int:
 def _flattened(picture: Image.Image) -> Image.Image:
     picture.load()
     profile = picture.info.get("icc_profile")
+    tags = picture.tag_v2 if isinstance(picture, TiffImagePlugin.TiffImageFile) else {}
     if _orientation(picture) != 1:
         picture = ImageOps.exif_transpose(picture)
-    if picture.mode.startswith("I"):
-        # Pillow would clip 16 bits to 8, not scale them.
-        deep = np.asarray(picture)
-        grey = (deep >> 8).clip(0, 255).astype(np.uint8)
-        if "transparency" in picture.info:
-            grey[deep == picture.info["transparency"]] = 255
-        return Image.fromarray(grey)
+    if picture.mode.startswith(("I", "F")):
+        return _in_eight_bits(picture, tags)
+    if picture.mode == "La":
+        picture = picture.convert("LA")
     alpha = None
-    mode = "L" if picture.mode in ("1", "L", "LA", "F") else "RGB"
+    mode = "L" if picture.mode in ("1", "L", "LA") else "RGB"
     if picture.has_transparency_data:
         picture = picture.convert("RGBA")
         alpha = picture.getchannel("A")
@@ -192,6 +196,34 @@ def _flattened(picture: Image.Image) -> Image.Image:
     if picture.mode != mode:
         picture = picture.convert(mode)
     return Image.composite(picture, Image.new(mode, picture.size, "white"), alpha) if alpha else picture
+
+
+def _in_eight_bits(picture: Image.Image, tags: Mapping[int, Any]) -> Image.Image:
+    """Scale a grey picture of more than 8 bits, which Pillow would clip. `tags` are those of a TIFF."""
+    values = np.asarray(picture)
+    bits = tags.get(TiffImagePlugin.BITSPERSAMPLE, (16,))[0]
+    if picture.mode == "F":
+        # White is 1 by convention, but Pillow writes it as 255, and measurements may have any range.
+        finite = np.nan_to_num(values, posinf=0, neginf=0)
+        brightest = float(finite.max())
+        grey = (finite * (255 / (1 if brightest < 2 else max(brightest, 255)))).clip(0, 255).astype(np.uint8)
+    elif tags.get(TiffImagePlugin.SAMPLEFORMAT, (1,))[0] == _SIGNED:
+        grey = _signed_in_eight_bits(values, bits)
+    else:
+        grey = (values >> (bits - 8)).astype(np.uint8)
+    if tags.get(TiffImagePlugin.PHOTOMETRIC_INTERPRETATION) == _WHITE_IS_ZERO:
+        grey = 255 - grey
+    if "transparency" in picture.info:
+        grey[values == picture.info["transparency"]] = 255
+    return Image.fromarray(grey)
+
+
+def _signed_in_eight_bits(values: NDArray[Any], bits: int) -> NDArray[np.uint8]:
+    """Scale signed samples. Writers seldom use all of their range, so the least range that holds them is taken."""
+    if values.min() < 0:
+        return np.asarray((values >> (bits - 8)) + 128, np.uint8)
+    used = next(each for each in (8, 16, 32) if int(values.max()) < 1 << each)
+    return np.asarray(values >> max(0, min(used, bits - 1) - 8), np.uint8)
 
 
 def _in_srgb(picture: Image.Image, profile: bytes) -> Image.Image:

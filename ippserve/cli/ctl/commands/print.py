@@ -1,14 +1,15 @@
 """`print`: send files to a printer."""
 
-import sys
 from argparse import Namespace
+from contextlib import ExitStack
 
 from ippserve.cli.ctl import options
 from ippserve.cli.ctl.arguments import Commands, positive, printer_command
+from ippserve.cli.ctl.converting import Preparer, PrintFile
 from ippserve.cli.ctl.output import as_option, complain, describe, remark_on, say, say_json
 from ippserve.cli.ctl.progress import progress_bar
 from ippserve.client import Client, Job
-from ippserve.client.upload import Document
+from ippserve.client.options import as_name
 from ippserve.ipp import IPPError, JobState, to_json
 
 
@@ -30,17 +31,23 @@ def register(commands: Commands) -> None:
 
 def run(client: Client, arguments: Namespace) -> int:
     attributes = options.parse(arguments.options)
+    if arguments.copies:
+        attributes["copies"] = arguments.copies
+    with ExitStack() as files:
+        preparer = Preparer(client, attributes, files)
+        prepared = [preparer.prepare(each) for each in arguments.files]
+        return _print(client, _batches(preparer, prepared), arguments)
+
+
+def _print(client: Client, batches: list[list[PrintFile]], arguments: Namespace) -> int:
     jobs = []
     try:
-        for documents in _batches(client, arguments.files):
+        for batch in batches:
+            first = batch[0]
+            title = arguments.title or first.options.first("job-name") or (first.name and as_name(first.name))
             with progress_bar() as progress:
-                job = client.print(
-                    *documents,
-                    attributes=attributes,
-                    progress=progress,
-                    copies=arguments.copies,
-                    job_name=arguments.title,
-                )
+                documents = (each.document for each in batch)
+                job = client.print(*documents, attributes=first.options, progress=progress, job_name=title)
             jobs.append(job)
             for attribute in job.ignored.attributes():
                 complain(f"the printer ignored {as_option(attribute)}")
@@ -55,13 +62,12 @@ def run(client: Client, arguments: Namespace) -> int:
     return int(arguments.wait and any(job.state != JobState.COMPLETED for job in jobs))
 
 
-def _batches(client: Client, files: list[str]) -> list[list[Document]]:
-    """The documents of each job: all in one, as with `lp`, if the printer can take that."""
-    documents: list[Document] = [sys.stdin.buffer if name == "-" else name for name in files]
-    several = "multiple-document-jobs-supported"
-    if len(documents) == 1 or client.attributes(several).get(several):
-        return [documents]
-    return [[document] for document in documents]
+def _batches(preparer: Preparer, files: list[PrintFile]) -> list[list[PrintFile]]:
+    """Return the files of each job: all in one, as with `lp`, if the printer takes that and they share options."""
+    share_options = all(each.options == files[0].options for each in files)
+    if len(files) == 1 or (share_options and preparer.printer.get("multiple-document-jobs-supported")):
+        return [files]
+    return [[each] for each in files]
 
 
 def _wait(client: Client, job: Job, *, quietly: bool) -> Job:
