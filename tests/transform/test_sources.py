@@ -149,7 +149,9 @@ def test_a_missing_glyph_is_a_box_and_a_warning(convert, no_fonts):
     left, top, right, bottom = inked(page)
     box = grey(page)[top:bottom, left:right] < 200
     assert (box[1].all(), box[:, 1].all(), box[len(box) // 2, box.shape[1] // 2]) == (True, True, False)
-    assert output.result.warnings == ("No font has a glyph for U+0416; a box was printed for each.",)
+    assert output.result.warnings == (
+        "No font has a glyph for U+0416; a box was printed for each. Install the font package fonts-noto-core.",
+    )
 
 
 @vector_and_raster
@@ -162,7 +164,10 @@ def test_other_scripts_use_the_systems_fonts(convert, to):
     page = grey(output.pages[0])
     left, top, right, bottom = inked(page)
     stem_and_bar = page[top:bottom, left:right] < 200
-    assert (stem_and_bar[-2, :2].any(), stem_and_bar[:2, -2].any(), stem_and_bar[-2, -2]) == (True, True, False)
+    middle = stem_and_bar[len(stem_and_bar) * 2 // 3]
+    assert middle[: len(middle) // 2].any()
+    assert not middle[len(middle) // 2 :].any()
+    assert stem_and_bar[:2, -2].any()
     assert output.result.warnings == ()
     assert to != PDF or words(output.path) == ["Г"]
 

@@ -19,7 +19,9 @@ _SUFFIXES = (".ttf", ".otf", ".ttc", ".otc")
 _OUTLINE_TABLES = {"glyf", "CFF ", "CFF2"}
 # These fonts put other pictures at the codes of letters.
 _PICTURE_FONTS = re.compile(r"d050000l|standard ?symbols|dingbats|wingdings|webdings|last ?resort|^symbol$")
-_SERIF_FAMILIES = re.compile(r"serif|roman|times|mincho|ming|song|sun\b|batang|myeongjo|naskh")
+_SERIF_FAMILIES = re.compile(
+    r"serif|roman|times|mincho|ming|song|sun\b|batang|myeongjo|naskh|courier|nimbus mono|freemono"
+)
 _DECORATIVE_FAMILIES = re.compile(r"display|nastaliq|kufi|rashi|looped|unjoined|slanted|math|unifont|z003")
 _WIDE_RANGING_FAMILIES = ("dejavu", "noto", "liberation")
 # For each language: the word in the name of a font that is made for it, and its bit in OS/2's ulCodePageRange1.
