@@ -22,7 +22,7 @@ $(LOWEST)/installed: pyproject.toml scripts/lowest_versions.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --only-binary :all: --constraint $(LOWEST)/constraints.txt \
-		--editable '.[ldap]' hypothesis pytest pytest-timeout pytest-trio pytest-xdist
+		--editable '.[ldap]' hypothesis pyftpdlib pytest pytest-timeout pytest-trio pytest-xdist
 	@touch $@
 
 lint: .venv/installed-dev
