@@ -2,6 +2,7 @@
 
 import zlib
 from array import array
+from collections.abc import Callable
 from typing import IO
 
 from ippserve.transform.geometry import Shape
@@ -15,6 +16,8 @@ class PdfFile:
         self._tree = self.reserve()
         self.catalog: dict[str, str] = {}
         """More entries for the document's catalog."""
+        self.before_finish: list[Callable[[], None]] = []
+        """Functions that add the objects which depend on every page, such as a font with only the glyphs in use."""
         self._position = file.write(b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n")
 
     def reserve(self) -> int:
@@ -42,6 +45,8 @@ class PdfFile:
         self._pages.append(self.add(f"<</Type/Page/Parent {self._tree} 0 R{entries}>>"))
 
     def finish(self) -> None:
+        for add_objects in self.before_finish:
+            add_objects()
         kids = "\n".join(f"{each} 0 R" for each in self._pages)
         self.add(f"<</Type/Pages/Count {len(self._pages)}/Kids[{kids}]>>", self._tree)
         more = "".join(f"{key} {value}" for key, value in self.catalog.items())

@@ -14,7 +14,10 @@ from pypdf import PdfReader
 from ippserve.transform import pdf
 from ippserve.transform.pdf_file import PdfFile, numbers
 from ippserve.transform.sources import Page, Source, Window
-from ippserve.transform.sources.embedding import Embedder, has_fields, lacks_appearances, shape_of
+from ippserve.transform.sources.embedding import PAGES_PER_CACHE, Embedder, needs_flattening, shape_of
+from ippserve.transform.sources.font_usage import FontFinder
+from ippserve.transform.sources.pdf_objects import entry
+from ippserve.transform.sources.substitution import Substitutes
 
 if TYPE_CHECKING:
     import numpy as np
@@ -39,15 +42,23 @@ class PdfSource:
         self._resources = ExitStack()
         self._embedder: Embedder | None = None
         self.pages: Sequence[Page] = [Page(shape_of(page)) for page in reader.pages]
-        self.warnings = warnings
+        self._warnings = warnings
+        self._finder = FontFinder(reader)
+        self._substitutes = Substitutes()
+        self._checked = 0
         self.is_locked = reader.is_encrypted and not reader.decrypt("")
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """They include what was missing from the pages drawn or embedded so far, here or in a forked process."""
+        return [*self._warnings, *self._substitutes.warnings()]
 
     def draw(self, index: int, pixels: NDArray[np.uint8], window: Window, *, smooth: bool) -> None:
         with self._drawable(index) as (renderer, number):
             renderer.draw(number, pixels, window, smooth=smooth)
 
     def embed(self, index: int, file: PdfFile) -> int:
-        self._embedder = self._embedder or Embedder(self._completed, file)
+        self._embedder = self._embedder or self._embedder_for(file)
         return self._embedder.embed(index)
 
     def text(self, index: int) -> str:
@@ -59,28 +70,26 @@ class PdfSource:
 
     @contextmanager
     def _drawable(self, index: int) -> Iterator[tuple[Renderer, int]]:
-        """PDFium draws form fields only as they are on a screen, so a page that has any is flattened first."""
-        if not has_fields(self._reader.pages[index]):
+        """Yield a renderer and a page of it: the page itself, or a flattened copy if PDFium needs that."""
+        self._checked += 1
+        if self._checked % PAGES_PER_CACHE == 0:
+            self._reader.resolved_objects.clear()
+        form = entry(self._reader.root_object, "/AcroForm")
+        if not needs_flattening(self._reader.pages[index], form, self._finder):
             yield self._renderer, index
             return
         from ippserve.transform.sources.pdfium import Renderer
 
         with TemporaryFile() as flat, closing(Renderer(flat, None)) as renderer:
             file, shape = PdfFile(flat), self.pages[index].shape
-            resources = f"/XObject<</Page {Embedder(self._completed, file).embed(index)} 0 R>>"
+            resources = f"/XObject<</Page {self._embedder_for(file).embed(index)} 0 R>>"
             matrix = numbers(shape.width, 0, 0, shape.height, 0, 0)
             file.add_page(file.add_contents(shape, resources, f"{matrix} cm /Page Do"))
             file.finish()
             yield renderer, 0
 
-    @cached_property
-    def _completed(self) -> PdfReader:
-        """The document with an appearance for everything that prints."""
-        if not lacks_appearances(self._reader):
-            return self._reader
-        file = self._resources.enter_context(TemporaryFile())  # noqa: SIM115
-        self._renderer.save_with_appearances(file)
-        return PdfReader(file)
+    def _embedder_for(self, file: PdfFile) -> Embedder:
+        return Embedder(self._reader, file, self._finder, self._substitutes)
 
     @cached_property
     def _renderer(self) -> Renderer:

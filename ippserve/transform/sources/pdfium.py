@@ -1,7 +1,9 @@
-"""Draws the pages of a PDF with PDFium."""
+"""Draws the pages of a PDF with PDFium, and asks it about fonts."""
 
+import ctypes
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -36,15 +38,17 @@ class Renderer:
         with self._page(index) as page, closing(page.get_textpage()) as text:
             return str(text.get_text_bounded()).replace("\r\n", "\n")
 
-    def save_with_appearances(self, file: IO[bytes]) -> None:
-        """A copy, not encrypted, in which fields and annotations say how they look. Drawing a page works that out."""
-        with closing(self._open()) as document:
-            document.init_forms()
-            for index in range(len(document)):
-                with closing(document[index]) as page:
-                    if _RAW.FPDFPage_GetAnnotCount(page):
-                        _render(page, np.empty((1, 1), np.uint8), Window(0, 0, 1, 1, 0), _FLAGS)
-            document.save(file, flags=_RAW.FPDF_REMOVE_SECURITY)
+    def characters(self, index: int) -> list[tuple[str, float, float]]:
+        """Return each character that a page shows, with the x and y of its origin. An unknown one is empty."""
+        found = []
+        x, y = ctypes.c_double(), ctypes.c_double()
+        with self._page(index) as page, closing(page.get_textpage()) as text:
+            for position in range(text.count_chars()):
+                if not _RAW.FPDFText_IsGenerated(text, position):
+                    _RAW.FPDFText_GetCharOrigin(text, position, x, y)
+                    is_known = not _RAW.FPDFText_HasUnicodeMapError(text, position)
+                    found.append((chr(_RAW.FPDFText_GetUnicode(text, position)) if is_known else "", x.value, y.value))
+        return found
 
     def close(self) -> None:
         if self._document is not None:
@@ -75,6 +79,38 @@ class Renderer:
             if error.err_code == _RAW.FPDF_ERR_PASSWORD:
                 raise DocumentError("The PDF's password is wrong.", PASSWORD_ERROR) from error
             raise DocumentError(f"The PDF is damaged: {error}") from error
+
+
+@cache
+def standard_glyph(font_name: str, character: str) -> tuple[str, float]:
+    """Return the outline and the width of a Western European character in one of PDF's standard fonts.
+
+    The outline is in PDF's path operators. Lengths are in thousandths of an em.
+    """
+    with closing(pypdfium2.PdfDocument.new()) as document:
+        font = _RAW.FPDFText_LoadStandardFont(document, font_name.encode())
+        try:
+            width = ctypes.c_float()
+            _RAW.FPDFFont_GetGlyphWidth(font, ord(character), 1000, width)
+            path = _RAW.FPDFFont_GetGlyphPath(font, ord(character), 1000)
+            return _path_operators(path) if path else "", width.value
+        finally:
+            _RAW.FPDFFont_Close(font)
+
+
+def _path_operators(path: Any) -> str:
+    names = {_RAW.FPDF_SEGMENT_MOVETO: "m", _RAW.FPDF_SEGMENT_LINETO: "l", _RAW.FPDF_SEGMENT_BEZIERTO: "c"}
+    x, y = ctypes.c_float(), ctypes.c_float()
+    operators, points = [], []
+    for index in range(_RAW.FPDFGlyphPath_CountGlyphSegments(path)):
+        segment = _RAW.FPDFGlyphPath_GetGlyphPathSegment(path, index)
+        _RAW.FPDFPathSegment_GetPoint(segment, x, y)
+        points.append(f"{x.value * 1000:.1f} {y.value * 1000:.1f}")
+        name = names[_RAW.FPDFPathSegment_GetType(segment)]
+        if name != "c" or len(points) == 3:  # Each of a curve's three points is a segment of its own.
+            operators += [*points, name]
+            points = []
+    return " ".join(operators)
 
 
 def _render(page: Any, pixels: NDArray[np.uint8], window: Window, flags: int) -> None:
