@@ -25,12 +25,14 @@ class AsyncClient:
     """One printer, from trio or asyncio. Tasks may share a client.
 
     `uri` is `ipp`, `ipps`, `http` or `https`. `user` is the `requesting-user-name`, by default the login name.
-    `timeout` is how many seconds the printer may stay silent, or None for no limit.
+    `timeout` is how many seconds the printer may stay silent, or None for no limit. `version` is the first version of
+    IPP to try. A printer that refuses it is asked again in 1.1, and then in 1.0.
 
-    `password`, or a function that gives it, is used when the printer asks for one, unless the URI has its own. It goes
-    only to loopback, or over TLS to a printer whose certificate was checked. A certificate that the system does not
-    trust is trusted on first use, and must then stay the same. `ca` is a file of the only certificates to trust, and
-    `insecure` accepts any. `known_certificates` is a folder for those seen before, in place of the user's own.
+    `password`, or a function that gives it, is used when the printer asks for one, unless the URI has its own. As
+    Basic it goes only to loopback, or over TLS to a printer whose certificate was checked. A certificate that the
+    system does not trust is trusted on first use, and must then stay the same. `ca` is a file of the only
+    certificates to trust, and `insecure` accepts any. `known_certificates` is a folder for those seen before, in place
+    of the user's own.
 
     Every method raises `IPPError` if the printer refuses and `CommunicationError` if it cannot be talked to. Where
     a method takes a job, that is a `Job`, a job's id or a job's URI.
@@ -48,6 +50,7 @@ class AsyncClient:
         insecure: bool = False,
         known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
+        version: str = "2.0",
     ) -> None:
         self._session = Session(
             uri,
@@ -58,6 +61,7 @@ class AsyncClient:
             ca=ca,
             insecure=insecure,
             known_certificates=known_certificates,
+            version=version,
         )
 
     @property

@@ -26,6 +26,7 @@ class Client:
         insecure: bool = False,
         known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
+        version: str = "2.0",
     ) -> None:
         self._twin = _NeverSuspends(
             uri,
@@ -35,6 +36,7 @@ class Client:
             insecure=insecure,
             known_certificates=known_certificates,
             timeout=timeout,
+            version=version,
         )
 
     @property

@@ -1,6 +1,5 @@
 """IPP over HTTP (RFC 8010 section 4). This module is imported at the first request, because httpx is slow to load."""
 
-import re
 import ssl
 from collections.abc import AsyncIterator, Iterator
 from functools import partial
@@ -11,6 +10,7 @@ import httpx
 from ippserve import __version__
 from ippserve.client import download, trust
 from ippserve.client.channel import Channel
+from ippserve.client.digest import challenges_in, strongest_digest
 from ippserve.client.download import Destination
 from ippserve.client.endpoint import Endpoint
 from ippserve.client.errors import CommunicationError, NoAnswer, Untrusted
@@ -23,6 +23,8 @@ from ippserve.ipp.decoder import MAX_SIZE
 _Protection = Literal["none", "system", "pin", "ca", "unchecked"]
 """No TLS, or how the certificate is checked."""
 
+_MAX_LOGINS = 3
+"""For one request, since a printer may call every nonce stale."""
 _REFUSALS = {
     401: (Status.CLIENT_ERROR_NOT_AUTHENTICATED, "the printer asks for a password"),
     403: (Status.CLIENT_ERROR_FORBIDDEN, "the printer does not allow this"),
@@ -48,7 +50,6 @@ class Connection:
             raise CommunicationError(f"cannot connect to {endpoint.uri}: {error}", sent=False) from None
         self._channels: dict[_Protection, Channel] = {}
         self._protection: _Protection = self._first_tls() if endpoint.secure else "none"
-        self._authorization: str | None = None
 
     async def exchange(
         self, head: bytes, upload: Upload | None, progress: Progress | None, timeout: float, into: Destination | None
@@ -79,12 +80,13 @@ class Connection:
     async def _negotiate(
         self, head: bytes, upload: Upload | None, progress: Progress | None, timeout: float, into: Destination | None
     ) -> Message:
-        """Each round but the last adds protection or the password, so there are at most four."""
-        protection = self._protection
+        """Send the request again for as long as the printer asks for more: for TLS, or for the password."""
+        protection, security, logins = self._protection, self._security, 0
         while True:
             is_private = self._endpoint.is_loopback or protection not in ("none", "unchecked")
-            authorization = self._authorization if is_private else None
-            if upload and (protection == "none" or (self._security.password and not authorization)):
+            authorization = security.authorization(self._url.raw_path.decode(), is_private=is_private)
+            may_be_challenged = security.password and (security.digest or not authorization)
+            if upload and (protection == "none" or may_be_challenged):
                 upload.expect_resend()
             request = self._request(_Body(head, upload, progress, self._runtime), protection, authorization, timeout)
             try:
@@ -97,21 +99,34 @@ class Connection:
                     raise
                 protection = self._protection = "pin"
                 continue
-            has_password = reply.asks_for_basic and self._security.password
-            if protection == "none" and (reply.status == 426 or (has_password and not is_private)):
+            asks_for_basic = any(each.scheme == "basic" for each in reply.challenges)
+            digest = None if asks_for_basic and is_private else strongest_digest(reply.challenges)
+            can_log_in = bool(security.password and (asks_for_basic or digest))
+            needs_tls = reply.status == 426
+            if protection == "none" and can_log_in and not is_private:
+                # A Digest can be used to guess the password, so it too takes TLS where the printer is known to have it.
+                needs_tls = not digest or await self._runtime.call(self._is_known_to_have_tls)
+            if protection == "none" and needs_tls:
                 protection = self._protection = self._first_tls()
-            elif not has_password:
+                continue
+            if not can_log_in:
                 return reply.message()
-            elif authorization:
-                message = f'the printer did not accept the password of "{self._security.user}"'
+            # A nonce from an earlier request may have run out, whether or not the printer says so.
+            has_old_nonce = digest is not None and (digest.is_stale or not logins)
+            if (authorization and not has_old_nonce) or logins == _MAX_LOGINS:
+                message = f'the printer did not accept the password of "{security.user}"'
                 raise IPPError(Status.CLIENT_ERROR_NOT_AUTHENTICATED, message)
-            elif not is_private:
+            if not (digest or is_private):
                 message = "the printer asks for a password, which is not sent while its certificate goes unchecked"
                 raise IPPError(Status.CLIENT_ERROR_NOT_AUTHENTICATED, message)
-            else:
-                self._authorization = await self._runtime.call(self._security.authorization)
-                if not self._authorization:
-                    return reply.message()
+            if not await self._runtime.call(security.ask_for_password):
+                return reply.message()
+            security.digest, security.wants_basic = digest, not digest
+            logins += 1
+
+    def _is_known_to_have_tls(self) -> bool:
+        security = self._security
+        return security.ca is not None or trust.Pin(self._endpoint, security.known_certificates).exists()
 
     def _request(
         self, body: "_Body", protection: _Protection, authorization: str | None, timeout: float
@@ -127,7 +142,7 @@ class Connection:
         return httpx.Request(
             "POST",
             self._url if protection == "none" else self._url.copy_with(scheme="https", port=self._endpoint.port),
-            headers=headers,
+            headers=httpx.Headers(headers, encoding="latin-1"),
             stream=body,
             extensions={"timeout": httpx.Timeout(None if timeout == float("inf") else timeout).as_dict()},
         )
@@ -202,8 +217,8 @@ class _Reply:
 
     def __init__(self, response: httpx.Response, uri: str, into: Destination | None, runtime: Runtime) -> None:
         self.status = response.status_code
-        challenges = response.headers.get("WWW-Authenticate", "")
-        self.asks_for_basic = self.status == 401 and bool(re.search(r"(?i)(^|,)\s*basic\b", challenges))
+        offers = (value for name, value in response.headers.raw if name.lower() == b"www-authenticate")
+        self.challenges = challenges_in(each.decode("latin-1") for each in offers) if self.status == 401 else []
         self._uri = uri
         self._into = into if self.status == 200 else None
         self._runtime = runtime

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from ippserve.client.connection import Connection
 
 GONE = (Status.CLIENT_ERROR_NOT_FOUND, Status.CLIENT_ERROR_GONE)
-_OLD_VERSION = (1, 1)
+VERSIONS = {"1.0": (1, 0), "1.1": (1, 1), "2.0": (2, 0), "2.1": (2, 1), "2.2": (2, 2)}
+_FALLBACK_VERSIONS = ((1, 1), (1, 0))
 _TARGETS = ("printer-uri", "system-uri", "job-uri")
 
 
@@ -37,7 +38,10 @@ class Session:
         insecure: bool,
         known_certificates: Folder | None = None,
         printer_uri: str | None = None,
+        version: str = "2.0",
     ) -> None:
+        if version not in VERSIONS:
+            raise ValueError(f'the version of IPP is one of {", ".join(VERSIONS)}, not "{version}"')
         if timeout is not None and not timeout > 0:
             raise ValueError(f"the timeout is a number of seconds above 0, not {timeout}")
         self.endpoint = Endpoint.parse(uri)
@@ -47,9 +51,10 @@ class Session:
         self._security = Security(self.user, password_in_uri or password, ca, insecure, known_certificates)
         self.timeout = timeout or float("inf")
         self.runtime = runtime
-        self._version = (2, 0)
+        self._version = VERSIONS[version]
         self._version_is_known = False
         self._request_ids = itertools.count(1)
+        self._open_requests: set[int] = set()
         self._connection: Connection | None = None
 
     async def send(
@@ -66,28 +71,29 @@ class Session:
         request = Message(op, [self._operation_group(Attributes(operation)), *groups])
         if upload and upload.size is None:
             await self._prepare_for_stream(upload)
-        connection = await self._connect()
-        while True:
-            request.version, request.request_id = self._version, next(self._request_ids)
-            # Some old printers call a version that they lack a bad request. A question is harmless to ask twice.
-            is_first_question = op == Op.GET_PRINTER_ATTRIBUTES and not self._version_is_known
+        # Some old printers call a version that they lack a bad request. A question is harmless to ask twice.
+        is_first_question = op == Op.GET_PRINTER_ATTRIBUTES and not self._version_is_known
+        versions = [self._version, *(each for each in _FALLBACK_VERSIONS if each < self._version)]
+        for version in versions:
+            request.version = version
             try:
-                response = await connection.exchange(encode(request), upload, progress, timeout or self.timeout, into)
+                response = await self._exchange(request, upload, progress, timeout or self.timeout, into)
             except CommunicationError as error:
-                if not (is_first_question and error.http_status == 400) or request.version == _OLD_VERSION:
+                if not (is_first_question and error.http_status == 400) or version == versions[-1]:
                     raise
-                # Such a printer may hang up without a word.
+            else:
+                may_be_old = is_first_question and response.code == Status.CLIENT_ERROR_BAD_REQUEST
+                if not may_be_old and response.code != Status.SERVER_ERROR_VERSION_NOT_SUPPORTED:
+                    # Only now is the version kept: a request that every version refuses says nothing about it.
+                    self._version, self._version_is_known = version, True
+                    break
+                if upload and upload.size is None:
+                    # A stream cannot be read again. The next request starts with the older version.
+                    self._version = versions[:2][-1]
+                    break
+            if not self._open_requests:
+                # A printer that has refused a version may hang up without a word.
                 await self.close()
-                self._version, connection = _OLD_VERSION, await self._connect()
-                continue
-            may_be_old = is_first_question and response.code == Status.CLIENT_ERROR_BAD_REQUEST
-            is_old = response.code == Status.SERVER_ERROR_VERSION_NOT_SUPPORTED
-            if not (is_old or may_be_old) or request.version == _OLD_VERSION:
-                break
-            self._version = _OLD_VERSION
-            if upload and upload.size is None:
-                break
-        self._version_is_known = True
         if response.code > 0xFF:
             message = response.operation.first("status-message")
             status = next((each for each in Status if each == response.code), response.code)
@@ -111,6 +117,22 @@ class Session:
             with self.runtime.shielded():
                 await connection.close()
 
+    async def _exchange(
+        self,
+        request: Message,
+        upload: Upload | None,
+        progress: Progress | None,
+        timeout: float,
+        into: Destination | None,
+    ) -> Message:
+        request.request_id = next(self._request_ids)
+        self._open_requests.add(request.request_id)
+        try:
+            connection = await self._connect()
+            return await connection.exchange(encode(request), upload, progress, timeout, into)
+        finally:
+            self._open_requests.discard(request.request_id)
+
     def _operation_group(self, given: Attributes) -> Group:
         """The charset, the language and the target come first, in that order (RFC 8011 sections 4.1.4 and 4.1.5)."""
         group = operation_group()
@@ -126,7 +148,7 @@ class Session:
         if not self._version_is_known:
             with suppress(IPPError):
                 await self.send(Op.GET_PRINTER_ATTRIBUTES, {"requested-attributes": "ipp-versions-supported"})
-        if self._version == _OLD_VERSION:
+        if self._version in _FALLBACK_VERSIONS:
             await self.runtime.call(upload.spool)
 
     async def _connect(self) -> "Connection":

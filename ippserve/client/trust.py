@@ -14,6 +14,9 @@ from ippserve.client.endpoint import Endpoint
 from ippserve.client.errors import Untrusted
 from ippserve.environment import state_home
 
+_OLDER_CIPHERS = "ECDHE+AES:kRSA+AESGCM:kRSA+AES:!AESCCM:!PSK:!aNULL"
+"""What many printers' TLS 1.2 is limited to: RSA key exchange, or SHA-1 in the MAC. Python leaves these out."""
+
 
 def verifying_context(ca: str | os.PathLike[str] | None) -> ssl.SSLContext:
     """Accepts what the authorities in the file `ca` vouch for, or else those of the system."""
@@ -25,12 +28,19 @@ def verifying_context(ca: str | os.PathLike[str] | None) -> ssl.SSLContext:
         raise OSError(error.errno, error.strerror, ca) from None
     # So that the file may hold the printer's own certificate, whoever signed it.
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-    return context
+    return _with_older_ciphers(context)
 
 
 def accepting_context() -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return _with_older_ciphers(context)
+
+
+def _with_older_ciphers(context: ssl.SSLContext) -> ssl.SSLContext:
+    """Offer the older ciphers after the usual ones. This is for clients only: the server has contexts of its own."""
+    usual = [each["name"] for each in context.get_ciphers() if each["protocol"] != "TLSv1.3"]
+    context.set_ciphers(":".join([*usual, _OLDER_CIPHERS]))
     return context
 
 
@@ -40,6 +50,10 @@ class Pin:
     def __init__(self, endpoint: Endpoint, folder: str | os.PathLike[str] | None = None) -> None:
         self._uri = endpoint.uri
         self._path = _pin_file(endpoint.host, endpoint.port, folder)
+
+    def exists(self) -> bool:
+        """Return whether a certificate has been kept for this host and port."""
+        return os.path.exists(self._path)
 
     def note(self, certificate: bytes) -> None:
         """Keep one that the system trusts, so that an impostor's cannot later pass for a first use."""
