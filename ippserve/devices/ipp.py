@@ -3,16 +3,19 @@
 import struct
 from collections.abc import Callable
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import trio
 
 from ippserve.client import AsyncClient, CommunicationError
-from ippserve.client.endpoint import Endpoint
+from ippserve.client.endpoint import Endpoint, userinfo
 from ippserve.devices.device import DeviceError, DeviceUnavailable, Parcel
 from ippserve.devices.ipp_job import BUSY, RemoteJob
-from ippserve.devices.ipp_status import SIGNS_OF_CHANGE, Mirror, capabilities, everything
-from ippserve.ipp import Attributes, IPPError, Range
-from ippserve.model import Printer
+from ippserve.devices.ipp_options import parse_options
+from ippserve.devices.ipp_status import SIGNS_OF_CHANGE, Mirror, capabilities, everything, why_not_ready
+from ippserve.ipp import Attributes, IPPError, Op, Range, Status
+from ippserve.model import Job, Printer
+from ippserve.model.output_devices import with_one_form_of_media
 from ippserve.transform import formats
 
 POLL_SECONDS = 15.0
@@ -28,10 +31,12 @@ _PWG_HEADER = struct.Struct(">4x272xI92xI")
 
 class IPPDevice:
     reports_itself = True
+    takes_pjl = False
 
     def __init__(self, uri: str, directory: Path | None) -> None:
-        self.name = Endpoint.parse(uri).uri.partition("?")[0]
-        self._uri = uri
+        self._options = parse_options(uri)
+        self.name = Endpoint.parse(self._options.uri).uri.partition("?")[0]
+        self._waiting_since: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
         self._known_certificates = directory / "device-certificates" if directory else None
         self._mirror = Mirror(self.name)
         self._attributes = Attributes()
@@ -69,30 +74,55 @@ class IPPDevice:
                 await trio.sleep(POLL_SECONDS)
 
     async def deliver(self, parcel: Parcel, progress: Callable[[int], None]) -> None:
-        printer = parcel.document.job.printer
         async with self._client() as client:
             # This also finds the version of IPP, before a document is spent on that.
-            try:
-                status = await self._mirror.refresh(client, printer)
-                if not self._attributes:
-                    self._attributes = await everything(client)
-            except (IPPError, CommunicationError, ValueError) as error:
-                self._mirror.show_offline(printer, error)
-                passes = isinstance(error, CommunicationError) or (isinstance(error, IPPError) and error.status in BUSY)
-                raise (DeviceUnavailable if passes else DeviceError)(self._mirror.unreachable(error)) from None
-            self._has_answered.set()
-            if status.first("printer-is-accepting-jobs") is False and not parcel.document.receipt:
-                raise DeviceUnavailable(f"{self.name} is not accepting jobs.")
-            # Had the printer closed this connection unannounced, there would be no telling whether it saw the job.
-            await client.aclose()
+            status = await self._status(client, parcel.document.job)
+            why_not = why_not_ready(status)
+            if why_not and not parcel.document.receipt:
+                raise DeviceUnavailable(f"{self.name} {why_not}.")
             up_time = status.first("printer-up-time")
+            template = await self._template(parcel)
             job = RemoteJob(client, self.name, self._mirror, parcel, progress)
-            await job.print(
-                self._operation(parcel), await self._template(parcel), up_time if type(up_time) is int else 0
-            )
+            job.validates = self._should_validate(template)
+            job.waits = self._options.waits_for_job
+            await job.print(self._operation(parcel), template, up_time if type(up_time) is int else 0)
+
+    async def _status(self, client: AsyncClient, job: Job) -> Attributes:
+        """Return the device's state before a job is sent. Raises `DeviceError` if it gives none."""
+        waiting_since = self._waiting_since.setdefault(job, trio.current_time())
+        try:
+            status = await self._mirror.refresh(client, job.printer)
+            if not self._attributes:
+                self._attributes = await everything(client)
+        except (IPPError, CommunicationError, ValueError) as error:
+            self._mirror.show_offline(job.printer, error)
+            has_device_got_it = any(document.receipt for document in job.documents)
+            is_overdue = trio.current_time() - waiting_since >= self._options.connect_timeout
+            if _may_pass(error) and (has_device_got_it or not is_overdue):
+                raise DeviceUnavailable(self._mirror.unreachable(error)) from None
+            del self._waiting_since[job]
+            raise DeviceError(self._mirror.unreachable(error)) from None
+        del self._waiting_since[job]
+        self._has_answered.set()
+        return status
+
+    def _should_validate(self, template: Attributes) -> bool:
+        """Return whether Validate-Job could change what is sent, or find the login before the document goes."""
+        device = self._attributes
+        return Op.VALIDATE_JOB in device.all("operations-supported") and (
+            str(template.first("sides")).startswith("two-sided")
+            or device.first("job-authorization-uri-supported") is True
+            or "job-authorization-uri" in device.all("printer-mandatory-job-attributes")
+            or userinfo(self._options.uri)[1] is not None
+        )
 
     def _client(self) -> AsyncClient:
-        return AsyncClient(self._uri, known_certificates=self._known_certificates, timeout=_UPLOAD_SECONDS)
+        return AsyncClient(
+            self._options.uri,
+            known_certificates=self._known_certificates,
+            timeout=_UPLOAD_SECONDS,
+            version=self._options.version,
+        )
 
     def _differs(self, status: Attributes) -> bool:
         return any(name in status and status.all(name) != self._attributes.all(name) for name in SIGNS_OF_CHANGE)
@@ -112,12 +142,19 @@ class IPPDevice:
 
     async def _template(self, parcel: Parcel) -> Attributes:
         """Many printers go by the request and not by a raster's header, so the two must agree."""
-        template = Attributes(parcel.options)
+        template = with_one_form_of_media(parcel.options)
         if parcel.format in formats.RASTERS and "sides" not in template and self.can_be_told("sides", parcel.format):
             async with await trio.open_file(parcel.file, "rb") as file:
                 if sides := _sides_in(await file.read(_PWG_HEADER.size)):
                     template["sides"] = sides
         return template
+
+
+def _may_pass(error: Exception) -> bool:
+    """Return whether a printer that failed to give its state may well give it later, as one does that is starting."""
+    if isinstance(error, IPPError):
+        return error.status in (*BUSY, Status.SERVER_ERROR_INTERNAL_ERROR, Status.SERVER_ERROR_DEVICE_ERROR)
+    return isinstance(error, CommunicationError)
 
 
 def _sides_in(head: bytes) -> str | None:

@@ -26,7 +26,8 @@ SIGNS_OF_CHANGE = ("printer-config-change-time", "media-ready", "media-col-ready
 _STATUS = ("printer-state", "printer-state-reasons", "printer-state-message", "printer-is-accepting-jobs")
 _POLLED = (*_STATUS, *_SUPPLIES, *SIGNS_OF_CHANGE, "printer-up-time")
 # These would be taken to be about the queue.
-_NOT_MIRRORED = ("none", "paused", "moving-to-paused", "hold-new-jobs", "deactivated", "shutdown")
+_NOT_MIRRORED = ("none", "paused", "moving-to-paused", "hold-new-jobs", "deactivated", "shutdown", "spool-area-full")
+_PRIVATE_TO_CUPS = ("cups-", "com.apple.print.recoverable")
 _MAX_REASONS = 32
 
 
@@ -57,6 +58,15 @@ def keywords(attributes: Attributes, name: str) -> list[str]:
     return [str(each) for each in values if isinstance(each, str) and len(each) < 256 and KEYWORD.fullmatch(each)]
 
 
+def why_not_ready(status: Attributes) -> str | None:
+    """Return why a printer with this status should not be sent a job now, or None if it can be."""
+    if status.first("printer-is-accepting-jobs") is False:
+        return "is not accepting jobs"
+    if "spool-area-full" in map(without_severity, keywords(status, "printer-state-reasons")):
+        return "has no room for another job"
+    return None
+
+
 class Mirror:
     """Shows a device's state on its queue."""
 
@@ -76,6 +86,7 @@ class Mirror:
     def show(self, printer: Printer, status: Attributes) -> None:
         given = keywords(status, "printer-state-reasons")
         reasons = [each for each in given if without_severity(each) not in _NOT_MIRRORED]
+        reasons = [each for each in reasons if not each.startswith(_PRIVATE_TO_CUPS)]
         text = status.first("printer-state-message")
         message = short_line(text) if isinstance(text, str) else ""
         if status.first("printer-state") == PrinterState.STOPPED:

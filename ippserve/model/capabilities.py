@@ -248,6 +248,19 @@ def _keep_defaults_supported(attributes: Attributes, stated: Set[str]) -> None:
             attributes.put(Attribute.tagged(name, [next(supported.items())]))
 
 
+def _keep_media_defaults_alike(attributes: Attributes, stated: Set[str]) -> None:
+    """Remove a `media-col-default` whose size is not that of `media-default`, so that it is derived from that."""
+    collection = attributes.first("media-col-default")
+    if "media-col-default" in stated or not isinstance(collection, Attributes):
+        return
+    by_name, by_collection = (
+        media.size_in({"media-size-name": attributes.first("media-default")}),
+        media.size_in(collection),
+    )
+    if by_name and by_collection and not by_name.is_close(by_collection):
+        del attributes["media-col-default"]
+
+
 def _tags(name: str) -> tuple[int, ...]:
     syntax = registry.syntax(name)
     return syntax.tags if syntax else ()
@@ -302,4 +315,10 @@ def _derive(attributes: Attributes, stated: Set[str]) -> None:
             attributes[name] = value
 
 
-_RULES = (_drop_color, _drop_unused_formats, media.reconcile_names, _keep_defaults_supported)
+_RULES = (
+    _drop_color,
+    _drop_unused_formats,
+    media.reconcile_names,
+    _keep_defaults_supported,
+    _keep_media_defaults_alike,
+)

@@ -6,6 +6,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from ippserve.ipp import Attribute, Attributes, Range, Tag, registry
+from ippserve.model import media
 
 # What a device says of its pages and its paper. The rest of its attributes are about itself as a server.
 _OF_PRINTING = (
@@ -41,7 +42,7 @@ SERVERS_OWN = (
     "job-retain-until",
     "job-cancel-after",
     "output-device",
-    "proof-",
+    "proof-print",
 )
 """The starts of the names of the Job Template attributes that the server acts on, and no device is told."""
 MEASURED = ("marker-", "printer-supply", "printer-input-tray", "printer-output-tray")
@@ -90,10 +91,36 @@ def chosen_defaults(queue: Attributes, is_stated: Callable[[set[str]], bool], *,
         is_option = name != attribute.name and "job-template" in registry.groups(name)
         if is_option and attribute.tag != Tag.NO_VALUE and is_stated({f"{name}-{each}" for each in suffixes}):
             chosen.put(attribute.renamed(name))
+    if ("media" in chosen or "media-col" in chosen) and queue.first("media-default"):
+        # A job has one or the other. The collection's tray and type count only if the owner has written them.
+        if "media-col" in chosen and is_stated({"media-col-default"}):
+            chosen.pop("media", None)
+        else:
+            chosen.pop("media-col", None)
+            chosen.put(*(each.renamed("media") for each in queue.named(["media-default"])))
     is_colorless = queue.first("color-supported") is False and is_stated({"color-supported"})
     if is_colorless and chosen.first("print-color-mode", "auto") in ("auto", "color"):
         chosen["print-color-mode"] = "monochrome"
     return Attributes(each for each in chosen.attributes() if not each.name.startswith(SERVERS_OWN))
+
+
+def with_one_form_of_media(options: Attributes) -> Attributes:
+    """Return the options with `media` folded into `media-col` if they have both, which PWG 5100.7 forbids in a job."""
+    options = Attributes(options)
+    if not (options.first("media") and options.first("media-col")):
+        return options
+    name, collection = options.first("media"), Attributes(options.first("media-col"))
+    size = media.size_in({"media-size-name": name})
+    if size and not media.size_in(collection):
+        collection["media-size"] = {"x-dimension": size.width, "y-dimension": size.height}
+    elif not size:
+        # `media` may also name a tray or a type.
+        member = next((each for each in ("media-source", "media-type") if name in registry.keywords(each)), None)
+        if member:
+            collection.setdefault(member, name)
+    del options["media"]
+    options["media-col"] = collection
+    return options
 
 
 def in_common(devices: Iterable[OutputDevice]) -> Attributes | None:

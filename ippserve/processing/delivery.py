@@ -18,7 +18,8 @@ from ippserve.model.output_devices import OutputDevice
 from ippserve.processing import offers
 from ippserve.processing.conversion import Converter
 from ippserve.processing.output import Output
-from ippserve.processing.plan import UNCOLLATED, Target, make_plan
+from ippserve.processing.plan import UNCOLLATED, Target, make_plan, must_send_copies_separately
+from ippserve.transform import formats
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ MAX_TRIES = 5
 """Under `ErrorPolicy retry-job`, so that a job that upsets its printer does not print in part for ever."""
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 15.0
 _CONNECTING = "connecting-to-device"
+_FORMAT_ERRORS = ("document-format-error", "document-unprintable-error", "unsupported-document-format")
 
 
 @dataclass(eq=False)
@@ -69,7 +71,8 @@ class Delivery(Output):
         for slot in self._slots:
             if slot.is_known and self._suits(slot, document.job):
                 with suppress(DeviceRefused):
-                    found.put(*make_plan(document, slot.target, 1, is_first=True, is_last=True).unapplied)
+                    plan = make_plan(document, slot.target, document.copies, is_first=True, is_last=True)
+                    found.put(*plan.unapplied)
         return list(found.attributes())
 
     async def follow(self, printer: Printer) -> None:
@@ -132,8 +135,10 @@ class Delivery(Output):
         try:
             while not slot.is_known:
                 await self._wait(slot, job, f"{slot.target.device.name} has not answered yet.")
-            async with AsyncExitStack() as files:
-                await self._print_on(slot, job, files)
+            while True:
+                with suppress(_RetryAsRaster):
+                    async with AsyncExitStack() as files:
+                        return await self._print_on(slot, job, files)
         except _GiveWay as reason:
             job.stopped(str(reason))
         finally:
@@ -141,7 +146,8 @@ class Delivery(Output):
 
     async def _print_on(self, slot: _Slot, job: Job, files: AsyncExitStack) -> None:
         parcels: dict[tuple[Document, bool, bool], tuple[Parcel | None, int]] = {}
-        turns, has_sheets = list(_turns(job)), job.option("job-sheets") not in (None, "none")
+        turns = list(_separated(_turns(job), slot.target))
+        has_sheets = job.option("job-sheets") not in (None, "none")
         for number, (document, copies) in enumerate(turns, 1):
             if document.is_finished:
                 continue
@@ -149,8 +155,9 @@ class Delivery(Output):
             is_first = has_sheets and not any(each.copies_sent for each in job.documents)
             key = document, is_first, has_sheets and number == len(turns)
             if key not in parcels:
-                plan = make_plan(document, slot.target, copies, is_first=key[1], is_last=key[2])
-                parcels[key] = await self._converter.prepare(document, plan, slot.target, files), plan.repeats
+                target = _target_for(document, slot.target)
+                plan = make_plan(document, target, copies, is_first=key[1], is_last=key[2])
+                parcels[key] = await self._converter.prepare(document, plan, target, files), plan.repeats
             parcel, repeats = parcels[key]
             impressions = (document.counts.impressions or 0) * copies // repeats or None
             for _ in range(repeats):
@@ -180,8 +187,14 @@ class Delivery(Output):
                 await slot.target.device.deliver(parcel, progress)
             except DeviceUnavailable as error:
                 await self._wait(slot, job, str(error))
-            except DeviceRefused:
+            except DeviceRefused as error:
                 job.assign(slot.uuid)
+                if error.reason in _FORMAT_ERRORS and _can_retry_as_raster(parcel, slot.target):
+                    log.warning("%s: %s It is sent again as raster.", job, error)
+                    if document.counts.impressions_completed > before:
+                        job.warn(f"The first pages of document {document.number} may have printed twice.")
+                    job.warn(_raster_warning(document))
+                    raise _RetryAsRaster from None
                 raise
             except DeviceError as error:
                 job.assign(slot.uuid)
@@ -226,6 +239,43 @@ class Delivery(Output):
 
 class _GiveWay(Exception):
     """The job goes back into the queue."""
+
+
+class _RetryAsRaster(Exception):
+    """The device could not read a document, so what is left of the job is planned again."""
+
+
+def _raster_warning(document: Document) -> str:
+    return f"The device could not print document {document.number} as it was sent, so it was sent again as raster."
+
+
+def _rasters_only(target: Target) -> Target:
+    return replace(target, formats=[each for each in target.formats or () if each in formats.RASTERS])
+
+
+def _target_for(document: Document, target: Target) -> Target:
+    """Return the target, limited to rasters if it has refused this document in another format.
+
+    The job's warning is the record of that refusal. It is stored, and Restart-Job clears it.
+    """
+    was_refused = _raster_warning(document) in document.job.details.all("job-detailed-status-messages")
+    return _rasters_only(target) if was_refused else target
+
+
+def _can_retry_as_raster(parcel: Parcel, target: Target) -> bool:
+    is_raster = parcel.format in formats.RASTERS
+    return not is_raster and _rasters_only(target).conversion(parcel.document.format) is not None
+
+
+def _separated(turns: Iterator[tuple[Document, int]], target: Target) -> Iterator[tuple[Document, int]]:
+    """Give each copy a turn of its own where the device would otherwise finish them all as one."""
+    for document, copies in turns:
+        if copies > 1 and must_send_copies_separately(document, _target_for(document, target), copies):
+            if document.option("multiple-document-handling") == UNCOLLATED:
+                document.job.warn("The copies were collated, so that each is finished by itself.")
+            yield from [(document, 1)] * copies
+        else:
+            yield document, copies
 
 
 def _turns(job: Job) -> Iterator[tuple[Document, int]]:

@@ -37,6 +37,8 @@ def for_silent_device(target: "Target") -> Attributes:
         {
             "document-format-supported": _formats(target),
             "identify-actions-supported": "display",
+            "job-account-id-supported": False,
+            "job-accounting-user-id-supported": False,
             "job-sheets-supported": ["none", "standard"],
             "media-source-supported": "auto",
             "media-type-supported": "auto",

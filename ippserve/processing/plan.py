@@ -1,13 +1,13 @@
 """For one document and one device: whether to convert, to what, and who applies each option. Each is applied once."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ippserve.config.settings import Transform
 from ippserve.devices import Device, DeviceRefused
 from ippserve.devices.device import UNCOLLATED_COPIES
 from ippserve.ipp import Attribute, Attributes, Tag
-from ippserve.model import Document
+from ippserve.model import Document, media
 from ippserve.model.document import apply_changes
 from ippserve.model.output_devices import SERVERS_OWN, chosen_defaults
 from ippserve.model.validation import sift
@@ -22,17 +22,37 @@ _PREFERRED = (formats.PDF, *formats.RASTERS, formats.POSTSCRIPT, formats.PCL)
 _LAYOUT = frozenset({"page-ranges", "number-up", "orientation-requested", "print-scaling", "job-sheets", "overrides"})
 # What a device does when it is told nothing.
 _AS_IT_COMES: dict[str, tuple[object, ...]] = {
+    "cover-back": ({"cover-type": "no-cover"},),
+    "cover-front": ({"cover-type": "no-cover"},),
     "finishings": (3,),
     "finishings-col": ({"finishing-template": "none"},),
+    "job-accounting-sheets": ({"job-accounting-sheets-type": "none"},),
+    "multiple-document-handling": ("separate-documents-collated-copies", UNCOLLATED),
     "number-up": (1,),
     "orientation-requested": (3, 7),
     "output-bin": ("face-down", "face-up"),
+    "page-delivery": ("same-order-face-down", "system-specified"),
     "print-color-mode": ("color",),
     "print-quality": (4,),
+    "separator-sheets": ({"separator-sheets-type": "none"},),
     "sides": ("one-sided",),
 }
 _CHOOSE_A_RESOLUTION = (3, 5)  # The qualities draft and high
-_ONLY_ADVICE = ("multiple-document-handling", "job-account", "page-delivery")
+_FINISHINGS = ("finishings", "finishings-col")
+# A device applies these to each copy, and takes a file in which the converter has made several for a single one.
+_FOR_EACH_COPY = (
+    "cover-back",
+    "cover-front",
+    *_FINISHINGS,
+    "force-front-side",
+    "imposition-template",
+    "insert-sheet",
+    "job-pages-per-set",
+    "pages-per-subset",
+    "separator-sheets",
+)
+_ONLY_FOR_RASTERIZING = frozenset({"print-quality", "printer-resolution"})
+_CONVERTER_OVERRIDES = frozenset({"pages", "document-numbers", "media", "media-col", "orientation-requested", "sides"})
 
 
 @dataclass(frozen=True)
@@ -89,11 +109,24 @@ def make_plan(document: Document, target: Target, copies: int, *, is_first: bool
     asked, format = _asked_of(document, target), document.format
     if not (is_first and is_last):
         asked = _with_share_of_sheets(asked, is_first, is_last)
-    needed = [each for each in asked.attributes() if not _goes_without_saying(each)]
+    needed = [each for each in asked.attributes() if not _goes_without_saying(each, document)]
     order = _Order(document, target, copies, asked, needed)
     if (conversion := target.conversion(format)) and order.gains_by(*conversion):
         return order.converted(*conversion)
     return order.as_it_is()
+
+
+def must_send_copies_separately(document: Document, target: Target, copies: int) -> bool:
+    """Return whether the device would staple, fold or cover all the copies as one if they were sent together."""
+    plan = make_plan(document, target, copies, is_first=True, is_last=True)
+    if "copies" not in plan.for_transform:
+        return False
+    in_effect = Attributes()
+    for name in _FINISHINGS:
+        if target.attributes.first(f"{name}-default") and plan.for_device.keys().isdisjoint(_FINISHINGS):
+            in_effect.put(*(each.renamed(name) for each in target.attributes.named([f"{name}-default"])))
+    in_effect.put(*plan.for_device.named(_FOR_EACH_COPY))
+    return not all(_goes_without_saying(each, document) for each in in_effect.attributes())
 
 
 @dataclass(frozen=True)
@@ -114,7 +147,7 @@ class _Order:
             not target.takes(format)
             or (transform is not None and (target.formats is None or output == format))
             or self._must_unlock
-            or not _applicable(output, transform).isdisjoint(each.name for each in self._untold)
+            or any(self._converter_applies(each, output, transform) for each in self._untold)
             or (self._is_uncollated and not self._device_makes_copies(format))
             # Only its headers can tell whether a raster suits the device.
             or (format in formats.RASTERS and target.formats is not None)
@@ -125,7 +158,8 @@ class _Order:
         if not target.takes(format):
             raise DeviceRefused(f"{target.device.name} does not take {_name(format)}.", "unsupported-document-format")
         told = Attributes(each for each in self.asked.attributes() if target.can_be_told(each, format))
-        return Plan(told, _leave_copies(told, target, self.copies, self._device_makes_copies(format)), self._untold)
+        unapplied = [*self._untold, *self._uncollated_if_impossible(told, format)]
+        return Plan(told, _leave_copies(told, target, self.copies, self._device_makes_copies(format)), unapplied)
 
     def converted(self, output: str, transform: Transform | None) -> Plan:
         changes_format, copies = output != self.document.format, self.copies
@@ -137,8 +171,10 @@ class _Order:
         if self._converter_makes_copies(output, transform):
             options["copies"], copies = copies, 1
         repeats = _leave_copies(told, self.target, copies, self._device_makes_copies(output))
-        applied = {*_applicable(output, transform), *told}
-        unapplied = [each for each in self.needed if each.name not in applied]
+        untold = (each for each in self.needed if each.name not in told)
+        unapplied = [each for each in untold if not self._converter_applies(each, output, transform)]
+        if transform:
+            unapplied += self._uncollated_if_impossible(told, output)
         chosen = {"copies", *(self.asked if changes_format else (each.name for each in self.needed))}
         if self._must_unlock:
             chosen.add("document-password")
@@ -150,11 +186,40 @@ class _Order:
         told = Attributes(
             each for each in options.attributes() if each.name not in _LAYOUT and target.can_be_told(each, output)
         )
+        if "media" not in told and "media-col" not in told:
+            # The device may know the size only in the other form.
+            forms = media.both_forms(options).attributes()
+            told.put(*[each for each in forms if target.can_be_told(each, output)][:1])
         if target.can_be_told(unscaled := Attribute("print-scaling", "none"), output):
             told.put(unscaled)
         if self._has_sheet and target.attributes.first("job-sheets-default", "none") != "none":
             told["job-sheets"] = "none"
         return told
+
+    def _converter_applies(self, option: Attribute, output: str, transform: Transform | None) -> bool:
+        """Return whether converting to this format gives the option its effect."""
+        if option.name == "page-delivery":
+            # Only for a device that cannot report itself does the converter reverse the pages.
+            return not self.target.attributes and str(option.value).startswith("reverse-order")
+        if transform:
+            return option.name in OPTIONS
+        if option.name == "multiple-document-handling":
+            return False  # It sees one document at a time, and so cannot join them.
+        if option.name == "overrides":
+            members = {name for each in option.values for name in each}
+            return members <= _CONVERTER_OVERRIDES and (output in CARRY_SIDES or "sides" not in members)
+        if option.name == "sides":
+            return output in CARRY_SIDES
+        if option.name in _ONLY_FOR_RASTERIZING and output == formats.PDF:
+            return option.value in self.document.job.printer.attributes.all(f"{option.name}-default")
+        return option.name in OPTIONS
+
+    def _uncollated_if_impossible(self, told: Attributes, format: str) -> list[Attribute]:
+        """Return the option that asks for each page to be repeated, if the file can only be sent again whole."""
+        name, job = "multiple-document-handling", self.document.job
+        is_asked = self.asked.first(name) == UNCOLLATED and self.copies > 1 and len(job.documents) <= 1
+        is_applied = name in told or self.target.device.can_be_told(UNCOLLATED_COPIES, format)
+        return list(self.asked.named([name])) if is_asked and not is_applied and not job.is_incoming else []
 
     def _converter_makes_copies(self, output: str, transform: Transform | None) -> bool:
         may_copy = not transform and (output != self.document.format or self._is_uncollated)
@@ -180,11 +245,6 @@ class _Order:
     @property
     def _must_unlock(self) -> bool:
         return bool(self.document.password) and not self.target.attributes.get("document-password-supported")
-
-
-def _applicable(output: str, transform: Transform | None) -> Set[str]:
-    """The options that a conversion can apply."""
-    return OPTIONS if output in CARRY_SIDES or transform else OPTIONS - {"sides"}
 
 
 def _name(format: str) -> str:
@@ -214,7 +274,9 @@ def _asked_of(document: Document, target: Target) -> Attributes:
 
 def _with_share_of_sheets(asked: Attributes, is_first: bool, is_last: bool) -> Attributes:
     sheets = str(asked.first("job-sheets", "none"))
-    shared = Attributes(each for each in asked.attributes() if not each.name.startswith("job-sheets"))
+    shared = Attributes(each for each in asked.attributes() if each.name != "job-sheets")
+    if sheets != "none" and not is_first:
+        shared.pop("job-sheets-col", None)
     if is_first and sheets not in ("none", "job-end-sheet"):
         shared["job-sheets"] = "job-start-sheet"
     elif is_last and sheets.startswith(("job-end", "job-both")):
@@ -238,6 +300,12 @@ def _defaults_of(document: Document) -> Attributes:
     return defaults
 
 
-def _goes_without_saying(option: Attribute) -> bool:
+def _goes_without_saying(option: Attribute, document: Document) -> bool:
+    """Return whether a device that is told nothing does what the option asks."""
+    job = document.job
+    if option.name == "multiple-document-handling" and len(job.documents) <= 1 and not job.is_incoming:
+        return True
+    if option.name == "output-bin" and option.value not in ("auto", *job.printer.attributes.all("output-bin-default")):
+        return False
     usual = ("auto", "none", *_AS_IT_COMES.get(option.name, ()))
-    return option.name.startswith(_ONLY_ADVICE) or all(value in usual for value in option.values)
+    return all(value in usual for value in option.values)

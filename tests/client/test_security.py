@@ -7,9 +7,10 @@ import tempfile
 
 import pytest
 
-from ippserve.client import Client, CommunicationError
+from ippserve.client import Client, CommunicationError, digest
 from ippserve.ipp import IPPError, Op, Status
 from tests.client.printers import ScriptedPrinter, Stream, challenge, http, reply, self_signed
+from tests.devices.ipp_printers import MockPrinter, wants_digest
 
 ANN = "Basic " + base64.b64encode("ann:sésame".encode()).decode()
 LOGIN = {"user": "ann", "password": "sésame"}
@@ -180,3 +181,32 @@ def test_a_pipe_that_could_not_be_copied_is_never_sent_in_part(scripted, monkeyp
         guard(scripted)
         with pytest.raises(OSError, match="no copy could be kept"):
             client.print(Stream(bytes(1_500_000)))
+
+
+def test_digest_goes_to_another_machine_without_tls_unless_it_is_known_to_have_it(far_away, tmp_path):
+    with MockPrinter(wants_digest(**LOGIN)) as printer:
+        with Client(far_away(printer), **LOGIN) as client:
+            client.pause()
+        assert printer.secure == [False, False]
+
+        printer.tls = self_signed(tmp_path / "printer.pem")
+        with Client(far_away(printer).replace("ipp:", "ipps:"), **LOGIN) as client:
+            client.pause()
+        with Client(far_away(printer), **LOGIN) as client:
+            client.pause()
+    assert [secure for secure, password in passwords_seen(printer)[2:] if password] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "response"),
+    [
+        ("MD5", "8ca523f5e9506fed4657c9700eebdbec"),
+        ("SHA-256", "753927fa0e85d155564e2e272a28d1802ca10daf4496794697cf8db5856cb6c1"),
+    ],
+)
+def test_the_example_of_rfc_7616(monkeypatch, algorithm, response):
+    monkeypatch.setattr(digest.secrets, "token_hex", lambda size: "f2/wE4q74E6zIJEtWaHKaf5wv/H5QzzpXusqGemxURZJ")
+    nonce = "7ypf/xlj9XXwfDPEoM4URrv/xwf94BcCAzFZH4GiTo0v"
+    header = f'Digest realm="http-auth@example.org", qop="auth, auth-int", algorithm={algorithm}, nonce="{nonce}"'
+    login = digest.strongest_digest(digest.challenges_in([header]))
+    assert f'response="{response}"' in login.authorization("Mufasa", "Circle of Life", "GET", "/dir/index.html")

@@ -8,9 +8,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 
-def write_pair(certificate_file, key_file, days=(-1, 1), passphrase=None):
+def write_pair(certificate_file, key_file, days=(-1, 1), passphrase=None, key=None):
     """A self-signed pair for 127.0.0.1, valid between two counts of days from now."""
-    key = ec.generate_private_key(ec.SECP256R1())
+    key = key or ec.generate_private_key(ec.SECP256R1())
     name = x509.Name.from_rfc4514_string(f"CN={certificate_file.stem}")
     start, end = (datetime.now(UTC) + timedelta(days=each) for each in days)
     builder = x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number(), start, end)
