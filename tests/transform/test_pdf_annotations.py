@@ -127,7 +127,7 @@ def test_an_icon_or_a_stamp_fills_its_rectangle(convert, kind):
 
 
 def test_a_stamp_says_its_name(convert):
-    assert words(convert(document(f"/Stamp{BOX}/Name/NotApproved"), to=PDF).path) == ["NOT", "APPROVED"]
+    assert words(convert(document(f"/Stamp{BOX}/Name/NotApproved"), to=PDF).path) == ["Not", "Approved"]
 
 
 @pytest.mark.parametrize("appearance", ["<<>>", "<</N 5 0 R>>", "<</N null>>", "<</N<<>>>>", "<</N 99 0 R>>", "7"])

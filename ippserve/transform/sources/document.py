@@ -45,7 +45,7 @@ class PdfSource:
         self._warnings = warnings
         self._finder = FontFinder(reader)
         self._substitutes = Substitutes()
-        self._checked = 0
+        self._flattened = 0
         self.is_locked = reader.is_encrypted and not reader.decrypt("")
 
     @property
@@ -71,9 +71,6 @@ class PdfSource:
     @contextmanager
     def _drawable(self, index: int) -> Iterator[tuple[Renderer, int]]:
         """Yield a renderer and a page of it: the page itself, or a flattened copy if PDFium needs that."""
-        self._checked += 1
-        if self._checked % PAGES_PER_CACHE == 0:
-            self._reader.resolved_objects.clear()
         form = entry(self._reader.root_object, "/AcroForm")
         if not needs_flattening(self._reader.pages[index], form, self._finder):
             yield self._renderer, index
@@ -86,6 +83,9 @@ class PdfSource:
             matrix = numbers(shape.width, 0, 0, shape.height, 0, 0)
             file.add_page(file.add_contents(shape, resources, f"{matrix} cm /Page Do"))
             file.finish()
+            self._flattened += 1
+            if self._flattened % PAGES_PER_CACHE == 0:
+                self._reader.resolved_objects.clear()
             yield renderer, 0
 
     def _embedder_for(self, file: PdfFile) -> Embedder:

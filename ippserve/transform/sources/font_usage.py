@@ -86,7 +86,14 @@ class FontFinder:
             if not self._is_image(reference):
                 with suppress(*DAMAGE):
                     self._has_doubtful[reference] = self._lists_doubtful(entry(reference.get_object(), "/Resources"))
+                self._forget(reference)
         return self._has_doubtful[reference]
+
+    def _forget(self, stream: Any) -> None:
+        """Drop a stream from pypdf's cache, which would otherwise come to hold the contents of every page."""
+        reference = getattr(stream, "indirect_reference", None)
+        if reference is not None:
+            self._reader.resolved_objects.pop((reference.generation, reference.idnum), None)
 
     def _is_image(self, reference: IndirectObject) -> bool:
         """Look at the start of an object in the file, since pypdf would read and keep all of an image's data."""
@@ -125,6 +132,8 @@ class FontFinder:
                 saved.append((font, is_visible))
             elif operator == "Q" and saved:
                 font, is_visible = saved.pop()
+        for stream in _content_streams(owner):
+            self._forget(stream)
         for (font, is_visible), strings in shown.items():
             codes = usage.setdefault(font, {})
             for code in {code for string in strings for code in split_codes(string, font.code_space)}:
@@ -140,9 +149,13 @@ class FontFinder:
 
 def content_of(owner: DictionaryObject) -> bytes:
     """Return the decoded contents of a page or of a form XObject."""
+    return b"\n".join(part.get_data() for part in _content_streams(owner))
+
+
+def _content_streams(owner: DictionaryObject) -> list[StreamObject]:
     contents = owner if isinstance(owner, StreamObject) else entry(owner, "/Contents")
     parts = [contents] if isinstance(contents, StreamObject) else items(contents)
-    return b"\n".join(part.get_data() for part in parts if isinstance(part, StreamObject))
+    return [part for part in parts if isinstance(part, StreamObject)]
 
 
 def _identity(font: Any) -> object:

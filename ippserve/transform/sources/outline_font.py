@@ -6,7 +6,8 @@ The font is a composite one (ISO 32000-1 section 9.7) whose program is a CID-key
 
 import hashlib
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -87,7 +88,7 @@ def _program(name: str, glyphs: list[Glyph]) -> bytes:
     count = len(glyphs) + 1
     charset = struct.pack(">BHH", 2, 1, len(glyphs) - 1)  # One range of CIDs
     font_selector = struct.pack(">BHHBH", 3, 1, 0, 0, count)  # One range of glyphs, all in font 0
-    outlines = _index([_END_CHARACTER, *(b"".join(_charstring(glyph)) for glyph in glyphs)])
+    outlines = _index([_END_CHARACTER, *map(_charstring, glyphs)])
     private = _operands(0) + b"\x15"  # nominalWidthX
 
     def head(charset_at: int, selector_at: int, outlines_at: int, fonts_at: int) -> bytes:
@@ -111,23 +112,24 @@ def _program(name: str, glyphs: list[Glyph]) -> bytes:
     return head(*offsets) + charset + font_selector + outlines + font_list(private_at) + private
 
 
-def _charstring(glyph: Glyph) -> Iterator[bytes]:
-    """Yield the glyph in Type 2 operators, where each point is relative to the one before."""
+@lru_cache(maxsize=1 << 12)  # A page that is drawn gets a font of its own, mostly with the glyphs of the last.
+def _charstring(glyph: Glyph) -> bytes:
+    """Return the glyph in Type 2 operators, where each point is relative to the one before."""
     a, b, c, d, e, f = glyph.matrix
-    yield _short(glyph.width)
+    parts = [_short(glyph.width)]
     values: list[float] = []
     last_x = last_y = 0
     for word in glyph.outline.split():
         if word in _PATH_OPERATORS:
             for x, y in zip(values[::2], values[1::2], strict=True):
                 new_x, new_y = round(a * x + c * y + e), round(b * x + d * y + f)
-                yield _short(new_x - last_x) + _short(new_y - last_y)
+                parts += _short(new_x - last_x), _short(new_y - last_y)
                 last_x, last_y = new_x, new_y
-            yield _PATH_OPERATORS[word]
+            parts.append(_PATH_OPERATORS[word])
             values = []
         elif word != "h":  # Type 2 closes every contour by itself.
             values.append(float(word))
-    yield _END_CHARACTER
+    return b"".join(parts) + _END_CHARACTER
 
 
 def _short(value: float) -> bytes:

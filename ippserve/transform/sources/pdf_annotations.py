@@ -15,10 +15,10 @@ _HIDDEN, _PRINT, _NO_ROTATE = 2, 4, 16
 _FREE_TEXT_SIZE, _CAPTION_SIZE, _ICON_SIZE = 10, 9, 24
 _MOST_ZIGZAGS = 10_000
 _CLOSED_ENDINGS = ("/Square", "/Circle", "/Diamond", "/ClosedArrow")
-_GREEN, _RED, _BLUE = (0.2, 0.5, 0.1), (0.75, 0.1, 0.1), (0.1, 0.2, 0.55)
+_RED, _BLUE, _GREY = (0.75, 0, 0), (0, 0.3, 0.43), (0.21,)
 _STAMP_COLORS = {
-    **dict.fromkeys(("Approved", "Final"), _GREEN),
-    **dict.fromkeys(("Confidential", "Expired", "NotApproved", "NotForPublicRelease", "TopSecret"), _RED),
+    **dict.fromkeys(("Confidential", "Expired", "NotApproved", "NotForPublicRelease", "Sold", "TopSecret"), _RED),
+    "Draft": _GREY,
 }
 # The strokes of each icon, in a square of 24 points.
 _ICONS = {
@@ -287,10 +287,10 @@ def _draw_icon(drawing: Drawing, annotation: DictionaryObject) -> None:
 
 
 def _draw_stamp(drawing: Drawing, annotation: DictionaryObject) -> None:
-    """Draw the stamp's name in capitals, in a frame."""
+    """Draw the stamp's name, stretched to fill a frame."""
     name = text_of(entry(annotation, "/Name")) or "Draft"
     name = re.sub(r"^(SB|SH)(?=[A-Z][a-z])", "", name)  # Acrobat's prefixes for its sets of stamps
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).upper()
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     color, width, height = _STAMP_COLORS.get(name, _BLUE), drawing.width, drawing.height
     if not (width and height):
         return
@@ -298,10 +298,10 @@ def _draw_stamp(drawing: Drawing, annotation: DictionaryObject) -> None:
     drawing.move_to_box()
     drawing.pen(color, thickness)
     _rounded_rectangle(drawing, thickness, thickness, width - thickness, height - thickness, 2 * thickness, "s")
-    lettering = Lettering(drawing, "/Helvetica-BoldOblique")
-    size = min(0.7 * height, (width - 6 * thickness) / (lettering.width(words) or 1))
+    lettering, size = Lettering(drawing, "/Helvetica-Bold"), 0.7 * height
     drawing.fill_color(color)
-    lettering.show_aligned(words, 0, width, height / 2 - 0.36 * size, size, 1)
+    drawing.add(100 * (width - 6 * thickness) / (lettering.width(words) * size or 1), "Tz")
+    lettering.show(words, 3 * thickness, height / 2 - 0.33 * size, size)
 
 
 def _draw_movie(drawing: Drawing, annotation: DictionaryObject) -> None:

@@ -132,6 +132,8 @@ def _glyphs_of(font: Font, text: str, is_right_to_left: bool, language: str | No
 
 def _joined(glyphs: list[Glyph]) -> tuple[str, float]:
     """Return the outline and the width of glyphs that stand side by side."""
+    if len(glyphs) == 1 and not any(glyphs[0].matrix[4:]):
+        return glyphs[0].outline, glyphs[0].width
     words, pen = [], 0.0
     for glyph in glyphs:
         offsets, count = (pen + glyph.matrix[4], glyph.matrix[5]), 0
