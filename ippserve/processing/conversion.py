@@ -1,6 +1,7 @@
 """Carries out a plan: from a document to the parcel that its device gets."""
 
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import trio
@@ -15,6 +16,7 @@ from ippserve.processing.output import JobFailed
 from ippserve.processing.plan import Plan, Target
 from ippserve.store import Spool
 from ippserve.transform import DocumentError, formats
+from ippserve.transform.unwrapping import looks_wrapped
 from ippserve.transform.worker import Workers
 
 _PROBE_SIZE = 1 << 20
@@ -37,6 +39,8 @@ class Converter:
         if plan.output_format is None:
             if not target.device.reports_itself and document.format in formats.COUNTABLE:
                 await self._count(document, source, target)
+            if target.formats is not None and document.format in formats.READABLE:
+                return await self._unwrapped(as_it_is, target, files)
             return as_it_is
         destination = await files.enter_async_context(self._spool.scratch())
         job.report(add={"job-transforming"})
@@ -51,6 +55,23 @@ class Converter:
             job.warn("The document has no page to print within its page-ranges.")
             return None
         return Parcel(document, destination, plan.output_format, plan.for_device, is_converted=True)
+
+    async def _unwrapped(self, parcel: Parcel, target: Target, files: AsyncExitStack) -> Parcel:
+        """Return a document without junk around it, and without PJL unless the device speaks that."""
+        if not await trio.to_thread.run_sync(looks_wrapped, parcel.file, parcel.format):
+            return parcel
+        destination = await files.enter_async_context(self._spool.scratch())
+        try:
+            warnings = await self._workers.unwrap(
+                parcel.file, parcel.format, destination, keep_pjl=target.device.takes_pjl
+            )
+        except DocumentError:
+            if not target.device.reports_itself:
+                raise
+            return parcel  # The device will say what it makes of it.
+        for warning in warnings or ():
+            parcel.document.job.warn(warning)
+        return parcel if warnings is None else replace(parcel, file=destination)
 
     async def _count(self, document: Document, source: Path, target: Target) -> None:
         """Such a device will not say what it printed, or that it could not. One that takes anything gets anything."""
@@ -82,6 +103,7 @@ class Converter:
             asked=plan.needed,
             password=document.password,
             charset=document.details.get("document-charset"),
+            keep_pjl=target.device.takes_pjl,
             reverse=is_reversed(job) and not target.attributes,
         )
         for warning in result.warnings:

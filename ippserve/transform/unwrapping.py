@@ -50,6 +50,9 @@ class _Span(NamedTuple):
 @contextmanager
 def unwrapped(path: Path, format: str) -> Iterator[Unwrapped]:
     """Yield the document alone, as a temporary copy if need be. Raises `DocumentError` for a PDF that is cut short."""
+    if path.is_fifo():  # It can be read only once.
+        yield Unwrapped(path)
+        return
     with path.open("rb") as file:
         whole = _Span(0, file.seek(0, 2))
         has_pjl = _after_pjl(file, 0) > 0

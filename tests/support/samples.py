@@ -3,7 +3,10 @@
 import io
 import itertools
 import struct
+import subprocess
 import zipfile
+
+from tests.support.requirements import require
 
 LETTER = (612, 792)
 A4 = (595, 842)
@@ -48,6 +51,12 @@ def jpeg(size=(320, 240), mode="RGB"):
 
 def png(size=(320, 240), mode="RGB"):
     return _image("PNG", size, mode)
+
+
+def by_imagemagick(kind, *flags):
+    """The picture of `png`, in any format that ImageMagick writes."""
+    command = [require("convert"), "png:-", *flags, f"{kind}:-"]
+    return subprocess.run(command, input=png(), capture_output=True, check=True).stdout
 
 
 def tiff(pages=1, size=(320, 240), mode="RGB", **options):

@@ -16,12 +16,6 @@ from tests.transform.pages import LETTER, marked
 A4 = "media=iso_a4_210x297mm"
 
 
-def written(kind, *flags):
-    """The sample picture as ImageMagick writes it."""
-    command = [require("convert"), "png:-", *flags, f"{kind}:-"]
-    return subprocess.run(command, input=samples.png(), capture_output=True, check=True).stdout
-
-
 GREY = "-colorspace", "Gray"
 ALPHA = "-alpha", "set", "-channel", "A", "-evaluate", "set", "50%", "+channel"
 KINDS = {
@@ -42,7 +36,7 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 def test_a_picture_prints_as_imagemagick_sees_it(convert, saved, kind):
-    picture = saved(written(*kind))
+    picture = saved(samples.by_imagemagick(*kind))
     command = [require("convert"), f"{kind[0]}:{picture}", "-background", "white", "-flatten", "-strip", "png24:-"]
     expected = subprocess.run(command, capture_output=True, check=True).stdout
 
@@ -53,7 +47,7 @@ def test_a_picture_prints_as_imagemagick_sees_it(convert, saved, kind):
 
 @pytest.mark.parametrize("kind", ["heic", "webp", "gif", "bmp"])
 def test_a_picture_that_is_cut_short_is_refused_by_name(convert, kind):
-    picture = written(kind)
+    picture = samples.by_imagemagick(kind)
 
     with pytest.raises(DocumentError, match=kind.upper()):
         convert(picture[: len(picture) * 2 // 3])

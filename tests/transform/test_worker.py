@@ -44,6 +44,11 @@ async def test_one_warm_process_counts_every_format(workers, saved):
         formats.JPEG: (samples.jpeg(), 1),
         formats.PNG: (samples.png(), 1),
         formats.TIFF: (samples.tiff(5), 5),
+        formats.HEIC: (samples.by_imagemagick("heic"), 1),
+        formats.HEIF: (samples.by_imagemagick("heic"), 1),
+        formats.WEBP: (samples.by_imagemagick("webp"), 1),
+        formats.GIF: (samples.by_imagemagick("gif"), 1),
+        formats.BMP: (samples.by_imagemagick("bmp"), 1),
         formats.TEXT: (b"line\n" * 121, 3),
     }
     assert set(documents) == formats.COUNTABLE
