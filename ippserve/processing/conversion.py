@@ -16,6 +16,7 @@ from ippserve.processing.output import JobFailed
 from ippserve.processing.plan import Plan, Target
 from ippserve.store import Spool
 from ippserve.transform import DocumentError, formats
+from ippserve.transform.detection import examine
 from ippserve.transform.unwrapping import looks_wrapped
 from ippserve.transform.worker import Workers
 
@@ -55,6 +56,11 @@ class Converter:
             job.warn("The document has no page to print within its page-ranges.")
             return None
         return Parcel(document, destination, plan.output_format, plan.for_device, is_converted=True)
+
+    async def describe(self, document: Document) -> str:
+        """Return what a document of no known format is, for a refusal."""
+        detector = await trio.to_thread.run_sync(examine, self._spool.directory / document.file)
+        return detector.description()
 
     async def _unwrapped(self, parcel: Parcel, target: Target, files: AsyncExitStack) -> Parcel:
         """Return a document without junk around it, and without PJL unless the device speaks that."""

@@ -146,6 +146,12 @@ class Delivery(Output):
 
     async def _print_on(self, slot: _Slot, job: Job, files: AsyncExitStack) -> None:
         parcels: dict[tuple[Document, bool, bool], tuple[Parcel | None, int]] = {}
+        for document in job.unprinted():
+            if document.format == formats.UNKNOWN and not _can_print(slot.target, document.format):
+                message = f"{slot.target.device.name} does not take the document, which is"
+                raise DeviceRefused(
+                    f"{message} {await self._converter.describe(document)}.", "unsupported-document-format"
+                )
         turns = list(_separated(_turns(job), slot.target))
         has_sheets = job.option("job-sheets") not in (None, "none")
         for number, (document, copies) in enumerate(turns, 1):
@@ -170,8 +176,11 @@ class Delivery(Output):
     async def _deliver(self, slot: _Slot, job: Job, parcel: Parcel) -> None:
         document, tries = parcel.document, 0
         before = document.counts.impressions_completed
+        has_answered = False
 
         def progress(impressions: int) -> None:
+            nonlocal has_answered
+            has_answered = True
             self._stop_connecting(job)
             if job.message == excuse:
                 job.progress("")
@@ -199,6 +208,8 @@ class Delivery(Output):
             except DeviceError as error:
                 job.assign(slot.uuid)
                 log.warning("%s: %s", job, error)
+                if has_answered and job.printer.error_policy != "abort-job":
+                    job.warn(f"Document {document.number} was interrupted, so some of it may print twice.")
                 if job.printer.error_policy == "stop-printer":
                     job.printer.report(message=str(error))
                     job.printer.pause()
@@ -243,6 +254,10 @@ class _GiveWay(Exception):
 
 class _RetryAsRaster(Exception):
     """The device could not read a document, so what is left of the job is planned again."""
+
+
+def _can_print(target: Target, format: str) -> bool:
+    return target.takes(format) or target.conversion(format) is not None
 
 
 def _raster_warning(document: Document) -> str:

@@ -8,6 +8,7 @@ import trio
 
 from ippserve.devices import Device, DeviceError, DeviceUnavailable, Parcel, device_at
 from ippserve.ipp import Attributes
+from ippserve.lines import one_line
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
 from ippserve.processing.plan import Target
@@ -64,6 +65,7 @@ async def _send(device: Device, file: Path, format: str, options: Attributes) ->
         printer, options.first("job-originating-user-name", "anonymous"), Attributes(), details
     )
     job.documents.append(document := Document(job, format, 0, str(file), job.created_at))
+    printer.system.warned.listen(lambda _, message: print(f"WARNING: {one_line(message)}", file=sys.stderr, flush=True))
     job.submit(incoming=False)
     job.start()
     delay = 0.25

@@ -363,8 +363,8 @@ def test_no_format_is_sent_that_the_printer_does_not_list():
     ("content", "words"),
     [
         (b"", "bad: The document is empty"),
-        (samples.postscript(), "bad: application/postscript cannot be faxed; send PDF"),
-        (b"\0\1\2", "bad: This format cannot be faxed"),
+        (samples.postscript(), "bad: The document is application/postscript, and cannot be faxed; send PDF"),
+        (b"\0\1\2", "bad: The document is in no format that can be detected, and cannot be faxed"),
         (samples.pdf()[:100], "bad: The PDF is truncated"),
         (samples.png()[:-200], "bad: .*(damaged|truncated)"),
         (samples.pdf(password="secret"), "bad: .*password"),

@@ -170,8 +170,13 @@ def test_a_queue_saves_clean_pdfs_and_names_what_it_refuses(serve, tmp_path):
 
     with Client(server.uri_of("pdf")) as client:
         jobs = [client.wait(client.print(each)) for each in untidy]
-        with pytest.raises(IPPError, match="The document is a Photoshop picture"):
-            client.print(b"8BPS\0\x01" + bytes(100))
+        refused = client.wait(client.print(b"8BPS\0\x01" + bytes(100)))
 
+    assert "which is a Photoshop picture" in refused.message
     assert [job.state for job in jobs] == [JobState.COMPLETED] * 3
     assert [each.read_bytes().split() for each in (tmp_path / "out").iterdir()] == [PDF.split()] * 3
+
+
+def test_a_simulating_queue_names_what_it_refuses(ipp_printer):
+    with Client(ipp_printer.uri) as client, pytest.raises(IPPError, match="The document is a Photoshop picture"):
+        client.print(b"8BPS\0\x01" + bytes(100))
