@@ -1,15 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-lowest lint bench soak clean
+.PHONY: run test test-slow test-lowest lint bench soak clean
 
 run: .venv/installed
 	@$(BIN)/ippserve -C conf -d spool
 
+# These run other projects' programs, or several servers at once.
+SLOW_TESTS := tests/conformance tests/discovery tests/fax tests/interop tests/ldap tests/proxy
+
 # The tests start hundreds of servers, and each would compile the package where Python may not write bytecode.
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q ippserve
-	$(BIN)/pytest -n 4 $(TESTS)
+	$(BIN)/pytest -n 4 $(or $(TESTS),$(addprefix --ignore=,$(SLOW_TESTS)))
+
+test-slow: .venv/installed-dev
+	$(BIN)/python -m compileall -q ippserve
+	$(BIN)/pytest -n 4 $(SLOW_TESTS)
 
 # A short run that uses each dependency, at the lowest version that pyproject.toml allows.
 # pypdf 6.0 reports a lack of memory as damage, so the test of that message is left out.

@@ -32,7 +32,8 @@ import sys
 def test_unrelated(pytestconfig):
     assert pytestconfig.pluginmanager.has_plugin("ippserve")
     loaded = {name for name in sys.modules if name.startswith(("ippserve", "trio"))}
-    assert loaded == {"ippserve", "ippserve.exports", "ippserve.testing", "ippserve.testing.plugin"}
+    small = "exports", "platforms", "testing", "testing.plugin"
+    assert loaded == {"ippserve", *("ippserve." + name for name in small)}
 """
 
 
