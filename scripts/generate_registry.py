@@ -17,8 +17,18 @@ from xml.etree import ElementTree
 IANA = "{http://www.iana.org/assignments}"
 Record = dict[str, str]
 
-# Vendor operations that every `lp` and `lpstat` sends, and that IANA therefore does not list.
-CUPS_OPERATIONS = {0x4001: "CUPS-Get-Default", 0x4002: "CUPS-Get-Printers", 0x4005: "CUPS-Get-Classes"}
+# Vendor operations that CUPS's commands send, and that IANA does not list.
+CUPS_OPERATIONS = {
+    0x4001: "CUPS-Get-Default",
+    0x4002: "CUPS-Get-Printers",
+    0x4003: "CUPS-Add-Modify-Printer",
+    0x4004: "CUPS-Delete-Printer",
+    0x4005: "CUPS-Get-Classes",
+    0x4008: "CUPS-Accept-Jobs",
+    0x4009: "CUPS-Reject-Jobs",
+    0x400A: "CUPS-Set-Default",
+    0x400D: "CUPS-Move-Job",
+}
 # What printers and clients use widely and IANA does not list: CUPS's supply levels and Apple's raster.
 VENDOR_ATTRIBUTES = {
     "marker-colors": "1setOf name(MAX)",

@@ -154,7 +154,13 @@ class Op(Code):
     GET_ENCRYPTED_JOB_ATTRIBUTES = 0x006A, "Get-Encrypted-Job-Attributes"
     CUPS_GET_DEFAULT = 0x4001, "CUPS-Get-Default"
     CUPS_GET_PRINTERS = 0x4002, "CUPS-Get-Printers"
+    CUPS_ADD_MODIFY_PRINTER = 0x4003, "CUPS-Add-Modify-Printer"
+    CUPS_DELETE_PRINTER = 0x4004, "CUPS-Delete-Printer"
     CUPS_GET_CLASSES = 0x4005, "CUPS-Get-Classes"
+    CUPS_ACCEPT_JOBS = 0x4008, "CUPS-Accept-Jobs"
+    CUPS_REJECT_JOBS = 0x4009, "CUPS-Reject-Jobs"
+    CUPS_SET_DEFAULT = 0x400A, "CUPS-Set-Default"
+    CUPS_MOVE_JOB = 0x400D, "CUPS-Move-Job"
 
 
 class Status(Code):
