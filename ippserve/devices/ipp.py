@@ -14,6 +14,7 @@ from ippserve.devices.ipp_job import BUSY, RemoteJob
 from ippserve.devices.ipp_options import parse_options
 from ippserve.devices.ipp_status import SIGNS_OF_CHANGE, Mirror, capabilities, everything, why_not_ready
 from ippserve.ipp import Attributes, IPPError, Op, Range, Status
+from ippserve.ipp.attributes import with_strings_changed, without_language
 from ippserve.model import Job, Printer
 from ippserve.model.output_devices import with_one_form_of_media
 from ippserve.transform import formats
@@ -142,7 +143,9 @@ class IPPDevice:
 
     async def _template(self, parcel: Parcel) -> Attributes:
         """Many printers go by the request and not by a raster's header, so the two must agree."""
-        template = with_one_form_of_media(parcel.options)
+        options = with_one_form_of_media(parcel.options).attributes()
+        # As in `_operation`, names and texts go without their language.
+        template = Attributes(with_strings_changed(each, without_language) for each in options)
         if parcel.format in formats.RASTERS and "sides" not in template and self.can_be_told("sides", parcel.format):
             async with await trio.open_file(parcel.file, "rb") as file:
                 if sides := _sides_in(await file.read(_PWG_HEADER.size)):

@@ -1,7 +1,7 @@
 """An attribute, and an ordered set of them."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, Self
@@ -34,7 +34,8 @@ _COLLECTION, _ENUM, _KEYWORD, _OCTET_STRING = Tag.COLLECTION, Tag.ENUM, Tag.KEYW
 """Looking up a member of an enum takes as long as three calls, before Python 3.12."""
 _END_COLLECTION = bytes([Tag.END_COLLECTION, 0, 0, 0, 0])
 _MEMBER = bytes([Tag.MEMBER_ATTR_NAME, 0, 0])
-_WITH_LANGUAGE: dict[int, Tag] = {Tag.TEXT: Tag.TEXT_WITH_LANGUAGE, Tag.NAME: Tag.NAME_WITH_LANGUAGE}
+WITH_LANGUAGE: dict[int, Tag] = {Tag.TEXT: Tag.TEXT_WITH_LANGUAGE, Tag.NAME: Tag.NAME_WITH_LANGUAGE}
+WITHOUT_LANGUAGE: dict[int, int] = {Tag.TEXT_WITH_LANGUAGE: Tag.TEXT, Tag.NAME_WITH_LANGUAGE: Tag.NAME}
 
 # For each Python type, the tags that can carry it. The first serves an attribute that is not registered.
 _CARRIERS: tuple[tuple[type, tuple[Tag, ...]], ...] = (
@@ -145,6 +146,30 @@ def as_it_arrived(name: str, values: Iterable[tuple[int, Any]], octets: bytes | 
     attribute = Attribute.tagged(name, values)
     attribute._encoded = octets
     return attribute
+
+
+def with_strings_changed(attribute: Attribute, change: Callable[[str, int, str], tuple[int, str]]) -> Attribute:
+    """Return the attribute with `change(name, tag, string)` in the place of each string, those of members included.
+
+    If `change` gives back every string itself, the result is the same object, which keeps its encoding.
+    """
+    items, has_changed = [], False
+    for tag, value in attribute.items():
+        item: tuple[int, Any] = tag, value
+        if isinstance(value, str):
+            item = change(attribute.name, tag, value)
+        elif isinstance(value, Attributes):
+            members = [with_strings_changed(each, change) for each in value.attributes()]
+            if any(new is not old for new, old in zip(members, value.attributes(), strict=True)):
+                item = tag, Attributes(members)
+        has_changed = has_changed or item[1] is not value
+        items.append(item)
+    return Attribute.tagged(attribute.name, items) if has_changed else attribute
+
+
+def without_language(name: str, tag: int, text: str) -> tuple[int, str]:
+    """Take the language off a name or a text. It is a `change` for `with_strings_changed`."""
+    return (WITHOUT_LANGUAGE[tag], str(text)) if tag in WITHOUT_LANGUAGE else (tag, text)
 
 
 def is_plainly_sound(attribute: Attribute) -> bool:
@@ -302,7 +327,7 @@ def _typed(name: str, value: Any, tag: int | None, parent: str | None) -> tuple[
         if tag == _OCTET_STRING:
             return tag, to_octets(value)
         if isinstance(value, Localized):
-            return _WITH_LANGUAGE[tag], value
+            return WITH_LANGUAGE[tag], value
     elif tag in INTEGER_TAGS or tag in (Tag.RANGE_OF_INTEGER, Tag.RESOLUTION):
         for number in value if isinstance(value, tuple) else (value,):
             if not registry.MIN_INTEGER <= number <= registry.MAX_INTEGER:

@@ -66,6 +66,12 @@ def syntax(name: str, parent: str | None = None) -> Syntax | None:
     return Syntax(tags, entry.get("set", False), frozenset(entry["groups"]), lower, upper, entry.get("length"))
 
 
+def max_length(name: str, tag: int) -> int | None:
+    """Return the most octets that a string with this tag may have in an attribute, registered or not."""
+    found = syntax(name)
+    return found.max_length(tag) if found else _MAX_LENGTHS.get(tag)
+
+
 @lru_cache(maxsize=1024)
 def groups(name: str) -> frozenset[str]:
     """The groups in which an attribute is registered, such as `job-template`."""

@@ -48,6 +48,16 @@ _OUTDATES = {
     "printer-supply": tuple(f"marker-{each}" for each in ("colors", "high-levels", "levels", "low-levels", "types")),
 }
 _URF_SHEET_BACKS = {"normal": "DM1", "flipped": "DM2", "rotated": "DM3", "manual-tumble": "DM4"}
+# The Job Template attributes that affect how a page is rendered, beside `print-quality` (PWG 5100.13).
+_PRINT_PROCESSING = (
+    "media-overprint",
+    "print-color-mode",
+    "print-content-optimize",
+    "print-darkness",
+    "print-rendering-intent",
+    "print-speed",
+    "printer-resolution",
+)
 _COLOR_WORDS = ("color", "rgb", "cmyk")
 
 
@@ -289,7 +299,14 @@ def _urf_supported(attributes: Attributes) -> list[str] | None:
 
 def _job_creation_attributes(attributes: Attributes) -> list[str]:
     pin = ["job-password", "job-password-encryption"] if attributes.first("job-password-supported") else []
-    return sorted(["ipp-attribute-fidelity", "job-name", *pin, *settable.template_attributes(attributes)])
+    client = ["client-info"] if attributes.all("client-info-supported") else []
+    return sorted(["ipp-attribute-fidelity", "job-name", *pin, *client, *settable.template_attributes(attributes)])
+
+
+def _requested_client_types(attributes: Attributes) -> Attribute | None:
+    if not attributes.all("client-info-supported"):
+        return None
+    return Attribute("printer-requested-client-type", list(registry.enum_names("client-type")), Tag.ENUM)
 
 
 def _document_creation_attributes(attributes: Attributes) -> list[str]:
@@ -300,6 +317,10 @@ _DERIVED: dict[str, Callable[[Attributes], Any]] = {
     "urf-supported": _urf_supported,
     "job-creation-attributes-supported": _job_creation_attributes,
     "document-creation-attributes-supported": _document_creation_attributes,
+    "print-processing-attributes-supported": lambda it: [
+        name for name in _PRINT_PROCESSING if it.all(f"{name}-supported")
+    ],
+    "printer-requested-client-type": _requested_client_types,
     "printer-supply": subunits.supplies,
     "printer-supply-description": lambda it: [
         str(name) for name in it.all("marker-names")[: len(it.all("printer-supply"))]

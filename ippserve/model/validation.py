@@ -6,13 +6,13 @@ from itertools import pairwise
 from typing import Any
 
 from ippserve.ipp import Attribute, Attributes, IPPError, OutOfBand, Range, Status, Tag, registry
-from ippserve.ipp.attributes import is_plainly_sound
+from ippserve.ipp.attributes import WITH_LANGUAGE, WITHOUT_LANGUAGE, is_plainly_sound, with_strings_changed
 from ippserve.ipp.media import size_of
 from ippserve.ipp.registry import Syntax
+from ippserve.ipp.repair import repaired_text
 from ippserve.ipp.values import INTEGER_TAGS, LOCALIZED_TAGS, OUT_OF_BAND, STRING_TAGS, to_octets
 from ippserve.model import media, periods
 
-_WITHOUT_LANGUAGE: dict[int, int] = {Tag.TEXT_WITH_LANGUAGE: Tag.TEXT, Tag.NAME_WITH_LANGUAGE: Tag.NAME}
 _SIMPLE_TAGS = STRING_TAGS | INTEGER_TAGS
 _NANOMETRES = {"mm": 1_000_000, "um": 1_000, "nm": 1}
 
@@ -27,7 +27,12 @@ def conform(attribute: Attribute, parent: str | None = None) -> Attribute:
     Clients mix up the kinds of string, and integers with enums, and the meaning is plain, so those are put right.
     Raises `BadSyntax` where it is not, and `IPPError` for a value that is too long.
     """
-    if (parent is None and is_plainly_sound(attribute)) or not (syntax := registry.syntax(attribute.name, parent)):
+    if parent is None and is_plainly_sound(attribute):
+        return attribute
+    syntax = registry.syntax(attribute.name, parent)
+    if syntax is None or attribute.tag == Tag.COLLECTION:
+        attribute = with_strings_changed(attribute, _repaired_member)
+    if syntax is None:
         return attribute
     if len(attribute.values) > 1 and not syntax.is_set:
         raise BadSyntax(f"{attribute.name} takes one value, not {len(attribute.values)}")
@@ -37,14 +42,19 @@ def conform(attribute: Attribute, parent: str | None = None) -> Attribute:
 
 def _conform_value(attribute: Attribute, syntax: Syntax, tag: int, value: Any) -> tuple[int, Any]:
     name = attribute.name
-    if _WITHOUT_LANGUAGE.get(tag, tag) not in syntax.tags:
+    if WITHOUT_LANGUAGE.get(tag, tag) not in syntax.tags:
         if tag in STRING_TAGS or tag in LOCALIZED_TAGS:
-            tag, value = next((each for each in syntax.tags if each in STRING_TAGS), tag), str(value)
+            has_language = tag in LOCALIZED_TAGS
+            tag = next((each for each in syntax.tags if each in STRING_TAGS), tag)
             if Tag.OCTET_STRING in syntax.tags:
                 tag, value = Tag.OCTET_STRING, to_octets(value)
+            elif has_language and tag in WITH_LANGUAGE:
+                tag = WITH_LANGUAGE[tag]
+            else:
+                value = str(value)
         elif tag in INTEGER_TAGS:
             tag = next((each for each in syntax.tags if each in INTEGER_TAGS), tag)
-        if tag not in syntax.tags:
+        if WITHOUT_LANGUAGE.get(tag, tag) not in syntax.tags:
             raise BadSyntax(f"{name} takes {' or '.join(map(str, syntax.tags))}, not {Tag.describe(tag)}")
     if tag == Tag.DATE_TIME and not isinstance(value, datetime):
         raise BadSyntax(f"{name} is not a valid date and time")
@@ -53,23 +63,21 @@ def _conform_value(attribute: Attribute, syntax: Syntax, tag: int, value: Any) -
         if not syntax.lower <= lower <= upper <= syntax.upper:
             raise BadSyntax(f"{name} takes values from {syntax.lower} to {syntax.upper}, not {value}")
     if isinstance(value, str | bytes):
-        if isinstance(value, str) and not value.isascii():
-            value = _as_unicode(value)
-            tag = tag if hasattr(value, "language") else _WITHOUT_LANGUAGE.get(tag, tag)
         limit = syntax.max_length(tag)
         if limit and len(to_octets(value) if isinstance(value, str) else value) > limit:
             message = f"{name} is longer than its limit of {limit} octets."
             raise IPPError(Status.CLIENT_ERROR_REQUEST_VALUE_TOO_LONG, message, [_unsupported(name)])
+        if isinstance(value, str):
+            value = repaired_text(value, limit)
     return tag, value
 
 
-def _as_unicode(text: str) -> str:
-    """Older clients say UTF-8 and send Windows-1252."""
-    try:
-        text.encode()
-    except UnicodeEncodeError:
-        return to_octets(text).decode("cp1252", "replace")
-    return text
+def _repaired_member(name: str, tag: int, text: str) -> tuple[int, str]:
+    """Repair a string that is not measured here: that of a member, or of an attribute that is not registered."""
+    meant = repaired_text(text)
+    if meant is text or not (limit := registry.max_length(name, tag)) or len(to_octets(text)) > limit:
+        return tag, meant
+    return tag, repaired_text(text, limit)
 
 
 def _unsupported(name: str) -> Attribute:

@@ -10,7 +10,7 @@ from ippserve.ipp.repair import repaired
 from ippserve.model.validation import BadSyntax, conform
 
 # A printer that is silent about these does not have them.
-_OPTIONAL = ("compression-supported", "multiple-document-jobs-supported")
+_OPTIONAL = ("client-info-supported", "compression-supported", "multiple-document-jobs-supported")
 
 
 class Verbatim(NamedTuple):

@@ -5,7 +5,8 @@ from http import HTTPStatus
 
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Message, Op, OutOfBand, Status, Tag, registry
 from ippserve.ipp.attributes import is_plainly_sound
-from ippserve.ipp.values import STRING_TAGS, clipped
+from ippserve.ipp.repair import repaired_text
+from ippserve.ipp.values import Localized, clipped
 from ippserve.model import Printer, Service
 from ippserve.model.validation import BadSyntax, conform
 from ippserve.operations.access import Role
@@ -71,7 +72,10 @@ def check_offered(request: Message, operation: Operation, printer: Service) -> N
     if request.version[0] > _newest_major(printer):
         newest = max(printer.attributes.all("ipp-versions-supported"))
         raise IPPError(Status.SERVER_ERROR_VERSION_NOT_SUPPORTED, f"The printer speaks IPP up to {newest}.")
-    if request.code not in printer.attributes.all("operations-supported"):
+    # `lprm -` sends a Purge-Jobs that only cancels, which a queue with proxies can do too.
+    only_cancels = request.code == Op.PURGE_JOBS and request.operation.get("purge-jobs") is False
+    codes = {request.code, Op.CANCEL_JOBS} if only_cancels else {request.code}
+    if codes.isdisjoint(printer.attributes.all("operations-supported")):
         raise _not_supported(request.code)
     is_down = printer.switches.is_deactivated or printer.switches.is_shut_down
     if is_down and not (
@@ -93,11 +97,15 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
                 continue
             if not is_of_operation:
                 # Some clients put `job-name` and its like among the job's attributes.
-                if name in operation.misplaced and group.tag == GroupTag.JOB:
+                # pycups puts the user's name among the subscription's.
+                is_subscriber = name == "requesting-user-name" and group.tag == GroupTag.SUBSCRIPTION
+                if is_subscriber or (name in operation.misplaced and group.tag == GroupTag.JOB):
                     taken[name] = _conform(attribute, relaxed)
             elif name in operation.takes:
                 if is_plainly_sound(attribute) and not relaxed:
                     taken[name] = attribute
+                elif name == "job-id" and operation.code == Op.CANCEL_JOB and attribute.values == (0,):
+                    taken[name] = attribute  # `cancel QUEUE` and `lprm` mean the queue's first job.
                 elif attribute.tags[0] not in _AS_IF_ABSENT:
                     taken[name] = _conform(attribute, relaxed)
             elif name not in _understood_anywhere():
@@ -121,8 +129,11 @@ def _conform(attribute: Attribute, relaxed: bool) -> Attribute:
     syntax = registry.syntax(attribute.name)
     if syntax is None and attribute.name.endswith("-id") and (attribute.tags != (Tag.INTEGER,)):
         raise _bad_request(f"{attribute.name} takes one integer.")
-    if relaxed and syntax and not syntax.is_set and attribute.tag in STRING_TAGS:
-        text = clipped(attribute.values[0], syntax.max_length(syntax.tags[0]) or 1023)
+    if relaxed and syntax and not syntax.is_set and isinstance(attribute.values[0], str):
+        sent = attribute.values[0]
+        text = clipped(repaired_text(sent), syntax.max_length(syntax.tags[0]) or 1023)
+        if isinstance(sent, Localized):
+            text = Localized(text, sent.language)
         attribute = Attribute.tagged(attribute.name, [(attribute.tag, text)])
     try:
         return conform(attribute)

@@ -4,13 +4,14 @@ from contextlib import AsyncExitStack
 from operator import attrgetter
 from pathlib import PurePath
 
-from ippserve.ipp import Attributes, GroupTag, IPPError, Op, Status
+from ippserve.ipp import Attributes, GroupTag, IPPError, Localized, Op, Status
 from ippserve.model import Document, Job, Printer
 from ippserve.model.description import describe_document
 from ippserve.model.description.jobs import JOB_STATUS
 from ippserve.model.description.tables import computed
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
+from ippserve.operations.client_info import checked_client_info
 from ippserve.operations.intake import DOCUMENT_ATTRIBUTES, check_document, declared_format, receive_document
 from ippserve.operations.subscriptions import subscribe_all
 from ippserve.operations.table import operation
@@ -25,11 +26,14 @@ from ippserve.operations.tickets import (
 from ippserve.store import StoreError
 from ippserve.transform import formats
 
-_WITH_DOCUMENT = JOB_ATTRIBUTES + DOCUMENT_ATTRIBUTES
+_OF_JOB = (*JOB_ATTRIBUTES, "client-info", "document-metadata")
+_WITH_DOCUMENT = _OF_JOB + DOCUMENT_ATTRIBUTES
 _OF_DOCUMENT = (*DOCUMENT_ATTRIBUTES, "ipp-attribute-fidelity", "resource-ids")
 _JOB_IN_RESPONSE = (
     "job-id",
     "job-uri",
+    "job-uuid",
+    "job-printer-uri",
     "job-state",
     "job-state-reasons",
     "job-state-message",
@@ -62,6 +66,7 @@ async def print_job(call: Call[Printer]) -> None:
             raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The document is empty.")
         arrival.format()
         job = _new_job(call, ticket)
+        _note_compression(call, job)
         job.documents.append(settle_for_format(call, await arrival.keep(job, *of_document)))
         await _submit(call, job, incoming=False)
 
@@ -72,6 +77,7 @@ def validate_job(call: Call[Printer]) -> None:
     check_document(call)
     job = Job(call.printer, 0, call.requester.name, _checked_job(call), Attributes(), 0, 0)
     call.policy.prepare_job(call, job)
+    checked_client_info(call)
     if (format := declared_format(call)) != formats.UNKNOWN:
         settle_for_format(call, Document(job, format, 0, "", 0))
     subscribe_all(call, job_id=0, only_validate=True)
@@ -83,7 +89,7 @@ def validate_document(call: Call[Printer]) -> None:
     document_ticket(call)
 
 
-@operation(Op.CREATE_JOB, "RFC 8011 4.2.4", target=Printer, role=Role.USER, takes=JOB_ATTRIBUTES)
+@operation(Op.CREATE_JOB, "RFC 8011 4.2.4", target=Printer, role=Role.USER, takes=_OF_JOB)
 async def create_job(call: Call[Printer]) -> None:
     call.printer.check_accepts_job()
     await _submit(call, _new_job(call, _checked_job(call)), incoming=True)
@@ -116,7 +122,9 @@ async def send_document(call: Call[Job]) -> None:
                 if job.documents and not call.printer.attributes.first("multiple-document-jobs-supported"):
                     message = "The printer takes one document in a job."
                     raise IPPError(Status.SERVER_ERROR_MULTIPLE_DOCUMENT_JOBS_NOT_SUPPORTED, message)
-                job.add_document(document := settle_for_format(call, await arrival.keep(job, *of_document)))
+                document = settle_for_format(call, await arrival.keep(job, *of_document))
+                _note_compression(call, job)
+                job.add_document(document)
                 call.reply.add(GroupTag.DOCUMENT, describe_document(document, call.origin, _DOCUMENT_IN_RESPONSE))
         if late_ticket:
             job.change(late_ticket, Attributes())
@@ -131,7 +139,7 @@ async def close_job(call: Call[Job]) -> None:
     await _acknowledge(call, call.target)
 
 
-@operation(Op.RESUBMIT_JOB, "PWG 5100.7", target=Job, role=Role.OWNER, takes=JOB_ATTRIBUTES)
+@operation(Op.RESUBMIT_JOB, "PWG 5100.7", target=Job, role=Role.OWNER, takes=_OF_JOB)
 @operation(Op.REPROCESS_JOB, "RFC 3998 4.1", target=Job, role=Role.OWNER, takes=("job-hold-until",))
 async def resubmit_job(call: Call[Job]) -> None:
     """A new job, with copies of an earlier one's documents, and its ticket under whatever the request changes."""
@@ -142,6 +150,8 @@ async def resubmit_job(call: Call[Job]) -> None:
     job = _new_job(call, job_ticket(call, base))
     job.user, job.pin = original.user, job.pin or original.pin
     job.details["job-name"] = call.operation.get("job-name") or original.details["job-name"]
+    for name in {"compression-supplied", "document-metadata"}.intersection(original.details):
+        job.details.setdefault(name, original.details[name])
     if seal := original.seal:
         job.details.put(*original.details.named(seal.details))
     async with AsyncExitStack() as uploads:
@@ -168,7 +178,13 @@ def _new_job(call: Call[object], ticket: Attributes) -> Job:
     details = Attributes(_OF_EVERY_JOB)
     if name := operation.first("job-name") or operation.first("document-name"):
         details["job-name"] = name
-    details.put(*call.as_sent("attributes-natural-language", "ipp-attribute-fidelity"))
+    details.put(*call.as_sent("attributes-natural-language", "ipp-attribute-fidelity", "document-metadata"))
+    if charset := operation.first("attributes-charset"):
+        details["attributes-charset"] = charset.lower()
+    if isinstance(call.requester.name, Localized):
+        details["job-originating-user-name"] = call.requester.name
+    if client_info := checked_client_info(call):
+        details.put(client_info)
     if user_uri := operation.get("requesting-user-uri"):
         details["job-originating-user-uri"] = user_uri
     if resource_ids := operation.all("resource-ids"):
@@ -177,6 +193,11 @@ def _new_job(call: Call[object], ticket: Attributes) -> Job:
     job.pin = pin_of(call)
     call.policy.prepare_job(call, job)
     return job
+
+
+def _note_compression(call: Call[object], job: Job) -> None:
+    """Record how the job's first document was compressed when it came (PWG 5100.7)."""
+    job.details.setdefault("compression-supplied", call.operation.first("compression", "none"))
 
 
 async def _submit(call: Call[object], job: Job, *, incoming: bool) -> None:

@@ -21,13 +21,13 @@ from ippserve.ipp.message import operation_group
 from ippserve.ipp.uris import DEFAULT_PORTS
 from ippserve.ipp.values import clipped
 from ippserve.model import Origin, Service
-from ippserve.operations import checks
+from ippserve.operations import checks, languages
 from ippserve.operations.access import Role
 from ippserve.operations.breaches import find_breaches
 from ippserve.operations.call import Call, Reply, Services
 from ippserve.operations.exchange import Exchange
 from ippserve.operations.gate import Challenge
-from ippserve.operations.targets import TARGETS, required
+from ippserve.operations.targets import find_target, required
 from ippserve.store.errors import StoreError, UnreadableRow
 from ippserve.transport import BrokenRequest, Request, Response
 from ippserve.transport.messages import Authority
@@ -84,7 +84,7 @@ async def _answer(
         is_whole = request is not None and not request.data
         while request is None:
             request = decoder.feed(await http.receive_some())
-        exchange.request = request
+        exchange.request, exchange.mistagged = request, decoder.mistagged
         for intercept in tuple(services.interceptors):
             alterations += filter(None, [await intercept(exchange)])
         await _perform(services, exchange, request, reply, is_clients_own=True)
@@ -98,7 +98,7 @@ async def _answer(
         if decoder.message:
             exchange.request, decoder.message.data = decoder.message, b""
     request = decoder.message or Message(0, request_id=0, version=(1, 1))
-    exchange.response = _response(request, reply, exchange.service)
+    exchange.response = languages.for_client(_response(request, reply, exchange.service), request, http)
     body = encode(exchange.response)
     exchange.size = decoder.size + len(body)
     _log_outcome(exchange)
@@ -124,6 +124,7 @@ async def _perform(
     http = exchange.http
     relaxed = services.settings.relaxed
     operation = checks.check_header(request, relaxed=relaxed)
+    as_sent, request = request, languages.with_languages(request)
     attributes = checks.operation_attributes(request, operation, reply, relaxed=relaxed)
     if relaxed and "printer-uri" not in attributes:
         attributes["printer-uri"] = http.target
@@ -133,7 +134,7 @@ async def _perform(
     requester = gate.unauthenticated(http, attributes.first("requesting-user-name"))
     if role is not Role.ANYONE and services.system.access.needs_password:
         requester = await gate.authenticated(http)
-    service, target = await TARGETS[operation.target].find(services, attributes)
+    service, target = await find_target(services, request, operation.target, attributes)
     exchange.service = service
     if is_clients_own:
         checks.check_framing(http, service)
@@ -168,7 +169,7 @@ async def _perform(
     )
     await call.policy.check(call)
     if is_clients_own:
-        call.tolerate(*find_breaches(http, request, operation, service))
+        call.tolerate(*find_breaches(exchange, as_sent, operation, service))
     if pending := operation.handler(call):
         await pending
     if not (operation.changes_nothing or reply.is_stored):

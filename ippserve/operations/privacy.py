@@ -16,6 +16,8 @@ _PUBLIC = {
 # Status by the registry, but each repeats or reveals something that the user supplied.
 _DESCRIPTIVE = {
     "job": {
+        "client-info",
+        "document-metadata",
         "document-name-supplied",
         "job-detailed-status-messages",
         "job-originating-user-name",
@@ -84,7 +86,10 @@ class Privacy:
             attributes = (
                 each
                 for each in attributes
-                if not (each.name.endswith("-supplied") and of_documents.hides(each.name.removesuffix("-supplied")))
+                if not (
+                    each.name.endswith(("-supplied", "-metadata"))
+                    and of_documents.hides(each.name.removesuffix("-supplied"))
+                )
             )
         if rule.lets_read(requester, owner):
             return list(attributes)

@@ -35,7 +35,7 @@ def uri(server):
 
 
 def printing(uri, job_id):
-    until(uri, lambda: "job-impressions" in job_of(uri, job_id))
+    until(uri, lambda: job_of(uri, job_id)["job-impressions"])
     return job_id
 
 

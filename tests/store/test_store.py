@@ -55,7 +55,7 @@ def test_jobs_history_subscriptions_and_ids_survive_a_kill(serve, tmp_path, flag
 def test_an_interrupted_job_prints_after_the_restart(serve, tmp_path, end):
     server = serve("-d", tmp_path, queues={"q": "Pace real\nAttr integer pages-per-minute 1"})
     job_id = submit(server.uri, samples.pdf(2))
-    until(server.uri, lambda: "job-impressions" in job_of(server.uri, job_id))
+    until(server.uri, lambda: job_of(server.uri, job_id)["job-impressions"])
     getattr(server, end)()
     job = finished(serve("-d", tmp_path, queues={"q": ""}).uri, job_id)
     assert (job["job-state"], job["job-impressions-completed"]) == (JobState.COMPLETED, 2)

@@ -12,6 +12,9 @@ attributes:
   pdl-override-supported: attempted
   preferred-attributes-supported: true
   printer-get-attributes-supported: document-format
+  requesting-user-uri-supported: true
+  client-info-supported: [client-name, client-patches, client-string-version, client-type, client-version]
+  max-client-info-supported: 16
 
   job-cancel-after-default: 0
   job-cancel-after-supported: 0-2147483647

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ippserve.ipp import Attribute, JobState, PrinterState
+from ippserve.ipp import Attribute, JobState, OutOfBand, PrinterState
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.ipp.values import clipped
 from ippserve.model.counts import Counts
@@ -19,6 +19,12 @@ def _reasons(job: Job) -> tuple[str, ...]:
     return tuple(sorted(job.reasons | {"printer-stopped"} if waits else job.reasons)) or ("none",)
 
 
+def _user_name(job: Job) -> str:
+    """Return the owner's name, with its language if the client gave it one."""
+    as_sent: str = job.details.first("job-originating-user-name", job.user)
+    return as_sent if as_sent == job.user else job.user
+
+
 def _of_first_document(name: str) -> Callable[[Job, Origin], Any]:
     return lambda job, _: job.documents[0].details.first(name) if job.documents else None
 
@@ -28,6 +34,12 @@ def _counts(prefix: str) -> Table[Job | Document]:
         return lambda it, _: (count := getattr(it.counts, name)) and min(count, MAX_INTEGER)
 
     return {prefix + name.replace("_", "-"): getter(name) for name in vars(Counts())}
+
+
+def _impressions(job: Job, _: Origin) -> int | OutOfBand:
+    """Return `job-impressions`, which IPP Everywhere requires of a job even before its pages are counted."""
+    count = job.counts.impressions
+    return OutOfBand.NO_VALUE if count is None else min(count, MAX_INTEGER)
 
 
 def _job_of(it: Job | Document) -> Job:
@@ -48,7 +60,7 @@ JOB_STATUS: Table[Job] = {
     "job-more-info": lambda job, origin: origin.http(job.path),
     "job-uuid": lambda job, _: job.uuid,
     "job-printer-uri": lambda job, origin: origin.ipp(job.printer.path),
-    "job-originating-user-name": lambda job, _: job.user,
+    "job-originating-user-name": lambda job, _: _user_name(job),
     "job-state": lambda job, _: job.state,
     "job-state-reasons": lambda job, _: _reasons(job),
     "job-state-message": lambda job, _: clipped(job.message, 1023) if job.message else f"The job is {job.state}.",
@@ -62,6 +74,7 @@ JOB_STATUS: Table[Job] = {
         sum(each.size for each in job.documents if each.state == JobState.COMPLETED)
     ),
     **_counts("job-"),
+    "job-impressions": _impressions,
     "job-printer-up-time": lambda job, _: job.clock.up_time(),
     **_TIMES,
 }
@@ -76,7 +89,7 @@ DOCUMENT_STATUS: Table[Document] = {
     "document-format": lambda it, _: it.details.first("document-format", it.format),
     "document-format-detected": lambda it, _: it.format,
     "document-name": lambda it, _: it.details.first("document-name") or it.job.details.first("job-name"),
-    "attributes-charset": lambda it, _: "utf-8",
+    "attributes-charset": lambda it, _: it.job.details.first("attributes-charset", "utf-8"),
     "attributes-natural-language": lambda it, _: it.job.details.first("attributes-natural-language"),
     "last-document": lambda it, _: it is it.job.documents[-1] and not it.job.is_incoming,
     "k-octets": lambda it, _: k_octets(it.size),
@@ -95,7 +108,7 @@ def describe_job(job: Job, origin: Origin, requested: frozenset[str] = ALL) -> l
         status = {**status, **{alias: status[name] for alias, name in seal.aliases.items()}}
     return [
         *computed(status, chosen(status, requested, "job-description", "job-status"), job, origin),
-        *stated(job.details, requested, "job-description"),
+        *(each for each in stated(job.details, requested, "job-description") if each.name not in JOB_STATUS),
         *stated(job.ticket, requested, "job-template"),
     ]
 

@@ -2,8 +2,9 @@
 
 from functools import lru_cache
 from typing import Any
+from uuid import NAMESPACE_URL, uuid5
 
-from ippserve.ipp import Attribute, Attributes, Tag, registry
+from ippserve.ipp import Attribute, Attributes, Op, Tag, registry
 from ippserve.ipp.values import clipped
 from ippserve.model import alerts
 from ippserve.model.description.tables import (
@@ -51,6 +52,11 @@ def _profiles(printer: Printer, origin: Origin) -> list[Attributes] | None:
     return profiles or None
 
 
+def _device_uuid(printer: Printer, _: Origin) -> str | None:
+    """Return the UUID of a simulated device. That of a real one can only come from the device or from its owner."""
+    return uuid5(NAMESPACE_URL, printer.uuid).urn if printer.simulates else None
+
+
 STATUS: Table[Printer] = {
     "printer-uri-supported": of_addresses("xri-uri"),
     "uri-authentication-supported": of_addresses("xri-authentication"),
@@ -80,6 +86,7 @@ STATUS: Table[Printer] = {
 # What the server provides unless the queue states its own.
 FALLBACKS: Table[Printer] = {
     "printer-uuid": lambda it, _: it.uuid,
+    "device-uuid": _device_uuid,
     "printer-more-info": lambda it, origin: origin.http(it.path),
     "printer-supply-info-uri": lambda it, origin: origin.http(it.path),
     "printer-icons": lambda it, origin: tuple(origin.http(f"{it.path}/icon-{size}.png") for size in ICON_SIZES),
@@ -123,6 +130,11 @@ def _choose(printer: Printer, requested: frozenset[str]) -> tuple[Table[Printer]
     live |= STATUS
     reported = Attributes(printer.attributes)
     reported.update(printer.breaches)
+    if not printer.resources and not printer.layers.states_any({"operations-supported"}):
+        # pyipp cannot read a list that has this operation, so it is listed only where it has something to give.
+        listed = [each for each in reported.all("operations-supported") if each != Op.GET_PRINTER_RESOURCES]
+        if listed:
+            reported["operations-supported"] = listed
     stated = [each for each in reported.attributes() if each.name not in live]
     return (
         {name: live[name] for name in chosen(live, requested, "printer-description", "printer-status")},

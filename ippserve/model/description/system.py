@@ -37,7 +37,15 @@ PRINTER_SUMMARY = frozenset(
     }
 )
 RESOURCE_SUMMARY = frozenset(
-    {"resource-id", "resource-format", "resource-info", "resource-name", "resource-state", "resource-type"}
+    {
+        "resource-id",
+        "resource-format",
+        "resource-info",
+        "resource-name",
+        "resource-state",
+        "resource-state-reasons",
+        "resource-type",
+    }
 )
 
 
