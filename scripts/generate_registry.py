@@ -28,6 +28,7 @@ CUPS_OPERATIONS = {
     0x4009: "CUPS-Reject-Jobs",
     0x400A: "CUPS-Set-Default",
     0x400D: "CUPS-Move-Job",
+    0x400F: "CUPS-Get-PPD",
 }
 # What printers and clients use widely and IANA does not list: CUPS's supply levels and Apple's raster.
 VENDOR_ATTRIBUTES = {

@@ -161,6 +161,7 @@ class Op(Code):
     CUPS_REJECT_JOBS = 0x4009, "CUPS-Reject-Jobs"
     CUPS_SET_DEFAULT = 0x400A, "CUPS-Set-Default"
     CUPS_MOVE_JOB = 0x400D, "CUPS-Move-Job"
+    CUPS_GET_PPD = 0x400F, "CUPS-Get-PPD"
 
 
 class Status(Code):

@@ -8,17 +8,18 @@ from ippserve.ipp import (
     OutOfBand,
     Status,
     Tag,
+    cups_options,
     format_attribute,
-    media,
     registry,
 )
-from ippserve.model import Document, settable
+from ippserve.model import Document, Job, media, settable
 from ippserve.model.constraints import find_conflicts
 from ippserve.model.document import apply_changes
 from ippserve.model.pins import Pin
-from ippserve.model.validation import BadSyntax, conform, sift_ticket
+from ippserve.model.validation import BadSyntax, conform, sift, sift_ticket
 from ippserve.operations.call import Call
 from ippserve.operations.exchange import Violation
+from ippserve.operations.page_sets import page_set_of, select_page_set
 from ippserve.operations.table import OPERATIONS
 from ippserve.operations.targets import find_resource
 
@@ -39,25 +40,18 @@ def job_ticket(call: Call[object], base: Attributes | None = None) -> Attributes
     """The Job Template attributes that the printer supports: those of `base`, of a template, and of the request."""
     asked, own = Attributes(base or ()), call.group(GroupTag.JOB)
     if "resource-ids" in call.operation:
-        apply_changes(asked, _from_templates(call, "template-job"))
+        apply_changes(asked, _in_ipp_terms(call, _from_templates(call, "template-job"), asked))
     for name in OPERATIONS[call.request.code].misplaced.intersection(own):
         del own[name]
     for attribute in call.request.operation.attributes():
         if "job-template" in registry.groups(attribute.name) and attribute.name not in own:
             own.put(attribute)
             call.reply.unsupported.pop(attribute.name, None)
-    apply_changes(asked, own)
+    if page_set_of(call):
+        own.pop("page-set", None)
+    apply_changes(asked, _in_ipp_terms(call, own, asked))
 
     printer = call.printer.attributes
-    # `lp -o media=A4` sends the word as it was typed.
-    name = asked.get("media")
-    if (
-        isinstance(name, str)
-        and name not in printer.all("media-supported")
-        and (standard := media.standard_name(name)) not in (None, name)
-    ):
-        _note_unadvertised(call, Attributes({"media": name}))
-        asked["media"] = standard
     ticket, unsupported = sift_ticket(asked, printer)
     too_large = [
         size
@@ -67,6 +61,20 @@ def job_ticket(call: Call[object], base: Attributes | None = None) -> Attributes
     _settle_unsupported(call, unsupported, too_large)
     _settle_conflicts(call, ticket)
     return ticket
+
+
+def job_changes(call: Call[Job]) -> Attributes:
+    """Return what Set-Job-Attributes asks for, in IPP's terms. An option that cannot be applied stays as it came."""
+    translation = _translate(call, call.group(GroupTag.JOB), call.target.ticket)
+    translation.attributes.update(translation.unsupported)
+    return translation.attributes
+
+
+def warn_of_ignored_options(call: Call[object], job: Job) -> None:
+    """Put a warning on the job for each of CUPS's options that is ignored, since `lp` does not show the response."""
+    for attribute in call.reply.unsupported.attributes():
+        if cups_options.is_option(attribute, job.printer.attributes):
+            job.warn(f"The option {attribute.name}={format_attribute(attribute)[:200]} was not applied.")
 
 
 def check_mandatory(call: Call[object], ticket: Attributes) -> None:
@@ -89,6 +97,15 @@ def document_ticket(call: Call[object]) -> tuple[Attributes, Attributes]:
     ticket, unsupported = sift_ticket(asked, call.printer.attributes, "document-template")
     _settle_unsupported(call, unsupported, [])
     return ticket, details
+
+
+async def settle_document(call: Call[object], document: Document) -> Document:
+    """Apply to a document that has just arrived the options that depend on it, and report those that cannot be."""
+    ignored = await select_page_set(call, document)
+    _settle_unsupported(
+        call, Attributes(ignored), ignored if document.job.details.get("ipp-attribute-fidelity") else []
+    )
+    return settle_for_format(call, document)
 
 
 def settle_for_format(call: Call[object], document: Document) -> Document:
@@ -119,6 +136,31 @@ def pin_of(call: Call[object]) -> Pin | None:
     else:
         return pin
     raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, f"The job-password {problem}.", at_fault)
+
+
+def _in_ipp_terms(call: Call[object], asked: Attributes, earlier: Attributes) -> Attributes:
+    """Return the attributes with CUPS's options translated, and report the options that cannot be applied."""
+    translation = _translate(call, asked, earlier)
+    _settle_unsupported(call, translation.unsupported, [])
+    return translation.attributes
+
+
+def _translate(call: Call[object], asked: Attributes, earlier: Attributes) -> cups_options.Translation:
+    """`earlier` is the ticket that is being changed, whose size outlasts a new tray, and whose tray a new size."""
+    printer = call.printer.attributes
+    translation = cups_options.translate(asked, printer, lambda attribute: sift(attribute, printer)[1] is None)
+    if not translation.translated:
+        return translation
+    _note_unadvertised(call, translation.translated)
+    changes = translation.attributes
+    if "media-col" not in asked and ("media-col" in changes or ("media" in changes and "media-col" in earlier)):
+        collection = Attributes(media.both_forms(earlier).first("media-col", ()))
+        if "media" in changes or "media-size" in changes.first("media-col"):
+            collection = Attributes(collection.named(("media-source", "media-type")))
+        collection.update(media.both_forms(changes).first("media-col", ()))
+        changes.pop("media", None)
+        changes["media-col"] = collection
+    return translation
 
 
 def _from_templates(call: Call[object], resource_type: str) -> Attributes:

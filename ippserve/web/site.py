@@ -17,6 +17,7 @@ from ippserve.web.documents import Documents
 from ippserve.web.faults import Faults, cause_fault, clear_faults, remove_fault, show_faults
 from ippserve.web.files import serve_file
 from ippserve.web.memory import Memory
+from ippserve.web.ppd import show_ppd
 from ippserve.web.rendering import static_file
 from ippserve.web.visit import Visit
 
@@ -69,6 +70,7 @@ class Site:
         )
         self._of_queue = (
             Route("GET", "", queues.show_queue),
+            Route("GET", ".ppd", show_ppd),
             Route("GET", "/attributes", queues.show_attributes),
             Route("GET", "/media", loading.media),
             Route("GET", "/supplies", loading.supplies),
@@ -110,6 +112,8 @@ class Site:
         for length in 5, 4, 3:
             if printer := system.printer_at(start := "/".join(segments[:length])):
                 places.append((printer, self._of_queue, path.removeprefix(start)))
+        if path.endswith(".ppd") and (printer := system.printer_at(path.removesuffix(".ppd"))):
+            places.append((printer, self._of_queue, ".ppd"))
         for service, routes, rest in places:
             for route in routes:
                 if route.method == method and (numbers := route.numbers_in(rest)) is not None:

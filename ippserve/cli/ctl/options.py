@@ -2,39 +2,32 @@
 
 from collections.abc import Iterable
 
-from ippserve.ipp import Attribute, Attributes, media, parse_attribute, registry
+from ippserve.ipp import Attribute, Attributes, Tag, cups_options, parse_attribute, registry
+from ippserve.ipp.ppd_choices import MARGINS, MEDIA_MEMBERS
 from ippserve.ipp.text import split_options
 
-# The switches of `lp` that are not attributes: what each sets, when it is on and when it is off.
-_SWITCHES = {
-    "landscape": ("orientation-requested", "landscape", "portrait"),
-    "portrait": ("orientation-requested", "portrait", "landscape"),
-    "fit-to-page": ("print-scaling", "fit", "none"),
-    "collate": (
-        "multiple-document-handling",
-        "separate-documents-collated-copies",
-        "separate-documents-uncollated-copies",
-    ),
-}
+_ANY_PRINTER = Attributes()
 
 
 def parse(texts: Iterable[str]) -> Attributes:
-    """The attributes that some `-o` arguments ask for. A later one wins. Raises `ValueError`."""
+    """Return the attributes that some `-o` arguments ask for. A later one wins. Raises `ValueError`."""
     attributes = Attributes()
     for text in texts:
-        attributes.put(*(_attribute(name, value) for name, value in split_options(text)))
+        for name, value in split_options(text):
+            _add(attributes, name, value)
+    cups_options.gather_media(attributes, [name for name in (*MEDIA_MEMBERS, *MARGINS) if name in attributes])
     return attributes
 
 
-def _attribute(name: str, value: str) -> Attribute:
+def _add(attributes: Attributes, name: str, value: str) -> None:
     if value == "true" and name.startswith("no") and name != "no" and not registry.syntax(name):
         name, value = name.removeprefix("no"), "false"
-    if switch := _SWITCHES.get(name.lower()):
-        attribute, on, off = switch
-        if value.lower() not in ("true", "yes", "on", "false", "no", "off"):
-            raise ValueError(f'{name} takes true or false, not "{value}"')
-        return Attribute(attribute, on if value.lower() in ("true", "yes", "on") else off)
-    parsed = parse_attribute(name, value)
-    if name == "media" and (standard := media.standard_name(str(parsed.value))):
-        return Attribute(name, standard)
-    return parsed
+    option = Attribute(name, value.strip("\"'").split(","), Tag.NAME)
+    if not (cups_options.is_option(option, _ANY_PRINTER) and cups_options.has_attribute(name)):
+        attributes.put(parse_attribute(name, value))
+        return
+    for attribute in cups_options.meaning(option, _ANY_PRINTER):
+        if attribute.name == "finishings":
+            cups_options.add_finishings(attributes, attribute)
+        else:
+            attributes.put(attribute)

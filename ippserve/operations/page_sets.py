@@ -1,0 +1,42 @@
+"""CUPS's `page-set=odd` and `even`, which become a document's `page-ranges` once its pages have been counted."""
+
+from ippserve.ipp import Attribute, Attributes, GroupTag, Op, Range, cups_options
+from ippserve.model import Document
+from ippserve.operations.call import Call
+from ippserve.transform import formats
+from ippserve.transform.errors import DocumentError
+
+_MOST_PAGES = 20_000
+
+
+def page_set_of(call: Call[object]) -> list[Attribute]:
+    """Return the request's `page-set`, if it has one that the queue can apply."""
+    printer = call.printer.attributes
+    if call.request.code in (Op.RESUBMIT_JOB, Op.REPROCESS_JOB):  # No document arrives.
+        return []
+    for group in call.request.groups_of(GroupTag.JOB):
+        attribute = group.attribute("page-set")
+        if attribute and cups_options.is_option(attribute, printer) and printer.first("page-ranges-supported"):
+            return [attribute] if str(attribute.value).lower() in ("odd", "even") else []
+    return []
+
+
+async def select_page_set(call: Call[object], document: Document) -> list[Attribute]:
+    """Narrow a document's `page-ranges` to its job's `page-set`. Returns that option if it cannot be applied."""
+    options = page_set_of(call) or document.job.details.named(["page-set"])
+    if not options or document.job.seal or document.format not in formats.COUNTABLE:
+        return options
+    path, charset = call.services.store.spool.path_of(document.file), document.details.get("document-charset")
+    try:
+        count = await call.services.workers.count_pages(path, document.format, document.password, charset)
+    except DocumentError:
+        return options
+    if not count or count > _MOST_PAGES:
+        return options
+    asked = document.option("page-ranges") or [Range(1, count)]
+    pages = [page for page in range(1, count + 1) if any(page in each for each in asked)]
+    # As in CUPS, it is the printed sides that are odd or even, so that a job can be printed on both sides by hand.
+    on_a_side, remainder = document.option("number-up") or 1, int(str(options[0].value).lower() == "even")
+    ranges = [Range(page, page) for index, page in enumerate(pages) if index // on_a_side % 2 == remainder]
+    document.ticket.update(Attributes({"page-ranges": ranges or [Range(count + 1, count + 1)]}))
+    return []
