@@ -78,19 +78,25 @@ def test_avahi_s_clients_find_a_queue_follow_its_changes_and_see_it_go(host, lap
     def find(*expression):
         return laptop.run("ippfind", *expression)
 
+    def found_by(*command):
+        """On a busy machine a client may stop browsing before the answer has come, so it gets several tries."""
+        return next(filter(None, (laptop.run(*command).stdout for _ in range(4))), "")
+
     check = request(laptop, "Get-Printer-Attributes", AGREES)
     agreeing = "--literal-name", name, "-x", "ipptool", "-q", "{}", check, ";", "-p"
     # Each client browses for some seconds, so they run side by side.
     with ThreadPoolExecutor(4) as threads:
         plain, secure = (
-            threads.submit(find, kind, *agreeing) for kind in ("_ipp._tcp,_print", "_ipps._tcp,_universal")
+            threads.submit(found_by, "ippfind", kind, *agreeing)
+            for kind in ("_ipp._tcp,_print", "_ipps._tcp,_universal")
         )
-        system = threads.submit(find, "_ipps-system._tcp", "-x", "echo", "{service_port}", "{txt_rp}", ";")
-        driverless = threads.submit(laptop.run, "driverless")
-    assert plain.result().stdout == f"ipp://printhost.local:{server.port}/ipp/print\n"
-    assert secure.result().stdout == f"ipps://printhost.local:{server.port}/ipp/print\n"
-    assert system.result().stdout == f"{server.port} ipp/system\n"
-    assert "ipps://B%C3%BCro%202.1%20" in driverless.result().stdout
+        echo = "-x", "echo", "{service_port}", "{txt_rp}", ";"
+        system = threads.submit(found_by, "ippfind", "_ipps-system._tcp", *echo)
+        driverless = threads.submit(found_by, "driverless")
+    assert plain.result() == f"ipp://printhost.local:{server.port}/ipp/print\n"
+    assert secure.result() == f"ipps://printhost.local:{server.port}/ipp/print\n"
+    assert system.result() == f"{server.port} ipp/system\n"
+    assert "ipps://B%C3%BCro%202.1%20" in driverless.result()
 
     change = request(host, "Set-Printer-Attributes", "GROUP printer-attributes-tag ATTR text printer-location There")
     assert host.run("ipptool", "-t", server.uri, change).returncode == 0
