@@ -4,13 +4,14 @@ import getpass
 import os
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
+from urllib.parse import urlsplit
 
-from ippserve.config.problems import closest, quoted, suggest
+from ippserve.config.problems import Report, closest, quoted, suggest
 from ippserve.config.source import VARIABLE, Source
 from ippserve.config.special_names import FOR_LDAP
-from ippserve.ipp import Attribute, Attributes, Localized, Range, Tag, registry
+from ippserve.ipp import Attribute, Attributes, Localized, Range, Resolution, Tag, registry
 from ippserve.ipp.decoder import MAX_DEPTH
 from ippserve.ipp.repair import repaired
 from ippserve.ipp.text import parse_value
@@ -50,9 +51,11 @@ _BUILT_IN: dict[str, Callable[[], str]] = {
 }
 
 ATTRIBUTE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:-]*")
-_KEYWORD = r"(?i:attr|member)\s"
+_CONDITION = r"(?i:-if-(?:not-)?defined)"
+_KEYWORD = rf"(?i:attr{_CONDITION}?|member)\s"
+_DIRECTIVE = rf"(?:ATTR{_CONDITION}?|DEFINE(?:-DEFAULT)?)\s"
 _BARE = r"(?:\$\{[\w-]+\}|\\.|[^\s,{}\\])++"
-_NEXT_WORD = r"[^\S\n]++(?!#|ATTR\s|MEMBER\s|Member\s)"
+_NEXT_WORD = rf"[^\S\n]++(?!#|ATTR{_CONDITION}?\s|MEMBER\s|Member\s)"
 _WORD = re.compile(_BARE)
 _WORDS = re.compile(rf"{_BARE}(?:{_NEXT_WORD}{_BARE})*+")
 _SENTENCE = re.compile(rf"{_BARE}(?:,|{_BARE}|{_NEXT_WORD}{_BARE})*+")
@@ -69,7 +72,18 @@ _COMMA = re.compile(r"(?:\s+|#.*)*+,")
 _VALUE_BELOW = re.compile(rf"""(?:\s+|#.*)*+(?:(?<=[ \t])|(?=["']))(?!{_KEYWORD}|\}}|\Z)""")
 _NO_VALUE = re.compile(rf"{_KEYWORD}(?=\s*\w+\s)|\}}|\Z")
 _OPEN, _CLOSE = re.compile(r"\{"), re.compile(r"\}")
-_MEMBER, _ATTR = re.compile(r"(?i)member(?=\s)"), re.compile(r"(?i)attr(?=\s)")
+_MEMBER, _ATTR = re.compile(r"(?i)member(?=\s)"), re.compile(rf"(?i)attr{_CONDITION}?(?=\s)")
+_DEFINE = re.compile(r"(?i)define(?:-default)?(?=\s)")
+_VARIABLE_NAME = re.compile(r"[\w-]+")
+_BEFORE_DIRECTIVE = re.compile(rf"(?:{_QUOTED.pattern}|{_BARE})(?=[^\S\n]+{_DIRECTIVE})")
+_WORD_BELOW = re.compile(rf"(?:\s+|#.*)*+(?<=[ \t])(?!{_KEYWORD}|\}}|\Z)")
+
+_PERIOD = re.compile(r"P(?:[0-9]{1,12}[YMWDHS])*(?:T(?:[0-9]{1,12}[HMS])*)?")
+_DAY = 24 * 60 * 60
+# The lengths of a year and a month are those that libcups takes.
+_SECONDS_IN = {"Y": 365 * _DAY, "M": 30 * _DAY, "W": 7 * _DAY, "D": _DAY, "H": 3600, "S": 1}
+_UNPADDED_TIME = re.compile(r"(\d{4})-(\d\d?)-(\d\d?)T(\d\d?):(\d\d?):(\d\d?)(?:Z|([-+])(\d{3,4}))?")
+_DEFAULT_PORTS = {"ipp": 631, "ipps": 631, "http": 80, "https": 443, "lpd": 515, "socket": 9100}
 
 
 class Transcript(Source):
@@ -95,20 +109,68 @@ def name_of(template: Template) -> str:
 def read_attr(source: Source) -> Template:
     """What follows the word `Attr`."""
     template = _attribute(source, None, 0)
-    if source.skip() and not source.peek(_ATTR):
+    if source.skip() and not (source.peek(_ATTR) or source.peek(_DEFINE)):
         raise ValueError(f"{quoted(source.line())} is left over; put commas between values, and quotes around spaces")
     resolve(template, "localhost", 1).encode()  # a value that is too long for the wire shows here, with its line
     return template
 
 
+def read_conditional_attr(source: Source, *, if_defined: bool) -> list[Template]:
+    """Read `VARIABLE SYNTAX NAME VALUES`. Return the attribute if the condition holds, and otherwise nothing."""
+    name = source.word().lower()
+    if not _VARIABLE_NAME.fullmatch(name) or (name in _TAGS and not _is_syntax_next(source)):
+        raise ValueError('write the name of a variable, without "$", before the syntax')
+    if _is_defined(source, name) == if_defined:
+        return [read_attr(source)]
+    # The values of a line that does not count may well use the variable that is not set.
+    report, source.report = source.report, Report()
+    try:
+        read_attr(source)
+    finally:
+        source.report = report
+    return []
+
+
 def read_define(source: Source, *, replace: bool = True) -> None:
     """`Define NAME VALUE`."""
-    name, value = source.word().lower(), _expand(source, source.text())
+    name = source.word().lower()
+    if not source.skip():
+        source.take(_VALUE_BELOW)
+    value = _expand(source, source.word() if source.peek(_BEFORE_DIRECTIVE) else source.text())
     # A variable that is defined by itself can multiply with every line.
     if len(value) > _MAX_VARIABLE:
         raise ValueError(f"the value is longer than the limit of {_MAX_VARIABLE:,} characters; shorten it")
     if replace or name not in source.variables:
         source.variables[name] = value
+        if name == "uri":
+            source.variables.update(_parts_of_uri(value))
+
+
+def _is_defined(source: Source, name: str) -> bool:
+    return name in source.variables or name in _SERVER or name in _BUILT_IN
+
+
+def _is_syntax_next(source: Source) -> bool:
+    source.skip()
+    return (source.peek(_WORD) or "").lower() in _TAGS
+
+
+def _parts_of_uri(uri: str) -> dict[str, str]:
+    """Return the variables that libcups sets along with `uri`. There are none if it is not a URI."""
+    try:
+        parts = urlsplit(uri)
+        port = parts.port or _DEFAULT_PORTS.get(parts.scheme, 0)
+    except ValueError:
+        return {}
+    if not parts.hostname:
+        return {}
+    return {
+        "scheme": parts.scheme,
+        "uriuser": parts.username or "",
+        "hostname": parts.hostname,
+        "port": str(port),
+        "resource": (parts.path or "/") + (f"?{parts.query}" if parts.query else ""),
+    }
 
 
 def read_members(source: Source, name: str) -> Template:
@@ -141,7 +203,7 @@ def doubt_about(template: Template) -> str | None:
 
 
 def _attribute(source: Source, parent: str | None, depth: int) -> Template:
-    label = source.take(_WORD) if source.skip() else None
+    label = source.take(_WORD) if source.skip() or source.take(_WORD_BELOW) else None
     if label is None:
         raise ValueError("the syntax is missing; write a syntax, a name and values, as in: keyword sides one-sided")
     tag, name = syntax_tag(label), _name(source, label, parent)
@@ -162,7 +224,8 @@ def _attribute(source: Source, parent: str | None, depth: int) -> Template:
 
 def _name(source: Source, label: str, parent: str | None) -> str:
     """In quotes or in hexadecimal it may be anything that a printer could send."""
-    source.skip()
+    if not source.skip():
+        source.take(_WORD_BELOW)
     if (octets := _hexadecimal(source, "a name")) is not None:
         name, is_valid = to_text(octets), bool(octets or parent is not None)
     elif source.peek(_QUOTE):
@@ -308,4 +371,26 @@ def _parse(name: str, text: str, tag: int, parent: str | None) -> tuple[int, Any
     # ippserver's own sample queues declare ranges as `integer`.
     if tag == Tag.INTEGER and re.fullmatch(r"-?[0-9]+--?[0-9]+", text):
         tag = Tag.RANGE_OF_INTEGER
+    if tag == Tag.DATE_TIME:
+        text = _as_iso_time(name, text)
+    if tag == Tag.RESOLUTION and (match := re.fullmatch(r"(?i)([0-9]{1,9})(?:x([0-9]{1,9}))?other", text)):
+        return tag, Resolution(int(match[1]), int(match[2] or match[1]), 0)
     return parse_value(name, text, tag, parent=parent)
+
+
+def _as_iso_time(name: str, text: str) -> str:
+    """Rewrite the other forms of dateTime that libcups reads: a period from now, and numbers without leading zeros."""
+    if match := _UNPADDED_TIME.fullmatch(text):
+        year, *others = match.groups()[:6]
+        zone = f"{match[7]}{match[8]:0>4}" if match[7] else "Z"
+        return "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}{}".format(year, *others, zone)
+    if not _PERIOD.fullmatch(text):
+        return text
+    days, _, time = text.partition("T")
+    seconds = 0
+    for part, units in (days, _SECONDS_IN), (time, _SECONDS_IN | {"M": 60}):
+        seconds += sum(int(count) * units[unit] for count, unit in re.findall(r"([0-9]+)([A-Z])", part))
+    try:
+        return (datetime.now(UTC) + timedelta(seconds=seconds)).isoformat(timespec="seconds")
+    except OverflowError:
+        raise ValueError(f"{name}: the period {text} ends after the year 9999; shorten it") from None

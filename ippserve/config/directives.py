@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from ippserve.config import readers as read
-from ippserve.config.attr import read_attr, read_define
+from ippserve.config.attr import read_attr, read_conditional_attr, read_define
 from ippserve.config.ldap import distinguished_name, ldap_uri
 from ippserve.config.source import Source
 
@@ -68,6 +68,8 @@ DIRECTIVES = (
     Directive("TransformTimeout", SYSTEM, read.seconds, "transform_timeout"),
     # A queue.
     Directive("Attr", QUEUE, read_attr, "attributes", adds=True),
+    Directive("Attr-If-Defined", QUEUE, partial(read_conditional_attr, if_defined=True), "attributes", adds=True),
+    Directive("Attr-If-Not-Defined", QUEUE, partial(read_conditional_attr, if_defined=False), "attributes", adds=True),
     Directive("Command", QUEUE, read.command, "command"),
     Directive("Define", QUEUE, read_define, None),
     Directive("Define-Default", QUEUE, partial(read_define, replace=False), None),

@@ -45,12 +45,19 @@ def read_file(
         elif separator := source.take(_SEPARATOR):
             report.error(source.where, f'{directive.name} takes its value after a space; remove "{separator.strip()}"')
         elif entry := read_entry(directive, source):
-            entries.append(entry)
+            entries += _as_plain_entries(entry)
             continue
         # The other lines of a broken collection would each be one more mistake.
         source.take(_REST_OF_DIRECTIVE)
     _warn_of_repeats(entries, report)
     return entries
+
+
+def _as_plain_entries(entry: Entry) -> list[Entry]:
+    """Turn a conditional attribute into an `Attr` entry, or into none, so that it is checked like any other."""
+    if not entry.directive.name.startswith("Attr-If-"):
+        return [entry]
+    return [Entry(_BY_NAME[QUEUE]["attr"], template, entry.where) for template in entry.value]
 
 
 def read_entry(directive: Directive, source: Source) -> Entry | None:
