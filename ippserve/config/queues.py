@@ -18,6 +18,7 @@ _SCHEMES = (*DEVICE_SCHEMES, "ippfax")
 _ON_PORT_9100 = frozenset({"socket", "appsocket"})
 _ON_A_HOST = frozenset({*_ON_PORT_9100, "ipp", "ipps", "ippfax"})
 _DEFAULT_PERSONAS = {"print": DEFAULT_PERSONA, "print3d": "3d"}
+_SOCKET_FORMATS = ("application/postscript", "application/vnd.hp-pcl", "application/vnd.hp-pclxl")
 _MAX_NAME = 255
 _PNG = b"\x89PNG\r\n\x1a\n"
 
@@ -61,6 +62,10 @@ def build_queue(
         queue.output_format = queue.output_format or "application/pdf"  # Few viewers show a fax's TIFF in proportion.
     if not chosen and (queue.verbatim or reports_itself(queue)):
         queue.persona = load_persona("none")
+    elif not chosen and queue.socket_listen and service_type == "print" and (queue.command or not queue.device_uris):
+        # Senders expect these of any printer on port 9100. The queue's own lines come later, and so go over this.
+        formats = dict.fromkeys([*persona.attributes.all("document-format-supported"), *_SOCKET_FORMATS])
+        templates.insert(0, Attribute("document-format-supported", list(formats)))
     return queue
 
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import pytest
 
-from tests.support.asking import finished, jobs_of
+from ippserve.client import Client
 from tests.support.daemons import follow
 from tests.support.server import Server
 
@@ -74,7 +74,8 @@ class SocketPrinter:
     @property
     def jobs(self):
         """Those that this test has made, once they have finished."""
-        return [finished(self.uri, each) for each in self.new_ids]
+        with Client(self.uri, user="alice") as client:
+            return [client.job(client.wait(each, timeout=60)).attributes for each in self.new_ids]
 
     @property
     def documents(self):
@@ -83,7 +84,8 @@ class SocketPrinter:
     def _job_ids(self):
         if self.uri.endswith("/locked"):
             return set()
-        return {*jobs_of(self.uri), *jobs_of(self.uri, which_jobs="completed")}
+        with Client(self.uri, user="alice") as client:
+            return {job.id for which in ("not-completed", "completed") for job in client.jobs(which)}
 
 
 @pytest.fixture(scope="session")

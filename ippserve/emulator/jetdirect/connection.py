@@ -10,7 +10,9 @@ from contextlib import suppress
 import trio
 
 from ippserve.config.settings import QueueSettings
+from ippserve.devices.transfer import CTRL_D
 from ippserve.emulator.jetdirect import status
+from ippserve.emulator.jetdirect.end_marks import Mark
 from ippserve.emulator.jetdirect.interpreter import QUERIES, Interpreter
 from ippserve.emulator.jetdirect.stream import Command, End, Splitter, Token
 from ippserve.emulator.jetdirect.submission import Submission
@@ -26,6 +28,10 @@ from ippserve.transport.messages import Authority
 log = logging.getLogger(__name__)
 
 _PIECE_SIZE = 1 << 16
+_SILENCE_SECONDS = {Mark.CERTAIN: 1.0, Mark.LIKELY: 3.0}
+"""How long a sender must be silent after an end mark for its job to count as whole."""
+# Data that follows the end of one of these means nothing by itself.
+_ONLY_WHOLE = (formats.POSTSCRIPT, formats.PDF, formats.JPEG, formats.PNG)
 # Any web page can make a browser send one of these here: a request, one too long to see the end of, or TLS's hello.
 _FROM_A_BROWSER = re.compile(rb"[A-Z]{3,7} /(?:\S* HTTP/1\.[01]\r\n|\S{4000})|\x16\x03[\0-\4]..\x01", re.DOTALL)
 
@@ -44,6 +50,12 @@ class Connection:
         self._tokens: Iterator[Token] = iter(())
         self._end: End | None = None
         """What has ended the document in hand."""
+        self._is_at_mark = False
+        """Whether the sender has marked the end of its job and gone silent."""
+        self._cut_job_id: int | None = None
+        """The job that was ended at a mark, if data that comes next could be the rest of it."""
+        self._longest_pause: float | None = None
+        """In seconds. None until the first data has come."""
         self._pjl = Interpreter(printer, self._say)
         self._news = trio.Event()
         self._socket.setblocking(False)
@@ -59,6 +71,14 @@ class Connection:
         try:
             with self._printer.system.events.listening(self._on_event):
                 await self._converse()
+                release()
+                set_reset_on_close(self._socket, False)
+                self._socket.shutdown(socket.SHUT_WR)
+                # A sender that had only paused can still send, and what it sends must not be lost.
+                while not self._splitter.is_over:
+                    self._is_at_mark = False
+                    await self._converse()
+                    set_reset_on_close(self._socket, False)
         except (BrokenRequest, IPPError) as error:
             self.refuse(str(error))
             return
@@ -69,8 +89,6 @@ class Connection:
         finally:
             self._pjl.unsubscribe()
             release()
-        set_reset_on_close(self._socket, False)
-        self._socket.shutdown(socket.SHUT_WR)
         if self._end is End.CTRL_D:
             # To close with data unread would be a reset.
             with trio.move_on_after(self._timeout):
@@ -82,30 +100,46 @@ class Connection:
                 self._obey(token)
             elif isinstance(token, bytes):
                 await self._take_document(token)
-        if self._end is End.CTRL_D and self._settings.socket_ctrl_d == "ignore":
+        if self._end is End.CTRL_D and self._settings.socket_ctrl_d == "ignore" and self._splitter.is_over:
             set_reset_on_close(self._socket, False)
             await self._discard_the_rest()
-        close = self._settings.socket_close
-        if close == "late" or (close == "auto" and self._pjl.topics):
+        if self._closes_late:
             # The job is safe by now, so its sender is not to send it again if the server stops.
             set_reset_on_close(self._socket, False)
             while self._pjl.is_printing:
                 self._news = trio.Event()
                 await self._news.wait()
 
+    @property
+    def _closes_late(self) -> bool:
+        close = self._settings.socket_close
+        return close == "late" or (close == "auto" and bool(self._pjl.topics))
+
     def _obey(self, command: Command) -> None:
+        self._cut_job_id = None
         if self._settings.socket_status or command.verb not in QUERIES:
             self._pjl.obey(command)
 
     async def _take_document(self, head: bytes) -> None:
         self._end = None
+        set_reset_on_close(self._socket, True)
         while len(head) < formats.HEAD_SIZE and not (self._end or _FROM_A_BROWSER.match(head)):
             head += await self._next_piece()
         if _FROM_A_BROWSER.match(head):
             raise BrokenRequest("This port takes print data, not HTTP or TLS.")
+        if self._end is End.MARK and formats.sniff(head.rstrip(CTRL_D)) == formats.TEXT:
+            head = head.rstrip(CTRL_D)
+        format = formats.sniff(head)
         local = Authority(*self._socket.getsockname()[:2])
         submission = Submission(self._services, self._printer, self._pjl, self._peer, local, head, self._next_piece)
-        self._pjl.follow(await submission.submit(), self._end or End.CLOSE)
+        if self._cut_job_id and format in (None, formats.TEXT):
+            cause = f"This may be the rest of job {self._cut_job_id}, whose sender paused after an end mark."
+            log.warning("%s: %s: job %d may have been cut short", self._peer, self._printer, self._cut_job_id)
+            job = await submission.abort(formats.UNKNOWN, cause)
+        else:
+            job = await submission.submit()
+        self._cut_job_id = job.id if self._end is End.MARK and format in _ONLY_WHOLE else None
+        self._pjl.follow(job, self._end or End.CLOSE)
 
     async def _next_piece(self) -> bytes:
         token = self._end or await self._next()
@@ -116,9 +150,40 @@ class Connection:
         return b""
 
     async def _next(self) -> Token | None:
-        while not (token := next(self._tokens, None)) and not self._splitter.is_over:
+        while not (token := next(self._tokens, None)) and not (self._splitter.is_over or self._is_at_mark):
+            began = trio.current_time()
+            if await self._has_finished_sending():
+                self._is_at_mark, self._tokens = True, self._splitter.end_at_mark()
+                continue
             self._tokens = self._splitter.feed(await self._receive_some())
+            pause = trio.current_time() - began
+            self._longest_pause = 0 if self._longest_pause is None else max(self._longest_pause, pause)
         return token
+
+    async def _has_finished_sending(self) -> bool:
+        """Return whether the data stops with an end mark, and nothing follows it for a while.
+
+        `nc` sends a file and then waits for the printer to close. A sender that has paused before is given longer.
+        """
+        if await self._is_readable_within(0) or not (mark := self._splitter.mark) or self._pjl.awaits_end_of_job:
+            return False
+        seconds = min(max(_SILENCE_SECONDS[mark], 2 * (self._longest_pause or 0)), self._timeout)
+        while not await self._is_readable_within(seconds):
+            # A client that is waiting for reports may still have questions.
+            if not (self._end and self._closes_late and self._pjl.is_printing):
+                return True
+        return False
+
+    async def _is_readable_within(self, seconds: float) -> bool:
+        with trio.move_on_after(seconds):
+            await trio.lowlevel.wait_readable(self._socket)
+        try:
+            self._socket.recv(1, socket.MSG_PEEK)
+        except BlockingIOError:
+            return False
+        except OSError as error:
+            raise BrokenRequest(f"The connection was lost: {error.strerror}.") from None
+        return True
 
     async def _receive_some(self) -> bytes:
         """Silence ends the data as a close does. Some senders never close, and real printers print for them."""

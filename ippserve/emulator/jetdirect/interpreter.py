@@ -62,6 +62,11 @@ class Interpreter:
         return next((each.name for each in self._open if each.name), self.variables.get("JOBNAME"))
 
     @property
+    def awaits_end_of_job(self) -> bool:
+        """Whether the client has asked for reports on a JOB whose EOJ it has yet to send."""
+        return bool(self._open and self.topics)
+
+    @property
     def is_printing(self) -> bool:
         """Whether more is to be expected. A job that is held for anything but paper may be held for days."""
         job = next((each.job for each in self._awaited if isinstance(each, _Printing)), None)

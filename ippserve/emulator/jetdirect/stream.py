@@ -7,6 +7,7 @@ from enum import Enum, auto
 from typing import TypeAlias
 
 from ippserve.devices.transfer import CTRL_D
+from ippserve.emulator.jetdirect.end_marks import EndMarks, Mark
 from ippserve.transform import formats
 from ippserve.transform.formats import UNIVERSAL_EXIT
 from ippserve.transport import BrokenRequest
@@ -49,6 +50,8 @@ class End(Enum):
     UNIVERSAL_EXIT = auto()
     CTRL_D = auto()
     CLOSE = auto()
+    MARK = auto()
+    """The document's own end mark, such as `%%EOF`, and then silence."""
 
 
 Token: TypeAlias = Command | bytes | End
@@ -68,6 +71,28 @@ class Splitter:
         """The ENTER LANGUAGE line before the document."""
         self._head: bytes | None = None
         """The start of the document, or None between documents."""
+        self._marks = EndMarks()
+        self._has_document = False
+        """Whether a document has ended since the last call of `end_at_mark`."""
+        self._is_after_job = False
+        """Whether the last thing to arrive was the end of a document, an EOJ or a Universal Exit."""
+
+    @property
+    def mark(self) -> Mark | None:
+        """The end mark with which the data stops for now, if it stops with one."""
+        if self._unread:
+            return None
+        if self._head is None:
+            return Mark.LIKELY if self._has_document and self._is_after_job else None
+        mark = self._marks.found(formats.sniff(self._entered + self._head.rstrip(CTRL_D)))
+        # Inside PJL a Universal Exit should be still to come.
+        return Mark.LIKELY if mark and self._has_pjl else mark
+
+    def end_at_mark(self) -> Iterator[Token]:
+        """End the current document, if there is one. Whatever is fed later starts another."""
+        tokens = [End.MARK] if self._head else []
+        self._head, self._entered, self._has_document = None, b"", False
+        return iter(tokens)
 
     def feed(self, data: bytes) -> Iterator[Token]:
         """`b""` is the end of the stream. Raises `BrokenRequest`."""
@@ -86,6 +111,7 @@ class Splitter:
         start = bytes(self._unread[: len(UNIVERSAL_EXIT)])
         if start == UNIVERSAL_EXIT:
             self._take(len(start))
+            self._is_after_job = True
             self._has_pjl, self._entered, self._padding = True, b"", bytearray()
             return []
         if start.startswith(_PREFIX) and not self._entered:
@@ -95,7 +121,7 @@ class Splitter:
             return None
         kept = self._padding.lstrip(b"\r\n") if self._has_pjl and not self._entered else self._padding
         self._unread[:0] = kept.replace(CTRL_D, b"") if self._ends_at_ctrl_d else kept
-        self._head, self._padding = b"", bytearray()
+        self._head, self._padding, self._marks = b"", bytearray(), EndMarks()
         return []
 
     def _command(self, *, is_closed: bool) -> list[Token] | None:
@@ -107,6 +133,7 @@ class Splitter:
         line = self._take(end.end() if end else MAX_LINE)
         command = Command.parse(line)
         self._has_pjl, self._entered, self._padding = True, line if command.verb == "ENTER" else b"", bytearray()
+        self._is_after_job = command.verb == "EOJ" or (self._is_after_job and command.verb in ("", "RESET"))
         return [command]
 
     def _in_document(self, *, is_closed: bool) -> list[Token] | None:
@@ -115,10 +142,12 @@ class Splitter:
         if not (length or end):
             return None
         piece = self._take(length)
+        self._marks.feed(piece)
         self._head = ((self._head or b"") + piece[: formats.HEAD_SIZE])[: formats.HEAD_SIZE]
         tokens: list[Token] = [piece] if piece else []
         if end:
             tokens += [end] if self._head else []
+            self._has_document = self._is_after_job = self._has_document or bool(self._head)
             self._head, self._entered, self.is_over = None, b"", not self._has_pjl
         return tokens
 
