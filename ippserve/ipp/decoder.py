@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from ippserve.ipp.attributes import Attribute, Attributes, as_it_arrived
+from ippserve.ipp import registry
+from ippserve.ipp.attributes import FORMS, Attribute, Attributes, as_it_arrived
 from ippserve.ipp.codes import GroupTag, Tag
 from ippserve.ipp.errors import DecodeError, MessageTooLarge
 from ippserve.ipp.message import HEADER, Group, Message
@@ -18,6 +19,16 @@ _LONGEST_KEYWORD = 255
 _COLLECTION, _MEMBER_ATTR_NAME, _END_OF_ATTRIBUTES = Tag.COLLECTION, Tag.MEMBER_ATTR_NAME, GroupTag.END_OF_ATTRIBUTES
 _INSIDE_COLLECTIONS = frozenset({Tag.MEMBER_ATTR_NAME, Tag.END_COLLECTION})
 _STRINGS = STRING_TAGS - _INSIDE_COLLECTIONS
+_MOST_MISTAGGED_NOTED = 16
+_FIXED_SIZES: dict[int, int] = {
+    Tag.COLLECTION: 0,
+    Tag.BOOLEAN: 1,
+    Tag.INTEGER: 4,
+    Tag.ENUM: 4,
+    Tag.RANGE_OF_INTEGER: 8,
+    Tag.RESOLUTION: 9,
+    Tag.DATE_TIME: 11,
+}
 _OCTETS_A_GROUP = 64
 """An empty group is one octet on the wire and hundreds in memory, so the limit on octets alone is not enough."""
 
@@ -29,13 +40,16 @@ class _Level:
     into: Attributes
     name: str | None = None
     values: list[tuple[int, Any]] = field(default_factory=list)
+    is_mistagged: bool = False
+    """The attribute's value, or a value inside it, came with the tag of a member's name."""
 
     def finish_attribute(self, encoded: bytes | None = None) -> None:
         if self.name is not None:
             if not self.values:
                 raise ValueError(f'the member "{self.name}" has no value')
-            self.into.append(as_it_arrived(self.name, self.values, encoded))
-        self.name, self.values = None, []
+            # Wrong octets are not kept, since they would be stored and sent on.
+            self.into.append(as_it_arrived(self.name, self.values, None if self.is_mistagged else encoded))
+        self.name, self.values, self.is_mistagged = None, [], False
 
 
 class Decoder:
@@ -48,6 +62,8 @@ class Decoder:
     def __init__(self, limit: int = MAX_SIZE, *, tolerant: bool = False) -> None:
         self.message: Message | None = None
         """As much as has been read, from the header on: enough to answer a request that turns out malformed."""
+        self.mistagged: tuple[str, ...] = ()
+        """The first few collections in which a member's value had the tag `memberAttrName`, as npm's `ipp` 1 sends."""
         self._limit = limit
         self._unpack = unpack_or_keep if tolerant else unpack
         self._longest_name = 0xFFFF if tolerant else _LONGEST_KEYWORD
@@ -152,6 +168,12 @@ class Decoder:
         if not self._levels:
             raise ValueError("an attribute comes before the first group tag")
         level = self._levels[-1]
+        if len(self._levels) > 1 and level.name is not None:
+            if tag == _MEMBER_ATTR_NAME and not level.values:
+                tag = self._repair_tag(level.name, octets)
+            elif level.is_mistagged and tag not in _INSIDE_COLLECTIONS:
+                # What was taken for the value was the name of the next member after all.
+                raise ValueError(f'the member "{level.name}" has no value')
         if len(octets if tag == _MEMBER_ATTR_NAME else name) > self._longest_name:
             raise ValueError(f"a name is longer than the limit of {self._longest_name} octets")
         if tag in _INSIDE_COLLECTIONS:
@@ -176,6 +198,30 @@ class Decoder:
         else:
             self._levels.append(_Level(Attributes()))
             level.values.append((tag, self._levels[-1].into))
+
+    def _repair_tag(self, member: str, octets: bytes) -> int:
+        """Return the right tag for a member's value that came as `memberAttrName`, and note the mistake."""
+        outermost = self._levels[0]
+        if not outermost.is_mistagged and len(self.mistagged) < _MOST_MISTAGGED_NOTED:
+            self.mistagged += (self._latest,)
+        outermost.is_mistagged = self._levels[-1].is_mistagged = True
+        return _tag_of_member(member, self._levels[-2].name, octets)
+
+
+def _tag_of_member(member: str, collection: str | None, octets: bytes) -> int:
+    """Return the first of the member's registered syntaxes that the octets fit. Raises `ValueError` if none does."""
+    syntax = registry.syntax(member, collection)
+    if syntax:
+        tags: tuple[int, ...] = syntax.tags
+    elif octets and to_text(octets).isprintable():
+        tags = Tag.KEYWORD, Tag.NAME
+    else:
+        tags = tuple(_FIXED_SIZES)
+    fitting = [tag for tag in tags if _FIXED_SIZES.get(tag) == len(octets)]
+    fitting += [tag for tag in tags if tag in _STRINGS or tag == Tag.OCTET_STRING]
+    if not fitting:
+        raise ValueError(f'the member "{member}" has no value')
+    return next((tag for tag in fitting if tag not in FORMS or FORMS[tag].fullmatch(to_text(octets))), fitting[0])
 
 
 @lru_cache(maxsize=256)

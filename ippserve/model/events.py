@@ -30,6 +30,12 @@ PARENT_EVENTS = {
     "system-restarted": "system-state-changed",
     "system-stopped": "system-state-changed",
 }
+# CUPS has names of its own for these events, and its clients subscribe by them.
+CUPS_EVENTS = {
+    "printer-config-changed": "printer-modified",
+    "printer-created": "printer-added",
+    "system-restarted": "server-restarted",
+}
 _OF_LISTINGS = frozenset({"printer-created", "printer-deleted", "printer-config-changed"})
 
 

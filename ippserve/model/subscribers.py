@@ -1,7 +1,6 @@
 """All the subscriptions of a server: their leases, and which of them an event goes to."""
 
 from collections.abc import Collection
-from itertools import product
 from typing import TYPE_CHECKING, TypeVar
 
 from ippserve.ipp import Attributes, IPPError, Status
@@ -33,6 +32,11 @@ class Subscribers:
             return subscription
         raise IPPError(Status.CLIENT_ERROR_NOT_FOUND, f"There is no subscription {subscription_id}.")
 
+    def find_anywhere(self, subscription_id: int) -> Subscription:
+        """Return the subscription with this id, whichever printer it belongs to."""
+        owners = (service for service, held in self._by_service.items() if subscription_id in held)
+        return self.find(next(owners, None) or self._system, subscription_id)
+
     def __contains__(self, subscription: Subscription) -> bool:
         return subscription.id in self._by_service.get(subscription.service, ())
 
@@ -58,14 +62,14 @@ class Subscribers:
     def keep(self, subscription: Subscription) -> None:
         """Hold a subscription until it expires."""
         self._by_service.setdefault(subscription.service, {})[subscription.id] = subscription
-        self._by_job.setdefault((subscription.service, subscription.job_id), {})[subscription.id] = subscription
+        self._by_job.setdefault(_job_key(subscription), {})[subscription.id] = subscription
         self._system.clock.set_alarm(subscription, subscription.expires_at, lambda: self.cancel(subscription))
         self._announce(subscription)
 
     def cancel(self, subscription: Subscription) -> None:
         if subscription in self:
             _remove(self._by_service, subscription.service, subscription)
-            _remove(self._by_job, (subscription.service, subscription.job_id), subscription)
+            _remove(self._by_job, _job_key(subscription), subscription)
         self._system.clock.clear_alarm(subscription)
         subscription.is_complete = True
         self._announce(subscription)
@@ -93,12 +97,17 @@ class Subscribers:
         services = event.printer, self._system
         if event.job is None:
             return [each for service in services for each in self.of(service)]
-        keys = product(services, (None, event.job.id))
+        keys = (event.printer, None), (None, event.job.id), (self._system, None)
         return [each for key in keys for each in self._by_job.get(key, {}).values()]
 
     def _announce(self, subscription: Subscription) -> None:
         self.changed.emit(subscription)
         subscription.changed.emit()
+
+
+def _job_key(subscription: Subscription) -> tuple[Service | None, int | None]:
+    """Key a job's subscription by the job alone, so that it follows a job that moves to another queue."""
+    return (None, subscription.job_id) if subscription.job_id else (subscription.service, None)
 
 
 def _remove(index: dict[K, dict[int, Subscription]], key: K, subscription: Subscription) -> None:

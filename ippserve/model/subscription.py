@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from ippserve.ipp import Attributes
-from ippserve.model.events import PARENT_EVENTS, Event, Signal
+from ippserve.model.events import CUPS_EVENTS, PARENT_EVENTS, Event, Signal
 from ippserve.model.identifiers import new_uuid
 from ippserve.model.seal import Seal
 from ippserve.model.service import Service
@@ -71,7 +71,8 @@ class Subscription:
         ):
             return None
         wanted = self.template.all("notify-events")
-        return next((name for name in (event.name, PARENT_EVENTS.get(event.name)) if name in wanted), None)
+        names = CUPS_EVENTS.get(event.name), event.name, PARENT_EVENTS.get(event.name)
+        return next((name for name in names if name in wanted), None)
 
     def is_due(self, event: Event) -> bool:
         """`notify-time-interval` spaces out a job's progress (RFC 3995 section 5.3.9). What is due counts as sent."""

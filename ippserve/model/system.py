@@ -16,6 +16,9 @@ from ippserve.model.seal import Seal
 from ippserve.model.service import Access, Service
 from ippserve.model.subscribers import Subscribers
 
+GUESSED_PATHS = ("/ipp", "/ipp/printer", "/.printer")
+"""Paths that other printers have, and that people therefore try. Here they lead to the default queue."""
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -110,10 +113,10 @@ class System(Service):
 
     def printer_at(self, path: str) -> Printer | None:
         # Windows adds `/.printer` to the address of a printer that it takes for a share.
-        path = path.removesuffix("/.printer").lower()
+        path = path.removesuffix("/.printer").lower() or path
         if printer := self.printers.get(path):
             return printer
-        if path == "/ipp/print":
+        if path == "/ipp/print" or path in GUESSED_PATHS:
             return self.default_printer
         if path == "/ipp/print3d":
             return next((each for each in self.printers.values() if each.service_type == "print3d"), None)

@@ -1,17 +1,20 @@
 """The breaches of RFC 8010 and RFC 8011 that the server lets pass, since their meaning is plain."""
 
 import re
-from collections.abc import Iterator
-from itertools import filterfalse
+from collections.abc import Iterable, Iterator
+from itertools import combinations, filterfalse
 from typing import Any
 
-from ippserve.ipp import Attributes, GroupTag, Message, Op, Tag, registry
+from ippserve.ipp import Attribute, Attributes, GroupTag, Message, Op, Tag, registry
 from ippserve.ipp.attributes import FORMS, is_plainly_sound
 from ippserve.ipp.values import OUT_OF_BAND, to_octets
 from ippserve.model import Service
+from ippserve.model.system import GUESSED_PATHS
+from ippserve.operations.access import Role
 from ippserve.operations.checks import FIRST_ATTRIBUTES
-from ippserve.operations.exchange import Violation
+from ippserve.operations.exchange import Exchange, Violation
 from ippserve.operations.table import Operation
+from ippserve.operations.targets import FOR_THE_DEFAULT_QUEUE, ON_SUBSCRIPTIONS, WHOLE_SERVER
 from ippserve.transport import Request
 from ippserve.transport.messages import path_of
 
@@ -31,11 +34,27 @@ _SECTIONS: dict[int, str] = {
 }
 """Where RFC 8011 gives each of `FORMS`."""
 _OF_NEW_JOB = (GroupTag.OPERATION, GroupTag.JOB, GroupTag.DOCUMENT)
+_EXCLUSIVE = {
+    ("media", "media-col"): "PWG 5100.7 6.3.1",
+    ("finishings", "finishings-col"): "PWG 5100.1",
+    ("job-sheets", "job-sheets-col"): "PWG 5100.7",
+    ("job-hold-until", "job-hold-until-time"): "PWG 5100.7",
+    ("job-delay-output-until", "job-delay-output-until-time"): "PWG 5100.7",
+    ("job-retain-until", "job-retain-until-interval", "job-retain-until-time"): "PWG 5100.7",
+    ("notify-pull-method", "notify-recipient-uri"): "RFC 3995 5.3",
+}
+"""Attributes that say the same thing in different ways, so that a client may give only one, with their standard."""
+_EXCLUSIVE_NAMES = frozenset(name for names in _EXCLUSIVE for name in names)
 
 
-def find_breaches(http: Request, request: Message, operation: Operation, service: Service) -> Iterator[Violation]:
-    yield from _of_transport(http, request, service)
+def find_breaches(exchange: Exchange, request: Message, operation: Operation, service: Service) -> Iterator[Violation]:
+    yield from _of_transport(exchange.http, request, service)
+    yield from _of_path(request, service)
     yield from _of_layout(request, operation)
+    for name in exchange.mistagged:
+        yield Violation("RFC 8010 3.1.7", f"The values of the members of {name} have the tag memberAttrName")
+    if operation.role is not Role.PROXY:  # A proxy reports what a printer did, in whichever forms it knows.
+        yield from _of_alternatives(request)
     for group in request.groups:
         yield from _of_attributes(group, None)
 
@@ -60,6 +79,41 @@ def _of_transport(http: Request, request: Message, service: Service) -> Iterator
         yield Violation("RFC 8011 5.4.14", f"IPP/{version} is not in ipp-versions-supported")
 
 
+def _of_path(request: Message, service: Service) -> Iterator[Violation]:
+    uri = request.operation.first("printer-uri")
+    if not isinstance(uri, str) or "printer-id" in request.operation:
+        return
+    path = path_of(uri).lower()
+    if (path.removesuffix("/.printer") or path) in GUESSED_PATHS or (path == "/" and request.code in FOR_THE_DEFAULT_QUEUE):
+        yield Violation("RFC 8011 4.1.5", f"printer-uri has the path {path}, and the printer's is {service.path}")
+    elif path in WHOLE_SERVER and request.code in ON_SUBSCRIPTIONS:
+        yield Violation("RFC 8011 4.1.5", "printer-uri names the whole server, and not a printer")
+
+
+def _of_alternatives(request: Message) -> Iterator[Violation]:
+    """Find attributes that exclude each other. A job's attribute counts even if it is among the operation's."""
+    yield from _given_together([*request.operation.attributes(), *request.group(GroupTag.JOB).attributes()])
+    for group in request.groups:
+        if group.tag in (GroupTag.DOCUMENT, GroupTag.SUBSCRIPTION):
+            yield from _given_together(group.attributes())
+
+
+def _given_together(attributes: Iterable[Attribute], place: str = "") -> Iterator[Violation]:
+    given = set()
+    for attribute in attributes:
+        if attribute.name in _EXCLUSIVE_NAMES and attribute.tags[0] not in OUT_OF_BAND:
+            given.add(attribute.name)
+        if Tag.COLLECTION in attribute.tags:
+            for tag, members in attribute.items():
+                if tag == Tag.COLLECTION:
+                    yield from _given_together(members.attributes(), f" in {attribute.name}")
+    if len(given) < 2:
+        return
+    for names, clause in _EXCLUSIVE.items():
+        for first, second in combinations(filter(given.__contains__, names), 2):
+            yield Violation(clause, f"{first} and {second} are both given{place}")
+
+
 def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
     if request.request_id < 1:
         yield Violation("RFC 8011 4.1.1", f"The request-id is {request.request_id}")
@@ -74,8 +128,15 @@ def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
     if request.code in _CREATE_JOBS:
         for tag in set(tags).difference(_OF_NEW_JOB):
             yield Violation("RFC 8011 4.2.1.1", f"{operation.code} takes no {GroupTag.describe(tag)}")
-        if "media" in job and "media-col" in job:
-            yield Violation("PWG 5100.7 6.3.1", "media and media-col are both given")
+    if request.code == Op.GET_JOBS and "job-ids" in names:
+        for name in filter(names.__contains__, ("limit", "my-jobs", "which-jobs")):
+            yield Violation("PWG 5100.7", f"job-ids and {name} are both given")
+    for group in request.groups_of(GroupTag.SUBSCRIPTION):
+        if "requesting-user-name" in group:
+            message = "requesting-user-name is an operation attribute, and is among the subscription's"
+            yield Violation("RFC 3995 11.1.2.1", message)
+        if "notify-job-id" in group and request.code == Op.CREATE_PRINTER_SUBSCRIPTIONS:
+            yield Violation("RFC 3995 11.1.2", "notify-job-id is given, which is for Create-Job-Subscriptions")
     if request.data and request.code not in _WITH_DATA:
         yield Violation("RFC 8010 3.1.1", f"Data follows the attributes, and {operation.code} takes none")
     for name in filter(operation.misplaced.__contains__, job):

@@ -43,6 +43,8 @@ class Exchange:
     violations: list[Violation] = field(default_factory=list)
     is_sealed: bool = False
     """It is about a job that is under a seal."""
+    mistagged: tuple[str, ...] = ()
+    """The request's collections in which a member's value came with the tag of a member's name."""
 
 
 Interceptor = Callable[[Exchange], Awaitable[Callable[[Response], Response] | None]]

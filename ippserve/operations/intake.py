@@ -1,5 +1,6 @@
 """A document on its way in: from the request or from a URI, decompressed, typed and spooled."""
 
+import re
 import zlib
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from functools import lru_cache
@@ -27,6 +28,20 @@ DOCUMENT_ATTRIBUTES = (*DOCUMENT_DETAILS, "compression", "document-format-detail
 """The operation attributes that go with a document."""
 
 _PIECE_SIZE = 1 << 20
+_RECOGNIZABLE = frozenset(
+    {
+        AUTO,
+        formats.RAW,
+        formats.POSTSCRIPT,
+        formats.PCL,
+        formats.PCL_XL,
+        "application/pclm",
+        *formats.READABLE,
+        *formats.MODELS,
+    }
+)
+_LOOKS_LIKE_TEXT = re.compile(r"zpl|epl|cpcl|tspl|sbpl|esc.?pos")
+"""Finds the languages of label and receipt printers among media types, for which vendors have no common names."""
 
 
 class Arrival(NamedTuple):
@@ -44,18 +59,29 @@ class Arrival(NamedTuple):
 
     def format(self) -> str:
         """The format as declared, or as the content shows it (RFC 8011 section 5.1.10.1)."""
-        if self.declared != AUTO:
-            return self.declared
         printer, detected = self.call.printer, self.detected
+        is_sent_as_text = self.declared == formats.TEXT and not _takes(printer, formats.TEXT)
+        if self.declared != AUTO and not is_sent_as_text:
+            return self.declared
+        languages = _unrecognizable_formats(printer)
+        zpl = [each for each in languages if "zpl" in each]
+        if zpl and detected in (None, formats.TEXT) and self.detector.is_zpl():
+            return zpl[0]
+        if is_sent_as_text and zpl and zpl == languages:
+            raise _format_not_supported(printer, "The document is not ZPL", self.call.as_sent("document-format"))
         if detected and _takes(printer, detected):
             return detected
+        if _takes_only_raw_data(printer):
+            return detected if detected and detected != formats.TEXT and detected not in formats.MODELS else AUTO
         default = self.call.policy.format_for(_media_type(printer.attributes.first("document-format-default", AUTO)))
         # A job command may well know what to do with a picture that no printer takes.
         is_unknown = detected is None or (detected in formats.SCREEN_PICTURES and not printer.simulates)
         if is_unknown and default != AUTO and "document-format" not in self.call.operation:
             return default
         # The languages of many devices, those of label printers for one, look like plain text.
-        if (is_unknown or detected == formats.TEXT) and not printer.simulates and _takes(printer, AUTO):
+        if (is_unknown or detected == formats.TEXT) and (
+            languages or (not printer.simulates and _takes(printer, AUTO))
+        ):
             return AUTO
         raise _format_not_supported(printer, f"The document is {self.detector.description()}", ())
 
@@ -94,7 +120,10 @@ class Arrival(NamedTuple):
 
 def declared_format(call: Call[object]) -> str:
     """What the request's `document-format` means to the queue."""
-    return call.policy.format_for(_media_type(call.operation.first("document-format", AUTO)))
+    declared = call.policy.format_for(_media_type(call.operation.first("document-format", AUTO)))
+    # A proxy needs to be told the real format, and a 3D model has to be measured.
+    needs_real_format = call.printer.proxies is not None or call.printer.service_type != "print"
+    return AUTO if declared == formats.RAW and needs_real_format and not _takes(call.printer, declared) else declared
 
 
 def check_document(call: Call[object]) -> None:
@@ -108,7 +137,7 @@ def check_document(call: Call[object]) -> None:
 
 def check_format(call: Call[object], printer: Printer) -> None:
     declared = _media_type(call.operation.first("document-format", AUTO))
-    if declared != AUTO and not _takes(printer, declared):
+    if declared != AUTO and not _takes(printer, declared) and not _takes_unadvertised(printer, declared):
         raise _format_not_supported(printer, f"The format is {declared}", call.as_sent("document-format"))
 
 
@@ -155,6 +184,8 @@ def _note_breaches(arrival: Arrival, decompressor: "_Decompressor") -> None:
     if declared in formats.READABLE and declared != formats.TEXT and detected not in (declared, None) and upload.size:
         violation = Violation("RFC 8011 4.2.1.1", f"document-format is {declared}, and the document is {detected}")
         call.tolerate(violation, status=Status.CLIENT_ERROR_DOCUMENT_FORMAT_ERROR)
+    if _media_type(call.operation.first("document-format", AUTO)) == formats.RAW:
+        declared = formats.RAW
     if "document-format" in call.operation and not _takes(call.printer, declared):
         violation = Violation("RFC 8011 4.2.1.1", f"The printer does not advertise document-format={declared}")
         call.tolerate(violation, status=Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED)
@@ -222,6 +253,32 @@ def _takes(printer: Printer, format: str) -> bool:
     """A queue that takes CUPS's raw format passes on anything, whatever it is called."""
     taken = _media_types(printer.attributes.all("document-format-supported"))
     return format in taken or (formats.RAW in taken and not printer.simulates)
+
+
+def _takes_unadvertised(printer: Printer, format: str) -> bool:
+    """Return whether the queue takes this format as meaning "the printer's own language"."""
+    if printer.layers.amendment is not None:  # A fax receiver takes faxes and nothing else.
+        return False
+    if format == formats.TEXT:
+        return _takes_only_raw_data(printer) or any(map(_LOOKS_LIKE_TEXT.search, _unrecognizable_formats(printer)))
+    return format == formats.RAW
+
+
+def _takes_only_raw_data(printer: Printer) -> bool:
+    taken = _media_types(printer.attributes.all("document-format-supported"))
+    return bool(taken) and taken <= {AUTO, formats.RAW}
+
+
+def _unrecognizable_formats(printer: Printer) -> list[str]:
+    """Return the queue's formats that a document's content does not reveal, such as ZPL and ESC/POS."""
+    return sorted(_media_types(printer.attributes.all("document-format-supported")) - _RECOGNIZABLE)
+
+
+def takes_format(printer: Printer, format: str) -> bool:
+    """Return whether a queue takes a document that is already spooled in this format."""
+    if format == AUTO and printer.simulates:
+        return _takes_only_raw_data(printer) or bool(_unrecognizable_formats(printer))
+    return _takes(printer, format) or _takes_unadvertised(printer, format)
 
 
 def _format_not_supported(printer: Printer, what: str, unsupported: Iterable[Attribute]) -> IPPError:

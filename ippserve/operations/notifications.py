@@ -8,11 +8,14 @@ from ippserve.model.description import describe_subscription
 from ippserve.model.subscription import Notification, Snapshot
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
+from ippserve.operations.subscriptions import may_watch, names_whole_server
 from ippserve.operations.table import operation
 from ippserve.operations.waiting import wait_until
 
 # Short enough for the 30 seconds after which CUPS, and many a reverse proxy, give up on a silent server.
 WAIT_SECONDS = 25
+# The PWG's ippproxy sleeps for `notify-get-interval` between requests, and for 30 seconds if that is 0 or missing.
+_PROXY_INTERVAL_SECONDS = 1
 _NOT_OF_A_JOB = ("notify-", "printer-up-time", "printer-current-time", "printer-state", "queued-job-count")
 _OF_THE_SUBSCRIPTION = frozenset(
     {
@@ -38,33 +41,54 @@ async def get_notifications(call: Call[Service]) -> None:
     """With `notify-wait` the response comes with the first event, and the client then asks again."""
     ids, numbers = call.operation["notify-subscription-ids"], call.operation.all("notify-sequence-numbers")
     firsts = {
-        call.system.subscribers.find(call.target, subscription_id): number or 1
+        _find(call, subscription_id): number or 1
         for subscription_id, number in zip_longest(ids, numbers[: len(ids)])
     }
     for subscription in firsts:
-        call.require(Role.OWNER, subscription, "read a subscription's events")
+        call.requester.require(Role.OWNER, subscription.service, subscription, "read a subscription's events")
 
     def are_complete() -> bool:
         return all(subscription.is_complete for subscription in firsts)
 
     def is_there_news() -> bool:
-        return are_complete() or any(subscription.notifications(first) for subscription, first in firsts.items())
+        return are_complete() or any(_news(call, subscription, first) for subscription, first in firsts.items())
 
     if call.operation.get("notify-wait"):
         await wait_until(
             is_there_news, [subscription.changed for subscription in firsts], WAIT_SECONDS, call.wait_closed
         )
 
-    call.reply.operation["system-up-time" if call.target is call.system else "printer-up-time"] = (
-        call.system.clock.up_time()
-    )
+    is_of_system = call.target is call.system and not names_whole_server(call)
+    call.reply.operation["system-up-time" if is_of_system else "printer-up-time"] = call.system.clock.up_time()
     if are_complete():
         call.reply.status = Status.SUCCESSFUL_OK_EVENTS_COMPLETE
     # Section 5.2.1: every response leaves Event Wait Mode, and the interval is no shorter than an event's life.
     call.reply.operation["notify-get-interval"] = max(subscription.event_life for subscription in firsts)
+    if any("job-fetchable" in subscription.template.all("notify-events") for subscription in firsts):
+        call.reply.operation["notify-get-interval"] = _PROXY_INTERVAL_SECONDS
     for subscription, first in firsts.items():
-        for notification in subscription.notifications(first):
+        for notification in _news(call, subscription, first):
             call.reply.add(GroupTag.EVENT_NOTIFICATION, _describe(call, subscription, notification))
+
+
+def _find(call: Call[Service], subscription_id: int) -> Subscription:
+    if names_whole_server(call):
+        return call.system.subscribers.find_anywhere(subscription_id)
+    return call.system.subscribers.find(call.target, subscription_id)
+
+
+def _news(call: Call[Service], subscription: Subscription, first: int) -> list[Notification]:
+    """Return the notifications from `first` on, without those of queues that the requester may not use."""
+    notifications = subscription.notifications(first)
+    if subscription.service is not call.system or call.requester.is_operator:
+        return notifications
+
+    def is_visible(snapshot: Snapshot) -> bool:
+        printer = call.system.printers.get(snapshot.path.lower())
+        # Who could use a deleted queue is no longer known, so its jobs stay hidden.
+        return may_watch(call, printer) if printer else snapshot.owner is None
+
+    return [each for each in notifications if is_visible(each.snapshot)]
 
 
 def _describe(call: Call[Service], subscription: Subscription, notification: Notification) -> list[Attribute]:

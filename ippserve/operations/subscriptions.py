@@ -3,11 +3,12 @@
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Op, OutOfBand, Range, Status
 from ippserve.model import Printer, Service, Subscription, System
 from ippserve.model.description import describe_subscription
+from ippserve.model.events import CUPS_EVENTS
 from ippserve.model.validation import BadSyntax, conform, sift
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.table import operation
-from ippserve.operations.targets import find_job, find_resource
+from ippserve.operations.targets import WHOLE_SERVER, find_job, find_resource, printer_path, subscribed_job_id
 
 _TEMPLATE = (
     "notify-pull-method",
@@ -19,11 +20,25 @@ _TEMPLATE = (
     "notify-time-interval",
 )
 _LEASE = "notify-lease-duration"
+_IN_EVERY_CUPS_EVENT = (
+    "printer-name",
+    "printer-state",
+    "printer-state-reasons",
+    "printer-is-accepting-jobs",
+    "job-name",
+)
 
 
-@operation(Op.CREATE_PRINTER_SUBSCRIPTIONS, "RFC 3995 11.1.2", target=Printer, role=Role.USER)
-def create_printer_subscriptions(call: Call[Printer]) -> None:
-    _subscribe_or_fail(call)
+@operation(Op.CREATE_PRINTER_SUBSCRIPTIONS, "RFC 3995 11.1.2", target=Service, role=Role.USER, offered_by=(Printer,))
+async def create_printer_subscriptions(call: Call[Service]) -> None:
+    """Subscribe to a printer's events or, as CUPS's clients may ask, to those of every queue or of one job."""
+    if call.target is call.system and not names_whole_server(call):
+        message = "The request names the system, and lacks a printer-id; or use Create-System-Subscriptions."
+        raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, message)
+    if subscribed_job_id(call.request, call.operation):
+        await _subscribe_to_job(call)
+    else:
+        _subscribe_or_fail(call)
 
 
 @operation(
@@ -37,6 +52,10 @@ def create_system_subscriptions(call: Call[System]) -> None:
     Op.CREATE_JOB_SUBSCRIPTIONS, "RFC 3995 11.1.1", target=Printer, role=Role.USER, takes=("notify-job-id", "job-id")
 )
 async def create_job_subscriptions(call: Call[Printer]) -> None:
+    await _subscribe_to_job(call)
+
+
+async def _subscribe_to_job(call: Call[Service]) -> None:
     job = await find_job(call.services, _subject(call, "job"), call.printer)
     call.require(Role.OWNER, job, "subscribe to a job")
     if job.is_finished:
@@ -78,21 +97,34 @@ async def get_subscription_attributes(call: Call[Subscription]) -> None:
     "RFC 3995 11.2.5",
     target=Service,
     role=Role.USER,
-    takes=("requested-attributes", "notify-job-id", "notify-resource-id", "my-subscriptions", "first-index", "limit"),
+    takes=(
+        "requested-attributes",
+        "notify-job-id",
+        "job-id",
+        "notify-resource-id",
+        "my-subscriptions",
+        "first-index",
+        "limit",
+    ),
 )
 async def get_subscriptions(call: Call[Service]) -> None:
-    """Those of one job or resource, or those of the printer or the system itself."""
-    subject = job_id, _ = call.operation.get("notify-job-id"), call.operation.get("notify-resource-id")
+    """List the subscriptions of one job or resource, of the printer or the system itself, or of every queue."""
+    job_id = subscribed_job_id(call.request, call.operation)
+    subject = job_id, call.operation.get("notify-resource-id")
     if job_id and isinstance(call.target, Printer):
         job = await find_job(call.services, job_id, call.target)
         call.exchange.is_sealed = job.seal is not None
         call.require_access(job, "read this job's subscriptions")
     user = call.requester.name if call.operation.get("my-subscriptions") else None
-    everything = call.system.subscribers.of(call.target)
-    for it in [it for it in everything if (it.job_id, it.resource_id) == subject and user in (None, it.user)][
-        call.page()
-    ]:
-        call.show(it, call.requested("notify-subscription-id"))
+    everything = list(call.system.subscribers.of(call.target))
+    if call.target is call.system and names_whole_server(call):
+        for printer in call.system.printers.values():
+            if may_watch(call, printer):
+                everything += call.system.subscribers.of(printer)
+        everything.sort(key=lambda it: it.id)
+    chosen = [it for it in everything if (it.job_id, it.resource_id) == subject and user in (None, it.user)]
+    for it in chosen[call.page()]:
+        call.show(it, call.requested("all" if _uses_cups_path(call) else "notify-subscription-id"))
 
 
 @operation(Op.RENEW_SUBSCRIPTION, "RFC 3995 11.2.6", target=Subscription, role=Role.OWNER, takes=(_LEASE,))
@@ -108,6 +140,22 @@ def renew_subscription(call: Call[Subscription]) -> None:
 @operation(Op.CANCEL_SUBSCRIPTION, "RFC 3995 11.2.7", target=Subscription, role=Role.OWNER)
 def cancel_subscription(call: Call[Subscription]) -> None:
     call.system.subscribers.cancel(call.target)
+
+
+def names_whole_server(call: Call[object]) -> bool:
+    """Return whether the request's `printer-uri` is `/`, by which CUPS's clients mean every queue."""
+    return printer_path(call.operation) in WHOLE_SERVER
+
+
+def may_watch(call: Call[object], printer: Printer) -> bool:
+    """Return whether a request that is for every queue may see this one. A queue with a policy must be named."""
+    requester = call.requester
+    return requester.is_operator or (requester.has(Role.USER, printer) and printer.layers.amendment is None)
+
+
+def _uses_cups_path(call: Call[object]) -> bool:
+    """Return whether the request names its printer as only a client written for CUPS does."""
+    return names_whole_server(call) or (printer_path(call.operation) or "").startswith("/printers/")
 
 
 def subscribe_all(
@@ -127,6 +175,8 @@ def subscribe_all(
             meant = asked if job_id is None else call.policy.subscription_for(asked)
             template = _template(service, meant, result, has_lease=job_id is None)
             template.put(*call.as_sent("notify-printer-ids"))
+            if _uses_cups_path(call):
+                template.setdefault("notify-attributes", _IN_EVERY_CUPS_EVENT)
             if not only_validate:
                 it = call.system.subscribers.subscribe(service, call.requester.name, template, job_id, resource_id)
                 result.put(*describe_subscription(it, call.origin, frozenset({"notify-subscription-id", _LEASE})))
@@ -175,6 +225,8 @@ def _template(service: Service, asked: Attributes, result: Attributes, *, has_le
         try:
             if attribute.name in _TEMPLATE:
                 template.put(conform(attribute))
+            elif attribute.name == "requesting-user-name":
+                continue  # It has been taken as the operation attribute.
             elif attribute.name not in ((_LEASE, "notify-resource-id") if has_lease else ("notify-job-id",)):
                 result[attribute.name] = OutOfBand.UNSUPPORTED
         except (BadSyntax, IPPError):
@@ -192,7 +244,8 @@ def _template(service: Service, asked: Attributes, result: Attributes, *, has_le
     wanted = template.all("notify-events")
     if "all" in wanted:  # CUPS's word
         wanted = tuple(name for name in supported.all("notify-events-supported") if name != "none") or wanted
-    events, unsupported = sift(Attribute("notify-events", wanted), supported)
+        wanted = tuple(CUPS_EVENTS.get(name, name) if service is service.system else name for name in wanted)
+    events, unsupported = sift(Attribute("notify-events", wanted), _with_cups_events(supported))
     result.put(*filter(None, [unsupported]))
     if not events or set(events.values) == {"none"}:
         raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, "No event to subscribe to is supported.")
@@ -203,6 +256,13 @@ def _template(service: Service, asked: Attributes, result: Attributes, *, has_le
     elif result:
         result["notify-status-code"] = Status.SUCCESSFUL_OK_IGNORED_OR_SUBSTITUTED_ATTRIBUTES
     return template
+
+
+def _with_cups_events(supported: Attributes) -> Attributes:
+    """Return `notify-events-supported` with CUPS's names for those events added."""
+    events = supported.all("notify-events-supported")
+    aliases = [CUPS_EVENTS[name] for name in events if name in CUPS_EVENTS]
+    return Attributes({"notify-events-supported": [*events, *aliases]}) if aliases else supported
 
 
 def _grant_lease(service: Service, asked: object) -> int:

@@ -3,10 +3,40 @@
 from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
 
-from ippserve.ipp import Attributes, IPPError, Status
+from ippserve.ipp import Attributes, GroupTag, IPPError, Message, Op, Status
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
 from ippserve.operations.call import Services
 from ippserve.transport.messages import path_of
+
+WHOLE_SERVER = ("/", "/printers")
+"""The paths by which the clients of CUPS name the whole server."""
+
+FOR_THE_DEFAULT_QUEUE = frozenset(
+    {
+        Op.PRINT_JOB,
+        Op.PRINT_URI,
+        Op.VALIDATE_JOB,
+        Op.CREATE_JOB,
+        Op.VALIDATE_DOCUMENT,
+        Op.IDENTIFY_PRINTER,
+        Op.GET_PRINTER_RESOURCES,
+        Op.GET_PRINTER_SUPPORTED_VALUES,
+    }
+)
+"""What goes to the default queue when it is sent to `/`. Nothing that changes a queue does: that needs its name."""
+
+ON_SUBSCRIPTIONS = frozenset(
+    {
+        Op.CREATE_PRINTER_SUBSCRIPTIONS,
+        Op.CREATE_JOB_SUBSCRIPTIONS,
+        Op.GET_SUBSCRIPTIONS,
+        Op.GET_SUBSCRIPTION_ATTRIBUTES,
+        Op.RENEW_SUBSCRIPTION,
+        Op.CANCEL_SUBSCRIPTION,
+        Op.GET_NOTIFICATIONS,
+    }
+)
+_MOST_PATHS_SUGGESTED = 5
 
 
 class TargetKind(NamedTuple):
@@ -25,24 +55,87 @@ def not_found(what: str) -> IPPError:
     return IPPError(Status.CLIENT_ERROR_NOT_FOUND, f"There is no {what}.")
 
 
+def printer_path(operation: Attributes) -> str | None:
+    """Return the path of `printer-uri`, if that alone names the printer."""
+    if "printer-uri" not in operation or "system-uri" in operation or "printer-id" in operation:
+        return None
+    return path_of(operation["printer-uri"])
+
+
+async def find_target(services: Services, request: Message, kind: type, operation: Attributes) -> tuple[Service, Any]:
+    """Return the printer or the system whose rules apply to a request, and the object that the request is for."""
+    if request.code in FOR_THE_DEFAULT_QUEUE and printer_path(operation) == "/":
+        if not (printer := services.system.default_printer):
+            raise not_found("default printer")
+        return printer, printer
+    if request.code in ON_SUBSCRIPTIONS and printer_path(operation) in WHOLE_SERVER:
+        return await _find_in_whole_server(services, request, kind, operation)
+    return await TARGETS[kind].find(services, operation)
+
+
+async def _find_in_whole_server(
+    services: Services, request: Message, kind: type, operation: Attributes
+) -> tuple[Service, Any]:
+    """Find the queue by the subscription or the job that the request names, so that the queue's own rules apply."""
+    system = services.system
+    if kind is Subscription:
+        subscription = system.subscribers.find_anywhere(required(operation, "notify-subscription-id"))
+        return subscription.service, subscription
+    service: Service = system
+    if request.code == Op.GET_NOTIFICATIONS:
+        ids = operation.all("notify-subscription-ids")
+        owners = {system.subscribers.find_anywhere(each).service for each in ids}
+        if len(owners) == 1:
+            service = owners.pop()
+    elif job_id := subscribed_job_id(request, operation):
+        service = (await find_job(services, job_id, None)).printer
+    elif kind is Printer:
+        raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request lacks the operation attribute notify-job-id.")
+    return service, service
+
+
+def subscribed_job_id(request: Message, operation: Attributes) -> int | None:
+    """Return the job that a request about subscriptions names. CUPS's clients name it in the subscription's group."""
+    in_group = request.group(GroupTag.SUBSCRIPTION).first("notify-job-id")
+    job_id = operation.first("notify-job-id") or operation.first("job-id") or in_group
+    return job_id if isinstance(job_id, int) else None
+
+
+def _no_printer_at(system: System, path: str) -> IPPError:
+    """Make the error for an unknown path, which gives the right ones, beginning with those whose names start alike."""
+    problem = f"printer at {path[:60]}"
+    if not system.printers:
+        return not_found(f"{problem}; the server has no queues")
+    if system.access.needs_password:  # Get-Printer-Attributes needs no password, and the list of queues does.
+        return not_found(f"{problem}; use /ipp/print for the default queue, or /ipp/print/NAME")
+    name = path.rpartition("/")[2].lower()
+    paths = sorted(each.path for each in system.printers.values() if each.path != "/ipp/print")
+    paths.sort(key=lambda each: not each.rpartition("/")[2].lower().startswith(name[:3]))
+    others = ", ".join(paths[:_MOST_PATHS_SUGGESTED])
+    if len(paths) > _MOST_PATHS_SUGGESTED:
+        others += f" and {len(paths) - _MOST_PATHS_SUGGESTED} more"
+    return not_found(f"{problem}; use /ipp/print for the default queue" + (f", or {others}" if others else ""))
+
+
 def _service(system: System, operation: Attributes) -> Service:
-    """`/` and `/printers` are how CUPS's commands name the whole server."""
     path = path_of(operation.get("system-uri") or required(operation, "printer-uri"))
-    if path in (system.path, "/", "/printers") and "printer-id" in operation:
-        found: Service | None = system.printer_with_id(operation["printer-id"])
-        path = f"printer-id {operation['printer-id']}"
-    else:
-        found = system if path in (system.path, "/", "/printers") else system.printer_at(path)
-    if found is None:
-        raise not_found(f"printer at {path}" if path.startswith("/") else f"printer with the {path}")
-    return found
+    if path not in (system.path, *WHOLE_SERVER):
+        if printer := system.printer_at(path):
+            return printer
+        raise _no_printer_at(system, path)
+    if "printer-id" not in operation:
+        return system
+    if printer := system.printer_with_id(operation["printer-id"]):
+        return printer
+    raise not_found(f"printer with the printer-id {operation['printer-id']}")
 
 
 def _printer(system: System, operation: Attributes) -> Printer:
     service = _service(system, operation)
     if isinstance(service, Printer):
         return service
-    raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request names the system, and lacks a printer-id.")
+    message = "The request names the system, and lacks a printer-id; the default queue is at /ipp/print."
+    raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, message)
 
 
 async def _find_server(services: Services, operation: Attributes) -> tuple[Service, System]:
@@ -73,6 +166,12 @@ async def find_job(services: Services, job_id: int, printer: Printer | None) -> 
 
 
 async def _find_job(services: Services, operation: Attributes) -> tuple[Service, Job]:
+    if "job-uri" not in operation and operation.get("job-id") == 0:  # Only Cancel-Job takes it.
+        printer = _printer(services.system, operation)
+        first = next((each for each in printer.jobs.in_order() if not each.is_being_canceled), None)
+        if first is None:
+            raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"There is no job to cancel on {printer}.")
+        return printer, first
     if "job-uri" not in operation:
         service = _service(services.system, operation)
         job = await find_job(services, required(operation, "job-id"), service if isinstance(service, Printer) else None)

@@ -12,6 +12,7 @@ _BLOCK = 1 << 16
 _MOST_BEFORE_A_PDF = 1 << 20
 _PDF_HEADER_SIZE = 1024
 _LONGEST_COMMAND = 256
+_ZPL = re.compile(rb"\^XA|\A\s*~[A-Z]{2}", re.IGNORECASE)
 _BINARY_COMMENT = re.compile(rb"[\r\n]%[ -~]{0,8}[\x80-\xff]{4}")
 
 _OTHER_FORMATS = {
@@ -69,6 +70,10 @@ class Detector:
         if found in (None, formats.TEXT) and self._holds_a_pdf() and not self._other_format():
             return formats.PDF
         return found
+
+    def is_zpl(self) -> bool:
+        """Return whether a ZPL label or download begins in the first octets. `format` takes ZPL for plain text."""
+        return _ZPL.search(self._head) is not None
 
     def description(self) -> str:
         """Return what the document is, in words that fit after "The document is"."""
