@@ -162,6 +162,7 @@ class Transfer:
             if expected and self._has_printed:
                 raise DeviceRefused("The printer ended the job without printing a page.")
             self._job.warn("The printer reports that it printed no page.")
+            self._parcel.document.is_counted_by_device = True
             return
         is_final = self._has_printed or self._has_closed
         # A printer breaks plain text into pages by its own rules.

@@ -50,6 +50,8 @@ class Document:
     copies_sent: int = 0
     """Those that a device has printed, and that are not sent again if the job is interrupted."""
     receipt: Receipt | None = None
+    is_counted_by_device: bool = False
+    """Whether `counts.impressions_completed` is the device's own figure, even if that is 0."""
 
     @property
     def number(self) -> int:

@@ -18,7 +18,7 @@ from ippserve.model.output_devices import OutputDevice
 from ippserve.processing import offers
 from ippserve.processing.conversion import Converter
 from ippserve.processing.output import Output
-from ippserve.processing.plan import UNCOLLATED, Target, make_plan, must_send_copies_separately
+from ippserve.processing.plan import UNCOLLATED, Target, has_added_sheets, make_plan, must_send_copies_separately
 from ippserve.transform import formats
 
 log = logging.getLogger(__name__)
@@ -153,7 +153,7 @@ class Delivery(Output):
                     f"{message} {await self._converter.describe(document)}.", "unsupported-document-format"
                 )
         turns = list(_separated(_turns(job), slot.target))
-        has_sheets = job.option("job-sheets") not in (None, "none")
+        has_sheets = has_added_sheets(job, slot.target)
         for number, (document, copies) in enumerate(turns, 1):
             if document.is_finished:
                 continue
@@ -308,7 +308,7 @@ def _complete(document: Document) -> None:
     counts = document.counts
     if counts.impressions is not None:
         expected, sheets = counts.impressions * document.copies, counts.media_sheets or 0
-        printed = counts.impressions_completed or expected
+        printed = counts.impressions_completed or (0 if document.is_counted_by_device else expected)
         if printed < expected:
             sheets = math.ceil(sheets * printed / expected)
         document.progress(impressions_completed=printed, media_sheets_completed=sheets)

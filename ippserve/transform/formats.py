@@ -103,7 +103,7 @@ PDF_HEADER = re.compile(
     rb"%PDF-[12]\.[0-9][ \t]{0,32}[\r\n]\s{0,32}+(?:%[^\r\n]{0,200}+\s{1,32}+){0,4}[0-9]{1,10}\s+[0-9]{1,5}\s+obj"
 )
 """The start of a PDF up to its first object, which a sentence about PDF does not have."""
-_PJL = re.compile(rb"\0*(?:\x1b%-12345X|(?=@PJL))(?:\x1b%-12345X|@PJL[^\n]*\n|[\r\n])*")
+_PJL = re.compile(rb"\0*(?:(?:\x1bE)*\x1b%-12345X|(?=@PJL))(?:\x1b%-12345X|@PJL[^\n]*\n|[\r\n])*")
 _PJL_LANGUAGE = re.compile(rb"@PJL[ \t]+ENTER[ \t]+LANGUAGE[ \t]*=[ \t]*(\w+)[ \t]*\r?\n", re.IGNORECASE)
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LANGUAGES = {

@@ -1,5 +1,6 @@
 """Opens pictures, and checks that they are whole."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -31,8 +32,10 @@ _END_OF_JPEG = b"\xff\xd9"
 _END_OF_PNG = b"\0\0\0\0IEND\xaeB`\x82"
 _NOISE = Random(0).randbytes(4096).replace(b"\xff", b"\x7f")
 _NOISE_WITH_RESTARTS = _NOISE + b"".join(bytes([0xFF, 0xD0 + number]) + _NOISE for number in range(8))
-_LAST_BLOCKS = 4 * 16 * 16
-"""The pixels at the very end of a JPEG that may be missing. Some writers do not flush their last bits."""
+_START_OF_FRAME = re.compile(rb"\xff[\xc0-\xc2\xc9\xca]\0.\x08.{4}([\x01-\x04])", re.DOTALL)
+_START_OF_SCAN = re.compile(rb"\xff\xda\0.([\x01-\x04])", re.DOTALL)
+_LAST_BLOCKS = 2 * 16 * 16
+"""The pixels at the very end of a JPEG with an end marker that may be missing. Some writers do not flush their last bits."""
 
 # The worker's memory limit is the guard, and it is the one that a user can change.
 Image.MAX_IMAGE_PIXELS = None
@@ -88,14 +91,30 @@ def _check_jpeg(data: bytes) -> None:
     def decoded(filler: bytes) -> tuple[Image.Image, float]:
         image = Image.open(BytesIO(data + filler + _END_OF_JPEG), formats=["JPEG"])
         width = image.width
-        image.draft("L", (1, 1) if is_ended else None)
-        return image.convert("L"), (width / image.width) ** 2
+        image.draft(None, (1, 1) if is_ended else None)
+        return image.convert("RGB"), (width / image.width) ** 2
 
     plain, pixels_in_one = decoded(b"")
     noisy, _ = decoded(_NOISE_WITH_RESTARTS)
-    changed = sum(ImageChops.difference(plain, noisy).histogram()[1:]) * pixels_in_one
-    if changed > min(_LAST_BLOCKS, plain.width * plain.height * pixels_in_one / 8):
+    left, top, right, bottom = ImageChops.difference(plain, noisy).getbbox() or (0, 0, 0, 0)
+    changed = (right - left) * (bottom - top) * pixels_in_one
+    if changed > (_LAST_BLOCKS if is_ended else 0) or not (is_ended or _has_every_scan(data)):
         raise EOFError("it is truncated")
+
+
+def _has_every_scan(data: bytes) -> bool:
+    """Return whether the scans of a JPEG give the last bit of all 64 coefficients of each component (T.81, B.2.3)."""
+    frames = list(_START_OF_FRAME.finditer(data))
+    if not frames:
+        return False
+    complete = set()
+    for scan in _START_OF_SCAN.finditer(data, frames[-1].end()):
+        count = scan[1][0]
+        header = data[scan.end() : scan.end() + 2 * count + 3]
+        if len(header) == 2 * count + 3 and header[-1] & 0x0F == 0:
+            first, last = header[-3:-1]
+            complete |= {(component, each) for component in header[:-3:2] for each in range(first, last + 1)}
+    return len(complete) >= 64 * frames[-1][1][0]
 
 
 def _check_png(data: bytes) -> None:

@@ -30,6 +30,7 @@ _START_XREF = re.compile(rb"startxref\s{1,8}([0-9]{1,20})\s")
 _TABLE = re.compile(rb"(?<!start)xref\s")
 _TRAILER = re.compile(rb"trailer\s*<<.{0,2000}>>", re.DOTALL)
 _XREF_STREAM = re.compile(rb"/Type\s*/XRef\b")
+_ROOT = re.compile(rb"/Root\b")
 _END_OF_OBJECT = re.compile(rb"endobj")
 
 _MORE_DOCUMENTS = "The file holds several documents, one after another, and only the first was printed."
@@ -169,6 +170,8 @@ def _with_its_end(file: IO[bytes], span: _Span) -> tuple[_Span, bytes]:
         return _Span(span.start, position + len(match[0])), b"\n%%EOF\n"
     table = _first(file, _TABLE, rest, -1)
     if table >= 0 and _first(file, _TRAILER, _Span(table, span.end), -1) >= 0:
+        if _first(file, _ROOT, _Span(table, span.end), -1) < 0:
+            table = _first(file, _TABLE, span, table)  # A linearized PDF is read from its first table.
         return span, b"\nstartxref\n%d\n%%%%EOF\n" % (table - span.start)
     if _first(file, _XREF_STREAM, rest, -1) >= 0 and (end := _last(file, _END_OF_OBJECT, rest)) >= 0:
         return _Span(span.start, end + len(b"endobj")), b"\nstartxref\n%d\n%%%%EOF\n" % (last_object - span.start)

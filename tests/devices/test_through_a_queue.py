@@ -103,6 +103,7 @@ def test_the_page_count_is_the_printer_s_if_it_gives_one(queue, port):
         (counting(4), 4, "job-completed-successfully"),
         (counting(1), 1, "job-completed-with-warnings"),
         (counting(0), 0, "aborted-by-system"),
+        (b"@PJL USTATUS JOB\r\nEND\r\nPAGES=0\r\n\f", 0, "job-completed-with-warnings"),
     ]:
         job_id = submit(uri, samples.pdf(3))
         receive(port, answer)

@@ -11,7 +11,7 @@ from pypdf import PdfReader
 
 from ippserve.client import Client
 from ippserve.ipp import IPPError, JobState
-from ippserve.transform import DocumentError, formats
+from ippserve.transform import DocumentError, formats, image
 from ippserve.transform.detection import Detector
 from ippserve.transform.formats import UNIVERSAL_EXIT
 from tests.support import samples
@@ -40,6 +40,7 @@ FILES = {
     "PDF between web pages": (HTML * 500 + PDF + HTML * 500, formats.PDF),
     "PDF in long PJL": (in_pjl(PDF, *LONG, b"ENTER LANGUAGE=PDF"), formats.PDF),
     "PDF after one long command": (in_pjl(PDF, b"COMMENT " + b"x" * 9000), formats.PDF),
+    "PDF in PJL after a reset": (b"\x1bE" + in_pjl(PDF, b"ENTER LANGUAGE=PDF"), formats.PDF),
     "JPEG in long PJL": (in_pjl(samples.jpeg(), *LONG), formats.JPEG),
     "PCL in long PJL": (in_pjl(b"Hello", *LONG, b"ENTER LANGUAGE=PCL"), formats.PCL),
     "text in PJL": (in_pjl(b"Hello\r\n\f"), formats.TEXT),
@@ -107,6 +108,7 @@ def linearized(saved, tmp_path):
 
 def test_a_linearized_pdf_needs_all_its_objects_but_not_its_marker(convert, linearized):
     assert convert(linearized.rstrip().removesuffix(b"%%EOF")).result.pages == 2
+    assert convert(linearized[: linearized.rindex(b"startxref")]).result.pages == 2
     with pytest.raises(DocumentError, match="truncated"):
         convert(linearized[: len(linearized) * 3 // 4])
 
@@ -157,6 +159,14 @@ def test_a_jpeg_that_lacks_rows_is_refused(convert, ending):
 
     with pytest.raises(DocumentError, match="truncated"):
         convert(whole[: len(whole) * 3 // 4] + ending)
+
+
+def test_a_jpeg_that_is_cut_anywhere_in_its_data_is_refused(saved, jpeg):
+    markers = [position for position in range(700, len(jpeg) - 2) if jpeg[position] == 0xFF and jpeg[position + 1]]
+
+    for length in [*markers, *range(700, len(jpeg) - 8, 97)]:
+        with pytest.raises(DocumentError):
+            image.count_pages(saved(jpeg[:length]), formats.JPEG)
 
 
 @pytest.mark.parametrize("lost", [1, 12, 16])
