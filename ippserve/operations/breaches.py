@@ -84,7 +84,8 @@ def _of_path(request: Message, service: Service) -> Iterator[Violation]:
     if not isinstance(uri, str) or "printer-id" in request.operation:
         return
     path = path_of(uri).lower()
-    if (path.removesuffix("/.printer") or path) in GUESSED_PATHS or (path == "/" and request.code in FOR_THE_DEFAULT_QUEUE):
+    is_guessed = (path.removesuffix("/.printer") or path) in GUESSED_PATHS
+    if is_guessed or (path == "/" and request.code in FOR_THE_DEFAULT_QUEUE):
         yield Violation("RFC 8011 4.1.5", f"printer-uri has the path {path}, and the printer's is {service.path}")
     elif path in WHOLE_SERVER and request.code in ON_SUBSCRIPTIONS:
         yield Violation("RFC 8011 4.1.5", "printer-uri names the whole server, and not a printer")

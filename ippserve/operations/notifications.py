@@ -41,8 +41,7 @@ async def get_notifications(call: Call[Service]) -> None:
     """With `notify-wait` the response comes with the first event, and the client then asks again."""
     ids, numbers = call.operation["notify-subscription-ids"], call.operation.all("notify-sequence-numbers")
     firsts = {
-        _find(call, subscription_id): number or 1
-        for subscription_id, number in zip_longest(ids, numbers[: len(ids)])
+        _find(call, subscription_id): number or 1 for subscription_id, number in zip_longest(ids, numbers[: len(ids)])
     }
     for subscription in firsts:
         call.requester.require(Role.OWNER, subscription.service, subscription, "read a subscription's events")
