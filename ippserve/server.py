@@ -95,6 +95,7 @@ class Server:
             operations.Privacy(settings),
             engine.workers,
             engine.queues.build_from_recipe,
+            engine.queues.redefine,
         )
         self.system.seals.append(SEAL)
         engine.queues.built.listen(_make_receiver)

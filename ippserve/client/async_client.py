@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any, Self
+from urllib.parse import quote
 
 from ippserve.client.download import Destination
 from ippserve.client.events import AsyncEvents
@@ -222,6 +223,17 @@ class AsyncClient:
         if device:
             operation["output-device-uuid" if device.lower().startswith("urn:uuid:") else "output-device"] = device
         await self.request(Op.RELEASE_JOB, operation, job_password=pin.encode() if isinstance(pin, str) else pin)
+
+    async def move(self, job: Job | int | str | None, destination: str) -> Attributes:
+        """Move a job, or with None all of this printer's jobs, to another queue of the same server.
+
+        `destination` is that queue's name or URI. Returns the options that were dropped because it lacks them.
+        """
+        if "://" not in destination:
+            destination = f"ipp://localhost/printers/{quote(destination, safe='')}"
+        where = Group(GroupTag.JOB, {"job-printer-uri": destination})
+        response = await self.request(Op.CUPS_MOVE_JOB, {} if job is None else job_target(job), groups=[where])
+        return Attributes(response.group(GroupTag.UNSUPPORTED))
 
     async def pause(self) -> None:
         """Stop the printer from printing. It still accepts jobs."""

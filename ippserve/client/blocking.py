@@ -68,6 +68,7 @@ class Client:
     cancel = blocking(AsyncClient.cancel)
     hold = blocking(AsyncClient.hold)
     release = blocking(AsyncClient.release)
+    move = blocking(AsyncClient.move)
     pause = blocking(AsyncClient.pause)
     resume = blocking(AsyncClient.resume)
     identify = blocking(AsyncClient.identify)

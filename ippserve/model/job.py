@@ -22,6 +22,7 @@ from ippserve.model.job_states import (
     FETCHABLE,
     HALTED,
     HELD,
+    HELD_ON_CREATE,
     HOLDS,
     INCOMING,
     PENDING,
@@ -73,6 +74,8 @@ class Job:
     changed: Signal[()] = field(default_factory=Signal, init=False)  # type: ignore[assignment]
     uploads: int = field(default=0, init=False)
     """How many documents are on their way."""
+    has_output: bool = field(default=False, init=False)
+    """Whether an output is printing the job, or is still stopping."""
 
     def __str__(self) -> str:
         return f"{self.printer} job {self.id}"
@@ -256,6 +259,46 @@ class Job:
         self._check("reorder")
         self.ticket["job-priority"], self.position = priority, position
         self.announce("job-config-changed", "has moved in the queue")
+
+    # Moving to another queue
+
+    def check_can_move(self) -> None:
+        if self.is_finished or self.is_being_canceled or self.is_incoming:
+            why = "still arriving" if self.is_incoming else "being canceled" if self.is_being_canceled else self.state
+            raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"Cannot move job {self.id}: it is {why}.")
+
+    def move_to(self, printer: "Printer") -> None:
+        """Take the job out of its queue and give it to another. It must not be printing.
+
+        The caller then fits the ticket to the new queue, and calls `rejoin_queue` before anything else runs.
+        """
+        self.check_can_move()
+        self.announce("job-config-changed", f"is moving to {printer}")
+        self.printer.jobs.remove(self)
+        self.printer.update_state()
+        self.printer, self.started_at, self.message = printer, None, ""
+        self._unassign()
+        self.declined_by.clear()
+        for name in [name for name in self.details if name.endswith("-actual") or name == "job-resource-ids"]:
+            del self.details[name]
+        for document in self.unprinted():
+            document.receipt = document.started_at = None
+            if not document.copies_sent:
+                document.counts = Counts(pages=document.counts.pages)
+        self.reasons -= {HELD_ON_CREATE, SUSPENDED, HALTED}
+        if printer.switches.holds_new_jobs:
+            self.reasons.add(HELD_ON_CREATE)
+
+    def rejoin_queue(self) -> None:
+        """Join the queue that the job was moved to."""
+        holds.note_waits(self)
+        self._enter(PENDING)
+        self._announce_state()
+
+    def warn_before_printing(self, message: str) -> None:
+        """Warn about a job that has not started, so that it will complete with warnings."""
+        self.warn(message)
+        self.reasons.add("warnings-detected")
 
     # Printing
 

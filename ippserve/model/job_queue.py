@@ -52,9 +52,7 @@ class JobQueue(Mapping[int, Job]):
 
     def place(self, job: Job) -> None:
         """File a job according to its state. A finished one leaves: from then on it is the store's."""
-        if job.id in self._places:
-            line, place = self._places.pop(job.id)
-            del line[bisect_left(line, place)]
+        self._leave_line(job)
         if job.state == JobState.PROCESSING or job.is_halted:
             self.active[job] = None
         else:
@@ -71,6 +69,18 @@ class JobQueue(Mapping[int, Job]):
             self._jobs.pop(job.id, None)
         else:
             self._jobs[job.id] = job
+
+    def remove(self, job: Job) -> None:
+        """Forget a job that is moving to another queue."""
+        self._leave_line(job)
+        self.active.pop(job, None)
+        self.waiting_for_media.discard(job)
+        del self._jobs[job.id]
+
+    def _leave_line(self, job: Job) -> None:
+        if job.id in self._places:
+            line, place = self._places.pop(job.id)
+            del line[bisect_left(line, place)]
 
     def schedule(self, job: Job, after: Job | None) -> None:
         """Move a job to just behind another, or to the front (RFC 3998 section 4.4). It takes that priority."""

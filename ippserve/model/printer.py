@@ -73,6 +73,7 @@ class Printer(Service):
         self.recipe: Attributes | None = None
         """For a printer that was made over IPP, the attributes that it was made from."""
         self.error_policy: str = "retry-job"
+        self.device_uris: tuple[str, ...] = ()
         self.proxies: Proxies | None = None
         self.output_devices: dict[str, OutputDevice] = {}
         """By UUID."""
@@ -85,6 +86,8 @@ class Printer(Service):
 
         self.initial_switches: Switches = switches or Switches()
         self.switches: Switches = self.initial_switches
+        self.explanations: dict[str, str] = {}
+        """Why an operator has stopped the printer (under `is_paused`) or made it refuse jobs (`is_accepting`)."""
         self.conditions: frozenset[str] = frozenset()
         """The state reasons that the device or the command has reported."""
         self.hardware: Hardware = Hardware()
@@ -110,7 +113,7 @@ class Printer(Service):
 
     @property
     def message(self) -> str:
-        return " ".join(self.hardware_reasons.values()) or self._message
+        return " ".join([*self.explanations.values(), *self.hardware_reasons.values()]) or self._message
 
     @property
     def is_out_of_order(self) -> bool:
@@ -127,7 +130,7 @@ class Printer(Service):
     def recombine(self) -> None:
         """Work out `attributes` again, after a change in `layers`."""
         devices = self.output_devices.values()
-        self.layers.reported = in_common(devices)
+        self.layers.reported = in_common(devices, self.proxies)
         self.attributes, self.breaches = self.layers.combine()
         if self.simulates:
             before = {name: self.attributes.attribute(name) for name in PAPER | LEVELS}
@@ -163,6 +166,7 @@ class Printer(Service):
     def take_output_of(self, other: "Printer") -> None:
         """Forget what the command or the devices from before have reported."""
         self.simulates, self.unapplied, self.output_devices = other.simulates, other.unapplied, other.output_devices
+        self.device_uris = other.device_uris
         self.layers.measured, self.conditions, self._message = Attributes(), other.conditions, ""
         if not self.simulates:
             self.hardware, self.hardware_reasons = Hardware(), {}
@@ -282,7 +286,7 @@ class Printer(Service):
         self._devices_changed(is_new=True)
 
     def _devices_changed(self, *, is_new: bool) -> None:
-        if is_new or in_common(self.output_devices.values()) != self.layers.reported:
+        if is_new or in_common(self.output_devices.values(), self.proxies) != self.layers.reported:
             self.reconfigured()
         else:
             self.recombine()
@@ -294,9 +298,19 @@ class Printer(Service):
 
     def switch(self, event: str | None = None, **changes: bool) -> None:
         self.switches = replace(self.switches, **changes)
+        self.explanations = {name: text for name, text in self.explanations.items() if self._is_off(name)}
         self.update_state(event)
         for job in list(self.jobs.values()) if self.proxies else ():
             job.reconsider()
+
+    def explain(self, switch: str, reason: str) -> None:
+        """Show a reason in `printer-state-message` until the switch, `is_paused` or `is_accepting`, is turned back."""
+        if reason and self._is_off(switch):
+            self.explanations[switch] = clipped(reason, 1023)
+            self.update_state("printer-state-changed")
+
+    def _is_off(self, switch: str) -> bool:
+        return self.switches.is_paused if switch == "is_paused" else not self.switches.is_accepting
 
     def pause(self) -> None:
         """Start no more jobs. The one in hand is finished."""

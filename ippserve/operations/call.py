@@ -33,6 +33,7 @@ class Services:
     privacy: Privacy
     workers: Workers
     make_printer: PrinterMaker
+    redefine_printer: Callable[[Printer, Printer], Awaitable[None]]
     repeats: Repeats = field(default_factory=Repeats)
     interceptors: list[Interceptor] = field(default_factory=list)
     exchanges: Signal[Exchange] = field(default_factory=Signal)

@@ -12,6 +12,8 @@ from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
 
 _MESSAGE = ("printer-message-from-operator",)
+_REASON = "printer-state-message"  # from `cupsdisable -r` and `cupsreject -r`
+_EXPLAINED: dict[int, str] = {Op.PAUSE_PRINTER: "is_paused", Op.DISABLE_PRINTER: "is_accepting"}
 
 
 class Control(NamedTuple):
@@ -50,11 +52,13 @@ def _declare(control: Control) -> None:
             if message := call.as_sent(*_MESSAGE):
                 printer.change(Attributes(message))
 
-    @operation(control.code, control.standard, target=Printer, role=Role.OPERATOR, takes=_MESSAGE)
+    @operation(control.code, control.standard, target=Printer, role=Role.OPERATOR, takes=(*_MESSAGE, _REASON))
     def control_printer(call: Call[Printer]) -> None:
         if control.code == Op.STARTUP_PRINTER and not call.printer.switches.is_shut_down:
             raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, "The printer is already running.")
         apply(call, [call.printer])
+        if control.code in _EXPLAINED:
+            call.printer.explain(_EXPLAINED[control.code], call.operation.first(_REASON, ""))
 
     def control_one(call: Call[Printer]) -> None:
         apply(call, [call.printer])
@@ -76,3 +80,17 @@ def _declare(control: Control) -> None:
 
 for _control in CONTROLS:
     _declare(_control)
+
+
+# cupsd has these two in the place of Enable-Printer and Disable-Printer. Only the system lists CUPS's operations.
+@operation(Op.CUPS_ACCEPT_JOBS, "CUPS", target=Printer, role=Role.OPERATOR, takes=(_REASON,), offered_by=(System,))
+def cups_accept_jobs(call: Call[Printer]) -> None:
+    call.printer.enable()
+    if not call.printer.switches.is_accepting:
+        raise IPPError(Status.SERVER_ERROR_SERVICE_UNAVAILABLE, "The printer is shut down or deactivated.")
+
+
+@operation(Op.CUPS_REJECT_JOBS, "CUPS", target=Printer, role=Role.OPERATOR, takes=(_REASON,), offered_by=(System,))
+def cups_reject_jobs(call: Call[Printer]) -> None:
+    call.printer.disable()
+    call.printer.explain("is_accepting", call.operation.first(_REASON, ""))

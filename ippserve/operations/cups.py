@@ -1,9 +1,12 @@
 """What `lp` and `lpstat` ask a server before anything else."""
 
+import re
+
 from ippserve.ipp import Attribute, Attributes, Op, Tag
 from ippserve.model import Printer
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
+from ippserve.operations.cups_dates import use_real_dates
 from ippserve.operations.table import operation
 from ippserve.operations.targets import not_found
 
@@ -70,17 +73,29 @@ def add_cups_attributes(call: Call[object], printer: Printer) -> None:
             Attribute("printer-name", str(printer)),
             Attribute("printer-type", _printer_type(printer), Tag.ENUM),
             Attribute("printer-is-shared", True),
-            Attribute("device-uri", call.origin.ipp(printer.path), Tag.URI),
+            Attribute("device-uri", _device_uri(call, printer), Tag.URI),
+            Attribute("printer-error-policy", printer.error_policy, Tag.NAME),
         ]
     )
+    # `lpstat` prints the message as the reason why a queue is stopped or refuses jobs.
+    if not printer.message and (printer.switches.is_paused or not printer.switches.is_accepting):
+        extras["printer-state-message"] = "Paused" if printer.switches.is_paused else "Rejecting Jobs"
     # libcups would join several URIs into one.
     extras.put(*(Attribute(name, group.first(name)) for name in _PER_URI if name in group))
     group.put(*(each for each in extras.attributes() if each.name in requested or "all" in requested))
 
 
+def _device_uri(call: Call[object], printer: Printer) -> str:
+    """Return the queue's device, without a password or options, to an operator, and the queue's own URI to others."""
+    if not (printer.device_uris and call.requester.is_operator):
+        return call.origin.ipp(printer.path)
+    return re.sub(r"(?<=//)[^/]*@|\?.*", "", printer.device_uris[0])
+
+
 def _show(call: Call[object], printer: Printer) -> None:
     call.show(printer, call.requested("all"))
     add_cups_attributes(call, printer)
+    use_real_dates(call, printer)
 
 
 def _printer_type(printer: Printer) -> int:

@@ -1,5 +1,6 @@
 """The operations on jobs that exist."""
 
+import heapq
 import logging
 from collections.abc import Callable
 from datetime import datetime
@@ -17,10 +18,12 @@ from ippserve.model.pins import Pin
 from ippserve.model.validation import check_consistent, sift
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
+from ippserve.operations.cups_dates import is_meant_for_cupsd, use_real_dates
+from ippserve.operations.exchange import Violation
 from ippserve.operations.infra import device_uuid
 from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
-from ippserve.operations.tickets import PIN_ATTRIBUTES
+from ippserve.operations.tickets import PIN_ATTRIBUTES, job_changes
 from ippserve.operations.waiting import wait_until_ended
 from ippserve.store import Store
 from ippserve.store.rows import Selection
@@ -28,7 +31,9 @@ from ippserve.store.rows import Selection
 log = logging.getLogger(__name__)
 
 MESSAGES = ("message", "job-message-from-operator")
+_WHICH_TO_CANCEL = ("job-ids", "my-jobs", "purge-jobs", *MESSAGES)
 _DEVICE = ("output-device", "output-device-uuid")
+_JOB_FILTERS = ("which-jobs", "my-jobs", "job-ids", "first-job-id", "output-device-uuid")
 # RFC 8011 section 4.2.6.1, PWG 5100.7 and PWG 5100.11.
 _WHICH_JOBS: dict[str, tuple[JobState, ...]] = {
     **{state.label: (state,) for state in JobState},
@@ -52,6 +57,8 @@ _WITH_ANY_OF = {
 @operation(Op.GET_JOB_ATTRIBUTES, "RFC 8011 4.3.4", target=Job, role=Role.USER, takes=("requested-attributes",))
 def get_job_attributes(call: Call[Job]) -> None:
     call.show(call.target, call.requested("all"))
+    if is_meant_for_cupsd(call):
+        use_real_dates(call, call.target)
 
 
 @operation(
@@ -59,10 +66,13 @@ def get_job_attributes(call: Call[Job]) -> None:
     "RFC 8011 4.2.6",
     target=Service,
     role=Role.USER,
-    takes=("requested-attributes", "which-jobs", "my-jobs", "job-ids", "output-device-uuid", "first-index", "limit"),
+    takes=("requested-attributes", "first-index", "limit", *_JOB_FILTERS),
 )
 async def get_jobs(call: Call[Service]) -> None:
-    """Unfinished jobs as they will print, then finished ones, the latest first. The system has every printer's."""
+    """Unfinished jobs as they will print, then finished ones, the latest first. The system has every printer's.
+
+    With CUPS's `first-job-id` they are in the order of their ids, so that a client can read them a page at a time.
+    """
     which = call.operation.get("which-jobs", "all" if "job-ids" in call.operation else "not-completed")
     if which not in _WHICH_JOBS:
         status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
@@ -70,10 +80,13 @@ async def get_jobs(call: Call[Service]) -> None:
     store, states, page, printers = call.services.store, _WHICH_JOBS[which], call.page(), _printers(call)
     user, names = call.requester.name if call.operation.get("my-jobs") else None, _WITH_ANY_OF.get(which, ())
     device = device_uuid(call) if "output-device-uuid" in call.operation else None
+    first_id = call.operation.get("first-job-id")
+    count = page.stop if first_id is None else None
 
     def is_wanted(job: Job) -> bool:
         return (
             job.state in states
+            and job.id >= (first_id or 0)
             and user in (None, job.user)
             and _AND_ALSO.get(which, bool)(job)
             and (not names or any(name in job.ticket for name in names))
@@ -87,16 +100,21 @@ async def get_jobs(call: Call[Service]) -> None:
         jobs = [job for job in found if job and job.printer in printers]
     else:
         # These come first, or a job that finished while the history was read would be in neither list.
-        waiting = (job for printer in printers if states[0] not in FINISHED for job in printer.jobs.in_order())
-        jobs = list(islice(filter(is_wanted, waiting), page.stop))
-        selection = Selection([state for state in states if state in FINISHED], user, names)
-        if selection.states and len(jobs) != page.stop:
-            histories = [await _latest(store, each, selection, is_wanted, page.stop) for each in printers]
+        queues = [printer.jobs.in_order() for printer in printers if states[0] not in FINISHED]
+        waiting = heapq.merge(*queues, key=lambda job: job.rank)
+        jobs = list(islice(filter(is_wanted, waiting), count))
+        selection = Selection([state for state in states if state in FINISHED], user, names, first_id or 0)
+        if selection.states and len(jobs) != count:
+            histories = [await _latest(store, each, selection, is_wanted, count) for each in printers]
             finished = (job for history in histories for job in history if job.finished_at)
             jobs += sorted(finished, key=lambda job: (job.finished_at, job.id), reverse=True)
-    requested = call.requested("job-id", "job-uri")
+    if first_id is not None:
+        jobs.sort(key=lambda job: job.id)
+    requested, wants_dates = call.requested("job-id", "job-uri"), is_meant_for_cupsd(call)
     for job in list(filter(is_wanted, dict.fromkeys(jobs)))[page]:
         call.show(job, requested)
+        if wants_dates:
+            use_real_dates(call, job)
 
 
 async def _latest(
@@ -116,7 +134,7 @@ async def _latest(
 def set_job_attributes(call: Call[Job]) -> None:
     job, printer = call.target, call.printer.attributes
     names = printer.all("job-settable-attributes-supported")
-    changes = settable.checked_changes(call.group(GroupTag.JOB), names, {*JOB_STATUS, *job.details}, printer)
+    changes = settable.checked_changes(job_changes(call), names, {*JOB_STATUS, *job.details}, printer)
     if "job-message-from-operator" in changes:
         call.require(Role.OPERATOR, job, "set job-message-from-operator")
     details = Attributes(each for each in changes.attributes() if each.name in settable.JOB_DESCRIPTIONS)
@@ -132,16 +150,31 @@ def set_job_attributes(call: Call[Job]) -> None:
     job.change(ticket, details)
 
 
-@operation(Op.CANCEL_JOB, "RFC 8011 4.3.3", target=Job, role=Role.OWNER, takes=MESSAGES)
+@operation(Op.CANCEL_JOB, "RFC 8011 4.3.3", target=Job, role=Role.OWNER, takes=("purge-job", *MESSAGES))
 async def cancel_job(call: Call[Job]) -> None:
-    await cancel(call, call.target)
+    """Cancel a job. With CUPS's `purge-job`, which `cancel -x` sends, also erase it from the history."""
+    job = call.target
+    if call.operation.get("job-id") == 0:
+        call.tolerate(Violation("RFC 8011 5.3.2", "job-id is 0, which only CUPS takes for the queue's first job"))
+    if not _flag(call, "purge-job", default=False):
+        await cancel(call, job)
+        return
+    call.require(Role.OPERATOR, job, "erase a job from the history")
+    if not (job.is_finished or job.is_being_canceled):
+        await cancel(call, job)
+    await wait_until_ended(job)
+    await call.services.store.purge_job(job)
 
 
-@operation(Op.CANCEL_JOBS, "PWG 5100.7", target=Service, role=Role.OPERATOR, takes=("job-ids", *MESSAGES))
-@operation(Op.CANCEL_MY_JOBS, "PWG 5100.7", target=Service, role=Role.USER, takes=("job-ids", *MESSAGES))
+@operation(Op.CANCEL_JOBS, "PWG 5100.7", target=Service, role=Role.OPERATOR, takes=_WHICH_TO_CANCEL)
+@operation(Op.CANCEL_MY_JOBS, "PWG 5100.7", target=Service, role=Role.USER, takes=_WHICH_TO_CANCEL)
 async def cancel_jobs(call: Call[Service]) -> None:
     """Those in `job-ids`, and none unless all of them can be; or else every one that can."""
-    user = call.requester.name if call.request.code == Op.CANCEL_MY_JOBS else None
+    if _flag(call, "purge-jobs", default=False) and "job-ids" not in call.operation:  # `cancel -x -u USER`
+        call.require(Role.OPERATOR, call.target, "erase jobs from the history")
+        await purge_jobs(call)
+        return
+    user = _whose_jobs(call)
     possible = {
         job.id: job for printer in _printers(call) for job in printer.jobs.values() if not job.is_being_canceled
     }
@@ -158,20 +191,56 @@ async def cancel_jobs(call: Call[Service]) -> None:
     await cancel(call, *(own[each] for each in job_ids or own))
 
 
-@operation(Op.PURGE_JOBS, "RFC 8011 4.2.9", target=Printer, role=Role.OPERATOR)
-async def purge_jobs(call: Call[Printer]) -> None:
+@operation(
+    Op.PURGE_JOBS,
+    "RFC 8011 4.2.9",
+    target=Service,
+    role=Role.OPERATOR,
+    takes=("purge-jobs", "my-jobs"),
+    offered_by=(Printer,),
+)
+async def purge_jobs(call: Call[Service]) -> None:
+    """Cancel the jobs and erase the history. With CUPS's `purge-jobs=false`, which `lprm -` sends, only cancel them."""
+    if not _flag(call, "purge-jobs", default=True):
+        await cancel_jobs(call)
+        return
+    printers, user = _printers(call), _whose_jobs(call)
     if not call.requester.is_administrator:
-        history = await call.services.store.history(call.printer, Selection())
-        for job in [*history.jobs, *call.printer.jobs.values()]:
-            call.require_access(job, f"purge a queue that has job {job.id}")
-    await purge(call)
+        for printer in printers:
+            history = await call.services.store.history(printer, Selection(user=user))
+            for job in [*history.jobs, *(each for each in printer.jobs.values() if user in (None, each.user))]:
+                call.require_access(job, f"purge a queue that has job {job.id}")
+    await purge(call, printers, user)
 
 
-async def purge(call: Call[Printer]) -> None:
-    """Cancel every job, and forget them and the history."""
-    await cancel(call, *(job for job in call.printer.jobs.values() if not job.is_being_canceled))
-    await wait_until_ended(*call.printer.jobs.values())
-    await call.services.store.purge(call.printer)
+async def purge(call: Call[object], printers: list[Printer], user: str | None = None) -> None:
+    """Cancel every job of these printers, or one user's, and forget them and their history."""
+    jobs = [job for printer in printers for job in printer.jobs.values() if user in (None, job.user)]
+    await cancel(call, *(job for job in jobs if not job.is_being_canceled))
+    await wait_until_ended(*jobs)
+    for printer in printers:
+        await call.services.store.purge(printer, user)
+
+
+def _whose_jobs(call: Call[Service]) -> str | None:
+    """Return the user whose jobs are to be canceled, or None for everyone's.
+
+    `cancel -u` sends `my-jobs`, and names the owner in `requesting-user-name` even after a login as someone else.
+    """
+    if not call.operation.get("my-jobs"):
+        return call.requester.name if call.request.code == Op.CANCEL_MY_JOBS else None
+    user: str = call.operation.first("requesting-user-name") or call.requester.name
+    if user != call.requester.name:
+        call.require(Role.OPERATOR, call.target, "cancel the jobs of another user")
+    return user
+
+
+def _flag(call: Call[object], name: str, *, default: bool) -> bool:
+    """Return one of CUPS's boolean operation attributes. The registry lacks them, so nothing has checked them yet."""
+    value = call.operation.get(name, default)
+    if not isinstance(value, bool):
+        raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, f"{name} takes one boolean.")
+    return value
 
 
 @operation(Op.HOLD_JOB, "RFC 8011 4.3.5", target=Job, role=Role.OWNER, takes=(*HOLD_UNTIL, *MESSAGES))

@@ -10,6 +10,7 @@ from ippserve.model.validation import sift
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.cups import add_cups_attributes
+from ippserve.operations.cups_dates import is_meant_for_cupsd, use_real_dates
 from ippserve.operations.intake import check_format
 from ippserve.operations.policy import policy_of
 from ippserve.operations.repeats import Basis
@@ -32,6 +33,8 @@ def get_printer_attributes(call: Call[Service]) -> None:
     check_format(call, printer)
     basis = Basis(partial(basis_of, printer), basis_of(printer))
     call.show(printer, call.requested("all"))
+    if is_meant_for_cupsd(call):
+        use_real_dates(call, printer)
     if "printer-type" in call.requested() and "printer-type" not in printer.attributes:
         add_cups_attributes(call, printer)
     elif printer.layers.amendment is None:  # A policy sees every call.

@@ -11,7 +11,9 @@ from ippserve.operations.call import Call
 
 DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP = "smi2699-device-uri", "smi2699-device-format", "smi2699-auth-print-group"
 PROXY_GROUP = "smi2699-auth-proxy-group"
-_RECIPE = (DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP, PROXY_GROUP)
+ERROR_POLICY = "printer-error-policy"  # CUPS's name for a queue's ErrorPolicy
+_ERROR_POLICIES = ("retry-job", "abort-job", "stop-printer")
+_RECIPE = (DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP, PROXY_GROUP, ERROR_POLICY)
 MANDATORY_ATTRIBUTES = ("printer-name",)
 CREATION_ATTRIBUTES = frozenset({*MANDATORY_ATTRIBUTES, *_RECIPE})
 _OTHER_NAMES = {"device-uri": DEVICE_URI, "smi55357-device-uri": DEVICE_URI}
@@ -30,6 +32,10 @@ async def take_recipe(call: Call[object], asked: Attributes) -> Attributes:
     for name in PRINT_GROUP, PROXY_GROUP:
         if name in recipe and recipe[name] not in call.services.settings.auth_groups:
             raise _refusal(recipe, name, "is not in AuthGroups")
+    if recipe.get(ERROR_POLICY) == "retry-current-job":  # That is what our retry-job does.
+        recipe.put(Attribute(ERROR_POLICY, "retry-job", Tag.NAME))
+    if recipe.get(ERROR_POLICY) not in (None, *_ERROR_POLICIES):
+        raise _refusal(recipe, ERROR_POLICY, f"must be one of {', '.join(_ERROR_POLICIES)}")
     if DEVICE_URI in recipe:
         await _check_device(call, recipe)
     return recipe

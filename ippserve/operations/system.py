@@ -1,5 +1,6 @@
 """The operations on the system and its list of printers (PWG 5100.22 section 6.3)."""
 
+import logging
 import math
 import re
 import unicodedata
@@ -19,6 +20,8 @@ from ippserve.operations.resources import allocate
 from ippserve.operations.subscriptions import subscribe_all
 from ippserve.operations.table import operation
 from ippserve.operations.targets import find_resource
+
+log = logging.getLogger(__name__)
 
 _STANDARD = "PWG 5100.22"
 _LISTED = PRINTER_SUMMARY | {
@@ -122,14 +125,8 @@ async def create_printer(call: Call[System]) -> None:
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request lacks the printer attribute printer-name.")
     recipe = await take_recipe(call, asked)
 
-    try:
-        printer = call.services.make_printer(_path_name(name), service_type, recipe)
-    except ValueError as error:
-        raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, str(error)) from None
-    if system.printer_at(printer.path):
-        raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"There is already a printer at {printer.path}.")
-    if system.last_ids["printer"] >= _MAX_PRINTER_ID:
-        raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"All {_MAX_PRINTER_ID} values of printer-id are used.")
+    printer = build_printer(call, _path_name(name), service_type, recipe)
+    check_can_add(system, printer)
     for other in set(asked) - set(settable.printer_attributes(printer.attributes)):
         call.reply.unsupported.put(*filter(None, [asked.attribute(other)]))
         del asked[other]
@@ -142,17 +139,33 @@ async def create_printer(call: Call[System]) -> None:
     subscribe_all(call, service=printer)
 
 
+def build_printer(call: Call[object], name: str, service_type: str, recipe: Attributes) -> Printer:
+    """Build a printer that is not yet in the system."""
+    try:
+        return call.services.make_printer(name, service_type, recipe)
+    except ValueError as error:
+        raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, str(error)) from None
+
+
+def check_can_add(system: System, printer: Printer) -> None:
+    if system.printer_at(printer.path):
+        raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"There is already a printer at {printer.path}.")
+    if system.last_ids["printer"] >= _MAX_PRINTER_ID:
+        raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"All {_MAX_PRINTER_ID} values of printer-id are used.")
+
+
 @operation(Op.DELETE_PRINTER, _STANDARD, target=Printer, role=Role.ADMINISTRATOR, offered_by=(System,))
 async def delete_printer(call: Call[Printer]) -> None:
     """Its jobs are canceled and forgotten."""
     printer = call.printer
     printer.shut_down()
-    await purge(call)
+    await purge(call, [printer])
     if printer in call.system:
         call.system.delete_printer(printer)
     call.show(printer, frozenset({"printer-state", "printer-state-reasons"}))
     if printer.recipe is None:
         call.reply.message = "The printer is in the configuration, so it returns when the server next starts."
+        log.warning("%s: %s", printer, call.reply.message)
 
 
 def _path_name(name: str) -> str:

@@ -7,11 +7,13 @@ from pathlib import Path
 from uuid import UUID
 from weakref import WeakKeyDictionary
 
+import trio
+
 from ippserve.config import load_persona
 from ippserve.config.queues import reports_itself
 from ippserve.config.settings import QueueSettings, Settings
 from ippserve.devices import Device, device_at
-from ippserve.ipp import Attributes
+from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model import Printer, Signal, System
 from ippserve.model.capabilities import Layers
 from ippserve.model.output_devices import Proxies
@@ -24,7 +26,10 @@ from ippserve.processing.command import Command
 from ippserve.processing.output import Diversion, Output
 from ippserve.processing.simulator import Simulator
 from ippserve.store import Spool
+from ippserve.transform import formats
 from ippserve.transform.worker import Workers
+
+_STOP_SECONDS = 5
 
 
 class Queues:
@@ -95,7 +100,7 @@ class Queues:
             *([self._resource(ICON, queue.icon, queue.icon.name)] if queue.icon else []),
         ]
         printer.report(add=initial.reasons)
-        printer.error_policy = queue.error_policy
+        printer.error_policy, printer.device_uris = queue.error_policy, tuple(queue.device_uris)
         if output:
             self.outputs[printer], printer.unapplied = output, output.unapplied
         else:
@@ -122,12 +127,41 @@ class Queues:
             output_format=recipe.first("smi2699-device-format"),
             print_group=recipe.first("smi2699-auth-print-group"),
             proxy_group=recipe.first("smi2699-auth-proxy-group"),
+            error_policy=recipe.first("printer-error-policy", "retry-job"),
         )
         if reports_itself(queue):
             queue.persona = load_persona("none")
         printer = self.build(queue)
         printer.recipe = recipe
         return printer
+
+    async def redefine(self, printer: Printer, definition: Printer) -> None:
+        """Give a printer that was made over IPP the recipe and the output of one that is not in the system.
+
+        A job that only waits for the old device goes back into the queue. Raises `IPPError` if one goes on printing.
+        """
+        old = self.outputs.get(printer)
+        if old:
+            old.retire(True)
+        try:
+            with trio.move_on_after(_STOP_SECONDS):
+                while job := printer.jobs.current:
+                    changed = trio.Event()
+                    with job.changed.listening(changed.set):
+                        await changed.wait()
+            if printer.jobs.active or printer not in self._system:
+                raise IPPError(Status.SERVER_ERROR_BUSY, f"Nothing was changed, because {printer} is busy with a job.")
+        except BaseException:
+            if old:
+                old.retire(False)
+            printer.update_state("printer-state-changed")  # The scheduler then looks at the queue again.
+            raise
+        self.outputs.pop(printer, None)
+        if output := self.outputs.get(definition):
+            self.outputs[printer] = output
+        printer.take_output_of(definition)
+        self._system.redefine_printer(printer, definition)
+        printer.recipe = definition.recipe
 
     def _resource(
         self, kind: str, file: Path, name: str, members: Attributes | None = None, language: str = ""
@@ -177,7 +211,10 @@ class Queues:
         if not (groups or queue.proxy_user):
             groups = {each.gr_name for each in grp.getgrall() if each.gr_gid == os.getgid()}
         uuids = frozenset(UUID(each).urn for each in queue.output_devices)
-        return Proxies(queue.proxy_user, frozenset(groups), queue.max_output_devices or 0, uuids)
+        # A client cannot make a raster without attributes that only a device which takes rasters gives.
+        sources = (formats.UNKNOWN, *(each for each in formats.READABLE if each not in formats.RASTERS))
+        limit = queue.max_output_devices or 0
+        return Proxies(queue.proxy_user, frozenset(groups), limit, uuids, sources, formats.WRITABLE)
 
 
 def _for_proxies(persona: Attributes) -> Attributes:

@@ -100,6 +100,7 @@ class Scheduler:
         if job.state != JobState.PROCESSING:
             job.start()
         self._running.add(job)
+        job.has_output = True
         nursery.start_soon(self._process, job, output)
 
     async def _follow(self, printer: Printer, output: Output, scope: trio.CancelScope) -> None:
@@ -126,6 +127,8 @@ class Scheduler:
             output.release(job)
             self._running.discard(job)
             self._note(job.printer)
+            job.has_output = False
+            job.changed.emit()
 
     async def _print(self, job: Job, output: Output) -> bool:
         """Returns false if the job, or the document in hand, was told to stop."""

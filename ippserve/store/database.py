@@ -179,6 +179,9 @@ class Database:
         if selection.user is not None:
             clauses += " AND user = ?"
             values.append(selection.user)
+        if selection.first_id:
+            clauses += " AND id >= ?"
+            values.append(selection.first_id)
         if names := selection.with_any_of:
             clauses += f" AND ({' OR '.join(['instr(attributes, ?)'] * len(names))})"
             values += map(name_as_stored, names)

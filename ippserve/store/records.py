@@ -148,6 +148,7 @@ def _printer_row(printer: Printer) -> ObjectRow:
         printer,
         _PRINTER_FACTS,
         switches=printer.switched,  # and no others, so that an edit of InitialState takes effect
+        explanations=printer.explanations,
         totals=vars(printer.totals),
         devices=[(each.uuid, each.name) for each in devices],
         created_as=None if printer.recipe is None else (printer.name, printer.service_type),
@@ -188,6 +189,7 @@ def restore_printer(row: ObjectRow, printer: Printer) -> None:
         facts, (changed, _, *of_devices) = json.loads(row.facts or ""), _unpack(row.attributes)
         vars(printer).update(_pick(facts, _PRINTER_FACTS))
         printer.switches = replace(printer.switches, **facts["switches"])
+        printer.explanations = dict(facts.get("explanations", {}))
         printer.totals = Counts(**facts["totals"])
         printer.resource_ids = [each for each in printer.resource_ids if printer.system.resources[each].file]
         for (uuid, name), attributes in zip(facts["devices"], of_devices, strict=True):

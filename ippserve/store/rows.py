@@ -29,6 +29,7 @@ class Selection(NamedTuple):
     user: str | None = None
     with_any_of: Sequence[str] = ()
     """Names of attributes. Other jobs may be selected too."""
+    first_id: int = 0
 
 
 class ObjectRow(NamedTuple):

@@ -210,9 +210,22 @@ class Store:
             return History([], is_whole=True)
         return History(list(self._readable(self._job_from, rows)), is_whole=len(rows) != limit)
 
-    async def purge(self, printer: Printer) -> None:
-        """Forget a printer's finished jobs, and remove their documents."""
-        await self._read(lambda: self._forget(self._database.oldest_jobs(printer.key)))
+    async def purge(self, printer: Printer, user: str | None = None) -> None:
+        """Forget a printer's finished jobs, or one user's, and remove their documents."""
+
+        def forget() -> None:
+            self._forget([row for row in self._database.oldest_jobs(printer.key) if user in (None, row.user)])
+
+        await self._read(forget)
+
+    async def purge_job(self, job: Job) -> None:
+        """Forget one job, if it has finished, and remove its documents."""
+
+        def forget() -> None:
+            row = self._database.job(job.id)
+            self._forget([row] if row and row.finished_at is not None else [])
+
+        await self._read(forget)
 
     def _found_full(self) -> None:
         self._show_full(True)

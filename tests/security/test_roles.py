@@ -11,7 +11,7 @@ ROLES = {"anyone": None, "user": "bob", "owner": "alice", "operator": "operator"
 
 # The least role that may use each operation. It is written out, and not derived from the server's own table.
 ON_A_PRINTER = {
-    "anyone": "Get-Printer-Attributes",
+    "anyone": "Get-Printer-Attributes CUPS-Get-PPD",
     "user": """
         Print-Job Print-URI Validate-Job Validate-Document Create-Job Cancel-My-Jobs Get-Jobs Get-Job-Attributes
         Get-Documents Get-Document-Attributes Identify-Printer Get-Printer-Resources
@@ -21,14 +21,15 @@ ON_A_PRINTER = {
     "owner": """
         Send-Document Send-URI Close-Job Set-Job-Attributes Cancel-Job Hold-Job Release-Job Restart-Job Reprocess-Job
         Resubmit-Job Resume-Job Cancel-Current-Job Suspend-Current-Job Set-Document-Attributes Cancel-Document
-        Create-Job-Subscriptions Renew-Subscription Cancel-Subscription Get-Notifications
+        Create-Job-Subscriptions Renew-Subscription Cancel-Subscription Get-Notifications CUPS-Move-Job
     """,
     "operator": """
         Cancel-Jobs Purge-Jobs Promote-Job Schedule-Job-After Pause-Printer Pause-Printer-After-Current-Job
         Resume-Printer Disable-Printer Enable-Printer Hold-New-Jobs Release-Held-New-Jobs Deactivate-Printer
         Activate-Printer Restart-Printer Shutdown-Printer Startup-Printer Set-Printer-Attributes
-        Get-Printer-Supported-Values
+        Get-Printer-Supported-Values CUPS-Reject-Jobs CUPS-Accept-Jobs
     """,
+    "administrator": "CUPS-Add-Modify-Printer CUPS-Set-Default",
 }
 ON_THE_SYSTEM = {
     "user": "Get-System-Attributes Get-Printers Get-Resources Get-Resource-Attributes",
@@ -40,6 +41,7 @@ ON_THE_SYSTEM = {
     "administrator": """
         Set-System-Attributes Restart-System Create-Resource Send-Resource-Data Install-Resource Set-Resource-Attributes
         Cancel-Resource Allocate-Printer-Resources Deallocate-Printer-Resources Create-Printer Delete-Printer
+        CUPS-Delete-Printer
     """,
 }
 # No other role, however trusted, has these, and a proxy is otherwise only a user.
@@ -77,7 +79,7 @@ class Scene:
         """A request that is whole enough to be obeyed. It always claims to be from alice."""
         is_of_system = any(op in ops.split() for ops in ON_THE_SYSTEM.values())
         operation = {
-            "printer_id": 1 if is_of_system else None,
+            "printer_id": (2 if op == "CUPS-Delete-Printer" else 1) if is_of_system else None,
             "job_id": None if op.endswith("-Current-Job") else self.job,
             "document_number": 1,
             "last_document": True,
@@ -95,11 +97,13 @@ class Scene:
             "Set-Printer-Attributes": Group(GroupTag.PRINTER, {"printer-message-from-operator": "Changed"}),
             "Set-System-Attributes": Group(GroupTag.SYSTEM, {"system-location": "Changed"}),
             "Set-Resource-Attributes": Group(GroupTag.RESOURCE, {"resource-name": "Changed"}),
+            "CUPS-Move-Job": Group(GroupTag.JOB, {"job-printer-uri": self.uri}),
             "Create-Printer": Group(GroupTag.PRINTER, {"printer-name": "new"}),
         }
         groups = [changes[op]] if op in changes else [subscription()] if op.endswith("-Subscriptions") else []
         uri = self.system if is_of_system else self.uri
-        return outcome(uri, op, *groups, data=b'"a" = "b";\n', user="alice", headers=login(user), **operation)
+        data = b"" if op == "CUPS-Add-Modify-Printer" else b'"a" = "b";\n'  # It would be taken for a PPD.
+        return outcome(uri, op, *groups, data=data, user="alice", headers=login(user), **operation)
 
     def state(self):
         everything = {"requested_attributes": "all", "headers": ADMIN}

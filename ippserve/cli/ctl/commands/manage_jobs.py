@@ -1,4 +1,4 @@
-"""`cancel`, `hold` and `release`."""
+"""`cancel`, `hold`, `release` and `move`."""
 
 import re
 from argparse import Namespace
@@ -17,6 +17,7 @@ def register(commands: Commands) -> None:
         ("cancel", "cancel jobs", _cancel),
         ("hold", "keep jobs from printing", _hold),
         ("release", "let held jobs print", _release),
+        ("move", "move jobs to another queue of the same server", _move),
     ):
         parser = printer_command(commands, name, summary, run)
         parser.add_argument(
@@ -32,6 +33,9 @@ def register(commands: Commands) -> None:
         elif name == "release":
             parser.add_argument("--pin", help="the job-password that the job was sent with")
             parser.add_argument("--device", help="where to print: a name that probe lists, or a urn:uuid:")
+        elif name == "move":
+            parser.add_argument("destination", metavar="QUEUE", help="the other queue's name or URI")
+            parser.add_argument("-a", "--all", action="store_true", help="move all of the printer's jobs")
 
 
 def _cancel(client: Client, arguments: Namespace) -> int:
@@ -44,6 +48,19 @@ def _hold(client: Client, arguments: Namespace) -> int:
 
 def _release(client: Client, arguments: Namespace) -> int:
     return _for_each_job(client, arguments, partial(client.release, pin=arguments.pin, device=arguments.device))
+
+
+def _move(client: Client, arguments: Namespace) -> int:
+    def move(job: int | str | None) -> None:
+        if dropped := client.move(job, arguments.destination):
+            complain(f"warning: moved without what {arguments.destination} does not support: {', '.join(dropped)}")
+
+    if not arguments.all:
+        return _for_each_job(client, arguments, move)
+    if arguments.jobs:
+        raise ValueError("give either jobs or --all")
+    move(None)
+    return 0
 
 
 def _for_each_job(client: Client, arguments: Namespace, action: Callable[[int | str], None]) -> int:
