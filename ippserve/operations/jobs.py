@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import datetime
 from itertools import islice
 
-from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, JobState, Op, Status
+from ippserve.ipp import Attribute, Attributes, IPPError, JobState, Op, Status
 from ippserve.ipp.states import FINISHED, UNFINISHED
 from ippserve.model import Job, Printer, Service, settable
 from ippserve.model.constraints import find_conflicts

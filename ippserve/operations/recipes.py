@@ -5,7 +5,7 @@ from urllib.parse import unquote, urlsplit
 
 import trio
 
-from ippserve.ipp import Attributes, IPPError, Status, Tag
+from ippserve.ipp import Attribute, Attributes, IPPError, Status, Tag
 from ippserve.ipp.uris import DEFAULT_PORTS
 from ippserve.operations.call import Call
 
