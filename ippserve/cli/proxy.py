@@ -91,7 +91,13 @@ def _parser() -> _Parser:
     add = parser.add_argument
     add("uri", metavar="URI", help="a queue, such as ipps://host/ipp/print/lab, or the server's /ipp/system")
     add("-d", dest="device", metavar="DEVICE-URI", help="the printer: ipp, ipps, socket, appsocket or file")
-    add("-m", dest="format", metavar="TYPE", type=_format, help="the format to send, such as application/vnd.hp-pcl")
+    add(
+        "-m",
+        dest="format",
+        metavar="TYPE",
+        type=_format,
+        help="the format to send (default on port 9100: application/vnd.hp-pcl)",
+    )
     add("-p", dest="password", help="the user's password; IPPSERVE_PASSWORD keeps it off the command line")
     add("-u", dest="user", help="the queue's ProxyUser, or a member of its AuthProxyGroup (default: your login name)")
     add("-v", dest="verbose", action="count", default=0, help="log each job; twice, each event")

@@ -11,11 +11,13 @@ from ippserve.model import media
 # What a device says of its pages and its paper. The rest of its attributes are about itself as a server.
 _OF_PRINTING = (
     "color-supported",
+    "device-uuid",
     "document-format-",
     "document-password-supported",
     "finishing",
     "ipp-features-supported",
     "job-constraints-supported",
+    "job-error-sheet-",
     "job-resolvers-supported",
     "jpeg-",
     "landscape-orientation-",
@@ -32,6 +34,7 @@ _OF_PRINTING = (
     "printer-volume-supported",
     "punching-",
     "pwg-raster-",
+    "separator-sheets-",
     "stitching-",
     "urf-supported",
 )
@@ -57,6 +60,19 @@ class Proxies(NamedTuple):
     max_devices: int = 0
     uuids: frozenset[str] = frozenset()
     """If there are any, only these devices."""
+    converts_from: tuple[str, ...] = ()
+    converts_to: tuple[str, ...] = ()
+    """The queue takes the formats of `converts_from` for any device that takes one of these."""
+
+    def with_conversions(self, device: Attributes) -> Attributes:
+        """Return a device's attributes, with the formats added that the server converts for it."""
+        taken = [str(each).lower() for each in device.all("document-format-supported")]
+        missing = [each for each in self.converts_from if each not in taken]
+        if not missing or set(taken).isdisjoint(self.converts_to):
+            return device
+        widened = Attributes(device)
+        widened["document-format-supported"] = [*device.all("document-format-supported"), *missing]
+        return widened
 
 
 @dataclass(eq=False)
@@ -123,9 +139,10 @@ def with_one_form_of_media(options: Attributes) -> Attributes:
     return options
 
 
-def in_common(devices: Iterable[OutputDevice]) -> Attributes | None:
+def in_common(devices: Iterable[OutputDevice], proxies: Proxies | None = None) -> Attributes | None:
     """A job may go to any device, so a queue offers what all of them can do. None if none has said."""
     each = [of_printing(device.attributes) for device in devices]
+    each = [proxies.with_conversions(attributes) for attributes in each] if proxies else each
     each = [attributes for attributes in each if any(name.endswith("-supported") for name in attributes)]
     return reduce(_both, each) if each else None
 
@@ -136,7 +153,7 @@ def _both(one: Attributes, other: Attributes) -> Attributes:
         name, theirs = attribute.name, other.attribute(attribute.name)
         if theirs == attribute:
             result.put(attribute)
-        elif name in _DERIVED_FOR_SEVERAL:
+        elif name in _DERIVED_FOR_SEVERAL or name == "device-uuid":
             continue
         elif name == "media-ready":
             result[name] = list(dict.fromkeys([*one.all(name), *other.all(name)])) or None

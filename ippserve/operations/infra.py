@@ -16,11 +16,12 @@ from ippserve.model.description.tables import stated
 from ippserve.model.document import apply_changes
 from ippserve.model.output_devices import OutputDevice, chosen_defaults
 from ippserve.model.validation import BadSyntax, conform
+from ippserve.operations import fetching
 from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.table import Handler, T, operation
 from ippserve.operations.targets import not_found
-from ippserve.transform import DocumentError, formats
+from ippserve.transform import formats
 
 _UUID = "output-device-uuid"
 _FETCH_STATUS = ("fetch-status-code", "fetch-status-message")
@@ -94,14 +95,15 @@ def acknowledge_identify_printer(call: Call[Printer]) -> None:
 
 @_of_proxy(Op.FETCH_JOB, Job)
 def fetch_job(call: Call[Job]) -> None:
-    """The holds are left out, since they have been served."""
+    """The holds are left out, since they have been served, and so are the options that the server will apply."""
     job = _fetchable(call)
     attributes = chosen_defaults(call.printer.attributes, call.printer.layers.states_any, overrides_device=True)
     described = (each for each in describe_job(job, call.origin) if not each.name.startswith("job-hold-until"))
     apply_changes(attributes, Attributes(described))
     if "proof-print" in job.ticket:
         attributes["copies"] = job.documents[0].copies
-    call.reply.add(GroupTag.JOB, attributes.attributes())
+    applied = fetching.applied_by_server(job, _device(call))
+    call.reply.add(GroupTag.JOB, (each for each in attributes.attributes() if each.name not in applied))
 
 
 @_of_proxy(Op.ACKNOWLEDGE_JOB, Job, *_FETCH_STATUS)
@@ -120,41 +122,33 @@ def acknowledge_job(call: Call[Job]) -> None:
 
 @_of_proxy(Op.FETCH_DOCUMENT, Document, "document-format-accepted", "compression-accepted")
 async def fetch_document(call: Call[Document]) -> None:
-    """It is converted, with no option applied, only if the proxy does not accept its format."""
-    document, services = call.target, call.services
+    """Send a document, converted if the proxy does not accept its format or the server has options to apply."""
+    document, device = call.target, _device(call)
     _assigned(call, document.job)
     if document.is_finished:
         raise IPPError(Status.CLIENT_ERROR_NOT_FETCHABLE, f"Document {document.number} is {document.state}.")
-    accepted = [each.lower() for each in call.operation.all("document-format-accepted")] or [document.format]
-    format, path = document.format, services.store.spool.directory / document.file
+    applied = fetching.applied_by_server(document.job, device)
+    accepted = [each.lower() for each in call.operation.all("document-format-accepted")]
+    format = fetching.format_to_send(document, device, accepted)
+    spool = call.services.store.spool
+    path = spool.directory / document.file
     async with AsyncExitStack() as files:
-        if format not in accepted and formats.UNKNOWN not in accepted:
-            format = next((each for each in accepted if each in formats.WRITABLE and format in formats.READABLE), "")
-            if not format:
-                raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, f"The document is {document.format}.")
-            source, path = path, await files.enter_async_context(services.store.spool.scratch())
-            paper = Attributes({name: value for name in ("media", "sides") if (value := document.option(name))})
-            charset = document.details.get("document-charset")
-            try:
-                await services.workers.convert(
-                    source,
-                    document.format,
-                    path,
-                    format,
-                    paper,
-                    _device(call).attributes,
-                    password=document.password,
-                    charset=charset,
-                )
-            except DocumentError as error:
-                if not document.job.is_finished:
-                    document.job.abort(str(error), error.reason)
-                raise IPPError(Status.parse(f"client-error-{error.reason}"), str(error)) from None
+        is_converted = format != document.format or bool(applied and format in formats.WRITABLE)
+        if is_converted:
+            path = await files.enter_async_context(spool.scratch())
+            await fetching.convert(call.services, document, device, format, path)
+        elif lost := sorted(applied & {*document.job.ticket, *document.ticket}):
+            document.job.warn(f"{device.name} fetched {format}, to which {', '.join(lost)} cannot be applied.")
         call.reply.file = await trio.to_thread.run_sync(lambda: path.open("rb"))
     call.reply.operation.update({"compression": "none", "document-format": format})
-    if document.password and format == document.format:
+    if document.password and not is_converted:
         call.reply.operation["document-password"] = document.password
-    call.reply.add(GroupTag.DOCUMENT, describe_document(document, call.origin))
+    described = (each for each in describe_document(document, call.origin) if each.name not in applied)
+    # ippproxy tells its printer the first `document-format` that it finds, so the two must not differ.
+    attributes = Attributes(described)
+    if "document-format" in attributes:
+        attributes["document-format"] = format
+    call.reply.add(GroupTag.DOCUMENT, attributes.attributes())
 
 
 @_of_proxy(Op.ACKNOWLEDGE_DOCUMENT, Document, *_FETCH_STATUS)
@@ -204,6 +198,8 @@ def update_document_status(call: Call[Document]) -> None:
             setattr(own, name, max(0, getattr(own, name) - count + (getattr(document.counts, name) or 0)))
     document.progress(**counts)
     if (state := status.first("output-device-document-state")) in FINISHED:
+        if state == JobState.COMPLETED:
+            document.start()  # ippproxy acknowledges a document only after it has printed.
         document.move(JobState(state), *status.all("output-device-document-state-reasons")[:16])
 
 

@@ -65,6 +65,12 @@ class Errand:
         except IPPError as error:
             log.warning("job %d: declined: %s", job_id, error.message)
             await upstream.attempt(Op.ACKNOWLEDGE_JOB, job_id=job_id, **_fetch_status(error))
+            # The PWG's ippserver ignores the refusal and assigns the job, which would then wait for ever.
+            aborted = {
+                "output-device-job-state": JobState.ABORTED,
+                "output-device-job-state-message": clipped(error.message, 1023),
+            }
+            await upstream.ask_if_available(Op.UPDATE_JOB_STATUS, Group(GroupTag.JOB, aborted), job_id=job_id)
             return None
         job.submit(incoming=True)
         return cls(job, local, upstream)
@@ -74,10 +80,11 @@ class Errand:
         job, store = self.job, self._local.store
         if job.is_incoming:
             await store.flush()
-            if await self._upstream.attempt(Op.ACKNOWLEDGE_JOB, job_id=job.id):
+            if not await self._upstream.attempt(Op.ACKNOWLEDGE_JOB, job_id=job.id):
+                # The PWG's ippserver also refuses a second acknowledgement from the device that has the job.
+                await self.compare()
+            if not job.is_finished:
                 await self._fetch_documents()
-            else:
-                self._give_up()
         if job.state == JobState.PENDING_HELD:
             await store.flush()
             for document in job.unprinted():
@@ -108,6 +115,8 @@ class Errand:
             if response.group(GroupTag.JOB).first("job-uuid", self.job.uuid) == self.job.uuid:
                 return
         except IPPError as error:
+            if error.status == Status.CLIENT_ERROR_NOT_AUTHORIZED:
+                return  # The job is there, and the server keeps it private.
             if error.status not in GONE:
                 raise
         self.is_ours = False
@@ -122,13 +131,15 @@ class Errand:
             await self.report()
         state = JobState.PENDING if job.state == JobState.PENDING_HELD else job.state
         response = await self._upstream.ask(Op.UPDATE_ACTIVE_JOBS, job_ids=[job.id], output_device_job_states=[state])
-        has_ended = response.operation.first("output-device-job-states") in FINISHED
+        # The answer may list the device's earlier jobs too.
+        ids, states = response.operation.all("job-ids"), response.operation.all("output-device-job-states")
+        has_ended = dict(zip(ids, states, strict=False)).get(job.id) in FINISHED
         if has_ended or job.id in ignored(response).all("job-ids"):
             self._give_up()
         elif any(job.unprinted()):
             names = "document-number", "document-state"
-            response = await self._upstream.client.request(Op.GET_DOCUMENTS, job_id=job.id, requested_attributes=names)
-            self._cancel_documents(response.groups_of(GroupTag.DOCUMENT))
+            listed = await self._upstream.ask_if_available(Op.GET_DOCUMENTS, job_id=job.id, requested_attributes=names)
+            self._cancel_documents(listed.groups_of(GroupTag.DOCUMENT) if listed else ())
 
     def _cancel_documents(self, theirs: Sequence[Group]) -> None:
         canceled = {
@@ -180,6 +191,9 @@ class Errand:
                 raise IPPError(Status.CLIENT_ERROR_COMPRESSION_NOT_SUPPORTED, "The server compressed the document.")
             if not local.takes(format):
                 raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, f"The device does not take {format}.")
+            if local.guesses_language and format != formats.PCL:
+                job.warn("The printer's language is not known, so it was sent PCL. Name it with ippserve-proxy -m.")
+                job.reasons.add("warnings-detected")
             ticket, details = ticket_from(fetched, job, "document-template"), only(fetched, *_DOCUMENT_DETAILS)
             details["document-number"] = number
             password = operation.first("document-password")

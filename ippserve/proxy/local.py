@@ -31,6 +31,13 @@ class LocalQueue:
         self, directory: Path, device_uri: str, output_format: str | None, name: str | None, resources: ExitStack
     ) -> None:
         """Blocks. Raises `StoreError`, or `ValueError` for a device's URI that is wrong."""
+        is_on_port_9100 = device_uri.lower().startswith(("socket:", "appsocket:"))
+        self.guesses_language = is_on_port_9100 and output_format is None
+        """Whether the printer is sent PCL only because most printers on port 9100 take it, as `ippproxy` assumes."""
+        if self.guesses_language:
+            output_format = formats.PCL
+        elif output_format == formats.UNKNOWN:
+            output_format = None
         # However long the server is away, a job must not go on with only some of its documents.
         patient = Attributes({"multiple-operation-time-out": registry.MAX_INTEGER})
         queue = QueueSettings(

@@ -9,7 +9,7 @@ from ippserve.proxy.local import LocalQueue
 from ippserve.proxy.tickets import only
 from ippserve.proxy.upstream import Upstream
 
-EVENTS = ("job-fetchable", "job-state-changed", "document-completed", "printer-state-changed")
+EVENTS = ("job-fetchable", "job-state-changed", "job-completed", "document-completed", "printer-state-changed")
 _IDENTIFY = "identify-printer-requested"
 _SAFETY_NET_SECONDS = 60
 """A server may drop events, and supplies run down without one."""
@@ -123,7 +123,8 @@ class Shift:
         if self._errand and self._errand.is_ours:
             await self._errand.compare()
         else:
-            await self._upstream.ask(Op.UPDATE_ACTIVE_JOBS)
+            # The PWG's ippserver refuses a list with no job in it.
+            await self._upstream.ask_if_available(Op.UPDATE_ACTIVE_JOBS)
 
     async def _identify(self) -> None:
         self._should_identify = False

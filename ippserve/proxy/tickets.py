@@ -10,8 +10,8 @@ from ippserve.proxy.local import LocalQueue
 
 def job_from(fetched: Attributes, job_id: int, local: LocalQueue) -> Job:
     """A held job that is not yet in the queue. Raises `IPPError` if the device cannot print it."""
-    format = fetched.first("document-format-detected")
-    if isinstance(format, str) and not local.takes(format):
+    format = fetched.first("document-format-detected") or fetched.first("document-format-supplied")
+    if isinstance(format, str) and not local.takes(format.partition(";")[0].strip()):
         raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, f"It does not take {format}.")
     details = only(fetched, "job-name", "number-of-documents", "ipp-attribute-fidelity", "attributes-natural-language")
     details.setdefault("job-name", "Untitled")

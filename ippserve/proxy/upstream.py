@@ -12,6 +12,14 @@ from ippserve.ipp import Attributes, Group, GroupTag, IPPError, Message, Op, Out
 
 _NOT_OURS = (Status.CLIENT_ERROR_NOT_FETCHABLE, Status.CLIENT_ERROR_NOT_POSSIBLE)
 _CANDIDATES = 16
+# How servers refuse a request that the proxy can do without.
+_UNAVAILABLE = (
+    *GONE,
+    Status.CLIENT_ERROR_BAD_REQUEST,
+    Status.CLIENT_ERROR_NOT_AUTHORIZED,
+    Status.CLIENT_ERROR_NOT_POSSIBLE,
+    Status.SERVER_ERROR_OPERATION_NOT_SUPPORTED,
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,18 @@ class Upstream:
         try:
             return await self.ask(op, *groups, **operation)
         except IPPError as error:
-            if error.status not in _NOT_OURS:
+            # The PWG's ippserver says "not authorized" when another device has acknowledged the job first.
+            is_taken = op == Op.ACKNOWLEDGE_JOB and error.status == Status.CLIENT_ERROR_NOT_AUTHORIZED
+            if error.status not in _NOT_OURS and not is_taken:
+                raise
+            return None
+
+    async def ask_if_available(self, op: Op, *groups: Group, **operation: Any) -> Message | None:
+        """Make a request that not every server answers. Return None if this one does not."""
+        try:
+            return await self.ask(op, *groups, **operation)
+        except IPPError as error:
+            if error.status not in _UNAVAILABLE:
                 raise
             return None
 
@@ -62,16 +81,21 @@ class Upstream:
 
     async def fetchable(self) -> list[int]:
         """The first few jobs that this device may take, in the order in which they should print."""
-        response = await self.ask(Op.GET_JOBS, which_jobs="fetchable", requested_attributes="job-id", limit=_CANDIDATES)
+        try:
+            response = await self.ask(
+                Op.GET_JOBS, which_jobs="fetchable", requested_attributes="job-id", limit=_CANDIDATES
+            )
+        except IPPError as error:
+            if error.status != Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED:
+                raise
+            # Older versions of ippserver do not know that value of `which-jobs`.
+            response = await self.ask(Op.GET_JOBS, requested_attributes=["job-id", "job-state-reasons"])
+            return sorted(job.id for job in jobs_in(response) if "job-fetchable" in job.reasons)[:_CANDIDATES]
         return [job.id for job in jobs_in(response)]
 
     async def _names_on_record(self) -> Iterable[str]:
-        try:
-            return (await self.ask(Op.GET_OUTPUT_DEVICE_ATTRIBUTES)).group(GroupTag.PRINTER)
-        except IPPError as error:
-            if error.status not in GONE:
-                raise
-            return ()
+        response = await self.ask_if_available(Op.GET_OUTPUT_DEVICE_ATTRIBUTES)
+        return response.group(GroupTag.PRINTER) if response else ()
 
 
 @asynccontextmanager

@@ -37,7 +37,9 @@ def printer(new_printer):
 
 @pytest.fixture
 def new_proxy(stack, tmp_path_factory):
-    def start(uri, device_uri, *flags):
+    def start(uri, device_uri, *flags, converts=False):
+        """Unless it `converts` or has a `-m` of its own, the printer gets each document as it came."""
+        flags = flags if converts else ("-m", "application/octet-stream", *flags)
         proxy = ProxyProcess(tmp_path_factory.mktemp("proxy"), uri, ("-d", device_uri, *flags)).start()
         stack.callback(proxy.close)
         return proxy
