@@ -172,8 +172,12 @@ async def cancel_jobs(call: Call[Service]) -> None:
     """Those in `job-ids`, and none unless all of them can be; or else every one that can."""
     if _flag(call, "purge-jobs", default=False) and "job-ids" not in call.operation:  # `cancel -x -u USER`
         call.require(Role.OPERATOR, call.target, "erase jobs from the history")
-        await purge_jobs(call)
-        return
+        await _purge_chosen(call)
+    else:
+        await _cancel_chosen(call)
+
+
+async def _cancel_chosen(call: Call[Service]) -> None:
     user = _whose_jobs(call)
     possible = {
         job.id: job for printer in _printers(call) for job in printer.jobs.values() if not job.is_being_canceled
@@ -201,9 +205,13 @@ async def cancel_jobs(call: Call[Service]) -> None:
 )
 async def purge_jobs(call: Call[Service]) -> None:
     """Cancel the jobs and erase the history. With CUPS's `purge-jobs=false`, which `lprm -` sends, only cancel them."""
-    if not _flag(call, "purge-jobs", default=True):
-        await cancel_jobs(call)
-        return
+    if _flag(call, "purge-jobs", default=True):
+        await _purge_chosen(call)
+    else:
+        await _cancel_chosen(call)
+
+
+async def _purge_chosen(call: Call[Service]) -> None:
     printers, user = _printers(call), _whose_jobs(call)
     if not call.requester.is_administrator:
         for printer in printers:

@@ -255,3 +255,23 @@ def test_ippservectl_move(serve):
     assert ctl("--all", lab, "office") == ""
     assert jobs_of(server.uri_of("simplex")) == jobs[:1]
     assert jobs_of(server.uri_of("office")) == jobs[1:]
+
+
+def test_lpadmin_adds_a_queue_for_an_ipp_printer(serve, cups):
+    printer, server = serve(), serve(queues={"lab": ""})
+    options = "-o sides-default=two-sided-long-edge -o media-default=A4 -o printer-error-policy=retry-current-job"
+
+    cups(server, f"lpadmin -p new -E -m everywhere -v {printer.uri} {options}")
+
+    job = submit(server.uri_of("new"), samples.pdf(2))
+    assert finished(server.uri_of("new"), job)["job-state"] == 9
+    assert job_of(printer.uri, 1)["sides"] == "two-sided-long-edge"
+
+
+def test_lprm_cancels_the_jobs_that_wait_for_a_proxy(serve, cups):
+    server = serve(queues={"lab": "ProxyUser bob"})
+    job = submit(server.uri_of("lab"), samples.pdf(1))
+
+    cups(server, "lprm -P lab -")
+
+    assert jobs_of(server.uri_of("lab"), which_jobs="canceled") == [job]
