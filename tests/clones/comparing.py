@@ -8,7 +8,7 @@ from tests.support.requirements import require
 # Addresses, identity, clocks and live state, and the one list that is narrowed.
 OWN = re.compile(
     r"printer-(ur|xr)i-supported|uri-(authentication|security)-supported|printer-(icons|more-info|supplies-info)"
-    r"|printer-(strings|supply-info)-uri|printer-(name|dns-sd-name|uuid|id)|printer-(up|current)-time"
+    r"|device-uuid|printer-(strings|supply-info)-uri|printer-(name|dns-sd-name|uuid|id)|printer-(up|current)-time"
     r"|printer-(state-change|config-change|message)(-date)?-time|printer-state(-reasons|-message)?|printer-alert(-description)?"
     r"|printer-is-accepting-jobs|queued-job-count|operations-supported"
 )

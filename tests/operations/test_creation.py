@@ -174,8 +174,9 @@ def test_the_answer_has_the_status_that_a_query_gives(serve, op):
     ok(uri, "Pause-Printer")
     submit(uri, b"First\n")
     answer = ok(uri, op, data=b"Hi\n" * (op == "Print-Job")).group(GroupTag.JOB)
-    names = ["job-id", "job-uri", "job-state", "job-state-reasons", "job-state-message", "number-of-intervening-jobs"]
-    assert list(answer) == names[: 6 if op == "Print-Job" else 5]  # A held job has no place in the line.
+    names = ["job-id", "job-uri", "job-uuid", "job-printer-uri", "job-state", "job-state-reasons", "job-state-message"]
+    names.append("number-of-intervening-jobs")
+    assert list(answer) == names[: 8 if op == "Print-Job" else 7]  # A held job has no place in the line.
     queried = ok(uri, "Get-Job-Attributes", job_id=answer["job-id"], requested_attributes=names).group(GroupTag.JOB)
     assert list(answer.attributes()) == list(queried.attributes())
 
