@@ -13,6 +13,7 @@ from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.client_info import checked_client_info
 from ippserve.operations.intake import DOCUMENT_ATTRIBUTES, check_document, declared_format, receive_document
+from ippserve.operations.page_sets import page_set_of
 from ippserve.operations.subscriptions import subscribe_all
 from ippserve.operations.table import operation
 from ippserve.operations.tickets import (
@@ -21,7 +22,9 @@ from ippserve.operations.tickets import (
     document_ticket,
     job_ticket,
     pin_of,
+    settle_document,
     settle_for_format,
+    warn_of_ignored_options,
 )
 from ippserve.store import StoreError
 from ippserve.transform import formats
@@ -67,7 +70,7 @@ async def print_job(call: Call[Printer]) -> None:
         arrival.format()
         job = _new_job(call, ticket)
         _note_compression(call, job)
-        job.documents.append(settle_for_format(call, await arrival.keep(job, *of_document)))
+        job.documents.append(await settle_document(call, await arrival.keep(job, *of_document)))
         await _submit(call, job, incoming=False)
 
 
@@ -122,7 +125,7 @@ async def send_document(call: Call[Job]) -> None:
                 if job.documents and not call.printer.attributes.first("multiple-document-jobs-supported"):
                     message = "The printer takes one document in a job."
                     raise IPPError(Status.SERVER_ERROR_MULTIPLE_DOCUMENT_JOBS_NOT_SUPPORTED, message)
-                document = settle_for_format(call, await arrival.keep(job, *of_document))
+                document = await settle_document(call, await arrival.keep(job, *of_document))
                 _note_compression(call, job)
                 job.add_document(document)
                 call.reply.add(GroupTag.DOCUMENT, describe_document(document, call.origin, _DOCUMENT_IN_RESPONSE))
@@ -191,6 +194,7 @@ def _new_job(call: Call[object], ticket: Attributes) -> Job:
         details["job-resource-ids"] = resource_ids
     job = call.system.new_job(call.printer, call.requester.name, ticket, details)
     job.pin = pin_of(call)
+    job.details.put(*page_set_of(call))
     call.policy.prepare_job(call, job)
     return job
 
@@ -208,6 +212,7 @@ async def _submit(call: Call[object], job: Job, *, incoming: bool) -> None:
 
 
 async def _acknowledge(call: Call[object], job: Job) -> None:
+    warn_of_ignored_options(call, job)
     try:
         await call.services.store.flush()
     except StoreError:

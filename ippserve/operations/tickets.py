@@ -74,7 +74,9 @@ def warn_of_ignored_options(call: Call[object], job: Job) -> None:
     """Put a warning on the job for each of CUPS's options that is ignored, since `lp` does not show the response."""
     for attribute in call.reply.unsupported.attributes():
         if cups_options.is_option(attribute, job.printer.attributes):
-            job.warn(f"The option {attribute.name}={format_attribute(attribute)[:200]} was not applied.")
+            job.warn_before_printing(
+                f"The option {attribute.name}={format_attribute(attribute)[:200]} was not applied."
+            )
 
 
 def check_mandatory(call: Call[object], ticket: Attributes) -> None:
