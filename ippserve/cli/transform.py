@@ -5,23 +5,51 @@ import os
 import shutil
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NoReturn
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import trio
 
 from ippserve import __version__
 from ippserve.cli.job_command import exit_status_of, say, workers_for
-from ippserve.ipp import Attributes, format_attribute, media, parse_attribute, parse_options, registry
+from ippserve.ipp import Attribute, Attributes, format_attribute, media, parse_attribute, parse_options, registry
 from ippserve.transform import OPTIONS, Conversion, DocumentError, formats
 from ippserve.transform.detection import examine
+from ippserve.transform.options import (
+    KEYWORDS,
+    LAYOUT_OPTIONS,
+    adds_sheets,
+    can_apply,
+    finishes_each_copy,
+    is_booklet,
+    is_reverse_order,
+    is_usual,
+    job_sheets_of,
+    switched_off,
+    with_share_of_sheets,
+    without_idle_defaults,
+)
 from ippserve.transform.stopping import unless_stopped
 from ippserve.transform.worker import Workers
 
+if TYPE_CHECKING:
+    from ippserve.processing.plan import Target
+
 _OF_THE_JOB = ("job-id", "job-name", "job-originating-user-name", "document-number", "last-document")
+_OF_THE_DOCUMENT = ("document-charset", "document-password")
+_OF_THE_SERVER = (
+    "job-cancel-after",
+    "job-delay-output",
+    "job-hold-until",
+    "job-priority",
+    "job-retain-until",
+    "output-device",
+    "proof-print",
+)
+"""The starts of the names of the options that a server has acted on before it runs its command."""
 _FOR_THE_DEVICE = ("finishings", "finishings-col", "output-bin", "print-content-optimize", "print-rendering-intent")
 _APPLIED_BY_THE_DEVICE_TOO = ("media", "media-col", "print-color-mode", "print-quality")
 """They choose the tray, the inks and the speed, and change nothing more in pages that already suit them."""
@@ -50,7 +78,18 @@ class _Request:
     options: Attributes
     asked: set[str]
     device: Attributes
+    chosen: set[str]
+    """The names of the options that call for a warning if they are not applied."""
     keep_pjl: bool = False
+    stacks_face_up: bool = False
+
+
+class _File(NamedTuple):
+    """One converted file, and how often it is sent."""
+
+    path: Path
+    conversion: Conversion
+    times: int
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -77,7 +116,11 @@ def _parser() -> _Parser:
     parser.add_argument(
         "-s", choices=("flipped", "manual-tumble", "normal", "rotated"), help="how it takes the back of a sheet"
     )
-    parser.add_argument("-t", metavar="TYPE,...", help="its raster types: black_1, sgray_8, srgb_8, srgb_16, cmyk_8")
+    parser.add_argument(
+        "-t",
+        metavar="TYPE,...",
+        help="its raster types: black_1, black_8, sgray_1, sgray_8, srgb_8, srgb_16, adobe-rgb_8, adobe-rgb_16, cmyk_8",
+    )
     parser.add_argument("-v", action="count", default=0, help="say more")
     parser.add_argument("--version", action="version", version=__version__)
     return parser
@@ -86,12 +129,18 @@ def _parser() -> _Parser:
 def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
     flags = _parser().parse_args(argv)
     uri = flags.d or (None if flags.f else environment.get("DEVICE_URI"))
+    target = _target(uri) if uri else None
     try:
-        request = _request(flags, environment, _capabilities(uri) if uri else Attributes())
+        request = _request(flags, environment, target)
         request.keep_pjl = bool(uri and uri.lower().startswith(("socket:", "appsocket:")))
-        workers = workers_for(environment)
+        workers_for(environment)  # Checks the limits before anything is converted.
     except ValueError as error:
         raise _Failure(f"{error}.") from None
+    told = _take_device_options(request, target) if target else Attributes()
+    for option in _unapplied(request, told, has_device=target is not None):
+        why = f"{target.device.name} cannot be given it" if target else "there is no device to give it to"
+        why = "there is no job sheet" if option.name == "job-sheet-message" else why
+        say("WARNING", f"{option.name}={format_attribute(option)} is not applied: {why}.")
     level = environment.get("SERVER_LOGLEVEL")
     if flags.v or level == "debug":
         applied = " ".join(
@@ -99,25 +148,89 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
         )
         say("DEBUG", f"Converting {request.format} to {request.output_format} with {applied}.")
     with TemporaryDirectory(prefix="ippserve-transform-") as folder:
-        result = Path(folder, f"document.{formats.extension(request.output_format)}")
-        convert = partial(_convert, request, result, workers, environment)
-        conversion = trio.run(unless_stopped, convert, KeyboardInterrupt())
-        result = request.source if conversion.unchanged else result
-        counts = f"job-pages={conversion.pages} job-impressions={conversion.impressions}"
-        say("ATTR", f"{counts} job-media-sheets={conversion.media_sheets}")
-        if flags.f and not (flags.f.exists() and flags.f.samefile(result)):
-            _copy(result, flags.f)
-        if uri and conversion.total_impressions:
-            _send(uri, result, request, conversion)
+
+        def convert(options: Attributes, name: str, times: int = 1) -> _File:
+            result = Path(folder, f"{name}.{formats.extension(request.output_format)}")
+            work = partial(_convert, replace(request, options=options), result, workers_for(environment), environment)
+            conversion = trio.run(unless_stopped, work, KeyboardInterrupt())
+            return _File(request.source if conversion.unchanged else result, conversion, times)
+
+        shares = _shares(request, target, told)
+        files = [convert(options, f"part-{number}", times) for number, (options, times) in enumerate(shares)]
+        first, copies = files[0].conversion, told.first("copies", 1)
+        impressions = copies * sum(each.conversion.total_impressions * each.times for each in files)
+        sheets = copies * sum(each.conversion.media_sheets * each.times for each in files)
+        say("ATTR", f"job-pages={first.pages} job-impressions={first.impressions} job-media-sheets={sheets}")
+        if flags.f:
+            whole = files[0] if shares[0][0] is request.options else convert(request.options, "whole")
+            if not (flags.f.exists() and flags.f.samefile(whole.path)):
+                _copy(whole.path, flags.f)
+        if target and impressions:
+            _send(target, files, request, told)
         elif not flags.f:
-            _copy(result, sys.stdout.fileno())
-    completed = f"job-impressions-completed={conversion.total_impressions}"
-    say("ATTR", f"{completed} job-media-sheets-completed={conversion.media_sheets}")
-    for warning in conversion.warnings:
+            _copy(files[0].path, sys.stdout.fileno())
+    say("ATTR", f"job-impressions-completed={impressions} job-media-sheets-completed={sheets}")
+    for warning in dict.fromkeys(warning for each in files for warning in each.conversion.warnings):
         say("WARNING", warning)
 
 
-def _request(flags: argparse.Namespace, environment: Mapping[str, str], device: Attributes) -> _Request:
+def _take_device_options(request: _Request, target: "Target") -> Attributes:
+    """Return the options for the device, and take from the converter those that would then be applied twice."""
+    options, format = request.options, request.output_format
+    names = {*registry.names("job-template")} - OPTIONS | LAYOUT_OPTIONS | {*_APPLIED_BY_THE_DEVICE_TOO, "sides"}
+    if format == formats.PDF and "printer-resolution" in request.chosen:
+        names.add("printer-resolution")
+    told = Attributes(each for each in options.named(sorted(names)) if target.applies_after_layout(each, format))
+    if "media" in told:
+        told.pop("media-col", None)
+    for name in LAYOUT_OPTIONS & told.keys():
+        del options[name]
+    if is_booklet(options) and target.imposes_booklet(told):
+        del options["imposition-template"]
+    told.update(switched_off(options.keys(), target.attributes))
+    return told
+
+
+def _unapplied(request: _Request, told: Attributes, *, has_device: bool) -> list[Attribute]:
+    """Return the options that someone chose, and that neither the converter nor the device will apply."""
+    not_in_a_pdf = ("print-quality", "printer-resolution", *(["sides"] if has_device else []))
+
+    def is_applied(option: Attribute) -> bool:
+        if option.name in told or option.name in (*_OF_THE_JOB, *_OF_THE_DOCUMENT) or is_usual(option):
+            return True
+        if option.name == "job-sheet-message":
+            return job_sheets_of(request.options) != "none"
+        return can_apply(option) and not (request.output_format == formats.PDF and option.name in not_in_a_pdf)
+
+    return [each for each in request.options.attributes() if each.name in request.chosen and not is_applied(each)]
+
+
+def _shares(request: _Request, target: "Target | None", told: Attributes) -> list[tuple[Attributes, int]]:
+    """Return the options of each file to make, and how often to send it.
+
+    A device that staples or folds takes a file for one copy. So it makes the copies itself, and `told` gains
+    `copies`, or it is sent each copy as a job.
+    """
+    copies = request.options.first("copies", 1)
+    if not (target and copies > 1 and finishes_each_copy(told, target.attributes)):
+        return [(request.options, 1)]
+    if request.options.first("multiple-document-handling") == "separate-documents-uncollated-copies":
+        say("WARNING", "The copies were collated, so that each is finished by itself.")
+    one = Attributes(request.options)
+    one["copies"] = 1
+    if adds_sheets(one):
+        places = (True, False, 1), (False, False, copies - 2), (False, True, 1)
+        return [
+            (with_share_of_sheets(one, is_first=first, is_last=last), times) for first, last, times in places if times
+        ]
+    if target.can_be_told(Attribute("copies", copies), request.output_format):
+        told["copies"] = copies
+        return [(one, 1)]
+    return [(one, copies)]
+
+
+def _request(flags: argparse.Namespace, environment: Mapping[str, str], target: "Target | None") -> _Request:
+    device = Attributes(target.attributes if target else ())
     format, _, parameters = (flags.i or environment.get("CONTENT_TYPE") or formats.UNKNOWN).lower().partition(";")
     found = format
     if format == formats.UNKNOWN:
@@ -135,21 +248,35 @@ def _request(flags: argparse.Namespace, environment: Mapping[str, str], device: 
             device.put(parse_attribute(name, text))
     if flags.r or flags.s or flags.t:
         device.pop("urf-supported", None)
-    options, asked = _options(flags.o, environment, format)
+    options, asked, chosen = _options(flags.o, environment, format, has_device=target is not None)
     if (charset := parameters.strip().removeprefix("charset=")) != parameters.strip():
         options["document-charset"] = charset.strip('"')
-    return _Request(flags.file, format, _output_format(flags, environment, format, device), options, asked, device)
+    output_format = _output_format(flags, environment, format, device)
+    request = _Request(flags.file, format, output_format, options, asked, device, chosen)
+    # OUTPUT_ORDER has taken a reverse page-delivery into account, which the converter will apply by itself.
+    is_last_first = environment.get("OUTPUT_ORDER") == "last-to-first" and not is_reverse_order(options)
+    # An IPP printer orders the sheets for its own bins.
+    is_for_bin = options.first("output-bin") == "face-up"
+    request.stacks_face_up = not (target and target.attributes) if is_for_bin else is_last_first
+    return request
 
 
-def _options(texts: Sequence[str], environment: Mapping[str, str], format: str) -> tuple[Attributes, set[str]]:
-    """The options in effect, and the names of those that a document must satisfy to be passed on as it is."""
+def _options(
+    texts: Sequence[str], environment: Mapping[str, str], format: str, *, has_device: bool
+) -> tuple[Attributes, set[str], set[str]]:
+    """Return the options in effect, and the names for `_Request.asked` and for `_Request.chosen`."""
 
     def read(names: Sequence[str], suffix: str = "") -> Attributes:
         values = {name: environment.get(f"IPP_{_variable(name)}{suffix}") for name in names}
         return Attributes(parse_attribute(name, text) for name, text in values.items() if text and text != "no-value")
 
-    names = (*sorted(OPTIONS), *_FOR_THE_DEVICE)
-    layers = [read(names, "_DEFAULT"), read((*names, *_OF_THE_JOB)), *map(_typed, texts)]
+    template = [name for name in registry.names("job-template") if not name.startswith(_OF_THE_SERVER)]
+    typed = [_typed(text) for text in texts]
+    layers = [read((*sorted(OPTIONS), *_FOR_THE_DEVICE), "_DEFAULT"), read((*template, *_OF_THE_JOB)), *typed]
+    stated = Attributes()
+    for layer in layers[1:]:
+        stated.update(layer)
+    layers[0] = without_idle_defaults(layers[0], stated)
     for name in _IN_A_RASTER_HEADER if format in formats.RASTERS else ():
         layers[0].pop(name, None)
     options = Attributes()
@@ -159,20 +286,26 @@ def _options(texts: Sequence[str], environment: Mapping[str, str], format: str) 
             options.pop("media-col", None)
         options.update(layer)
     weak = {"orientation-requested", "print-quality", "printer-resolution"}.difference(*layers[1:])
-    return options, {*options, "document-password"} - weak
+    # A server that takes the output itself gives its device the rest of the job's options.
+    is_filter = "SERVER_LOGLEVEL" in environment and not has_device
+    chosen = {name for layer in (typed if is_filter else layers[1:]) for name in layer}
+    return options, {*options, "document-password"} - weak, chosen
 
 
 def _typed(text: str) -> Attributes:
     """A job's options have passed its queue's validation. Those of `-o` have passed none."""
     options = parse_options(text)
-    for option in options.attributes():
+    for option in list(options.attributes()):
         name, value = option.name, option.values[0]
         if registry.syntax(name) is None and name not in _OF_THE_JOB:
             say("WARNING", f"{name} is not an option of IPP, and is ignored.")
+            del options[name]
         elif (
             (name == "media" and not media.size_of(media.standard_name(value) or value))
             or (name in ("sides", "print-color-mode", "print-scaling") and value not in registry.keywords(name))
-            or (name == "copies" and value < 1)
+            or (name.endswith(("-image-position", "page-delivery")) and value not in KEYWORDS[name])
+            or (name == "image-orientation" and value not in range(3, 8))
+            or (name in ("copies", "force-front-side") and value < 1)
         ):
             raise ValueError(f"{name} cannot be {value}")
     return options
@@ -207,7 +340,7 @@ async def _convert(request: _Request, result: Path, workers: Workers, environmen
             password=request.options.first("document-password") or environment.get("DOCUMENT_PASSWORD"),
             charset=request.options.first("document-charset") or environment.get("DOCUMENT_CHARSET"),
             keep_pjl=request.keep_pjl,
-            reverse=environment.get("OUTPUT_ORDER") == "last-to-first",
+            reverse=request.stacks_face_up,
             progress=lambda count: say("ATTR", f"job-impressions-completed={count}"),
         )
 
@@ -218,29 +351,36 @@ def _copy(result: Path, destination: Path | int) -> None:
         shutil.copyfileobj(file, output, 1 << 20)
 
 
-def _capabilities(uri: str) -> Attributes:
+def _target(uri: str) -> "Target":
     from ippserve.devices import DeviceError
     from ippserve.processing import standalone
 
     try:
-        return Attributes(standalone.capabilities(uri))
+        return standalone.target_at(uri)
     except DeviceError as error:
         raise _Failure(str(error)) from None
 
 
-def _send(uri: str, file: Path, request: _Request, conversion: Conversion) -> None:
-    """Without the options that are now in the pages, so that none is applied twice."""
+def _send(target: "Target", files: Sequence[_File], request: _Request, told: Attributes) -> None:
     from ippserve.devices import DeviceError
     from ippserve.processing import standalone
 
-    template = {*registry.names("job-template"), "job-name", "job-originating-user-name"}
-    kept = template - OPTIONS | set(_APPLIED_BY_THE_DEVICE_TOO)
-    options = Attributes(each for each in request.options.attributes() if each.name in kept)
-    options["sides"] = conversion.sides
-    if "media" in options:
-        options.pop("media-col", None)
+    format, printed = request.output_format, 0
+    sides = Attribute("sides", files[0].conversion.sides)
+    if target.can_be_told(sides, format):
+        told.put(sides)
+    elif (
+        format == formats.PDF and is_booklet(request.options) and "sides" not in request.options and not is_usual(sides)
+    ):
+        say("WARNING", f"{target.device.name} cannot be told to print the booklet on both sides.")
+    for name in "copies", "number-up":
+        if target.attributes.first(f"{name}-default", 1) != 1:
+            told.setdefault(name, 1)
     try:
-        standalone.send(uri, file, request.output_format, options)
+        for file in files:
+            for _ in range(file.times):
+                standalone.send(target, file.path, format, request.options, told, printed)
+                printed += file.conversion.total_impressions
     except DeviceError as error:
         raise _Failure(str(error)) from None
 

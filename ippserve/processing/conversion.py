@@ -11,12 +11,13 @@ from ippserve.devices import Parcel
 from ippserve.ipp import Attributes, format_attribute
 from ippserve.model import Document
 from ippserve.processing.command import run_command
-from ippserve.processing.environment import environment_for, is_reversed
+from ippserve.processing.environment import environment_for, sheet_variables, stacks_face_up
 from ippserve.processing.output import JobFailed
 from ippserve.processing.plan import Plan, Target
 from ippserve.store import Spool
 from ippserve.transform import DocumentError, formats
 from ippserve.transform.detection import examine
+from ippserve.transform.options import is_reverse_order
 from ippserve.transform.unwrapping import looks_wrapped
 from ippserve.transform.worker import Workers
 
@@ -97,6 +98,10 @@ class Converter:
         job, options = document.job, Attributes(plan.for_transform)
         options.update({"job-name": job.details["job-name"], "job-id": job.id, "job-originating-user-name": job.user})
         options["document-number"] = document.number
+        if is_reverse_order(options) and len(job.documents) > 1:
+            job.warn("The sheets of each document are in reverse order, but the documents are not.")
+        if "job-error-sheet" in options:
+            options.put(*job.details.named(["job-detailed-status-messages"]))
         device = Attributes(job.printer.attributes)
         device.update(target.attributes)
         result = await self._workers.convert(
@@ -110,7 +115,7 @@ class Converter:
             password=document.password,
             charset=document.details.get("document-charset"),
             keep_pjl=target.device.takes_pjl,
-            reverse=is_reversed(job) and not target.attributes,
+            reverse=stacks_face_up(job) and not target.attributes,
         )
         for warning in result.warnings:
             job.warn(warning)
@@ -124,6 +129,7 @@ class Converter:
         assert plan.transform
         environment = environment_for(document, self._settings, plan.transform.output)
         environment["IPP_COPIES"] = str(plan.for_transform.get("copies", 1))
+        environment.update(sheet_variables(plan.for_transform))
         async with await trio.open_file(destination, "xb") as output:
             await trio.Path(destination).chmod(0o600)
             arguments = [*plan.transform.command, str(source)]

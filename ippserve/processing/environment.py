@@ -4,10 +4,11 @@ import os
 from collections.abc import Iterator, Sequence
 
 from ippserve.config.settings import Settings
-from ippserve.ipp import Attribute, format_attribute
+from ippserve.ipp import Attribute, Attributes, format_attribute
 from ippserve.model import Document, Job
 from ippserve.model.description import describe_job
 from ippserve.model.pins import Pin
+from ippserve.transform.options import SHEET_OPTIONS
 
 _OF_THE_DOCUMENT = {
     "DOCUMENT_CHARSET": "document-charset",
@@ -48,14 +49,17 @@ def environment_for(
         **{f"IPP_{_variable(each.name)}": _text(each) for each in _attributes(job, document)},
     }
     merged = {**os.environ, **variables}
-    return {name: value.replace("\0", "")[:_MAX_LENGTH] for name, value in merged.items() if value is not None}
+    return {name: _value(value) for name, value in merged.items() if value is not None}
 
 
 def _attributes(job: Job, document: Document) -> Iterator[Attribute]:
     for each in job.printer.attributes.attributes():
         if each.name.endswith("-default") or each.name.startswith("pwg-"):
             yield each
-    yield from describe_job(job, job.printer.system.origin)
+    for each in describe_job(job, job.printer.system.origin):
+        # A script expects a number in IPP_JOB_IMPRESSIONS, or else no such variable.
+        if each.name != "job-impressions" or job.counts.impressions is not None:
+            yield each
     yield from document.details.attributes()
     yield from document.ticket.attributes()
     if "proof-print" in job.ticket:
@@ -70,10 +74,26 @@ def _pin(pin: Pin) -> str:
     return os.fsdecode(pin.value) if pin.encryption == "none" else pin.value.hex()
 
 
+def stacks_face_up(job: Job) -> bool:
+    return bool(job.option("output-bin") == "face-up")
+
+
 def is_reversed(job: Job) -> bool:
-    """Sheets that land face up must be printed from the last, to lie in order."""
-    delivery = job.option("page-delivery") or ""
-    return delivery.startswith("reverse-order") or (not delivery and job.option("output-bin") == "face-up")
+    """Return whether the last sheet prints first: for a bin that stacks face up, or for reverse order, but not both."""
+    return stacks_face_up(job) != (job.option("page-delivery") or "").startswith("reverse-order")
+
+
+def sheet_variables(options: Attributes) -> dict[str, str]:
+    """Return the variables for the added sheets of one file, where a job may be sent as several."""
+    variables = {f"IPP_{_variable(name)}{suffix}": "" for name in SHEET_OPTIONS for suffix in ("", "_DEFAULT")}
+    variables.update(
+        {f"IPP_{_variable(each.name)}": _value(format_attribute(each)) for each in options.named(SHEET_OPTIONS)}
+    )
+    return variables
+
+
+def _value(text: str) -> str:
+    return text.replace("\0", "")[:_MAX_LENGTH]
 
 
 def _variable(name: str) -> str:

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ippserve.config import load_persona
-from ippserve.ipp import Attribute, Attributes, OutOfBand
+from ippserve.ipp import Attribute, Attributes, OutOfBand, Range, registry
 from ippserve.model.output_devices import of_printing
 from ippserve.transform import OPTIONS, formats
+from ippserve.transform.options import KEYWORDS, NEUTRAL, SHEET_MEMBERS, SHIFTS
 
 if TYPE_CHECKING:
     from ippserve.processing.plan import Target
@@ -28,6 +29,7 @@ _BY_THE_CONVERTER = (
 # What clients need to be told, and what will do where an old device does not say.
 _WHERE_UNSAID = ("media-", "pwg-raster-", "printer-resolution-", "print-color-mode-", "print-quality-")
 _PIN = ("job-password-",)
+_LARGEST_SHIFT = 10000  # 100 mm
 
 
 def for_silent_device(target: "Target") -> Attributes:
@@ -58,6 +60,8 @@ def for_silent_device(target: "Target") -> Attributes:
         margins = {"left": 635, "right": 635, "top": 423, "bottom": 423}
         offer.update({f"media-{edge}-margin-supported": margin for edge, margin in margins.items()})
         offer["color-supported"] = False
+    if target.conversion(formats.PDF):
+        _add_production_options(offer)
     if "overrides" not in OPTIONS:
         offer.update({"overrides-supported": OutOfBand.DELETE_ATTRIBUTE, "ipp-features-supported": "ipp-everywhere"})
     return offer
@@ -74,7 +78,7 @@ def for_reporting_device(target: "Target") -> Attributes:
         offer.update(
             {"job-sheets-supported": list(dict.fromkeys(["none", "standard", *offer.all("job-sheets-supported")]))}
         )
-        offer.setdefault("job-sheets-default", "none")
+        _add_production_options(offer)
     return offer
 
 
@@ -91,6 +95,23 @@ def for_unknown_device() -> Attributes:
 def for_any_device() -> Attributes:
     """What the server does itself, in front of whatever device."""
     return Attributes(_of_office(_PIN))
+
+
+def _add_production_options(offer: Attributes) -> None:
+    """Add booklets, image shifts, separators and the like, which the converter does, to what a device offers."""
+    lists: dict[str, Sequence[object]] = {**KEYWORDS, **SHEET_MEMBERS, "image-orientation": (3, 4, 5, 6)}
+    del lists["job-sheets"]
+    lists["presentation-direction-number-up"] = registry.keywords("presentation-direction-number-up")
+    offer.setdefault("presentation-direction-number-up-default", "toright-tobottom")
+    # The converter cannot turn the sheets over.
+    lists["page-delivery"] = [each for each in KEYWORDS["page-delivery"] if not each.endswith("face-up")]
+    for name, values in lists.items():
+        offer[f"{name}-supported"] = list(dict.fromkeys([*values, *offer.all(f"{name}-supported")]))
+    offer.update({f"{name}-supported": Range(-_LARGEST_SHIFT, _LARGEST_SHIFT) for name in SHIFTS})
+    offer["force-front-side-supported"] = Range(1, registry.MAX_INTEGER)
+    offer["job-sheet-message-supported"] = True
+    for name, value in NEUTRAL.items():
+        offer.setdefault(f"{name}-default", value)
 
 
 def _of_office(starts: tuple[str, ...]) -> Iterable[Attribute]:

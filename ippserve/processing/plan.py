@@ -7,52 +7,36 @@ from ippserve.config.settings import Transform
 from ippserve.devices import Device, DeviceRefused
 from ippserve.devices.device import UNCOLLATED_COPIES
 from ippserve.ipp import Attribute, Attributes, Tag
-from ippserve.model import Document, media
+from ippserve.model import Document, Job, media
 from ippserve.model.document import apply_changes
+from ippserve.model.impressions import finishing_imposes
 from ippserve.model.output_devices import SERVERS_OWN, chosen_defaults
 from ippserve.model.validation import sift
 from ippserve.processing.offers import CARRY_SIDES
 from ippserve.transform import OPTIONS, formats
+from ippserve.transform.options import (
+    LAYOUT_OPTIONS,
+    NEUTRAL,
+    SHEET_OPTIONS,
+    adds_sheets,
+    can_apply,
+    finishes_each_copy,
+    is_booklet,
+    is_usual,
+    job_sheets_of,
+    switched_off,
+    with_share_of_sheets,
+    without_idle_defaults,
+)
 
 UNCOLLATED = "separate-documents-uncollated-copies"
 
 _RECOGNIZED = (*formats.READABLE, formats.POSTSCRIPT, formats.PCL, formats.PCL_XL)
 _PREFERRED = (formats.PDF, *formats.RASTERS, formats.POSTSCRIPT, formats.PCL)
-# These are done once the pages are laid out. The others also tell the device how to feed and mark the paper.
-_LAYOUT = frozenset({"page-ranges", "number-up", "orientation-requested", "print-scaling", "job-sheets", "overrides"})
-# What a device does when it is told nothing.
-_AS_IT_COMES: dict[str, tuple[object, ...]] = {
-    "cover-back": ({"cover-type": "no-cover"},),
-    "cover-front": ({"cover-type": "no-cover"},),
-    "finishings": (3,),
-    "finishings-col": ({"finishing-template": "none"},),
-    "job-accounting-sheets": ({"job-accounting-sheets-type": "none"},),
-    "multiple-document-handling": ("separate-documents-collated-copies", UNCOLLATED),
-    "number-up": (1,),
-    "orientation-requested": (3, 7),
-    "output-bin": ("face-down", "face-up"),
-    "page-delivery": ("same-order-face-down", "system-specified"),
-    "print-color-mode": ("color",),
-    "print-quality": (4,),
-    "separator-sheets": ({"separator-sheets-type": "none"},),
-    "sides": ("one-sided",),
-}
 _CHOOSE_A_RESOLUTION = (3, 5)  # The qualities draft and high
-_FINISHINGS = ("finishings", "finishings-col")
-# A device applies these to each copy, and takes a file in which the converter has made several for a single one.
-_FOR_EACH_COPY = (
-    "cover-back",
-    "cover-front",
-    *_FINISHINGS,
-    "force-front-side",
-    "imposition-template",
-    "insert-sheet",
-    "job-pages-per-set",
-    "pages-per-subset",
-    "separator-sheets",
-)
 _ONLY_FOR_RASTERIZING = frozenset({"print-quality", "printer-resolution"})
-_CONVERTER_OVERRIDES = frozenset({"pages", "document-numbers", "media", "media-col", "orientation-requested", "sides"})
+_OF_THE_DEVICE_IF_IT_CAN = frozenset({"page-delivery"})
+"""A device can also turn the sheets over, which the converter cannot."""
 
 
 @dataclass(frozen=True)
@@ -66,10 +50,19 @@ class Target:
 
     def can_be_told(self, option: Attribute, format: str) -> bool:
         # A printer's `copies-supported` and the like speak of the formats that it lays out itself.
-        if format in formats.RASTERS and (option.name in _LAYOUT or option.name == "copies"):
+        if format in formats.RASTERS and option.name in {*LAYOUT_OPTIONS, "copies"} - _OF_THE_DEVICE_IF_IT_CAN:
             return False
         is_supported = not self.attributes or sift(option, self.attributes)[1] is None
         return is_supported and self.device.can_be_told(option.name, format)
+
+    def applies_after_layout(self, option: Attribute, format: str) -> bool:
+        """Return whether the device is to be given an option along with pages that the converter has laid out."""
+        is_done = option.name in LAYOUT_OPTIONS - _OF_THE_DEVICE_IF_IT_CAN and can_apply(option)
+        return not is_done and option.name != "overrides" and self.can_be_told(option, format)
+
+    def imposes_booklet(self, told: Attributes) -> bool:
+        """Return whether the device lays out a booklet by itself, as a part of the finishing that it is told."""
+        return finishing_imposes(told.all("finishings"), told.all("finishings-col"), self.attributes)
 
     def takes(self, format: str) -> bool:
         """Data that shows no format may be in one that we cannot recognize, but is not in one that we can."""
@@ -107,8 +100,7 @@ class Plan:
 def make_plan(document: Document, target: Target, copies: int, *, is_first: bool, is_last: bool) -> Plan:
     """The job's sheets go with its first and last turn. Raises `DeviceRefused` if the device can never take it."""
     asked, format = _asked_of(document, target), document.format
-    if not (is_first and is_last):
-        asked = _with_share_of_sheets(asked, is_first, is_last)
+    asked = with_share_of_sheets(asked, is_first=is_first, is_last=is_last)
     needed = [each for each in asked.attributes() if not _goes_without_saying(each, document)]
     order = _Order(document, target, copies, asked, needed)
     if (conversion := target.conversion(format)) and order.gains_by(*conversion):
@@ -119,14 +111,13 @@ def make_plan(document: Document, target: Target, copies: int, *, is_first: bool
 def must_send_copies_separately(document: Document, target: Target, copies: int) -> bool:
     """Return whether the device would staple, fold or cover all the copies as one if they were sent together."""
     plan = make_plan(document, target, copies, is_first=True, is_last=True)
-    if "copies" not in plan.for_transform:
-        return False
-    in_effect = Attributes()
-    for name in _FINISHINGS:
-        if target.attributes.first(f"{name}-default") and plan.for_device.keys().isdisjoint(_FINISHINGS):
-            in_effect.put(*(each.renamed(name) for each in target.attributes.named([f"{name}-default"])))
-    in_effect.put(*plan.for_device.named(_FOR_EACH_COPY))
-    return not all(_goes_without_saying(each, document) for each in in_effect.attributes())
+    return "copies" in plan.for_transform and finishes_each_copy(plan.for_device, target.attributes)
+
+
+def has_added_sheets(job: Job, target: Target) -> bool:
+    """Return whether a job has sheets that depend on which of its files is the first, and which the last."""
+    is_asked = any(adds_sheets(_asked_of(document, target)) for document in job.documents)
+    return is_asked or job.option("job-sheets") not in (None, "none")
 
 
 @dataclass(frozen=True)
@@ -166,8 +157,14 @@ class _Order:
         options = _defaults_of(self.document) if changes_format else Attributes()
         if self.asked.first("print-quality") in _CHOOSE_A_RESOLUTION:
             options.pop("printer-resolution", None)
+        options = without_idle_defaults(options, self.asked)
         apply_changes(options, self.asked)
-        told = self._told_after_layout(options, output)
+        told = self._told_after_layout(options, output, transform)
+        for name in LAYOUT_OPTIONS & told.keys() & options.keys():
+            if told.attribute(name) == options.attribute(name) and name != "print-scaling":
+                del options[name]
+        if is_booklet(options) and self.target.imposes_booklet(told):
+            del options["imposition-template"]
         if self._converter_makes_copies(output, transform):
             options["copies"], copies = copies, 1
         repeats = _leave_copies(told, self.target, copies, self._device_makes_copies(output))
@@ -180,39 +177,36 @@ class _Order:
             chosen.add("document-password")
         return Plan(told, repeats, unapplied, output, transform, options, frozenset(chosen))
 
-    def _told_after_layout(self, options: Attributes, output: str) -> Attributes:
+    def _told_after_layout(self, options: Attributes, output: str, transform: Transform | None) -> Attributes:
         """The device must not scale the pages again, or add a sheet of its own to ours."""
         target = self.target
-        told = Attributes(
-            each for each in options.attributes() if each.name not in _LAYOUT and target.can_be_told(each, output)
-        )
+        told = Attributes(each for each in options.attributes() if target.applies_after_layout(each, output))
+        if transform:
+            told.pop("page-delivery", None)  # The program has it in OUTPUT_ORDER.
         if "media" not in told and "media-col" not in told:
             # The device may know the size only in the other form.
             forms = media.both_forms(options).attributes()
             told.put(*[each for each in forms if target.can_be_told(each, output)][:1])
         if target.can_be_told(unscaled := Attribute("print-scaling", "none"), output):
             told.put(unscaled)
-        if self._has_sheet and target.attributes.first("job-sheets-default", "none") != "none":
-            told["job-sheets"] = "none"
+        told.update(switched_off(options.keys() - told.keys(), target.attributes))
         return told
 
     def _converter_applies(self, option: Attribute, output: str, transform: Transform | None) -> bool:
         """Return whether converting to this format gives the option its effect."""
-        if option.name == "page-delivery":
-            # Only for a device that cannot report itself does the converter reverse the pages.
-            return not self.target.attributes and str(option.value).startswith("reverse-order")
+        if option.name == "job-sheet-message":
+            return job_sheets_of(self.asked) != "none"
         if transform:
             return option.name in OPTIONS
         if option.name == "multiple-document-handling":
             return False  # It sees one document at a time, and so cannot join them.
         if option.name == "overrides":
-            members = {name for each in option.values for name in each}
-            return members <= _CONVERTER_OVERRIDES and (output in CARRY_SIDES or "sides" not in members)
+            return can_apply(option) and (output in CARRY_SIDES or not any("sides" in each for each in option.values))
         if option.name == "sides":
             return output in CARRY_SIDES
         if option.name in _ONLY_FOR_RASTERIZING and output == formats.PDF:
             return option.value in self.document.job.printer.attributes.all(f"{option.name}-default")
-        return option.name in OPTIONS
+        return can_apply(option)
 
     def _uncollated_if_impossible(self, told: Attributes, format: str) -> list[Attribute]:
         """Return the option that asks for each page to be repeated, if the file can only be sent again whole."""
@@ -236,7 +230,7 @@ class _Order:
 
     @property
     def _has_sheet(self) -> bool:
-        return any(each.name == "job-sheets" for each in self.needed)
+        return adds_sheets(self.asked)
 
     @property
     def _is_uncollated(self) -> bool:
@@ -266,29 +260,21 @@ def _asked_of(document: Document, target: Target) -> Attributes:
     """The document's options over its job's, over the defaults that the queue's owner has chosen."""
     printer = document.job.printer
     asked = chosen_defaults(printer.attributes, printer.layers.states_any, overrides_device=bool(target.attributes))
+    tickets = Attributes(document.job.ticket)
+    tickets.update(document.ticket)
+    asked = without_idle_defaults(asked, tickets)
     for ticket in document.job.ticket, document.ticket:
         apply_changes(asked, ticket)
     unwanted = (*SERVERS_OWN, "copies")
     return Attributes(each for each in asked.attributes() if not each.name.startswith(unwanted))
 
 
-def _with_share_of_sheets(asked: Attributes, is_first: bool, is_last: bool) -> Attributes:
-    sheets = str(asked.first("job-sheets", "none"))
-    shared = Attributes(each for each in asked.attributes() if each.name != "job-sheets")
-    if sheets != "none" and not is_first:
-        shared.pop("job-sheets-col", None)
-    if is_first and sheets not in ("none", "job-end-sheet"):
-        shared["job-sheets"] = "job-start-sheet"
-    elif is_last and sheets.startswith(("job-end", "job-both")):
-        shared["job-sheets"] = "job-end-sheet"
-    return shared
-
-
 def _defaults_of(document: Document) -> Attributes:
     """Those that the converter goes by. A raster has its own size and sides, and `media` says enough of the paper."""
     unwanted = {
         "copies",
-        "job-sheets",
+        *NEUTRAL,
+        *SHEET_OPTIONS,
         "media-col",
         *(("media", "sides") if document.format in formats.RASTERS else ()),
     }
@@ -307,5 +293,4 @@ def _goes_without_saying(option: Attribute, document: Document) -> bool:
         return True
     if option.name == "output-bin" and option.value not in ("auto", *job.printer.attributes.all("output-bin-default")):
         return False
-    usual = ("auto", "none", *_AS_IT_COMES.get(option.name, ()))
-    return all(value in usual for value in option.values)
+    return is_usual(option)

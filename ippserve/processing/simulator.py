@@ -33,11 +33,11 @@ class Simulator(Output):
 
     async def _print_pages(self, part: Part, seconds_each: float) -> None:
         due = trio.current_time()
-        for ends_sheet in pages_left(part):
+        for sheets in pages_left(part):
             begin_page(part)
             # If the job has been stopped, as by a jam, the call is cancelled here.
             await trio.sleep_until(due := due + seconds_each)
-            end_page(part, ends_sheet)
+            end_page(part, sheets)
 
 
 async def count_pages(job: Job, spool: Spool, workers: Workers) -> None:
@@ -59,8 +59,8 @@ def lay_out(job: Job) -> list[Part]:
     return [part for part in parts if not _is_finished(part)]
 
 
-def pages_left(part: Part) -> Iterator[bool]:
-    """For each impression, whether it ends a sheet. After a stop, printing goes on from where it was."""
+def pages_left(part: Part) -> Iterator[int]:
+    """For each impression, how many sheets it ends. After a stop, printing goes on from where it was."""
     return islice(part.sheet_ends(), part.documents[0].counts.impressions_completed, None)
 
 
@@ -73,11 +73,11 @@ def begin_page(part: Part) -> None:
             hook(job)
 
 
-def end_page(part: Part, ends_sheet: bool) -> None:
+def end_page(part: Part, sheets: int) -> None:
     first = part.documents[0]
     first.progress(
         impressions_completed=first.counts.impressions_completed + 1,
-        media_sheets_completed=first.counts.media_sheets_completed + ends_sheet,
+        media_sheets_completed=first.counts.media_sheets_completed + sheets,
     )
     # Toner that lasts for the last page does not keep the job from completing.
     if first.counts.impressions_completed == part.impressions * part.copies:

@@ -18,14 +18,19 @@ _PATIENCE = 30
 _STOPPED = "The job was stopped."
 
 
-def capabilities(uri: str) -> Attributes:
-    """What a device says of itself, or nothing if it cannot. Blocks, and raises `DeviceError`."""
-    return trio.run(unless_stopped, partial(_ask, _device(uri), _printer()), DeviceError(_STOPPED))
+def target_at(uri: str) -> Target:
+    """Return a device with what it says of itself, which may be nothing. Blocks, and raises `DeviceError`."""
+    device = _device(uri)
+    return Target(device, None, trio.run(unless_stopped, partial(_ask, device, _printer()), DeviceError(_STOPPED)))
 
 
-def send(uri: str, file: Path, format: str, options: Attributes) -> None:
-    """Wait for the device, and deliver a file with those of the options that it can be told. Raises `DeviceError`."""
-    trio.run(unless_stopped, partial(_send, _device(uri), file, format, options), DeviceError(_STOPPED))
+def send(target: Target, file: Path, format: str, options: Attributes, told: Attributes, printed: int = 0) -> None:
+    """Wait for the device, and deliver a file with the options in `told`. Raises `DeviceError`.
+
+    `options` has the job's name and user, and `printed` counts the impressions of the files sent before.
+    """
+    work = partial(_send, target.device, file, format, options, told, printed)
+    trio.run(unless_stopped, work, DeviceError(_STOPPED))
 
 
 def _device(uri: str) -> Device:
@@ -56,10 +61,8 @@ async def _ask(device: Device, printer: Printer) -> Attributes:
     return attributes
 
 
-async def _send(device: Device, file: Path, format: str, options: Attributes) -> None:
+async def _send(device: Device, file: Path, format: str, options: Attributes, told: Attributes, printed: int) -> None:
     printer = _printer()
-    target = Target(device, None, await _ask(device, printer))
-    told = Attributes(each for each in options.attributes() if target.can_be_told(each, format))
     details = Attributes({"job-name": options.first("job-name", "Untitled")})
     job = printer.system.new_job(
         printer, options.first("job-originating-user-name", "anonymous"), Attributes(), details
@@ -68,14 +71,14 @@ async def _send(device: Device, file: Path, format: str, options: Attributes) ->
     printer.system.warned.listen(lambda _, message: print(f"WARNING: {one_line(message)}", file=sys.stderr, flush=True))
     job.submit(incoming=False)
     job.start()
-    delay = 0.25
+    delay, progress = 0.25, partial(_report_progress, printed)
     while True:
         try:
-            return await device.deliver(Parcel(document, file, format, told, is_converted=True), _report_progress)
+            return await device.deliver(Parcel(document, file, format, told, is_converted=True), progress)
         except DeviceUnavailable as error:
             print(f"INFO: {error}", file=sys.stderr, flush=True)
             await trio.sleep(delay := min(delay * 2, 15))
 
 
-def _report_progress(impressions: int) -> None:
-    print(f"ATTR: job-impressions-completed={impressions}", file=sys.stderr, flush=True)
+def _report_progress(before: int, impressions: int) -> None:
+    print(f"ATTR: job-impressions-completed={before + impressions}", file=sys.stderr, flush=True)

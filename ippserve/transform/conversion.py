@@ -1,27 +1,6 @@
-"""What a conversion applies, and what it reports."""
+"""What a conversion reports."""
 
 from dataclasses import dataclass
-
-OPTIONS = frozenset(
-    {
-        "copies",
-        "job-sheets",
-        "media",
-        "media-col",
-        "multiple-document-handling",
-        "number-up",
-        "orientation-requested",
-        "overrides",
-        "page-ranges",
-        "presentation-direction-number-up",
-        "print-color-mode",
-        "print-quality",
-        "print-scaling",
-        "printer-resolution",
-        "sides",
-    }
-)
-"""The Job Template attributes that the converter applies."""
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from ippserve.ipp import Attributes
 from ippserve.transform import formats, outputs, target
 from ippserve.transform.conversion import Conversion
 from ippserve.transform.geometry import in_inches
-from ippserve.transform.layout import Side, Stack, banner_sheet, lay_out
+from ippserve.transform.layout import Sheet, Side, Stack, banner_sheet, lay_out
+from ippserve.transform.options import adds_sheets, is_reverse_order
 from ippserve.transform.sources import Source, open_source
-from ippserve.transform.ticket import Ticket
+from ippserve.transform.ticket import ONE_SIDED, Paper, Ticket
 from ippserve.transform.unwrapping import unwrapped
 
 _PORTRAIT = 3
@@ -59,17 +60,12 @@ def convert(
             return replace(as_it_is, unchanged=False, warnings=tuple(bare.warnings))
         stack = _stack(document, ticket, output_format, reverse)
         warnings = list(bare.warnings)
-        if ticket.number_up == 1 and not _is_scaled_on_request(ticket, asked):
+        if ticket.number_up == 1 and not ticket.is_booklet and not _is_scaled_on_request(ticket, asked):
             warnings += _shrinking_warnings(stack)
-        if stack.body and (ticket.has_banner_before or ticket.has_banner_after):
-            from ippserve.transform.sources.typeset import open_banner
-
-            paper = paper or ticket.paper_of(stack.body[0].front.paper.shape.portrait)
-            banner = resources.enter_context(open_banner(options, paper))
-            sheet = banner_sheet(banner, paper, stack.sides)
-            stack.before.extend([sheet] * ticket.has_banner_before)
-            stack.after.extend([sheet] * ticket.has_banner_after)
-            warnings += banner.warnings
+        if stack.body:
+            warnings += _unapplied_warnings(stack, ticket, stacks_face_up=reverse)
+        if stack.body and adds_sheets(options):
+            stack, warnings = _with_added_sheets(stack, ticket, output_format, document, warnings, resources)
         chosen = target.choose(options, device, output_format, document.pages)
         if output_format == formats.PDF:
             chosen = chosen._replace(is_grey=target.wants_grey(options))
@@ -79,6 +75,58 @@ def convert(
                 tick()
         counts = stack.impressions, stack.total_impressions, stack.media_sheets
         return Conversion(len(document.pages), *counts, stack.sides, (*document.warnings, *warnings))
+
+
+def _with_added_sheets(
+    stack: Stack, ticket: Ticket, format: str, document: Source, warnings: list[str], resources: ExitStack
+) -> tuple[Stack, list[str]]:
+    """Return the stack with its job sheets, separators and error sheet, and the warnings with any about those."""
+    from ippserve.transform.sources.typeset import open_banner, open_error_sheet
+
+    usual = ticket.usual.paper or ticket.paper_of(stack.body[0].front.paper.shape.portrait)
+    warnings = list(warnings)
+
+    def paper_for(option: str) -> Paper:
+        paper = ticket.paper_for(option, usual)
+        is_other_stock = paper.source not in ("", "auto", usual.source) or paper.type not in ("", "auto", usual.type)
+        if is_other_stock and format not in formats.RASTERS:
+            warnings.append(f"The tray or media type in {option} cannot be stated in {format}, so it is not applied.")
+        return paper
+
+    if ticket.has_banner_before or ticket.has_banner_after:
+        paper = paper_for("job-sheets-col")
+        banner = resources.enter_context(open_banner(ticket.options, paper))
+        sheet = banner_sheet(banner, paper, stack.sides)
+        stack = replace(stack, before=[sheet] * ticket.has_banner_before, after=[sheet] * ticket.has_banner_after)
+        warnings += banner.warnings
+    if ticket.separators != "none":
+        separator = Sheet(Side(paper_for("separator-sheets"), stack.sides))
+        stack = replace(stack, separator=separator, separator_type=ticket.separators)
+    earlier = ticket.options.all("job-detailed-status-messages")
+    listed = list(dict.fromkeys([*map(str, earlier), *document.warnings, *warnings]))
+    if ticket.wants_error_sheet(has_warnings=bool(listed)):
+        paper = paper_for("job-error-sheet")
+        report = resources.enter_context(open_error_sheet(ticket.options, listed, paper))
+        stack = replace(stack, after=[*stack.after, banner_sheet(report, paper, stack.sides)])
+        warnings += report.warnings
+    return stack, warnings
+
+
+def _unapplied_warnings(stack: Stack, ticket: Ticket, *, stacks_face_up: bool) -> list[str]:
+    """Return a warning for each thing that the options ask for and the sheets cannot give."""
+    options, warnings = ticket.options, []
+    if ticket.is_booklet and stack.sides == ONE_SIDED and not ticket.usual.sides:
+        warnings.append("The device prints on one side only, so each side of the booklet is on a sheet of its own.")
+    if ticket.is_booklet and any(each.keys() & {"media", "media-col", "sides"} for each in options.all("overrides")):
+        warnings.append("The media and sides in overrides are not applied to a booklet.")
+    delivery = options.first("page-delivery", "")
+    face = "up" if stacks_face_up or options.first("output-bin") == "face-up" else "down"
+    if "-face-" in delivery and not delivery.endswith(face):
+        warnings.append(f"Only the order of page-delivery={delivery} is applied: the device decides which face is up.")
+    placements = (each for side in stack.distinct for each in side.placements)
+    if ticket.has_shift and any(min(each.box.within(each.clip).shape) <= 0 for each in placements):
+        warnings.append("The image shift moves a whole page off the media.")
+    return warnings
 
 
 def _is_scaled_on_request(ticket: Ticket, asked: Collection[str] | None) -> bool:
@@ -102,7 +150,7 @@ def _shrinking_warnings(stack: Stack) -> list[str]:
 
 def _stack(document: Source, ticket: Ticket, format: str, reverse: bool) -> Stack:
     sheets = lay_out(document, ticket, portrait=format == formats.PCL, one_mode=format == formats.PDF)
-    return Stack(sheets, [], [], ticket.copies, ticket.is_collated, reverse)
+    return Stack(sheets, [], [], ticket.copies, ticket.is_collated, reverse != is_reverse_order(ticket.options))
 
 
 def _without_idle_defaults(options: Attributes, asked: Collection[str] | None) -> Attributes:
@@ -127,9 +175,15 @@ def _as_it_is(
         "print-scaling" in names and options.first("print-scaling") in ("fit", "fill")
     ):
         names |= {"media", "media-col"}
+    if "force-front-side" in names:
+        names.add("sides")
     wanted = Attributes(each for each in options.attributes() if each.name in names)
     ticket = Ticket(wanted, device)
-    if ticket.copies > 1 or ticket.number_up > 1 or ticket.has_banner_before or ticket.has_banner_after:
+    if ticket.copies > 1 or ticket.number_up > 1 or ticket.is_booklet or ticket.has_shift or ticket.image_turns:
+        return None
+    if ticket.has_banner_before or ticket.has_banner_after or ticket.separators != "none":
+        return None
+    if ticket.wants_error_sheet(has_warnings=True) or wanted.first("page-delivery", "").endswith("face-up"):
         return None
     if document.is_locked and "document-password" in asked:
         return None
@@ -167,7 +221,8 @@ def _header_agrees(side: Side, wanted: Attributes, abilities: target.Abilities) 
     setup = placement.source.pages[placement.page].setup
     assert setup
     resolution = wanted.first("printer-resolution")
-    is_bi_level = "bi-level" in wanted.first("print-color-mode", "") and "black_1" in (abilities.types or ["black_1"])
+    has_one_bit = not abilities.types or any(each in target.ONE_BIT_TYPES for each in abilities.types)
+    is_bi_level = "bi-level" in wanted.first("print-color-mode", "") and has_one_bit
     pairs = (
         (setup.media_source, side.paper.source),
         (setup.media_type, side.paper.type),
@@ -180,5 +235,5 @@ def _header_agrees(side: Side, wanted: Attributes, abilities: target.Abilities) 
         and (not abilities.types or setup.type in abilities.types)
         and (not resolution or setup.resolution == in_inches(resolution))
         and (not target.wants_grey(wanted) or setup.type.startswith(("black", "sgray")))
-        and (not is_bi_level or setup.type == "black_1")
+        and (not is_bi_level or setup.type in target.ONE_BIT_TYPES)
     )

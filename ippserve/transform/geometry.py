@@ -62,6 +62,15 @@ class Box(NamedTuple):
         across, down = shape.width * scale / 2, shape.height * scale / 2
         return Box(x - across, y - down, x + across, y + down)
 
+    def moved(self, right: float, down: float) -> "Box":
+        return Box(self.left + right, self.top + down, self.right + right, self.bottom + down)
+
+    def within(self, other: "Box") -> "Box":
+        """Return the part of this box that is inside another, which may have no area."""
+        left, right = (min(max(each, other.left), other.right) for each in (self.left, self.right))
+        top, bottom = (min(max(each, other.top), other.bottom) for each in (self.top, self.bottom))
+        return Box(left, top, right, bottom)
+
     def turned(self, turns: int, paper: Shape) -> "Box":
         """Where the box comes to be when the paper that it is on is turned."""
         box = self

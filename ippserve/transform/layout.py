@@ -1,13 +1,13 @@
 """Which page goes where on which sheet, and the order of the sheets. Nothing here reads or draws a page."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise, repeat
 from typing import NamedTuple
 
 from ippserve.transform.geometry import Box, Shape
 from ippserve.transform.sources import Page, Source
-from ippserve.transform.ticket import ONE_SIDED, PageOptions, Paper, Ticket
+from ippserve.transform.ticket import LONG_EDGE, ONE_SIDED, PageOptions, Paper, Ticket
 
 _GUTTER = 4.0
 """Around each page of several on a side."""
@@ -32,6 +32,9 @@ class Placement(NamedTuple):
     def turned(self, turns: int, paper: Shape) -> "Placement":
         box, clip = self.box.turned(turns, paper), self.clip.turned(turns, paper)
         return self._replace(box=box, turns=(self.turns + turns) % 4, clip=clip)
+
+    def moved(self, right: float, down: float) -> "Placement":
+        return self._replace(box=self.box.moved(right, down), clip=self.clip.moved(right, down))
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ class Stack:
     copies: int
     is_collated: bool
     is_reversed: bool
+    separator: Sheet | None = None
+    separator_type: str = "none"
 
     def __iter__(self) -> Iterator[Side]:
         """The sides as they are printed. A blank back keeps the next front off a sheet that is only half used."""
@@ -77,22 +82,38 @@ class Stack:
 
     def _sheets(self) -> Iterator[Sheet]:
         """In reverse it is the sheets that change places: each keeps its front and its back."""
+        yield from self.after[::-1] if self.is_reversed else self.before
+        at_start = self.separator_type in ("start-sheet", "both-sheets")
+        at_end = self.separator_type in ("end-sheet", "both-sheets")
+        if self.is_reversed:
+            at_start, at_end = at_end, at_start
+        for number, sheets in enumerate(self._sets()):
+            if self.separator and (at_start or (number and self.separator_type == "slip-sheets")):
+                yield self.separator
+            yield from sheets
+            if self.separator and at_end:
+                yield self.separator
+        yield from self.before[::-1] if self.is_reversed else self.after
+
+    def _sets(self) -> Iterator[Iterable[Sheet]]:
+        """Yield what separators stand between: each copy, or if uncollated, the copies of each sheet."""
         body = self.body[::-1] if self.is_reversed else self.body
-        yield from self.after if self.is_reversed else self.before
-        if self.is_collated:
-            yield from (sheet for _ in range(self.copies) for sheet in body)
-        else:
-            yield from (sheet for sheet in body for _ in range(self.copies))
-        yield from self.before if self.is_reversed else self.after
+        if self._sets_are_copies:
+            return repeat(body, self.copies)
+        return (repeat(sheet, self.copies) for sheet in body)
+
+    @property
+    def _sets_are_copies(self) -> bool:
+        return self.is_collated or self.copies == 1
 
     @property
     def distinct(self) -> list[Side]:
         """The sides with something on them, in the order of the document."""
-        return [side for sheet in (*self.before, *self.body, *self.after) for side in sheet if side]
+        return [side for sheet in (*self.before, *self.body, *self.after) for side in sheet if side and side.placements]
 
     @property
     def impressions(self) -> int:
-        return sum(2 if sheet.back else 1 for sheet in self.body)
+        return sum(1 for sheet in self.body for side in sheet if side and side.placements)
 
     @property
     def total_impressions(self) -> int:
@@ -100,7 +121,10 @@ class Stack:
 
     @property
     def media_sheets(self) -> int:
-        return len(self.body) * self.copies + len(self.before) + len(self.after)
+        sets = self.copies if self._sets_are_copies else len(self.body)
+        separators = {"slip-sheets": sets - 1, "start-sheet": sets, "end-sheet": sets, "both-sheets": 2 * sets}
+        added = len(self.before) + len(self.after) + separators.get(self.separator_type, 0)
+        return len(self.body) * self.copies + added
 
     @property
     def sides(self) -> str:
@@ -109,19 +133,83 @@ class Stack:
 
 def lay_out(source: Source, ticket: Ticket, *, portrait: bool = False, one_mode: bool = False) -> list[Sheet]:
     """One copy. `portrait` is for an output that has no wide media, and `one_mode` for one that cannot state sides."""
+    sheets = _booklet(source, ticket) if ticket.is_booklet else _in_sequence(source, ticket, portrait, one_mode)
+    return _in_one_mode(sheets) if one_mode else sheets
+
+
+def _in_sequence(source: Source, ticket: Ticket, portrait: bool, one_mode: bool) -> list[Sheet]:
     sheets: list[Sheet] = []
     previous = None
     for options, side in _sides(source, ticket, portrait):
         last = sheets[-1] if sheets else None
-        if last and not last.back and side.sides != ONE_SIDED and side.sides == last.front.sides:
+        has_free_back = last and not last.back and side.sides != ONE_SIDED and side.sides == last.front.sides
+        if last and has_free_back and side.placements[0].page not in ticket.forced_fronts:
             # A device starts a new sheet when the size changes, unless it is left to choose the media itself.
             same_size = side.paper.shape.portrait.is_close(last.front.paper.shape.portrait)
             if options.paper == previous and (same_size or one_mode):
-                sheets[-1] = Sheet(last.front, replace(side, is_back=True))
+                sheets[-1] = Sheet(last.front, _positioned(replace(side, is_back=True), ticket))
                 continue
-        sheets.append(Sheet(side))
+        sheets.append(Sheet(_positioned(side, ticket)))
         previous = options.paper
-    return _in_one_mode(sheets) if one_mode else sheets
+    return sheets
+
+
+def _booklet(source: Source, ticket: Ticket) -> list[Sheet]:
+    """Return sheets that read in order once they are stacked and folded across their longer edges."""
+    selected = ticket.selected(len(source.pages))
+    if not selected:
+        return []
+    paper = ticket.usual.paper or ticket.paper_of(_paper_shape(source.pages[selected[0]].shape.portrait))
+    turns = 0 if paper.shape.is_landscape else 1
+    spread = paper.shape.turned(turns)
+    # A page may land on either half and either way up, so it keeps the wider margin of each pair.
+    area = paper.printable.turned(-turns, paper.shape)
+    across, down = max(area.left, spread.width - area.right), max(area.top, spread.height - area.bottom)
+    half = replace(paper, shape=Shape(spread.width / 2, spread.height), margins=(across, down, across, down))
+
+    pages: list[tuple[Placement, ...]] = []
+    for _, page in _sides(source, ticket, portrait=True, booklet_page=half):
+        if len(pages) % 2 and page.placements[0].page in ticket.forced_fronts:
+            pages.append(())
+        pages.append(_positioned(replace(page, is_back=len(pages) % 2 == 1), ticket).placements)
+    pages += [()] * (-len(pages) % 4)
+
+    sides = ticket.booklet_sides
+
+    def side(left: int, right: int, *, is_back: bool) -> Side:
+        # The sheet must turn over on its short edge. If the device turns it on the long one, the back is inverted.
+        own_turns = turns + (2 if is_back and sides == LONG_EDGE else 0)
+        placements = (*pages[left], *(each.moved(half.shape.width, 0) for each in pages[right]))
+        turned = tuple(each.turned(own_turns, spread) for each in placements)
+        return Side(paper, sides, turned, is_back and sides != ONE_SIDED)
+
+    sheets = []
+    for first in range(0, len(pages) // 2, 2):
+        last = len(pages) - 1 - first
+        front, back = side(last, first, is_back=False), side(first + 1, last - 1, is_back=True)
+        if sides == ONE_SIDED:
+            sheets += [Sheet(front), Sheet(back)]
+        else:
+            sheets.append(Sheet(front, back if back.placements else None))
+    return sheets
+
+
+def _positioned(side: Side, ticket: Ticket) -> Side:
+    """Return a side with the image positions and shifts of PWG 5100.3 applied."""
+    if not (ticket.has_shift or any(ticket.position)):
+        return side
+    x_position, y_position = ticket.position
+    placements = []
+    for placement in side.placements:
+        box, area = placement.box, placement.clip.within(side.paper.printable)
+        # A page that is too large for the margins lines up with the edge of the paper instead.
+        across = area if box.shape.width <= area.shape.width else placement.clip
+        down = area if box.shape.height <= area.shape.height else placement.clip
+        x = {"left": across.left - box.left, "right": across.right - box.right}.get(x_position, 0)
+        y = {"top": down.top - box.top, "bottom": down.bottom - box.bottom}.get(y_position, 0)
+        shifted = placement._replace(box=box.moved(x, y)).moved(*ticket.shift(is_back=side.is_back))
+        placements.append(shifted._replace(clip=shifted.clip.within(side.paper.whole)))
+    return replace(side, placements=tuple(placements))
 
 
 def banner_sheet(banner: Source, paper: Paper, sides: str) -> Sheet:
@@ -143,24 +231,41 @@ def _in_one_mode(sheets: list[Sheet]) -> list[Sheet]:
     ]
 
 
-def _sides(source: Source, ticket: Ticket, portrait: bool) -> Iterator[tuple[PageOptions, Side]]:
+def _sides(
+    source: Source, ticket: Ticket, portrait: bool, booklet_page: Paper | None = None
+) -> Iterator[tuple[PageOptions, Side]]:
+    """Yield each side before it is paired with another. In a booklet these are its pages, each half of a sheet."""
     count = len(source.pages)
+    scaling = "auto-fit" if booklet_page and ticket.scaling == "none" else ticket.scaling
     for options, run in groupby(ticket.selected(count), lambda index: ticket.of_page(index, count)):
         indexes = list(run)
-        for start in range(0, len(indexes), ticket.number_up):
+        for together in _side_by_side(indexes, ticket):
             # Several to a side share the grid of the first page, so that the sides all read the same way.
-            model = source.pages[indexes[start if ticket.number_up == 1 else 0]]
+            model = source.pages[together[0] if ticket.number_up == 1 else indexes[0]]
             # Whoever made a raster has already turned it to suit the media.
             turns = None if model.setup else options.turns
             own = model.shape.portrait if portrait or turns is not None else model.shape
-            paper = options.paper or ticket.paper_of(Shape(*(max(each, _SHORTEST_EDGE) for each in own)))
-            if ticket.number_up == 1:
-                placements = [_place(source, indexes[start], paper, ticket.scaling, turns)]
+            paper = booklet_page or options.paper or ticket.paper_of(_paper_shape(own))
+            if ticket.number_up > 1:
+                placements = list(_place_several(source, together, model.shape, paper, ticket, turns))
             else:
-                several = indexes[start : start + ticket.number_up]
-                placements = list(_place_several(source, several, model.shape, paper, ticket, turns))
+                if ticket.image_turns is not None:
+                    turns = ((turns or 0) + ticket.image_turns) % 4
+                placements = [_place(source, together[0], paper, scaling, turns)]
             sides = options.sides or (model.setup.sides if model.setup else ONE_SIDED)
             yield options, Side(paper, sides, tuple(placements))
+
+
+def _side_by_side(indexes: list[int], ticket: Ticket) -> Iterator[list[int]]:
+    """Yield the pages that share each side. A page that is forced to a front starts a side."""
+    starts = [place for place, index in enumerate(indexes) if place == 0 or index in ticket.forced_fronts]
+    for start, end in pairwise([*starts, len(indexes)]):
+        for first in range(start, end, ticket.number_up):
+            yield indexes[first : min(first + ticket.number_up, end)]
+
+
+def _paper_shape(page: Shape) -> Shape:
+    return Shape(*(max(each, _SHORTEST_EDGE) for each in page))
 
 
 def _place(source: Source, index: int, paper: Paper, scaling: str, turns: int | None) -> Placement:
@@ -195,6 +300,7 @@ def _place_several(
 ) -> Iterator[Placement]:
     if turns is not None:
         model = model.portrait.turned(turns)
+    model = model.turned(ticket.image_turns or 0)
     frame_turns, columns, rows = _grid(ticket.number_up, model, paper.printable.shape)
     frame_turns += 2 if turns in (2, 3) else 0
     area = paper.printable.turned(-frame_turns, paper.shape)
@@ -205,6 +311,7 @@ def _place_several(
         cell = Box(left + gutter, top + gutter, left + width - gutter, top + height - gutter)
         shape = source.pages[index].shape
         own_turns = int(turns is None and shape.is_landscape != model.is_landscape and _best_turns(shape, cell.shape))
+        own_turns = own_turns if ticket.image_turns is None else ticket.image_turns
         shape = shape.turned(own_turns)
         scale = 1 / cell.shape.scale_into(shape) if ticket.scaling == "fill" else shape.scale_into(cell.shape)
         placement = Placement(source, index, cell.centred(shape, scale), own_turns, cell)

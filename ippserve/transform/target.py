@@ -9,11 +9,21 @@ from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import in_inches
 from ippserve.transform.sources import Page
 
-GREY_TYPES = ("sgray_8", "black_1")
+ONE_BIT_TYPES = ("black_1", "sgray_1")
+_EIGHT_BIT_GREYS = ("sgray_8", "black_8")
+GREY_TYPES = (*_EIGHT_BIT_GREYS, *ONE_BIT_TYPES)
 
-_COLOR_TYPES = ("srgb_8", "srgb_16", "cmyk_8")
+_COLOR_TYPES = ("srgb_8", "srgb_16", "adobe-rgb_8", "adobe-rgb_16", "cmyk_8")
 _DRAFT, _NORMAL, _HIGH = 3, 4, 5
-_URF_TYPES = {"W8": "sgray_8", "W8-16": "sgray_8", "SRGB24": "srgb_8", "SRGB24-48": "srgb_8"}
+_URF_TYPES = {
+    "W8": "sgray_8",
+    "W8-16": "sgray_8",
+    "SRGB24": "srgb_8",
+    "SRGB24-48": "srgb_8",
+    "ADOBERGB24": "adobe-rgb_8",
+    "ADOBERGB24-48": "adobe-rgb_8",
+    "ADOBERGB48": "adobe-rgb_16",
+}
 _URF_BACKS = {"DM1": "normal", "DM2": "flipped", "DM3": "rotated", "DM4": "manual-tumble"}
 _PCL_RESOLUTIONS = [Resolution(dots, dots) for dots in (75, 100, 150, 200, 300, 600)]
 _USUAL_RESOLUTIONS = [Resolution(300, 300), Resolution(600, 600)]
@@ -70,9 +80,8 @@ def choose(options: Attributes, device: Attributes, format: str, pages: Sequence
         resolution = Resolution(resolution.x, resolution.x)
     mode = options.first("print-color-mode", "auto")
     is_grey = wants_grey(options)
-    greys = (
-        GREY_TYPES[::-1] if "bi-level" in mode or (quality == _DRAFT and format == formats.PWG_RASTER) else GREY_TYPES
-    )
+    prefers_one_bit = "bi-level" in mode or (quality == _DRAFT and format == formats.PWG_RASTER)
+    greys = (*ONE_BIT_TYPES, *_EIGHT_BIT_GREYS) if prefers_one_bit else GREY_TYPES
     order = [*greys, *_COLOR_TYPES] if is_grey else [*_COLOR_TYPES, *greys]
     own = {each.type for each in setups}
     if len(own) == 1 and "bi-level" not in mode and own <= set(GREY_TYPES if is_grey else order):

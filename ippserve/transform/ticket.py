@@ -6,15 +6,15 @@ from typing import NamedTuple
 from ippserve.ipp import Attributes, media, registry
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import POINT, Box, Shape
+from ippserve.transform.options import BANNER_AFTER, BANNER_BEFORE, OVERRIDABLE, SHIFTS, is_booklet, job_sheets_of
 
 ONE_SIDED = "one-sided"
+LONG_EDGE = "two-sided-long-edge"
+SHORT_EDGE = "two-sided-short-edge"
 
 _EDGES = ("left", "top", "right", "bottom")
 _TURNS = {3: 0, 4: 1, 5: 3, 6: 2}
 """For each `orientation-requested` (RFC 8011 section 5.2.10)."""
-_BANNER_BEFORE = ("standard", "job-start-sheet", "job-both-sheet", "job-both-sheets")
-_BANNER_AFTER = ("job-end-sheet", "job-both-sheet", "job-both-sheets")
-_OVERRIDABLE = ("media", "media-col", "orientation-requested", "sides")
 _MAX_NUMBER_UP = 256
 
 
@@ -61,10 +61,52 @@ class Ticket:
         self.direction: str = options.first("presentation-direction-number-up", "toright-tobottom")
         self.scaling: str = options.first("print-scaling", "auto")
         self._document: int = options.first("document-number", 1)
-        sheets = options.first("job-sheets")
-        self.has_banner_before = sheets in _BANNER_BEFORE and self._document == 1
-        self.has_banner_after = sheets in _BANNER_AFTER and bool(options.first("last-document", True))
+        self.is_booklet = is_booklet(options)
+        self.forced_fronts = {number - 1 for number in options.all("force-front-side")}
+        """The pages, from 0, that start a sheet."""
+        self.image_turns = _TURNS.get(options.first("image-orientation"))
+        self.position: tuple[str, str] = options.first("x-image-position", ""), options.first("y-image-position", "")
+        self.has_shift = any(options.first(name) for name in SHIFTS)
+        self._is_last_document = bool(options.first("last-document", True))
+        sheets = job_sheets_of(options)
+        self.has_banner_before = sheets in BANNER_BEFORE and self._document == 1
+        self.has_banner_after = sheets in BANNER_AFTER and self._is_last_document
         self.usual = self._page_options(options)
+
+    @property
+    def separators(self) -> str:
+        """The `separator-sheets-type`. In a later document, a slip sheet also comes before the first copy."""
+        kind: str = (self.options.first("separator-sheets") or Attributes()).first("separator-sheets-type", "none")
+        return "start-sheet" if kind == "slip-sheets" and self._document > 1 else kind
+
+    @property
+    def booklet_sides(self) -> str:
+        """The sides that were asked for, or else two if the device has them."""
+        supported = self._device.all("sides-supported") or [SHORT_EDGE]
+        return self.usual.sides or next((each for each in (SHORT_EDGE, LONG_EDGE) if each in supported), ONE_SIDED)
+
+    def wants_error_sheet(self, *, has_warnings: bool) -> bool:
+        sheet = self.options.first("job-error-sheet")
+        if not (sheet and self._is_last_document) or sheet.first("job-error-sheet-type", "standard") != "standard":
+            return False
+        return has_warnings or sheet.first("job-error-sheet-when") == "always"
+
+    def shift(self, *, is_back: bool) -> tuple[float, float]:
+        """Return how far a side's image moves to the right and down. IPP's y axis points up."""
+        side = "side2" if is_back else "side1"
+        x, y = (
+            self.options.first(f"{axis}-{side}-image-shift", self.options.first(f"{axis}-image-shift", 0))
+            for axis in "xy"
+        )
+        return x / POINT, -y / POINT
+
+    def paper_for(self, option: str, usual: Paper) -> Paper:
+        """Return the media that an option such as `separator-sheets` names, or else the usual media."""
+        collection = self.options.first(option) or Attributes()
+        if "media" not in collection and "media-col" not in collection:
+            return usual
+        size = _size(collection)
+        return self.paper_of(Shape.of(size) if size else usual.shape, collection)
 
     def selected(self, count: int) -> list[int]:
         """The pages to print, from 0."""
@@ -87,7 +129,7 @@ class Ticket:
                 if "media" in override or "media-col" in override:
                     options.pop("media", None)
                     options.pop("media-col", None)
-                options.put(*(each for each in override.attributes() if each.name in _OVERRIDABLE))
+                options.put(*(each for each in override.attributes() if each.name in OVERRIDABLE))
                 return self._page_options(options)
         return self.usual
 

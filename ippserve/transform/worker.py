@@ -61,7 +61,8 @@ class Workers:
         `device` has the target's raster attributes and margins. `asked` names the options that are more than
         defaults: if the source already is as they want it, nothing is written and the result says `unchanged`. With
         `document-password` among them, a locked PDF is always rewritten. With `keep_pjl`, PJL around the source is no
-        reason to write it anew. `progress` is given the impressions written so far. Raises `DocumentError`. A failure
+        reason to write it anew. `reverse` says that the device stacks face up, which `page-delivery` may undo.
+        `progress` is given the impressions written so far. Raises `DocumentError`. A failure
         or a cancellation leaves no destination.
         """
         if format not in READABLE or output_format not in WRITABLE:

@@ -12,6 +12,7 @@ from tests.devices.ipp_printers import PDF, PWG, MockPrinter, small_printer, wai
 from tests.support import samples
 from tests.support.asking import ask, finished
 from tests.support.server import Server
+from tests.transform.pages import numbered
 
 SCHEDULING = {
     "job-cancel-after",
@@ -32,6 +33,8 @@ VALUES = {
     "finishings": 4,
     "finishings-col": {"finishing-template": "staple"},
     "job-accounting-sheets": {"job-accounting-sheets-type": "standard"},
+    "job-error-sheet": {"job-error-sheet-type": "standard", "job-error-sheet-when": "always"},
+    "imposition-template": "booklet",
     "job-sheets": "standard",
     "media": "iso_a5_148x210mm",
     "media-col": {"media-size": {"x-dimension": 14800, "y-dimension": 21000}},
@@ -44,7 +47,10 @@ VALUES = {
     "print-quality": 5,
     "print-scaling": "fill",
     "proof-print": {"proof-print-copies": 2},
+    "separator-sheets": {"separator-sheets-type": "start-sheet"},
     "sides": "two-sided-long-edge",
+    "x-image-position": "left",
+    **{f"{axis}{side}-image-shift": 500 for axis in "xy" for side in ("", "-side1", "-side2")},
 }
 BY_SYNTAX = {
     Tag.BOOLEAN: True,
@@ -59,12 +65,16 @@ BY_SYNTAX = {
 }
 # Some have an effect only beside another.
 BESIDE = {
+    "force-front-side": {"sides": "two-sided-long-edge"},
+    "job-sheet-message": {"job-sheets": "standard"},
     "multiple-document-handling": {"copies": 2},
     "presentation-direction-number-up": {"number-up": 4},
     "print-scaling": {"media": "iso_a5_148x210mm"},
+    **{f"{axis}-side2-image-shift": {"sides": "two-sided-long-edge"} for axis in "xy"},
+    **{f"{axis}-image-position": {"media": "iso_a5_148x210mm", "print-scaling": "none"} for axis in "xy"},
 }
 NAMES = sorted(set(registry.names("job-template")) - SCHEDULING)
-DOCUMENTS = {"pdf": samples.pdf(2), "postscript": samples.postscript(2)}
+DOCUMENTS = {"pdf": numbered(2), "postscript": samples.postscript(2)}
 
 
 def option(name):
@@ -86,7 +96,7 @@ def everything_supported():
         elif Tag.BOOLEAN in syntax.tags:
             allowed = [True]
         elif Tag.RANGE_OF_INTEGER in syntax.tags:
-            allowed = [Range(1, 9)]
+            allowed = [Range(1, max(9, value) if isinstance(value, int) else 9)]
         elif isinstance(value, Attributes) and Tag.KEYWORD in syntax.tags:
             allowed = list(value)
         else:

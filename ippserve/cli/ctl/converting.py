@@ -15,18 +15,22 @@ from ippserve.client import Client
 from ippserve.client.upload import Document, format_by_name
 from ippserve.ipp import Attributes, GroupTag, IPPError, Op, Range, Tag
 from ippserve.platforms import NEEDS_UNIX, is_unix
-from ippserve.transform import OPTIONS, DocumentError, formats
+from ippserve.transform import Conversion, DocumentError, formats
 from ippserve.transform.detection import examine
-
-_LAYOUT = (
-    "number-up",
-    "orientation-requested",
-    "page-ranges",
-    "presentation-direction-number-up",
-    "print-scaling",
+from ippserve.transform.options import (
+    LAYOUT_OPTIONS,
+    SHEET_OPTIONS,
+    adds_sheets,
+    can_apply,
+    finishes_each_copy,
+    is_booklet,
+    is_usual,
+    job_sheets_of,
+    switched_off,
+    without_idle_defaults,
 )
-"""The options that are in the converted pages, and that the printer must not apply again."""
-_LEFT_TO_THE_PRINTER = ("copies", "job-sheets")
+
+_ONLY_FOR_THE_CONVERTER = ("document-charset", "document-password", "presentation-direction-number-up")
 
 
 class PrintFile(NamedTuple):
@@ -94,8 +98,10 @@ class Preparer:
         source = Path(file.document) if isinstance(file.document, str) else _saved(file.document, folder / "source")
         result = folder / f"{Path(file.name or 'stdin').stem}.{formats.extension(output)}"
         applied, left = self._split_options(format, output)
+        if adds_sheets(applied):
+            applied["job-name"] = self._options.first("job-name") or file.name or "stdin"
 
-        async def convert() -> tuple[int, tuple[str, ...]]:
+        async def convert() -> Conversion:
             async with workers_for(os.environ) as workers:
                 conversion = await workers.convert(
                     *(source, format, result, output, applied, self.printer),
@@ -105,11 +111,16 @@ class Preparer:
                 )
             if conversion.unchanged:
                 await trio.to_thread.run_sync(shutil.copyfile, source, result)
-            return conversion.total_impressions, conversion.warnings
+            return conversion
 
-        impressions, warnings = trio.run(convert)
-        if not impressions:
+        conversion = trio.run(convert)
+        if not conversion.total_impressions:
             raise DocumentError("The document has no page to print.")
+        if is_booklet(applied) and "sides-supported" in self.printer:
+            left["sides"] = conversion.sides
+        warnings = list(conversion.warnings)
+        if applied.first("copies", 1) > 1 and finishes_each_copy(left, self.printer):
+            warnings.append("The copies go as one document, so the printer will finish them as one.")
         for warning in warnings:
             complain(f"{file.name or 'standard input'}: {warning}")
         return PrintFile(str(result), file.name, left)
@@ -122,12 +133,33 @@ class Preparer:
             default = self.printer.attribute(f"{name}-default")
             if default and default.tag not in (Tag.NO_VALUE, Tag.UNKNOWN):
                 applied.put(default.renamed(name))
-        applied.put(*(each for each in self._options.attributes() if each.name in OPTIONS - set(_LEFT_TO_THE_PRINTER)))
-        done = {*_LAYOUT, "overrides", "document-password", "document-charset"}
-        if "copies" in self._options and not self._makes_copies(output):
-            applied["copies"] = self._options["copies"]
-            done.add("copies")
-        return applied, Attributes(each for each in self._options.attributes() if each.name not in done)
+        applied = without_idle_defaults(applied, self._options)
+        ours = {each.name for each in self._options.attributes() if can_apply(each) or each.name == "overrides"}
+        ours -= {"copies", *SHEET_OPTIONS}
+        if self._options.first("page-delivery") in self.printer.all("page-delivery-supported"):
+            ours.discard("page-delivery")
+        makes_copies = "copies" in self._options and not self._makes_copies(output)
+        if self._must_add_sheets(makes_copies):
+            ours.update(each.name for each in self._options.named(SHEET_OPTIONS) if can_apply(each))
+            if job_sheets_of(self._options) == "none":
+                ours.discard("job-sheet-message")
+            makes_copies = "copies" in self._options
+        if makes_copies:
+            ours.add("copies")
+        applied.put(*self._options.named(sorted(ours)))
+        done = {*(ours & {*LAYOUT_OPTIONS, "copies"}), *_ONLY_FOR_THE_CONVERTER}
+        left = Attributes(each for each in self._options.attributes() if each.name not in done)
+        left.update(switched_off(done, self.printer))
+        return applied, left
+
+    def _must_add_sheets(self, makes_copies: bool) -> bool:
+        """Return whether the printer lacks a job sheet option, or cannot see the copies that it is to separate."""
+        wanted = [each for each in self._options.named(SHEET_OPTIONS) if not is_usual(each)]
+        if makes_copies and any(each.name == "separator-sheets" for each in wanted):
+            return True
+        return any(self.printer.first(f"{each.name}-supported") in (None, False) for each in wanted) or (
+            bool(wanted) and self.printer.all("job-sheets-supported") == ("none",) and "job-sheets" in self._options
+        )
 
     def _makes_copies(self, format: str) -> bool:
         """Return whether the printer makes copies of a format. Many make none of a raster."""

@@ -92,10 +92,10 @@ class Stepper:
         if not _is_counted(job):
             raise RuleError(f"The pages of job {job.id} are not counted yet; `Faults.apply` waits for that.", "step")
         for part in simulator.lay_out(job):
-            for ends_sheet in simulator.pages_left(part):
+            for sheets in simulator.pages_left(part):
                 simulator.begin_page(part)
                 if not job.should_stop:
-                    simulator.end_page(part, ends_sheet)
+                    simulator.end_page(part, sheets)
                 return True
         return False
 

@@ -43,6 +43,36 @@ def to_cmyk(rgb: Pixels) -> Pixels:
     return np.stack([*(lightest - rgb[..., channel] for channel in range(3)), ~lightest], axis=-1)
 
 
+def to_black(grey: Pixels) -> Pixels:
+    return ~grey
+
+
+def to_adobe_rgb_8(rgb: Pixels) -> Pixels:
+    return _to_adobe_rgb(rgb, "u1")
+
+
+def to_adobe_rgb_16(rgb: Pixels) -> Pixels:
+    return _to_adobe_rgb(rgb, ">u2")
+
+
+def _to_adobe_rgb(rgb: Pixels, sample: str) -> Pixels:
+    """Return the octets of the same colours in Adobe RGB, with samples of that NumPy type."""
+    green = rgb[..., 1].astype(np.uint16) << 8
+    converted = np.empty(rgb.shape, sample)
+    for channel, spill in enumerate((_GREEN_IN_RED, 0.0, _GREEN_IN_BLUE)):
+        converted[..., channel] = _srgb_table(spill, sample).take(green | rgb[..., channel])
+    return converted.view(np.uint8)
+
+
+@cache
+def _srgb_table(spill: float, sample: str) -> NDArray[np.uint16]:
+    """Return a channel in Adobe RGB, for each green and each value of that channel in sRGB."""
+    encoded = np.linspace(0, 1, 256)
+    levels = np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4)
+    linear = (levels + spill * levels[:, None]) / (1 + spill)
+    return np.array(np.rint(linear ** (1 / _ADOBE_GAMMA) * np.iinfo(sample).max), np.uint16).ravel()
+
+
 def from_samples(samples: Pixels, space: str) -> Pixels:
     """Grey or sRGB from 8-bit samples, whose last axis is the colours of `space`."""
     if space == "cmyk":

@@ -13,7 +13,15 @@ from ippserve.transform.bitmaps.setup import PageSetup
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.raster import APPLE, PWG
 
-_CONVERSIONS = {"sgray_8": None, "srgb_8": None, "srgb_16": colors.to_16_bits, "cmyk_8": colors.to_cmyk}
+_CONVERSIONS = {
+    "sgray_8": None,
+    "srgb_8": None,
+    "srgb_16": colors.to_16_bits,
+    "cmyk_8": colors.to_cmyk,
+    "black_8": colors.to_black,
+    "adobe-rgb_8": colors.to_adobe_rgb_8,
+    "adobe-rgb_16": colors.to_adobe_rgb_16,
+}
 
 
 class PwgEncoder:
@@ -50,9 +58,10 @@ class AppleEncoder:
 
 def _bitmap(pixels: Pixels, setup: PageSetup) -> Iterator[Pixels]:
     across, along = setup.transforms
-    if setup.type == "black_1":
-        return compress_page(dither(pixels[::along, ::across], min(setup.dpi))[..., None])
+    if setup.type in ("black_1", "sgray_1"):
+        ink = dither(pixels[::along, ::across], min(setup.dpi))[..., None]
+        return compress_page(ink if setup.type == "black_1" else ~ink)
     if setup.type not in _CONVERSIONS:
-        message = f"Raster of type {setup.type} cannot be written; use black_1, {', '.join(_CONVERSIONS)}."
+        message = f"Raster of type {setup.type} cannot be written; use black_1, sgray_1, {', '.join(_CONVERSIONS)}."
         raise DocumentError(message, UNPRINTABLE_ERROR)
     return compress_page(np.atleast_3d(pixels[::along]), across < 0, _CONVERSIONS[setup.type])

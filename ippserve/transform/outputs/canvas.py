@@ -6,7 +6,7 @@ from ippserve.transform.bitmaps import PageSetup, Pixels
 from ippserve.transform.geometry import Box
 from ippserve.transform.layout import Side
 from ippserve.transform.sources import Window
-from ippserve.transform.target import GREY_TYPES
+from ippserve.transform.target import GREY_TYPES, ONE_BIT_TYPES
 
 _NEARLY_BLACK = 36
 """Text in the black of CMYK is drawn as a dark grey, which the dither would fill with holes."""
@@ -34,14 +34,14 @@ class Canvas:
             x0, y0, x1, y1 = in_pixels(clip)
             x0, y0, x1, y1 = max(x0, left, 0), max(y0, top, 0), min(x1, right), min(y1, bottom)
             part = pixels[y0:y1, x0:x1]
-            if part.size:
+            if part.size and x0 < x1 and y0 < y1:
                 whole = np.ascontiguousarray(part)
                 window = Window(left - x0, top - y0, right - left, bottom - top, turns)
                 # The dither would turn the grey edge of a letter into a ragged one.
-                source.draw(index, whole, window, smooth=setup.type != "black_1")
+                source.draw(index, whole, window, smooth=setup.type not in ONE_BIT_TYPES)
                 if not part.flags.c_contiguous:
                     part[:] = whole
-        if setup.type == "black_1":
+        if setup.type in ONE_BIT_TYPES:
             pixels *= pixels > _NEARLY_BLACK
         return np.repeat(pixels[..., None], 3, 2) if self._is_grey and setup.type not in GREY_TYPES else pixels
 

@@ -41,7 +41,12 @@ _CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _FIELD = re.compile("[^ ]+(?: [^ ]+)*")
 _BANNER_COLUMNS, _BANNER_LINES = 40, 24
 _LABEL_COLUMNS, _VALUE_LINES = 8, 5
-_BANNER_FIELDS = {"Job": "job-name", "User": "job-originating-user-name", "Number": "job-id"}
+_BANNER_FIELDS = {
+    "Job": "job-name",
+    "User": "job-originating-user-name",
+    "Number": "job-id",
+    "Message": "job-sheet-message",
+}
 _GLYPHS_IN_A_FONT = 200
 _FIRST_CODE = 33
 
@@ -63,14 +68,26 @@ def open_banner(options: Attributes, paper: Paper) -> Iterator[Source]:
     for label, name in _BANNER_FIELDS.items():
         value = _CONTROLS.sub(" ", str(options.first(name, ""))).strip()
         wrapped: list[str] = [*text.wrap(value, _BANNER_COLUMNS - _LABEL_COLUMNS)]
-        if len(wrapped) > _VALUE_LINES:
+        if len(wrapped) > _VALUE_LINES and name != "job-sheet-message":
             last = text.wrap(wrapped[_VALUE_LINES - 1], _BANNER_COLUMNS - _LABEL_COLUMNS - 3)[0]
             wrapped[_VALUE_LINES - 1 :] = [last + "..."]
         for row, line in enumerate(wrapped):
             lines.append(f"{'' if row else label:{_LABEL_COLUMNS}}{_isolated(line, value)}")
         if wrapped:
             lines.append("")
-    with _typeset([[*lines, rule]], paper, 0, _BANNER_COLUMNS, _BANNER_LINES, lambda: None) as source:
+    rows = max(_BANNER_LINES, len(lines) + 1)
+    with _typeset([[*lines, rule]], paper, 0, _BANNER_COLUMNS, rows, lambda: None) as source:
+        yield source
+
+
+@contextmanager
+def open_error_sheet(options: Attributes, warnings: Sequence[str], paper: Paper) -> Iterator[Source]:
+    """Set the page that lists a job's warnings. If there are many, its type is smaller."""
+    title = " ".join(str(each) for each in ("Job", options.first("job-id"), options.first("job-name")) if each)
+    lines: list[str] = []
+    for paragraph in title, *(warnings or ["There were no errors or warnings."]):
+        lines += [*text.wrap(_CONTROLS.sub(" ", paragraph), text.COLUMNS), ""]
+    with _typeset([lines], paper, 0, text.COLUMNS, max(text.LINES, len(lines)), lambda: None) as source:
         yield source
 
 

@@ -154,7 +154,7 @@ def test_pixels_that_do_not_fit_the_header_are_refused(format):
     ("format", "fields", "complaint"),
     [
         (APPLE_RASTER, {"resolution": Resolution(20, 10)}, "square pixels"),
-        (PWG_RASTER, {"type": "adobe-rgb_8"}, "adobe-rgb_8 cannot be written"),
+        (PWG_RASTER, {"type": "cmyk_16"}, "cmyk_16 cannot be written"),
         (PCL, {"resolution": Resolution(72, 72)}, "cannot be 72dpi"),
         (PCL, {"type": "srgb_8"}, "black and white"),
     ],
