@@ -103,6 +103,8 @@ def everything_supported():
             allowed = [*usual, value]
         if allowed:
             supported[f"{name}-supported"] = allowed
+    # An only value would become the default, and then to ask for it would change nothing.
+    supported["presentation-direction-number-up-supported"] = registry.keywords("presentation-direction-number-up")
     supported["finishing-template-supported"] = ["none", "staple"]
     return supported
 
