@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from ippserve.cli.ctl import main
+from ippserve.ipp import Range
 from tests.support import samples
 
 
@@ -41,6 +42,13 @@ def test_each_option_is_applied_once(ipp_printer, tmp_path):
     assert job.documents[0].page_count == 2
     assert "page-ranges" not in job.attributes
     assert "number-up" not in job.attributes
+
+
+@pytest.mark.ipp_printer("mono-raster", attributes={"copies-supported": Range(1, 1), "finishings-supported": [3, 4]})
+def test_each_stapled_copy_is_a_job_where_the_printer_makes_no_copies(ipp_printer, tmp_path):
+    assert print_file(ipp_printer, tmp_path / "report.pdf", samples.pdf(2), "-n", "2", "-o", "finishings=staple") == 0
+
+    assert [job.documents[0].page_count for job in ipp_printer.jobs] == [2, 2]
 
 
 def test_a_format_that_the_printer_takes_is_sent_as_it_is(ipp_printer, tmp_path):

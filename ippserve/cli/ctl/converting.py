@@ -39,6 +39,8 @@ class PrintFile(NamedTuple):
     """That of the user's own file, or None for standard input."""
     options: Attributes
     """What is left for the printer to apply."""
+    jobs: int = 1
+    """How often to send it, so that a printer which makes no copies staples each by itself."""
 
 
 class Preparer:
@@ -98,8 +100,11 @@ class Preparer:
         source = Path(file.document) if isinstance(file.document, str) else _saved(file.document, folder / "source")
         result = folder / f"{Path(file.name or 'stdin').stem}.{formats.extension(output)}"
         applied, left = self._split_options(format, output)
+        jobs = 1
         if adds_sheets(applied):
             applied["job-name"] = self._options.first("job-name") or file.name or "stdin"
+        elif finishes_each_copy(left, self.printer):
+            jobs = applied.pop("copies", 1)
 
         async def convert() -> Conversion:
             async with workers_for(os.environ) as workers:
@@ -123,7 +128,7 @@ class Preparer:
             warnings.append("The copies go as one document, so the printer will finish them as one.")
         for warning in warnings:
             complain(f"{file.name or 'standard input'}: {warning}")
-        return PrintFile(str(result), file.name, left)
+        return PrintFile(str(result), file.name, left, jobs)
 
     def _split_options(self, format: str, output: str) -> tuple[Attributes, Attributes]:
         """Return the options for the converter, with the printer's defaults, and those for the printer."""

@@ -64,10 +64,10 @@ def _print(client: Client, batches: list[list[PrintFile]], arguments: Namespace)
 
 def _batches(preparer: Preparer, files: list[PrintFile]) -> list[list[PrintFile]]:
     """Return the files of each job: all in one, as with `lp`, if the printer takes that and they share options."""
-    share_options = all(each.options == files[0].options for each in files)
-    if len(files) == 1 or (share_options and preparer.printer.get("multiple-document-jobs-supported")):
+    share_options = all(each.options == files[0].options and each.jobs == 1 for each in files)
+    if len(files) > 1 and share_options and preparer.printer.get("multiple-document-jobs-supported"):
         return [files]
-    return [[each] for each in files]
+    return [[each] for each in files for _ in range(each.jobs)]
 
 
 def _wait(client: Client, job: Job, *, quietly: bool) -> Job:
