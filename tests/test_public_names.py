@@ -54,8 +54,16 @@ def public_names():
 
 
 def test_the_names_are_those_that_were_promised():
-    """A line that is gone breaks someone's program. A new one is a new promise: add it to the file."""
-    assert set(public_names()) == set(Path(__file__).with_name("public_names.txt").read_text().splitlines())
+    """A line that is gone breaks someone's program. A new one is a new promise: add it to the file.
+
+    A function may gain arguments at the end. Its earlier line then stays, beside the new one.
+    """
+    current = set(public_names())
+    promised = set(Path(__file__).with_name("public_names.txt").read_text().splitlines())
+
+    assert current - promised == set()
+    for line in promised - current:
+        assert any(each.startswith(line.removesuffix(")") + ", ") for each in current), line
 
 
 def test_each_is_in_the_docs():
