@@ -22,8 +22,8 @@ from ippserve import devices, operations, transport
 from ippserve.client.guard import Guard
 from ippserve.config.settings import DEVICE_SCHEMES, QueueSettings, Settings
 from ippserve.fax import vocabulary
+from ippserve.fax.attributes import SEAL
 from ippserve.fax.off_ramp import OffRamps
-from ippserve.fax.particulars import SEAL
 from ippserve.model import Limits, Origin, Printer, System
 from ippserve.model.service import Access
 from ippserve.processing import Engine

@@ -36,7 +36,7 @@ def test_every_source_file_that_is_named_exists():
 
 def test_the_example_operation_is_the_real_one():
     operation, _ = examples(ARCHITECTURE, "python")
-    assert operation in (CHECKOUT / "ippserve/operations/jobs.py").read_text()
+    assert operation in (CHECKOUT / "ippserve/operations/handlers/job.py").read_text()
 
 
 def test_the_example_device_prints(tmp_path, monkeypatch):

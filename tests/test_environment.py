@@ -1,8 +1,7 @@
 from pathlib import Path
 
 import pytest
-
-from ippserve.environment import state_home
+from ippserve.base.environment import state_home
 
 
 @pytest.mark.parametrize(("named", "parent"), [("/s", "/s"), ("", "/h/.local/state"), ("s", "/h/.local/state")])

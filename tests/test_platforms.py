@@ -8,8 +8,8 @@ import sys
 from unittest.mock import Mock
 
 import pytest
+from ippserve.base import disk
 
-from ippserve import disk
 from ippserve.store.database import Database
 
 WITHOUT_UNIX = "import sys, trio; sys.modules.update(dict.fromkeys(['grp', 'pwd', 'fcntl', 'resource', 'termios']))\n"

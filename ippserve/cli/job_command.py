@@ -4,11 +4,11 @@ import signal
 import sys
 from collections.abc import Callable, Mapping
 
+from ippserve.base.platforms import NEEDS_UNIX, is_unix
+from ippserve.base.safe_text import one_line
 from ippserve.config.settings import Settings
-from ippserve.lines import one_line
-from ippserve.platforms import NEEDS_UNIX, is_unix
 from ippserve.transform import DocumentError
-from ippserve.transform.worker import Workers
+from ippserve.transform.workers.pool import Workers
 
 
 def say(kind: str, text: str) -> None:

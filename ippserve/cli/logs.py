@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from ippserve.lines import escaped
+from ippserve.base.safe_text import escaped
 
 _SYSLOG_PRIORITIES = {"CRITICAL": 2, "ERROR": 3, "WARNING": 4, "INFO": 6}
 _SYSLOG_DEBUG = 7

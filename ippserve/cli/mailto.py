@@ -9,11 +9,12 @@ from tempfile import TemporaryDirectory
 
 import trio
 
+from ippserve import formats
 from ippserve.cli.job_command import exit_status_of, say, workers_for
 from ippserve.fax import mail, mailto, mailto_flags
 from ippserve.ipp import Attributes, parse_attribute
-from ippserve.transform import Conversion, DocumentError, formats
-from ippserve.transform.detection import examine
+from ippserve.transform import Conversion, DocumentError
+from ippserve.transform.inspect.detection import examine
 from ippserve.transform.stopping import unless_stopped
 
 _DESTINATION = "IPP_IPPFAX_DESTINATION_URI"

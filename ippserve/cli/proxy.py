@@ -15,12 +15,12 @@ from urllib.parse import urlsplit
 import trio
 
 from ippserve import __version__
+from ippserve.base.environment import state_home
+from ippserve.base.platforms import NEEDS_UNIX, is_unix
 from ippserve.cli.ctl.output import printable, say
 from ippserve.cli.logs import TimedFormatter
 from ippserve.client import trust
 from ippserve.client.endpoint import Endpoint
-from ippserve.environment import state_home
-from ippserve.platforms import NEEDS_UNIX, is_unix
 
 if is_unix():
     from ippserve.proxy import LocalQueue, Login, Proxy, Refused

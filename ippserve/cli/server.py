@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 from ippserve import __version__
+from ippserve.base.platforms import NEEDS_UNIX, is_unix
 from ippserve.config import ConfigError, Configuration, load_arguments
 from ippserve.config.directives import QUEUE, SYSTEM
 from ippserve.config.flags import FLAGS, split_arguments
 from ippserve.config.problems import Report
 from ippserve.config.settings import Ldap, Settings
-from ippserve.platforms import NEEDS_UNIX, is_unix
 
 
 def main(argv: Sequence[str] | None = None) -> int:

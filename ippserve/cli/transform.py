@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import trio
 
-from ippserve import __version__
+from ippserve import __version__, formats
 from ippserve.cli.job_command import exit_status_of, say, workers_for
 from ippserve.ipp import Attribute, Attributes, format_attribute, media, parse_attribute, parse_options, registry
-from ippserve.transform import OPTIONS, Conversion, DocumentError, formats
-from ippserve.transform.detection import examine
+from ippserve.transform import OPTIONS, Conversion, DocumentError
+from ippserve.transform.inspect.detection import examine
 from ippserve.transform.options import (
     KEYWORDS,
     LAYOUT_OPTIONS,
@@ -33,7 +33,7 @@ from ippserve.transform.options import (
     without_idle_defaults,
 )
 from ippserve.transform.stopping import unless_stopped
-from ippserve.transform.worker import Workers
+from ippserve.transform.workers.pool import Workers
 
 if TYPE_CHECKING:
     from ippserve.processing.plan import Target

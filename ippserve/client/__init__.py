@@ -9,7 +9,7 @@ The modules inside this package are internal.
 
 from typing import TYPE_CHECKING
 
-from ippserve.exports import on_first_use
+from ippserve.base.exports import on_first_use
 
 if TYPE_CHECKING:
     from ippserve.client.async_client import AsyncClient

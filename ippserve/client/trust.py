@@ -10,9 +10,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
+from ippserve.base.environment import state_home
 from ippserve.client.endpoint import Endpoint
 from ippserve.client.errors import Untrusted
-from ippserve.environment import state_home
 
 _OLDER_CIPHERS = "ECDHE+AES:kRSA+AESGCM:kRSA+AES:!AESCCM:!PSK:!aNULL"
 """What many printers' TLS 1.2 is limited to: RSA key exchange, or SHA-1 in the MAC. Python leaves these out."""

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from ippserve.base.safe_text import escaped
 from ippserve.ipp import registry
-from ippserve.lines import escaped
 
 
 class Problem(NamedTuple):

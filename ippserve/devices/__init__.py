@@ -23,15 +23,15 @@ def device_at(uri: str, *, job_control: str | None = None, directory: Path | Non
         raise ValueError("the host or the port of the device's URI is malformed") from None
     match parts.scheme:
         case "socket":
-            from ippserve.devices.socket import SocketDevice
+            from ippserve.devices.socket.device import SocketDevice
 
             return SocketDevice(parts, speaks_pjl=bool(job_control))
         case "appsocket":
-            from ippserve.devices.appsocket import AppSocketDevice
+            from ippserve.devices.socket.appsocket import AppSocketDevice
 
             return AppSocketDevice(parts, speaks_pjl=bool(job_control))
         case "ipp" | "ipps":
-            from ippserve.devices.ipp import IPPDevice
+            from ippserve.devices.ipp.device import IPPDevice
 
             return IPPDevice(uri, directory)
         case "file":

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from ippserve.base.safe_text import one_line
 from ippserve.ipp.values import clipped
-from ippserve.lines import one_line
 from ippserve.model import Printer
 
 

@@ -11,11 +11,11 @@ from uuid import uuid4
 
 import trio
 
+from ippserve import formats
+from ippserve.base.disk import sync, sync_folder
 from ippserve.devices.device import DeviceError, DeviceUnavailable, Parcel
-from ippserve.disk import sync, sync_folder
 from ippserve.ipp import Attributes
 from ippserve.model import Printer
-from ippserve.transform import formats
 
 _PIECE_SIZE = 1 << 20
 _TITLE_OCTETS = 100

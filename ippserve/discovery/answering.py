@@ -19,7 +19,7 @@ from ippserve.discovery.codec import (
 )
 from ippserve.discovery.interfaces import IPAddress
 from ippserve.discovery.link import PORT, Link
-from ippserve.discovery.zone import Zone
+from ippserve.discovery.probing import Zone
 
 _FEW_ANSWERS = 8
 """More than these go without additional records, and the asker asks for those that it wants."""

@@ -12,8 +12,8 @@ from ippserve.discovery.answering import Answerer
 from ippserve.discovery.codec import DNSAddress, DNSIncoming, DNSRecord
 from ippserve.discovery.interfaces import Interface, IPAddress
 from ippserve.discovery.link import PORT, Link
+from ippserve.discovery.probing import Zone
 from ippserve.discovery.services import Offer
-from ippserve.discovery.zone import Zone
 
 _TIME_FOR_GOODBYE = 2
 _OPCODE_AND_RCODE = 0x780F  # a message with either is ignored: RFC 6762 section 18

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
+from ippserve.formats import UNKNOWN
 from ippserve.ipp import Attributes, Range, media, registry
 from ippserve.ipp.values import clipped
-from ippserve.transform.formats import UNKNOWN
 
 MAX_PAIR = 255  # RFC 6763 section 6.1
 MAX_RECORD = 1300  # RFC 6763 section 6.2: it fits in one Ethernet frame

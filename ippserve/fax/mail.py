@@ -11,9 +11,9 @@ from email import policy, utils
 from email.message import EmailMessage
 from pathlib import Path
 
+from ippserve.base.safe_text import one_line
 from ippserve.fax.mailto import PORTS
 from ippserve.ipp.uris import names_loopback
-from ippserve.lines import one_line
 
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 60.0
 _SILENCE = 300

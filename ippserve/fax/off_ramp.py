@@ -14,7 +14,7 @@ from ippserve.processing.environment import environment_for
 from ippserve.processing.output import Diversion, JobFailed
 from ippserve.processing.simulator import count_pages
 from ippserve.store import Spool
-from ippserve.transform.worker import Workers
+from ippserve.transform.workers.pool import Workers
 
 log = logging.getLogger(__name__)
 

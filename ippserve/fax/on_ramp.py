@@ -7,6 +7,7 @@ from pathlib import Path
 
 import trio
 
+from ippserve import formats
 from ippserve.client import CommunicationError, Job
 from ippserve.client.endpoint import userinfo
 from ippserve.client.options import as_name
@@ -16,7 +17,7 @@ from ippserve.client.session import Session
 from ippserve.config.settings import QueueSettings
 from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, Parcel
 from ippserve.devices.conditions import short_line
-from ippserve.devices.ipp_job import CANCEL_SECONDS, refusal
+from ippserve.devices.ipp.job import CANCEL_SECONDS, refusal
 from ippserve.fax.sending import identities
 from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
 from ippserve.fax.sending.drawing import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, Original
@@ -27,8 +28,8 @@ from ippserve.ipp import Attributes, IPPError, JobState, Resolution
 from ippserve.model import Printer
 from ippserve.model.document import Receipt
 from ippserve.store import Spool
-from ippserve.transform import DocumentError, formats
-from ippserve.transform.worker import Workers
+from ippserve.transform import DocumentError
+from ippserve.transform.workers.pool import Workers
 
 _SILENCE_SECONDS = 120
 _ABILITIES = {

@@ -6,21 +6,21 @@ from http import HTTPStatus
 
 import trio
 
+from ippserve import formats
+from ippserve.auth.authentication import Challenge
+from ippserve.auth.roles import Requester, Role
 from ippserve.config.settings import QueueSettings
 from ippserve.fax import vocabulary as names
+from ippserve.fax.attributes import PARTICULARS, checked, invalid
 from ippserve.fax.certificates import check_certificate
 from ippserve.fax.off_ramp import check_destination
-from ippserve.fax.particulars import PARTICULARS, checked, invalid
 from ippserve.ipp import Attribute, Attributes, IPPError, Op, OutOfBand, Status, Tag
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job
 from ippserve.model.capabilities import Layers
-from ippserve.operations.access import Requester, Role
 from ippserve.operations.call import Call
 from ippserve.operations.exchange import Violation
-from ippserve.operations.gate import Challenge
 from ippserve.operations.policy import Policy
-from ippserve.transform import formats
 from ippserve.transport import Response
 
 VERSION = 1

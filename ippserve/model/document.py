@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ippserve.ipp import Attributes, IPPError, JobState, Status, Tag
 from ippserve.model.counts import Counts
 from ippserve.model.identifiers import new_uuid
-from ippserve.model.seal import Seal
+from ippserve.model.restriction import Seal
 
 if TYPE_CHECKING:
     from ippserve.model.job import Job

@@ -32,7 +32,7 @@ from ippserve.model.job_states import (
     TRANSITIONS,
 )
 from ippserve.model.pins import Pin
-from ippserve.model.seal import Seal
+from ippserve.model.restriction import Seal
 
 if TYPE_CHECKING:
     from ippserve.model.printer import Printer

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ippserve.ipp import Attributes
 from ippserve.model.events import CUPS_EVENTS, PARENT_EVENTS, Event, Signal
 from ippserve.model.identifiers import new_uuid
-from ippserve.model.seal import Seal
+from ippserve.model.restriction import Seal
 from ippserve.model.service import Service
 
 _MAX_NOTIFICATIONS = 10_000

@@ -12,7 +12,7 @@ from ippserve.model.job import Job
 from ippserve.model.origin import Origin
 from ippserve.model.printer import Printer
 from ippserve.model.resource import Resource
-from ippserve.model.seal import Seal
+from ippserve.model.restriction import Seal
 from ippserve.model.service import Access, Service
 from ippserve.model.subscribers import Subscribers
 

@@ -4,21 +4,21 @@ from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from typing import BinaryIO, Generic, NamedTuple, TypeVar
 
+from ippserve.auth.authentication import Gate
+from ippserve.auth.privacy import Privacy
+from ippserve.auth.roles import Requester, Role
 from ippserve.client.guard import Guard
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Message, Status
 from ippserve.ipp.attributes import first_of_each
 from ippserve.model import Document, Job, Origin, Printer, Resource, Service, Signal, Subscription, System, description
-from ippserve.model.seal import Seal
-from ippserve.operations.access import Requester, Role
+from ippserve.model.restriction import Seal
 from ippserve.operations.exchange import Exchange, Interceptor, Violation
-from ippserve.operations.gate import Gate
 from ippserve.operations.policy import Policy, policy_of
-from ippserve.operations.privacy import Privacy
-from ippserve.operations.repeats import Basis, Repeats
+from ippserve.operations.reply_cache import Basis, Repeats
 from ippserve.store import Store
 from ippserve.store.records import PrinterMaker
-from ippserve.transform.worker import Workers
+from ippserve.transform.workers.pool import Workers
 
 Target = TypeVar("Target", covariant=True)
 

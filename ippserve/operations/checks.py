@@ -3,15 +3,15 @@
 from functools import cache
 from http import HTTPStatus
 
+from ippserve.auth.authentication import Challenge
+from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Message, Op, OutOfBand, Status, Tag, registry
 from ippserve.ipp.attributes import is_plainly_sound
 from ippserve.ipp.repair import repaired_text
 from ippserve.ipp.values import Localized, clipped
 from ippserve.model import Printer, Service
 from ippserve.model.validation import BadSyntax, conform
-from ippserve.operations.access import Role
 from ippserve.operations.call import Reply
-from ippserve.operations.gate import Challenge
 from ippserve.operations.table import OPERATIONS, Operation
 from ippserve.transport import Request, Response
 

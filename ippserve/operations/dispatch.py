@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable
 from http import HTTPStatus
 
+from ippserve.auth.authentication import Challenge
+from ippserve.auth.roles import Role
 from ippserve.ipp import (
     Attributes,
     DecodeError,
@@ -22,12 +24,10 @@ from ippserve.ipp.uris import DEFAULT_PORTS
 from ippserve.ipp.values import clipped
 from ippserve.model import Origin, Service
 from ippserve.operations import checks, languages
-from ippserve.operations.access import Role
-from ippserve.operations.breaches import find_breaches
 from ippserve.operations.call import Call, Reply, Services
 from ippserve.operations.exchange import Exchange
-from ippserve.operations.gate import Challenge
 from ippserve.operations.targets import find_target, required
+from ippserve.operations.violations import find_breaches
 from ippserve.store.errors import StoreError, UnreadableRow
 from ippserve.transport import BrokenRequest, Request, Response
 from ippserve.transport.messages import Authority

@@ -1,9 +1,9 @@
 """CUPS's `page-set=odd` and `even`, which become a document's `page-ranges` once its pages have been counted."""
 
+from ippserve import formats
 from ippserve.ipp import Attribute, Attributes, GroupTag, Op, Range, cups_options
 from ippserve.model import Document
 from ippserve.operations.call import Call
-from ippserve.transform import formats
 from ippserve.transform.errors import DocumentError
 
 _MOST_PAGES = 20_000

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+from ippserve.auth.roles import Requester
 from ippserve.ipp import Attribute, Attributes
 from ippserve.model import Document, Job, Printer, Service
 from ippserve.model.capabilities import Amendment
-from ippserve.operations.access import Requester
 
 if TYPE_CHECKING:
     from ippserve.operations.call import Call

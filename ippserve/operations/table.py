@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
+from ippserve.auth.roles import Role
 from ippserve.ipp import Op, registry
 from ippserve.model import Service
-from ippserve.operations.access import Role
 from ippserve.operations.call import Call
 from ippserve.operations.targets import TARGETS
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import trio
 
+from ippserve import formats
 from ippserve.config.settings import Settings
 from ippserve.devices import Parcel
 from ippserve.ipp import Attributes, format_attribute
@@ -15,11 +16,11 @@ from ippserve.processing.environment import environment_for, sheet_variables, st
 from ippserve.processing.output import JobFailed
 from ippserve.processing.plan import Plan, Target
 from ippserve.store import Spool
-from ippserve.transform import DocumentError, formats
-from ippserve.transform.detection import examine
+from ippserve.transform import DocumentError
+from ippserve.transform.inspect.detection import examine
+from ippserve.transform.inspect.unwrapping import looks_wrapped
 from ippserve.transform.options import is_reverse_order
-from ippserve.transform.unwrapping import looks_wrapped
-from ippserve.transform.worker import Workers
+from ippserve.transform.workers.pool import Workers
 
 _PROBE_SIZE = 1 << 20
 

@@ -10,6 +10,7 @@ from uuid import NAMESPACE_URL, uuid5
 
 import trio
 
+from ippserve import formats
 from ippserve.config.settings import QueueSettings
 from ippserve.devices import Device, DeviceError, DeviceRefused, DeviceUnavailable, Parcel
 from ippserve.ipp import Attribute, Attributes
@@ -19,7 +20,6 @@ from ippserve.processing import offers
 from ippserve.processing.conversion import Converter
 from ippserve.processing.output import Output
 from ippserve.processing.plan import UNCOLLATED, Target, has_added_sheets, make_plan, must_send_copies_separately
-from ippserve.transform import formats
 
 log = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ from ippserve.processing.scheduler import Scheduler
 from ippserve.store import Spool, Store
 from ippserve.store.database import DATABASE_NAME, Database
 from ippserve.store.opening import Opening
-from ippserve.transform.worker import Workers
+from ippserve.transform.workers.pool import Workers
 
 log = logging.getLogger(__name__)
 

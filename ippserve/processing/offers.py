@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from ippserve import formats
 from ippserve.config import load_persona
 from ippserve.ipp import Attribute, Attributes, OutOfBand, Range, registry
 from ippserve.model.output_devices import of_printing
-from ippserve.transform import OPTIONS, formats
+from ippserve.transform import OPTIONS
 from ippserve.transform.options import KEYWORDS, NEUTRAL, SHEET_MEMBERS, SHIFTS
 
 if TYPE_CHECKING:

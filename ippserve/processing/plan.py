@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ippserve import formats
 from ippserve.config.settings import Transform
 from ippserve.devices import Device, DeviceRefused
 from ippserve.devices.device import UNCOLLATED_COPIES
@@ -13,7 +14,7 @@ from ippserve.model.impressions import finishing_imposes
 from ippserve.model.output_devices import SERVERS_OWN, chosen_defaults
 from ippserve.model.validation import sift
 from ippserve.processing.offers import CARRY_SIDES
-from ippserve.transform import OPTIONS, formats
+from ippserve.transform import OPTIONS
 from ippserve.transform.options import (
     LAYOUT_OPTIONS,
     NEUTRAL,

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import trio
 
+from ippserve import formats
 from ippserve.config import load_persona
 from ippserve.config.queues import reports_itself
 from ippserve.config.settings import QueueSettings, Settings
@@ -26,8 +27,7 @@ from ippserve.processing.command import Command
 from ippserve.processing.output import Diversion, Output
 from ippserve.processing.simulator import Simulator
 from ippserve.store import Spool
-from ippserve.transform import formats
-from ippserve.transform.worker import Workers
+from ippserve.transform.workers.pool import Workers
 
 _STOP_SECONDS = 5
 

@@ -5,13 +5,13 @@ from itertools import islice
 
 import trio
 
+from ippserve import formats
 from ippserve.model import Document, Job
 from ippserve.model.counts import Counts
 from ippserve.model.impressions import Part, job_sheets, parts_of
 from ippserve.processing.output import Output
 from ippserve.store import Spool
-from ippserve.transform import formats
-from ippserve.transform.worker import Workers
+from ippserve.transform.workers.pool import Workers
 
 
 class Simulator(Output):

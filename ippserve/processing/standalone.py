@@ -6,9 +6,9 @@ from pathlib import Path
 
 import trio
 
+from ippserve.base.safe_text import one_line
 from ippserve.devices import Device, DeviceError, DeviceUnavailable, Parcel, device_at
 from ippserve.ipp import Attributes
-from ippserve.lines import one_line
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
 from ippserve.processing.plan import Target

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import trio
 
+from ippserve import formats
 from ippserve.client import AsyncClient, CommunicationError
 from ippserve.config import load_persona
 from ippserve.config.queues import reports_itself
@@ -17,7 +18,6 @@ from ippserve.model import Job, Limits, Origin, Signal, System
 from ippserve.model.output_devices import MEASURED, of_printing
 from ippserve.processing import Engine
 from ippserve.store.rows import Selection
-from ippserve.transform import formats
 
 log = logging.getLogger(__name__)
 

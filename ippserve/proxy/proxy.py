@@ -10,7 +10,7 @@ from ippserve.client import CommunicationError
 from ippserve.client.errors import Untrusted
 from ippserve.ipp import IPPError, Op, Status
 from ippserve.proxy.local import LocalQueue
-from ippserve.proxy.shift import EVENTS, Shift
+from ippserve.proxy.session import EVENTS, Shift
 from ippserve.proxy.upstream import Login, connect
 from ippserve.store import StoreError
 

@@ -1,6 +1,6 @@
 """Jobs on disk: their documents in the spool directory, and their record in SQLite."""
 
-from ippserve.exports import on_first_use
+from ippserve.base.exports import on_first_use
 
 TYPE_CHECKING = False  # Jobs wait while the clerk's process starts, and `typing` would take a third of that time.
 if TYPE_CHECKING:

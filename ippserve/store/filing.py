@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
-from ippserve.disk import sync, sync_folder
+from ippserve.base.disk import sync, sync_folder
 
 _RESERVE = 8 << 20
 """Documents leave this much free. Without room for the database no job could print, and so none would ever go."""

@@ -14,9 +14,9 @@ from pathlib import Path
 import trio
 
 from ippserve.model.events import Signal
-from ippserve.store.clerk import Clerk
 from ippserve.store.errors import StoreError, reporting
 from ippserve.store.filing import Filing
+from ippserve.store.spool_writer import Clerk
 from ippserve.store.upload import BUFFER_SIZE, Upload
 
 _INCOMING = ".incoming"

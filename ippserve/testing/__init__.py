@@ -9,8 +9,8 @@ Under pytest the fixture `ipp_printer` gives one.
 
 from typing import TYPE_CHECKING
 
-from ippserve.exports import on_first_use
-from ippserve.platforms import NEEDS_UNIX, is_unix
+from ippserve.base.exports import on_first_use
+from ippserve.base.platforms import NEEDS_UNIX, is_unix
 
 if TYPE_CHECKING:
     from ippserve.operations.exchange import Violation

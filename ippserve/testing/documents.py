@@ -7,10 +7,10 @@ from uuid import uuid4
 
 import trio
 
-from ippserve import model
+from ippserve import formats, model
 from ippserve.model.description import describe_document
 from ippserve.testing.values import plain
-from ippserve.transform import DocumentError, formats
+from ippserve.transform import DocumentError
 
 if TYPE_CHECKING:
     from PIL.Image import Image

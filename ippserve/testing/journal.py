@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import trio
 
+from ippserve.base.safe_text import escaped
 from ippserve.ipp import JobState, Op, PrinterState
-from ippserve.lines import escaped
 from ippserve.model import Event, Job, Signal
 from ippserve.operations import Services
 from ippserve.operations.exchange import Exchange

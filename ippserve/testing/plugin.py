@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from ippserve.platforms import NEEDS_UNIX, is_unix
+from ippserve.base.platforms import NEEDS_UNIX, is_unix
 
 if TYPE_CHECKING:
     from ippserve.testing.printer import VirtualPrinter

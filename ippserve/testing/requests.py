@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from ippserve.base.safe_text import escaped
 from ippserve.ipp import GroupTag, Message, Op, Status, Tag, format_attribute
-from ippserve.lines import escaped
 from ippserve.operations.exchange import Exchange, Violation, without_passwords
 from ippserve.testing.values import plain
 

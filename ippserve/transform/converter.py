@@ -6,15 +6,16 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+from ippserve import formats
 from ippserve.ipp import Attributes
-from ippserve.transform import formats, outputs, target
+from ippserve.transform import outputs, target
 from ippserve.transform.conversion import Conversion
 from ippserve.transform.geometry import in_inches
+from ippserve.transform.inspect.unwrapping import unwrapped
 from ippserve.transform.layout import Sheet, Side, Stack, banner_sheet, lay_out
 from ippserve.transform.options import adds_sheets, is_reverse_order
 from ippserve.transform.sources import Source, open_source
 from ippserve.transform.ticket import ONE_SIDED, Paper, Ticket
-from ippserve.transform.unwrapping import unwrapped
 
 _PORTRAIT = 3
 _LEAST_SILENT_SCALE = 0.75
@@ -81,7 +82,7 @@ def _with_added_sheets(
     stack: Stack, ticket: Ticket, format: str, document: Source, warnings: list[str], resources: ExitStack
 ) -> tuple[Stack, list[str]]:
     """Return the stack with its job sheets, separators and error sheet, and the warnings with any about those."""
-    from ippserve.transform.sources.typeset import open_banner, open_error_sheet
+    from ippserve.transform.sources.text.typeset import open_banner, open_error_sheet
 
     usual = ticket.usual.paper or ticket.paper_of(stack.body[0].front.paper.shape.portrait)
     warnings = list(warnings)

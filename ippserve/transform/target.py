@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ippserve import formats
 from ippserve.ipp import Attributes, Resolution
-from ippserve.transform import formats
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import in_inches
 from ippserve.transform.sources import Page

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import trio
 
+from ippserve import formats
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model import Document, Job
 from ippserve.model.description import describe_document
 from ippserve.model.job_states import NEEDS_PIN
 from ippserve.operations import Services
 from ippserve.operations.targets import not_found
-from ippserve.transform import DocumentError, formats
+from ippserve.transform import DocumentError
 from ippserve.transport import Response
 from ippserve.web.visit import Visit
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
+from ippserve.auth.roles import Role
 from ippserve.ipp import Status
-from ippserve.operations.access import Role
 from ippserve.operations.targets import not_found
 from ippserve.transport import Response
 from ippserve.web.forms import bad_form, read_fields

@@ -3,10 +3,10 @@
 from collections import deque
 from typing import TYPE_CHECKING, NamedTuple
 
+from ippserve.auth.roles import Role
 from ippserve.ipp import GroupTag, Message, Op, encode
 from ippserve.model import Printer, Service
 from ippserve.operations import Services
-from ippserve.operations.access import Role
 from ippserve.operations.exchange import Exchange, Violation, headers_without_passwords, without_passwords
 from ippserve.operations.targets import not_found
 from ippserve.transport import Response

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
+from ippserve.auth.roles import Role
 from ippserve.ipp import Attributes, GroupTag, JobState, Op, parse_attribute
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.ipp.text import format_value
 from ippserve.ipp.values import clipped, to_octets
 from ippserve.model import Printer
 from ippserve.model.job_states import NEEDS_PIN
-from ippserve.operations.access import Role
 from ippserve.transport import Response
 from ippserve.web.documents import Documents
 from ippserve.web.forms import Upload, bad_form, number_in, read_fields

@@ -2,13 +2,13 @@
 
 from http import HTTPStatus
 
+from ippserve.auth.roles import Role
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.ipp.media import size_of
 from ippserve.model import Printer
 from ippserve.model.media import MARGINS
 from ippserve.model.subunits import SOME, input_trays, keys_of, set_level, with_level
-from ippserve.operations.access import Role
-from ippserve.operations.printers import checked_for
+from ippserve.operations.handlers.printer import checked_for
 from ippserve.transport import Request, Response
 from ippserve.web.forms import bad_form, number_in, read_fields
 from ippserve.web.jobs import choices_of

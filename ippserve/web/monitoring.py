@@ -2,8 +2,8 @@
 
 from http import HTTPStatus
 
+from ippserve.auth.authentication import Challenge
 from ippserve.operations import Services
-from ippserve.operations.gate import Challenge
 from ippserve.store import StoreError
 from ippserve.transport import Request, Response
 from ippserve.web.metrics import CONTENT_TYPE, Metrics

@@ -1,9 +1,9 @@
 """The pages that describe queues. As with Get-Printer-Attributes, anyone may read all but the jobs."""
 
+from ippserve.auth.roles import Role
 from ippserve.ipp import IPPError
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.model.description import describe_printer
-from ippserve.operations.access import Role
 from ippserve.operations.policy import policy_of
 from ippserve.transport import Response
 from ippserve.web import jobs

@@ -9,9 +9,9 @@ from urllib.parse import quote
 
 import trio
 
+from ippserve.auth.roles import Role
 from ippserve.ipp import GroupTag, JobState, Op, Status, Tag, media
 from ippserve.ipp.text import format_value
-from ippserve.operations.access import Role
 from ippserve.transport import Response
 
 if TYPE_CHECKING:

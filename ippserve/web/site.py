@@ -6,10 +6,10 @@ from functools import partial
 from http import HTTPStatus
 from typing import NamedTuple
 
+from ippserve.auth.authentication import Challenge
 from ippserve.ipp import IPPError, Status
 from ippserve.model import Service
 from ippserve.operations import Services
-from ippserve.operations.gate import Challenge
 from ippserve.operations.targets import not_found
 from ippserve.transport import Request, Response
 from ippserve.web import jobs, loading, login, queues

@@ -6,11 +6,11 @@ from typing import Any, Self
 from urllib.parse import quote, unquote
 
 from ippserve import operations
+from ippserve.auth.roles import Requester, Role
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, Message, Op, Status
 from ippserve.ipp.message import operation_group
 from ippserve.model import Job, Origin, Printer, Service
 from ippserve.operations import Services
-from ippserve.operations.access import Requester, Role
 from ippserve.operations.targets import find_job
 from ippserve.transport import Request, Response
 from ippserve.web.forms import Receiver, fields_of

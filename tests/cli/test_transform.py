@@ -6,9 +6,10 @@ import sys
 
 import pytest
 
+from ippserve import formats
 from ippserve.cli.transform import main
 from ippserve.ipp import Resolution
-from ippserve.transform import bitmaps, formats
+from ippserve.transform import bitmaps
 from tests.support import samples
 from tests.transform.pages import number_of, numbered
 

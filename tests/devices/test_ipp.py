@@ -8,7 +8,9 @@ import pytest
 import trio
 import trio.testing
 
-from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at, ipp, ipp_job
+from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at
+from ippserve.devices.ipp import device as ipp
+from ippserve.devices.ipp import job as ipp_job
 from ippserve.ipp import Attributes, GroupTag, Op, Range, Status, encode
 from tests.client.printers import ScriptedPrinter, challenge, http, reply, self_signed
 from tests.support import samples

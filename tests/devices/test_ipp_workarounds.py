@@ -7,7 +7,8 @@ import pytest
 import trio
 
 from ippserve.client import Client
-from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at, ipp_job
+from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at
+from ippserve.devices.ipp import job as ipp_job
 from ippserve.ipp import IPPError, Op, Status
 from ippserve.model.document import Receipt
 from tests.client.printers import http, reply

@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import pytest
 import trio
+from ippserve.formats import UNIVERSAL_EXIT as UEL
 
-from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, appsocket, device_at, transfer
-from ippserve.devices import socket as socket_device
+from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at
+from ippserve.devices.socket import appsocket, transfer
+from ippserve.devices.socket import device as socket_device
 from ippserve.ipp import Attributes
-from ippserve.transform.formats import UNIVERSAL_EXIT as UEL
 
 SHORT, LONG = b"%!\n" + bytes(1000), b"%!\n" + bytes(range(256)) * 40_000
 JOB_START, JOB_END = b"@PJL USTATUS JOB\r\nSTART\r\n\f", b"@PJL USTATUS JOB\r\nEND\r\nPAGES=3\r\n\f"

@@ -1,12 +1,12 @@
 import math
 
 import pytest
+from ippserve.discovery.probing import Zone
 
 from ippserve.discovery import records
 from ippserve.discovery.codec import DNSIncoming
 from ippserve.discovery.records import PTR, SRV, TXT
 from ippserve.discovery.services import Offer, Service, next_name
-from ippserve.discovery.zone import Zone
 
 IPP = "_ipp._tcp.local."
 

@@ -6,12 +6,13 @@ import subprocess
 
 import numpy as np
 import pytest
+from ippserve.formats import PDF, PWG_RASTER, TIFF
+from ippserve.transform.inspect import image
+from ippserve.transform.workers.pool import Workers
 from PIL import Image
 
 from ippserve.ipp import Attributes, parse_options
-from ippserve.transform import DocumentError, bitmaps, converter, image
-from ippserve.transform.formats import PDF, PWG_RASTER, TIFF
-from ippserve.transform.worker import Workers
+from ippserve.transform import DocumentError, bitmaps, converter
 from tests.support.requirements import require
 from tests.transform.pages import DPI, alike, marked, number_of, poppler
 

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
+from ippserve.devices.socket.back_channel import BackChannel
+
+from ippserve import formats
 from ippserve.config import ConfigError, load_directory, load_persona
 from ippserve.config.directives import DIRECTIVES
 from ippserve.config.source import Source
-from ippserve.devices.back_channel import BackChannel
 from ippserve.emulator.faults import vocabulary
 from ippserve.emulator.faults.scenario import read_scenario
 from ippserve.emulator.jetdirect.interpreter import Interpreter
@@ -16,7 +18,6 @@ from ippserve.emulator.jetdirect.stream import Command, End, Splitter
 from ippserve.ipp import Attributes, DecodeError, decode, encode, format_attribute, to_json
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
-from ippserve.transform import formats
 from ippserve.transform.bitmaps import read_pages
 from ippserve.transform.errors import DocumentError
 from ippserve.transport import BrokenRequest

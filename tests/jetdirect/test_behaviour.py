@@ -4,12 +4,12 @@ import socket
 from contextlib import ExitStack, contextmanager
 
 import pytest
+from ippserve.devices.socket.back_channel import BackChannel, Condition, condition_in
+from ippserve.formats import UNIVERSAL_EXIT as UEL
 
 from ippserve.config import load_arguments
-from ippserve.devices.back_channel import BackChannel, Condition, condition_in
 from ippserve.ipp import JobState
 from ippserve.server import Server
-from ippserve.transform.formats import UNIVERSAL_EXIT as UEL
 from ippserve.transport import ListenError
 from tests.support.asking import job_of, jobs_of, ok, printer_of, submit, until
 

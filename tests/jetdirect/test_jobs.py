@@ -5,12 +5,12 @@ import struct
 from contextlib import ExitStack
 
 import pytest
+from ippserve.formats import UNIVERSAL_EXIT as UEL
 
 from ippserve.config import load_arguments
 from ippserve.emulator.jetdirect.submission import obstacle
 from ippserve.ipp import JobState
 from ippserve.server import Server
-from ippserve.transform.formats import UNIVERSAL_EXIT as UEL
 from tests.support import samples
 from tests.support.asking import job_of, ok
 

@@ -3,8 +3,8 @@
 from types import SimpleNamespace
 
 import pytest
+from ippserve.devices.socket.back_channel import BackChannel
 
-from ippserve.devices.back_channel import BackChannel
 from ippserve.emulator.jetdirect import status
 from tests.support import samples
 from tests.support.asking import finished, submit

@@ -3,8 +3,9 @@
 import os
 import subprocess
 
+from ippserve.formats import UNIVERSAL_EXIT as UEL
+
 from ippserve.ipp import JobState
-from ippserve.transform.formats import UNIVERSAL_EXIT as UEL
 from tests.support import samples
 from tests.support.asking import finished, submit
 from tests.support.requirements import require, unavailable

@@ -12,7 +12,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from ippserve.ipp import Attribute, Attributes, Decoder, Group, GroupTag, Message, Tag, decode, encode, to_json
-from ippserve.operations import breaches
+from ippserve.operations import violations
 from ippserve.web.api.values import json_value
 from tests.support import samples
 from tests.support.asking import ask, jobs_of, message, post, status
@@ -94,10 +94,10 @@ strings = st.builds(
 @given(st.lists(strings, max_size=4), st.sampled_from([None, "media-col"]))
 @example([Attribute("cover-type", "Mine", Tag.NAME)], "cover-front")  # As a member it is only a keyword.
 def test_a_quick_or_remembered_verdict_is_the_one_that_a_close_look_gives(attributes, parent):
-    with patch.object(breaches, "is_plainly_sound", return_value=False):
-        in_full = list(breaches._of_attributes(Attributes(attributes), parent))
+    with patch.object(violations, "is_plainly_sound", return_value=False):
+        in_full = list(violations._of_attributes(Attributes(attributes), parent))
     for _ in range(2):
-        assert list(breaches._of_attributes(Attributes(attributes), parent)) == in_full
+        assert list(violations._of_attributes(Attributes(attributes), parent)) == in_full
 
 
 @given(st.lists(strings, max_size=3), st.lists(st.integers(0, 2), max_size=3))
@@ -106,7 +106,7 @@ def test_the_breaches_are_the_same_however_a_request_is_cut_up(attributes, repea
     attributes += [attributes[each % len(attributes)] for each in repeats if attributes]
     octets, decoder = encode(Message(0, [Group(GroupTag.JOB, attributes)])), Decoder()
     *_, one_by_one = (decoder.feed(bytes([octet])) for octet in octets)
-    whole, in_pieces = (list(breaches._of_attributes(each.groups[0], None)) for each in (decode(octets), one_by_one))
+    whole, in_pieces = (list(violations._of_attributes(each.groups[0], None)) for each in (decode(octets), one_by_one))
     assert whole == in_pieces
     assert sum("given twice" in each.message for each in whole) == len(attributes) - len(Attributes(attributes))
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 import pytest
 import trio
 import trio.testing
+from ippserve.operations.reply_cache import Repeats
 
 from ippserve import operations
 from ippserve.config import load_directory
 from ippserve.config.settings import Address
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, decode, encode
 from ippserve.model.service import Access
-from ippserve.operations.repeats import Repeats
 from ippserve.server import Server
 from ippserve.transport import Request
 from ippserve.transport.messages import Authority

@@ -7,9 +7,8 @@ import pwd
 
 import pytest
 import trio
-
-from ippserve.operations import passwords as module
-from ippserve.operations.passwords import Account, Passwords
+from ippserve.auth import passwords as module
+from ippserve.auth.passwords import Account, Passwords
 
 PEER = "192.0.2.1"
 

@@ -205,7 +205,7 @@ def test_it_ends_with_its_input_though_an_order_is_half_read(tmp_path):
     ours, theirs = socket.socketpair()
     with ours, theirs:
         ours.send(b"\xff")
-        command = [sys.executable, "-m", "ippserve.store.clerk_process", str(theirs.fileno()), tmp_path, "True"]
+        command = [sys.executable, "-m", "ippserve.store.spool_writer_process", str(theirs.fileno()), tmp_path, "True"]
         assert subprocess.run(command, input=b"", pass_fds=[theirs.fileno()], timeout=PATIENCE).returncode == 0
 
 

@@ -2,11 +2,12 @@ import itertools
 from typing import NamedTuple
 
 import pytest
+from ippserve.transform.inspect.detection import examine
+from ippserve.transform.workers.pool import Workers
 
+from ippserve import formats
 from ippserve.ipp import parse_options
-from ippserve.transform import Conversion, bitmaps, converter, formats
-from ippserve.transform.detection import examine
-from ippserve.transform.worker import Workers
+from ippserve.transform import Conversion, bitmaps, converter
 from tests.transform.pages import DPI, ghostscript, poppler
 
 

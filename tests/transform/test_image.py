@@ -1,7 +1,8 @@
 import pytest
+from ippserve.formats import JPEG, PNG, TIFF
+from ippserve.transform.inspect import image
 
-from ippserve.transform import DocumentError, image
-from ippserve.transform.formats import JPEG, PNG, TIFF
+from ippserve.transform import DocumentError
 from tests.support import samples
 
 IMAGES = {

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from ippserve.formats import PCL, PDF, POSTSCRIPT, PWG_RASTER
 
 from ippserve.transform import DocumentError
-from ippserve.transform.formats import PCL, PDF, POSTSCRIPT, PWG_RASTER
 from tests.transform.pages import DPI, LETTER, alike, fitted, grey, inked, marked, number_of, numbered, poppler, stream
 
 SHEET = (425, 550)

@@ -3,10 +3,10 @@ import struct
 
 import numpy as np
 import pytest
+from ippserve.formats import APPLE_RASTER, PCL, PDF, POSTSCRIPT, PWG_RASTER
 
 from ippserve.ipp import Resolution, parse_options
 from ippserve.transform import DocumentError, bitmaps, target
-from ippserve.transform.formats import APPLE_RASTER, PCL, PDF, POSTSCRIPT, PWG_RASTER
 from tests.support import samples
 from tests.transform.pages import DPI, LETTER, alike, grey, inked, marked, number_of, numbered, poppler, words
 

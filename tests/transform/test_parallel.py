@@ -6,8 +6,10 @@ import subprocess
 import sys
 
 import pytest
+from ippserve.transform.workers import parallel
 
-from ippserve.transform import DocumentError, formats, parallel
+from ippserve import formats
+from ippserve.transform import DocumentError
 from ippserve.transform.outputs import canvas, streams
 from tests.support import samples
 from tests.transform.pages import marked, numbered
@@ -106,7 +108,7 @@ def test_with_no_process_to_be_had_the_work_is_still_done(monkeypatch):
 
 STUCK = """
 import os, signal
-from ippserve.transform.parallel import in_order
+from ippserve.transform.workers.parallel import in_order
 next(in_order(lambda item: (os.write(1, b"."), signal.pause()), range(2), 2))
 """
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from ippserve import formats
 from ippserve.client import Client
-from ippserve.transform import DocumentError, formats
+from ippserve.transform import DocumentError
 from tests.support import samples
 from tests.support.requirements import require
 from tests.transform.pages import LETTER, marked

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ippserve.formats import PDF, POSTSCRIPT, PWG_RASTER
 from PIL import Image, ImageCms
 
 from ippserve.ipp import Resolution
 from ippserve.ipp.media import Size
 from ippserve.transform import bitmaps
-from ippserve.transform.formats import PDF, POSTSCRIPT, PWG_RASTER
 from tests.support.requirements import unavailable
 from tests.transform.pages import DPI, LETTER, alike, grey, inked, marked, number_of, numbered, words
 

@@ -2,9 +2,10 @@ import gzip
 import subprocess
 
 import pytest
+from ippserve.formats import APPLE_RASTER, GZIP, PWG_RASTER, UNIVERSAL_EXIT, sniff
+from ippserve.transform.inspect import raster
 
-from ippserve.transform import DocumentError, raster
-from ippserve.transform.formats import APPLE_RASTER, GZIP, PWG_RASTER, UNIVERSAL_EXIT, sniff
+from ippserve.transform import DocumentError
 from tests.support import samples
 from tests.support.requirements import require
 

@@ -3,7 +3,8 @@ import subprocess
 
 import pytest
 
-from ippserve.transform import DocumentError, formats
+from ippserve import formats
+from ippserve.transform import DocumentError
 from tests.support.requirements import require
 from tests.transform import pages
 

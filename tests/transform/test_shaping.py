@@ -3,12 +3,13 @@
 import subprocess
 
 import pytest
+from ippserve.transform.sources.text import pagination, typeset
+from ippserve.transform.sources.text.shaping import COLUMN, Shaper
 
-from ippserve.transform import formats, text
+from ippserve import formats
 from ippserve.transform.pdf_file import PdfFile
-from ippserve.transform.sources import fonts, typeset
+from ippserve.transform.sources import fonts
 from ippserve.transform.sources.fonts import Fonts, Style
-from ippserve.transform.sources.shaping import COLUMN, Shaper
 from tests.support.requirements import require, unavailable
 from tests.transform.pages import grey, words
 
@@ -22,7 +23,7 @@ def font_for(characters, style=None):
 
 def placed(content, columns=80):
     shaper = Shaper(None)
-    return [list(shaper.place(line, columns)) for line in text.wrap(content, columns)]
+    return [list(shaper.place(line, columns)) for line in pagination.wrap(content, columns)]
 
 
 def seen(line):

@@ -2,10 +2,10 @@ import io
 
 import numpy as np
 import pytest
+from ippserve.formats import APPLE_RASTER, PDF, PWG_RASTER
 from PIL import Image, ImageOps
 
 from ippserve.transform import DocumentError
-from ippserve.transform.formats import APPLE_RASTER, PDF, PWG_RASTER
 from ippserve.transform.sources import fonts
 from tests.support import samples
 from tests.support.requirements import unavailable

@@ -1,9 +1,10 @@
 import random
 
 import pytest
+from ippserve.transform.sources.text import pagination
+from ippserve.transform.sources.text.overstrike import BOLD, STRUCK_OUT, UNDERLINED
 
-from ippserve.transform import DocumentError, text
-from ippserve.transform.overstrike import BOLD, STRUCK_OUT, UNDERLINED
+from ippserve.transform import DocumentError
 
 LAYOUTS = {
     "nothing": ("", []),
@@ -48,7 +49,7 @@ LAYOUTS = {
 
 @pytest.mark.parametrize(("content", "expected"), LAYOUTS.values(), ids=LAYOUTS)
 def test_layout(saved, content, expected):
-    assert list(text.pages(saved(content.encode()), None)) == expected
+    assert list(pagination.pages(saved(content.encode()), None)) == expected
 
 
 @pytest.mark.parametrize(
@@ -64,23 +65,23 @@ def test_layout(saved, content, expected):
     ],
 )
 def test_charsets(saved, written_in, charset):
-    assert list(text.pages(saved("Grüße, 5 €".encode(written_in)), charset)) == [["Grüße, 5 €"]]
+    assert list(pagination.pages(saved("Grüße, 5 €".encode(written_in)), charset)) == [["Grüße, 5 €"]]
 
 
 @pytest.mark.parametrize("charset", ["klingon", "zlib", "a\0"])
 def test_an_unknown_charset_is_named(saved, charset):
     with pytest.raises(DocumentError, match=f'"{charset}" is not known'):
-        list(text.pages(saved(b"a"), charset))
+        list(pagination.pages(saved(b"a"), charset))
 
 
 def test_a_line_longer_than_a_block_wraps_evenly(saved):
-    assert list(text.pages(saved(b"a" * 80 * 60 * 30), None)) == [["a" * 80] * 60] * 30
+    assert list(pagination.pages(saved(b"a" * 80 * 60 * 30), None)) == [["a" * 80] * 60] * 30
 
 
 def test_no_word_of_a_very_long_line_is_cut(saved):
     words = [f"word{number}" for number in range(20_000)]
 
-    lines = [line for page in text.pages(saved(" ".join(words).encode()), None) for line in page]
+    lines = [line for page in pagination.pages(saved(" ".join(words).encode()), None) for line in page]
 
     assert [word for line in lines for word in line.split()] == words
     assert min(map(len, lines[:-1])) > 70
@@ -95,7 +96,7 @@ def test_no_word_of_a_very_long_line_is_cut(saved):
     ],
 )
 def test_emphasis(content, expected):
-    ((line,),) = text.paginate([content])
+    ((line,),) = pagination.paginate([content])
 
     assert line.emphasis == expected
 
@@ -104,7 +105,7 @@ def test_a_block_may_end_anywhere():
     content = "\na\x1b[31mb\x1b]0;title\x1b\\c\r\nd\bd\r\n"
 
     for cut in range(1, len(content)):
-        assert list(text.paginate([content[:cut], content[cut:]])) == [["", "abc", "d"]]
+        assert list(pagination.paginate([content[:cut], content[cut:]])) == [["", "abc", "d"]]
 
 
 def test_any_mixture_of_controls_stays_within_the_columns():
@@ -121,5 +122,5 @@ def test_any_mixture_of_controls_stays_within_the_columns():
     chooser = random.Random(1)
 
     for _ in range(1000):
-        for page in text.paginate(["".join(chooser.choices(pieces, k=30))]):
-            assert all(sum(map(text.width_of, line)) <= text.COLUMNS for line in page)
+        for page in pagination.paginate(["".join(chooser.choices(pieces, k=30))]):
+            assert all(sum(map(pagination.width_of, line)) <= pagination.COLUMNS for line in page)

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 import trio
 import trio.testing
+from ippserve.transform.workers.pool import Workers
 from PIL import Image
 
+from ippserve import formats
 from ippserve.ipp import Attributes, Range
-from ippserve.transform import Conversion, DocumentError, formats
-from ippserve.transform.worker import Workers
+from ippserve.transform import Conversion, DocumentError
 from tests.support import samples
 from tests.transform.pages import alike, numbered, poppler
 
@@ -241,7 +242,7 @@ async def test_closing_leaves_no_process(workers, saved):
 
 COUNT = """
 import sys, trio
-from ippserve.transform.worker import Workers
+from ippserve.transform.workers.pool import Workers
 async def main():
     async with Workers(0, 0) as workers:
         print(await workers.count_pages(sys.argv[1], "application/pdf"), {"pypdf", "PIL"} & set(sys.modules))

@@ -10,13 +10,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+from ippserve import formats
+from ippserve.base.platforms import NEEDS_UNIX, is_unix
 from ippserve.cli.ctl.output import complain
 from ippserve.client import Client
 from ippserve.client.upload import Document, format_by_name
 from ippserve.ipp import Attributes, GroupTag, IPPError, Op, Range, Tag
-from ippserve.platforms import NEEDS_UNIX, is_unix
-from ippserve.transform import Conversion, DocumentError, formats
-from ippserve.transform.detection import examine
+from ippserve.transform import Conversion, DocumentError
+from ippserve.transform.inspect.detection import examine
 from ippserve.transform.options import (
     LAYOUT_OPTIONS,
     SHEET_OPTIONS,

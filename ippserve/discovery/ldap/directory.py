@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from ippserve.config.settings import Ldap, LdapAddress
 from ippserve.discovery.ldap.entries import Entry
-from ippserve.transform.formats import marked_charset
+from ippserve.formats import marked_charset
 from ippserve.transport.messages import is_loopback
 
 TIMEOUT = 10

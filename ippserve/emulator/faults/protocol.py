@@ -9,13 +9,13 @@ from http import HTTPStatus
 
 import trio
 
+from ippserve.auth.authentication import Challenge
 from ippserve.emulator.faults.rules import Rule
 from ippserve.ipp import IPPError, Message, Status, encode
 from ippserve.ipp.message import HEADER
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.ipp.values import clipped
 from ippserve.operations.exchange import Exchange
-from ippserve.operations.gate import Challenge
 from ippserve.transport import Request, Reset, Response
 
 Alteration = Callable[[Response], Response]

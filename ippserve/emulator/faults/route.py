@@ -4,11 +4,11 @@ import json
 from http import HTTPStatus
 from typing import Any
 
+from ippserve.auth.authentication import Challenge
 from ippserve.emulator.faults.rulebook import Rulebook
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.emulator.faults.scenario import unpack
 from ippserve.operations import Services
-from ippserve.operations.gate import Challenge
 from ippserve.transport import Request, Response
 
 PATH = "/api/faults"

@@ -9,8 +9,9 @@ from contextlib import suppress
 
 import trio
 
+from ippserve import formats
 from ippserve.config.settings import QueueSettings
-from ippserve.devices.transfer import CTRL_D
+from ippserve.devices.socket.transfer import CTRL_D
 from ippserve.emulator.jetdirect import status
 from ippserve.emulator.jetdirect.end_marks import Mark
 from ippserve.emulator.jetdirect.interpreter import QUERIES, Interpreter
@@ -20,7 +21,6 @@ from ippserve.ipp import IPPError
 from ippserve.model import Event, Printer
 from ippserve.operations import Services
 from ippserve.store import StoreError
-from ippserve.transform import formats
 from ippserve.transport import BrokenRequest
 from ippserve.transport.channel import set_reset_on_close
 from ippserve.transport.messages import Authority

@@ -3,7 +3,7 @@
 import re
 from enum import Enum, auto
 
-from ippserve.transform import formats
+from ippserve import formats
 
 _TAIL_SIZE = 1024
 _FILLER = b"\0\t\n\r "

@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ippserve.devices.transfer import CTRL_D
+from ippserve import formats
+from ippserve.devices.socket.transfer import CTRL_D
 from ippserve.emulator.jetdirect import environment, status
 from ippserve.emulator.jetdirect.stream import Command, End
 from ippserve.ipp import JobState
 from ippserve.model import Job, Printer
-from ippserve.transform import formats
 
 QUERIES = frozenset({"DINQUIRE", "ECHO", "INFO", "INQUIRE", "USTATUS"})
 """The commands that make a printer talk."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TypeAlias
 
-from ippserve.devices.transfer import CTRL_D
+from ippserve import formats
+from ippserve.devices.socket.transfer import CTRL_D
 from ippserve.emulator.jetdirect.end_marks import EndMarks, Mark
-from ippserve.transform import formats
-from ippserve.transform.formats import UNIVERSAL_EXIT
+from ippserve.formats import UNIVERSAL_EXIT
 from ippserve.transport import BrokenRequest
 
 MAX_LINE = 16 << 10

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import trio
 
-from ippserve import operations
+from ippserve import formats, operations
 from ippserve.emulator.jetdirect import environment
 from ippserve.emulator.jetdirect.interpreter import Interpreter
 from ippserve.ipp import Group, GroupTag, IPPError, Message, Op, Status
@@ -16,9 +16,8 @@ from ippserve.ipp.message import operation_group
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job, Printer
 from ippserve.operations import Services
-from ippserve.operations.intake import check_size
+from ippserve.operations.document_data import check_size
 from ippserve.operations.targets import find_job
-from ippserve.transform import formats
 from ippserve.transport import Request
 from ippserve.transport.messages import Authority
 

@@ -8,20 +8,20 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+from ippserve import formats
 from ippserve.client import CommunicationError
 from ippserve.client.endpoint import Endpoint
 from ippserve.client.errors import Untrusted
 from ippserve.client.results import integer
 from ippserve.client.session import Session, ignored
 from ippserve.client.upload import Progress, Upload
-from ippserve.devices.ipp_job import BUSY
+from ippserve.devices.ipp.job import BUSY
 from ippserve.fax import vocabulary
 from ippserve.fax.sending import identities
 from ippserve.fax.sending.drawing import Drawing, Drawn, Original
 from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Message, Op, Status, Tag
 from ippserve.ipp.repair import repaired
-from ippserve.transform import formats
 
 _UIF = re.compile(rf'{re.escape(vocabulary.UIF)}|image/tiff;\s*application="?(uif|faxbw)"?', re.IGNORECASE)
 _WANTED = (

@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import trio
 
+from ippserve import formats
 from ippserve.client.runtime import Runtime
 from ippserve.client.upload import Document, Upload
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attributes, Group, GroupTag, Message, encode
-from ippserve.transform import DocumentError, formats
-from ippserve.transform.detection import examine
+from ippserve.transform import DocumentError
 from ippserve.transform.errors import UNPRINTABLE_ERROR
-from ippserve.transform.worker import Workers
+from ippserve.transform.inspect.detection import examine
+from ippserve.transform.workers.pool import Workers
 
 RESOLUTIONS = (200, 300, 400)
 DEFAULT_RESOLUTION = 300

@@ -7,20 +7,22 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from ippserve import formats
 from ippserve.fax.sending import uif
 from ippserve.ipp import Attributes, Resolution, decode
 from ippserve.ipp.media import Size
-from ippserve.transform import bitmaps, formats, outputs, target, text
+from ippserve.transform import bitmaps, outputs, target
 from ippserve.transform.bitmaps.dither import dither
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import POINT, Box, Shape
+from ippserve.transform.inspect.unwrapping import unwrapped
 from ippserve.transform.layout import Placement, Sheet, Side, Stack
 from ippserve.transform.outputs.canvas import Canvas
 from ippserve.transform.sources import Page, Source, open_source
-from ippserve.transform.sources.typeset import open_captions
-from ippserve.transform.tasks import Progress
+from ippserve.transform.sources.text import pagination
+from ippserve.transform.sources.text.typeset import open_captions
 from ippserve.transform.ticket import ONE_SIDED, Paper, Ticket
-from ippserve.transform.unwrapping import unwrapped
+from ippserve.transform.workers.tasks import Progress
 
 _COLUMNS = 88
 _INSET = 16.0
@@ -103,7 +105,7 @@ def _stamps(identity: str, time: str, total: int) -> Iterator[list[str]]:
 
 
 def _width(line: str) -> int:
-    return sum(text.width_of(each) or 0 for each in line)
+    return sum(pagination.width_of(each) or 0 for each in line)
 
 
 def _side(source: Source, index: int, stamps: Source, number: int, media: Paper | None, dpi: int) -> Side:

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from ippserve.transform import formats
+from ippserve import formats
 from ippserve.transform.bitmaps.colors import Pixels
-from ippserve.transform.bitmaps.pcl import PclEncoder
 from ippserve.transform.bitmaps.reading import RasterPage, read_pages
 from ippserve.transform.bitmaps.setup import PageSetup
-from ippserve.transform.bitmaps.writing import AppleEncoder, PwgEncoder
+from ippserve.transform.outputs.pcl5 import PclEncoder
+from ippserve.transform.outputs.pwg_raster import AppleEncoder, PwgEncoder
 
 __all__ = ["ENCODERS", "Encoder", "PageSetup", "Pixels", "RasterPage", "read_pages"]
 

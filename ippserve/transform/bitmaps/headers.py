@@ -6,7 +6,7 @@ from dataclasses import replace
 from ippserve.ipp import Resolution, media
 from ippserve.transform.bitmaps.colors import SPACES
 from ippserve.transform.bitmaps.setup import BACK_TRANSFORMS, INCH, LONG_EDGE, ONE_SIDED, SHORT_EDGE, PageSetup
-from ippserve.transform.raster import AppleHeader, Found, PwgHeader
+from ippserve.transform.inspect.raster import AppleHeader, Found, PwgHeader
 
 _MEDIA_SOURCES = (
     *("", "main", "alternate", "large-capacity", "manual", "envelope", "disc", "photo", "hagaki", "main-roll"),

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ippserve.transform import raster
 from ippserve.transform.bitmaps import headers
 from ippserve.transform.bitmaps.colors import SPACES, Pixels, from_samples
 from ippserve.transform.bitmaps.setup import ONE_SIDED, PageSetup
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
+from ippserve.transform.inspect import raster
 
 MAX_PAGE_OCTETS = 900_000_000
 """Room for A3 in colour at 1200 dpi."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import IO
 
-from ippserve.transform import formats
+from ippserve import formats
 from ippserve.transform.layout import Side, Stack
 from ippserve.transform.target import Target
 
@@ -13,7 +13,7 @@ def write(
 ) -> Iterator[Side]:
     """Yields each side once it is written. `tick` is called for each that has to be made ahead of its turn."""
     if format == formats.PDF:
-        from ippserve.transform.outputs.vector import write_pdf
+        from ippserve.transform.outputs.pdf import write_pdf
 
         return write_pdf(file, stack, target, tick)
     from ippserve.transform.outputs.streams import write_stream

@@ -6,10 +6,12 @@ from contextlib import ExitStack, closing
 from tempfile import TemporaryFile
 from typing import IO
 
-from ippserve.transform import bitmaps, formats, parallel
+from ippserve import formats
+from ippserve.transform import bitmaps
 from ippserve.transform.layout import Side, Stack
 from ippserve.transform.outputs.canvas import Canvas
 from ippserve.transform.target import Target
+from ippserve.transform.workers import parallel
 
 _WORTH_A_PROCESS = 1 << 25
 """The octets of pixels that take about as long as a process does to start and load PDFium."""

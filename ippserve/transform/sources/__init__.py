@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from ippserve.transform import formats
+from ippserve import formats
 from ippserve.transform.geometry import Shape
 from ippserve.transform.pdf_file import PdfFile
 from ippserve.transform.ticket import Paper
@@ -72,13 +72,13 @@ def open_source(
     `tick` is called for each page that has to be read through. `paper` and `turns` shape a plain text.
     """
     if format == formats.PDF:
-        from ippserve.transform.pdf import without_attachment_encryption
-        from ippserve.transform.sources.document import open_pdf
+        from ippserve.transform.inspect.pdf import without_attachment_encryption
+        from ippserve.transform.sources.pdf.document import open_pdf
 
         with without_attachment_encryption(path) as readable, open_pdf(readable, password) as source:
             yield source
     elif format == formats.TEXT:
-        from ippserve.transform.sources.typeset import open_text
+        from ippserve.transform.sources.text.typeset import open_text
 
         with open_text(path, charset, paper, turns, tick) as source:
             yield source

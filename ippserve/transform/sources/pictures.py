@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageCms, ImageOps, TiffImagePlugin
 
-from ippserve.transform import bitmaps, formats, image, tiff
+from ippserve import formats
+from ippserve.transform import bitmaps
 from ippserve.transform.errors import DocumentError
 from ippserve.transform.geometry import Shape
+from ippserve.transform.inspect import image, tiff
 from ippserve.transform.pdf_file import PdfFile
 from ippserve.transform.sources import Page, Window
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import trio
 
+from ippserve.auth.authentication import Challenge
+from ippserve.auth.roles import Requester
 from ippserve.ipp import Attribute, GroupTag, IPPError, Message, Op, Status, Tag, encode
 from ippserve.ipp.message import operation_group
 from ippserve.operations import Services
-from ippserve.operations.access import Requester
-from ippserve.operations.gate import Challenge
 from ippserve.transport import Request, Response
 from ippserve.web.api.document import Document
 from ippserve.web.api.errors import ApiError

@@ -7,8 +7,8 @@ from ctypes import c_char_p, c_int, c_uint, c_void_p
 from functools import cache
 
 import numpy as np
+from ippserve.formats import APPLE_RASTER, PWG_RASTER
 
-from ippserve.transform.formats import APPLE_RASTER, PWG_RASTER
 from tests.support.requirements import unavailable
 
 _READ, _WRITE = 0, {PWG_RASTER: 3, APPLE_RASTER: 4}

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ippserve.formats import PCL, sniff
 from PIL import Image
 
 from ippserve.ipp import Resolution
 from ippserve.ipp.media import Size, size_of
 from ippserve.transform.bitmaps import PageSetup
-from ippserve.transform.formats import PCL, sniff
 from tests.support import samples
 from tests.support.requirements import require
 from tests.transform.bitmaps.pictures import EDGES, asymmetric, document

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ippserve.formats import APPLE_RASTER, PWG_RASTER
 from PIL import Image
 
 from ippserve.ipp import Resolution
 from ippserve.ipp.media import size_of
 from ippserve.transform import DocumentError
 from ippserve.transform.bitmaps import PageSetup, read_pages
-from ippserve.transform.formats import APPLE_RASTER, PWG_RASTER
 from tests.support import samples
 from tests.support.requirements import require
 from tests.transform.bitmaps import libcups

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from ippserve.formats import APPLE_RASTER, PCL, PWG_RASTER, sniff
 
 from ippserve.ipp import Resolution
 from ippserve.ipp.media import size_of
 from ippserve.transform import DocumentError
 from ippserve.transform.bitmaps import ENCODERS, PageSetup, read_pages
-from ippserve.transform.formats import APPLE_RASTER, PCL, PWG_RASTER, sniff
 from tests.transform.bitmaps import libcups
 from tests.transform.bitmaps.pictures import EDGES, SHEET_BACKS, TYPES, asymmetric, document, setup_for
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, add_group, password_source
 from ippserve.cli.ctl.output import as_option, complain, explain, say, say_json, with_reasons
 from ippserve.cli.ctl.progress import progress_bar
+from ippserve.formats import marked_charset
 from ippserve.ipp import to_json
-from ippserve.transform.formats import marked_charset
 
 if TYPE_CHECKING:
     from ippserve.fax import Fax, Sender

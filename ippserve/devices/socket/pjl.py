@@ -1,0 +1,70 @@
+"""Wraps a job in HP's Printer Job Language. It does no I/O."""
+
+import re
+import unicodedata
+
+from ippserve import formats
+from ippserve.devices.device import UNCOLLATED_COPIES, Parcel
+from ippserve.formats import UNIVERSAL_EXIT
+
+_LANGUAGES = {formats.PCL: "PCL", formats.PCL_XL: "PCLXL", formats.PDF: "PDF", formats.POSTSCRIPT: "POSTSCRIPT"}
+_SIDES = {
+    "one-sided": ["SET DUPLEX=OFF"],
+    "two-sided-long-edge": ["SET DUPLEX=ON", "SET BINDING=LONGEDGE"],
+    "two-sided-short-edge": ["SET DUPLEX=ON", "SET BINDING=SHORTEDGE"],
+}
+_ASK_FOR_STATUS = ("USTATUS JOB=ON", "USTATUS PAGE=ON", "USTATUS DEVICE=ON", "INFO STATUS")
+_BEFORE_THE_LANGUAGE = re.compile(rb"(?:[\r\n]*(?:\x1b%-12345X|@PJL(?![ \t]+ENTER\b)[^\n]*\n))*", re.IGNORECASE)
+_SETS_QUANTITY = re.compile(rb"@PJL[ \t]+SET[ \t]+QTY\b", re.IGNORECASE)
+_NAME_LENGTH = 80
+
+
+def can_set(option: str, format: str) -> bool:
+    """Return whether PJL can be trusted to apply the option to a document in this format.
+
+    Collated copies are left to the server. `SET QTY` needs room for the whole job, a printer that lacks it prints one
+    copy, and no query says beforehand whether a job will fit. `SET COPIES` repeats each page, and needs no such room.
+    """
+    if option == UNCOLLATED_COPIES:
+        return format in (formats.PCL, formats.PCL_XL, formats.POSTSCRIPT)
+    return option == "sides"
+
+
+def opening(parcel: Parcel, head: bytes) -> bytes:
+    """What to send in place of the first octets of a document."""
+    start = UNIVERSAL_EXIT + _lines("", f"JOB NAME={_name(parcel)}", *_ASK_FOR_STATUS)
+    settings = _lines(*_settings(parcel))
+    if formats.pjl_length(head):
+        # Jobs may nest, but the document's own JOB resets the settings, so ours go after its last.
+        head = head.lstrip(b"\0")
+        end = match.end() if (match := _BEFORE_THE_LANGUAGE.match(head)) else 0
+        if parcel.document.copies > 1 and _SETS_QUANTITY.search(head, 0, end):
+            # The job's copies replace the document's own, and must not be multiplied by them.
+            settings += _lines("SET QTY=1")
+        return start + head[:end] + settings + head[end:]
+    language = _LANGUAGES.get(parcel.format.lower())
+    return start + settings + (_lines(f"ENTER LANGUAGE={language}") if language else b"") + head
+
+
+def closing(parcel: Parcel) -> bytes:
+    return UNIVERSAL_EXIT + _lines("", f"EOJ NAME={_name(parcel)}") + UNIVERSAL_EXIT
+
+
+def _settings(parcel: Parcel) -> list[str]:
+    settings = list(_SIDES.get(parcel.options.first("sides"), ()))
+    if copies := parcel.options.first("copies"):
+        settings.append(f"SET COPIES={copies:d}")
+    return settings
+
+
+def _name(parcel: Parcel) -> str:
+    """PJL has no escapes, so what a string cannot hold is replaced."""
+    job = parcel.document.job
+    name = unicodedata.normalize("NFKD", str(job.details.first("job-name") or f"Job {job.id}"))
+    plain = "".join(each for each in name if not unicodedata.combining(each)).replace('"', "'")
+    # A printer repeats the name in its status, where "@" and "%" could start a message.
+    return '"' + re.sub(r"[^ -~]|@(?=PJL)|%(?=%\[)", "_", plain)[:_NAME_LENGTH] + '"'
+
+
+def _lines(*commands: str) -> bytes:
+    return "".join(f"@PJL {command}".rstrip() + "\r\n" for command in commands).encode("ascii")

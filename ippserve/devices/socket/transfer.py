@@ -1,0 +1,262 @@
+"""One job on one connection to port 9100, and whether it arrived.
+
+The Socket API has no receipt. What stands in for one is that the printer has acknowledged every octet, and has then
+kept the connection until it was told that there are no more.
+"""
+
+import fcntl
+import logging
+import socket
+import sys
+import termios
+from collections.abc import Callable
+from contextlib import suppress
+
+import trio
+
+from ippserve.devices.conditions import Conditions
+from ippserve.devices.device import DeviceError, DeviceRefused, Parcel
+from ippserve.devices.socket.back_channel import (
+    BackChannel,
+    Boundary,
+    Condition,
+    Damage,
+    Failure,
+    Notice,
+    Pages,
+    is_stop,
+)
+from ippserve.formats import TEXT, UNIVERSAL_EXIT
+from ippserve.transport.channel import set_reset_on_close
+
+log = logging.getLogger(__name__)
+
+CTRL_D = b"\x04"
+STALL_SECONDS = 10.0
+"""How long a printer may take no data before the queue shows it."""
+SETTLE_SECONDS = 0.05
+"""The wait before the half-close. It tells a printer that drops a short job from one that resets at the end of it."""
+DOUBT_SECONDS = 2.0
+"""The same, once the printer has closed its side. After both have, TCP no longer says that data went unread."""
+CLOSE_SECONDS = 90.0
+"""How long a printer that has everything, and has no news, may keep the connection open."""
+_FIRST_LOOK, _LONGEST_LOOK = 0.002, 0.25
+_MAX_WARNINGS = 10
+
+
+class Transfer:
+    """Run `listen` in a task, call `send` and then `finish`, and ask `judge` for the outcome."""
+
+    def __init__(
+        self,
+        connection: trio.socket.SocketType,
+        device_name: str,
+        parcel: Parcel,
+        conditions: Conditions,
+        progress: Callable[[int], None],
+        last_word: Boundary | None,
+    ) -> None:
+        """`last_word` is what the printer will say, if it talks, when the job has printed."""
+        self._socket = connection
+        self._name = device_name
+        self._parcel = parcel
+        self._job = parcel.document.job
+        self._conditions = conditions
+        self._progress = progress
+        self._last_word = last_word
+        self._stall = Conditions()
+        self._news = trio.Event()
+        self._tail = b""
+        self._pages: int | None = None
+        """The printer's own count, if it has given one."""
+        self._damage: set[Damage] = set()
+        self._condition: Condition | None = None
+        self._failure: Failure | None = None
+        self._doubt = ""
+        self._is_ending = self._is_cut_short = self._is_half_closed = False
+        self._has_started = self._has_printed = self._has_closed = self._is_reset = False
+        # Any end but a good one is a reset, so that the printer cannot take a part of a job for the whole.
+        set_reset_on_close(self._socket, True)
+        # macOS refuses options once the printer has reset the connection. Sending will then report the loss.
+        with suppress(OSError):
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            if hasattr(socket, "TCP_KEEPIDLE"):
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, 60)
+
+    async def listen(self) -> None:
+        """A printer that talks while nobody reads would stop reading too."""
+        channel = BackChannel()
+        try:
+            while data := await self._socket.recv(1 << 14):
+                log.debug("%s: the printer says %r", self._job, data[:512])
+                for notice in channel.feed(data):
+                    self._hear(notice)
+        except OSError:
+            self._is_reset = True
+        self._has_closed = True
+        self._news.set()
+
+    async def send(self, data: bytes, *, is_last: bool) -> bool:
+        """False once the connection is lost."""
+        self._is_ending = is_last
+        self._tail = (self._tail + data[-64:])[-64:]
+        rest = memoryview(data)
+        while rest and not self._is_reset:
+            with trio.move_on_after(STALL_SECONDS) as patience:
+                try:
+                    rest = rest[await self._socket.send(rest) :]
+                except OSError:
+                    self._is_reset = True
+            self.show_stall(patience.cancelled_caught)
+        self._is_cut_short = bool(rest) or not is_last
+        return not self._is_reset
+
+    async def finish(self, *, waits_for_close: bool) -> None:
+        await self._drain()
+        await self._settle()
+        if not self._check_reset():
+            # This is the last chance to ask for an orderly close: macOS takes no option after both ends have closed.
+            set_reset_on_close(self._socket, False)
+            try:
+                self._socket.shutdown(socket.SHUT_WR)
+                self._is_half_closed = True
+            except OSError:
+                self._is_reset = True
+        try:
+            await self._wait_for_end(waits_for_close)
+        except trio.Cancelled:
+            set_reset_on_close(self._socket, True)
+            raise
+
+    async def _wait_for_end(self, waits_for_close: bool) -> None:
+        # What a printer said before a reset may explain it, and is still there to be read.
+        while not self._has_closed and (self._is_reset or (waits_for_close and not self._has_printed)):
+            if await self._hears_news(CLOSE_SECONDS):
+                continue
+            if self._is_reset or self._failure or not self._is_stopped:
+                self._doubt = "never closed the connection"
+                break
+
+    def judge(self) -> None:
+        """Raise `DeviceError` unless the job arrived, and warn unless all that the printer said was good."""
+        if self._failure:
+            raise DeviceRefused(self._failure.message, self._failure.reason)
+        if self._is_cut_short or not self._has_printed:
+            if not self._is_half_closed or (self._is_reset and (self._has_started or self._is_stopped)):
+                raise DeviceError(f"The connection to {self._name} was lost in the middle of the job.")
+            if doubt := self._cause_for_doubt():
+                self._job.warn(f"The printer received the whole job but {doubt}, so it is not known to have printed.")
+        self._check_page_count()
+        # A job has gone through, so only what the printer said during it can still hold.
+        if not self._condition or self._has_printed:
+            lasting = {reason for reason in self._reasons if reason.endswith("-warning")}
+            message = self._condition.message if self._condition and lasting else ""
+            self._conditions.show(self._job.printer, lasting, message)
+
+    def _cause_for_doubt(self) -> str:
+        """Return why a job whose end the printer has not reported may not have printed. Empty if there is no cause."""
+        if self._is_reset:
+            return "reset the connection"
+        if self._condition and self._is_stopped:
+            # It may print what it has once someone attends to it, so another try could print the job twice.
+            return f"had stopped ({self._condition.message.rstrip('.')})"
+        if self._has_started and self._has_closed:
+            return "closed the connection without reporting the job's end"
+        return self._doubt
+
+    def _check_page_count(self) -> None:
+        """Compare the printer's last count with the number of pages that were sent."""
+        counted, expected = self._pages, self._parcel.impressions
+        if counted == 0:
+            if expected and self._has_printed:
+                raise DeviceRefused("The printer ended the job without printing a page.")
+            self._job.warn("The printer reports that it printed no page.")
+            self._parcel.document.is_counted_by_device = True
+            return
+        is_final = self._has_printed or self._has_closed
+        # A printer breaks plain text into pages by its own rules.
+        if counted and expected and counted < expected and is_final and self._parcel.format != TEXT:
+            self._job.warn(f"The printer reports that it printed only {counted} of {expected} pages.")
+
+    def show_stall(self, is_stalled: bool) -> None:
+        if is_stalled != bool(self._stall.reasons):
+            message = f"{self._name} is not taking data." if is_stalled and not self._reasons else ""
+            self._stall.show(self._job.printer, ["timed-out-warning"] * is_stalled, message)
+
+    @property
+    def _reasons(self) -> frozenset[str]:
+        return self._condition.reasons if self._condition else frozenset()
+
+    @property
+    def _is_stopped(self) -> bool:
+        return is_stop(self._reasons)
+
+    def _hear(self, notice: Notice) -> None:
+        match notice:
+            case Condition(reasons, message) if notice != self._condition:
+                self._condition = notice
+                self._conditions.show(self._job.printer, reasons, message)
+            case Pages(count) if self._pages is None or count > self._pages:
+                self._pages = count
+                self._progress(count)
+            case Damage(message) if notice not in self._damage and len(self._damage) < _MAX_WARNINGS:
+                self._damage.add(notice)
+                self._job.warn(message)
+            case Failure() if not self._failure:
+                self._failure = notice
+            case Boundary() if notice == self._last_word and self._is_ending:
+                self._has_printed = True
+            case Boundary("start") if self._last_word == Boundary("end") and not self._has_started:
+                self._has_started = True
+                # A count of none that came before the start was an earlier job's.
+                self._pages = self._pages or None
+            case _:
+                # A printer that repeats itself for ever must not hold the queue.
+                return
+        self._news.set()
+
+    async def _hears_news(self, seconds: float) -> bool:
+        self._news = trio.Event()
+        with trio.move_on_after(seconds):
+            await self._news.wait()
+        return self._news.is_set()
+
+    async def _drain(self) -> None:
+        """Wait until the printer has acknowledged everything. The system has no event for that."""
+        delay, left, moved_at = _FIRST_LOOK, 0, trio.current_time()
+        while not self._check_reset() and (now_left := _unacknowledged(self._socket)):
+            if now_left != left:
+                left, moved_at = now_left, trio.current_time()
+            self.show_stall(trio.current_time() - moved_at > STALL_SECONDS)
+            await trio.sleep(delay)
+            delay = min(delay * 2, _LONGEST_LOOK)
+        self.show_stall(False)
+
+    async def _settle(self) -> None:
+        began = trio.current_time()
+        while not (self._check_reset() or self._has_printed):
+            left = began + (DOUBT_SECONDS if self._has_closed else SETTLE_SECONDS) - trio.current_time()
+            if left <= 0:
+                break
+            await self._hears_news(min(left, _LONGEST_LOOK))
+        # A job that marks its own end gives the printer a reason to close first.
+        if self._has_closed and not self._tail.rstrip().endswith((CTRL_D, UNIVERSAL_EXIT)):
+            self._doubt = "had closed its side of the connection"
+        if self._has_closed and not self._has_printed and _unacknowledged(self._socket) is None:
+            self._is_reset = True
+
+    def _check_reset(self) -> bool:
+        """A reset that follows the printer's half-close wakes no reader."""
+        self._is_reset = self._is_reset or bool(self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR))
+        return self._is_reset
+
+
+def _unacknowledged(connection: trio.socket.SocketType) -> int | None:
+    """How many octets that were sent the other end has yet to acknowledge. None if the system does not say."""
+    try:
+        if sys.platform == "darwin":
+            return connection.getsockopt(socket.SOL_SOCKET, 0x1024)  # SO_NWRITE
+        # On Linux, SIOCOUTQ is another name for this.
+        return int.from_bytes(fcntl.ioctl(connection.fileno(), termios.TIOCOUTQ, bytes(4)), sys.byteorder)
+    except OSError:
+        return None

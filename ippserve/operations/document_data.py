@@ -1,0 +1,288 @@
+"""A document on its way in: from the request or from a URI, decompressed, typed and spooled."""
+
+import re
+import zlib
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from ippserve import formats
+from ippserve.client.fetch import fetch
+from ippserve.ipp import Attribute, Attributes, IPPError, Status
+from ippserve.model import Document, Job, Printer
+from ippserve.operations.call import Call
+from ippserve.operations.exchange import Violation
+from ippserve.store import Upload
+from ippserve.transform import DocumentError
+from ippserve.transform.inspect.detection import Detector
+
+AUTO = formats.UNKNOWN
+DOCUMENT_DETAILS = (
+    "document-charset",
+    "document-format",
+    "document-message",
+    "document-metadata",
+    "document-name",
+    "document-natural-language",
+)
+DOCUMENT_ATTRIBUTES = (*DOCUMENT_DETAILS, "compression", "document-format-details", "document-password")
+"""The operation attributes that go with a document."""
+
+_PIECE_SIZE = 1 << 20
+_RECOGNIZABLE = frozenset(
+    {
+        AUTO,
+        formats.RAW,
+        formats.POSTSCRIPT,
+        formats.PCL,
+        formats.PCL_XL,
+        "application/pclm",
+        *formats.READABLE,
+        *formats.MODELS,
+    }
+)
+_LOOKS_LIKE_TEXT = re.compile(r"zpl|epl|cpcl|tspl|sbpl|esc.?pos")
+"""Finds the languages of label and receipt printers among media types, for which vendors have no common names."""
+
+
+class Arrival(NamedTuple):
+    """A document that has come whole. It goes again unless it is kept."""
+
+    call: Call[object]
+    upload: Upload
+    declared: str
+    detected: str | None
+    detector: Detector
+
+    @property
+    def is_empty(self) -> bool:
+        return self.upload.size == 0
+
+    def format(self) -> str:
+        """The format as declared, or as the content shows it (RFC 8011 section 5.1.10.1)."""
+        printer, detected = self.call.printer, self.detected
+        is_sent_as_text = self.declared == formats.TEXT and not _takes(printer, formats.TEXT)
+        if self.declared != AUTO and not is_sent_as_text:
+            return self.declared
+        languages = _unrecognizable_formats(printer)
+        zpl = [each for each in languages if "zpl" in each]
+        if zpl and detected in (None, formats.TEXT) and self.detector.is_zpl():
+            return zpl[0]
+        if is_sent_as_text and zpl and zpl == languages:
+            raise _format_not_supported(printer, "The document is not ZPL", self.call.as_sent("document-format"))
+        if detected and _takes(printer, detected):
+            return detected
+        if _takes_only_raw_data(printer):
+            return detected if detected and detected != formats.TEXT and detected not in formats.MODELS else AUTO
+        default = self.call.policy.format_for(_media_type(printer.attributes.first("document-format-default", AUTO)))
+        # A job command may well know what to do with a picture that no printer takes.
+        is_unknown = detected is None or (detected in formats.SCREEN_PICTURES and not printer.simulates)
+        if is_unknown and default != AUTO and "document-format" not in self.call.operation:
+            return default
+        # The languages of many devices, those of label printers for one, look like plain text.
+        if (is_unknown or detected == formats.TEXT) and (
+            languages or (not printer.simulates and _takes(printer, AUTO))
+        ):
+            return AUTO
+        raise _format_not_supported(printer, f"The document is {self.detector.description()}", ())
+
+    async def keep(self, job: Job, ticket: Attributes, details: Attributes) -> Document:
+        """`ticket` and `details` are what the request's document group said."""
+        operation, format = self.call.operation, self.format()
+        details = Attributes(details)
+        for attribute in self.call.as_sent(*DOCUMENT_DETAILS):
+            if attribute.name not in details:
+                details.append(attribute)
+        _, has_charset, charset = operation.first("document-format", "").replace(" ", "").lower().partition(";charset=")
+        if has_charset:
+            details.setdefault("document-charset", charset.partition(";")[0].strip('"')[:63])
+        title = (None if job.documents else job.details.first("job-name")) or details.get("document-name", "")
+        file = await self.upload.keep(str(job.printer), job.id, title, formats.extension(format))
+        password = operation.get("document-password")
+        document = Document(job, format, self.upload.size, file, job.clock.now(), details, ticket, password)
+        try:
+            if format in formats.MODELS:
+                await self._check_fits(file, format)
+            await self.call.policy.check_document(self.call, document)
+        except DocumentError as error:
+            raise IPPError(Status.parse(f"client-error-{error.reason}"), str(error)) from None
+        return document
+
+    async def _check_fits(self, file: str, format: str) -> None:
+        """PWG 5100.21: a model must lie within `printer-volume-supported`."""
+        services, volume = self.call.services, self.call.printer.attributes.first("printer-volume-supported", {})
+        size = await services.workers.measure_model(services.store.spool.directory / file, format)
+        room = [volume.get(f"{axis}-dimension", length) for axis, length in zip("xyz", size, strict=True)]
+        if any(isinstance(most, int) and length > most for length, most in zip(size, room, strict=True)):
+            model, printer = (" by ".join(f"{length / 100:g}" for length in each) for each in (size, room))
+            message = f"The model is {model} mm, and the build volume is {printer} mm."
+            raise IPPError(Status.CLIENT_ERROR_DOCUMENT_UNPRINTABLE_ERROR, message)
+
+
+def declared_format(call: Call[object]) -> str:
+    """What the request's `document-format` means to the queue."""
+    declared = call.policy.format_for(_media_type(call.operation.first("document-format", AUTO)))
+    # A proxy needs to be told the real format, and a 3D model has to be measured.
+    needs_real_format = call.printer.proxies is not None or call.printer.service_type != "print"
+    return AUTO if declared == formats.RAW and needs_real_format and not _takes(call.printer, declared) else declared
+
+
+def check_document(call: Call[object]) -> None:
+    """What can be refused before any of a document has come."""
+    printer, compression = call.printer, call.operation.first("compression", "none")
+    check_format(call, printer)
+    if compression != "none" and compression not in printer.attributes.all("compression-supported"):
+        message = f"The compression {compression} is not supported."
+        raise IPPError(Status.CLIENT_ERROR_COMPRESSION_NOT_SUPPORTED, message, call.as_sent("compression"))
+
+
+def check_format(call: Call[object], printer: Printer) -> None:
+    declared = _media_type(call.operation.first("document-format", AUTO))
+    if declared != AUTO and not _takes(printer, declared) and not _takes_unadvertised(printer, declared):
+        raise _format_not_supported(printer, f"The format is {declared}", call.as_sent("document-format"))
+
+
+def check_size(size: int, limit: int) -> None:
+    if 0 < limit < size:
+        message = f"The document is larger than the limit of {limit:,} octets (MaxDocumentSize)."
+        raise IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, message)
+
+
+async def receive_document(call: Call[object], upload: Upload) -> Arrival:
+    """Spool the request's document, or the one at its `document-uri`."""
+    detector = Detector()
+    if uri := call.operation.get("document-uri"):
+        guard, timeout = call.services.guard, call.services.settings.timeout
+        async with fetch(uri, guard, trusted=call.requester.is_administrator, timeout=timeout) as source:
+            decompressor = await _spool(call, source.receive_some, upload, detector)
+    else:
+        decompressor = await _spool(call, call.receive_some, upload, detector)
+    arrival = Arrival(call, upload, declared_format(call), detector.format(), detector)
+    _note_breaches(arrival, decompressor)
+    return arrival
+
+
+async def _spool(
+    call: Call[object], receive_some: Callable[[], Awaitable[bytes]], upload: Upload, detector: Detector
+) -> "_Decompressor":
+    limit = call.services.settings.max_document_size
+    decompressor = _Decompressor(call.operation.get("compression", "none"))
+    while data := await receive_some():
+        for piece in decompressor.feed(data):
+            check_size(upload.size + len(piece), limit)
+            detector.feed(piece)
+            await upload.write(piece)
+    decompressor.finish()
+    return decompressor
+
+
+def _note_breaches(arrival: Arrival, decompressor: "_Decompressor") -> None:
+    call, upload, declared, detected, _ = arrival
+    if (declared, detected) == (formats.HEIF, formats.HEIC):
+        detected = declared  # HEIC is a kind of HEIF.
+    if decompressor.was_wrapped:
+        call.tolerate(Violation("RFC 8011 5.4.32", "The deflate data has the zlib wrapper of RFC 1950"))
+    if declared in formats.READABLE and declared != formats.TEXT and detected not in (declared, None) and upload.size:
+        violation = Violation("RFC 8011 4.2.1.1", f"document-format is {declared}, and the document is {detected}")
+        call.tolerate(violation, status=Status.CLIENT_ERROR_DOCUMENT_FORMAT_ERROR)
+    if _media_type(call.operation.first("document-format", AUTO)) == formats.RAW:
+        declared = formats.RAW
+    if "document-format" in call.operation and not _takes(call.printer, declared):
+        violation = Violation("RFC 8011 4.2.1.1", f"The printer does not advertise document-format={declared}")
+        call.tolerate(violation, status=Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED)
+
+
+class _Decompressor:
+    """RFC 8011 section 5.4.32. The output comes in bounded pieces, however much a small input swells."""
+
+    def __init__(self, compression: str) -> None:
+        self._compression = compression
+        self.was_wrapped = False
+        self._unread = b""
+        self._stream: zlib._Decompress | None = None
+
+    def feed(self, data: bytes) -> Iterator[bytes]:
+        if self._compression == "none":
+            yield data
+            return
+        data, self._unread, is_full = self._unread + data, b"", False
+        while data or is_full:
+            if self._stream is None:
+                if len(data) < 2:
+                    self._unread = data
+                    return
+                self._stream = zlib.decompressobj(self._window_bits(data))
+            try:
+                piece = self._stream.decompress(data, _PIECE_SIZE)
+            except zlib.error as error:
+                raise self._error(str(error).rpartition(": ")[2]) from None
+            yield piece
+            data, is_full = self._stream.unconsumed_tail, len(piece) == _PIECE_SIZE
+            if self._stream.eof:
+                # A gzip file may have several members (RFC 1952 section 2.2).
+                data, self._stream, is_full = self._stream.unused_data, None, False
+
+    def finish(self) -> None:
+        if self._stream or self._unread:
+            raise self._error("it ends too soon")
+
+    def _window_bits(self, start: bytes) -> int:
+        if self._compression == "gzip":
+            return zlib.MAX_WBITS | 16
+        # `deflate` is bare (RFC 1951), but many clients wrap it as HTTP does (RFC 1950).
+        self.was_wrapped = start[0] & 0x8F == 0x08 and int.from_bytes(start[:2]) % 31 == 0
+        return zlib.MAX_WBITS if self.was_wrapped else -zlib.MAX_WBITS
+
+    def _error(self, cause: str) -> IPPError:
+        return IPPError(
+            Status.CLIENT_ERROR_COMPRESSION_ERROR, f"The document is not valid {self._compression}: {cause}."
+        )
+
+
+@lru_cache(maxsize=64)
+def _media_type(format: str) -> str:
+    """Without parameters, and in lower case (RFC 2045 section 5.1)."""
+    return format.partition(";")[0].strip().lower() or AUTO
+
+
+@lru_cache(maxsize=64)
+def _media_types(formats: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(_media_type, formats))
+
+
+def _takes(printer: Printer, format: str) -> bool:
+    """A queue that takes CUPS's raw format passes on anything, whatever it is called."""
+    taken = _media_types(printer.attributes.all("document-format-supported"))
+    return format in taken or (formats.RAW in taken and not printer.simulates)
+
+
+def _takes_unadvertised(printer: Printer, format: str) -> bool:
+    """Return whether the queue takes this format as meaning "the printer's own language"."""
+    if printer.layers.amendment is not None:  # A fax receiver takes faxes and nothing else.
+        return False
+    if format == formats.TEXT:
+        return _takes_only_raw_data(printer) or any(map(_LOOKS_LIKE_TEXT.search, _unrecognizable_formats(printer)))
+    return format == formats.RAW
+
+
+def _takes_only_raw_data(printer: Printer) -> bool:
+    taken = _media_types(printer.attributes.all("document-format-supported"))
+    return bool(taken) and taken <= {AUTO, formats.RAW}
+
+
+def _unrecognizable_formats(printer: Printer) -> list[str]:
+    """Return the queue's formats that a document's content does not reveal, such as ZPL and ESC/POS."""
+    return sorted(_media_types(printer.attributes.all("document-format-supported")) - _RECOGNIZABLE)
+
+
+def takes_format(printer: Printer, format: str) -> bool:
+    """Return whether a queue takes a document that is already spooled in this format."""
+    if format == AUTO and printer.simulates:
+        return _takes_only_raw_data(printer) or bool(_unrecognizable_formats(printer))
+    return _takes(printer, format) or _takes_unadvertised(printer, format)
+
+
+def _format_not_supported(printer: Printer, what: str, unsupported: Iterable[Attribute]) -> IPPError:
+    taken = ", ".join(each for each in printer.attributes.all("document-format-supported") if each != AUTO)
+    message = f"{what}, and the printer takes {taken or AUTO}."
+    return IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, message, unsupported)

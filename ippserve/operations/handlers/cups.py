@@ -1,0 +1,112 @@
+"""What `lp` and `lpstat` ask a server before anything else."""
+
+import re
+
+from ippserve.auth.roles import Role
+from ippserve.ipp import Attribute, Attributes, Op, Tag
+from ippserve.model import Printer
+from ippserve.operations.call import Call
+from ippserve.operations.cups_dates import use_real_dates
+from ippserve.operations.table import operation
+from ippserve.operations.targets import not_found
+
+_FILTERS = (
+    "first-printer-name",
+    "limit",
+    "printer-location",
+    "printer-type",
+    "printer-type-mask",
+    "requested-user-name",
+)
+_PER_URI = ("printer-uri-supported", "uri-authentication-supported", "uri-security-supported")
+# The bits of CUPS's `printer-type`.
+_BLACK, _COLOR, _DUPLEX, _COPIES, _DEFAULT, _REJECTING, _AUTHENTICATED = (
+    0x4,
+    0x8,
+    0x10,
+    0x40,
+    0x20000,
+    0x80000,
+    0x400000,
+)
+
+
+@operation(Op.CUPS_GET_DEFAULT, "CUPS", target=object, role=Role.USER, takes=("requested-attributes",))
+def cups_get_default(call: Call[object]) -> None:
+    printer = call.system.default_printer
+    if printer is None:
+        raise not_found("default printer")
+    _show(call, printer)
+
+
+@operation(Op.CUPS_GET_PRINTERS, "CUPS", target=object, role=Role.USER, takes=("requested-attributes", *_FILTERS))
+def cups_get_printers(call: Call[object]) -> None:
+    """The 2D printers, by name."""
+    operation = call.operation
+    wanted, mask = (
+        each if isinstance(each := operation.first(f"printer-type{end}"), int) else 0 for end in ("", "-mask")
+    )
+    printers = [
+        printer
+        for printer in call.system.printers.values()
+        if printer.service_type == "print"
+        and _printer_type(printer) & mask == wanted & mask
+        and str(printer).lower() >= str(operation.first("first-printer-name", "")).lower()
+        and operation.get("printer-location") in (None, printer.attributes.first("printer-location"))
+    ]
+    for printer in sorted(printers, key=lambda each: str(each).lower())[call.page()]:
+        _show(call, printer)
+
+
+@operation(
+    Op.CUPS_GET_CLASSES, "CUPS", target=object, role=Role.USER, takes=("requested-attributes", *_FILTERS), offered_by=()
+)
+def cups_get_classes(call: Call[object]) -> None:
+    """There are none, so it is not advertised. `lpstat -t` asks all the same, and fails if it is refused."""
+
+
+def add_cups_attributes(call: Call[object], printer: Printer) -> None:
+    """CUPS's commands make a queue's URI from its `printer-name`, so for them that is the name in its path."""
+    group, requested = call.reply.groups[-1], call.requested("all")
+    extras = Attributes(
+        [
+            Attribute("printer-name", str(printer)),
+            Attribute("printer-type", _printer_type(printer), Tag.ENUM),
+            Attribute("printer-is-shared", True),
+            Attribute("device-uri", _device_uri(call, printer), Tag.URI),
+            Attribute("printer-error-policy", printer.error_policy, Tag.NAME),
+        ]
+    )
+    # `lpstat` prints the message as the reason why a queue is stopped or refuses jobs.
+    if not printer.message and (printer.switches.is_paused or not printer.switches.is_accepting):
+        extras["printer-state-message"] = "Paused" if printer.switches.is_paused else "Rejecting Jobs"
+    # libcups would join several URIs into one.
+    extras.put(*(Attribute(name, group.first(name)) for name in _PER_URI if name in group))
+    group.put(*(each for each in extras.attributes() if each.name in requested or "all" in requested))
+
+
+def _device_uri(call: Call[object], printer: Printer) -> str:
+    """Return the queue's device, without a password or options, to an operator, and the queue's own URI to others."""
+    if not (printer.device_uris and call.requester.is_operator):
+        return call.origin.ipp(printer.path)
+    return re.sub(r"(?<=//)[^/]*@|\?.*", "", printer.device_uris[0])
+
+
+def _show(call: Call[object], printer: Printer) -> None:
+    call.show(printer, call.requested("all"))
+    add_cups_attributes(call, printer)
+    use_real_dates(call, printer)
+
+
+def _printer_type(printer: Printer) -> int:
+    attributes = printer.attributes
+    bits = {
+        _BLACK: True,
+        _COLOR: attributes.first("color-supported"),
+        _DUPLEX: len(attributes.all("sides-supported")) > 1,
+        _COPIES: 2 in attributes.first("copies-supported", ()),
+        _DEFAULT: printer is printer.system.default_printer,
+        _REJECTING: not printer.switches.is_accepting,
+        _AUTHENTICATED: printer.access.needs_password,
+    }
+    return sum(bit for bit, is_set in bits.items() if is_set)

@@ -1,0 +1,173 @@
+"""The operations that `lpadmin` sends, to add, change and delete a queue and to choose the default one."""
+
+import re
+
+from ippserve.auth.roles import Role
+from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, PrinterState, Status, Tag, media, registry
+from ippserve.model import Printer, System
+from ippserve.operations.call import Call
+from ippserve.operations.handlers.create_printer import DEVICE_FORMAT, DEVICE_URI, ERROR_POLICY, take_recipe
+from ippserve.operations.handlers.printer import checked_for
+from ippserve.operations.handlers.system import build_printer, check_can_add, delete_printer
+from ippserve.operations.ppd_defaults import receive_defaults
+from ippserve.operations.table import OPERATIONS, operation
+from ippserve.operations.targets import not_found, required
+from ippserve.transport.messages import path_of
+
+# The name is also that of a folder in the spool. `NAME.ppd` is a queue's PPD, and `NAME.3d` a 3D queue's folder.
+_QUEUE_NAME = re.compile(r"\w[\w.+@-]*(?<!\.ppd)(?<!\.3d)", re.IGNORECASE)
+_MAX_NAME_OCTETS = 100
+_MODELS = ("everywhere", "raw")
+_STATE = ("printer-state", "printer-is-accepting-jobs", "printer-state-message")
+# Settings of cupsd that this server lacks, each with the value that asks for no more than every queue does.
+_ALWAYS = {
+    "job-k-limit": 0,
+    "job-page-limit": 0,
+    "job-quota-period": 0,
+    "port-monitor": "none",
+    "printer-is-shared": True,
+    "printer-op-policy": "default",
+    "requesting-user-name-allowed": "all",
+    "requesting-user-name-denied": "none",
+}
+
+
+@operation(Op.CUPS_SET_DEFAULT, "CUPS", target=Printer, role=Role.ADMINISTRATOR, offered_by=(System,))
+def cups_set_default(call: Call[Printer]) -> None:
+    call.system.change(Attributes({"system-default-printer-id": call.printer.id}))
+
+
+operation(Op.CUPS_DELETE_PRINTER, "CUPS", target=Printer, role=Role.ADMINISTRATOR, offered_by=(System,))(delete_printer)
+
+
+@operation(Op.CUPS_ADD_MODIFY_PRINTER, "CUPS", target=object, role=Role.ADMINISTRATOR)
+async def cups_add_modify_printer(call: Call[object]) -> None:
+    """Create the queue that `printer-uri` names, or change it. If any setting is refused, nothing changes.
+
+    `lpadmin` shows a message only for an error, so a setting that cannot be applied is refused and not ignored.
+    """
+    path, asked = path_of(required(call.operation, "printer-uri")), _settings_in(call)
+    asked.update(await receive_defaults(call, call.system.printer_at(path)))
+    model = asked.pop("ppd-name", None)
+    if model not in (None, *_MODELS):
+        raise _unsupported(f"There is no model {model}. Use {' or '.join(_MODELS)}.", Attribute("ppd-name", model))
+    state = _take_state(asked)
+    recipe = await take_recipe(call, asked)
+
+    printer = call.system.printer_at(path)
+    if printer is None:
+        printer = _add(call, path, recipe, asked)
+    else:
+        await _modify(call, printer, recipe, asked, is_raw=model == "raw")
+    _apply_state(printer, state)
+
+
+def _settings_in(call: Call[object]) -> Attributes:
+    """Return the settings in the request. Like cupsd, this looks for them among the operation attributes too."""
+    common = OPERATIONS[call.request.code].takes
+    settings = Attributes(each for each in call.request.operation.attributes() if each.name not in common)
+    settings.update(call.group(GroupTag.PRINTER))
+    for attribute in list(settings.attributes()):
+        call.reply.unsupported.pop(attribute.name, None)
+        if attribute.name not in _ALWAYS:
+            settings.put(_in_ipp_terms(attribute))
+        elif attribute.tag == Tag.DELETE_ATTRIBUTE or attribute.values == (_ALWAYS[attribute.name],):
+            del settings[attribute.name]
+        else:
+            always = str(_ALWAYS[attribute.name]).lower()
+            raise _unsupported(f"Nothing was changed, because {attribute.name} can only be {always}.", attribute)
+    return settings
+
+
+def _in_ipp_terms(attribute: Attribute) -> Attribute:
+    """Translate the values that CUPS's clients spell in their own way."""
+    name, value, syntax = attribute.name, attribute.values[0], registry.syntax(attribute.name)
+    if not isinstance(value, str):
+        return attribute
+    if name == "media-default" and len(attribute.values) == 1:
+        standard = media.standard_name(value)
+        return Attribute(name, standard) if standard else attribute
+    if name == "job-sheets-default" and attribute.values[1:] == ("none",):  # CUPS has a second value, for the end.
+        return Attribute(name, value)
+    is_number = syntax is not None and syntax.tags[0] in (Tag.INTEGER, Tag.ENUM)
+    if is_number and len(attribute.values) == 1 and re.fullmatch(r"[0-9]{1,9}", value):  # pycups sends only strings.
+        return Attribute(name, int(value), Tag.INTEGER)
+    return attribute
+
+
+def _take_state(asked: Attributes) -> Attributes:
+    """Remove from `asked`, check and return the attributes that start and stop the queue."""
+    state = Attributes(asked.named(_STATE))
+    for attribute in state.attributes():
+        del asked[attribute.name]
+        is_valid = {
+            "printer-state": attribute.value in (PrinterState.IDLE, PrinterState.STOPPED),
+            "printer-is-accepting-jobs": isinstance(attribute.value, bool),
+            "printer-state-message": isinstance(attribute.value, str),
+        }
+        if not is_valid[attribute.name]:
+            raise _unsupported(f"Nothing was changed, because of {attribute.name}.", attribute)
+    return state
+
+
+def _apply_state(printer: Printer, state: Attributes) -> None:
+    if "printer-is-accepting-jobs" in state:
+        (printer.enable if state["printer-is-accepting-jobs"] else printer.disable)()
+    if "printer-state" in state:
+        (printer.resume if state["printer-state"] == PrinterState.IDLE else printer.pause)()
+    if "printer-state-message" in state:
+        printer.explain("is_paused" if printer.switches.is_paused else "is_accepting", state["printer-state-message"])
+
+
+def _add(call: Call[object], path: str, recipe: Attributes, asked: Attributes) -> Printer:
+    """Add a queue. As in cupsd, it is stopped and takes no jobs until it is told otherwise."""
+    folder, _, name = path.rpartition("/")
+    if folder not in ("/printers", "/ipp/print"):
+        raise not_found(f"printer at {path}; a new one goes at /printers/NAME")
+    if not _QUEUE_NAME.fullmatch(name) or len(name.encode()) > _MAX_NAME_OCTETS:
+        message = (
+            f"A queue's name has up to {_MAX_NAME_OCTETS} letters, digits and characters of _-.+@, "
+            "begins with a letter or a digit, and does not end in .ppd or .3d."
+        )
+        raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, message)
+    printer = build_printer(call, name, "print", recipe)
+    check_can_add(call.system, printer)
+    if asked:
+        printer.layers = printer.layers.with_changes(checked_for(printer, asked))
+        printer.recombine()
+    printer.switch(is_accepting=False, is_paused=True)
+    call.system.add_printer(printer, is_new=True)
+    return printer
+
+
+async def _modify(call: Call[object], printer: Printer, recipe: Attributes, asked: Attributes, *, is_raw: bool) -> None:
+    if printer.recipe is None:
+        _check_same_as_configured(printer, recipe)
+        new_recipe = None
+    else:
+        new_recipe = Attributes(printer.recipe)
+        if is_raw:
+            new_recipe.pop(DEVICE_FORMAT, None)
+        new_recipe.update(recipe)
+    definition = printer
+    if new_recipe is not None and new_recipe != printer.recipe:
+        definition = build_printer(call, printer.name, printer.service_type, new_recipe)
+    changes = checked_for(definition, asked) if asked else None
+    if definition is not printer:
+        await call.services.redefine_printer(printer, definition)
+    if changes:
+        printer.change(changes)
+
+
+def _check_same_as_configured(printer: Printer, recipe: Attributes) -> None:
+    """Refuse to change how a configured queue works, because its file would undo that at the next reload."""
+    configured = {DEVICE_URI: printer.device_uris, ERROR_POLICY: (printer.error_policy,)}
+    for attribute in recipe.attributes():
+        if attribute.values != configured.get(attribute.name):
+            what = attribute.name.removeprefix("smi2699-")
+            message = f"Nothing was changed. {printer} is in the server's configuration, so set its {what} there."
+            raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, message)
+
+
+def _unsupported(message: str, attribute: Attribute) -> IPPError:
+    return IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message, [attribute])
