@@ -7,7 +7,7 @@ run: .venv/installed
 	@$(BIN)/ippserve -C conf -d spool
 
 # These run other projects' programs, or several servers at once.
-SLOW_TESTS := tests/conformance tests/discovery tests/fax tests/interop tests/ldap tests/proxy
+SLOW_TESTS := tests/conformance tests/discovery tests/fax tests/interop tests/proxy
 
 # The tests start hundreds of servers, and each would compile the package where Python may not write bytecode.
 test: .venv/installed-dev
@@ -21,8 +21,8 @@ test-slow: .venv/installed-dev
 # A short run that uses each dependency, at the lowest version that pyproject.toml allows.
 # pypdf 6.0 reports a lack of memory as damage, so the test of that message is left out.
 LOWEST := build/lowest
-LOWEST_TESTS := tests/transform tests/client tests/transport tests/web/test_jobs.py tests/discovery/test_zone.py \
-	tests/ldap/test_publish.py tests/security/test_passwords.py tests/faults/test_scenario.py
+LOWEST_TESTS := tests/transform tests/client tests/transport tests/web/test_jobs.py tests/discovery/test_probing.py \
+	tests/discovery/ldap/test_publish.py tests/auth/test_passwords.py tests/emulator/faults/test_scenario.py
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest -n 4 $(LOWEST_TESTS) -k "not needs_too_much_memory"
 

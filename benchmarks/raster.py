@@ -13,10 +13,10 @@ from pathlib import Path
 
 from contest import US, race, report
 from documents import write_illustrated, write_repeated
-from ippserve.transform.inspect import raster
 from pypdf import PdfReader
 
 from ippserve import formats
+from ippserve.transform.inspect import raster
 
 PAGES = 20
 DPI = 600

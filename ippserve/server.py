@@ -37,7 +37,7 @@ from ippserve.web.monitoring import Monitoring
 if TYPE_CHECKING:
     from ippserve.discovery.ldap.publisher import Publisher
     from ippserve.emulator.faults import Faults
-    from ippserve.emulator.jetdirect import SocketPrinters
+    from ippserve.inbound.socket import SocketPrinters
 
 log = logging.getLogger(__name__)
 
@@ -178,7 +178,7 @@ class Server:
     def _socket_printers(self, printers: Sequence[Printer], resources: ExitStack) -> "SocketPrinters | None":
         if not any(queue.socket_listen for queue in self.settings.queues):
             return None
-        from ippserve.emulator.jetdirect import SocketPrinters
+        from ippserve.inbound.socket import SocketPrinters
 
         queues = dict(zip(printers, self.settings.queues, strict=True))
         return SocketPrinters(self.services, queues, resources, self._inherited, self.clients)

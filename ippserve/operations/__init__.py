@@ -4,7 +4,7 @@ from ippserve.auth.authentication import Gate
 from ippserve.auth.privacy import Privacy
 from ippserve.operations.call import Services
 from ippserve.operations.dispatch import answer, perform
-from ippserve.operations.handlers import (
+from ippserve.operations.handlers import (  # noqa: F401 (importing a module puts its handlers in the table)
     cups,
     cups_lpadmin,
     cups_move_job,

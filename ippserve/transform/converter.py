@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ippserve import formats
 from ippserve.ipp import Attributes
-from ippserve.transform import outputs, target
+from ippserve.transform import drivers, target
 from ippserve.transform.conversion import Conversion
 from ippserve.transform.geometry import in_inches
 from ippserve.transform.inspect.unwrapping import unwrapped
@@ -71,7 +71,7 @@ def convert(
         if output_format == formats.PDF:
             chosen = chosen._replace(is_grey=target.wants_grey(options))
         with destination.open("wb") as file:
-            for side in outputs.write(file, output_format, stack, chosen, tick, processes) if stack.body else ():
+            for side in drivers.write(file, output_format, stack, chosen, tick, processes) if stack.body else ():
                 done += bool(side.placements)
                 tick()
         counts = stack.impressions, stack.total_impressions, stack.media_sheets

@@ -9,7 +9,7 @@ import pytest
 from ippserve import formats
 from ippserve.cli.transform import main
 from ippserve.ipp import Resolution
-from ippserve.transform import bitmaps
+from ippserve.transform import raster
 from tests.support import samples
 from tests.transform.pages import number_of, numbered
 
@@ -30,7 +30,7 @@ def test_as_a_tool(document, tmp_path):
 
     assert done.returncode == 0
     (tmp_path / "output").write_bytes(done.stdout)
-    front, back = bitmaps.read_pages(tmp_path / "output", formats.PWG_RASTER)
+    front, back = raster.read_pages(tmp_path / "output", formats.PWG_RASTER)
     assert (front.setup.media_name, front.setup.type) == ("iso_a4_210x297mm", "sgray_8")
     assert (front.setup.resolution, back.setup.transforms) == (Resolution(50, 50), (-1, -1))
     assert done.stderr.decode().splitlines() == [
@@ -62,7 +62,7 @@ def test_as_a_job_command_with_a_device(document, tmp_path):
                 (tmp_path / "output").write_bytes(received.read())
 
     assert command.returncode == 0
-    pages = list(bitmaps.read_pages(tmp_path / "output", formats.PWG_RASTER))
+    pages = list(raster.read_pages(tmp_path / "output", formats.PWG_RASTER))
     assert [number_of(page.pixels()) for page in pages] == [3, 2, 1, 3, 2, 1]
     assert {(page.setup.media_name, page.setup.type) for page in pages} == {("na_letter_8.5x11in", "sgray_8")}
 

@@ -1,12 +1,11 @@
 """`Attr` lines for what the server works out, and for what only LDAP has."""
 
-from ippserve.operations.server_attributes import printer_provides
-
 from ippserve.client.guard import Guard
 from ippserve.config.directives import DIRECTIVES
 from ippserve.config.settings import Settings
 from ippserve.config.special_names import ALWAYS_LIVE, FOR_LDAP, FROM_DIRECTIVES
 from ippserve.model.description.printers import STATUS
+from ippserve.operations.server_attributes import printer_provides
 from tests.support.docs import DOCS, sections
 
 LIVE = "Attr text printer-info Hall\nAttr enum printer-state stopped\nAttr integer queued-job-count 3\n"

@@ -3,6 +3,7 @@ import tracemalloc
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
 from ippserve.devices.socket.back_channel import BackChannel, Boundary, Condition, Failure, Pages
 
 

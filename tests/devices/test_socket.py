@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import pytest
 import trio
-from ippserve.formats import UNIVERSAL_EXIT as UEL
 
 from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at
 from ippserve.devices.socket import appsocket, transfer
 from ippserve.devices.socket import device as socket_device
+from ippserve.formats import UNIVERSAL_EXIT as UEL
 from ippserve.ipp import Attributes
 
 SHORT, LONG = b"%!\n" + bytes(1000), b"%!\n" + bytes(range(256)) * 40_000

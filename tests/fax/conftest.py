@@ -1,6 +1,6 @@
 import pytest
 
-from tests.security.accounts import AUTHENTICATION, with_users
+from tests.auth.accounts import AUTHENTICATION, with_users
 from tests.support.server import Server
 
 

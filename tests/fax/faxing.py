@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ed25519
 
 from ippserve.ipp import Attribute, GroupTag, Tag, decode, encode
-from tests.security.accounts import PASSWORD
+from tests.auth.accounts import PASSWORD
 from tests.support import samples
 from tests.support.asking import REMOTE, message, status
 

@@ -11,7 +11,7 @@ from ippserve.config.settings import OffRamp
 from ippserve.fax.off_ramp import check_destination
 from ippserve.fax.vocabulary import DESTINATION_URI, SENDER_IDENTITY, UIF
 from ippserve.ipp import Attribute, GroupTag, IPPError, JobState, Range, Status, Tag, decode, encode
-from tests.reload.signalling import reload
+from tests.cli.reload.signalling import reload
 from tests.support import samples
 from tests.support.asking import ask, finished, job_of, message, ok, status, submit, subscription, until
 from tests.support.mail import MailServer

@@ -7,6 +7,7 @@ import pytest
 
 from ippserve.fax.vcards import read_card
 from ippserve.ipp import Attribute, Group, GroupTag, JobState, Tag
+from tests.cli.reload.signalling import reload
 from tests.fax.faxing import (
     ADA,
     HELD,
@@ -22,7 +23,6 @@ from tests.fax.faxing import (
     request,
 )
 from tests.proxy.parts import Printer
-from tests.reload.signalling import reload
 from tests.support import samples
 from tests.support.asking import finished, job_of, jobs_of, post, printer_of, status
 from tests.support.server import Server

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from ippserve.ipp import Group, GroupTag, JobState, Op, Range
+from tests.cli.reload.signalling import wait_for
 from tests.fax.faxing import (
     ADA,
     CHARLES,
@@ -24,7 +25,6 @@ from tests.fax.faxing import (
     id_of,
     page,
 )
-from tests.reload.signalling import wait_for
 from tests.support import samples
 from tests.support.asking import ask, finished, job_of, jobs_of, printer_of, status, subscription
 from tests.support.daemons import free_port

@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
-from ippserve.fax.attributes import SEAL
 from PIL import Image, ImageSequence
 
 from ippserve.client import CommunicationError
 from ippserve.fax import AsyncSender, DocumentError, NotAReceiver, OutcomeUnknown, Sender, vocabulary
+from ippserve.fax.attributes import SEAL
 from ippserve.fax.sending import following
 from ippserve.ipp import Attribute, GroupTag, IPPError, JobState, Status, Tag
 from ippserve.testing import VirtualPrinter
-from tests.security.accounts import PASSWORD
+from tests.auth.accounts import PASSWORD
 from tests.support import samples
 from tests.support.daemons import free_port
 from tests.support.requirements import require

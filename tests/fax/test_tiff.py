@@ -6,13 +6,13 @@ import subprocess
 
 import numpy as np
 import pytest
-from ippserve.formats import PDF, PWG_RASTER, TIFF
-from ippserve.transform.inspect import image
-from ippserve.transform.workers.pool import Workers
 from PIL import Image
 
+from ippserve.formats import PDF, PWG_RASTER, TIFF
 from ippserve.ipp import Attributes, parse_options
-from ippserve.transform import DocumentError, bitmaps, converter
+from ippserve.transform import DocumentError, converter, raster
+from ippserve.transform.inspect import image
+from ippserve.transform.workers.pool import Workers
 from tests.support.requirements import require
 from tests.transform.pages import DPI, alike, marked, number_of, poppler
 
@@ -58,7 +58,7 @@ def fax(folder, tmp_path):
 def pages_of(path, format=PDF):
     output, device = path.with_suffix(".out"), parse_options(f"pwg-raster-document-resolution-supported={DPI}dpi")
     converter.convert(path, TIFF, output, format, Attributes(), device)
-    return poppler(output) if format == PDF else [page.pixels() for page in bitmaps.read_pages(output, format)]
+    return poppler(output) if format == PDF else [page.pixels() for page in raster.read_pages(output, format)]
 
 
 def assert_looks_like(path, original):

@@ -5,21 +5,20 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
-from ippserve.devices.socket.back_channel import BackChannel
-
 from ippserve import formats
 from ippserve.config import ConfigError, load_directory, load_persona
 from ippserve.config.directives import DIRECTIVES
 from ippserve.config.source import Source
+from ippserve.devices.socket.back_channel import BackChannel
 from ippserve.emulator.faults import vocabulary
 from ippserve.emulator.faults.scenario import read_scenario
-from ippserve.emulator.jetdirect.interpreter import Interpreter
-from ippserve.emulator.jetdirect.stream import Command, End, Splitter
+from ippserve.inbound.socket.interpreter import Interpreter
+from ippserve.inbound.socket.stream import Command, End, Splitter
 from ippserve.ipp import Attributes, DecodeError, decode, encode, format_attribute, to_json
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
-from ippserve.transform.bitmaps import read_pages
 from ippserve.transform.errors import DocumentError
+from ippserve.transform.raster import read_pages
 from ippserve.transport import BrokenRequest
 from ippserve.transport.parser import RequestParser
 from tests.fuzz import seeds

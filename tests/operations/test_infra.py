@@ -3,7 +3,7 @@
 import pytest
 
 from ippserve.ipp import Group, GroupTag, JobState, Op, Range, Status
-from tests.security.accounts import PASSWORD, login, outcome
+from tests.auth.accounts import PASSWORD, login, outcome
 from tests.support import samples
 from tests.support.asking import ask, job_of, jobs_of, ok, printer_of, status, submit, subscription
 

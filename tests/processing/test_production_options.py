@@ -8,7 +8,6 @@ from ippserve.cli import ctl
 from ippserve.cli.transform import main
 from ippserve.ipp import GroupTag, Range, parse_options
 from ippserve.model.impressions import Part, Run
-from ippserve.transform import bitmaps
 from tests.devices.ipp_printers import PDF, PWG, MockPrinter, small_printer, wait_for_device
 from tests.support import samples
 from tests.support.asking import ask, finished, ok, submit
@@ -86,7 +85,7 @@ def print_raster(request, server, printers, document, tmp_path):
 
 def inked_sides(raster, folder):
     (folder / "sent").write_bytes(raster)
-    return "".join("x" if inked(page.pixels()) else "-" for page in bitmaps.read_pages(folder / "sent", PWG))
+    return "".join("x" if inked(page.pixels()) else "-" for page in raster.read_pages(folder / "sent", PWG))
 
 
 def test_the_printer_is_not_told_what_is_in_the_pages(print_raster):

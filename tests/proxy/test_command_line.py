@@ -6,8 +6,8 @@ import pytest
 
 from ippserve import __version__
 from ippserve.cli.proxy import main
+from tests.auth.accounts import with_users
 from tests.proxy.parts import PASSWORD
-from tests.security.accounts import with_users
 from tests.support.asking import finished, printer_of, submit
 from tests.transport.certificates import write_pair
 

@@ -14,7 +14,7 @@ import pytest
 from ippserve.ipp import JobState, PrinterState
 from ippserve.store import Spool, StoreError
 from ippserve.store.filing import Draft, Filing
-from tests.store.test_clerk import rush_at
+from tests.store.test_spool_writer import rush_at
 from tests.support.asking import job_of, printer_of, submit
 from tests.support.requirements import CHECKOUT, require, unavailable
 from tests.support.server import Server

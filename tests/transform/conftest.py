@@ -2,12 +2,12 @@ import itertools
 from typing import NamedTuple
 
 import pytest
-from ippserve.transform.inspect.detection import examine
-from ippserve.transform.workers.pool import Workers
 
 from ippserve import formats
 from ippserve.ipp import parse_options
-from ippserve.transform import Conversion, bitmaps, converter
+from ippserve.transform import Conversion, converter, raster
+from ippserve.transform.inspect.detection import examine
+from ippserve.transform.workers.pool import Workers
 from tests.transform.pages import DPI, ghostscript, poppler
 
 
@@ -35,7 +35,7 @@ class Output(NamedTuple):
 
     @property
     def setups(self):
-        return [page.setup for page in bitmaps.read_pages(self.path, self.format)]
+        return [page.setup for page in raster.read_pages(self.path, self.format)]
 
     @property
     def pages(self):
@@ -43,7 +43,7 @@ class Output(NamedTuple):
             return poppler(self.path)
         if self.format == formats.POSTSCRIPT:
             return ghostscript(self.path)
-        return [page.pixels() for page in bitmaps.read_pages(self.path, self.format)]
+        return [page.pixels() for page in raster.read_pages(self.path, self.format)]
 
 
 @pytest.fixture

@@ -2,9 +2,9 @@ import random
 import struct
 
 import pytest
-from ippserve.transform.sources.text.charsets import TextFile
 
 from ippserve import formats
+from ippserve.transform.sources.text.charsets import TextFile
 
 RUSSIAN = "Счёт на оплату\nПросим оплатить заказ до конца месяца.\n"
 JAPANESE = "会議のお知らせ\n来週の月曜日に会議を行います。\n"

@@ -3,9 +3,9 @@ import gzip
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ippserve.formats import extension, sniff
 
 from ippserve import formats
+from ippserve.formats import extension, sniff
 from tests.support import samples
 
 PJL = b'\x1b%-12345X@PJL JOB NAME="a"\r\n@PJL SET COPIES=2\r\n'

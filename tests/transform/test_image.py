@@ -1,8 +1,8 @@
 import pytest
-from ippserve.formats import JPEG, PNG, TIFF
-from ippserve.transform.inspect import image
 
+from ippserve.formats import JPEG, PNG, TIFF
 from ippserve.transform import DocumentError
+from ippserve.transform.inspect import image
 from tests.support import samples
 
 IMAGES = {

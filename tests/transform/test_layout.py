@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from ippserve.formats import PCL, PDF, POSTSCRIPT, PWG_RASTER
 
+from ippserve.formats import PCL, PDF, POSTSCRIPT, PWG_RASTER
 from ippserve.transform import DocumentError
 from tests.transform.pages import DPI, LETTER, alike, fitted, grey, inked, marked, number_of, numbered, poppler, stream
 

@@ -5,10 +5,10 @@ import struct
 import zipfile
 
 import pytest
-from ippserve.transform.inspect import stl, three_mf
 
 from ippserve import formats
 from ippserve.transform import DocumentError
+from ippserve.transform.inspect import stl, three_mf
 from tests.support import samples
 from tests.support.samples import three_mf_box, three_mf_model, three_mf_package
 

@@ -3,10 +3,10 @@ import struct
 
 import numpy as np
 import pytest
-from ippserve.formats import APPLE_RASTER, PCL, PDF, POSTSCRIPT, PWG_RASTER
 
+from ippserve.formats import APPLE_RASTER, PCL, PDF, POSTSCRIPT, PWG_RASTER
 from ippserve.ipp import Resolution, parse_options
-from ippserve.transform import DocumentError, bitmaps, target
+from ippserve.transform import DocumentError, raster, target
 from tests.support import samples
 from tests.transform.pages import DPI, LETTER, alike, grey, inked, marked, number_of, numbered, poppler, words
 
@@ -61,7 +61,7 @@ def test_only_the_back_is_turned_for_the_device(convert, saved, back, edge, acro
         struct.pack_into(">I", data, header + 272, 0)
         struct.pack_into(">ii", data, header + 456, 1, 1)
 
-    pages = [page.pixels() for page in bitmaps.read_pages(saved(data), PWG_RASTER)]
+    pages = [page.pixels() for page in raster.read_pages(saved(data), PWG_RASTER)]
 
     one, two, three = poppler(numbered(3))
     assert [alike(*pair) for pair in zip(pages, (one, two[::along, ::across], three), strict=True)] == [True] * 3

@@ -6,11 +6,11 @@ import subprocess
 import sys
 
 import pytest
-from ippserve.transform.workers import parallel
 
 from ippserve import formats
 from ippserve.transform import DocumentError
-from ippserve.transform.outputs import canvas, streams
+from ippserve.transform.drivers import canvas, streams
+from ippserve.transform.workers import parallel
 from tests.support import samples
 from tests.transform.pages import marked, numbered
 

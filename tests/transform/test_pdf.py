@@ -1,9 +1,9 @@
 import pytest
+
 from ippserve.formats import PDF, UNIVERSAL_EXIT
+from ippserve.transform import DocumentError
 from ippserve.transform.inspect import pdf
 from ippserve.transform.workers import tasks
-
-from ippserve.transform import DocumentError
 from tests.support import samples
 
 THREE = samples.pdf(3)

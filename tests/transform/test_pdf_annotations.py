@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from ippserve.formats import PDF, POSTSCRIPT, PWG_RASTER
 
+from ippserve.formats import PDF, POSTSCRIPT, PWG_RASTER
 from tests.transform.pages import LETTER, alike, inked, marked, poppler, stream, words
 
 BOX = "/Rect[30 30 270 130]"

@@ -5,12 +5,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from ippserve.formats import PDF, POSTSCRIPT, PWG_RASTER
-from ippserve.transform.sources.pdf import font_usage
 from pypdf import PdfWriter
 
-from ippserve.transform.outputs import streams
+from ippserve.formats import PDF, POSTSCRIPT, PWG_RASTER
+from ippserve.transform.drivers import streams
 from ippserve.transform.sources import fonts
+from ippserve.transform.sources.pdf import font_usage
 from tests.support.requirements import require, unavailable
 from tests.transform.pages import LETTER, alike, ghostscript, inked, poppler, stream, words
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ippserve.formats import PDF, POSTSCRIPT, PWG_RASTER
 from PIL import Image, ImageCms
 
+from ippserve.formats import PDF, POSTSCRIPT, PWG_RASTER
 from ippserve.ipp import Resolution
 from ippserve.ipp.media import Size
-from ippserve.transform import bitmaps
+from ippserve.transform import raster
 from tests.support.requirements import unavailable
 from tests.transform.pages import DPI, LETTER, alike, grey, inked, marked, number_of, numbered, words
 
@@ -175,8 +175,8 @@ def test_each_raster_type_is_chosen_and_reads_back(convert, kind):
 @pytest.mark.parametrize(("kind", "sample"), [("adobe-rgb_8", "u1"), ("adobe-rgb_16", ">u2")])
 @pytest.mark.parametrize("color", [(255, 0, 0), (0, 255, 0), (0, 0, 255), (128, 128, 128), (200, 90, 30)])
 def test_adobe_rgb_values_are_those_of_little_cms(kind, sample, color):
-    setup = bitmaps.PageSetup(Size(INCH, INCH), Resolution(1, 1), kind)
-    page = bitmaps.ENCODERS[PWG_RASTER].page(np.array([[color]], np.uint8), setup)
+    setup = raster.PageSetup(Size(INCH, INCH), Resolution(1, 1), kind)
+    page = raster.ENCODERS[PWG_RASTER].page(np.array([[color]], np.uint8), setup)
     profile = Path("/usr/share/color/icc/ghostscript/a98.icc")
     if not profile.exists():
         unavailable("Ghostscript is not installed, so there is no Adobe RGB profile")

@@ -2,10 +2,10 @@ import gzip
 import subprocess
 
 import pytest
-from ippserve.formats import APPLE_RASTER, GZIP, PWG_RASTER, UNIVERSAL_EXIT, sniff
-from ippserve.transform.inspect import raster
 
+from ippserve.formats import APPLE_RASTER, GZIP, PWG_RASTER, UNIVERSAL_EXIT, sniff
 from ippserve.transform import DocumentError
+from ippserve.transform.inspect import raster
 from tests.support import samples
 from tests.support.requirements import require
 

@@ -3,13 +3,13 @@
 import subprocess
 
 import pytest
-from ippserve.transform.sources.text import pagination, typeset
-from ippserve.transform.sources.text.shaping import COLUMN, Shaper
 
 from ippserve import formats
 from ippserve.transform.pdf_file import PdfFile
 from ippserve.transform.sources import fonts
 from ippserve.transform.sources.fonts import Fonts, Style
+from ippserve.transform.sources.text import pagination, typeset
+from ippserve.transform.sources.text.shaping import COLUMN, Shaper
 from tests.support.requirements import require, unavailable
 from tests.transform.pages import grey, words
 

@@ -2,9 +2,9 @@ import io
 
 import numpy as np
 import pytest
-from ippserve.formats import APPLE_RASTER, PDF, PWG_RASTER
 from PIL import Image, ImageOps
 
+from ippserve.formats import APPLE_RASTER, PDF, PWG_RASTER
 from ippserve.transform import DocumentError
 from ippserve.transform.sources import fonts
 from tests.support import samples

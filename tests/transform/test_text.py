@@ -1,10 +1,10 @@
 import random
 
 import pytest
-from ippserve.transform.sources.text import pagination
-from ippserve.transform.sources.text.overstrike import BOLD, STRUCK_OUT, UNDERLINED
 
 from ippserve.transform import DocumentError
+from ippserve.transform.sources.text import pagination
+from ippserve.transform.sources.text.overstrike import BOLD, STRUCK_OUT, UNDERLINED
 
 LAYOUTS = {
     "nothing": ("", []),

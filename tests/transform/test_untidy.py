@@ -6,16 +6,16 @@ from io import BytesIO
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ippserve.formats import UNIVERSAL_EXIT
-from ippserve.transform.inspect import image
-from ippserve.transform.inspect.detection import Detector
 from PIL import Image
 from pypdf import PdfReader
 
 from ippserve import formats
 from ippserve.client import Client
+from ippserve.formats import UNIVERSAL_EXIT
 from ippserve.ipp import IPPError, JobState
 from ippserve.transform import DocumentError
+from ippserve.transform.inspect import image
+from ippserve.transform.inspect.detection import Detector
 from tests.support import samples
 from tests.support.requirements import require
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import trio
 import trio.testing
-from ippserve.transform.workers.pool import Workers
 from PIL import Image
 
 from ippserve import formats
 from ippserve.ipp import Attributes, Range
 from ippserve.transform import Conversion, DocumentError
+from ippserve.transform.workers.pool import Workers
 from tests.support import samples
 from tests.transform.pages import alike, numbered, poppler
 

@@ -1,7 +1,7 @@
 import httpx
 import pytest
 
-from tests.security.accounts import AUTHENTICATION, with_users
+from tests.auth.accounts import AUTHENTICATION, with_users
 from tests.support.server import Server
 
 QUEUES = {

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from ippserve.ipp import encode
-from tests.security.accounts import login
+from tests.auth.accounts import login
 from tests.support.asking import REMOTE, ask, message, post, submit
 from tests.web.pages import FORM, HELD, root, url
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.security.accounts import PASSWORD
+from tests.auth.accounts import PASSWORD
 from tests.support import samples
 from tests.support.asking import ask, job_of, printer_of, status, submit
 from tests.support.requirements import require

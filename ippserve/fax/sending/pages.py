@@ -11,13 +11,13 @@ from ippserve import formats
 from ippserve.fax.sending import uif
 from ippserve.ipp import Attributes, Resolution, decode
 from ippserve.ipp.media import Size
-from ippserve.transform import bitmaps, outputs, target
-from ippserve.transform.bitmaps.dither import dither
+from ippserve.transform import drivers, raster, target
+from ippserve.transform.drivers.canvas import Canvas
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import POINT, Box, Shape
 from ippserve.transform.inspect.unwrapping import unwrapped
 from ippserve.transform.layout import Placement, Sheet, Side, Stack
-from ippserve.transform.outputs.canvas import Canvas
+from ippserve.transform.raster.dither import dither
 from ippserve.transform.sources import Page, Source, open_source
 from ippserve.transform.sources.text import pagination
 from ippserve.transform.sources.text.typeset import open_captions
@@ -76,7 +76,7 @@ def write(
                 progress(sources.index(source))
                 # A raster's size is rounded down to whole pixels, which must not cost the page its last line.
                 size = Size(*(math.ceil(each * POINT) for each in side.paper.shape))
-                setup = bitmaps.PageSetup(size, Resolution(dpi, dpi), "black_1")
+                setup = raster.PageSetup(size, Resolution(dpi, dpi), "black_1")
                 fax.add_page(dither(Canvas(is_grey=True).draw(side, setup), dpi))
         warnings += [each for source in sources for each in source.warnings]
         return {"pages": len(sides), "warnings": warnings}
@@ -87,7 +87,7 @@ def _write_for_printer(
 ) -> None:
     stack = Stack([Sheet(side) for side in sides], [], [], copies=1, is_collated=True, is_reversed=False)
     chosen = target.choose(options, device, format, ())
-    for _ in outputs.write(file, format, stack, chosen, partial(progress, None)):
+    for _ in drivers.write(file, format, stack, chosen, partial(progress, None)):
         progress(None)
 
 

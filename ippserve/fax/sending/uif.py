@@ -7,7 +7,7 @@ from typing import IO
 from PIL import Image, TiffImagePlugin
 from PIL.ExifTags import Base as Field
 
-from ippserve.transform.bitmaps.colors import Pixels
+from ippserve.transform.raster.colors import Pixels
 
 WIDTHS = {200: 1728, 300: 2592, 400: 3456}
 """For each resolution, the pixels in a line of A4 or Letter. The profile has no others for that paper."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from ippserve.transform.bitmaps import PageSetup
+    from ippserve.transform.raster import PageSetup
 
 
 class Page(NamedTuple):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageCms, ImageOps, TiffImagePlugin
 
 from ippserve import formats
-from ippserve.transform import bitmaps
+from ippserve.transform import raster
 from ippserve.transform.errors import DocumentError
 from ippserve.transform.geometry import Shape
 from ippserve.transform.inspect import image, tiff
@@ -150,7 +150,7 @@ class RasterSource(_Pictures):
         self._rest: Iterator[Any] = iter(())
         self._next = math.inf
         pages = []
-        for page in bitmaps.read_pages(path, format):
+        for page in raster.read_pages(path, format):
             pages.append(Page(Shape.of(page.setup.size), setup=page.setup))
             tick()
         self.pages = pages
@@ -158,7 +158,7 @@ class RasterSource(_Pictures):
     def picture(self, index: int, longest: int | None = None) -> Image.Image:
         """A raster can only be read from its start, so it is quickest to ask for the pages in order."""
         if index < self._next:
-            self._rest, self._next = iter(bitmaps.read_pages(self._path, self._format)), 0
+            self._rest, self._next = iter(raster.read_pages(self._path, self._format)), 0
         while self._next <= index:
             page = next(self._rest)
             self._next += 1

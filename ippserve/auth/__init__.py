@@ -1,0 +1,1 @@
+"""Who a client is, what they may do, and what they may see."""

@@ -1,0 +1,1 @@
+"""Printers on port 9100."""

@@ -1,0 +1,1 @@
+"""The ways other than IPP in which jobs arrive."""

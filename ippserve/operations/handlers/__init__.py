@@ -1,0 +1,1 @@
+"""The handlers of the operations, by the IPP object that they act on."""

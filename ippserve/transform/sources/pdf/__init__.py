@@ -1,0 +1,1 @@
+"""PDF as a source of pages."""

@@ -1,0 +1,1 @@
+"""The child processes that read documents, and the pool that runs them."""
