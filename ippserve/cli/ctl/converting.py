@@ -34,7 +34,7 @@ from ippserve.transform.options import (
 _ONLY_FOR_THE_CONVERTER = ("document-charset", "document-password", "presentation-direction-number-up")
 
 
-class PrintFile(NamedTuple):
+class PreparedFile(NamedTuple):
     document: Document
     name: str | None
     """That of the user's own file, or None for standard input."""
@@ -52,7 +52,7 @@ class Preparer:
         self._options = options
         self._files = files
 
-    def prepare(self, argument: str) -> PrintFile:
+    def prepare(self, argument: str) -> PreparedFile:
         """Return a file as it is, or converted if the printer lacks its format. Raises `ValueError` and `OSError`."""
         name = None if argument == "-" else Path(argument).name
         document: Document
@@ -62,7 +62,7 @@ class Preparer:
             document = argument
         else:
             document = self._files.enter_context(open(argument, "rb"))  # noqa: SIM115
-        as_it_is = PrintFile(document, name, self._options)
+        as_it_is = PreparedFile(document, name, self._options)
         if "document-format" in self._options:
             return as_it_is
         format, by_name = _format_of(document), format_by_name(name)
@@ -90,7 +90,7 @@ class Preparer:
         except IPPError:
             return Attributes()  # A printer that will not describe itself may still print.
 
-    def _convert(self, file: PrintFile, format: str, output: str) -> PrintFile:
+    def _convert(self, file: PreparedFile, format: str, output: str) -> PreparedFile:
         if not is_unix():
             raise ValueError(f"the printer does not take {format}, and the converter {NEEDS_UNIX}")
         import trio
@@ -129,7 +129,7 @@ class Preparer:
             warnings.append("The copies go as one document, so the printer will finish them as one.")
         for warning in warnings:
             complain(f"{file.name or 'standard input'}: {warning}")
-        return PrintFile(str(result), file.name, left, jobs)
+        return PreparedFile(str(result), file.name, left, jobs)
 
     def _split_options(self, format: str, output: str) -> tuple[Attributes, Attributes]:
         """Return the options for the converter, with the printer's defaults, and those for the printer."""

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from ippserve.cli.ctl import options
 from ippserve.cli.ctl.arguments import Commands, positive, printer_command
-from ippserve.cli.ctl.converting import Preparer, PrintFile
+from ippserve.cli.ctl.converting import PreparedFile, Preparer
 from ippserve.cli.ctl.output import as_option, complain, describe, remark_on, say, say_json
 from ippserve.cli.ctl.progress import progress_bar
 from ippserve.client import Client, Job
@@ -39,7 +39,7 @@ def run(client: Client, arguments: Namespace) -> int:
         return _print(client, _batches(preparer, prepared), arguments)
 
 
-def _print(client: Client, batches: list[list[PrintFile]], arguments: Namespace) -> int:
+def _print(client: Client, batches: list[list[PreparedFile]], arguments: Namespace) -> int:
     jobs = []
     try:
         for batch in batches:
@@ -62,7 +62,7 @@ def _print(client: Client, batches: list[list[PrintFile]], arguments: Namespace)
     return int(arguments.wait and any(job.state != JobState.COMPLETED for job in jobs))
 
 
-def _batches(preparer: Preparer, files: list[PrintFile]) -> list[list[PrintFile]]:
+def _batches(preparer: Preparer, files: list[PreparedFile]) -> list[list[PreparedFile]]:
     """Return the files of each job: all in one, as with `lp`, if the printer takes that and they share options."""
     share_options = all(each.options == files[0].options and each.jobs == 1 for each in files)
     if len(files) > 1 and share_options and preparer.printer.get("multiple-document-jobs-supported"):
