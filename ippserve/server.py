@@ -22,7 +22,7 @@ from ippserve import devices, operations, transport
 from ippserve.client.guard import Guard
 from ippserve.config.settings import DEVICE_SCHEMES, QueueSettings, Settings
 from ippserve.fax import vocabulary
-from ippserve.fax.attributes import SEAL
+from ippserve.fax.attributes import RESTRICTION
 from ippserve.fax.off_ramp import OffRamps
 from ippserve.model import Limits, Origin, Printer, System
 from ippserve.model.service import Access
@@ -91,13 +91,13 @@ class Server:
             self.system,
             self.store,
             guard,
-            operations.Gate(settings),
+            operations.Authenticator(settings),
             operations.Privacy(settings),
             engine.workers,
             engine.queues.build_from_recipe,
             engine.queues.redefine,
         )
-        self.system.seals.append(SEAL)
+        self.system.restrictions.append(RESTRICTION)
         engine.queues.built.listen(_make_receiver)
         printers = [engine.queues.build(queue) for queue in settings.queues]
         self.system.preferred_default = next(

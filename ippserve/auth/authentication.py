@@ -18,7 +18,7 @@ class Challenge(Exception):
         self.response = response
 
 
-class Gate:
+class Authenticator:
     def __init__(self, settings: Settings) -> None:
         self.passwords = Passwords(settings.auth_service, settings.auth_test_password)
         self._settings = settings

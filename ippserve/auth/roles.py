@@ -17,9 +17,9 @@ class Role(Enum):
 
 
 def _role_for(role: Role, target: object) -> Role:
-    """What is under a seal has no owner and no operator."""
-    is_sealed = getattr(target, "seal", None) is not None and role in (Role.OWNER, Role.OPERATOR)
-    return Role.ADMINISTRATOR if is_sealed else role
+    """What is under a restriction has no owner and no operator."""
+    is_restricted = getattr(target, "restriction", None) is not None and role in (Role.OWNER, Role.OPERATOR)
+    return Role.ADMINISTRATOR if is_restricted else role
 
 
 class Requester(NamedTuple):
@@ -52,8 +52,8 @@ class Requester(NamedTuple):
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, f"Only {_role_for(role, target).value} may {action}.")
 
     def is_barred_from(self, target: object) -> bool:
-        """Whether it is under a seal, and this is no administrator."""
-        return not self.is_administrator and getattr(target, "seal", None) is not None
+        """Whether it is under a restriction, and this is no administrator."""
+        return not self.is_administrator and getattr(target, "restriction", None) is not None
 
     def _is_proxy_of(self, printer: Printer) -> bool:
         proxies = printer.proxies

@@ -223,7 +223,7 @@ def _shares(request: _Request, target: "Target | None", told: Attributes) -> lis
         return [
             (with_share_of_sheets(one, is_first=first, is_last=last), times) for first, last, times in places if times
         ]
-    if target.can_be_told(Attribute("copies", copies), request.output_format):
+    if target.supports(Attribute("copies", copies), request.output_format):
         told["copies"] = copies
         return [(one, 1)]
     return [(one, copies)]
@@ -367,7 +367,7 @@ def _send(target: "Target", files: Sequence[_File], request: _Request, told: Att
 
     format, printed = request.output_format, 0
     sides = Attribute("sides", files[0].conversion.sides)
-    if target.can_be_told(sides, format):
+    if target.supports(sides, format):
         told.put(sides)
     elif (
         format == formats.PDF and is_booklet(request.options) and "sides" not in request.options and not is_usual(sides)

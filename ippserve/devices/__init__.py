@@ -4,9 +4,9 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from ippserve.config.settings import DEVICE_SCHEMES
-from ippserve.devices.device import Device, DeviceError, DeviceRefused, DeviceUnavailable, Parcel
+from ippserve.devices.device import Device, DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
 
-__all__ = ["Device", "DeviceError", "DeviceRefused", "DeviceUnavailable", "Parcel", "device_at"]
+__all__ = ["Device", "DeviceError", "DeviceRefused", "DeviceUnavailable", "PrintFile", "device_at"]
 
 
 def device_at(uri: str, *, job_control: str | None = None, directory: Path | None = None) -> Device:

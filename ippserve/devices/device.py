@@ -9,7 +9,7 @@ from ippserve.ipp import Attributes
 from ippserve.model import Document, Printer
 
 UNCOLLATED_COPIES = "uncollated-copies"
-"""What `Device.can_be_told` is asked of a device that may repeat each page though it cannot be told `copies`."""
+"""What `Device.supports` is asked of a device that may repeat each page though it cannot be told `copies`."""
 
 
 class DeviceError(Exception):
@@ -32,7 +32,7 @@ class DeviceRefused(DeviceError):
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PrintFile:
     """One file for a device, in a format that it takes."""
 
     document: Document
@@ -55,7 +55,7 @@ class Device(Protocol):
     takes_pjl: bool
     """Whether a document may keep the PJL that it came in."""
 
-    def can_be_told(self, option: str, format: str) -> bool:
+    def supports(self, option: str, format: str) -> bool:
         """Whether it has a way to be given this Job Template attribute along with a document in this format."""
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
@@ -65,9 +65,9 @@ class Device(Protocol):
         whenever what it can do has changed.
         """
 
-    async def deliver(self, parcel: Parcel, progress: Callable[[int], None]) -> None:
+    async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
         """Make one attempt, and return once the document has printed, as far as that can be known.
 
-        `progress` gets the impressions of this parcel so far, if the device counts them, and 0 once it has
+        `progress` gets the impressions of this print_file so far, if the device counts them, and 0 once it has
         answered. Cancelling the call stops the device's job where there is a way to. Raises `DeviceError`.
         """

@@ -13,7 +13,7 @@ import trio
 
 from ippserve import formats
 from ippserve.base.disk import sync, sync_folder
-from ippserve.devices.device import DeviceError, DeviceUnavailable, Parcel
+from ippserve.devices.device import DeviceError, DeviceUnavailable, PrintFile
 from ippserve.ipp import Attributes
 from ippserve.model import Printer
 
@@ -34,17 +34,17 @@ class FileDevice:
         self._folder = Path(path)
         self.name = f"file://{quote(path)}"
 
-    def can_be_told(self, option: str, format: str) -> bool:
+    def supports(self, option: str, format: str) -> bool:
         return False
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
         """A folder has no state."""
 
-    async def deliver(self, parcel: Parcel, progress: Callable[[int], None]) -> None:
-        job = parcel.document.job
+    async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
+        job = print_file.document.job
         stem = f"{job.id}-{_safe(str(job.details.first('job-name', '')))}"
         try:
-            await trio.to_thread.run_sync(self._write, parcel.file, stem, formats.extension(parcel.format))
+            await trio.to_thread.run_sync(self._write, print_file.file, stem, formats.extension(print_file.format))
         except OSError as error:
             kind = DeviceUnavailable if error.errno in (errno.ENOSPC, errno.EDQUOT) else DeviceError
             raise kind(f"Cannot write to {self.name}: {error.strerror}.") from None

@@ -1,4 +1,4 @@
-"""The operation attributes of table 2, which a fax's job keeps, and the seal that they put on it."""
+"""The operation attributes of table 2, which a fax's job keeps, and the restriction that they put on it."""
 
 import re
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from ippserve.fax import vocabulary as names
 from ippserve.fax.vcards import read_card
 from ippserve.ipp import Attribute, Attributes, IPPError, OutOfBand, Status, Tag
 from ippserve.ipp.values import LOCALIZED_TAGS, STRING_TAGS, to_octets, to_text
-from ippserve.model.restriction import Seal
+from ippserve.model.restriction import Restriction
 
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:(?:[\w.~:/?#\[\]@!$&'()*+,;=-]|%[0-9A-Fa-f]{2})+", re.ASCII)
 
@@ -81,7 +81,7 @@ def _parties(job: Attributes) -> dict[str, str]:
     return {caption: words for caption, words in parties.items() if words}
 
 
-SEAL = Seal(
+RESTRICTION = Restriction(
     mark=names.SENDER_IDENTITY,  # Section 7.1.
     details=PARTICULARS,
     public=frozenset(  # Section 7.2.

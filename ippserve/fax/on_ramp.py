@@ -15,7 +15,7 @@ from ippserve.client.results import integer
 from ippserve.client.runtime import Runtime
 from ippserve.client.session import Session
 from ippserve.config.settings import QueueSettings
-from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, Parcel
+from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
 from ippserve.devices.conditions import short_line
 from ippserve.devices.ipp.job import CANCEL_SECONDS, refusal
 from ippserve.fax.sending import identities
@@ -74,15 +74,15 @@ class OnRamp:
         """Raises `ValueError` for a URI that the device could not be made from."""
         over_tls(uri)
 
-    def can_be_told(self, option: str, format: str) -> bool:
+    def supports(self, option: str, format: str) -> bool:
         return option in ("printer-resolution", "print-color-mode")
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
         report(Attributes(_ABILITIES))
 
-    async def deliver(self, parcel: Parcel, progress: Callable[[int], None]) -> None:
+    async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
         """Cancelling it leaves alone a fax that has gone (section 7.1)."""
-        document = parcel.document
+        document = print_file.document
         session = Session(
             self._uri,
             None,
@@ -100,14 +100,14 @@ class OnRamp:
             if document.receipt and document.receipt.device == self.name:
                 follower = Follower(session, Job(document.receipt.job_id, Attributes()), 0)
             else:
-                fax = await self._send(session, parcel)
+                fax = await self._send(session, print_file)
                 follower = Follower(session, fax.job, fax._subscription)
             progress(0)
-            await self._follow(follower, parcel, progress)
+            await self._follow(follower, print_file, progress)
         finally:
             await session.close()
 
-    async def _send(self, session: Session, parcel: Parcel) -> Fax:
+    async def _send(self, session: Session, print_file: PrintFile) -> Fax:
         """A cancel waits a little for the answer to a fax that has gone whole, or a restart would send it again."""
         scope = trio.CancelScope()
         outcome: Fax | Exception = DeviceError(f"{self.name} did not answer.")
@@ -125,30 +125,38 @@ class OnRamp:
             nursery.start_soon(limit_the_wait)
             with scope:
                 try:
-                    outcome = await Attempt(session, self._order(parcel)).send(file, partial(self._draw, parcel), note)
-                    parcel.document.hand_over(Receipt(self.name, outcome.job.id, None, None))
+                    outcome = await Attempt(session, self._order(print_file)).send(
+                        file, partial(self._draw, print_file), note
+                    )
+                    print_file.document.hand_over(Receipt(self.name, outcome.job.id, None, None))
                 except Exception as error:
                     outcome = self._failure(error)
             nursery.cancel_scope.cancel()
         if isinstance(outcome, Exception):
             raise outcome
         for warning in outcome.warnings:
-            parcel.document.job.warn(warning)
+            print_file.document.job.warn(warning)
         return outcome
 
-    def _order(self, parcel: Parcel) -> Order:
-        document = parcel.document
+    def _order(self, print_file: PrintFile) -> Order:
+        document = print_file.document
         name = as_name("".join(document.job.details["job-name"]))
-        charset = None if parcel.is_converted else document.details.get("document-charset")
-        dpi = parcel.options["printer-resolution"].x if "printer-resolution" in parcel.options else DEFAULT_RESOLUTION
+        charset = None if print_file.is_converted else document.details.get("document-charset")
+        dpi = (
+            print_file.options["printer-resolution"].x
+            if "printer-resolution" in print_file.options
+            else DEFAULT_RESOLUTION
+        )
         relayed = Attributes(document.job.details.named(_RELAYED))
-        return Order([Original(name, parcel.file, parcel.format, None, charset)], self._identity, name, relayed, dpi)
+        return Order(
+            [Original(name, print_file.file, print_file.format, None, charset)], self._identity, name, relayed, dpi
+        )
 
-    async def _draw(self, parcel: Parcel, drawing: Drawing) -> Drawn:
+    async def _draw(self, print_file: PrintFile, drawing: Drawing) -> Drawn:
         drawn = await drawing.by(self._workers)
-        if not parcel.is_converted:
-            sheets = drawn.pages * parcel.document.copies
-            parcel.document.progress(pages=drawn.pages, impressions=drawn.pages, media_sheets=sheets)
+        if not print_file.is_converted:
+            sheets = drawn.pages * print_file.document.copies
+            print_file.document.progress(pages=drawn.pages, impressions=drawn.pages, media_sheets=sheets)
         return drawn
 
     def _failure(self, error: Exception) -> Exception:
@@ -167,7 +175,7 @@ class OnRamp:
                 return (DeviceUnavailable if may_pass(error) or not error.sent else DeviceError)(sentence)
         return error
 
-    async def _follow(self, follower: Follower, parcel: Parcel, progress: Callable[[int], None]) -> None:
+    async def _follow(self, follower: Follower, print_file: PrintFile, progress: Callable[[int], None]) -> None:
         """The Receiver has the fax, so nothing from here on may lead to its being sent again."""
 
         def changed(job: Job) -> None:
@@ -176,10 +184,10 @@ class OnRamp:
         try:
             job = await follower.finished(changed, retries=math.inf)
         except OutcomeUnknown as error:
-            parcel.document.job.warn(f"At {self.name}, {short_line(str(error)).removesuffix('.')}.")
+            print_file.document.job.warn(f"At {self.name}, {short_line(str(error)).removesuffix('.')}.")
             return
         if job.state != JobState.COMPLETED:
-            parcel.document.hand_over(None)
+            print_file.document.hand_over(None)
             reason = "job-canceled-at-device" if job.state == JobState.CANCELED else "aborted-by-system"
             why = short_line(", ".join(job.reasons)) or job.state
             raise DeviceRefused(f"{self.name} received the fax, and did not deliver it: {why}.", reason)

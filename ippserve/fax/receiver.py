@@ -154,7 +154,7 @@ class Receiver(Policy):
 
     def prepare_job(self, call: Call[object], job: Job) -> None:
         job.details.put(*call.as_sent(*PARTICULARS))
-        if job.seal and not call.requester.is_administrator:
+        if job.restriction and not call.requester.is_administrator:
             _keep_only_looks(call, job.ticket)
             if job.pin and "job-password" not in call.printer.attributes.all("printer-mandatory-job-attributes"):
                 job.pin = None
@@ -162,15 +162,15 @@ class Receiver(Policy):
 
     async def check_document(self, call: Call[object], document: Document) -> None:
         """A Sender takes success for a receipt (section 6.4), so a fax that cannot be read is refused at once."""
-        if document.job.seal and not call.requester.is_administrator:
+        if document.job.restriction and not call.requester.is_administrator:
             _check_readable(document.format)
             _keep_only_looks(call, document.ticket)
-        if document.format == formats.TIFF or (document.job.seal and document.format in formats.COUNTABLE):
+        if document.format == formats.TIFF or (document.job.restriction and document.format in formats.COUNTABLE):
             path, charset = call.services.store.spool.path_of(document.file), document.details.get("document-charset")
             pages = await call.services.workers.count_pages(path, document.format, document.password, charset)
             document.counts.pages = pages
             if (
-                document.job.seal
+                document.job.restriction
                 and min((each.lower for each in document.option("page-ranges") or ()), default=0) > pages
             ):
                 raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, "The fax has no page within its page-ranges.")
@@ -213,5 +213,5 @@ async def _is_from_proxy(call: Call[object]) -> bool:
     if not call.printer.proxies or call.request.code in _SUBMISSIONS:
         return False
     if not requester.is_authenticated:
-        requester = await call.services.gate.authenticated(call.exchange.http)
+        requester = await call.services.authenticator.authenticated(call.exchange.http)
     return requester.has(Role.PROXY, call.printer)

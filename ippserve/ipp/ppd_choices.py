@@ -142,7 +142,17 @@ def _collection(value: object) -> Attributes:
 
 _CORNERS = ("top-left", "top-right", "bottom-right", "bottom-left")
 _EDGES = ("left", "top", "right", "bottom")
-_FOLDS = ("accordion", "double-gate", "gate", "half", "half-z", "left-gate", "letter", "parallel", "right-gate")
+_FOLDS = (
+    "accordion",
+    "double-authenticator",
+    "authenticator",
+    "half",
+    "half-z",
+    "left-authenticator",
+    "letter",
+    "parallel",
+    "right-authenticator",
+)
 
 OPTIONS = (
     Option("InputSlot", "Media Source", "media-source"),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ippserve.ipp import Attributes, IPPError, JobState, Status, Tag
 from ippserve.model.counts import Counts
 from ippserve.model.identifiers import new_uuid
-from ippserve.model.restriction import Seal
+from ippserve.model.restriction import Restriction
 
 if TYPE_CHECKING:
     from ippserve.model.job import Job
@@ -62,8 +62,8 @@ class Document:
         return self.job.user
 
     @property
-    def seal(self) -> Seal | None:
-        return self.job.seal
+    def restriction(self) -> Restriction | None:
+        return self.job.restriction
 
     @property
     def is_finished(self) -> bool:

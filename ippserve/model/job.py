@@ -32,7 +32,7 @@ from ippserve.model.job_states import (
     TRANSITIONS,
 )
 from ippserve.model.pins import Pin
-from ippserve.model.restriction import Seal
+from ippserve.model.restriction import Restriction
 
 if TYPE_CHECKING:
     from ippserve.model.printer import Printer
@@ -89,7 +89,7 @@ class Job:
         return self.printer.system.clock
 
     @property
-    def seal(self) -> Seal | None:
+    def restriction(self) -> Restriction | None:
         return self.printer.system.seal_on(self.details)
 
     @property

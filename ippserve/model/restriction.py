@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ippserve.ipp import Attributes
 
 
-class Seal(NamedTuple):
-    """A job is under a seal because of an attribute that it has, so it stays so whatever becomes of its queue."""
+class Restriction(NamedTuple):
+    """A job is under a restriction because of an attribute that it has, so it stays so whatever becomes of its queue."""
 
     mark: str
     """That attribute."""

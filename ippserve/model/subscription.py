@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ippserve.ipp import Attributes
 from ippserve.model.events import CUPS_EVENTS, PARENT_EVENTS, Event, Signal
 from ippserve.model.identifiers import new_uuid
-from ippserve.model.restriction import Seal
+from ippserve.model.restriction import Restriction
 from ippserve.model.service import Service
 
 _MAX_NOTIFICATIONS = 10_000
@@ -22,7 +22,7 @@ class Snapshot(NamedTuple):
     """Of the printer, or the system, that it happened to."""
     owner: str | None
     """Of the job that it happened to."""
-    seal: Seal | None = None
+    restriction: Restriction | None = None
 
 
 class Notification(NamedTuple):

@@ -12,7 +12,7 @@ from ippserve.model.job import Job
 from ippserve.model.origin import Origin
 from ippserve.model.printer import Printer
 from ippserve.model.resource import Resource
-from ippserve.model.restriction import Seal
+from ippserve.model.restriction import Restriction
 from ippserve.model.service import Access, Service
 from ippserve.model.subscribers import Subscribers
 
@@ -54,7 +54,7 @@ class System(Service):
         """The key of the printer that the configuration makes the default."""
         self.spool_is_full = False
         self.resources: dict[int, Resource] = {}
-        self.seals: list[Seal] = []
+        self.restrictions: list[Restriction] = []
         self.subscribers = Subscribers(self)
         self.events: Signal[Event] = Signal()
         self.warned: Signal[Job, str] = Signal()
@@ -195,11 +195,11 @@ class System(Service):
         job_id = self.new_id("job")
         return Job(printer, job_id, user, ticket, details, self.clock.now(), position=job_id)
 
-    def seal_on(self, attributes: Attributes) -> Seal | None:
-        """The seal that a job with these attributes is under."""
-        for seal in self.seals:
-            if seal.mark in attributes:
-                return seal
+    def seal_on(self, attributes: Attributes) -> Restriction | None:
+        """The restriction that a job with these attributes is under."""
+        for restriction in self.restrictions:
+            if restriction.mark in attributes:
+                return restriction
         return None
 
     def new_resource(self, resource_type: str, details: Attributes) -> Resource:

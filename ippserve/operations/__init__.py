@@ -1,6 +1,6 @@
 """Answers IPP requests. Each operation is declared once, beside its handler, and `dispatch.py` does the rest."""
 
-from ippserve.auth.authentication import Gate
+from ippserve.auth.authentication import Authenticator
 from ippserve.auth.privacy import Privacy
 from ippserve.operations.call import Services
 from ippserve.operations.dispatch import answer, perform
@@ -24,4 +24,13 @@ from ippserve.operations.handlers import (  # noqa: F401 (importing a module put
 from ippserve.operations.server_attributes import printer_provides, system_provides
 from ippserve.operations.table import OPERATIONS
 
-__all__ = ["OPERATIONS", "Gate", "Privacy", "Services", "answer", "perform", "printer_provides", "system_provides"]
+__all__ = [
+    "OPERATIONS",
+    "Authenticator",
+    "Privacy",
+    "Services",
+    "answer",
+    "perform",
+    "printer_provides",
+    "system_provides",
+]

@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from typing import BinaryIO, Generic, NamedTuple, TypeVar
 
-from ippserve.auth.authentication import Gate
+from ippserve.auth.authentication import Authenticator
 from ippserve.auth.privacy import Privacy
 from ippserve.auth.roles import Requester, Role
 from ippserve.client.guard import Guard
@@ -12,10 +12,10 @@ from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Message, Status
 from ippserve.ipp.attributes import first_of_each
 from ippserve.model import Document, Job, Origin, Printer, Resource, Service, Signal, Subscription, System, description
-from ippserve.model.restriction import Seal
+from ippserve.model.restriction import Restriction
 from ippserve.operations.exchange import Exchange, Interceptor, Violation
 from ippserve.operations.policy import Policy, policy_of
-from ippserve.operations.reply_cache import Basis, Repeats
+from ippserve.operations.reply_cache import Basis, ReplyCache
 from ippserve.store import Store
 from ippserve.store.records import PrinterMaker
 from ippserve.transform.workers.pool import Workers
@@ -29,12 +29,12 @@ class Services:
     system: System
     store: Store
     guard: Guard
-    gate: Gate
+    authenticator: Authenticator
     privacy: Privacy
     workers: Workers
     make_printer: PrinterMaker
     redefine_printer: Callable[[Printer, Printer], Awaitable[None]]
-    repeats: Repeats = field(default_factory=Repeats)
+    repeats: ReplyCache = field(default_factory=ReplyCache)
     interceptors: list[Interceptor] = field(default_factory=list)
     exchanges: Signal[Exchange] = field(default_factory=Signal)
     """Gets each exchange as it ends, just before the response goes out."""
@@ -120,16 +120,16 @@ class Call(NamedTuple, Generic[Target]):
         self.requester.require(role, self.service, target, action)
 
     def require_access(self, target: Job | Document, action: str) -> None:
-        """For what anyone may do, unless the job is under a seal."""
-        if target.seal:
+        """For what anyone may do, unless the job is under a restriction."""
+        if target.restriction:
             self.require(Role.ADMINISTRATOR, target, action)
 
-    def unsealed(self, seal: Seal | None, attributes: list[Attribute]) -> list[Attribute]:
-        """Those of a job's attributes that its seal, if it has one, lets the requester read."""
-        if seal is None:
+    def unsealed(self, restriction: Restriction | None, attributes: list[Attribute]) -> list[Attribute]:
+        """Those of a job's attributes that its restriction, if it has one, lets the requester read."""
+        if restriction is None:
             return attributes
-        self.exchange.is_sealed = True
-        return [each for each in attributes if self.requester.is_administrator or each.name in seal.public]
+        self.exchange.is_restricted = True
+        return [each for each in attributes if self.requester.is_administrator or each.name in restriction.public]
 
     def show(self, it: System | Printer | Job | Document | Subscription | Resource, requested: frozenset[str]) -> None:
         """Add an object to the response, without what is private to someone else."""
@@ -138,8 +138,8 @@ class Call(NamedTuple, Generic[Target]):
             case Printer():
                 self.reply.add(GroupTag.PRINTER, description.describe_printer(it, origin, requested))
             case Job():
-                attributes = self.unsealed(it.seal, description.describe_job(it, origin, requested))
-                aliases = seal.aliases if (seal := it.seal) else None
+                attributes = self.unsealed(it.restriction, description.describe_job(it, origin, requested))
+                aliases = restriction.aliases if (restriction := it.restriction) else None
                 self.reply.add(GroupTag.JOB, visible("job", attributes, requester, it.user, aliases))
             case Document():
                 self.require_access(it, "read this job's documents")

@@ -27,7 +27,7 @@ from ippserve.operations import checks, languages
 from ippserve.operations.call import Call, Reply, Services
 from ippserve.operations.exchange import Exchange
 from ippserve.operations.targets import find_target, required
-from ippserve.operations.violations import find_breaches
+from ippserve.operations.violations import find_violations
 from ippserve.store.errors import StoreError, UnreadableRow
 from ippserve.transport import BrokenRequest, Request, Response
 from ippserve.transport.messages import Authority
@@ -130,10 +130,10 @@ async def _perform(
         attributes["printer-uri"] = http.target
 
     # Someone who has yet to give a password is not even told what exists.
-    gate, role = services.gate, operation.role
-    requester = gate.unauthenticated(http, attributes.first("requesting-user-name"))
+    authenticator, role = services.authenticator, operation.role
+    requester = authenticator.unauthenticated(http, attributes.first("requesting-user-name"))
     if role is not Role.ANYONE and services.system.access.needs_password:
-        requester = await gate.authenticated(http)
+        requester = await authenticator.authenticated(http)
     service, target = await find_target(services, request, operation.target, attributes)
     exchange.service = service
     if is_clients_own:
@@ -141,8 +141,8 @@ async def _perform(
     checks.check_offered(request, operation, service)
     is_guarded = role is Role.PROXY or (role in (Role.USER, Role.OWNER) and service.access.needs_password)
     if is_guarded and not requester.is_authenticated:
-        requester = await gate.authenticated(http)
-    exchange.user, exchange.is_sealed = requester.name, getattr(target, "seal", None) is not None
+        requester = await authenticator.authenticated(http)
+    exchange.user, exchange.is_restricted = requester.name, getattr(target, "restriction", None) is not None
     requester.require(role, service, target, f"use {operation.code}")
     for name in operation.requires:
         required(attributes, name)
@@ -169,7 +169,7 @@ async def _perform(
     )
     await call.policy.check(call)
     if is_clients_own:
-        call.tolerate(*find_breaches(exchange, as_sent, operation, service))
+        call.tolerate(*find_violations(exchange, as_sent, operation, service))
     if pending := operation.handler(call):
         await pending
     if not (operation.changes_nothing or reply.is_stored):

@@ -41,8 +41,8 @@ class Exchange:
     """The octets of the attributes, in the request and the response together."""
     document_size: int = 0
     violations: list[Violation] = field(default_factory=list)
-    is_sealed: bool = False
-    """It is about a job that is under a seal."""
+    is_restricted: bool = False
+    """It is about a job that is under a restriction."""
     mistagged: tuple[str, ...] = ()
     """The request's collections in which a member's value came with the tag of a member's name."""
 

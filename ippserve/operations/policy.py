@@ -1,4 +1,4 @@
-"""Where a feature puts rules of its own on a queue. `Seal` is its counterpart for the jobs that the queue makes."""
+"""Where a feature puts rules of its own on a queue. `Restriction` is its counterpart for the jobs that the queue makes."""
 
 from typing import TYPE_CHECKING
 

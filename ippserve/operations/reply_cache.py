@@ -34,7 +34,7 @@ class _Answer(NamedTuple):
     after_id: bytes
 
 
-class Repeats:
+class ReplyCache:
     """A request is the same as another if nothing but its `request-id` and its sender's address differs."""
 
     def __init__(self) -> None:

@@ -47,7 +47,9 @@ _EXCLUSIVE = {
 _EXCLUSIVE_NAMES = frozenset(name for names in _EXCLUSIVE for name in names)
 
 
-def find_breaches(exchange: Exchange, request: Message, operation: Operation, service: Service) -> Iterator[Violation]:
+def find_violations(
+    exchange: Exchange, request: Message, operation: Operation, service: Service
+) -> Iterator[Violation]:
     yield from _of_transport(exchange.http, request, service)
     yield from _of_path(request, service)
     yield from _of_layout(request, operation)

@@ -1,4 +1,4 @@
-"""Carries out a plan: from a document to the parcel that its device gets."""
+"""Carries out a plan: from a document to the print_file that its device gets."""
 
 from contextlib import AsyncExitStack
 from dataclasses import replace
@@ -8,7 +8,7 @@ import trio
 
 from ippserve import formats
 from ippserve.config.settings import Settings
-from ippserve.devices import Parcel
+from ippserve.devices import PrintFile
 from ippserve.ipp import Attributes, format_attribute
 from ippserve.model import Document
 from ippserve.processing.command import run_command
@@ -31,14 +31,14 @@ class Converter:
         self._workers = workers
         self._settings = settings
 
-    async def prepare(self, document: Document, plan: Plan, target: Target, files: AsyncExitStack) -> Parcel | None:
+    async def prepare(self, document: Document, plan: Plan, target: Target, files: AsyncExitStack) -> PrintFile | None:
         """None if there is nothing to print. A converted file lasts until `files` is closed."""
         job, source = document.job, self._spool.directory / document.file
         for option in plan.unapplied:
             job.warn(
                 f"{target.device.name} cannot be told {option.name}={format_attribute(option)} with {document.format}."
             )
-        as_it_is = Parcel(document, source, document.format, plan.for_device)
+        as_it_is = PrintFile(document, source, document.format, plan.for_device)
         if plan.output_format is None:
             if not target.device.reports_itself and document.format in formats.COUNTABLE:
                 await self._count(document, source, target)
@@ -57,29 +57,29 @@ class Converter:
         if document.counts.impressions == 0:
             job.warn("The document has no page to print within its page-ranges.")
             return None
-        return Parcel(document, destination, plan.output_format, plan.for_device, is_converted=True)
+        return PrintFile(document, destination, plan.output_format, plan.for_device, is_converted=True)
 
     async def describe(self, document: Document) -> str:
         """Return what a document of no known format is, for a refusal."""
         detector = await trio.to_thread.run_sync(examine, self._spool.directory / document.file)
         return detector.description()
 
-    async def _unwrapped(self, parcel: Parcel, target: Target, files: AsyncExitStack) -> Parcel:
+    async def _unwrapped(self, print_file: PrintFile, target: Target, files: AsyncExitStack) -> PrintFile:
         """Return a document without junk around it, and without PJL unless the device speaks that."""
-        if not await trio.to_thread.run_sync(looks_wrapped, parcel.file, parcel.format):
-            return parcel
+        if not await trio.to_thread.run_sync(looks_wrapped, print_file.file, print_file.format):
+            return print_file
         destination = await files.enter_async_context(self._spool.scratch())
         try:
             warnings = await self._workers.unwrap(
-                parcel.file, parcel.format, destination, keep_pjl=target.device.takes_pjl
+                print_file.file, print_file.format, destination, keep_pjl=target.device.takes_pjl
             )
         except DocumentError:
             if not target.device.reports_itself:
                 raise
-            return parcel  # The device will say what it makes of it.
+            return print_file  # The device will say what it makes of it.
         for warning in warnings or ():
-            parcel.document.job.warn(warning)
-        return parcel if warnings is None else replace(parcel, file=destination)
+            print_file.document.job.warn(warning)
+        return print_file if warnings is None else replace(print_file, file=destination)
 
     async def _count(self, document: Document, source: Path, target: Target) -> None:
         """Such a device will not say what it printed, or that it could not. One that takes anything gets anything."""
@@ -120,7 +120,7 @@ class Converter:
         )
         for warning in result.warnings:
             job.warn(warning)
-        if result.sides and target.device.can_be_told("sides", plan.output_format):
+        if result.sides and target.device.supports("sides", plan.output_format):
             plan.for_device.setdefault("sides", result.sides)
         copies = 1 if "copies" in options else document.copies
         document.progress(pages=result.pages, impressions=result.impressions, media_sheets=result.media_sheets * copies)

@@ -12,7 +12,7 @@ import trio
 
 from ippserve import formats
 from ippserve.config.settings import QueueSettings
-from ippserve.devices import Device, DeviceError, DeviceRefused, DeviceUnavailable, Parcel
+from ippserve.devices import Device, DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
 from ippserve.ipp import Attribute, Attributes
 from ippserve.model import Document, Job, Printer
 from ippserve.model.output_devices import OutputDevice
@@ -145,7 +145,7 @@ class Delivery(Output):
             self._stop_connecting(job)
 
     async def _print_on(self, slot: _Slot, job: Job, files: AsyncExitStack) -> None:
-        parcels: dict[tuple[Document, bool, bool], tuple[Parcel | None, int]] = {}
+        print_files: dict[tuple[Document, bool, bool], tuple[PrintFile | None, int]] = {}
         for document in job.unprinted():
             if document.format == formats.UNKNOWN and not _can_print(slot.target, document.format):
                 message = f"{slot.target.device.name} does not take the document, which is"
@@ -160,21 +160,21 @@ class Delivery(Output):
             document.start()
             is_first = has_sheets and not any(each.copies_sent for each in job.documents)
             key = document, is_first, has_sheets and number == len(turns)
-            if key not in parcels:
+            if key not in print_files:
                 target = _target_for(document, slot.target)
                 plan = make_plan(document, target, copies, is_first=key[1], is_last=key[2])
-                parcels[key] = await self._converter.prepare(document, plan, target, files), plan.repeats
-            parcel, repeats = parcels[key]
+                print_files[key] = await self._converter.prepare(document, plan, target, files), plan.repeats
+            print_file, repeats = print_files[key]
             impressions = (document.counts.impressions or 0) * copies // repeats or None
             for _ in range(repeats):
-                if parcel:
-                    await self._deliver(slot, job, replace(parcel, is_stored=True, impressions=impressions))
+                if print_file:
+                    await self._deliver(slot, job, replace(print_file, is_stored=True, impressions=impressions))
                 document.hand_over(None, copies // repeats)
             if document.copies_sent >= document.copies:
                 _complete(document)
 
-    async def _deliver(self, slot: _Slot, job: Job, parcel: Parcel) -> None:
-        document, tries = parcel.document, 0
+    async def _deliver(self, slot: _Slot, job: Job, print_file: PrintFile) -> None:
+        document, tries = print_file.document, 0
         before = document.counts.impressions_completed
         has_answered = False
 
@@ -193,12 +193,12 @@ class Delivery(Output):
             is_warning = job.message in job.details.all("job-detailed-status-messages")
             excuse = None if is_warning else job.message or None
             try:
-                await slot.target.device.deliver(parcel, progress)
+                await slot.target.device.deliver(print_file, progress)
             except DeviceUnavailable as error:
                 await self._wait(slot, job, str(error))
             except DeviceRefused as error:
                 job.assign(slot.uuid)
-                if error.reason in _FORMAT_ERRORS and _can_retry_as_raster(parcel, slot.target):
+                if error.reason in _FORMAT_ERRORS and _can_retry_as_raster(print_file, slot.target):
                     log.warning("%s: %s It is sent again as raster.", job, error)
                     if document.counts.impressions_completed > before:
                         job.warn(f"The first pages of document {document.number} may have printed twice.")
@@ -277,9 +277,9 @@ def _target_for(document: Document, target: Target) -> Target:
     return _rasters_only(target) if was_refused else target
 
 
-def _can_retry_as_raster(parcel: Parcel, target: Target) -> bool:
-    is_raster = parcel.format in formats.RASTERS
-    return not is_raster and _rasters_only(target).conversion(parcel.document.format) is not None
+def _can_retry_as_raster(print_file: PrintFile, target: Target) -> bool:
+    is_raster = print_file.format in formats.RASTERS
+    return not is_raster and _rasters_only(target).conversion(print_file.document.format) is not None
 
 
 def _separated(turns: Iterator[tuple[Document, int]], target: Target) -> Iterator[tuple[Document, int]]:

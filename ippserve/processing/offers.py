@@ -54,7 +54,7 @@ def for_silent_device(target: "Target") -> Attributes:
             **dict.fromkeys(("marker-colors", "marker-low-levels", "marker-high-levels"), OutOfBand.DELETE_ATTRIBUTE),
         }
     )
-    if takes[0] not in CARRY_SIDES and not target.device.can_be_told("sides", takes[0]):
+    if takes[0] not in CARRY_SIDES and not target.device.supports("sides", takes[0]):
         offer["sides-supported"] = "one-sided"
     if takes[0] == formats.PCL:
         # What a PCL 5 printer cannot reach: a quarter of an inch at the sides, and a sixth at the ends.

@@ -49,17 +49,17 @@ class Target:
     """As it reported them. Empty if it cannot."""
     transforms: Sequence[Transform] = ()
 
-    def can_be_told(self, option: Attribute, format: str) -> bool:
+    def supports(self, option: Attribute, format: str) -> bool:
         # A printer's `copies-supported` and the like speak of the formats that it lays out itself.
         if format in formats.RASTERS and option.name in {*LAYOUT_OPTIONS, "copies"} - _OF_THE_DEVICE_IF_IT_CAN:
             return False
         is_supported = not self.attributes or sift(option, self.attributes)[1] is None
-        return is_supported and self.device.can_be_told(option.name, format)
+        return is_supported and self.device.supports(option.name, format)
 
     def applies_after_layout(self, option: Attribute, format: str) -> bool:
         """Return whether the device is to be given an option along with pages that the converter has laid out."""
         is_done = option.name in LAYOUT_OPTIONS - _OF_THE_DEVICE_IF_IT_CAN and can_apply(option)
-        return not is_done and option.name != "overrides" and self.can_be_told(option, format)
+        return not is_done and option.name != "overrides" and self.supports(option, format)
 
     def imposes_booklet(self, told: Attributes) -> bool:
         """Return whether the device lays out a booklet by itself, as a part of the finishing that it is told."""
@@ -149,7 +149,7 @@ class _Order:
         target, format = self.target, self.document.format
         if not target.takes(format):
             raise DeviceRefused(f"{target.device.name} does not take {_name(format)}.", "unsupported-document-format")
-        told = Attributes(each for each in self.asked.attributes() if target.can_be_told(each, format))
+        told = Attributes(each for each in self.asked.attributes() if target.supports(each, format))
         unapplied = [*self._untold, *self._uncollated_if_impossible(told, format)]
         return Plan(told, _leave_copies(told, target, self.copies, self._device_makes_copies(format)), unapplied)
 
@@ -187,8 +187,8 @@ class _Order:
         if "media" not in told and "media-col" not in told:
             # The device may know the size only in the other form.
             forms = media.both_forms(options).attributes()
-            told.put(*[each for each in forms if target.can_be_told(each, output)][:1])
-        if target.can_be_told(unscaled := Attribute("print-scaling", "none"), output):
+            told.put(*[each for each in forms if target.supports(each, output)][:1])
+        if target.supports(unscaled := Attribute("print-scaling", "none"), output):
             told.put(unscaled)
         told.update(switched_off(options.keys() - told.keys(), target.attributes))
         return told
@@ -213,7 +213,7 @@ class _Order:
         """Return the option that asks for each page to be repeated, if the file can only be sent again whole."""
         name, job = "multiple-document-handling", self.document.job
         is_asked = self.asked.first(name) == UNCOLLATED and self.copies > 1 and len(job.documents) <= 1
-        is_applied = name in told or self.target.device.can_be_told(UNCOLLATED_COPIES, format)
+        is_applied = name in told or self.target.device.supports(UNCOLLATED_COPIES, format)
         return list(self.asked.named([name])) if is_asked and not is_applied and not job.is_incoming else []
 
     def _converter_makes_copies(self, output: str, transform: Transform | None) -> bool:
@@ -221,13 +221,13 @@ class _Order:
         return self.copies > 1 and (self._has_sheet or (may_copy and not self._device_makes_copies(output)))
 
     def _device_makes_copies(self, format: str) -> bool:
-        if self._is_uncollated and self.target.device.can_be_told(UNCOLLATED_COPIES, format):
+        if self._is_uncollated and self.target.device.supports(UNCOLLATED_COPIES, format):
             return True
-        return self.target.can_be_told(Attribute("copies", self.copies), format)
+        return self.target.supports(Attribute("copies", self.copies), format)
 
     @property
     def _untold(self) -> list[Attribute]:
-        return [each for each in self.needed if not self.target.can_be_told(each, self.document.format)]
+        return [each for each in self.needed if not self.target.supports(each, self.document.format)]
 
     @property
     def _has_sheet(self) -> bool:

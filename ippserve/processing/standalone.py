@@ -7,7 +7,7 @@ from pathlib import Path
 import trio
 
 from ippserve.base.safe_text import one_line
-from ippserve.devices import Device, DeviceError, DeviceUnavailable, Parcel, device_at
+from ippserve.devices import Device, DeviceError, DeviceUnavailable, PrintFile, device_at
 from ippserve.ipp import Attributes
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
@@ -74,7 +74,7 @@ async def _send(device: Device, file: Path, format: str, options: Attributes, to
     delay, progress = 0.25, partial(_report_progress, printed)
     while True:
         try:
-            return await device.deliver(Parcel(document, file, format, told, is_converted=True), progress)
+            return await device.deliver(PrintFile(document, file, format, told, is_converted=True), progress)
         except DeviceUnavailable as error:
             print(f"INFO: {error}", file=sys.stderr, flush=True)
             await trio.sleep(delay := min(delay * 2, 15))

@@ -43,7 +43,7 @@ _UNPRINTABLE: dict[int, str] = {
 }
 
 
-class Errand:
+class ProxyJob:
     """Its methods raise `IPPError`, `CommunicationError` or `StoreError`. A new one then goes on from the journal."""
 
     def __init__(self, job: Job, local: LocalQueue, upstream: Upstream) -> None:

@@ -10,7 +10,7 @@ from ippserve.client import CommunicationError
 from ippserve.client.errors import Untrusted
 from ippserve.ipp import IPPError, Op, Status
 from ippserve.proxy.local import LocalQueue
-from ippserve.proxy.session import EVENTS, Shift
+from ippserve.proxy.session import EVENTS, ProxySession
 from ippserve.proxy.upstream import Login, connect
 from ippserve.store import StoreError
 
@@ -35,7 +35,7 @@ class Proxy:
         self._local = local
         self._login = login
         self._uri = login.client().uri
-        self._shift: Shift | None = None
+        self._shift: ProxySession | None = None
         self._scope = trio.CancelScope()
         self._is_stopping = self._was_admitted = False
         self._complaint: str | None = None
@@ -113,7 +113,7 @@ class Proxy:
             await upstream.describe(local.description())
             # Subscribing comes before looking, so that nothing falls between the two.
             async with upstream.client.events(*EVENTS) as events:
-                shift = self._shift = Shift(local, upstream)
+                shift = self._shift = ProxySession(local, upstream)
                 if self._is_stopping:
                     shift.end()
                 await shift.catch_up()

@@ -4,7 +4,7 @@ import trio
 
 from ippserve.client import AsyncEvents, Event
 from ippserve.ipp import JobState, Op
-from ippserve.proxy.job import Errand
+from ippserve.proxy.job import ProxyJob
 from ippserve.proxy.local import LocalQueue
 from ippserve.proxy.tickets import only
 from ippserve.proxy.upstream import Upstream
@@ -18,14 +18,14 @@ _GATHER_SECONDS = 0.2
 """Changes within this time make one report, and a job that ends within it needs only its last."""
 
 
-class Shift:
+class ProxySession:
     """Events only raise flags. One task makes every other request, so none can overtake another."""
 
     def __init__(self, local: LocalQueue, upstream: Upstream) -> None:
         self.has_finished_a_job = False
         self._local = local
         self._upstream = upstream
-        self._errand: Errand | None = None
+        self._errand: ProxyJob | None = None
         self._wake = trio.Event()
         self._may_have_jobs = self._is_in_doubt = self._should_identify = self._is_ending = False
         self._look_again_at = 0.0
@@ -34,7 +34,7 @@ class Shift:
         """Agree with the server on the job in hand, and look for whatever happened unheard."""
         self._look_again_at = trio.current_time() + _SAFETY_NET_SECONDS
         if self._errand is None and (job := await self._local.job()):
-            self._errand = Errand(job, self._local, self._upstream)
+            self._errand = ProxyJob(job, self._local, self._upstream)
         if self._errand:
             await self._errand.check_identity()
         await self._compare()
@@ -98,12 +98,12 @@ class Shift:
             if self._is_ending:
                 break
             self._is_in_doubt = False
-            if errand := await Errand.begin(job_id, self._local, self._upstream):
+            if errand := await ProxyJob.begin(job_id, self._local, self._upstream):
                 self._errand, self._may_have_jobs = errand, True
                 return True
         return False
 
-    async def _attend(self, errand: Errand) -> None:
+    async def _attend(self, errand: ProxyJob) -> None:
         job = errand.job
         await errand.collect()
         if self._is_in_doubt:

@@ -16,7 +16,7 @@ import trio
 from ippserve.model.events import Signal
 from ippserve.store.errors import StoreError, reporting
 from ippserve.store.filing import Filing
-from ippserve.store.spool_writer import Clerk
+from ippserve.store.spool_writer import SpoolWriter
 from ippserve.store.upload import BUFFER_SIZE, Upload
 
 _INCOMING = ".incoming"
@@ -30,7 +30,7 @@ class Spool:
         self.durable = durable
         self.filing = Filing(str(self.directory), durable=durable)
         self.path_of = self.filing.path_of
-        self.clerk = Clerk(self.filing)
+        self.clerk = SpoolWriter(self.filing)
         self._serial = itertools.count(1)
         self._lock: int | None = None
         self.unconfirmed: dict[str, str] = {}

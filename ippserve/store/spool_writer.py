@@ -30,7 +30,7 @@ _RETRY_SECONDS = 30
 _SOCKET_BUFFER = 1 << 20
 
 
-class Clerk:
+class SpoolWriter:
     """The process starts when it is needed and ends when it is idle. Whenever it cannot serve, threads do."""
 
     def __init__(self, filing: Filing) -> None:

@@ -35,7 +35,7 @@ class Entry(NamedTuple):
     document_size: int
     violations: list[Violation]
     size: int
-    is_sealed: bool
+    is_restricted: bool
 
     @property
     def operation(self) -> str:
@@ -101,14 +101,14 @@ class History:
                 it.document_size,
                 it.violations,
                 size,
-                it.is_sealed,
+                it.is_restricted,
             )
         )
         while len(self._entries) > MAX_ENTRIES or (self._size > MAX_SIZE and len(self._entries) > 1):
             self._size -= self._entries.popleft().size
 
     def _is_sealed(self, entry: Entry) -> bool:
-        return entry.is_sealed or bool(entry.request and any(map(self._system.seal_on, entry.request.groups)))
+        return entry.is_restricted or bool(entry.request and any(map(self._system.seal_on, entry.request.groups)))
 
     def _addressee(self, it: Exchange) -> Printer | None:
         """For a request that was refused before its target was looked up."""

@@ -35,7 +35,7 @@ class Listed(NamedTuple):
 
     attributes: Attributes
     parties: dict[str, str]
-    """Whom it is from and for, if it is under a seal that the visitor may look behind."""
+    """Whom it is from and for, if it is under a restriction that the visitor may look behind."""
     can_release: bool = False
     needs_pin: bool = False
     can_cancel: bool = False
@@ -61,7 +61,7 @@ def choices_of(printer: Printer, name: str) -> list[str]:
 
 async def list_jobs(visit: Visit, first: int) -> list[Listed]:
     """One more than a page has, if there are that many."""
-    names = [*_IN_A_LIST, *(name for seal in visit.services.system.seals for name in seal.details)]
+    names = [*_IN_A_LIST, *(name for restriction in visit.services.system.restrictions for name in restriction.details)]
     wanted = {"which-jobs": "all", "first-index": first, "limit": JOBS_AT_ONCE + 1, "requested-attributes": names}
     return [_listed(visit, each) for each in (await visit.ask(Op.GET_JOBS, wanted)).groups_of(GroupTag.JOB)]
 
@@ -110,8 +110,8 @@ def _back(visit: Visit, job_id: int) -> Response:
 
 def _listed(visit: Visit, attributes: Attributes) -> Listed:
     job = visit.printer.jobs.get(attributes["job-id"])
-    seal = visit.services.system.seal_on(attributes)
-    parties = seal.parties(attributes) if seal else {}
+    restriction = visit.services.system.seal_on(attributes)
+    parties = restriction.parties(attributes) if restriction else {}
     if not (job and visit.has_forms):
         return Listed(attributes, parties)
     offered, is_own = visit.printer.attributes.all("operations-supported"), visit.may(Role.OWNER, job)

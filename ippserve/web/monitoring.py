@@ -34,7 +34,7 @@ class Monitoring:
         """For whoever may list the queues with Get-Printers."""
         if self._services.system.access.needs_password:
             try:
-                await self._services.gate.authenticated(request)
+                await self._services.authenticator.authenticated(request)
             except Challenge as challenge:
                 return challenge.response
         return Response(HTTPStatus.OK, self._metrics.text().encode(), CONTENT_TYPE)

@@ -32,14 +32,14 @@ class Visit:
     @classmethod
     async def begin(cls, services: Services, http: Request, service: Service, version: str) -> Self:
         """A password is checked if one came and the service wants one. Raises `Challenge` if it is wrong."""
-        visit = cls(services, http, service, services.gate.unauthenticated(http, _claimed_name(http)), version)
+        visit = cls(services, http, service, services.authenticator.unauthenticated(http, _claimed_name(http)), version)
         return await visit.signed_in() if "authorization" in http.headers else visit
 
     async def signed_in(self) -> Self:
         """Raises `Challenge` for a password that is needed and has not come."""
         if not self.lacks_password:
             return self
-        return replace(self, requester=await self.services.gate.authenticated(self.http))
+        return replace(self, requester=await self.services.authenticator.authenticated(self.http))
 
     @property
     def printer(self) -> Printer:

@@ -5,7 +5,7 @@ import socket
 import pytest
 import trio
 
-from ippserve.devices import Parcel
+from ippserve.devices import PrintFile
 from ippserve.ipp import Attributes
 from ippserve.model import Document, Job, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
@@ -22,18 +22,18 @@ class Bench:
         self.job = None
         self.counts = []
 
-    def parcel(self, data=b"%!\n", format="application/postscript", options=(), name="Report", **document):
+    def print_file(self, data=b"%!\n", format="application/postscript", options=(), name="Report", **document):
         """That of a new job, which is printing."""
         number = self.job.id + 1 if self.job else 1
         self.job = Job(self.printer, number, "ann", Attributes(), Attributes({"job-name": name}), 0, number)
         self.job.documents.append(Document(self.job, format, len(data), "", 0, **document))
         self.job.start()
         (file := self._folder / f"spool-{number}").write_bytes(data)
-        return Parcel(self.job.documents[0], file, format, Attributes(options))
+        return PrintFile(self.job.documents[0], file, format, Attributes(options))
 
     async def deliver(self, device, *arguments, **keywords):
         with trio.fail_after(30):
-            await device.deliver(self.parcel(*arguments, **keywords), self.counts.append)
+            await device.deliver(self.print_file(*arguments, **keywords), self.counts.append)
 
     async def until(self, condition):
         with trio.fail_after(30):

@@ -32,10 +32,10 @@ async def test_nothing_is_overwritten(bench, out, monkeypatch, has_links):
 
     if not has_links:
         monkeypatch.setattr(os, "link", refuse)
-    parcel = bench.parcel()
+    print_file = bench.print_file()
     for data in b"a", b"b":
-        parcel.file.write_bytes(data)
-        await device_at(out.as_uri()).deliver(parcel, print)
+        print_file.file.write_bytes(data)
+        await device_at(out.as_uri()).deliver(print_file, print)
     assert {each.name: each.read_bytes() for each in out.iterdir()} == {"1-Report.ps": b"a", "1-Report-2.ps": b"b"}
 
 

@@ -81,8 +81,8 @@ async def test_watching_reports_capabilities_state_and_supplies(bench, remote, d
         assert (bench.printer.reasons, bench.printer.message) == (("toner-low-warning",), "Low toner")
         assert bench.printer.attributes["marker-levels"] == [5]
         told = ("sides", "copies", "number-up", "page-ranges", "finishings")
-        assert [each for each in told if device.can_be_told(each, "application/pdf")] == ["sides", "copies"]
-        assert [each for each in told if device.can_be_told(each, "image/urf")] == ["sides"]
+        assert [each for each in told if device.supports(each, "application/pdf")] == ["sides", "copies"]
+        assert [each for each in told if device.supports(each, "image/urf")] == ["sides"]
 
         remote.answer = lambda request: HANG_UP
         await bench.until(lambda: bench.printer.reasons == ("offline-report",))

@@ -28,11 +28,11 @@ def quick(monkeypatch):
 def send(bench, tmp_path):
     async def send(printer, uri=None, user="ann", receipt=None, **job):
         device = device_at(uri or printer.uri, directory=tmp_path)
-        parcel = bench.parcel(b"%PDF-1.4\n", PDF, **job)
+        print_file = bench.print_file(b"%PDF-1.4\n", PDF, **job)
         bench.job.user = user
-        parcel.document.receipt = receipt and Receipt(device.name, receipt, None, None)
+        print_file.document.receipt = receipt and Receipt(device.name, receipt, None, None)
         with trio.fail_after(30):
-            await device.deliver(parcel, bench.counts.append)
+            await device.deliver(print_file, bench.counts.append)
 
     return send
 
@@ -322,13 +322,13 @@ async def test_options_in_the_uri_are_obeyed_and_kept_from_the_printer(send, ben
 
 
 async def test_contimeout_ends_the_wait(bench, port, monkeypatch):
-    device, parcel = device_at(f"ipp://127.0.0.1:{port.getsockname()[1]}/?contimeout=60"), bench.parcel()
+    device, print_file = device_at(f"ipp://127.0.0.1:{port.getsockname()[1]}/?contimeout=60"), bench.print_file()
     with pytest.raises(DeviceUnavailable):
-        await device.deliver(parcel, bench.counts.append)
+        await device.deliver(print_file, bench.counts.append)
     now = trio.current_time
     monkeypatch.setattr(trio, "current_time", lambda: now() + 60)
     with pytest.raises(DeviceError) as caught:
-        await device.deliver(parcel, bench.counts.append)
+        await device.deliver(print_file, bench.counts.append)
     assert caught.type is DeviceError
 
 

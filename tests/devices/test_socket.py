@@ -105,15 +105,15 @@ async def test_a_printer_may_talk_before_it_reads(bench, device, play):
 
 
 async def test_contimeout_counts_across_the_attempts_of_one_job(bench, device, mock_clock):
-    printer, parcel = device("/?contimeout=60&waiteof=true"), bench.parcel()
+    printer, print_file = device("/?contimeout=60&waiteof=true"), bench.print_file()
     for _ in range(2):
         with pytest.raises(DeviceUnavailable, match="refused"):
-            await printer.deliver(parcel, print)
+            await printer.deliver(print_file, print)
         mock_clock.jump(40)
     with pytest.raises(DeviceUnavailable):
         await bench.deliver(printer)
     with pytest.raises(DeviceError, match="contimeout") as caught:
-        await printer.deliver(parcel, print)
+        await printer.deliver(print_file, print)
     assert caught.type is DeviceError
 
 
@@ -239,9 +239,9 @@ def print_three_pages(bench, device, play):
 
     async def run(words, format="application/pdf", impressions=3):
         play(saying(words))
-        parcel = replace(bench.parcel(format=format), impressions=impressions)
+        print_file = replace(bench.print_file(format=format), impressions=impressions)
         with trio.fail_after(30):
-            await device(job_control="pjl").deliver(parcel, bench.counts.append)
+            await device(job_control="pjl").deliver(print_file, bench.counts.append)
 
     return run
 
@@ -405,8 +405,8 @@ async def test_pjl_wraps_a_job(bench, device, play):
         b"@PJL EOJ NAME=" + name,
         UEL,
     ]
-    assert [printer.can_be_told(each, "application/pdf") for each in ("copies", "sides", "media")] == [0, 1, 0]
-    assert not device().can_be_told("copies", "application/pdf")
+    assert [printer.supports(each, "application/pdf") for each in ("copies", "sides", "media")] == [0, 1, 0]
+    assert not device().supports("copies", "application/pdf")
 
 
 async def test_a_document_with_its_own_pjl_keeps_it(bench, device, play):

@@ -15,7 +15,7 @@ from PIL import Image, ImageSequence
 
 from ippserve.client import CommunicationError
 from ippserve.fax import AsyncSender, DocumentError, NotAReceiver, OutcomeUnknown, Sender, vocabulary
-from ippserve.fax.attributes import SEAL
+from ippserve.fax.attributes import RESTRICTION
 from ippserve.fax.sending import following
 from ippserve.ipp import Attribute, GroupTag, IPPError, JobState, Status, Tag
 from ippserve.testing import VirtualPrinter
@@ -24,7 +24,7 @@ from tests.support import samples
 from tests.support.daemons import free_port
 from tests.support.requirements import require
 
-CARD = "BEGIN:VCARD\nVERSION:2.1\nN:Clerk;Accounts\nEND:VCARD\n"
+CARD = "BEGIN:VCARD\nVERSION:2.1\nN:SpoolWriter;Accounts\nEND:VCARD\n"
 NOTE = b"A note\n"
 
 
@@ -107,7 +107,7 @@ def test_table_1_get_job_attributes_stands_in_for_notifications(receiver):
     receiver.fail("Get-Notifications", status="client-error-not-authorized")
     sender = Sender(receiver.uri)
     assert sender.wait(sender.send(NOTE)).delivered
-    assert set(receiver.requests[-1].attributes["requested-attributes"]) <= SEAL.public
+    assert set(receiver.requests[-1].attributes["requested-attributes"]) <= RESTRICTION.public
 
 
 def test_table_1_it_neither_cancels_nor_lists_jobs(receiver, asked):
@@ -202,7 +202,7 @@ def test_a_stranger_follows_a_fax_at_a_strict_receiver(receivers_with_accounts):
     fax = sender.send(samples.pdf(2))
     for job in sender.wait(fax).job, sender.wait(replace(fax, _subscription=0)).job:
         assert (job.state, job.attributes["job-media-sheets-completed"]) == (JobState.COMPLETED, 2)
-        assert set(job.attributes) <= SEAL.public
+        assert set(job.attributes) <= RESTRICTION.public
 
 
 # The pages

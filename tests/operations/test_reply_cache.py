@@ -13,7 +13,7 @@ from ippserve.config import load_directory
 from ippserve.config.settings import Address
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, decode, encode
 from ippserve.model.service import Access
-from ippserve.operations.reply_cache import Repeats
+from ippserve.operations.reply_cache import ReplyCache
 from ippserve.server import Server
 from ippserve.transport import Request
 from ippserve.transport.messages import Authority
@@ -166,7 +166,7 @@ class World:
         circumstances = self.random.choice([{}] * 10 + CIRCUMSTANCES)
         given = await self.post(*how, **circumstances)
         with self.without_caches():
-            services = replace(self.server.services, repeats=Repeats())
+            services = replace(self.server.services, repeats=ReplyCache())
             assert given == await self.post(*how, **circumstances, services=services)
         first, second = self.exchanges[-2:]
         assert replace(first, http=None).__getstate__() == replace(second, http=None).__getstate__()

@@ -10,7 +10,7 @@ import trio
 from ippserve import formats
 from ippserve.client import AsyncClient, CommunicationError
 from ippserve.client.endpoint import Endpoint, userinfo
-from ippserve.devices.device import DeviceError, DeviceUnavailable, Parcel
+from ippserve.devices.device import DeviceError, DeviceUnavailable, PrintFile
 from ippserve.devices.ipp.job import BUSY, RemoteJob
 from ippserve.devices.ipp.status import SIGNS_OF_CHANGE, Mirror, capabilities, everything, why_not_ready
 from ippserve.devices.ipp.uri_options import parse_options
@@ -43,7 +43,7 @@ class IPPDevice:
         self._attributes = Attributes()
         self._has_answered = trio.Event()
 
-    def can_be_told(self, option: str, format: str) -> bool:
+    def supports(self, option: str, format: str) -> bool:
         supported = self._attributes.all(f"{option}-supported")
         if not supported or supported[0] is False or (format in formats.RASTERS and option in _NOT_FOR_RASTERS):
             return False
@@ -74,19 +74,19 @@ class IPPDevice:
                 retry = FIRST_RETRY_SECONDS
                 await trio.sleep(POLL_SECONDS)
 
-    async def deliver(self, parcel: Parcel, progress: Callable[[int], None]) -> None:
+    async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
         async with self._client() as client:
             # This also finds the version of IPP, before a document is spent on that.
-            status = await self._status(client, parcel.document.job)
+            status = await self._status(client, print_file.document.job)
             why_not = why_not_ready(status)
-            if why_not and not parcel.document.receipt:
+            if why_not and not print_file.document.receipt:
                 raise DeviceUnavailable(f"{self.name} {why_not}.")
             up_time = status.first("printer-up-time")
-            template = await self._template(parcel)
-            job = RemoteJob(client, self.name, self._mirror, parcel, progress)
+            template = await self._template(print_file)
+            job = RemoteJob(client, self.name, self._mirror, print_file, progress)
             job.validates = self._should_validate(template)
             job.waits = self._options.waits_for_job
-            await job.print(self._operation(parcel), template, up_time if type(up_time) is int else 0)
+            await job.print(self._operation(print_file), template, up_time if type(up_time) is int else 0)
 
     async def _status(self, client: AsyncClient, job: Job) -> Attributes:
         """Return the device's state before a job is sent. Raises `DeviceError` if it gives none."""
@@ -128,26 +128,32 @@ class IPPDevice:
     def _differs(self, status: Attributes) -> bool:
         return any(name in status and status.all(name) != self._attributes.all(name) for name in SIGNS_OF_CHANGE)
 
-    def _operation(self, parcel: Parcel) -> Attributes:
-        document = parcel.document
+    def _operation(self, print_file: PrintFile) -> Attributes:
+        document = print_file.document
         operation = Attributes({"requesting-user-name": document.user})
         for name, details in ("job-name", document.job.details), ("document-name", document.details):
             if value := details.first(name):
                 # Old printers refuse a name that comes with its language.
                 operation[name] = "".join(value)
         taken = {str(each).lower(): str(each) for each in self._attributes.all("document-format-supported")}
-        operation["document-format"] = taken.get(parcel.format.lower()) or taken.get(formats.UNKNOWN) or parcel.format
-        if document.password and not parcel.is_converted:
+        operation["document-format"] = (
+            taken.get(print_file.format.lower()) or taken.get(formats.UNKNOWN) or print_file.format
+        )
+        if document.password and not print_file.is_converted:
             operation["document-password"] = document.password
         return operation
 
-    async def _template(self, parcel: Parcel) -> Attributes:
+    async def _template(self, print_file: PrintFile) -> Attributes:
         """Many printers go by the request and not by a raster's header, so the two must agree."""
-        options = with_one_form_of_media(parcel.options).attributes()
+        options = with_one_form_of_media(print_file.options).attributes()
         # As in `_operation`, names and texts go without their language.
         template = Attributes(with_strings_changed(each, without_language) for each in options)
-        if parcel.format in formats.RASTERS and "sides" not in template and self.can_be_told("sides", parcel.format):
-            async with await trio.open_file(parcel.file, "rb") as file:
+        if (
+            print_file.format in formats.RASTERS
+            and "sides" not in template
+            and self.supports("sides", print_file.format)
+        ):
+            async with await trio.open_file(print_file.file, "rb") as file:
                 if sides := _sides_in(await file.read(_PWG_HEADER.size)):
                     template["sides"] = sides
         return template

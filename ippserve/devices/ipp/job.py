@@ -12,7 +12,7 @@ from ippserve import client as ipp
 from ippserve.client.results import integer
 from ippserve.client.session import GONE, ignored, jobs_in
 from ippserve.devices.conditions import short_line
-from ippserve.devices.device import DeviceError, DeviceRefused, DeviceUnavailable, Parcel
+from ippserve.devices.device import DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
 from ippserve.devices.ipp.status import Mirror, keywords, promptly
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, JobState, Message, Op, Status, format_attribute
 from ippserve.model.document import Receipt
@@ -74,13 +74,18 @@ class RemoteJob:
     """Whether to follow the job to its end."""
 
     def __init__(
-        self, client: ipp.AsyncClient, device_name: str, mirror: Mirror, parcel: Parcel, progress: Callable[[int], None]
+        self,
+        client: ipp.AsyncClient,
+        device_name: str,
+        mirror: Mirror,
+        print_file: PrintFile,
+        progress: Callable[[int], None],
     ) -> None:
         self._client = client
         self._name = device_name
         self._mirror = mirror
-        self._parcel = parcel
-        self._job = parcel.document.job
+        self._print_file = print_file
+        self._job = print_file.document.job
         self._progress = progress
         self._id = 0
         self._user = self._job.user
@@ -95,7 +100,7 @@ class RemoteJob:
 
     async def print(self, operation: Attributes, template: Attributes, up_time: int) -> None:
         """`up_time` is the printer's as of now. Raises `DeviceError`."""
-        document = self._parcel.document
+        document = self._print_file.document
         self._is_two_sided = str(template.first("sides")).startswith("two-sided")
         try:
             if document.receipt and document.receipt.device == self._name:
@@ -110,7 +115,7 @@ class RemoteJob:
             raise
         except BaseException:
             # A cancel that has passed through a nursery comes in a group.
-            is_only_a_restart = self._parcel.is_stored and not (self._job.should_stop or document.should_stop)
+            is_only_a_restart = self._print_file.is_stored and not (self._job.should_stop or document.should_stop)
             if self._id and not is_only_a_restart:
                 document.hand_over(None)
                 await self._cancel()
@@ -190,7 +195,7 @@ class RemoteJob:
 
     def _keep_receipt(self) -> None:
         if self._id:
-            self._parcel.document.hand_over(Receipt(self._name, self._id, self._uuid, self._started_at))
+            self._print_file.document.hand_over(Receipt(self._name, self._id, self._uuid, self._started_at))
 
     async def _submit(self, operation: Attributes, template: Attributes) -> Message:
         """Once the printer has the whole document, only the id in its answer can stop the job, so a cancel waits."""
@@ -206,7 +211,7 @@ class RemoteJob:
             with scope:
                 try:
                     response = await self._client.request(
-                        Op.PRINT_JOB, operation, groups=groups, document=self._parcel.file, progress=note
+                        Op.PRINT_JOB, operation, groups=groups, document=self._print_file.file, progress=note
                     )
                     self._id = max(0, integer(response.group(GroupTag.JOB), "job-id"))
                     self._keep_receipt()

@@ -7,7 +7,7 @@ from urllib.parse import SplitResult
 import trio
 
 from ippserve import formats
-from ippserve.devices.device import Parcel
+from ippserve.devices.device import PrintFile
 from ippserve.devices.socket.back_channel import MAX_MESSAGE, Boundary, condition_in
 from ippserve.devices.socket.device import SocketDevice
 from ippserve.devices.socket.transfer import CTRL_D
@@ -50,12 +50,12 @@ class AppSocketDevice(SocketDevice):
                 return await channel.recv(MAX_MESSAGE)
         return b""
 
-    def _trimmed(self, parcel: Parcel, head: bytes) -> bytes:
+    def _trimmed(self, print_file: PrintFile, head: bytes) -> bytes:
         """Drivers for serial lines start with a Ctrl-D, which here would end the job."""
-        return head.lstrip(CTRL_D) if parcel.format == formats.POSTSCRIPT else head
+        return head.lstrip(CTRL_D) if print_file.format == formats.POSTSCRIPT else head
 
-    def _closing(self, parcel: Parcel, head: bytes, tail: bytes) -> tuple[bytes, Boundary | None]:
+    def _closing(self, print_file: PrintFile, head: bytes, tail: bytes) -> tuple[bytes, Boundary | None]:
         """Ctrl-D means nothing in other languages, and PJL has an end of its own."""
-        if self._speaks_pjl or parcel.format != formats.POSTSCRIPT or formats.pjl_length(head):
-            return super()._closing(parcel, head, tail)
+        if self._speaks_pjl or print_file.format != formats.POSTSCRIPT or formats.pjl_length(head):
+            return super()._closing(print_file, head, tail)
         return b"" if tail.rstrip().endswith(CTRL_D) else CTRL_D, Boundary("ctrl-d")

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import trio
 
 from ippserve.devices.conditions import Conditions
-from ippserve.devices.device import DeviceError, DeviceUnavailable, Parcel
+from ippserve.devices.device import DeviceError, DeviceUnavailable, PrintFile
 from ippserve.devices.socket import pjl
 from ippserve.devices.socket.back_channel import Boundary
 from ippserve.devices.socket.transfer import Transfer
@@ -37,24 +37,24 @@ class SocketDevice:
         self._conditions = Conditions()
         self._waiting_since: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
 
-    def can_be_told(self, option: str, format: str) -> bool:
+    def supports(self, option: str, format: str) -> bool:
         return self._speaks_pjl and pjl.can_set(option, format)
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
         """To ask would take a connection, and some printers feed a page for each."""
 
-    async def deliver(self, parcel: Parcel, progress: Callable[[int], None]) -> None:
-        job = parcel.document.job
-        async with await trio.open_file(parcel.file, "rb") as source:
-            if not (head := self._trimmed(parcel, await source.read(_PIECE_SIZE))):
+    async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
+        job = print_file.document.job
+        async with await trio.open_file(print_file.file, "rb") as source:
+            if not (head := self._trimmed(print_file, await source.read(_PIECE_SIZE))):
                 return
             await source.seek(max(0, await source.seek(0, os.SEEK_END) - 64))
-            closing, last_word = self._closing(parcel, head, await source.read())
+            closing, last_word = self._closing(print_file, head, await source.read())
             await source.seek(_PIECE_SIZE)
-            piece = pjl.opening(parcel, head) if self._speaks_pjl else head
+            piece = pjl.opening(print_file, head) if self._speaks_pjl else head
             with await self._connect(job) as connection:
                 progress(0)
-                transfer = Transfer(connection, self.name, parcel, self._conditions, progress, last_word)
+                transfer = Transfer(connection, self.name, print_file, self._conditions, progress, last_word)
                 try:
                     async with trio.open_nursery() as nursery:
                         nursery.start_soon(transfer.listen)
@@ -69,13 +69,13 @@ class SocketDevice:
                     transfer.show_stall(False)
                 transfer.judge()
 
-    def _trimmed(self, parcel: Parcel, head: bytes) -> bytes:
+    def _trimmed(self, print_file: PrintFile, head: bytes) -> bytes:
         """The first octets of a document, as far as they are to be sent."""
         return head
 
-    def _closing(self, parcel: Parcel, head: bytes, tail: bytes) -> tuple[bytes, Boundary | None]:
+    def _closing(self, print_file: PrintFile, head: bytes, tail: bytes) -> tuple[bytes, Boundary | None]:
         """What to send after a document, and what the printer may answer to that."""
-        return (pjl.closing(parcel), Boundary("end")) if self._speaks_pjl else (b"", None)
+        return (pjl.closing(print_file), Boundary("end")) if self._speaks_pjl else (b"", None)
 
     async def _connect(self, job: Job) -> trio.socket.SocketType:
         since = self._waiting_since.setdefault(job, trio.current_time())

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from ippserve import formats
-from ippserve.devices.device import UNCOLLATED_COPIES, Parcel
+from ippserve.devices.device import UNCOLLATED_COPIES, PrintFile
 from ippserve.formats import UNIVERSAL_EXIT
 
 _LANGUAGES = {formats.PCL: "PCL", formats.PCL_XL: "PCLXL", formats.PDF: "PDF", formats.POSTSCRIPT: "POSTSCRIPT"}
@@ -30,36 +30,36 @@ def can_set(option: str, format: str) -> bool:
     return option == "sides"
 
 
-def opening(parcel: Parcel, head: bytes) -> bytes:
+def opening(print_file: PrintFile, head: bytes) -> bytes:
     """What to send in place of the first octets of a document."""
-    start = UNIVERSAL_EXIT + _lines("", f"JOB NAME={_name(parcel)}", *_ASK_FOR_STATUS)
-    settings = _lines(*_settings(parcel))
+    start = UNIVERSAL_EXIT + _lines("", f"JOB NAME={_name(print_file)}", *_ASK_FOR_STATUS)
+    settings = _lines(*_settings(print_file))
     if formats.pjl_length(head):
         # Jobs may nest, but the document's own JOB resets the settings, so ours go after its last.
         head = head.lstrip(b"\0")
         end = match.end() if (match := _BEFORE_THE_LANGUAGE.match(head)) else 0
-        if parcel.document.copies > 1 and _SETS_QUANTITY.search(head, 0, end):
+        if print_file.document.copies > 1 and _SETS_QUANTITY.search(head, 0, end):
             # The job's copies replace the document's own, and must not be multiplied by them.
             settings += _lines("SET QTY=1")
         return start + head[:end] + settings + head[end:]
-    language = _LANGUAGES.get(parcel.format.lower())
+    language = _LANGUAGES.get(print_file.format.lower())
     return start + settings + (_lines(f"ENTER LANGUAGE={language}") if language else b"") + head
 
 
-def closing(parcel: Parcel) -> bytes:
-    return UNIVERSAL_EXIT + _lines("", f"EOJ NAME={_name(parcel)}") + UNIVERSAL_EXIT
+def closing(print_file: PrintFile) -> bytes:
+    return UNIVERSAL_EXIT + _lines("", f"EOJ NAME={_name(print_file)}") + UNIVERSAL_EXIT
 
 
-def _settings(parcel: Parcel) -> list[str]:
-    settings = list(_SIDES.get(parcel.options.first("sides"), ()))
-    if copies := parcel.options.first("copies"):
+def _settings(print_file: PrintFile) -> list[str]:
+    settings = list(_SIDES.get(print_file.options.first("sides"), ()))
+    if copies := print_file.options.first("copies"):
         settings.append(f"SET COPIES={copies:d}")
     return settings
 
 
-def _name(parcel: Parcel) -> str:
+def _name(print_file: PrintFile) -> str:
     """PJL has no escapes, so what a string cannot hold is replaced."""
-    job = parcel.document.job
+    job = print_file.document.job
     name = unicodedata.normalize("NFKD", str(job.details.first("job-name") or f"Job {job.id}"))
     plain = "".join(each for each in name if not unicodedata.combining(each)).replace('"', "'")
     # A printer repeats the name in its status, where "@" and "%" could start a message.

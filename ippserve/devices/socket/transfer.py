@@ -15,7 +15,7 @@ from contextlib import suppress
 import trio
 
 from ippserve.devices.conditions import Conditions
-from ippserve.devices.device import DeviceError, DeviceRefused, Parcel
+from ippserve.devices.device import DeviceError, DeviceRefused, PrintFile
 from ippserve.devices.socket.back_channel import (
     BackChannel,
     Boundary,
@@ -51,7 +51,7 @@ class Transfer:
         self,
         connection: trio.socket.SocketType,
         device_name: str,
-        parcel: Parcel,
+        print_file: PrintFile,
         conditions: Conditions,
         progress: Callable[[int], None],
         last_word: Boundary | None,
@@ -59,8 +59,8 @@ class Transfer:
         """`last_word` is what the printer will say, if it talks, when the job has printed."""
         self._socket = connection
         self._name = device_name
-        self._parcel = parcel
-        self._job = parcel.document.job
+        self._print_file = print_file
+        self._job = print_file.document.job
         self._conditions = conditions
         self._progress = progress
         self._last_word = last_word
@@ -166,16 +166,16 @@ class Transfer:
 
     def _check_page_count(self) -> None:
         """Compare the printer's last count with the number of pages that were sent."""
-        counted, expected = self._pages, self._parcel.impressions
+        counted, expected = self._pages, self._print_file.impressions
         if counted == 0:
             if expected and self._has_printed:
                 raise DeviceRefused("The printer ended the job without printing a page.")
             self._job.warn("The printer reports that it printed no page.")
-            self._parcel.document.is_counted_by_device = True
+            self._print_file.document.is_counted_by_device = True
             return
         is_final = self._has_printed or self._has_closed
         # A printer breaks plain text into pages by its own rules.
-        if counted and expected and counted < expected and is_final and self._parcel.format != TEXT:
+        if counted and expected and counted < expected and is_final and self._print_file.format != TEXT:
             self._job.warn(f"The printer reports that it printed only {counted} of {expected} pages.")
 
     def show_stall(self, is_stalled: bool) -> None:

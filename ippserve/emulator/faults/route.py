@@ -17,10 +17,10 @@ _MAX_BODY = 1 << 20
 
 async def answer(services: Services, rulebook: Rulebook, request: Request) -> Response:
     """Pages of other origins have been refused already, by `ServerNames`."""
-    requester = services.gate.unauthenticated(request, None)
+    requester = services.authenticator.unauthenticated(request, None)
     try:
         if services.system.access.needs_password:
-            requester = await services.gate.authenticated(request)
+            requester = await services.authenticator.authenticated(request)
     except Challenge as challenge:
         return challenge.response
     if not requester.is_administrator:

@@ -42,7 +42,7 @@ STATUS: Table[Subscription] = {
 _PRINTER_CLOCK = ("printer-up-time", "printer-current-time")
 _OF_PRINTER = ("printer-id", "printer-state", "printer-state-reasons", "printer-is-accepting-jobs")
 _OF_JOB = ("job-id", "job-state", "job-state-reasons", "job-impressions-completed")
-_OF_SEALED_JOB = (*_OF_JOB, "job-media-sheets-completed")  # A seal may hide the impressions.
+_OF_SEALED_JOB = (*_OF_JOB, "job-media-sheets-completed")  # A restriction may hide the impressions.
 _OF_DOCUMENT = ("document-number", "document-state", "document-state-reasons")
 _OF_RESOURCE = ("resource-id", "resource-state", "resource-state-reasons")
 _OF_SYSTEM = ("system-up-time", "system-current-time", "system-state", "system-state-reasons")
@@ -64,10 +64,10 @@ def snapshot_of(event: Event, system: "System", extras: frozenset[str]) -> Snaps
         attributes.put(*computed(printers.STATUS, names, event.printer, origin))
     else:
         attributes.put(*computed(SYSTEM_STATUS, _OF_SYSTEM, system, origin))
-    seal = event.job.seal if event.job else None
+    restriction = event.job.restriction if event.job else None
     if event.job:
         attributes["notify-job-id"] = event.job.id
-        attributes.put(*computed(jobs.JOB_STATUS, _OF_SEALED_JOB if seal else _OF_JOB, event.job, origin))
+        attributes.put(*computed(jobs.JOB_STATUS, _OF_SEALED_JOB if restriction else _OF_JOB, event.job, origin))
     if extras and event.printer:
         attributes.put(*printers.describe_printer(event.printer, origin, extras))
         attributes.put(*(jobs.describe_job(event.job, origin, extras) if event.job else ()))
@@ -76,4 +76,4 @@ def snapshot_of(event: Event, system: "System", extras: frozenset[str]) -> Snaps
     if event.resource:
         attributes["notify-resource-id"] = event.resource.id
         attributes.put(*computed(RESOURCE_STATUS, _OF_RESOURCE, event.resource, origin))
-    return Snapshot(attributes, (event.printer or system).path, event.job.user if event.job else None, seal)
+    return Snapshot(attributes, (event.printer or system).path, event.job.user if event.job else None, restriction)

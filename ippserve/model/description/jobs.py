@@ -104,8 +104,8 @@ def describe_job(job: Job, origin: Origin, requested: frozenset[str] = ALL) -> l
     if "job-actual" in requested:
         requested |= {name for name in job.details if name.endswith("-actual")}
     status = JOB_STATUS
-    if seal := job.seal:
-        status = {**status, **{alias: status[name] for alias, name in seal.aliases.items()}}
+    if restriction := job.restriction:
+        status = {**status, **{alias: status[name] for alias, name in restriction.aliases.items()}}
     return [
         *computed(status, chosen(status, requested, "job-description", "job-status"), job, origin),
         *(each for each in stated(job.details, requested, "job-description") if each.name not in JOB_STATUS),

@@ -91,7 +91,7 @@ async def get_jobs(call: Call[Service]) -> None:
             and _AND_ALSO.get(which, bool)(job)
             and (not names or any(name in job.ticket for name in names))
             and (device is None or job.device == device or job.is_fetchable_by(device))
-            # To be chosen by its owner or its ticket would tell what its seal hides.
+            # To be chosen by its owner or its ticket would tell what its restriction hides.
             and not ((user is not None or names) and call.requester.is_barred_from(job))
         )
 
@@ -263,7 +263,7 @@ async def release_job(call: Call[Job]) -> None:
     job, requester = call.target, call.requester
     if job.pin and (value := call.operation.first("job-password")):
         pin, given = job.pin, Pin(value, call.operation.get("job-password-encryption", "none"))
-        if not await call.services.gate.passwords.attempt(requester.peer, lambda: pin.matches(given)):
+        if not await call.services.authenticator.passwords.attempt(requester.peer, lambda: pin.matches(given)):
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, f"That is not the PIN of job {job.id}.")
     else:
         call.require(Role.OWNER, job, f"use {Op.RELEASE_JOB}")

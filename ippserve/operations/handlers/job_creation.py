@@ -155,8 +155,8 @@ async def resubmit_job(call: Call[Job]) -> None:
     job.details["job-name"] = call.operation.get("job-name") or original.details["job-name"]
     for name in {"compression-supplied", "document-metadata"}.intersection(original.details):
         job.details.setdefault(name, original.details[name])
-    if seal := original.seal:
-        job.details.put(*original.details.named(seal.details))
+    if restriction := original.restriction:
+        job.details.put(*original.details.named(restriction.details))
     async with AsyncExitStack() as uploads:
         for document in [each for each in original.documents if not each.is_withdrawn]:
             upload = await uploads.enter_async_context(call.services.store.spool.upload())
@@ -221,5 +221,7 @@ async def _acknowledge(call: Call[object], job: Job) -> None:
             job.abort("The job could not be stored.")
         raise
     call.reply.is_stored = True
-    call.reply.add(GroupTag.JOB, call.unsealed(job.seal, [*computed(JOB_STATUS, _JOB_IN_RESPONSE, job, call.origin)]))
+    call.reply.add(
+        GroupTag.JOB, call.unsealed(job.restriction, [*computed(JOB_STATUS, _JOB_IN_RESPONSE, job, call.origin)])
+    )
     call.reply.groups.sort(key=attrgetter("tag"))  # the job comes first (RFC 3995 section 11.1.3)

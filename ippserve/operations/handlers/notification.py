@@ -101,7 +101,7 @@ def _describe(call: Call[Service], subscription: Subscription, notification: Not
     attributes["notify-sequence-number"] = notification.sequence_number
     attributes["notify-subscribed-event"] = notification.subscribed_event
     of_event = list(snapshot.attributes.attributes())
-    if snapshot.seal:
+    if snapshot.restriction:
         of_event = _unsealed(call, snapshot)
     if snapshot.owner is not None:
         of_event = privacy.visible_in_event(of_event, call.requester, snapshot.owner)
@@ -115,4 +115,4 @@ def _unsealed(call: Call[Service], snapshot: Snapshot) -> list[Attribute]:
         attributes["notify-text"] = f"Job {attributes['job-id']} is {JobState.describe(attributes['job-state'])}."
     of_others = [each for each in attributes.attributes() if each.name.startswith(_NOT_OF_A_JOB)]
     of_job = [each for each in attributes.attributes() if not each.name.startswith(_NOT_OF_A_JOB)]
-    return [*of_others, *call.unsealed(snapshot.seal, of_job)]
+    return [*of_others, *call.unsealed(snapshot.restriction, of_job)]

@@ -36,7 +36,7 @@ _NOISE_WITH_RESTARTS = _NOISE + b"".join(bytes([0xFF, 0xD0 + number]) + _NOISE f
 _START_OF_FRAME = re.compile(rb"\xff[\xc0-\xc2\xc9\xca]\0.\x08.{4}([\x01-\x04])", re.DOTALL)
 _START_OF_SCAN = re.compile(rb"\xff\xda\0.([\x01-\x04])", re.DOTALL)
 _LAST_BLOCKS = 2 * 16 * 16
-"""The pixels at the very end of a JPEG with an end marker that may be missing. Some writers do not flush their last bits."""
+"""How many pixels may be missing before the end marker of a JPEG. Some writers do not flush their last bits."""
 
 # The worker's memory limit is the guard, and it is the one that a user can change.
 Image.MAX_IMAGE_PIXELS = None

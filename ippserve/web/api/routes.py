@@ -60,8 +60,8 @@ class JsonApi:
 
     async def _requester(self, request: Request) -> Requester:
         if self._services.system.access.needs_password:
-            return await self._services.gate.authenticated(request)
-        return self._services.gate.unauthenticated(request, None)
+            return await self._services.authenticator.authenticated(request)
+        return self._services.authenticator.unauthenticated(request, None)
 
     async def _probe(self, requester: Requester, fields: Fields, document: Document) -> _Reply:
         answer, reply = await self._ask(requester, Target.of(fields, _PROBE_TIMEOUT), Op.GET_PRINTER_ATTRIBUTES)
