@@ -86,7 +86,7 @@ class Server:
         engine.queues.divert = OffRamps
         engine.queues.device_kinds[vocabulary.SCHEME] = _on_ramp
         self.store = engine.store
-        self.services = operations.Services(
+        self.components = operations.Components(
             settings,
             self.system,
             self.store,
@@ -115,13 +115,13 @@ class Server:
             from ippserve.emulator.recorder import Recorder
 
             recorder = resources.enter_context(closing(Recorder(settings.record_file)))
-            self.services.exchanges.listen(recorder.record)
+            self.components.exchanges.listen(recorder.record)
         self._has_faults = trio.Event()
         if settings.scenario:
             _ = self.faults  # Its rules are in force from the start.
         self.socket_printers = self._socket_printers(printers, resources)
-        self._monitoring = Monitoring(self.services)
-        self._memory = Memory(self.services)
+        self._monitoring = Monitoring(self.components)
+        self._memory = Memory(self.components)
         self._routes: Sequence[_Route] = ()
         self.publisher = self._publisher()
 
@@ -131,7 +131,7 @@ class Server:
         from ippserve.emulator.faults import Faults
 
         self._has_faults.set()
-        return Faults(self.services, self.tls)
+        return Faults(self.components, self.tls)
 
     async def run(self) -> None:
         """Serve until cancelled."""
@@ -181,7 +181,7 @@ class Server:
         from ippserve.inbound.socket import SocketPrinters
 
         queues = dict(zip(printers, self.settings.queues, strict=True))
-        return SocketPrinters(self.services, queues, resources, self._inherited, self.clients)
+        return SocketPrinters(self.components, queues, resources, self._inherited, self.clients)
 
     def _publisher(self) -> "Publisher | None":
         if not self.settings.ldap:
@@ -207,7 +207,7 @@ class Server:
             and request.content_type in ("application/ipp", "")
             and not request.path.startswith("/api/")
         ):
-            return await operations.answer(self.services, request)
+            return await operations.answer(self.components, request)
         if response := await self._monitoring.answer(request):
             return response
         try:
@@ -231,8 +231,8 @@ class Server:
         from ippserve.web.site import Site
 
         if not self._routes:  # Another request may have been quicker.
-            site = Site(self.services, self._memory, self.faults)
-            self._routes = self.faults.answer, JsonApi(self.services).answer, site.answer
+            site = Site(self.components, self._memory, self.faults)
+            self._routes = self.faults.answer, JsonApi(self.components).answer, site.answer
         return self._routes
 
 

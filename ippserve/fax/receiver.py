@@ -166,8 +166,8 @@ class Receiver(Policy):
             _check_readable(document.format)
             _keep_only_looks(call, document.ticket)
         if document.format == formats.TIFF or (document.job.restriction and document.format in formats.COUNTABLE):
-            path, charset = call.services.store.spool.path_of(document.file), document.details.get("document-charset")
-            pages = await call.services.workers.count_pages(path, document.format, document.password, charset)
+            path, charset = call.components.store.spool.path_of(document.file), document.details.get("document-charset")
+            pages = await call.components.workers.count_pages(path, document.format, document.password, charset)
             document.counts.pages = pages
             if (
                 document.job.restriction
@@ -202,7 +202,7 @@ def _require_tls(call: Call[object]) -> None:
     """Section 8.1. The HTTP status has a client upgrade its connection, and try again."""
     if call.exchange.http.secure:
         return
-    if call.services.settings.encryption == "never":
+    if call.components.settings.encryption == "never":
         raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, "A fax needs TLS, and the server has none (Encryption Never).")
     raise Challenge(Response.text(HTTPStatus.UPGRADE_REQUIRED, "A fax needs TLS; use ipps, or upgrade the connection."))
 
@@ -213,5 +213,5 @@ async def _is_from_proxy(call: Call[object]) -> bool:
     if not call.printer.proxies or call.request.code in _SUBMISSIONS:
         return False
     if not requester.is_authenticated:
-        requester = await call.services.authenticator.authenticated(call.exchange.http)
+        requester = await call.components.authenticator.authenticated(call.exchange.http)
     return requester.has(Role.PROXY, call.printer)

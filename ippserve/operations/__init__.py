@@ -2,7 +2,7 @@
 
 from ippserve.auth.authentication import Authenticator
 from ippserve.auth.privacy import Privacy
-from ippserve.operations.call import Services
+from ippserve.operations.call import Components
 from ippserve.operations.dispatch import answer, perform
 from ippserve.operations.handlers import (  # noqa: F401 (importing a module puts its handlers in the table)
     cups,
@@ -28,7 +28,7 @@ __all__ = [
     "OPERATIONS",
     "Authenticator",
     "Privacy",
-    "Services",
+    "Components",
     "answer",
     "perform",
     "printer_provides",

@@ -24,7 +24,7 @@ Target = TypeVar("Target", covariant=True)
 
 
 @dataclass(frozen=True)
-class Services:
+class Components:
     settings: Settings
     system: System
     store: Store
@@ -59,7 +59,7 @@ class Reply:
 
 
 class Call(NamedTuple, Generic[Target]):
-    services: Services
+    components: Components
     request: Message
     operation: Attributes
     """Those of the operation attributes that the operation takes, each in its registered syntax."""
@@ -76,7 +76,7 @@ class Call(NamedTuple, Generic[Target]):
 
     @property
     def system(self) -> System:
-        return self.services.system
+        return self.components.system
 
     @property
     def printer(self) -> Printer:
@@ -112,7 +112,7 @@ class Call(NamedTuple, Generic[Target]):
     def tolerate(self, *violations: Violation, status: int = Status.CLIENT_ERROR_BAD_REQUEST) -> None:
         """Note what a client has done wrong, and go on, unless the server is strict."""
         self.exchange.violations += violations
-        if violations and self.services.settings.strict:
+        if violations and self.components.settings.strict:
             raise IPPError(status, f"{violations[0]}.")
 
     def require(self, role: Role, target: object, action: str) -> None:
@@ -133,7 +133,7 @@ class Call(NamedTuple, Generic[Target]):
 
     def show(self, it: System | Printer | Job | Document | Subscription | Resource, requested: frozenset[str]) -> None:
         """Add an object to the response, without what is private to someone else."""
-        visible, origin, requester = self.services.privacy.visible, self.origin, self.requester
+        visible, origin, requester = self.components.privacy.visible, self.origin, self.requester
         match it:
             case Printer():
                 self.reply.add(GroupTag.PRINTER, description.describe_printer(it, origin, requested))

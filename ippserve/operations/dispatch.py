@@ -24,7 +24,7 @@ from ippserve.ipp.uris import DEFAULT_PORTS
 from ippserve.ipp.values import clipped
 from ippserve.model import Origin, Service
 from ippserve.operations import checks, languages
-from ippserve.operations.call import Call, Reply, Services
+from ippserve.operations.call import Call, Components, Reply
 from ippserve.operations.exchange import Exchange
 from ippserve.operations.targets import find_target, required
 from ippserve.operations.violations import find_violations
@@ -38,17 +38,17 @@ MAX_ATTRIBUTES_SIZE = 1 << 20
 _OK, _FIRST_ERROR = HTTPStatus.OK, Status.CLIENT_ERROR_BAD_REQUEST
 
 
-async def answer(services: Services, http: Request) -> Response:
+async def answer(components: Components, http: Request) -> Response:
     """Whatever is wrong with the message, the answer is an IPP response that says so."""
-    exchange = Exchange(http, services.system.clock.now())
+    exchange = Exchange(http, components.system.clock.now())
     try:
         octets = await http.receive_some()
-        if not services.interceptors and (body := services.repeats.answer(octets, exchange)):
+        if not components.interceptors and (body := components.repeats.answer(octets, exchange)):
             response = Response(_OK, body, "application/ipp")
             _log_outcome(exchange)
         else:
             alterations: list[Callable[[Response], Response]] = []
-            response = await _answer(services, exchange, octets, alterations)
+            response = await _answer(components, exchange, octets, alterations)
             for alter in alterations:
                 response = alter(response)
         exchange.http_status = response.status
@@ -56,17 +56,17 @@ async def answer(services: Services, http: Request) -> Response:
     finally:
         for violation in exchange.violations:
             log.info("%s: %s", http.peer, violation)
-        services.exchanges.emit(exchange)
+        components.exchanges.emit(exchange)
 
 
-async def perform(services: Services, http: Request, request: Message) -> Message:
+async def perform(components: Components, http: Request, request: Message) -> Message:
     """Answer a request that did not come as IPP, with the rights of whoever sent `http`, whose body is its document.
 
     It raises `Challenge` where a password is needed. Nobody who watches the clients' exchanges sees it.
     """
-    exchange, reply = Exchange(http, services.system.clock.now(), request), Reply()
+    exchange, reply = Exchange(http, components.system.clock.now(), request), Reply()
     try:
-        await _perform(services, exchange, request, reply, is_clients_own=False)
+        await _perform(components, exchange, request, reply, is_clients_own=False)
     except (BrokenRequest, Challenge):
         raise
     except Exception as error:
@@ -75,7 +75,7 @@ async def perform(services: Services, http: Request, request: Message) -> Messag
 
 
 async def _answer(
-    services: Services, exchange: Exchange, octets: bytes, alterations: list[Callable[[Response], Response]]
+    components: Components, exchange: Exchange, octets: bytes, alterations: list[Callable[[Response], Response]]
 ) -> Response:
     """`octets` is the first piece of the request's body."""
     decoder, reply, http = Decoder(MAX_ATTRIBUTES_SIZE), Reply(), exchange.http
@@ -85,9 +85,9 @@ async def _answer(
         while request is None:
             request = decoder.feed(await http.receive_some())
         exchange.request, exchange.mistagged = request, decoder.mistagged
-        for intercept in tuple(services.interceptors):
+        for intercept in tuple(components.interceptors):
             alterations += filter(None, [await intercept(exchange)])
-        await _perform(services, exchange, request, reply, is_clients_own=True)
+        await _perform(components, exchange, request, reply, is_clients_own=True)
     except BrokenRequest:
         raise
     except Challenge as challenge:
@@ -102,8 +102,8 @@ async def _answer(
     body = encode(exchange.response)
     exchange.size = decoder.size + len(body)
     _log_outcome(exchange)
-    if reply.basis and is_whole and not services.interceptors:
-        services.repeats.keep(octets, exchange, body, reply.basis)
+    if reply.basis and is_whole and not components.interceptors:
+        components.repeats.keep(octets, exchange, body, reply.basis)
     too_large = reply.status == Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE
     return Response(_OK, body, "application/ipp", close=too_large, file=reply.file)
 
@@ -119,10 +119,10 @@ def _log_outcome(exchange: Exchange) -> None:
 
 
 async def _perform(
-    services: Services, exchange: Exchange, request: Message, reply: Reply, *, is_clients_own: bool
+    components: Components, exchange: Exchange, request: Message, reply: Reply, *, is_clients_own: bool
 ) -> None:
     http = exchange.http
-    relaxed = services.settings.relaxed
+    relaxed = components.settings.relaxed
     operation = checks.check_header(request, relaxed=relaxed)
     as_sent, request = request, languages.with_languages(request)
     attributes = checks.operation_attributes(request, operation, reply, relaxed=relaxed)
@@ -130,11 +130,11 @@ async def _perform(
         attributes["printer-uri"] = http.target
 
     # Someone who has yet to give a password is not even told what exists.
-    authenticator, role = services.authenticator, operation.role
+    authenticator, role = components.authenticator, operation.role
     requester = authenticator.unauthenticated(http, attributes.first("requesting-user-name"))
-    if role is not Role.ANYONE and services.system.access.needs_password:
+    if role is not Role.ANYONE and components.system.access.needs_password:
         requester = await authenticator.authenticated(http)
-    service, target = await find_target(services, request, operation.target, attributes)
+    service, target = await find_target(components, request, operation.target, attributes)
     exchange.service = service
     if is_clients_own:
         checks.check_framing(http, service)
@@ -155,7 +155,7 @@ async def _perform(
 
     origin = _origin(http, attributes)
     call = Call(
-        services,
+        components,
         request,
         attributes,
         target,
@@ -173,7 +173,7 @@ async def _perform(
     if pending := operation.handler(call):
         await pending
     if not (operation.changes_nothing or reply.is_stored):
-        await services.store.flush()
+        await components.store.flush()
 
 
 def _origin(http: Request, attributes: Attributes) -> Origin:

@@ -110,8 +110,8 @@ class Arrival(NamedTuple):
 
     async def _check_fits(self, file: str, format: str) -> None:
         """PWG 5100.21: a model must lie within `printer-volume-supported`."""
-        services, volume = self.call.services, self.call.printer.attributes.first("printer-volume-supported", {})
-        size = await services.workers.measure_model(services.store.spool.directory / file, format)
+        components, volume = self.call.components, self.call.printer.attributes.first("printer-volume-supported", {})
+        size = await components.workers.measure_model(components.store.spool.directory / file, format)
         room = [volume.get(f"{axis}-dimension", length) for axis, length in zip("xyz", size, strict=True)]
         if any(isinstance(most, int) and length > most for length, most in zip(size, room, strict=True)):
             model, printer = (" by ".join(f"{length / 100:g}" for length in each) for each in (size, room))
@@ -152,7 +152,7 @@ async def receive_document(call: Call[object], upload: Upload) -> Arrival:
     """Spool the request's document, or the one at its `document-uri`."""
     detector = Detector()
     if uri := call.operation.get("document-uri"):
-        guard, timeout = call.services.guard, call.services.settings.timeout
+        guard, timeout = call.components.guard, call.components.settings.timeout
         async with fetch(uri, guard, trusted=call.requester.is_administrator, timeout=timeout) as source:
             decompressor = await _spool(call, source.receive_some, upload, detector)
     else:
@@ -165,7 +165,7 @@ async def receive_document(call: Call[object], upload: Upload) -> Arrival:
 async def _spool(
     call: Call[object], receive_some: Callable[[], Awaitable[bytes]], upload: Upload, detector: Detector
 ) -> "_Decompressor":
-    limit = call.services.settings.max_document_size
+    limit = call.components.settings.max_document_size
     decompressor = _Decompressor(call.operation.get("compression", "none"))
     while data := await receive_some():
         for piece in decompressor.feed(data):

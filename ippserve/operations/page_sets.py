@@ -26,9 +26,9 @@ async def select_page_set(call: Call[object], document: Document) -> list[Attrib
     options = page_set_of(call) or document.job.details.named(["page-set"])
     if not options or document.job.restriction or document.format not in formats.COUNTABLE:
         return options
-    path, charset = call.services.store.spool.path_of(document.file), document.details.get("document-charset")
+    path, charset = call.components.store.spool.path_of(document.file), document.details.get("document-charset")
     try:
-        count = await call.services.workers.count_pages(path, document.format, document.password, charset)
+        count = await call.components.workers.count_pages(path, document.format, document.password, charset)
     except DocumentError:
         return options
     if not count or count > _MOST_PAGES:

@@ -9,7 +9,7 @@ from ippserve.model import Document, Job
 from ippserve.model.document import apply_changes
 from ippserve.model.output_devices import OutputDevice, chosen_defaults
 from ippserve.model.validation import sift
-from ippserve.operations.call import Services
+from ippserve.operations.call import Components
 from ippserve.transform import OPTIONS, DocumentError
 
 # The converter goes by these, and the device must be told them all the same.
@@ -56,14 +56,16 @@ def format_to_send(document: Document, device: OutputDevice, accepted: Sequence[
     return document.format
 
 
-async def convert(services: Services, document: Document, device: OutputDevice, format: str, destination: Path) -> None:
+async def convert(
+    components: Components, document: Document, device: OutputDevice, format: str, destination: Path
+) -> None:
     """Write a document in another format. If it cannot be read, abort its job and raise `IPPError`."""
     job, applied = document.job, applied_by_server(document.job, device)
     attributes = Attributes(job.printer.attributes)
     attributes.update(device.attributes)
     try:
-        result = await services.workers.convert(
-            services.store.spool.directory / document.file,
+        result = await components.workers.convert(
+            components.store.spool.directory / document.file,
             document.format,
             destination,
             format,

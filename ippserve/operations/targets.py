@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ippserve.ipp import Attributes, GroupTag, IPPError, Message, Op, Status
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
-from ippserve.operations.call import Services
+from ippserve.operations.call import Components
 from ippserve.transport.messages import path_of
 
 WHOLE_SERVER = ("/", "/printers")
@@ -42,7 +42,7 @@ _MOST_PATHS_SUGGESTED = 5
 class TargetKind(NamedTuple):
     named_by: tuple[str, ...]
     offered_by: tuple[type[Service], ...]
-    find: Callable[[Services, Attributes], Awaitable[tuple[Service, Any]]]
+    find: Callable[[Components, Attributes], Awaitable[tuple[Service, Any]]]
 
 
 def required(operation: Attributes, name: str) -> Any:
@@ -62,22 +62,24 @@ def printer_path(operation: Attributes) -> str | None:
     return path_of(operation["printer-uri"])
 
 
-async def find_target(services: Services, request: Message, kind: type, operation: Attributes) -> tuple[Service, Any]:
+async def find_target(
+    components: Components, request: Message, kind: type, operation: Attributes
+) -> tuple[Service, Any]:
     """Return the printer or the system whose rules apply to a request, and the object that the request is for."""
     if request.code in FOR_THE_DEFAULT_QUEUE and printer_path(operation) == "/":
-        if not (printer := services.system.default_printer):
+        if not (printer := components.system.default_printer):
             raise not_found("default printer")
         return printer, printer
     if request.code in ON_SUBSCRIPTIONS and printer_path(operation) in WHOLE_SERVER:
-        return await _find_in_whole_server(services, request, kind, operation)
-    return await TARGETS[kind].find(services, operation)
+        return await _find_in_whole_server(components, request, kind, operation)
+    return await TARGETS[kind].find(components, operation)
 
 
 async def _find_in_whole_server(
-    services: Services, request: Message, kind: type, operation: Attributes
+    components: Components, request: Message, kind: type, operation: Attributes
 ) -> tuple[Service, Any]:
     """Find the queue by the subscription or the job that the request names, so that the queue's own rules apply."""
-    system = services.system
+    system = components.system
     if kind is Subscription:
         subscription = system.subscribers.find_anywhere(required(operation, "notify-subscription-id"))
         return subscription.service, subscription
@@ -88,7 +90,7 @@ async def _find_in_whole_server(
         if len(owners) == 1:
             service = owners.pop()
     elif job_id := subscribed_job_id(request, operation):
-        service = (await find_job(services, job_id, None)).printer
+        service = (await find_job(components, job_id, None)).printer
     elif kind is Printer:
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request lacks the operation attribute notify-job-id.")
     return service, service
@@ -138,64 +140,66 @@ def _printer(system: System, operation: Attributes) -> Printer:
     raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, message)
 
 
-async def _find_server(services: Services, operation: Attributes) -> tuple[Service, System]:
-    return services.system, services.system
+async def _find_server(components: Components, operation: Attributes) -> tuple[Service, System]:
+    return components.system, components.system
 
 
-async def _find_service(services: Services, operation: Attributes) -> tuple[Service, Service]:
-    service = _service(services.system, operation)
+async def _find_service(components: Components, operation: Attributes) -> tuple[Service, Service]:
+    service = _service(components.system, operation)
     return service, service
 
 
-async def _find_system(services: Services, operation: Attributes) -> tuple[Service, System]:
+async def _find_system(components: Components, operation: Attributes) -> tuple[Service, System]:
     path = path_of(operation.get("printer-uri") or required(operation, "system-uri"))
-    if path != services.system.path:
-        raise not_found(f"system at {path}; it is at {services.system.path}")
-    return services.system, services.system
+    if path != components.system.path:
+        raise not_found(f"system at {path}; it is at {components.system.path}")
+    return components.system, components.system
 
 
-async def _find_printer(services: Services, operation: Attributes) -> tuple[Service, Printer]:
-    printer = _printer(services.system, operation)
+async def _find_printer(components: Components, operation: Attributes) -> tuple[Service, Printer]:
+    printer = _printer(components.system, operation)
     return printer, printer
 
 
-async def find_job(services: Services, job_id: int, printer: Printer | None) -> Job:
-    if job := await services.store.job(job_id, printer):
+async def find_job(components: Components, job_id: int, printer: Printer | None) -> Job:
+    if job := await components.store.job(job_id, printer):
         return job
     raise not_found(f"job {job_id}")
 
 
-async def _find_job(services: Services, operation: Attributes) -> tuple[Service, Job]:
+async def _find_job(components: Components, operation: Attributes) -> tuple[Service, Job]:
     if "job-uri" not in operation and operation.get("job-id") == 0:  # Only Cancel-Job takes it.
-        printer = _printer(services.system, operation)
+        printer = _printer(components.system, operation)
         first = next((each for each in printer.jobs.in_order() if not each.is_being_canceled), None)
         if first is None:
             raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"There is no job to cancel on {printer}.")
         return printer, first
     if "job-uri" not in operation:
-        service = _service(services.system, operation)
-        job = await find_job(services, required(operation, "job-id"), service if isinstance(service, Printer) else None)
+        service = _service(components.system, operation)
+        job = await find_job(
+            components, required(operation, "job-id"), service if isinstance(service, Printer) else None
+        )
         return job.printer, job
     path = path_of(operation["job-uri"])
     folder, _, number = path.rpartition("/")
-    owner = services.system.printer_at(folder)
+    owner = components.system.printer_at(folder)
     # `/jobs/ID` is how CUPS's commands name a job on any server.
     if not (owner or folder == "/jobs") or not (number.isascii() and number.isdigit() and len(number) <= 10):
         raise not_found(f"job at {path}")
-    job = await find_job(services, int(number), owner)
+    job = await find_job(components, int(number), owner)
     return job.printer, job
 
 
-async def _find_document(services: Services, operation: Attributes) -> tuple[Service, Document]:
-    printer, job = await _find_job(services, operation)
+async def _find_document(components: Components, operation: Attributes) -> tuple[Service, Document]:
+    printer, job = await _find_job(components, operation)
     if (number := required(operation, "document-number")) > len(job.documents):
         raise not_found(f"document {number} in job {job.id}")
     return printer, job.documents[number - 1]
 
 
-async def _find_subscription(services: Services, operation: Attributes) -> tuple[Service, Subscription]:
-    service = _service(services.system, operation)
-    return service, services.system.subscribers.find(service, required(operation, "notify-subscription-id"))
+async def _find_subscription(components: Components, operation: Attributes) -> tuple[Service, Subscription]:
+    service = _service(components.system, operation)
+    return service, components.system.subscribers.find(service, required(operation, "notify-subscription-id"))
 
 
 def find_resource(system: System, resource_id: int) -> Resource:
@@ -204,8 +208,8 @@ def find_resource(system: System, resource_id: int) -> Resource:
     return system.resources[resource_id]
 
 
-async def _find_resource(services: Services, operation: Attributes) -> tuple[Service, Resource]:
-    _, system = await _find_system(services, operation)
+async def _find_resource(components: Components, operation: Attributes) -> tuple[Service, Resource]:
+    _, system = await _find_system(components, operation)
     return system, find_resource(system, required(operation, "resource-id"))
 
 

@@ -100,7 +100,7 @@ class Background:
                 settings.key_directory = self.directory
                 self.server = Server(settings, resources)
                 resources.enter_context(pinning_briefly(self.server.address.port or 0))
-                self.journal = Journal(self.server.services)
+                self.journal = Journal(self.server.components)
                 trio.run(self._serve)
         except BaseException as error:
             failure = error

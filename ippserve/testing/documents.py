@@ -33,7 +33,7 @@ class Document:
         self.size: int = document.size
         """In bytes, after decompression."""
         self._background = background
-        self._workers = background.server.services.workers
+        self._workers = background.server.components.workers
         self._path = background.server.store.spool.directory / document.file
         self._keys: dict[str, Any] = {
             "password": document.password,

@@ -8,7 +8,7 @@ import trio
 from ippserve.base.safe_text import escaped
 from ippserve.ipp import JobState, Op, PrinterState
 from ippserve.model import Event, Job, Signal
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
 from ippserve.testing.requests import Request
 
@@ -20,17 +20,17 @@ _MOST_LISTED = 20
 
 
 class Journal:
-    def __init__(self, services: Services) -> None:
-        (self.printer, *_) = services.system.printers.values()
+    def __init__(self, components: Components) -> None:
+        (self.printer, *_) = components.system.printers.values()
         self.jobs: dict[int, Job] = {}
         self.exchanges: dict[Exchange, None] = {}
         """In the order in which they began."""
         self._awaited: set[Job | Exchange] = set()
         self._changed: Signal[()] = Signal()
-        services.system.events.listen(self._on_event)
+        components.system.events.listen(self._on_event)
         # A request that a fault leaves hanging has arrived too, and one that is malformed is seen only at its end.
-        services.interceptors.insert(0, self._on_arrival)
-        services.exchanges.listen(self._note)
+        components.interceptors.insert(0, self._on_arrival)
+        components.exchanges.listen(self._note)
 
     def job(self, job_id: int | None) -> Job:
         """Without `job_id`, the first unfinished one. Raises `ValueError`."""

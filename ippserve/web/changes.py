@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import trio
 
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.transport import Response
 
 if TYPE_CHECKING:
@@ -18,12 +18,12 @@ _PATIENCE = 25
 class Changes:
     """Counts events and exchanges. A version is both counts, so that a page can follow one and not the other."""
 
-    def __init__(self, services: Services) -> None:
-        self._started = int(services.system.clock.started * 1000)
+    def __init__(self, components: Components) -> None:
+        self._started = int(components.system.clock.started * 1000)
         self._events = self._exchanges = 0
         self._waiters: set[trio.Event] = set()
-        services.system.events.listen(self._count_event)
-        services.exchanges.listen(self._count_exchange)
+        components.system.events.listen(self._count_event)
+        components.exchanges.listen(self._count_exchange)
 
     def version(self, *, with_exchanges: bool) -> str:
         return f"{self._started + self._events}" + f".{self._exchanges}" * with_exchanges

@@ -11,7 +11,7 @@ from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model import Document, Job
 from ippserve.model.description import describe_document
 from ippserve.model.job_states import NEEDS_PIN
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.operations.targets import not_found
 from ippserve.transform import DocumentError
 from ippserve.transport import Response
@@ -40,8 +40,8 @@ class Shown(NamedTuple):
 
 
 class Documents:
-    def __init__(self, services: Services) -> None:
-        self._services = services
+    def __init__(self, components: Components) -> None:
+        self._components = components
         self._counts: dict[str, int | str] = {}
         """By UUID, the number of pages, or why there is none."""
         self._one_worker = trio.Lock()
@@ -49,7 +49,7 @@ class Documents:
 
     async def describe(self, visit: Visit, document: Document) -> Shown:
         everything = describe_document(document, visit.origin)
-        visible = self._services.privacy.visible("document", everything, visit.requester, document.user)
+        visible = self._components.privacy.visible("document", everything, visit.requester, document.user)
         shown = Shown(document.number, Attributes(visible))
         try:
             path = await self._path(visit, document)
@@ -81,9 +81,9 @@ class Documents:
         headers = _HEADERS | {"ETag": f'"{document.uuid}"'}
         if visit.http.headers.get("if-none-match") == headers["ETag"]:
             return Response(HTTPStatus.NOT_MODIFIED, headers=headers)
-        async with self._one_worker, self._services.store.spool.scratch() as picture:
+        async with self._one_worker, self._components.store.spool.scratch() as picture:
             try:
-                await self._services.workers.draw_page(
+                await self._components.workers.draw_page(
                     path,
                     document.format,
                     page,
@@ -100,12 +100,12 @@ class Documents:
     async def _path(self, visit: Visit, document: Document) -> Path:
         """Raises `IPPError` unless the visitor may see the document, and it is still there."""
         job = document.job
-        is_in_scope = visit.is_in_scope(self._services.settings.document_privacy_scope, job.user)
+        is_in_scope = visit.is_in_scope(self._components.settings.document_privacy_scope, job.user)
         if not is_in_scope or visit.requester.is_barred_from(job):
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, "The document is private.")
         if _is_locked(visit, job):
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, "The document is protected by a PIN.")
-        path = self._services.store.spool.directory / document.file
+        path = self._components.store.spool.directory / document.file
         if (job.is_finished and not job.has_documents) or not await trio.Path(path).is_file():
             raise _gone()
         return path
@@ -117,7 +117,9 @@ class Documents:
             charset = document.details.first("document-charset")
             try:
                 async with self._one_worker:
-                    count = await self._services.workers.count_pages(path, document.format, document.password, charset)
+                    count = await self._components.workers.count_pages(
+                        path, document.format, document.password, charset
+                    )
             except DocumentError as error:
                 count = error.message
             if len(self._counts) >= _MAX_COUNTS:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ippserve.auth.roles import Role
 from ippserve.ipp import GroupTag, Message, Op, encode
 from ippserve.model import Printer, Service
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange, Violation, headers_without_passwords, without_passwords
 from ippserve.operations.targets import not_found
 from ippserve.transport import Response
@@ -50,11 +50,11 @@ class Entry(NamedTuple):
 
 
 class History:
-    def __init__(self, services: Services) -> None:
-        self._system = services.system
+    def __init__(self, components: Components) -> None:
+        self._system = components.system
         self._entries: deque[Entry] = deque()
         self._count = self._size = 0
-        services.exchanges.listen(self._note)
+        components.exchanges.listen(self._note)
 
     def seen_by(self, visit: "Visit") -> list[Entry]:
         """Those of the visit's queue, or of all, the latest first. An operator has everyone's, and a user their own."""
@@ -119,7 +119,7 @@ class History:
 
 def _may_read(visit: "Visit", entry: Entry) -> bool:
     """One message can hold what is private to a job, to a document and to a subscription."""
-    settings = visit.services.settings
+    settings = visit.components.settings
     scopes = settings.job_privacy_scope, settings.document_privacy_scope, settings.subscription_privacy_scope
     return all(visit.is_in_scope(scope, entry.user) for scope in scopes)
 

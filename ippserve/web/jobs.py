@@ -61,7 +61,10 @@ def choices_of(printer: Printer, name: str) -> list[str]:
 
 async def list_jobs(visit: Visit, first: int) -> list[Listed]:
     """One more than a page has, if there are that many."""
-    names = [*_IN_A_LIST, *(name for restriction in visit.services.system.restrictions for name in restriction.details)]
+    names = [
+        *_IN_A_LIST,
+        *(name for restriction in visit.components.system.restrictions for name in restriction.details),
+    ]
     wanted = {"which-jobs": "all", "first-index": first, "limit": JOBS_AT_ONCE + 1, "requested-attributes": names}
     return [_listed(visit, each) for each in (await visit.ask(Op.GET_JOBS, wanted)).groups_of(GroupTag.JOB)]
 
@@ -110,7 +113,7 @@ def _back(visit: Visit, job_id: int) -> Response:
 
 def _listed(visit: Visit, attributes: Attributes) -> Listed:
     job = visit.printer.jobs.get(attributes["job-id"])
-    restriction = visit.services.system.seal_on(attributes)
+    restriction = visit.components.system.seal_on(attributes)
     parties = restriction.parties(attributes) if restriction else {}
     if not (job and visit.has_forms):
         return Listed(attributes, parties)

@@ -26,7 +26,7 @@ async def media(visit: Visit) -> Response:
         trays = _as_loaded(printer)
         _check_names(fields, len(trays), "size", "type", "level")
         _load(printer, [_as_asked(tray, fields) for tray in trays])
-        await visit.services.store.flush()
+        await visit.components.store.flush()
     if visit.http.method == "POST":
         return see_other(f"{printer.path}/media")
     trays, sizes = trays_of(printer.attributes), choices_of(printer, "media")
@@ -40,7 +40,7 @@ async def supplies(visit: Visit) -> Response:
         _check_names(fields, len(supplies_of(printer.attributes)), "supply")
         given = (name for name in fields if fields[name])
         _refill(printer, {int(name.removeprefix("supply")): number_in(fields, name, 0, 100, 0) for name in given})
-        await visit.services.store.flush()
+        await visit.components.store.flush()
     if visit.http.method == "POST":
         return see_other(f"{printer.path}/supplies")
     return await _page(visit, "supplies", supplies=supplies_of(printer.attributes))

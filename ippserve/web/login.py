@@ -15,7 +15,7 @@ _A_YEAR = 365 * 24 * 3600
 async def show_login(visit: Visit) -> Response:
     """It is at the root because a browser offers a password only below the folder that asked (RFC 7617 2.2)."""
     service = _destination(visit)
-    there = await (await Visit.begin(visit.services, visit.http, service or visit.service, visit.version)).signed_in()
+    there = await (await Visit.begin(visit.components, visit.http, service or visit.service, visit.version)).signed_in()
     if there.requester.is_authenticated:
         return see_other(service.path if service else "/")
     return await there.page("login")
@@ -31,4 +31,4 @@ async def take_name(visit: Visit) -> Response:
 
 
 def _destination(visit: Visit) -> Printer | None:
-    return visit.services.system.printer_at(path_of(visit.query.get("queue", "")))
+    return visit.components.system.printer_at(path_of(visit.query.get("queue", "")))

@@ -7,7 +7,7 @@ from ippserve import __version__
 from ippserve.ipp import JobState, Op, PrinterState, Status
 from ippserve.ipp.states import FINISHED, UNFINISHED
 from ippserve.model import Event
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -20,12 +20,12 @@ _Samples = Iterable[tuple[Mapping[str, object], float]]
 
 
 class Metrics:
-    def __init__(self, services: Services) -> None:
-        self._system = services.system
+    def __init__(self, components: Components) -> None:
+        self._system = components.system
         self._finished: Counter[tuple[str, JobState]] = Counter()
         self._requests: Counter[tuple[int, int]] = Counter()
-        services.system.events.listen(self._count_event)
-        services.exchanges.listen(self._count_exchange)
+        components.system.events.listen(self._count_event)
+        components.exchanges.listen(self._count_exchange)
 
     def _count_event(self, event: Event) -> None:
         if event.name == "job-completed" and event.job:

@@ -3,16 +3,16 @@
 from http import HTTPStatus
 
 from ippserve.auth.authentication import Challenge
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.store import StoreError
 from ippserve.transport import Request, Response
 from ippserve.web.metrics import CONTENT_TYPE, Metrics
 
 
 class Monitoring:
-    def __init__(self, services: Services) -> None:
-        self._services = services
-        self._metrics = Metrics(services)
+    def __init__(self, components: Components) -> None:
+        self._components = components
+        self._metrics = Metrics(components)
 
     async def answer(self, request: Request) -> Response | None:
         """None for a request that is for neither."""
@@ -25,16 +25,16 @@ class Monitoring:
     async def _health(self) -> Response:
         """Anyone may ask, so the cause is left to the log."""
         try:
-            await self._services.store.flush()
+            await self._components.store.flush()
         except StoreError:
             return Response.text(HTTPStatus.SERVICE_UNAVAILABLE, "Jobs cannot be stored; see the log.")
         return Response.text(HTTPStatus.OK, "ok")
 
     async def _scrape(self, request: Request) -> Response:
         """For whoever may list the queues with Get-Printers."""
-        if self._services.system.access.needs_password:
+        if self._components.system.access.needs_password:
             try:
-                await self._services.authenticator.authenticated(request)
+                await self._components.authenticator.authenticated(request)
             except Challenge as challenge:
                 return challenge.response
         return Response(HTTPStatus.OK, self._metrics.text().encode(), CONTENT_TYPE)

@@ -14,9 +14,9 @@ from ippserve.web.visit import Visit
 
 async def show_queues(visit: Visit) -> Response:
     """A server with one queue shows that."""
-    printers = list(visit.services.system.printers.values())
+    printers = list(visit.components.system.printers.values())
     if len(printers) == 1:
-        return await show_queue(await Visit.begin(visit.services, visit.http, printers[0], visit.version))
+        return await show_queue(await Visit.begin(visit.components, visit.http, printers[0], visit.version))
     return await visit.page("queues", queues=[(each, supplies_of(each.attributes)) for each in printers])
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ippserve.auth.authentication import Challenge
 from ippserve.ipp import IPPError, Status
 from ippserve.model import Service
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.operations.targets import not_found
 from ippserve.transport import Request, Response
 from ippserve.web import jobs, loading, login, queues
@@ -51,10 +51,10 @@ class Route(NamedTuple):
 
 
 class Site:
-    def __init__(self, services: Services, memory: Memory, faults: Faults) -> None:
-        self._services = services
+    def __init__(self, components: Components, memory: Memory, faults: Faults) -> None:
+        self._components = components
         self._changes = memory.changes
-        documents, history = Documents(services), memory.history
+        documents, history = Documents(components), memory.history
         for_users = partial(Route, needs_password=True)
         of_requests = (
             for_users("GET", "/requests", history.show_all, shows_exchanges=True),
@@ -91,23 +91,23 @@ class Site:
 
     async def answer(self, request: Request) -> Response | None:
         """None for a request that is neither a GET nor one of the forms."""
-        services, method = self._services, "GET" if request.method == "HEAD" else request.method
+        components, method = self._components, "GET" if request.method == "HEAD" else request.method
         try:
             if found := self._find(method, request.path):
                 return await self._follow(request, *found)
             if method != "GET":
                 return None
             if file := await static_file(request.path) or await serve_file(
-                services.system, services.store.spool.directory, request.path
+                components.system, components.store.spool.directory, request.path
             ):
                 return file
-            return await _refusal(await Visit.begin(services, request, services.system, ""), not_found("such page"))
+            return await _refusal(await Visit.begin(components, request, components.system, ""), not_found("such page"))
         except Challenge as challenge:
             return challenge.response
 
     def _find(self, method: str, path: str) -> tuple[Service, Route, list[int]] | None:
         """The longest queue's path comes first, so a queue may be called `media`, or have a number for its name."""
-        system, segments = self._services.system, path.split("/")
+        system, segments = self._components.system, path.split("/")
         places: list[tuple[Service, tuple[Route, ...], str]] = [(system, self._of_system, path)]
         for length in 5, 4, 3:
             if printer := system.printer_at(start := "/".join(segments[:length])):
@@ -122,9 +122,9 @@ class Site:
 
     async def _follow(self, request: Request, service: Service, route: Route, numbers: list[int]) -> Response:
         version = self._changes.version(with_exchanges=route.shows_exchanges)
-        visit = await Visit.begin(self._services, request, service, version)
+        visit = await Visit.begin(self._components, request, service, version)
         try:
-            if route.method == "POST" and service is not self._services.system:
+            if route.method == "POST" and service is not self._components.system:
                 visit.require_forms()
             if route.needs_password:
                 visit = await visit.signed_in()

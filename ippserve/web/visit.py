@@ -10,7 +10,7 @@ from ippserve.auth.roles import Requester, Role
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, Message, Op, Status
 from ippserve.ipp.message import operation_group
 from ippserve.model import Job, Origin, Printer, Service
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.operations.targets import find_job
 from ippserve.transport import Request, Response
 from ippserve.web.forms import Receiver, fields_of
@@ -21,7 +21,7 @@ NAME_COOKIE = "ippserve-user"
 
 @dataclass(frozen=True)
 class Visit:
-    services: Services
+    components: Components
     http: Request
     service: Service
     """The queue that the page belongs to, or else the system."""
@@ -30,16 +30,18 @@ class Visit:
     """Of everything that a page shows, as it was before any of it was read."""
 
     @classmethod
-    async def begin(cls, services: Services, http: Request, service: Service, version: str) -> Self:
+    async def begin(cls, components: Components, http: Request, service: Service, version: str) -> Self:
         """A password is checked if one came and the service wants one. Raises `Challenge` if it is wrong."""
-        visit = cls(services, http, service, services.authenticator.unauthenticated(http, _claimed_name(http)), version)
+        visit = cls(
+            components, http, service, components.authenticator.unauthenticated(http, _claimed_name(http)), version
+        )
         return await visit.signed_in() if "authorization" in http.headers else visit
 
     async def signed_in(self) -> Self:
         """Raises `Challenge` for a password that is needed and has not come."""
         if not self.lacks_password:
             return self
-        return replace(self, requester=await self.services.authenticator.authenticated(self.http))
+        return replace(self, requester=await self.components.authenticator.authenticated(self.http))
 
     @property
     def printer(self) -> Printer:
@@ -58,12 +60,12 @@ class Visit:
 
     @property
     def lacks_password(self) -> bool:
-        is_needed = self.service.access.needs_password or self.services.system.access.needs_password
+        is_needed = self.service.access.needs_password or self.components.system.access.needs_password
         return is_needed and not self.requester.is_authenticated
 
     @property
     def has_forms(self) -> bool:
-        settings = self.services.settings
+        settings = self.components.settings
         queues = (each for each in settings.queues if not each.web_forms)
         closed = (f"/ipp/{each.service_type}/{each.name}".removesuffix("/") for each in queues)
         return settings.web_forms and self.service.path not in closed
@@ -97,7 +99,7 @@ class Visit:
         first = {"printer-uri": self.origin.ipp(self.service.path), "requesting-user-name": self.requester.name}
         groups = [operation_group(first | operation), *([Group(GroupTag.JOB, ticket)] if ticket else [])]
         http = replace(self.http, receive_some=document) if document else self.http
-        response = await operations.perform(self.services, http, Message(code, groups, version=(1, 1)))
+        response = await operations.perform(self.components, http, Message(code, groups, version=(1, 1)))
         if response.code >= Status.CLIENT_ERROR_BAD_REQUEST:
             raise IPPError(response.code, response.operation.get("status-message", ""))
         return response
@@ -105,7 +107,7 @@ class Visit:
     async def job(self, job_id: int) -> tuple[Job, Attributes]:
         """A job, with those of its attributes that the visitor may read. Raises `IPPError`."""
         response = await self.ask(Op.GET_JOB_ATTRIBUTES, {"job-id": job_id})
-        return await find_job(self.services, job_id, self.printer), response.group(GroupTag.JOB)
+        return await find_job(self.components, job_id, self.printer), response.group(GroupTag.JOB)
 
     # Answers
 

@@ -11,7 +11,7 @@ from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.emulator.faults.scenario import read_scenario
 from ippserve.emulator.faults.scope import printers_for
 from ippserve.model import System
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.transport import Request, Response, Tls
 from ippserve.transport.tls import Mode
 
@@ -21,12 +21,12 @@ __all__ = ["Faults", "Rule", "RuleError", "check_scenario", "read_scenario"]
 class Faults:
     """The scenario of the settings is in force from the start. Raises `ValueError` with its mistakes' lines."""
 
-    def __init__(self, services: Services, tls: Tls) -> None:
-        self._services = services
-        self._rulebook = Rulebook(services, tls)
-        if services.settings.scenario:
+    def __init__(self, components: Components, tls: Tls) -> None:
+        self._components = components
+        self._rulebook = Rulebook(components, tls)
+        if components.settings.scenario:
             try:
-                _follow(services.settings.scenario, self._rulebook.add)
+                _follow(components.settings.scenario, self._rulebook.add)
             except ConfigError as error:
                 raise ValueError(str(error)) from None
 
@@ -59,7 +59,7 @@ class Faults:
     async def answer(self, request: Request) -> Response | None:
         if not f"{request.path}/".startswith(f"{route.PATH}/"):
             return None
-        return await route.answer(self._services, self._rulebook, request)
+        return await route.answer(self._components, self._rulebook, request)
 
     async def run(self) -> None:
         """Until cancelled."""

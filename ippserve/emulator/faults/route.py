@@ -8,19 +8,19 @@ from ippserve.auth.authentication import Challenge
 from ippserve.emulator.faults.rulebook import Rulebook
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.emulator.faults.scenario import unpack
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.transport import Request, Response
 
 PATH = "/api/faults"
 _MAX_BODY = 1 << 20
 
 
-async def answer(services: Services, rulebook: Rulebook, request: Request) -> Response:
+async def answer(components: Components, rulebook: Rulebook, request: Request) -> Response:
     """Pages of other origins have been refused already, by `ServerNames`."""
-    requester = services.authenticator.unauthenticated(request, None)
+    requester = components.authenticator.unauthenticated(request, None)
     try:
-        if services.system.access.needs_password:
-            requester = await services.authenticator.authenticated(request)
+        if components.system.access.needs_password:
+            requester = await components.authenticator.authenticated(request)
     except Challenge as challenge:
         return challenge.response
     if not requester.is_administrator:

@@ -18,7 +18,7 @@ from ippserve.emulator.faults.scope import printers_for
 from ippserve.emulator.faults.stepping import Stepper
 from ippserve.ipp import Attributes
 from ippserve.model import Job, Printer
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
 from ippserve.transport import Tls
 from ippserve.transport.messages import path_of
@@ -49,10 +49,10 @@ class _Entry:
 
 
 class Rulebook:
-    def __init__(self, services: Services, tls: Tls) -> None:
-        self.stepper = Stepper(services)
-        self._services = services
-        self._system = services.system
+    def __init__(self, components: Components, tls: Tls) -> None:
+        self.stepper = Stepper(components)
+        self._components = components
+        self._system = components.system
         self._tls = tls
         self._entries: dict[int, _Entry] = {}
         self._ids = itertools.count(1)
@@ -83,7 +83,7 @@ class Rulebook:
             for printer in entry.printers:
                 entry.hook(printer.hardware.before_page, partial(self._on_page, entry))
         else:
-            entry.hook(self._services.interceptors, partial(self._on_request, entry))
+            entry.hook(self._components.interceptors, partial(self._on_request, entry))
         if is_kept:
             self._entries[rule.id] = entry
 

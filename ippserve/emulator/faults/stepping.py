@@ -7,21 +7,21 @@ import trio
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.ipp import IPPError, JobState
 from ippserve.model import Event, Job, Printer
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.processing import simulator
 from ippserve.transform import DocumentError
 
 
 class Stepper:
-    def __init__(self, services: Services) -> None:
-        self._services = services
+    def __init__(self, components: Components) -> None:
+        self._components = components
         self._started: set[Job] = set()
         """The jobs that are processing though nothing prints them."""
         self._has_work = trio.Event()
 
     async def run(self) -> None:
         """Until cancelled: stop a job that a client cancels. Once its queue recovers, a job is the scheduler's."""
-        with self._services.system.events.listening(self._on_event):
+        with self._components.system.events.listening(self._on_event):
             while True:
                 self._has_work = trio.Event()
                 for job in list(self._started):
@@ -32,7 +32,7 @@ class Stepper:
         """Count the pages of the job that a step will move. Raises `RuleError`."""
         job = _job_for(rule, printers)
         try:
-            await simulator.count_pages(job, self._services.store.spool, self._services.workers)
+            await simulator.count_pages(job, self._components.store.spool, self._components.workers)
         except (DocumentError, OSError) as error:
             if rule.name in ("next", "page"):
                 raise RuleError(f"the pages of job {job.id} cannot be counted: {error}") from None

@@ -8,7 +8,7 @@ import trio
 from ippserve.config.settings import Address, QueueSettings
 from ippserve.inbound.socket.port import Port
 from ippserve.model import Printer
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.transport import Clients, Inherited
 
 
@@ -17,7 +17,7 @@ class SocketPrinters:
 
     def __init__(
         self,
-        services: Services,
+        components: Components,
         queues: Mapping[Printer, QueueSettings],
         resources: ExitStack,
         inherited: Inherited,
@@ -25,7 +25,7 @@ class SocketPrinters:
     ) -> None:
         """Raises `ListenError`."""
         self._ports = {
-            printer: Port(services, printer, settings, resources, inherited, clients)
+            printer: Port(components, printer, settings, resources, inherited, clients)
             for printer, settings in queues.items()
             if settings.socket_listen
         }

@@ -19,7 +19,7 @@ from ippserve.inbound.socket.stream import Command, End, Splitter, Token
 from ippserve.inbound.socket.submission import Submission
 from ippserve.ipp import IPPError
 from ippserve.model import Event, Printer
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.store import StoreError
 from ippserve.transport import BrokenRequest
 from ippserve.transport.channel import set_reset_on_close
@@ -38,14 +38,14 @@ _FROM_A_BROWSER = re.compile(rb"[A-Z]{3,7} /(?:\S* HTTP/1\.[01]\r\n|\S{4000})|\x
 
 class Connection:
     def __init__(
-        self, services: Services, printer: Printer, settings: QueueSettings, stream: socket.socket, peer: str
+        self, components: Components, printer: Printer, settings: QueueSettings, stream: socket.socket, peer: str
     ) -> None:
-        self._services = services
+        self._components = components
         self._printer = printer
         self._settings = settings
         self._socket = stream
         self._peer = peer
-        self._timeout = services.settings.timeout or math.inf
+        self._timeout = components.settings.timeout or math.inf
         self._splitter = Splitter(ends_at_ctrl_d=settings.socket_ctrl_d != "data")
         self._tokens: Iterator[Token] = iter(())
         self._end: End | None = None
@@ -131,7 +131,7 @@ class Connection:
             head = head.rstrip(CTRL_D)
         format = formats.sniff(head)
         local = Authority(*self._socket.getsockname()[:2])
-        submission = Submission(self._services, self._printer, self._pjl, self._peer, local, head, self._next_piece)
+        submission = Submission(self._components, self._printer, self._pjl, self._peer, local, head, self._next_piece)
         if self._cut_job_id and format in (None, formats.TEXT):
             cause = f"This may be the rest of job {self._cut_job_id}, whose sender paused after an end mark."
             log.warning("%s: %s: job %d may have been cut short", self._peer, self._printer, self._cut_job_id)

@@ -14,7 +14,7 @@ from ippserve.inbound.socket.sockets import Listener, adopt_sockets, open_socket
 from ippserve.inbound.socket.submission import obstacle
 from ippserve.ipp import PrinterState
 from ippserve.model import Event, Printer
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.transport import Clients, Inherited, ListenError
 from ippserve.transport.messages import Authority
 
@@ -27,14 +27,14 @@ _BACK_OFF_SECONDS = 0.1
 class Port:
     def __init__(
         self,
-        services: Services,
+        components: Components,
         printer: Printer,
         settings: QueueSettings,
         resources: ExitStack,
         inherited: Inherited,
         everyone: Clients,
     ) -> None:
-        self._services = services
+        self._components = components
         self._printer = printer
         self._settings = settings
         self._clients = 0
@@ -52,7 +52,7 @@ class Port:
         self.addresses = [listener.address for listener in self._listeners]
 
     def _open(self, inherited: Inherited, resources: ExitStack) -> None:
-        own_hosts = [address.host for address in self._services.settings.listen]
+        own_hosts = [address.host for address in self._components.settings.listen]
         wanted: list[Address] = []
         with_status = self._settings.socket_status
         for address in self._settings.socket_listen:
@@ -73,7 +73,7 @@ class Port:
         """Until cancelled."""
         printer = self._printer
         log.info("%s: a socket printer on %s", printer, ", ".join(str(Authority(*each)) for each in self.addresses))
-        if needed := obstacle(self._services, printer):
+        if needed := obstacle(self._components, printer):
             log.warning("%s: SocketListen will refuse every job, since the queue needs %s", printer, needed)
         with printer.system.events.listening(self._on_event):
             self._update()
@@ -130,8 +130,8 @@ class Port:
         self._clients += 1
         with stream:
             try:
-                connection = Connection(self._services, self._printer, self._settings, stream, peer)
-                if 0 < (limit := self._services.settings.max_clients) < self._clients:
+                connection = Connection(self._components, self._printer, self._settings, stream, peer)
+                if 0 < (limit := self._components.settings.max_clients) < self._clients:
                     connection.refuse(f"The port has its limit of {limit} connections (MaxClients).")
                 else:
                     await connection.serve(partial(self._release, stream))

@@ -15,7 +15,7 @@ from ippserve.ipp import Group, GroupTag, IPPError, Message, Op, Status
 from ippserve.ipp.message import operation_group
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job, Printer
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.operations.document_data import check_size
 from ippserve.operations.targets import find_job
 from ippserve.transport import Request
@@ -25,11 +25,11 @@ _NAME_LENGTH = 255
 _RETRY_SECONDS = 0.1
 
 
-def obstacle(services: Services, printer: Printer) -> str | None:
+def obstacle(components: Components, printer: Printer) -> str | None:
     """What the queue demands that the Socket API has no way to give."""
-    if services.settings.encryption in ("always", "required"):
+    if components.settings.encryption in ("always", "required"):
         return "TLS"
-    return "a password" if services.system.access.needs_password or printer.access.needs_password else None
+    return "a password" if components.system.access.needs_password or printer.access.needs_password else None
 
 
 def _version_of(printer: Printer) -> tuple[int, int] | None:
@@ -43,7 +43,7 @@ def _version_of(printer: Printer) -> tuple[int, int] | None:
 class Submission:
     """One document, with what PJL has said of it."""
 
-    services: Services
+    components: Components
     printer: Printer
     pjl: Interpreter
     peer: str
@@ -54,7 +54,7 @@ class Submission:
 
     async def submit(self) -> Job:
         """The job, once it is on disk. Raises `IPPError` and `BrokenRequest`."""
-        if needed := obstacle(self.services, self.printer):
+        if needed := obstacle(self.components, self.printer):
             raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, f"The queue takes no job without {needed}.")
         format = formats.sniff(self.head)
         if format in (None, formats.TEXT):
@@ -74,8 +74,8 @@ class Submission:
         """A sender cannot be told to try another format, so this becomes a failed job that shows what arrived."""
         await self._request(Op.VALIDATE_JOB)
         self.printer.check_accepts_job()
-        limit = self.services.settings.max_document_size
-        async with self.services.store.spool.upload() as upload:
+        limit = self.components.settings.max_document_size
+        async with self.components.store.spool.upload() as upload:
             while piece := await self._read():
                 check_size(upload.size + len(piece), limit)
                 await upload.write(piece)
@@ -83,12 +83,12 @@ class Submission:
             file = await upload.keep(str(self.printer), job.id, job.details["job-name"], formats.extension(format))
             job.add_document(Document(job, format, upload.size, file, job.clock.now()))
             job.abort(cause, "unsupported-document-format")
-        await self.services.store.flush()
+        await self.components.store.flush()
         return job
 
     async def _perform(self, op: Op, format: str | None = None) -> Job:
         """Create the job. A printer that takes one job at a time keeps the sender waiting, as a real one does."""
-        deadline = trio.current_time() + (self.services.settings.timeout or math.inf)
+        deadline = trio.current_time() + (self.components.settings.timeout or math.inf)
         while True:
             try:
                 response = await self._request(op, format)
@@ -98,7 +98,7 @@ class Submission:
                     raise
                 await self._wait_for_change(deadline)
             else:
-                return await find_job(self.services, response.group(GroupTag.JOB)["job-id"], self.printer)
+                return await find_job(self.components, response.group(GroupTag.JOB)["job-id"], self.printer)
 
     async def _wait_for_change(self, deadline: float) -> None:
         with trio.move_on_at(deadline) as scope, self.printer.system.events.listening(lambda event: scope.cancel()):
@@ -120,7 +120,7 @@ class Submission:
         # The port has no way to say that a connection is relayed, so loopback makes nobody an administrator here.
         headers = {"forwarded": "for=unknown"}
         http = Request("POST", path, headers, self.peer, self.local, self._read, trio.sleep_forever, secure=False)
-        response = await operations.perform(self.services, http, request)
+        response = await operations.perform(self.components, http, request)
         if response.code >= Status.CLIENT_ERROR_BAD_REQUEST:
             raise IPPError(response.code, response.operation.get("status-message", ""))
         return response

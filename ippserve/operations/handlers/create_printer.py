@@ -30,7 +30,7 @@ async def take_recipe(call: Call[object], asked: Attributes) -> Attributes:
                 raise _refusal(Attributes([attribute]), name, "must be one string")
             recipe.put(attribute.renamed(_OTHER_NAMES.get(name, name)))
     for name in PRINT_GROUP, PROXY_GROUP:
-        if name in recipe and recipe[name] not in call.services.settings.auth_groups:
+        if name in recipe and recipe[name] not in call.components.settings.auth_groups:
             raise _refusal(recipe, name, "is not in AuthGroups")
     if recipe.get(ERROR_POLICY) == "retry-current-job":  # That is what our retry-job does.
         recipe.put(Attribute(ERROR_POLICY, "retry-job", Tag.NAME))
@@ -50,10 +50,10 @@ async def _check_device(call: Call[object], recipe: Attributes) -> None:
     if uri.scheme not in call.system.attributes.all("smi2699-device-uri-schemes-supported"):
         raise _refusal(recipe, DEVICE_URI, "has a scheme that is not supported")
     if uri.scheme == "file":
-        if not await trio.to_thread.run_sync(_is_inside, unquote(uri.path), call.services.settings.file_directories):
+        if not await trio.to_thread.run_sync(_is_inside, unquote(uri.path), call.components.settings.file_directories):
             raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, "A folder as a device must be inside a FileDirectory.")
     elif uri.hostname:
-        await call.services.guard.resolve(uri.hostname, port, trusted=call.requester.is_administrator)
+        await call.components.guard.resolve(uri.hostname, port, trusted=call.requester.is_administrator)
     else:
         raise _refusal(recipe, DEVICE_URI, "has no host")
 

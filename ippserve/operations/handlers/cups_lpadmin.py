@@ -154,7 +154,7 @@ async def _modify(call: Call[object], printer: Printer, recipe: Attributes, aske
         definition = build_printer(call, printer.name, printer.service_type, new_recipe)
     changes = checked_for(definition, asked) if asked else None
     if definition is not printer:
-        await call.services.redefine_printer(printer, definition)
+        await call.components.redefine_printer(printer, definition)
     if changes:
         printer.change(changes)
 

@@ -23,11 +23,11 @@ _DESTINATION = "job-printer-uri"
 async def cups_move_job(call: Call[object]) -> None:
     """Move a job for its owner or an operator, or a whole queue for an operator."""
     names_a_job = "job-uri" in call.operation or "job-id" in call.operation
-    source, target = await TARGETS[Job if names_a_job else Printer].find(call.services, call.operation)
+    source, target = await TARGETS[Job if names_a_job else Printer].find(call.components, call.operation)
     assert isinstance(source, Printer)
     destination = _destination(call)
     if (source.access.needs_password or destination.access.needs_password) and not call.requester.is_authenticated:
-        call = call._replace(requester=await call.services.authenticator.authenticated(call.exchange.http))
+        call = call._replace(requester=await call.components.authenticator.authenticated(call.exchange.http))
     requester = call.requester
     requester.require(Role.OWNER if names_a_job else Role.OPERATOR, source, target, f"use {Op.CUPS_MOVE_JOB}")
     requester.require(Role.USER, destination, destination, f"move a job to {destination}")
@@ -64,7 +64,7 @@ async def _move_all(call: Call[object], source: Printer, destination: Printer) -
         except IPPError as refusal:
             refusals[job.id] = refusal
     if refusals:
-        await call.services.store.flush()
+        await call.components.store.flush()
         first = next(iter(refusals.values()))
         raise IPPError(first.status, f"{first.message} Jobs left on {source}: {', '.join(map(str, refusals))}.")
 

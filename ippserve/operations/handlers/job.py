@@ -77,7 +77,7 @@ async def get_jobs(call: Call[Service]) -> None:
     if which not in _WHICH_JOBS:
         status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
         raise IPPError(status, f"which-jobs cannot be {which}.", call.as_sent("which-jobs"))
-    store, states, page, printers = call.services.store, _WHICH_JOBS[which], call.page(), _printers(call)
+    store, states, page, printers = call.components.store, _WHICH_JOBS[which], call.page(), _printers(call)
     user, names = call.requester.name if call.operation.get("my-jobs") else None, _WITH_ANY_OF.get(which, ())
     device = device_uuid(call) if "output-device-uuid" in call.operation else None
     first_id = call.operation.get("first-job-id")
@@ -163,7 +163,7 @@ async def cancel_job(call: Call[Job]) -> None:
     if not (job.is_finished or job.is_being_canceled):
         await cancel(call, job)
     await wait_until_ended(job)
-    await call.services.store.purge_job(job)
+    await call.components.store.purge_job(job)
 
 
 @operation(Op.CANCEL_JOBS, "PWG 5100.7", target=Service, role=Role.OPERATOR, takes=_WHICH_TO_CANCEL)
@@ -215,7 +215,7 @@ async def _purge_chosen(call: Call[Service]) -> None:
     printers, user = _printers(call), _whose_jobs(call)
     if not call.requester.is_administrator:
         for printer in printers:
-            history = await call.services.store.history(printer, Selection(user=user))
+            history = await call.components.store.history(printer, Selection(user=user))
             for job in [*history.jobs, *(each for each in printer.jobs.values() if user in (None, each.user))]:
                 call.require_access(job, f"purge a queue that has job {job.id}")
     await purge(call, printers, user)
@@ -227,7 +227,7 @@ async def purge(call: Call[object], printers: list[Printer], user: str | None = 
     await cancel(call, *(job for job in jobs if not job.is_being_canceled))
     await wait_until_ended(*jobs)
     for printer in printers:
-        await call.services.store.purge(printer, user)
+        await call.components.store.purge(printer, user)
 
 
 def _whose_jobs(call: Call[Service]) -> str | None:
@@ -263,7 +263,7 @@ async def release_job(call: Call[Job]) -> None:
     job, requester = call.target, call.requester
     if job.pin and (value := call.operation.first("job-password")):
         pin, given = job.pin, Pin(value, call.operation.get("job-password-encryption", "none"))
-        if not await call.services.authenticator.passwords.attempt(requester.peer, lambda: pin.matches(given)):
+        if not await call.components.authenticator.passwords.attempt(requester.peer, lambda: pin.matches(given)):
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, f"That is not the PIN of job {job.id}.")
     else:
         call.require(Role.OWNER, job, f"use {Op.RELEASE_JOB}")

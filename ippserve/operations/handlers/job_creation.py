@@ -63,7 +63,7 @@ async def print_job(call: Call[Printer]) -> None:
     call.target.check_accepts_job()
     check_document(call)
     ticket, of_document = _checked_job(call), document_ticket(call)
-    async with call.services.store.spool.upload() as upload:
+    async with call.components.store.spool.upload() as upload:
         arrival = await receive_document(call, upload)
         if arrival.is_empty:
             raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The document is empty.")
@@ -117,7 +117,7 @@ async def send_document(call: Call[Job]) -> None:
     check_document(call)
     late_ticket, of_document = job_ticket(call), document_ticket(call)
     with job.receiving():
-        async with call.services.store.spool.upload() as upload:
+        async with call.components.store.spool.upload() as upload:
             arrival = await receive_document(call, upload)
             if arrival.is_empty and not is_last:
                 raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The document is empty.")
@@ -159,7 +159,7 @@ async def resubmit_job(call: Call[Job]) -> None:
         job.details.put(*original.details.named(restriction.details))
     async with AsyncExitStack() as uploads:
         for document in [each for each in original.documents if not each.is_withdrawn]:
-            upload = await uploads.enter_async_context(call.services.store.spool.upload())
+            upload = await uploads.enter_async_context(call.components.store.spool.upload())
             await upload.copy(document.file)
             extension = PurePath(document.file).suffix.lstrip(".")
             file = await upload.keep(str(job.printer), job.id, job.details["job-name"], extension)
@@ -214,7 +214,7 @@ async def _submit(call: Call[object], job: Job, *, incoming: bool) -> None:
 async def _acknowledge(call: Call[object], job: Job) -> None:
     warn_of_ignored_options(call, job)
     try:
-        await call.services.store.flush()
+        await call.components.store.flush()
     except StoreError:
         # The client will be told that it failed, and may send it again, so this one must not print.
         if not job.is_finished:

@@ -34,7 +34,7 @@ def resume_job(call: Call[Job]) -> None:
 async def schedule_job(call: Call[Job]) -> None:
     """With no predecessor, the job goes next."""
     predecessor = call.operation.get(_PREDECESSOR)
-    after = await find_job(call.services, predecessor, call.printer) if predecessor else None
+    after = await find_job(call.components, predecessor, call.printer) if predecessor else None
     call.printer.jobs.schedule(call.target, after)
     take_messages(call, call.target)
 

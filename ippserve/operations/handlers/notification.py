@@ -92,7 +92,7 @@ def _news(call: Call[Service], subscription: Subscription, first: int) -> list[N
 
 def _describe(call: Call[Service], subscription: Subscription, notification: Notification) -> list[Attribute]:
     """Section 5.2, table 3."""
-    privacy, snapshot = call.services.privacy, notification.snapshot
+    privacy, snapshot = call.components.privacy, notification.snapshot
     own = describe_subscription(subscription, call.origin, _OF_THE_SUBSCRIPTION)
     attributes = Attributes(privacy.visible("subscription", own, call.requester, subscription.user))
     attributes.setdefault("notify-user-data", b"")

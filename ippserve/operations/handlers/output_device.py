@@ -130,13 +130,13 @@ async def fetch_document(call: Call[Document]) -> None:
     applied = proxy_conversion.applied_by_server(document.job, device)
     accepted = [each.lower() for each in call.operation.all("document-format-accepted")]
     format = proxy_conversion.format_to_send(document, device, accepted)
-    spool = call.services.store.spool
+    spool = call.components.store.spool
     path = spool.directory / document.file
     async with AsyncExitStack() as files:
         is_converted = format != document.format or bool(applied and format in formats.WRITABLE)
         if is_converted:
             path = await files.enter_async_context(spool.scratch())
-            await proxy_conversion.convert(call.services, document, device, format, path)
+            await proxy_conversion.convert(call.components, document, device, format, path)
         elif lost := sorted(applied & {*document.job.ticket, *document.ticket}):
             document.job.warn(f"{device.name} fetched {format}, to which {', '.join(lost)} cannot be applied.")
         call.reply.file = await trio.to_thread.run_sync(lambda: path.open("rb"))
@@ -214,7 +214,7 @@ async def update_active_jobs(call: Call[Printer]) -> None:
             job.abandoned(f"{device.name} has lost the job.")
     unknown, different = [], {}
     for job_id, state in zip(ids, states, strict=True):
-        found = await call.services.store.job(job_id, call.printer)
+        found = await call.components.store.job(job_id, call.printer)
         if found is None or found.device != device.uuid:
             unknown.append(job_id)
         elif not found.is_finished:

@@ -75,7 +75,7 @@ async def send_resource_data(call: Call[Resource]) -> None:
             message = f"The resource is larger than the limit of {MAX_SIZE >> 20} MiB."
             raise IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, message)
     template = _checked_content(bytes(data), format, extension)
-    async with call.services.store.spool.upload() as upload:
+    async with call.components.store.spool.upload() as upload:
         await upload.write(bytes(data))
         file = await upload.keep(_FOLDER, resource.id, kind, extension)
         details = Attributes(call.as_sent(*_OF_THE_DATA))
@@ -93,7 +93,7 @@ def install_resource(call: Call[Resource]) -> None:
 
 @operation(Op.CANCEL_RESOURCE, _STANDARD, target=Resource, role=_ADMINISTRATOR)
 async def cancel_resource(call: Call[Resource]) -> None:
-    store, file = call.services.store, call.target.file
+    store, file = call.components.store, call.target.file
     call.target.cancel()
     await store.flush()
     await trio.to_thread.run_sync(store.spool.remove, [file] if file else [])

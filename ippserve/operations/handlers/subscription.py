@@ -56,7 +56,7 @@ async def create_job_subscriptions(call: Call[Printer]) -> None:
 
 
 async def _subscribe_to_job(call: Call[Service]) -> None:
-    job = await find_job(call.services, _subject(call, "job"), call.printer)
+    job = await find_job(call.components, _subject(call, "job"), call.printer)
     call.require(Role.OWNER, job, "subscribe to a job")
     if job.is_finished:
         raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"Job {job.id} is {job.state}, so it has no more events.")
@@ -85,7 +85,7 @@ def create_resource_subscriptions(call: Call[System]) -> None:
 )
 async def get_subscription_attributes(call: Call[Subscription]) -> None:
     """One to a job that is under a restriction would tell others who sent the job."""
-    if call.target.job_id and (job := await call.services.store.job(call.target.job_id)) and job.restriction:
+    if call.target.job_id and (job := await call.components.store.job(call.target.job_id)) and job.restriction:
         call.exchange.is_restricted = True
         if call.target.user != call.requester.name:
             call.require_access(job, "read this job's subscriptions")
@@ -112,7 +112,7 @@ async def get_subscriptions(call: Call[Service]) -> None:
     job_id = subscribed_job_id(call.request, call.operation)
     subject = job_id, call.operation.get("notify-resource-id")
     if job_id and isinstance(call.target, Printer):
-        job = await find_job(call.services, job_id, call.target)
+        job = await find_job(call.components, job_id, call.target)
         call.exchange.is_restricted = job.restriction is not None
         call.require_access(job, "read this job's subscriptions")
     user = call.requester.name if call.operation.get("my-subscriptions") else None

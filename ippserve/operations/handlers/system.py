@@ -142,7 +142,7 @@ async def create_printer(call: Call[System]) -> None:
 def build_printer(call: Call[object], name: str, service_type: str, recipe: Attributes) -> Printer:
     """Build a printer that is not yet in the system."""
     try:
-        return call.services.make_printer(name, service_type, recipe)
+        return call.components.make_printer(name, service_type, recipe)
     except ValueError as error:
         raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, str(error)) from None
 

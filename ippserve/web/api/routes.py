@@ -13,7 +13,7 @@ from ippserve.auth.authentication import Challenge
 from ippserve.auth.roles import Requester
 from ippserve.ipp import Attribute, GroupTag, IPPError, Message, Op, Status, Tag, encode
 from ippserve.ipp.message import operation_group
-from ippserve.operations import Services
+from ippserve.operations import Components
 from ippserve.transport import Request, Response
 from ippserve.web.api.document import Document
 from ippserve.web.api.errors import ApiError
@@ -34,8 +34,8 @@ _MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+(?:;[ -~]*)?", re.ASCII)
 
 
 class JsonApi:
-    def __init__(self, services: Services) -> None:
-        self._services = services
+    def __init__(self, components: Components) -> None:
+        self._components = components
         self._calls = {"/api/ipp/probe": self._probe, "/api/ipp/print": self._print}
 
     async def answer(self, request: Request) -> Response | None:
@@ -46,7 +46,7 @@ class JsonApi:
             return _failure(HTTPStatus.METHOD_NOT_ALLOWED, "Method not allowed", {"Allow": "POST"})
         try:
             requester = await self._requester(request)
-            with closing(Document(self._services.settings.max_document_size)) as document:
+            with closing(Document(self._components.settings.max_document_size)) as document:
                 return Response.json(HTTPStatus.OK, await call(requester, await document.receive(request), document))
         except Challenge as challenge:
             demand = challenge.response
@@ -59,9 +59,9 @@ class JsonApi:
             return _failure(HTTPStatus.INTERNAL_SERVER_ERROR, f"The server failed: {error.strerror}")
 
     async def _requester(self, request: Request) -> Requester:
-        if self._services.system.access.needs_password:
-            return await self._services.authenticator.authenticated(request)
-        return self._services.authenticator.unauthenticated(request, None)
+        if self._components.system.access.needs_password:
+            return await self._components.authenticator.authenticated(request)
+        return self._components.authenticator.unauthenticated(request, None)
 
     async def _probe(self, requester: Requester, fields: Fields, document: Document) -> _Reply:
         answer, reply = await self._ask(requester, Target.of(fields, _PROBE_TIMEOUT), Op.GET_PRINTER_ATTRIBUTES)
@@ -116,7 +116,7 @@ class JsonApi:
 
     async def _addresses(self, requester: Requester, target: Target) -> list[str]:
         try:
-            return await self._services.guard.resolve(
+            return await self._components.guard.resolve(
                 target.endpoint.host, target.port, trusted=requester.is_administrator
             )
         except IPPError as error:

@@ -15,7 +15,7 @@ def register(commands: Commands) -> None:
     parser.set_defaults(run=run)
     parser.add_argument("uri", metavar="URI", help="the server on this machine, such as ipp://localhost:8631")
     parser.add_argument(
-        "--into", type=Path, required=True, metavar="DIRECTORY", help="where to write, such as /etc/avahi/services"
+        "--into", type=Path, required=True, metavar="DIRECTORY", help="where to write, such as /etc/avahi/components"
     )
     parser.add_argument("--port", type=_port, help="the port to announce (default: that of the URI)")
     parser.add_argument(
