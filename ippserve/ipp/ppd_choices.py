@@ -144,14 +144,14 @@ _CORNERS = ("top-left", "top-right", "bottom-right", "bottom-left")
 _EDGES = ("left", "top", "right", "bottom")
 _FOLDS = (
     "accordion",
-    "double-authenticator",
-    "authenticator",
+    "double-gate",
+    "gate",
     "half",
     "half-z",
-    "left-authenticator",
+    "left-gate",
     "letter",
     "parallel",
-    "right-authenticator",
+    "right-gate",
 )
 
 OPTIONS = (

@@ -27,8 +27,8 @@ from ippserve.operations.table import OPERATIONS
 __all__ = [
     "OPERATIONS",
     "Authenticator",
-    "Privacy",
     "Components",
+    "Privacy",
     "answer",
     "perform",
     "printer_provides",

@@ -44,10 +44,10 @@ class World:
         self.now = server.system.clock.started + 0.5
         server.system.clock.now = lambda: self.now
         self.exchanges = []
-        server.services.exchanges.listen(self.exchanges.append)
+        server.components.exchanges.listen(self.exchanges.append)
 
     async def post(
-        self, octets, path, headers=(), *, secure=False, peer="127.0.0.1", port=631, cut=None, services=None
+        self, octets, path, headers=(), *, secure=False, peer="127.0.0.1", port=631, cut=None, components=None
     ):
         pieces = [b"", octets[cut:], octets[:cut]] if cut else [b"", octets]
 
@@ -56,7 +56,7 @@ class World:
 
         headers = {"host": "localhost", "content-type": "application/ipp", **dict(headers)}
         http = Request("POST", path, headers, peer, Authority("127.0.0.1", port), receive_some, None, secure)
-        response = await operations.answer(services or self.server.services, http)
+        response = await operations.answer(components or self.server.components, http)
         return response.status, response.body
 
     async def ask(self, path, op, *groups, **arguments):
@@ -166,8 +166,8 @@ class World:
         circumstances = self.random.choice([{}] * 10 + CIRCUMSTANCES)
         given = await self.post(*how, **circumstances)
         with self.without_caches():
-            services = replace(self.server.services, repeats=ReplyCache())
-            assert given == await self.post(*how, **circumstances, services=services)
+            components = replace(self.server.components, repeats=ReplyCache())
+            assert given == await self.post(*how, **circumstances, components=components)
         first, second = self.exchanges[-2:]
         assert replace(first, http=None).__getstate__() == replace(second, http=None).__getstate__()
         return any(first.request.groups is each.request.groups for each in self.exchanges[-200:-2])

@@ -88,13 +88,13 @@ def test_a_bad_file_changes_nothing_and_what_needs_a_restart_is_named(serve):
 
 
 def test_the_job_in_hand_ends_under_the_old_command_and_sigterm_leaves_no_child(serve, tmp_path):
-    authenticator, trace = tmp_path / "authenticator", tmp_path / "trace"
-    os.mkfifo(authenticator)
+    gate, trace = tmp_path / "gate", tmp_path / "trace"
+    os.mkfifo(gate)
     trace.touch()
-    server = serve(queues={"lab": script(tmp_path / "old", f"cat {authenticator} >> {trace}")})
+    server = serve(queues={"lab": script(tmp_path / "old", f"cat {gate} >> {trace}")})
     with Client(server.uri) as lab:
         first, _ = lab.print(TEXT), lab.print(TEXT)
-        with authenticator.open("w") as opened:
+        with gate.open("w") as opened:
             log = reload(server, lab=script(tmp_path / "new", f"sleep 600 &\necho new $$ $! >> {trace}\nwait"))
             assert "lab: changes once the job in hand has ended" in log
             opened.write("old ")

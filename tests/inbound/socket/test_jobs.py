@@ -103,9 +103,9 @@ def test_neither_does_a_server_that_requires_tls():
     settings, _ = load_arguments(["-p0", "--no-dns-sd"])
     with ExitStack() as resources:
         server = Server(settings, resources)
-        assert obstacle(server.services, server.system.default_printer) is None
+        assert obstacle(server.components, server.system.default_printer) is None
         settings.encryption = "required"
-        assert obstacle(server.services, server.system.default_printer) == "TLS"
+        assert obstacle(server.components, server.system.default_printer) == "TLS"
 
 
 def test_a_web_page_cannot_print(printer):
