@@ -1,10 +1,10 @@
-"""Write the table in `docs/operations.md` from the table of operations: `python scripts/generate_operations.py`."""
+"""Write the table in `docs/reference/operations.md` from the table of operations: `python scripts/generate_operations.py`."""
 
 from pathlib import Path
 
 from ippserve.operations import OPERATIONS
 
-PAGE = Path(__file__).parent.parent / "docs" / "operations.md"
+PAGE = Path(__file__).parent.parent / "docs/reference/operations.md"
 HEADER = "| Code | Operation | Target | Who may | Defined in |\n|---|---|---|---|---|\n"
 TARGETS = {"object": "None", "Service": "Printer or System"}
 

@@ -1,4 +1,4 @@
-"""What holds for every page, and the examples of docs/architecture.md."""
+"""What holds for every page, and the examples of docs/development/architecture.md."""
 
 import re
 from urllib.parse import urlsplit
@@ -11,7 +11,7 @@ from ippserve.testing import VirtualPrinter
 from tests.support.docs import DOCS, PAGES, README, examples, links, prose, sections
 from tests.support.requirements import CHECKOUT
 
-ARCHITECTURE = DOCS / "architecture.md"
+ARCHITECTURE = DOCS / "development/architecture.md"
 
 
 def test_every_link_leads_somewhere():
@@ -24,7 +24,7 @@ def test_every_link_leads_somewhere():
 
 
 def test_the_readme_lists_every_page():
-    assert set(links(sections(README)["documentation"])) == {f"docs/{page.name}" for page in DOCS.glob("*.md")}
+    assert set(links(sections(README)["documentation"])) == {str(page.relative_to(CHECKOUT)) for page in PAGES[1:]}
 
 
 def test_every_source_file_that_is_named_exists():

@@ -12,7 +12,7 @@ from tests.support.docs import DOCS, PAGES, examples, links, prose, sections
 
 FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]*|-\w)(?![\w-])")
 EVERYWHERE = {"-h", "--help", "--version"}
-CLIENT = sections(DOCS / "client.md")
+CLIENT = sections(DOCS / "reference/client.md")
 
 
 def flags_of(parser):
@@ -51,7 +51,7 @@ def flags_in_tables(text):
 
 def section_at(link):
     page, _, anchor = link.partition("#")
-    return sections(DOCS / page)[anchor]
+    return sections(DOCS / "reference" / page)[anchor]
 
 
 @pytest.mark.parametrize(

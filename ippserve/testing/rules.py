@@ -1,4 +1,4 @@
-"""The keyword arguments that say when a fault happens. They are the keys of a rule in docs/faults.md."""
+"""The keyword arguments that say when a fault happens. They are the keys of a rule in docs/reference/faults.md."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict

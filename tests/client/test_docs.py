@@ -1,4 +1,4 @@
-"""The examples in docs/client.md, each language in order against one server."""
+"""The examples in docs/reference/client.md, each language in order against one server."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ from tests.support.requirements import CHECKOUT
 @pytest.fixture
 def examples(serve, tmp_path, monkeypatch):
     (tmp_path / "report.pdf").write_bytes(samples.pdf(4))
-    page = (CHECKOUT / "docs/client.md").read_text().replace("localhost:8631", f"localhost:{serve().port}")
+    page = (CHECKOUT / "docs/reference/client.md").read_text().replace("localhost:8631", f"localhost:{serve().port}")
     monkeypatch.chdir(tmp_path)
     return lambda language: re.findall(rf"^```{language}\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
 

@@ -1,4 +1,4 @@
-"""docs/configuration.md says what the tables do."""
+"""docs/reference/configuration.md says what the tables do."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,7 @@ from ippserve.config.flags import FLAGS
 from ippserve.config.persona_yaml import KEYS
 from ippserve.config.readers import STATE_REASON_BITS
 
-PAGE = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/reference/configuration.md").read_text()
 
 
 def section(title):

@@ -38,7 +38,7 @@ def test_a_verbatim_queue_may_recite_them(conf):
 
 
 def test_the_names_for_ldap_are_known_and_a_slip_in_one_is_noticed(conf):
-    lines = sections(DOCS / "ldap.md")["attributes-that-ipp-lacks"].split("```")[1]
+    lines = sections(DOCS / "reference/ldap.md")["attributes-that-ipp-lacks"].split("```")[1]
     assert sorted(conf.attributes(lines)) == sorted(FOR_LDAP)
     for name in FOR_LDAP:
         _, (warning,) = conf.load(f"Attr text {name[:-2]}{name[-1]} x")

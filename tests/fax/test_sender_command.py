@@ -1,4 +1,4 @@
-"""`ippservectl fax send`, and the examples of docs/fax.md."""
+"""`ippservectl fax send`, and the examples of docs/reference/fax.md."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from ippserve.testing import VirtualPrinter
 from tests.support import samples
 from tests.support.requirements import CHECKOUT, require
 
-SECTION = (CHECKOUT / "docs/fax.md").read_text().partition("\n## Sending\n")[2].partition("\n## ")[0]
+SECTION = (CHECKOUT / "docs/reference/fax.md").read_text().partition("\n## Sending\n")[2].partition("\n## ")[0]
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,4 @@
-"""The recipe of `docs/sharding.md`, as it is written there."""
+"""The recipe of `docs/reference/sharding.md`, as it is written there."""
 
 import re
 import subprocess
@@ -13,7 +13,9 @@ from tests.support.daemons import accepts, end, follow, free_port
 from tests.support.requirements import CHECKOUT, require
 from tests.support.server import Server
 
-SYSTEM, SITE = re.findall(r"^```\w*\n(.*?)^```", (CHECKOUT / "docs/sharding.md").read_text(), re.MULTILINE | re.DOTALL)
+SYSTEM, SITE = re.findall(
+    r"^```\w*\n(.*?)^```", (CHECKOUT / "docs/reference/sharding.md").read_text(), re.MULTILINE | re.DOTALL
+)
 
 
 @pytest.fixture(scope="module")

@@ -142,7 +142,7 @@ def test_strings_and_profiles_are_served(serve, tmp_path):
 
 
 def test_the_examples_of_the_manual(serve):
-    page = (CHECKOUT / "docs/administration.md").read_text().replace(":8631", f":{serve().port}")
+    page = (CHECKOUT / "docs/reference/administration.md").read_text().replace(":8631", f":{serve().port}")
     names = {}
     exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)), names)
     assert printer_of(names["lab"]["printer-uri-supported"][0])["printer-is-accepting-jobs"]

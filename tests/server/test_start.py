@@ -64,7 +64,7 @@ def test_the_example_configuration_and_the_commands_of_the_readme(serve, tmp_pat
 
 def test_the_python_of_the_readme_is_from_the_guide_whose_examples_are_run():
     [example] = re.findall(r"^```python\n.*?^```", (CHECKOUT / "README.md").read_text(), re.MULTILINE | re.DOTALL)
-    assert example in (CHECKOUT / "docs/testing.md").read_text()
+    assert example in (CHECKOUT / "docs/reference/virtual-printer.md").read_text()
 
 
 def test_the_log_may_go_to_a_file(serve, tmp_path):

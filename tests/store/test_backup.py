@@ -9,7 +9,7 @@ import pytest
 from ippserve.ipp import JobState
 from tests.support.asking import finished, jobs_of, ok, submit
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/reference"
 HELD = {"job-hold-until": "indefinite"}
 
 

@@ -6,7 +6,7 @@ from tests.support.requirements import CHECKOUT
 
 README = CHECKOUT / "README.md"
 DOCS = CHECKOUT / "docs"
-PAGES = [README, *sorted(DOCS.glob("*.md"))]
+PAGES = [README, *sorted(DOCS.rglob("*.md"))]
 
 _BLOCK = re.compile(r"(?ms)^ *```(\w*)\n(.*?)^ *```")
 

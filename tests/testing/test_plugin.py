@@ -51,7 +51,7 @@ def run_pytest(tmp_path, report):
 
 
 def examples(language):
-    page = (CHECKOUT / "docs/testing.md").read_text()
+    page = (CHECKOUT / "docs/reference/virtual-printer.md").read_text()
     return "\n\n".join(re.findall(rf"^```{language}\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
 
 

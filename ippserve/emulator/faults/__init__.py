@@ -1,4 +1,4 @@
-"""Makes the printer misbehave, by rules. `docs/faults.md` has their vocabulary."""
+"""Makes the printer misbehave, by rules. `docs/reference/faults.md` has their vocabulary."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path

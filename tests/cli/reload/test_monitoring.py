@@ -40,7 +40,7 @@ def test_prometheus_reads_the_counts_and_learns_nothing_private(serve):
     assert values["ippserve_impressions_total", "lab"] == 1
     assert values["ippserve_queue_state", 'o"d\\d', "idle"] == 1
     assert values["ippserve_requests_total", "Print-Job", "successful-ok"] == 2
-    documented = re.findall(r"(?m)^\| `(ippserve_\w+)` \| (\w+)", (DOCS / "monitoring.md").read_text())
+    documented = re.findall(r"(?m)^\| `(ippserve_\w+)` \| (\w+)", (DOCS / "reference/monitoring.md").read_text())
     assert set(re.findall(r"# TYPE (\w+) (\w+)", text)) == set(documented)
     assert "alice" not in text
     assert "salaries" not in text

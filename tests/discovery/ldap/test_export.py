@@ -20,7 +20,7 @@ LOCATION = "Büro 3, (東京) *"
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     """A queue for each persona, and one with the lines that the documentation gives."""
-    lines = re.findall(r"(?m)^Attr .*\n", (CHECKOUT / "docs/ldap.md").read_text())
+    lines = re.findall(r"(?m)^Attr .*\n", (CHECKOUT / "docs/reference/ldap.md").read_text())
     queues = {name: f"Persona {name}\n" for name in PERSONAS}
     queues["lobby"] = "".join(lines) + f'Attr text printer-location "{LOCATION}"\n'
     with Server(tmp_path_factory.mktemp("server"), queues=queues) as server:

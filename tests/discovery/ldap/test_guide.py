@@ -1,4 +1,4 @@
-"""The commands of docs/ldap.md, as they stand there but for the ports."""
+"""The commands of docs/reference/ldap.md, as they stand there but for the ports."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from tests.support.requirements import CHECKOUT, require
 
 
 def test_from_an_empty_openldap_to_a_found_printer(serve, ipp_printer, tmp_path):
-    guide = (CHECKOUT / "docs/ldap.md").read_text().replace(":3890", f":{free_port()}")
+    guide = (CHECKOUT / "docs/reference/ldap.md").read_text().replace(":3890", f":{free_port()}")
     guide = guide.replace("ipp://localhost:8631/ipp/print", ipp_printer.uri)
     folders = Path(sys.executable).parent, Path(require("slapd")).parent, Path(require("ldapadd")).parent
     environment = os.environ | {"PATH": os.pathsep.join([*map(str, folders), os.environ["PATH"]]), "LDAPNOINIT": "1"}

@@ -17,7 +17,7 @@ from tests.support.asking import ask, job_of, status, submit
 from tests.support.daemons import follow
 from tests.support.requirements import CHECKOUT
 
-MANUAL = (CHECKOUT / "docs/faults.md").read_text()
+MANUAL = (CHECKOUT / "docs/reference/faults.md").read_text()
 BEGINNING = "version: 1\nrules:\n"
 
 
