@@ -1,15 +1,37 @@
 """The Document object (PWG 5100.5). Its states have the numbers and the names of a job's."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from ippserve.ipp import Attributes, IPPError, JobState, Status, Tag
-from ippserve.model.counts import Counts
+from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.model.identifiers import new_uuid
-from ippserve.model.restriction import Restriction
 
 if TYPE_CHECKING:
-    from ippserve.model.job import Job
+    from ippserve.model.job import Job, Restriction
+
+
+@dataclass
+class Counts:
+    """Pages and impressions are those of one copy, and the rest those of all (RFC 8011 section 5.3.17)."""
+
+    pages: int | None = None
+    impressions: int | None = None
+    media_sheets: int | None = None
+    impressions_completed: int = 0
+    media_sheets_completed: int = 0
+
+    @classmethod
+    def total(cls, parts: Iterable["Counts"]) -> Self:
+        """A count that no part knows stays unknown."""
+        total = cls()
+        for part in parts:
+            for field in fields(cls):
+                if (count := getattr(part, field.name)) is not None:
+                    setattr(total, field.name, min((getattr(total, field.name) or 0) + count, MAX_INTEGER))
+        return total
+
 
 STOPPING = "processing-to-stop-point"
 _MAX_SHEETS_AT_ONCE = 1000
@@ -62,7 +84,7 @@ class Document:
         return self.job.user
 
     @property
-    def restriction(self) -> Restriction | None:
+    def restriction(self) -> "Restriction | None":
         return self.job.restriction
 
     @property

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVarTuple
 
+from ippserve.ipp import Attributes
+
 if TYPE_CHECKING:
     from ippserve.model.document import Document
-    from ippserve.model.job import Job
+    from ippserve.model.job import Job, Restriction
     from ippserve.model.printer import Printer
     from ippserve.model.resource import Resource
 
@@ -52,6 +54,17 @@ class Event(NamedTuple):
     def outdates_listing(self) -> bool:
         """Whether what a directory says of the event's printer may no longer hold."""
         return not _OF_LISTINGS.isdisjoint((self.name, PARENT_EVENTS.get(self.name)))
+
+
+class Snapshot(NamedTuple):
+    """The state of things at an event. Every subscription that got the event shares it."""
+
+    attributes: Attributes
+    path: str
+    """Of the printer, or the system, that it happened to."""
+    owner: str | None
+    """Of the job that it happened to."""
+    restriction: "Restriction | None" = None
 
 
 class Signal(Generic[*Arguments]):

@@ -1,45 +1,83 @@
 """The Job object and its life cycle (RFC 8011 section 5.3.7)."""
 
-from collections.abc import Iterator, Set
+import hashlib
+import hmac
+from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ippserve.ipp import Attributes, IPPError, JobState, Status
 from ippserve.ipp.values import clipped
-from ippserve.model import holds, periods
-from ippserve.model.alarms import set_alarm
+from ippserve.model import holds
 from ippserve.model.clock import Clock
 from ippserve.model.counts import Counts
 from ippserve.model.document import STOPPING, Document, apply_changes
 from ippserve.model.events import Event, Signal
+from ippserve.model.holds import HELD_ON_CREATE, HOLDS, INCOMING
 from ippserve.model.identifiers import new_uuid
-from ippserve.model.job_states import (
-    ABORTED,
-    CANCELED,
-    COMPLETED,
-    FETCHABLE,
-    HALTED,
-    HELD,
-    HELD_ON_CREATE,
-    HOLDS,
-    INCOMING,
-    PENDING,
-    PROCESSING,
-    STOPPED,
-    SUSPENDED,
-    TRANSITIONS,
-)
-from ippserve.model.pins import Pin
-from ippserve.model.restriction import Restriction
 
 if TYPE_CHECKING:
     from ippserve.model.printer import Printer
 
+PENDING, HELD = JobState.PENDING, JobState.PENDING_HELD
+PROCESSING, STOPPED = JobState.PROCESSING, JobState.PROCESSING_STOPPED
+CANCELED, ABORTED, COMPLETED = JobState.CANCELED, JobState.ABORTED, JobState.COMPLETED
+
+# What may be done to a job in each state, and the state that follows. A job that would be pending is held instead
+# for as long as one of HOLDS is among its reasons. Where proxies fetch the jobs it is stopped and FETCHABLE instead
+# (PWG 5100.18 section 4.2.2), and what may be done to it is still that of a pending one.
+_END = {"cancel": CANCELED, "abort": ABORTED}
+TRANSITIONS: dict[JobState, dict[str, JobState]] = {
+    PENDING: {"hold": PENDING, "change": PENDING, "reorder": PENDING, "start": PROCESSING, **_END},
+    HELD: {"hold": PENDING, "change": PENDING, "release": PENDING, **_END},
+    PROCESSING: {"suspend": STOPPED, "halt": STOPPED, "requeue": PENDING, "complete": COMPLETED, **_END},
+    STOPPED: {"resume": PENDING, "start": PROCESSING, **_END},
+    CANCELED: {"restart": PENDING},
+    ABORTED: {"restart": PENDING},
+    COMPLETED: {"restart": PENDING},
+}
+FETCHABLE = "job-fetchable"
+SUSPENDED, HALTED = "job-suspended", "printer-stopped"
+
 _EVENTS = {CANCELED: "job-completed", ABORTED: "job-completed", COMPLETED: "job-completed", STOPPED: "job-stopped"}
 _LASTING_REASONS = frozenset({"warnings-detected", "errors-detected"})
 _NOTHING: frozenset[str] = frozenset()
+
+
+class Pin(NamedTuple):
+    value: bytes
+    """As the client sent it: the PIN itself, or its hash."""
+    encryption: str = "none"
+
+    def matches(self, given: "Pin") -> bool:
+        """Whoever releases a job knows the PIN, and need not know how the job's sender hashed it."""
+        mine = _hashed(self.value, given.encryption) if self.encryption == "none" else self.value
+        theirs = _hashed(given.value, self.encryption) if given.encryption == "none" else given.value
+        return hmac.compare_digest(mine, theirs)
+
+
+def _hashed(value: bytes, encryption: str) -> bytes:
+    name = {"sha": "sha1"}.get(encryption, encryption.replace("sha2-", "sha").replace("-", "_"))
+    if name not in hashlib.algorithms_available or name.startswith("shake"):
+        return value
+    return hashlib.new(name, value).digest()
+
+
+class Restriction(NamedTuple):
+    """A job is under a restriction because of an attribute that it has, so it stays so whatever becomes of its queue."""
+
+    mark: str
+    """That attribute."""
+    details: tuple[str, ...]
+    """It and those that come with it, which a copy of the job has too."""
+    public: frozenset[str]
+    """All that anyone but an administrator may read of the job."""
+    aliases: Mapping[str, str]
+    """Further names that the job answers to, each for one of its Status attributes."""
+    parties: Callable[[Attributes], dict[str, str]]
+    """Whom a job with these attributes is from and for, as captions and words for a person to read."""
 
 
 @dataclass(eq=False)
@@ -187,12 +225,12 @@ class Job:
         """Keep an incoming job from timing out while a document is on its way."""
         self._check_incoming()
         self.uploads += 1
-        set_alarm(self)
+        holds.set_job_timer(self)
         try:
             yield
         finally:
             self.uploads -= 1
-            set_alarm(self)
+            holds.set_job_timer(self)
 
     def add_document(self, document: Document) -> None:
         self._check_incoming()
@@ -474,7 +512,7 @@ class Job:
         for document in self.unprinted():
             document.move(self._transitions[action], *(_for_document(reason) for reason in reasons))
         self.finished_at, self.held_until = self.clock.now(), None
-        self.retained_until = periods.end_of_retention(self, self.finished_at)
+        self.retained_until = holds.end_of_retention(self, self.finished_at)
         self.message = self.message if message is None else message
         self.printer.totals = Counts.total([self.printer.totals, self.counts])
         self._move(action, add=set(reasons), remove=self.reasons - _LASTING_REASONS)
@@ -485,7 +523,7 @@ class Job:
 
     def _settle(self) -> None:
         self.printer.jobs.place(self)
-        set_alarm(self)
+        holds.set_job_timer(self)
 
 
 def _for_document(job_reason: str) -> str:

@@ -8,7 +8,7 @@ import pytest
 
 from ippserve.ipp import Group, GroupTag, Message, encode
 from ippserve.ipp.states import FINISHED
-from ippserve.model.job_states import CANCELED, COMPLETED, PENDING
+from ippserve.model.job import CANCELED, COMPLETED, PENDING
 from ippserve.store.database import Database
 from ippserve.store.rows import JobRow, Selection
 

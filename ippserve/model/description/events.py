@@ -6,23 +6,23 @@ from ippserve.ipp import Attribute, Attributes
 from ippserve.model.description import jobs, printers
 from ippserve.model.description.system import RESOURCE_STATUS, SYSTEM_STATUS
 from ippserve.model.description.tables import ALL, Table, chosen, computed, stated, up_time
-from ippserve.model.events import Event
+from ippserve.model.events import Event, Snapshot
 from ippserve.model.origin import Origin
-from ippserve.model.subscription import Snapshot, Subscription
 
 if TYPE_CHECKING:
+    from ippserve.model.subscription import Subscription
     from ippserve.model.system import System
 
 
-def _is_of_system(it: Subscription) -> bool:
+def _is_of_system(it: "Subscription") -> bool:
     return it.service is it.service.system
 
 
-def _now_if(it: Subscription, applies: bool) -> int | None:
+def _now_if(it: "Subscription", applies: bool) -> int | None:
     return it.service.system.clock.up_time() if applies and not it.job_id else None
 
 
-STATUS: Table[Subscription] = {
+STATUS: Table["Subscription"] = {
     "notify-subscription-id": lambda it, _: it.id,
     "notify-subscription-uuid": lambda it, _: it.uuid,
     "notify-sequence-number": lambda it, _: it.sequence_number,
@@ -48,7 +48,7 @@ _OF_RESOURCE = ("resource-id", "resource-state", "resource-state-reasons")
 _OF_SYSTEM = ("system-up-time", "system-current-time", "system-state", "system-state-reasons")
 
 
-def describe_subscription(it: Subscription, origin: Origin, requested: frozenset[str] = ALL) -> list[Attribute]:
+def describe_subscription(it: "Subscription", origin: Origin, requested: frozenset[str] = ALL) -> list[Attribute]:
     """RFC 3995 section 11.2.4.1."""
     return [
         *computed(STATUS, chosen(STATUS, requested, "subscription-description"), it, origin),

@@ -9,8 +9,7 @@ from ippserve.ipp.values import clipped
 from ippserve.model.counts import Counts
 from ippserve.model.description.tables import ALL, Table, chosen, computed, date_time, k_octets, stated, up_time
 from ippserve.model.document import Document
-from ippserve.model.job import Job
-from ippserve.model.job_states import PENDING
+from ippserve.model.job import PENDING, Job
 from ippserve.model.origin import Origin
 
 

@@ -1,12 +1,11 @@
 """A printer's attributes."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import NAMESPACE_URL, uuid5
 
 from ippserve.ipp import Attribute, Attributes, Op, Tag, registry
 from ippserve.ipp.values import clipped
-from ippserve.model import alerts
 from ippserve.model.description.tables import (
     ALL,
     XRI_CHOICES,
@@ -18,9 +17,10 @@ from ippserve.model.description.tables import (
     of_addresses,
     up_time,
 )
+from ippserve.model.hardware import stops_printing
 from ippserve.model.media import MARGINS
 from ippserve.model.origin import Origin
-from ippserve.model.printer import Printer
+from ippserve.model.printer import Printer, without_severity
 from ippserve.model.resource import ICC_PROFILE, STRINGS
 from ippserve.model.verbatim import Verbatim
 
@@ -29,6 +29,51 @@ _ONLY_BY_NAME = frozenset({"media-col-database"})  # PWG 5100.7: it can be very 
 # What the members of `media-col` may be counts among the Job Template attributes (PWG 5100.14).
 _OF_MEDIA_COL = frozenset(f"{each}-supported" for each in (*MARGINS, "media-size", "media-source", "media-type"))
 _MAX_CACHED_CHOICES = 64
+
+# A reason's alert code and group (RFC 3805), and whether it is critical unless its suffix says otherwise.
+_ALERT_CODES = {
+    "cover-open": ("coverOpen", "cover", True),
+    "door-open": ("coverOpen", "cover", True),
+    "interlock-open": ("interlockOpen", "cover", True),
+    "input-tray-missing": ("inputMediaTrayMissing", "input", True),
+    "marker-supply-empty": ("markerInkEmpty", "markerSupplies", True),
+    "marker-supply-low": ("markerInkAlmostEmpty", "markerSupplies", False),
+    "marker-waste-almost-full": ("markerWasteTonerReceptacleAlmostFull", "markerSupplies", False),
+    "marker-waste-full": ("markerWasteTonerReceptacleFull", "markerSupplies", True),
+    "media-empty": ("inputMediaSupplyEmpty", "input", True),
+    "media-jam": ("jam", "mediaPath", True),
+    "media-low": ("inputMediaSupplyLow", "input", False),
+    "media-needed": ("inputMediaChangeRequest", "input", True),
+    "offline": ("subunitOffline", "generalPrinter", True),
+    "output-area-almost-full": ("outputMediaTrayAlmostFull", "output", False),
+    "output-area-full": ("outputMediaTrayFull", "output", True),
+    "output-tray-missing": ("outputMediaTrayMissing", "output", True),
+    "paused": ("subunitOffline", "generalPrinter", False),
+    "shutdown": ("powerDown", "generalPrinter", True),
+    "spool-area-full": ("subunitMemoryExhausted", "generalPrinter", True),
+    "toner-empty": ("markerTonerEmpty", "markerSupplies", True),
+    "toner-low": ("markerTonerAlmostEmpty", "markerSupplies", False),
+}
+
+
+class Alert(NamedTuple):
+    value: bytes
+    description: str
+
+
+_READY = Alert(b"code=printerReadyToPrint", "Ready")
+
+
+def _alerts(printer: Printer) -> list[Alert]:
+    """There is always one, since the attribute cannot be empty."""
+    return [_alert(reason) for reason in printer.reasons if reason != "none"] or [_READY]
+
+
+def _alert(reason: str) -> Alert:
+    condition = without_severity(reason)
+    code, group, is_critical = _ALERT_CODES.get(condition, ("other", "generalPrinter", False))
+    severity = "critical" if stops_printing(reason) or (is_critical and reason == condition) else "warning"
+    return Alert(f"code={code};severity={severity};group={group}".encode(), condition.replace("-", " ").capitalize())
 
 
 def _strings_uri(printer: Printer, origin: Origin) -> str | None:
@@ -90,8 +135,8 @@ FALLBACKS: Table[Printer] = {
     "printer-more-info": lambda it, origin: origin.http(it.path),
     "printer-supply-info-uri": lambda it, origin: origin.http(it.path),
     "printer-icons": lambda it, origin: tuple(origin.http(f"{it.path}/icon-{size}.png") for size in ICON_SIZES),
-    "printer-alert": lambda it, _: tuple(alert.value for alert in alerts.of(it)),
-    "printer-alert-description": lambda it, _: tuple(alert.description for alert in alerts.of(it)),
+    "printer-alert": lambda it, _: tuple(alert.value for alert in _alerts(it)),
+    "printer-alert-description": lambda it, _: tuple(alert.description for alert in _alerts(it)),
     "printer-strings-languages-supported": lambda it, _: (
         tuple(sorted({a.name for a in it.resources_of(STRINGS)})) or None
     ),

@@ -6,7 +6,7 @@ from ippserve.model import Job, Printer
 from ippserve.model.constraints import find_conflicts
 from ippserve.model.document import apply_changes
 from ippserve.model.holds import HOLD_UNTIL
-from ippserve.model.job_states import SUSPENDED
+from ippserve.model.job import SUSPENDED
 from ippserve.model.validation import sift_ticket
 from ippserve.operations.call import Call
 from ippserve.operations.document_data import takes_format
