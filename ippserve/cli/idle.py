@@ -6,7 +6,7 @@ import trio
 
 from ippserve.ipp import JobState
 from ippserve.model import Event, Job, System, holds
-from ippserve.model.job_states import DELAYED
+from ippserve.model.holds import DELAYED
 from ippserve.transport import Clients
 
 

@@ -9,7 +9,7 @@ from ippserve.fax import vocabulary as names
 from ippserve.fax.vcards import read_card
 from ippserve.ipp import Attribute, Attributes, IPPError, OutOfBand, Status, Tag
 from ippserve.ipp.values import LOCALIZED_TAGS, STRING_TAGS, to_octets, to_text
-from ippserve.model.restriction import Restriction
+from ippserve.model.job import Restriction
 
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:(?:[\w.~:/?#\[\]@!$&'()*+,;=-]|%[0-9A-Fa-f]{2})+", re.ASCII)
 

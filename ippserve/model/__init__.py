@@ -4,10 +4,9 @@ from ippserve.model.clock import Clock
 from ippserve.model.document import Document
 from ippserve.model.events import Event, Signal
 from ippserve.model.job import Job
-from ippserve.model.origin import Origin
 from ippserve.model.printer import Printer
 from ippserve.model.resource import Resource
-from ippserve.model.service import Service
+from ippserve.model.service import Origin, Service
 from ippserve.model.subscription import Subscription
 from ippserve.model.system import Limits, System
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from ippserve.ipp import Attributes, IPPError, JobState, Status, Tag
 from ippserve.ipp.registry import MAX_INTEGER
-from ippserve.model.identifiers import new_uuid
+from ippserve.model.service import new_uuid
 
 if TYPE_CHECKING:
     from ippserve.model.job import Job, Restriction

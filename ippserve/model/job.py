@@ -12,11 +12,10 @@ from ippserve.ipp import Attributes, IPPError, JobState, Status
 from ippserve.ipp.values import clipped
 from ippserve.model import holds
 from ippserve.model.clock import Clock
-from ippserve.model.counts import Counts
-from ippserve.model.document import STOPPING, Document, apply_changes
+from ippserve.model.document import STOPPING, Counts, Document, apply_changes
 from ippserve.model.events import Event, Signal
 from ippserve.model.holds import HELD_ON_CREATE, HOLDS, INCOMING
-from ippserve.model.identifiers import new_uuid
+from ippserve.model.service import new_uuid
 
 if TYPE_CHECKING:
     from ippserve.model.printer import Printer

@@ -8,13 +8,12 @@ from ippserve.ipp import Attribute, Attributes, IPPError, PrinterState, Status, 
 from ippserve.ipp.values import clipped
 from ippserve.model import media
 from ippserve.model.capabilities import Layers
-from ippserve.model.counts import Counts
-from ippserve.model.document import Document
+from ippserve.model.document import Counts, Document
 from ippserve.model.events import Event
 from ippserve.model.hardware import LEVELS, PAPER, Hardware, stops_printing
+from ippserve.model.holds import HELD_ON_CREATE
 from ippserve.model.job import Job
 from ippserve.model.job_queue import JobQueue
-from ippserve.model.job_states import HELD_ON_CREATE
 from ippserve.model.output_devices import MEASURED, OutputDevice, Proxies, in_common
 from ippserve.model.resource import Resource
 from ippserve.model.service import Access, Service

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model.events import Event
-from ippserve.model.identifiers import new_uuid
+from ippserve.model.service import new_uuid
 
 if TYPE_CHECKING:
     from ippserve.model.system import System

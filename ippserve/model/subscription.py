@@ -7,10 +7,9 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from ippserve.ipp import Attributes, IPPError, Status
-from ippserve.model.description.events import snapshot_of
+from ippserve.model.description.subscriptions import snapshot_of
 from ippserve.model.events import CUPS_EVENTS, PARENT_EVENTS, Event, Signal, Snapshot
-from ippserve.model.identifiers import new_uuid
-from ippserve.model.service import Service
+from ippserve.model.service import Service, new_uuid
 
 if TYPE_CHECKING:
     from ippserve.model.system import System

@@ -8,13 +8,11 @@ from ippserve.ipp import Attributes, PrinterState
 from ippserve.model.clock import Clock
 from ippserve.model.document import apply_changes
 from ippserve.model.events import Event, Signal
-from ippserve.model.job import Job
-from ippserve.model.origin import Origin
+from ippserve.model.job import Job, Restriction
 from ippserve.model.printer import Printer
 from ippserve.model.resource import Resource
-from ippserve.model.restriction import Restriction
-from ippserve.model.service import Access, Service
-from ippserve.model.subscribers import Subscribers
+from ippserve.model.service import Access, Origin, Service
+from ippserve.model.subscription import Subscribers
 
 GUESSED_PATHS = ("/ipp", "/ipp/printer", "/.printer")
 """Paths that other printers have, and that people therefore try. Here they lead to the default queue."""

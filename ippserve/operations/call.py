@@ -12,7 +12,7 @@ from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Message, Status
 from ippserve.ipp.attributes import first_of_each
 from ippserve.model import Document, Job, Origin, Printer, Resource, Service, Signal, Subscription, System, description
-from ippserve.model.restriction import Restriction
+from ippserve.model.job import Restriction
 from ippserve.operations.exchange import Exchange, Interceptor, Violation
 from ippserve.operations.policy import Policy, policy_of
 from ippserve.operations.reply_cache import Basis, ReplyCache

@@ -13,10 +13,9 @@ from ippserve.ipp import (
     registry,
 )
 from ippserve.model import Document, Job, media, settable
-from ippserve.model.constraints import find_conflicts
 from ippserve.model.document import apply_changes
-from ippserve.model.pins import Pin
-from ippserve.model.validation import BadSyntax, conform, sift, sift_ticket
+from ippserve.model.job import Pin
+from ippserve.model.validation import BadSyntax, conform, find_conflicts, sift, sift_ticket
 from ippserve.operations.call import Call
 from ippserve.operations.exchange import Violation
 from ippserve.operations.page_sets import page_set_of, select_page_set

@@ -7,7 +7,7 @@ from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, format_attribute
 from ippserve.model import Document, Job
 from ippserve.model.description import describe_job
-from ippserve.model.pins import Pin
+from ippserve.model.job import Pin
 from ippserve.transform.options import SHEET_OPTIONS
 
 _OF_THE_DOCUMENT = {

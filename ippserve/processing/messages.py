@@ -10,7 +10,7 @@ from ippserve.ipp import Attribute, IPPError, parse_attribute, registry
 from ippserve.ipp.attributes import KEYWORD
 from ippserve.ipp.text import split_options
 from ippserve.model import Document
-from ippserve.model.counts import Counts
+from ippserve.model.document import Counts
 from ippserve.model.printer import without_severity
 from ippserve.model.validation import conform
 

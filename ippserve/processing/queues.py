@@ -16,12 +16,11 @@ from ippserve.config.settings import QueueSettings, Settings
 from ippserve.devices import Device, device_at
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model import Printer, Signal, System
-from ippserve.model.capabilities import Layers
+from ippserve.model.capabilities import Layers, Verbatim
 from ippserve.model.output_devices import Proxies
 from ippserve.model.printer import Switches
 from ippserve.model.resource import FORMATS, ICC_PROFILE, ICON, STRINGS, Resource, ResourceState
 from ippserve.model.service import Access
-from ippserve.model.verbatim import Verbatim
 from ippserve.processing import offers
 from ippserve.processing.command import Command
 from ippserve.processing.output import Diversion, Output

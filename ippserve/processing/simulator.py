@@ -7,7 +7,7 @@ import trio
 
 from ippserve import formats
 from ippserve.model import Document, Job
-from ippserve.model.counts import Counts
+from ippserve.model.document import Counts
 from ippserve.model.impressions import Part, job_sheets, parts_of
 from ippserve.processing.output import Output
 from ippserve.store import Spool

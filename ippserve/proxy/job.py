@@ -20,7 +20,7 @@ from ippserve.ipp import Attributes, Group, GroupTag, IPPError, JobState, Op, St
 from ippserve.ipp.states import FINISHED
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job
-from ippserve.model.counts import Counts
+from ippserve.model.document import Counts
 from ippserve.proxy.local import LocalQueue
 from ippserve.proxy.tickets import job_from, only, ticket_from
 from ippserve.proxy.upstream import Upstream

@@ -16,10 +16,9 @@ from typing import Any
 from ippserve.ipp import Attribute, Attributes, DecodeError, GroupTag, JobState, decode
 from ippserve.ipp.message import HEADER
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
-from ippserve.model.counts import Counts
-from ippserve.model.document import Receipt
+from ippserve.model.document import Counts, Receipt
+from ippserve.model.job import Pin
 from ippserve.model.output_devices import OutputDevice
-from ippserve.model.pins import Pin
 from ippserve.model.resource import ResourceState
 from ippserve.store.errors import UnreadableRow
 from ippserve.store.rows import JobRow, ObjectRow

@@ -1,6 +1,6 @@
 from uuid import RFC_4122, UUID
 
-from ippserve.model.identifiers import new_uuid
+from ippserve.model.service import new_uuid
 
 
 def test_each_is_a_new_urn_of_version_4():

@@ -1,8 +1,8 @@
 """The attributes by which each object answers for itself, and the choice among them by `requested-attributes`."""
 
-from ippserve.model.description.events import describe_subscription
 from ippserve.model.description.jobs import describe_document, describe_job
 from ippserve.model.description.printers import ICON_SIZES, describe_printer
+from ippserve.model.description.subscriptions import describe_subscription
 from ippserve.model.description.system import describe_resource, describe_system
 
 __all__ = [

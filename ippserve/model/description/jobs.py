@@ -6,11 +6,10 @@ from typing import Any
 from ippserve.ipp import Attribute, JobState, OutOfBand, PrinterState
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.ipp.values import clipped
-from ippserve.model.counts import Counts
 from ippserve.model.description.tables import ALL, Table, chosen, computed, date_time, k_octets, stated, up_time
-from ippserve.model.document import Document
+from ippserve.model.document import Counts, Document
 from ippserve.model.job import PENDING, Job
-from ippserve.model.origin import Origin
+from ippserve.model.service import Origin
 
 
 def _reasons(job: Job) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from uuid import NAMESPACE_URL, uuid5
 
 from ippserve.ipp import Attribute, Attributes, Op, Tag, registry
 from ippserve.ipp.values import clipped
+from ippserve.model.capabilities import Verbatim
 from ippserve.model.description.tables import (
     ALL,
     XRI_CHOICES,
@@ -19,10 +20,9 @@ from ippserve.model.description.tables import (
 )
 from ippserve.model.hardware import stops_printing
 from ippserve.model.media import MARGINS
-from ippserve.model.origin import Origin
 from ippserve.model.printer import Printer, without_severity
 from ippserve.model.resource import ICC_PROFILE, STRINGS
-from ippserve.model.verbatim import Verbatim
+from ippserve.model.service import Origin
 
 ICON_SIZES = (48, 128, 512)
 _ONLY_BY_NAME = frozenset({"media-col-database"})  # PWG 5100.7: it can be very large, so `all` leaves it out

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ippserve.ipp import Attribute, Attributes, OutOfBand, registry
-from ippserve.model.counts import Counts
 from ippserve.model.description.printers import describe_printer
 from ippserve.model.description.tables import (
     ALL,
@@ -18,8 +17,9 @@ from ippserve.model.description.tables import (
     stated,
     up_time,
 )
-from ippserve.model.origin import Origin
+from ippserve.model.document import Counts
 from ippserve.model.resource import Resource, ResourceState
+from ippserve.model.service import Origin
 
 if TYPE_CHECKING:
     from ippserve.model.system import System

@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 
 from ippserve.ipp import Attribute, Attributes, OutOfBand
 from ippserve.model.clock import Clock
-from ippserve.model.origin import Origin
-from ippserve.model.service import Service
+from ippserve.model.service import Origin, Service
 
 T = TypeVar("T")
 Table = Mapping[str, Callable[[T, Origin], Any]]

@@ -12,10 +12,9 @@ from ippserve.ipp import Attributes, GroupTag, IPPError, JobState, Op, Status
 from ippserve.ipp.states import FINISHED
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job, Printer, Service, System
-from ippserve.model.counts import Counts
 from ippserve.model.description import describe_document, describe_job
 from ippserve.model.description.tables import stated
-from ippserve.model.document import apply_changes
+from ippserve.model.document import Counts, apply_changes
 from ippserve.model.output_devices import OutputDevice, chosen_defaults
 from ippserve.model.validation import BadSyntax, conform
 from ippserve.operations import proxy_conversion

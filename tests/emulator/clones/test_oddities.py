@@ -12,8 +12,7 @@ from ippserve.config import ConfigError, load_directory
 from ippserve.emulator.clones import Original, anonymized, save_queue
 from ippserve.emulator.clones.ownership import LIVE
 from ippserve.ipp import Attribute, Attributes, GroupTag, Localized, OutOfBand, Range, Resolution, Tag, registry
-from ippserve.model.capabilities import Layers
-from ippserve.model.verbatim import Verbatim
+from ippserve.model.capabilities import Layers, Verbatim
 from tests.emulator.clones.comparing import capabilities
 from tests.support import samples, strategies
 from tests.support.asking import ask, job_of, status, submit

@@ -7,7 +7,7 @@ from ippserve.model.description import jobs, printers
 from ippserve.model.description.system import RESOURCE_STATUS, SYSTEM_STATUS
 from ippserve.model.description.tables import ALL, Table, chosen, computed, stated, up_time
 from ippserve.model.events import Event, Snapshot
-from ippserve.model.origin import Origin
+from ippserve.model.service import Origin
 
 if TYPE_CHECKING:
     from ippserve.model.subscription import Subscription
