@@ -5,8 +5,8 @@ import math
 import trio
 
 from ippserve.ipp import JobState
-from ippserve.model import Event, Job, System, holds
-from ippserve.model.holds import DELAYED
+from ippserve.model import Event, Job, System, job_holds
+from ippserve.model.job_holds import DELAYED
 from ippserve.transport import Clients
 
 
@@ -44,5 +44,5 @@ def _goes_on_by_itself(job: Job) -> bool:
     if job.state == JobState.PROCESSING or job.is_incoming or job.held_until is not None:
         return True
     if DELAYED in job.reasons:
-        return holds.end_of_delay(job) < math.inf
+        return job_holds.end_of_delay(job) < math.inf
     return (job.state == JobState.PENDING or job.is_halted) and not job.printer.switches.is_paused

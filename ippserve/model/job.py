@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ippserve.ipp import Attributes, IPPError, JobState, Status
 from ippserve.ipp.values import clipped
-from ippserve.model import holds
+from ippserve.model import job_holds
 from ippserve.model.clock import Clock
 from ippserve.model.document import STOPPING, Counts, Document, apply_changes
 from ippserve.model.events import Event, Signal
-from ippserve.model.holds import HELD_ON_CREATE, HOLDS, INCOMING
+from ippserve.model.job_holds import HELD_ON_CREATE, HOLDS, INCOMING
 from ippserve.model.service import new_uuid
 
 if TYPE_CHECKING:
@@ -196,10 +196,10 @@ class Job:
 
     def submit(self, *, incoming: bool) -> None:
         """Join the queue. An incoming job waits there for its documents."""
-        self.reasons |= holds.at_birth(self)
+        self.reasons |= job_holds.at_birth(self)
         if incoming:
             self.reasons.add(INCOMING)
-        holds.apply_ticket(self)
+        job_holds.apply_ticket(self)
         self._enter(PENDING)
         self.announce("job-created", "created")
         for document in self.documents:
@@ -224,12 +224,12 @@ class Job:
         """Keep an incoming job from timing out while a document is on its way."""
         self._check_incoming()
         self.uploads += 1
-        holds.set_job_timer(self)
+        job_holds.set_job_timer(self)
         try:
             yield
         finally:
             self.uploads -= 1
-            holds.set_job_timer(self)
+            job_holds.set_job_timer(self)
 
     def add_document(self, document: Document) -> None:
         self._check_incoming()
@@ -240,7 +240,7 @@ class Job:
         """No more documents will come (PWG 5100.7 section 5.3)."""
         self._check_incoming()
         if self.documents:
-            holds.note_waits(self)
+            job_holds.note_waits(self)
             self._move("release", remove={INCOMING})
         else:
             self.abort("The job was closed with no document.")
@@ -250,14 +250,14 @@ class Job:
     def hold(self, until: str | datetime) -> None:
         """Hold the job until a time, or a period of `job-hold-until`."""
         self._check("hold")
-        holds.hold_until(self, until)
+        job_holds.hold_until(self, until)
         self._move("hold")
 
     def release(self, *others: str) -> None:
         """End the hold of `job-hold-until`, and these others. A job that is not held stays as it is (4.3.6)."""
         if self.state == HELD or self.is_finished:
             self._check("release")
-            holds.forget_hold_until(self)
+            job_holds.forget_hold_until(self)
             self._move("release", remove=set(others))
 
     def lift(self, hold: str) -> None:
@@ -269,7 +269,7 @@ class Job:
         """After a change in the printer: wait for media or stop waiting, and be fetchable or not."""
         if self.is_pending or self.state == HELD:
             before = set(self.reasons)
-            holds.note_waits(self)
+            job_holds.note_waits(self)
             self._enter(PENDING)
             if self.reasons != before:
                 self._announce_state()
@@ -280,13 +280,13 @@ class Job:
             self._check("change")
         apply_changes(self.details, details)
         if ticket:
-            before, holds_anew = set(self.reasons), any(name in ticket for name in holds.HOLD_UNTIL)
+            before, holds_anew = set(self.reasons), any(name in ticket for name in job_holds.HOLD_UNTIL)
             if holds_anew:
-                holds.forget_hold_until(self)
+                job_holds.forget_hold_until(self)
             apply_changes(self.ticket, ticket)
             if holds_anew:
-                holds.apply_ticket(self)
-            holds.note_waits(self)
+                job_holds.apply_ticket(self)
+            job_holds.note_waits(self)
             if self.reasons != before or self.is_fetchable:
                 self.declined_by.clear()
                 self._move("change")
@@ -328,7 +328,7 @@ class Job:
 
     def rejoin_queue(self) -> None:
         """Join the queue that the job was moved to."""
-        holds.note_waits(self)
+        job_holds.note_waits(self)
         self._enter(PENDING)
         self._announce_state()
 
@@ -440,14 +440,14 @@ class Job:
         self.check_has_documents()
         self.printer.check_accepts_job()
         self.started_at = self.finished_at = self.retained_until = None
-        self.message, self.own_counts, self.reasons = "", Counts(), holds.at_birth(self)
+        self.message, self.own_counts, self.reasons = "", Counts(), job_holds.at_birth(self)
         self.details.pop("job-detailed-status-messages", None)
         self._unassign()
         for document in (each for each in self.documents if not each.is_withdrawn):
             document.state, document.reasons, document.counts = PENDING, set(), Counts()
             document.started_at = document.finished_at = document.receipt = None
             document.copies_sent = 0
-        holds.hold_until(self, hold_until)
+        job_holds.hold_until(self, hold_until)
         self._move("restart")
 
     def check_has_documents(self) -> None:
@@ -511,7 +511,7 @@ class Job:
         for document in self.unprinted():
             document.move(self._transitions[action], *(_for_document(reason) for reason in reasons))
         self.finished_at, self.held_until = self.clock.now(), None
-        self.retained_until = holds.end_of_retention(self, self.finished_at)
+        self.retained_until = job_holds.end_of_retention(self, self.finished_at)
         self.message = self.message if message is None else message
         self.printer.totals = Counts.total([self.printer.totals, self.counts])
         self._move(action, add=set(reasons), remove=self.reasons - _LASTING_REASONS)
@@ -522,7 +522,7 @@ class Job:
 
     def _settle(self) -> None:
         self.printer.jobs.place(self)
-        holds.set_job_timer(self)
+        job_holds.set_job_timer(self)
 
 
 def _for_document(job_reason: str) -> str:

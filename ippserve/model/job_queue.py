@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 
 from ippserve.ipp import IPPError, JobState, Status
-from ippserve.model.holds import HOLDS, NEEDS_MEDIA
 from ippserve.model.job import Job
+from ippserve.model.job_holds import HOLDS, NEEDS_MEDIA
 
 _Place = tuple[int, float, int]
 _HIGHEST_PRIORITY = 100

@@ -11,8 +11,8 @@ from ippserve.model.capabilities import Layers
 from ippserve.model.document import Counts, Document
 from ippserve.model.events import Event
 from ippserve.model.hardware import LEVELS, PAPER, Hardware, stops_printing
-from ippserve.model.holds import HELD_ON_CREATE
 from ippserve.model.job import Job
+from ippserve.model.job_holds import HELD_ON_CREATE
 from ippserve.model.job_queue import JobQueue
 from ippserve.model.output_devices import MEASURED, OutputDevice, Proxies, in_common
 from ippserve.model.resource import Resource

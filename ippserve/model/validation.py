@@ -11,7 +11,7 @@ from ippserve.ipp.media import size_of
 from ippserve.ipp.registry import Syntax
 from ippserve.ipp.repair import repaired_text
 from ippserve.ipp.values import INTEGER_TAGS, LOCALIZED_TAGS, OUT_OF_BAND, STRING_TAGS, to_octets
-from ippserve.model import holds, media
+from ippserve.model import job_holds, media
 
 _SIMPLE_TAGS = STRING_TAGS | INTEGER_TAGS
 _NANOMETRES = {"mm": 1_000_000, "um": 1_000, "nm": 1}
@@ -118,7 +118,7 @@ def _is_margin(name: str) -> Callable[[Any, Attributes], bool]:
 _ALSO_SUPPORTED: dict[str, Callable[[Any, Attributes], bool]] = {
     "job-priority": lambda value, printer: True,  # its -supported is a number of levels
     "print-darkness": lambda value, printer: True,  # and so is this one's
-    "job-hold-until": lambda value, printer: bool(holds.TIME_OF_DAY.fullmatch(value)),
+    "job-hold-until": lambda value, printer: bool(job_holds.TIME_OF_DAY.fullmatch(value)),
     "media": _is_medium,
     "media-size": _is_size,
     "print-accuracy": _is_attainable,

@@ -2,7 +2,7 @@
 
 from ippserve.ipp import Attributes, IPPError, Status, format_attribute, registry
 from ippserve.model import Job
-from ippserve.model.holds import HELD_UNTIL
+from ippserve.model.job_holds import HELD_UNTIL
 from ippserve.model.output_devices import SERVERS_OWN
 from ippserve.model.validation import sift_ticket
 from ippserve.proxy.local import LocalQueue

@@ -10,7 +10,7 @@ from ippserve import formats
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model import Document, Job
 from ippserve.model.description import describe_document
-from ippserve.model.holds import NEEDS_PIN
+from ippserve.model.job_holds import NEEDS_PIN
 from ippserve.operations import Components
 from ippserve.operations.targets import not_found
 from ippserve.transform import DocumentError

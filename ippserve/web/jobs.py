@@ -8,7 +8,7 @@ from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.ipp.text import format_value
 from ippserve.ipp.values import clipped, to_octets
 from ippserve.model import Printer
-from ippserve.model.holds import NEEDS_PIN
+from ippserve.model.job_holds import NEEDS_PIN
 from ippserve.transport import Response
 from ippserve.web.documents import Documents
 from ippserve.web.forms import Upload, bad_form, number_in, read_fields

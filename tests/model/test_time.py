@@ -5,12 +5,12 @@ from datetime import UTC, datetime
 from itertools import product
 
 import pytest
+from ippserve.model.job_holds import DELAYED, HELD_UNTIL, next_start
 
 from ippserve.config import load_persona
 from ippserve.ipp import Attributes, JobState
 from ippserve.model import Clock, Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
-from ippserve.model.holds import DELAYED, HELD_UNTIL, next_start
 
 FRIDAY_NOON = datetime(2030, 1, 4, 12, 30)
 

@@ -4,8 +4,8 @@ from ippserve.auth.roles import Role
 from ippserve.ipp import Attributes, GroupTag, IPPError, JobState, Op, Status
 from ippserve.model import Job, Printer
 from ippserve.model.document import apply_changes
-from ippserve.model.holds import HOLD_UNTIL
 from ippserve.model.job import SUSPENDED
+from ippserve.model.job_holds import HOLD_UNTIL
 from ippserve.model.validation import find_conflicts, sift_ticket
 from ippserve.operations.call import Call
 from ippserve.operations.document_data import takes_format

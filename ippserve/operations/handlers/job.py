@@ -12,8 +12,8 @@ from ippserve.ipp.states import FINISHED, UNFINISHED
 from ippserve.model import Job, Printer, Service, settable
 from ippserve.model.description.jobs import JOB_STATUS
 from ippserve.model.document import apply_changes
-from ippserve.model.holds import HELD_ON_CREATE, HOLD_UNTIL, NEEDS_PIN
 from ippserve.model.job import Pin
+from ippserve.model.job_holds import HELD_ON_CREATE, HOLD_UNTIL, NEEDS_PIN
 from ippserve.model.validation import check_consistent, find_conflicts, sift
 from ippserve.operations.call import Call
 from ippserve.operations.cups_dates import is_meant_for_cupsd, use_real_dates
