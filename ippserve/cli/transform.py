@@ -36,7 +36,7 @@ from ippserve.transform.stopping import unless_stopped
 from ippserve.transform.workers.pool import Workers
 
 if TYPE_CHECKING:
-    from ippserve.processing.plan import Target
+    from ippserve.processing.plan import TargetDevice
 
 _OF_THE_JOB = ("job-id", "job-name", "job-originating-user-name", "document-number", "last-document")
 _OF_THE_DOCUMENT = ("document-charset", "document-password")
@@ -174,7 +174,7 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
         say("WARNING", warning)
 
 
-def _take_device_options(request: _Request, target: "Target") -> Attributes:
+def _take_device_options(request: _Request, target: "TargetDevice") -> Attributes:
     """Return the options for the device, and take from the converter those that would then be applied twice."""
     options, format = request.options, request.output_format
     names = {*registry.names("job-template")} - OPTIONS | LAYOUT_OPTIONS | {*_APPLIED_BY_THE_DEVICE_TOO, "sides"}
@@ -205,7 +205,7 @@ def _unapplied(request: _Request, told: Attributes, *, has_device: bool) -> list
     return [each for each in request.options.attributes() if each.name in request.chosen and not is_applied(each)]
 
 
-def _shares(request: _Request, target: "Target | None", told: Attributes) -> list[tuple[Attributes, int]]:
+def _shares(request: _Request, target: "TargetDevice | None", told: Attributes) -> list[tuple[Attributes, int]]:
     """Return the options of each file to make, and how often to send it.
 
     A device that staples or folds takes a file for one copy. So it makes the copies itself, and `told` gains
@@ -229,7 +229,7 @@ def _shares(request: _Request, target: "Target | None", told: Attributes) -> lis
     return [(one, copies)]
 
 
-def _request(flags: argparse.Namespace, environment: Mapping[str, str], target: "Target | None") -> _Request:
+def _request(flags: argparse.Namespace, environment: Mapping[str, str], target: "TargetDevice | None") -> _Request:
     device = Attributes(target.attributes if target else ())
     format, _, parameters = (flags.i or environment.get("CONTENT_TYPE") or formats.UNKNOWN).lower().partition(";")
     found = format
@@ -351,7 +351,7 @@ def _copy(result: Path, destination: Path | int) -> None:
         shutil.copyfileobj(file, output, 1 << 20)
 
 
-def _target(uri: str) -> "Target":
+def _target(uri: str) -> "TargetDevice":
     from ippserve.devices import DeviceError
     from ippserve.processing import standalone
 
@@ -361,7 +361,7 @@ def _target(uri: str) -> "Target":
         raise _Failure(str(error)) from None
 
 
-def _send(target: "Target", files: Sequence[_File], request: _Request, told: Attributes) -> None:
+def _send(target: "TargetDevice", files: Sequence[_File], request: _Request, told: Attributes) -> None:
     from ippserve.devices import DeviceError
     from ippserve.processing import standalone
 

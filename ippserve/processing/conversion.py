@@ -14,7 +14,7 @@ from ippserve.model import Document
 from ippserve.processing.command import run_command
 from ippserve.processing.environment import environment_for, sheet_variables, stacks_face_up
 from ippserve.processing.output import JobFailed
-from ippserve.processing.plan import Plan, Target
+from ippserve.processing.plan import Plan, TargetDevice
 from ippserve.store import Spool
 from ippserve.transform import DocumentError
 from ippserve.transform.inspect.detection import examine
@@ -31,7 +31,9 @@ class Converter:
         self._workers = workers
         self._settings = settings
 
-    async def prepare(self, document: Document, plan: Plan, target: Target, files: AsyncExitStack) -> PrintFile | None:
+    async def prepare(
+        self, document: Document, plan: Plan, target: TargetDevice, files: AsyncExitStack
+    ) -> PrintFile | None:
         """None if there is nothing to print. A converted file lasts until `files` is closed."""
         job, source = document.job, self._spool.directory / document.file
         for option in plan.unapplied:
@@ -64,7 +66,7 @@ class Converter:
         detector = await trio.to_thread.run_sync(examine, self._spool.directory / document.file)
         return detector.description()
 
-    async def _unwrapped(self, print_file: PrintFile, target: Target, files: AsyncExitStack) -> PrintFile:
+    async def _unwrapped(self, print_file: PrintFile, target: TargetDevice, files: AsyncExitStack) -> PrintFile:
         """Return a document without junk around it, and without PJL unless the device speaks that."""
         if not await trio.to_thread.run_sync(looks_wrapped, print_file.file, print_file.format):
             return print_file
@@ -81,7 +83,7 @@ class Converter:
             print_file.document.job.warn(warning)
         return print_file if warnings is None else replace(print_file, file=destination)
 
-    async def _count(self, document: Document, source: Path, target: Target) -> None:
+    async def _count(self, document: Document, source: Path, target: TargetDevice) -> None:
         """Such a device will not say what it printed, or that it could not. One that takes anything gets anything."""
         try:
             charset = document.details.get("document-charset")
@@ -93,7 +95,9 @@ class Converter:
             sheets = pages if document.option("sides") in (None, "one-sided") else (pages + 1) // 2
             document.progress(pages=pages, impressions=pages, media_sheets=sheets * document.copies)
 
-    async def _convert(self, plan: Plan, target: Target, document: Document, source: Path, destination: Path) -> bool:
+    async def _convert(
+        self, plan: Plan, target: TargetDevice, document: Document, source: Path, destination: Path
+    ) -> bool:
         """Returns false if the document is already as it is wanted."""
         assert plan.output_format
         job, options = document.job, Attributes(plan.for_transform)

@@ -19,7 +19,7 @@ from ippserve.model.output_devices import OutputDevice
 from ippserve.processing import offers
 from ippserve.processing.conversion import Converter
 from ippserve.processing.output import Output
-from ippserve.processing.plan import UNCOLLATED, Target, has_added_sheets, make_plan, must_send_copies_separately
+from ippserve.processing.plan import UNCOLLATED, TargetDevice, has_added_sheets, make_plan, must_send_copies_separately
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ _FORMAT_ERRORS = ("document-format-error", "document-unprintable-error", "unsupp
 class _Slot:
     """A device, and what the queue knows of it."""
 
-    target: Target
+    target: TargetDevice
     uuid: str
     job: Job | None = None
     delay: float = 0
@@ -54,7 +54,7 @@ class Delivery(Output):
         self._converter = converter
         self._own_format = [queue.output_format] if queue.output_format else None
         self._slots = [
-            _Slot(Target(device, self._own_format, Attributes(), queue.transforms), uuid5(NAMESPACE_URL, uri).urn)
+            _Slot(TargetDevice(device, self._own_format, Attributes(), queue.transforms), uuid5(NAMESPACE_URL, uri).urn)
             for uri, device in dict(zip(queue.device_uris, devices, strict=True)).items()
         ]
         self._heard = trio.Event()
@@ -256,7 +256,7 @@ class _RetryAsRaster(Exception):
     """The device could not read a document, so what is left of the job is planned again."""
 
 
-def _can_print(target: Target, format: str) -> bool:
+def _can_print(target: TargetDevice, format: str) -> bool:
     return target.takes(format) or target.conversion(format) is not None
 
 
@@ -264,11 +264,11 @@ def _raster_warning(document: Document) -> str:
     return f"The device could not print document {document.number} as it was sent, so it was sent again as raster."
 
 
-def _rasters_only(target: Target) -> Target:
+def _rasters_only(target: TargetDevice) -> TargetDevice:
     return replace(target, formats=[each for each in target.formats or () if each in formats.RASTERS])
 
 
-def _target_for(document: Document, target: Target) -> Target:
+def _target_for(document: Document, target: TargetDevice) -> TargetDevice:
     """Return the target, limited to rasters if it has refused this document in another format.
 
     The job's warning is the record of that refusal. It is stored, and Restart-Job clears it.
@@ -277,12 +277,12 @@ def _target_for(document: Document, target: Target) -> Target:
     return _rasters_only(target) if was_refused else target
 
 
-def _can_retry_as_raster(print_file: PrintFile, target: Target) -> bool:
+def _can_retry_as_raster(print_file: PrintFile, target: TargetDevice) -> bool:
     is_raster = print_file.format in formats.RASTERS
     return not is_raster and _rasters_only(target).conversion(print_file.document.format) is not None
 
 
-def _separated(turns: Iterator[tuple[Document, int]], target: Target) -> Iterator[tuple[Document, int]]:
+def _separated(turns: Iterator[tuple[Document, int]], target: TargetDevice) -> Iterator[tuple[Document, int]]:
     """Give each copy a turn of its own where the device would otherwise finish them all as one."""
     for document, copies in turns:
         if copies > 1 and must_send_copies_separately(document, _target_for(document, target), copies):

@@ -11,7 +11,7 @@ from ippserve.transform import OPTIONS
 from ippserve.transform.options import KEYWORDS, NEUTRAL, SHEET_MEMBERS, SHIFTS
 
 if TYPE_CHECKING:
-    from ippserve.processing.plan import Target
+    from ippserve.processing.plan import TargetDevice
 
 CARRY_SIDES = (formats.PWG_RASTER, formats.APPLE_RASTER, formats.PCL, formats.POSTSCRIPT)
 """The formats in which the converter can ask for both sides."""
@@ -33,7 +33,7 @@ _PIN = ("job-password-",)
 _LARGEST_SHIFT = 10000  # 100 mm
 
 
-def for_silent_device(target: "Target") -> Attributes:
+def for_silent_device(target: "TargetDevice") -> Attributes:
     """The layer over the persona, for a device that can say nothing and be told little."""
     takes = target.formats or [formats.PDF]
     offer = Attributes(
@@ -68,7 +68,7 @@ def for_silent_device(target: "Target") -> Attributes:
     return offer
 
 
-def for_reporting_device(target: "Target") -> Attributes:
+def for_reporting_device(target: "TargetDevice") -> Attributes:
     """What the device has said, and what the converter adds to it."""
     offer = of_printing(target.attributes)
     offer["document-format-supported"], offer["document-format-default"] = _formats(target), formats.UNKNOWN
@@ -119,7 +119,7 @@ def _of_office(starts: tuple[str, ...]) -> Iterable[Attribute]:
     return (each for each in load_persona("office").attributes.attributes() if each.name.startswith(starts))
 
 
-def _formats(target: "Target") -> Sequence[str]:
+def _formats(target: "TargetDevice") -> Sequence[str]:
     taken = (*formats.READABLE, *_DEVICE_LANGUAGES, formats.RAW) if target.formats is None else target.formats
     sources = (*formats.READABLE, *(transform.source for transform in target.transforms))
     return list(dict.fromkeys([formats.UNKNOWN, *taken, *filter(target.conversion, sources)]))

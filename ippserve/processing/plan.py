@@ -41,7 +41,7 @@ _OF_THE_DEVICE_IF_IT_CAN = frozenset({"page-delivery"})
 
 
 @dataclass(frozen=True)
-class Target:
+class TargetDevice:
     device: Device
     formats: Sequence[str] | None
     """What it takes. None is anything."""
@@ -98,7 +98,7 @@ class Plan:
     """The options that someone chose. A document that is already as they want it need not be converted."""
 
 
-def make_plan(document: Document, target: Target, copies: int, *, is_first: bool, is_last: bool) -> Plan:
+def make_plan(document: Document, target: TargetDevice, copies: int, *, is_first: bool, is_last: bool) -> Plan:
     """The job's sheets go with its first and last turn. Raises `DeviceRefused` if the device can never take it."""
     asked, format = _asked_of(document, target), document.format
     asked = with_share_of_sheets(asked, is_first=is_first, is_last=is_last)
@@ -109,13 +109,13 @@ def make_plan(document: Document, target: Target, copies: int, *, is_first: bool
     return order.as_it_is()
 
 
-def must_send_copies_separately(document: Document, target: Target, copies: int) -> bool:
+def must_send_copies_separately(document: Document, target: TargetDevice, copies: int) -> bool:
     """Return whether the device would staple, fold or cover all the copies as one if they were sent together."""
     plan = make_plan(document, target, copies, is_first=True, is_last=True)
     return "copies" in plan.for_transform and finishes_each_copy(plan.for_device, target.attributes)
 
 
-def has_added_sheets(job: Job, target: Target) -> bool:
+def has_added_sheets(job: Job, target: TargetDevice) -> bool:
     """Return whether a job has sheets that depend on which of its files is the first, and which the last."""
     is_asked = any(adds_sheets(_asked_of(document, target)) for document in job.documents)
     return is_asked or job.option("job-sheets") not in (None, "none")
@@ -126,7 +126,7 @@ class _Order:
     """What is wanted of one document on one device."""
 
     document: Document
-    target: Target
+    target: TargetDevice
     copies: int
     asked: Attributes
     needed: Sequence[Attribute]
@@ -246,7 +246,7 @@ def _name(format: str) -> str:
     return "data whose format cannot be recognized" if format == formats.UNKNOWN else format
 
 
-def _leave_copies(told: Attributes, target: Target, copies: int, device_makes_them: bool) -> int:
+def _leave_copies(told: Attributes, target: TargetDevice, copies: int, device_makes_them: bool) -> int:
     """How often to send the file. The device's own defaults must not multiply what has been settled here."""
     for name in "copies", "number-up":
         if target.attributes.first(f"{name}-default", 1) != 1:
@@ -257,7 +257,7 @@ def _leave_copies(told: Attributes, target: Target, copies: int, device_makes_th
     return copies
 
 
-def _asked_of(document: Document, target: Target) -> Attributes:
+def _asked_of(document: Document, target: TargetDevice) -> Attributes:
     """The document's options over its job's, over the defaults that the queue's owner has chosen."""
     printer = document.job.printer
     asked = chosen_defaults(printer.attributes, printer.layers.states_any, overrides_device=bool(target.attributes))

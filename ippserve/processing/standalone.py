@@ -11,20 +11,24 @@ from ippserve.devices import Device, DeviceError, DeviceUnavailable, PrintFile, 
 from ippserve.ipp import Attributes
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
-from ippserve.processing.plan import Target
+from ippserve.processing.plan import TargetDevice
 from ippserve.transform.stopping import unless_stopped
 
 _PATIENCE = 30
 _STOPPED = "The job was stopped."
 
 
-def target_at(uri: str) -> Target:
+def target_at(uri: str) -> TargetDevice:
     """Return a device with what it says of itself, which may be nothing. Blocks, and raises `DeviceError`."""
     device = _device(uri)
-    return Target(device, None, trio.run(unless_stopped, partial(_ask, device, _printer()), DeviceError(_STOPPED)))
+    return TargetDevice(
+        device, None, trio.run(unless_stopped, partial(_ask, device, _printer()), DeviceError(_STOPPED))
+    )
 
 
-def send(target: Target, file: Path, format: str, options: Attributes, told: Attributes, printed: int = 0) -> None:
+def send(
+    target: TargetDevice, file: Path, format: str, options: Attributes, told: Attributes, printed: int = 0
+) -> None:
     """Wait for the device, and deliver a file with the options in `told`. Raises `DeviceError`.
 
     `options` has the job's name and user, and `printed` counts the impressions of the files sent before.
