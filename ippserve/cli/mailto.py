@@ -15,7 +15,7 @@ from ippserve.fax import mail, mailto, mailto_flags
 from ippserve.ipp import Attributes, parse_attribute
 from ippserve.transform import Conversion, DocumentError
 from ippserve.transform.inspect.detection import examine
-from ippserve.transform.stopping import unless_stopped
+from ippserve.transform.signals import unless_stopped
 
 _DESTINATION = "IPP_IPPFAX_DESTINATION_URI"
 

@@ -32,7 +32,7 @@ from ippserve.transform.options import (
     with_share_of_sheets,
     without_idle_defaults,
 )
-from ippserve.transform.stopping import unless_stopped
+from ippserve.transform.signals import unless_stopped
 from ippserve.transform.workers.pool import Workers
 
 if TYPE_CHECKING:

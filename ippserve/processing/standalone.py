@@ -12,7 +12,7 @@ from ippserve.ipp import Attributes
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
 from ippserve.processing.plan import TargetDevice
-from ippserve.transform.stopping import unless_stopped
+from ippserve.transform.signals import unless_stopped
 
 _PATIENCE = 30
 _STOPPED = "The job was stopped."

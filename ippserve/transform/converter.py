@@ -9,11 +9,11 @@ from pathlib import Path
 from ippserve import formats
 from ippserve.ipp import Attributes
 from ippserve.transform import drivers, target
-from ippserve.transform.conversion import Conversion
 from ippserve.transform.geometry import in_inches
 from ippserve.transform.inspect.unwrapping import unwrapped
 from ippserve.transform.layout import Sheet, Side, Stack, banner_sheet, lay_out
 from ippserve.transform.options import adds_sheets, is_reverse_order
+from ippserve.transform.result import Conversion
 from ippserve.transform.sources import Source, open_source
 from ippserve.transform.ticket import ONE_SIDED, Paper, Ticket
 

@@ -9,7 +9,8 @@ import pytest
 
 from ippserve import formats
 from ippserve.transform import DocumentError
-from ippserve.transform.drivers import canvas, streams
+from ippserve.transform.drivers import streams
+from ippserve.transform.raster import rendering
 from ippserve.transform.workers import parallel
 from tests.support import samples
 from tests.transform.pages import marked, numbered
@@ -47,7 +48,7 @@ def test_several_processes_write_what_one_does_on_a_new_canvas_for_each_side(see
     job = document, options, OUTPUTS[seed % len(OUTPUTS)], "pwg-raster-document-resolution-supported=75dpi"
     reverse = chance.random() < 0.3
     with monkeypatch.context() as patch:
-        patch.setattr(canvas.Canvas, "_white", lambda self, shape: canvas.np.full(shape, 255, "uint8"))
+        patch.setattr(rendering.Canvas, "_white", lambda self, shape: rendering.np.full(shape, 255, "uint8"))
         plain = convert(*job, reverse=reverse)
     monkeypatch.setattr(streams, "_WORTH_A_PROCESS", 1)
     monkeypatch.setattr(os, "fork", lambda: forks.append(pid := fork()) or pid)

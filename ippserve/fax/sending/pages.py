@@ -12,12 +12,12 @@ from ippserve.fax.sending import uif
 from ippserve.ipp import Attributes, Resolution, decode
 from ippserve.ipp.media import Size
 from ippserve.transform import drivers, raster, target
-from ippserve.transform.drivers.canvas import Canvas
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import POINT, Box, Shape
 from ippserve.transform.inspect.unwrapping import unwrapped
 from ippserve.transform.layout import Placement, Sheet, Side, Stack
 from ippserve.transform.raster.dither import dither
+from ippserve.transform.raster.rendering import Canvas
 from ippserve.transform.sources import Page, Source, open_source
 from ippserve.transform.sources.text import pagination
 from ippserve.transform.sources.text.typeset import open_captions

@@ -6,10 +6,10 @@ import numpy as np
 
 from ippserve.ipp.media import Size
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
+from ippserve.transform.page_setup import INCH, LONG_EDGE, ONE_SIDED, SHORT_EDGE, PageSetup
 from ippserve.transform.raster.colors import Pixels
 from ippserve.transform.raster.dither import dither
-from ippserve.transform.raster.runs import pack_bits
-from ippserve.transform.raster.setup import INCH, LONG_EDGE, ONE_SIDED, SHORT_EDGE, PageSetup
+from ippserve.transform.raster.run_length import pack_bits
 
 RESOLUTIONS = (75, 100, 150, 200, 300, 600, 1200)
 """A printer takes any other for one of these, and the page comes out the wrong size."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.inspect.raster import APPLE, PWG
+from ippserve.transform.page_setup import PageSetup
 from ippserve.transform.raster import colors, headers
 from ippserve.transform.raster.colors import Pixels
 from ippserve.transform.raster.dither import dither
-from ippserve.transform.raster.runs import compress_page
-from ippserve.transform.raster.setup import PageSetup
+from ippserve.transform.raster.run_length import compress_page
 
 _CONVERSIONS = {
     "sgray_8": None,

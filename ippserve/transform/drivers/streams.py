@@ -8,8 +8,8 @@ from typing import IO
 
 from ippserve import formats
 from ippserve.transform import raster
-from ippserve.transform.drivers.canvas import Canvas
 from ippserve.transform.layout import Side, Stack
+from ippserve.transform.raster.rendering import Canvas
 from ippserve.transform.target import Target
 from ippserve.transform.workers import parallel
 

@@ -6,9 +6,9 @@ from typing import Protocol
 from ippserve import formats
 from ippserve.transform.drivers.pcl5 import PclEncoder
 from ippserve.transform.drivers.pwg_raster import AppleEncoder, PwgEncoder
+from ippserve.transform.page_setup import PageSetup
 from ippserve.transform.raster.colors import Pixels
 from ippserve.transform.raster.reading import RasterPage, read_pages
-from ippserve.transform.raster.setup import PageSetup
 
 __all__ = ["ENCODERS", "Encoder", "PageSetup", "Pixels", "RasterPage", "read_pages"]
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ippserve.ipp import Resolution, media
 from ippserve.transform.inspect.raster import AppleHeader, Found, PwgHeader
+from ippserve.transform.page_setup import BACK_TRANSFORMS, INCH, LONG_EDGE, ONE_SIDED, SHORT_EDGE, PageSetup
 from ippserve.transform.raster.colors import SPACES
-from ippserve.transform.raster.setup import BACK_TRANSFORMS, INCH, LONG_EDGE, ONE_SIDED, SHORT_EDGE, PageSetup
 
 _MEDIA_SOURCES = (
     *("", "main", "alternate", "large-capacity", "manual", "envelope", "disc", "photo", "hagaki", "main-roll"),

@@ -8,9 +8,9 @@ import numpy as np
 
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.inspect import raster
+from ippserve.transform.page_setup import ONE_SIDED, PageSetup
 from ippserve.transform.raster import headers
 from ippserve.transform.raster.colors import SPACES, Pixels, from_samples
-from ippserve.transform.raster.setup import ONE_SIDED, PageSetup
 
 MAX_PAGE_OCTETS = 900_000_000
 """Room for A3 in colour at 1200 dpi."""

@@ -10,8 +10,8 @@ import trio
 
 from ippserve.formats import COUNTABLE, MODELS, READABLE, WRITABLE
 from ippserve.ipp import Attributes, Group, GroupTag, Message, encode
-from ippserve.transform.conversion import Conversion
 from ippserve.transform.errors import DocumentError
+from ippserve.transform.result import Conversion
 from ippserve.transform.workers.process import Worker
 
 
