@@ -28,9 +28,9 @@ from ippserve.transform.options import (
     is_reverse_order,
     is_usual,
     job_sheets_of,
-    switched_off,
+    options_to_switch_off,
     with_share_of_sheets,
-    without_idle_defaults,
+    without_conflicting_defaults,
 )
 from ippserve.transform.signals import unless_stopped
 from ippserve.transform.workers.pool import Workers
@@ -187,7 +187,7 @@ def _take_device_options(request: _Request, target: "TargetDevice") -> Attribute
         del options[name]
     if is_booklet(options) and target.imposes_booklet(told):
         del options["imposition-template"]
-    told.update(switched_off(options.keys(), target.attributes))
+    told.update(options_to_switch_off(options.keys(), target.attributes))
     return told
 
 
@@ -276,7 +276,7 @@ def _options(
     stated = Attributes()
     for layer in layers[1:]:
         stated.update(layer)
-    layers[0] = without_idle_defaults(layers[0], stated)
+    layers[0] = without_conflicting_defaults(layers[0], stated)
     for name in _IN_A_RASTER_HEADER if format in formats.RASTERS else ():
         layers[0].pop(name, None)
     options = Attributes()

@@ -100,7 +100,7 @@ class Converter:
     ) -> bool:
         """Returns false if the document is already as it is wanted."""
         assert plan.output_format
-        job, options = document.job, Attributes(plan.for_transform)
+        job, options = document.job, Attributes(plan.for_converter)
         options.update({"job-name": job.details["job-name"], "job-id": job.id, "job-originating-user-name": job.user})
         options["document-number"] = document.number
         if is_reverse_order(options) and len(job.documents) > 1:
@@ -133,8 +133,8 @@ class Converter:
     async def _run(self, plan: Plan, document: Document, source: Path, destination: Path) -> None:
         assert plan.transform
         environment = environment_for(document, self._settings, plan.transform.output)
-        environment["IPP_COPIES"] = str(plan.for_transform.get("copies", 1))
-        environment.update(sheet_variables(plan.for_transform))
+        environment["IPP_COPIES"] = str(plan.for_converter.get("copies", 1))
+        environment.update(sheet_variables(plan.for_converter))
         async with await trio.open_file(destination, "xb") as output:
             await trio.Path(destination).chmod(0o600)
             arguments = [*plan.transform.command, str(source)]

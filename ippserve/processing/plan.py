@@ -25,9 +25,9 @@ from ippserve.transform.options import (
     is_booklet,
     is_usual,
     job_sheets_of,
-    switched_off,
+    options_to_switch_off,
     with_share_of_sheets,
-    without_idle_defaults,
+    without_conflicting_defaults,
 )
 
 UNCOLLATED = "separate-documents-uncollated-copies"
@@ -93,7 +93,7 @@ class Plan:
     output_format: str | None = None
     """None if the document goes as it is."""
     transform: Transform | None = None
-    for_transform: Attributes = field(default_factory=Attributes)
+    for_converter: Attributes = field(default_factory=Attributes)
     needed: frozenset[str] | None = None
     """The options that someone chose. A document that is already as they want it need not be converted."""
 
@@ -112,7 +112,7 @@ def make_plan(document: Document, target: TargetDevice, copies: int, *, is_first
 def must_send_copies_separately(document: Document, target: TargetDevice, copies: int) -> bool:
     """Return whether the device would staple, fold or cover all the copies as one if they were sent together."""
     plan = make_plan(document, target, copies, is_first=True, is_last=True)
-    return "copies" in plan.for_transform and finishes_each_copy(plan.for_device, target.attributes)
+    return "copies" in plan.for_converter and finishes_each_copy(plan.for_device, target.attributes)
 
 
 def has_added_sheets(job: Job, target: TargetDevice) -> bool:
@@ -158,7 +158,7 @@ class _Order:
         options = _defaults_of(self.document) if changes_format else Attributes()
         if self.asked.first("print-quality") in _CHOOSE_A_RESOLUTION:
             options.pop("printer-resolution", None)
-        options = without_idle_defaults(options, self.asked)
+        options = without_conflicting_defaults(options, self.asked)
         apply_changes(options, self.asked)
         told = self._told_after_layout(options, output, transform)
         for name in LAYOUT_OPTIONS & told.keys() & options.keys():
@@ -190,7 +190,7 @@ class _Order:
             told.put(*[each for each in forms if target.supports(each, output)][:1])
         if target.supports(unscaled := Attribute("print-scaling", "none"), output):
             told.put(unscaled)
-        told.update(switched_off(options.keys() - told.keys(), target.attributes))
+        told.update(options_to_switch_off(options.keys() - told.keys(), target.attributes))
         return told
 
     def _converter_applies(self, option: Attribute, output: str, transform: Transform | None) -> bool:
@@ -263,7 +263,7 @@ def _asked_of(document: Document, target: TargetDevice) -> Attributes:
     asked = chosen_defaults(printer.attributes, printer.layers.states_any, overrides_device=bool(target.attributes))
     tickets = Attributes(document.job.ticket)
     tickets.update(document.ticket)
-    asked = without_idle_defaults(asked, tickets)
+    asked = without_conflicting_defaults(asked, tickets)
     for ticket in document.job.ticket, document.ticket:
         apply_changes(asked, ticket)
     unwanted = (*SERVERS_OWN, "copies")

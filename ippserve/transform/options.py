@@ -139,7 +139,7 @@ def adds_sheets(options: Attributes) -> bool:
     return job_sheets_of(options) != "none" or not all(map(is_usual, others))
 
 
-def without_idle_defaults(defaults: Attributes, chosen: Attributes) -> Attributes:
+def without_conflicting_defaults(defaults: Attributes, chosen: Attributes) -> Attributes:
     """Return a queue's defaults without those that would defeat the options that a job has chosen."""
     idle = {each.name for each in defaults.named(NEUTRAL) if is_usual(each) and each.name != "job-sheets"}
     if "job-sheets" in chosen:
@@ -149,7 +149,7 @@ def without_idle_defaults(defaults: Attributes, chosen: Attributes) -> Attribute
     return Attributes(each for each in defaults.attributes() if each.name not in idle)
 
 
-def switched_off(names: Collection[str], device: Attributes) -> Attributes:
+def options_to_switch_off(names: Collection[str], device: Attributes) -> Attributes:
     """Return the options that keep a device's own defaults from repeating what the converter has applied."""
     if "job-sheets" in names or "job-sheets-col" in names:
         names = {*names, "job-sheets"}

@@ -27,8 +27,8 @@ from ippserve.transform.options import (
     is_booklet,
     is_usual,
     job_sheets_of,
-    switched_off,
-    without_idle_defaults,
+    options_to_switch_off,
+    without_conflicting_defaults,
 )
 
 _ONLY_FOR_THE_CONVERTER = ("document-charset", "document-password", "presentation-direction-number-up")
@@ -139,7 +139,7 @@ class Preparer:
             default = self.printer.attribute(f"{name}-default")
             if default and default.tag not in (Tag.NO_VALUE, Tag.UNKNOWN):
                 applied.put(default.renamed(name))
-        applied = without_idle_defaults(applied, self._options)
+        applied = without_conflicting_defaults(applied, self._options)
         ours = {each.name for each in self._options.attributes() if can_apply(each) or each.name == "overrides"}
         ours -= {"copies", *SHEET_OPTIONS}
         if self._options.first("page-delivery") in self.printer.all("page-delivery-supported"):
@@ -155,7 +155,7 @@ class Preparer:
         applied.put(*self._options.named(sorted(ours)))
         done = {*(ours & {*LAYOUT_OPTIONS, "copies"}), *_ONLY_FOR_THE_CONVERTER}
         left = Attributes(each for each in self._options.attributes() if each.name not in done)
-        left.update(switched_off(done, self.printer))
+        left.update(options_to_switch_off(done, self.printer))
         return applied, left
 
     def _must_add_sheets(self, makes_copies: bool) -> bool:
