@@ -200,7 +200,7 @@ def _ignore(call: Call[object], attribute: Attribute) -> None:
 
 def _require_tls(call: Call[object]) -> None:
     """Section 8.1. The HTTP status has a client upgrade its connection, and try again."""
-    if call.exchange.http.secure:
+    if call.http and call.http.secure:
         return
     if call.components.settings.encryption == "never":
         raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, "A fax needs TLS, and the server has none (Encryption Never).")
@@ -213,5 +213,5 @@ async def _is_from_proxy(call: Call[object]) -> bool:
     if not call.printer.proxies or call.request.code in _SUBMISSIONS:
         return False
     if not requester.is_authenticated:
-        requester = await call.components.authenticator.authenticated(call.exchange.http)
+        requester = await call.authenticated()
     return requester.has(Role.PROXY, call.printer)

@@ -13,12 +13,13 @@ from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Messa
 from ippserve.ipp.attributes import first_of_each
 from ippserve.model import Document, Job, Origin, Printer, Resource, Service, Signal, Subscription, System, description
 from ippserve.model.job import Restriction
-from ippserve.operations.exchange import Exchange, Interceptor, Violation
+from ippserve.operations.exchange import Exchange, Interceptor, RequestRecord, Violation
 from ippserve.operations.policy import Policy, policy_of
 from ippserve.operations.reply_cache import Basis, ReplyCache
 from ippserve.store import Store
 from ippserve.store.records import PrinterMaker
 from ippserve.transform.workers.pool import Workers
+from ippserve.transport import Request
 
 Target = TypeVar("Target", covariant=True)
 
@@ -72,7 +73,9 @@ class Call(NamedTuple, Generic[Target]):
     """The next piece of the request's document, or `b""` at its end."""
     wait_closed: Callable[[], Awaitable[None]]
     reply: Reply
-    exchange: Exchange
+    record: RequestRecord
+    http: Request | None
+    """None for a job that came through `submit`."""
 
     @property
     def system(self) -> System:
@@ -86,6 +89,12 @@ class Call(NamedTuple, Generic[Target]):
     @property
     def policy(self) -> Policy:
         return policy_of(self.service)
+
+    async def authenticated(self) -> Requester:
+        """Return the requester whose password came with the request. Raises `Challenge` to ask for one."""
+        if self.http is None:
+            raise IPPError(Status.CLIENT_ERROR_NOT_AUTHENTICATED, "A user name and a password are needed.")
+        return await self.components.authenticator.authenticated(self.http)
 
     def take(self, attribute: Attribute) -> None:
         """An operation attribute that only this queue understands."""
@@ -111,7 +120,7 @@ class Call(NamedTuple, Generic[Target]):
 
     def tolerate(self, *violations: Violation, status: int = Status.CLIENT_ERROR_BAD_REQUEST) -> None:
         """Note what a client has done wrong, and go on, unless the server is strict."""
-        self.exchange.violations += violations
+        self.record.violations += violations
         if violations and self.components.settings.strict:
             raise IPPError(status, f"{violations[0]}.")
 
@@ -128,7 +137,7 @@ class Call(NamedTuple, Generic[Target]):
         """Those of a job's attributes that its restriction, if it has one, lets the requester read."""
         if restriction is None:
             return attributes
-        self.exchange.is_restricted = True
+        self.record.is_restricted = True
         return [each for each in attributes if self.requester.is_administrator or each.name in restriction.public]
 
     def show(self, it: System | Printer | Job | Document | Subscription | Resource, requested: frozenset[str]) -> None:

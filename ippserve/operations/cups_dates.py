@@ -16,9 +16,9 @@ def is_meant_for_cupsd(call: Call[object]) -> bool:
     Such a client posts its queries to `/`, and names their targets by cupsd's paths. The User-Agent alone would not
     do, because ipptool and CUPS's `ipp` backend send the same one, and expect a printer's answers.
     """
-    http = call.exchange.http
+    http = call.http
     uri = call.operation.first("printer-uri") or call.operation.first("job-uri", "")
-    if path_of(http.path) != "/":
+    if http is None or path_of(http.path) != "/":
         return False
     if uri == "ipp://localhost/":  # This is what `lpstat` and `lpq` call the server, wherever it is.
         return http.headers.get("user-agent", "").startswith("CUPS/")

@@ -1,11 +1,13 @@
 """From an HTTP request to the handler of its operation, and back (RFC 8010 section 4)."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from http import HTTPStatus
 
+import trio
+
 from ippserve.auth.authentication import Challenge
-from ippserve.auth.roles import Role
+from ippserve.auth.roles import Requester, Role
 from ippserve.ipp import (
     Attributes,
     DecodeError,
@@ -25,7 +27,8 @@ from ippserve.ipp.values import clipped
 from ippserve.model import Origin, Service
 from ippserve.operations import checks, languages
 from ippserve.operations.call import Call, Components, Reply
-from ippserve.operations.exchange import Exchange
+from ippserve.operations.exchange import Exchange, RequestRecord
+from ippserve.operations.table import Operation
 from ippserve.operations.targets import find_target, required
 from ippserve.operations.violations import find_violations
 from ippserve.store.errors import StoreError, UnreadableRow
@@ -60,7 +63,7 @@ async def answer(components: Components, http: Request) -> Response:
 
 
 async def perform(components: Components, http: Request, request: Message) -> Message:
-    """Answer a request that did not come as IPP, with the rights of whoever sent `http`, whose body is its document.
+    """Answer a request that the web page makes for its visitor, with the rights of whoever sent `http`.
 
     It raises `Challenge` where a password is needed. Nobody who watches the clients' exchanges sees it.
     """
@@ -71,6 +74,44 @@ async def perform(components: Components, http: Request, request: Message) -> Me
         raise
     except Exception as error:
         reply = _refused(reply, error)
+    return _response(request, reply)
+
+
+async def perform_for(
+    components: Components, requester: Requester, request: Message, receive_some: Callable[[], Awaitable[bytes]]
+) -> Message:
+    """Perform a request that has no HTTP behind it, for a requester who is known already, and return the response.
+
+    `receive_some` gives the document. Raises `IPPError` if the request is refused, and passes on `BrokenRequest`.
+    """
+    reply = Reply()
+    try:
+        operation, request, attributes = _check_syntax(components, request, reply)
+        if not requester.is_authenticated:
+            # The checks may have repaired the name.
+            requester = requester._replace(name=attributes.first("requesting-user-name") or "anonymous")
+        service, target = await find_target(components, request, operation.target, attributes)
+        checks.check_offered(request, operation, service)
+        call = Call(
+            components,
+            request,
+            attributes,
+            target,
+            service,
+            requester,
+            components.system.origin,
+            receive_some,
+            trio.sleep_forever,
+            reply,
+            RequestRecord(),
+            None,
+        )
+        await _check_allowed(call, operation)
+        await _run_handler(call, operation)
+    except (BrokenRequest, IPPError):
+        raise
+    except Exception as error:
+        raise _as_refusal(error) from None
     return _response(request, reply)
 
 
@@ -122,11 +163,9 @@ async def _perform(
     components: Components, exchange: Exchange, request: Message, reply: Reply, *, is_clients_own: bool
 ) -> None:
     http = exchange.http
-    relaxed = components.settings.relaxed
-    operation = checks.check_header(request, relaxed=relaxed)
-    as_sent, request = request, languages.with_languages(request)
-    attributes = checks.operation_attributes(request, operation, reply, relaxed=relaxed)
-    if relaxed and "printer-uri" not in attributes:
+    as_sent = request
+    operation, request, attributes = _check_syntax(components, request, reply)
+    if components.settings.relaxed and "printer-uri" not in attributes:
         attributes["printer-uri"] = http.target
 
     # Someone who has yet to give a password is not even told what exists.
@@ -143,9 +182,6 @@ async def _perform(
     if is_guarded and not requester.is_authenticated:
         requester = await authenticator.authenticated(http)
     exchange.user, exchange.is_restricted = requester.name, getattr(target, "restriction", None) is not None
-    requester.require(role, service, target, f"use {operation.code}")
-    for name in operation.requires:
-        required(attributes, name)
 
     async def receive_some() -> bytes:
         data, request.data = request.data, b""
@@ -166,14 +202,37 @@ async def _perform(
         http.wait_closed,
         reply,
         exchange,
+        http,
     )
-    await call.policy.check(call)
+    await _check_allowed(call, operation)
     if is_clients_own:
         call.tolerate(*find_violations(exchange, as_sent, operation, service))
-    if pending := operation.handler(call):
+    await _run_handler(call, operation)
+
+
+def _check_syntax(components: Components, request: Message, reply: Reply) -> tuple[Operation, Message, Attributes]:
+    """Check a request, and return its operation, the request with its languages, and its operation attributes."""
+    relaxed = components.settings.relaxed
+    operation = checks.check_header(request, relaxed=relaxed)
+    request = languages.with_languages(request)
+    return operation, request, checks.operation_attributes(request, operation, reply, relaxed=relaxed)
+
+
+async def _check_allowed(call: Call[object], operation: Operation) -> None:
+    """Refuse a call whose requester lacks the role, that lacks an attribute, or that the queue's policy forbids."""
+    call.require(operation.role, call.target, f"use {operation.code}")
+    for name in operation.requires:
+        required(call.operation, name)
+    await call.policy.check(call)
+
+
+async def _run_handler(call: Call[object], operation: Operation) -> None:
+    """Run the operation's handler, and wait until whatever it changed is on disk."""
+    pending = operation.handler(call)
+    if pending:
         await pending
-    if not (operation.changes_nothing or reply.is_stored):
-        await components.store.flush()
+    if not (operation.changes_nothing or call.reply.is_stored):
+        await call.components.store.flush()
 
 
 def _origin(http: Request, attributes: Attributes) -> Origin:

@@ -25,8 +25,22 @@ class Violation(NamedTuple):
         return f"{self.message} ({self.clause})"
 
 
+@dataclass(eq=False, slots=True, kw_only=True)
+class RequestRecord:
+    """What the server notes about a request while it performs it, however the request arrived."""
+
+    service: Service | None = None
+    user: str | None = None
+    document_size: int = 0
+    violations: list[Violation] = field(default_factory=list)
+    is_restricted: bool = False
+    """It is about a job that is under a restriction."""
+
+
 @dataclass(eq=False, slots=True)
-class Exchange:
+class Exchange(RequestRecord):
+    """One IPP request that came over HTTP, and its response."""
+
     http: Request
     moment: float
     request: Message | None = None
@@ -35,14 +49,8 @@ class Exchange:
     """None if the answer was not IPP, or there was none."""
     http_status: int | None = None
     """None if the request broke off."""
-    service: Service | None = None
-    user: str | None = None
     size: int = 0
     """The octets of the attributes, in the request and the response together."""
-    document_size: int = 0
-    violations: list[Violation] = field(default_factory=list)
-    is_restricted: bool = False
-    """It is about a job that is under a restriction."""
     mistagged: tuple[str, ...] = ()
     """The request's collections in which a member's value came with the tag of a member's name."""
 

@@ -1,13 +1,10 @@
 """What a form sends: a few fields, or fields and then a file, which is never held whole (RFC 7578)."""
 
 import re
-from collections.abc import Awaitable, Callable
 from urllib.parse import parse_qsl
 
 from ippserve.ipp import IPPError, Status
 from ippserve.transport import Request
-
-Receiver = Callable[[], Awaitable[bytes]]
 
 MAX_FIELDS_SIZE = 64 << 10
 _BOUNDARY = re.compile(r';\s*boundary="?([^";]{1,70})', re.IGNORECASE)

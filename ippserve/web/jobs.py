@@ -6,9 +6,10 @@ from ippserve.auth.roles import Role
 from ippserve.ipp import Attributes, GroupTag, JobState, Op, parse_attribute
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.ipp.text import format_value
-from ippserve.ipp.values import clipped, to_octets
+from ippserve.ipp.values import to_octets
 from ippserve.model import Printer
 from ippserve.model.job_holds import NEEDS_PIN
+from ippserve.operations.submit import Ticket, submit
 from ippserve.transport import Response
 from ippserve.web.documents import Documents
 from ippserve.web.forms import Upload, bad_form, number_in, read_fields
@@ -87,12 +88,14 @@ async def print_file(visit: Visit) -> Response:
     upload = Upload(visit.http)
     fields, name = await upload.open()
     try:
-        ticket = Attributes(parse_attribute(field, text) for field, text in fields.items() if text)
+        options = Attributes(parse_attribute(field, text) for field, text in fields.items() if text)
     except ValueError as error:
         raise bad_form(f"{error}.") from None
-    operation = {"document-name": clipped(name, 255), "ipp-attribute-fidelity": True}
-    response = await visit.ask(Op.PRINT_JOB, operation, ticket, upload.receive_some)
-    return see_other(f"{visit.printer.path}/{response.group(GroupTag.JOB)['job-id']}")
+    ticket = Ticket(options, document_name=name, fidelity=True)
+    job = await submit(
+        visit.components, visit.printer, visit.requester, ticket, upload.receive_some, is_encrypted=visit.http.secure
+    )
+    return see_other(f"{visit.printer.path}/{job.id}")
 
 
 async def release_job(visit: Visit, job_id: int) -> Response:

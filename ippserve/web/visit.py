@@ -7,13 +7,13 @@ from urllib.parse import quote, unquote
 
 from ippserve import operations
 from ippserve.auth.roles import Requester, Role
-from ippserve.ipp import Attributes, Group, GroupTag, IPPError, Message, Op, Status
+from ippserve.ipp import Attributes, GroupTag, IPPError, Message, Op, Status
 from ippserve.ipp.message import operation_group
 from ippserve.model import Job, Origin, Printer, Service
 from ippserve.operations import Components
 from ippserve.operations.targets import find_job
 from ippserve.transport import Request, Response
-from ippserve.web.forms import Receiver, fields_of
+from ippserve.web.forms import fields_of
 from ippserve.web.rendering import render
 
 NAME_COOKIE = "ippserve-user"
@@ -88,18 +88,11 @@ class Visit:
 
     # IPP
 
-    async def ask(
-        self,
-        code: Op,
-        operation: dict[str, Any],
-        ticket: Attributes | None = None,
-        document: Receiver | None = None,
-    ) -> Message:
+    async def ask(self, code: Op, operation: dict[str, Any]) -> Message:
         """Perform an operation on the queue. Raises `IPPError` if it is refused."""
         first = {"printer-uri": self.origin.ipp(self.service.path), "requesting-user-name": self.requester.name}
-        groups = [operation_group(first | operation), *([Group(GroupTag.JOB, ticket)] if ticket else [])]
-        http = replace(self.http, receive_some=document) if document else self.http
-        response = await operations.perform(self.components, http, Message(code, groups, version=(1, 1)))
+        request = Message(code, [operation_group(first | operation)], version=(1, 1))
+        response = await operations.perform(self.components, self.http, request)
         if response.code >= Status.CLIENT_ERROR_BAD_REQUEST:
             raise IPPError(response.code, response.operation.get("status-message", ""))
         return response

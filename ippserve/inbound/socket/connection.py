@@ -23,7 +23,6 @@ from ippserve.operations import Components
 from ippserve.store import StoreError
 from ippserve.transport import BrokenRequest
 from ippserve.transport.channel import set_reset_on_close
-from ippserve.transport.messages import Authority
 
 log = logging.getLogger(__name__)
 
@@ -130,8 +129,7 @@ class Connection:
         if self._end is End.MARK and formats.sniff(head.rstrip(CTRL_D)) == formats.TEXT:
             head = head.rstrip(CTRL_D)
         format = formats.sniff(head)
-        local = Authority(*self._socket.getsockname()[:2])
-        submission = Submission(self._components, self._printer, self._pjl, self._peer, local, head, self._next_piece)
+        submission = Submission(self._components, self._printer, self._pjl, self._peer, head, self._next_piece)
         if self._cut_job_id and format in (None, formats.TEXT):
             cause = f"This may be the rest of job {self._cut_job_id}, whose sender paused after an end mark."
             log.warning("%s: %s: job %d may have been cut short", self._peer, self._printer, self._cut_job_id)

@@ -11,10 +11,10 @@ from ippserve.config.settings import Address, QueueSettings
 from ippserve.inbound.socket import status
 from ippserve.inbound.socket.connection import Connection
 from ippserve.inbound.socket.sockets import Listener, adopt_sockets, open_sockets
-from ippserve.inbound.socket.submission import obstacle
 from ippserve.ipp import PrinterState
 from ippserve.model import Event, Printer
 from ippserve.operations import Components
+from ippserve.operations.submit import unmet_demand
 from ippserve.transport import Clients, Inherited, ListenError
 from ippserve.transport.messages import Authority
 
@@ -73,7 +73,8 @@ class Port:
         """Until cancelled."""
         printer = self._printer
         log.info("%s: a socket printer on %s", printer, ", ".join(str(Authority(*each)) for each in self.addresses))
-        if needed := obstacle(self._components, printer):
+        needed = unmet_demand(self._components, printer)
+        if needed:
             log.warning("%s: SocketListen will refuse every job, since the queue needs %s", printer, needed)
         with printer.system.events.listening(self._on_event):
             self._update()

@@ -26,7 +26,7 @@ async def cups_move_job(call: Call[object]) -> None:
     assert isinstance(source, Printer)
     destination = _destination(call)
     if (source.access.needs_password or destination.access.needs_password) and not call.requester.is_authenticated:
-        call = call._replace(requester=await call.components.authenticator.authenticated(call.exchange.http))
+        call = call._replace(requester=await call.authenticated())
     requester = call.requester
     requester.require(Role.OWNER if names_a_job else Role.OPERATOR, source, target, f"use {Op.CUPS_MOVE_JOB}")
     requester.require(Role.USER, destination, destination, f"move a job to {destination}")

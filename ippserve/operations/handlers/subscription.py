@@ -86,7 +86,7 @@ def create_resource_subscriptions(call: Call[System]) -> None:
 async def get_subscription_attributes(call: Call[Subscription]) -> None:
     """One to a job that is under a restriction would tell others who sent the job."""
     if call.target.job_id and (job := await call.components.store.job(call.target.job_id)) and job.restriction:
-        call.exchange.is_restricted = True
+        call.record.is_restricted = True
         if call.target.user != call.requester.name:
             call.require_access(job, "read this job's subscriptions")
     call.show(call.target, call.requested("all"))
@@ -113,7 +113,7 @@ async def get_subscriptions(call: Call[Service]) -> None:
     subject = job_id, call.operation.get("notify-resource-id")
     if job_id and isinstance(call.target, Printer):
         job = await find_job(call.components, job_id, call.target)
-        call.exchange.is_restricted = job.restriction is not None
+        call.record.is_restricted = job.restriction is not None
         call.require_access(job, "read this job's subscriptions")
     user = call.requester.name if call.operation.get("my-subscriptions") else None
     everything = list(call.system.subscribers.of(call.target))

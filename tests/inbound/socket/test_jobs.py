@@ -8,8 +8,8 @@ import pytest
 
 from ippserve.config import load_arguments
 from ippserve.formats import UNIVERSAL_EXIT as UEL
-from ippserve.inbound.socket.submission import obstacle
 from ippserve.ipp import JobState
+from ippserve.operations.submit import unmet_demand
 from ippserve.server import Server
 from tests.support import samples
 from tests.support.asking import job_of, ok
@@ -103,9 +103,9 @@ def test_neither_does_a_server_that_requires_tls():
     settings, _ = load_arguments(["-p0", "--no-dns-sd"])
     with ExitStack() as resources:
         server = Server(settings, resources)
-        assert obstacle(server.components, server.system.default_printer) is None
+        assert unmet_demand(server.components, server.system.default_printer) is None
         settings.encryption = "required"
-        assert obstacle(server.components, server.system.default_printer) == "TLS"
+        assert unmet_demand(server.components, server.system.default_printer) == "TLS"
 
 
 def test_a_web_page_cannot_print(printer):
