@@ -28,7 +28,6 @@ from ippserve.model import Limits, Origin, Printer, System
 from ippserve.model.service import Access
 from ippserve.processing import Engine
 from ippserve.processing.reloading import ConfiguredQueues
-from ippserve.store.opening import Opening
 from ippserve.transport import Request, Response
 from ippserve.transport.messages import Authority, is_loopback
 from ippserve.web.memory import Memory
@@ -62,13 +61,11 @@ class Server:
         resources: ExitStack,
         home: Path | None = None,
         sockets: Sequence[socket.socket] = (),
-        opening: Opening | None = None,
     ) -> None:
         """Blocks. Whatever has to be closed afterwards goes on `resources`.
 
         `home` is where to keep the certificate if the settings name no directory that lasts. `sockets` are those
-        of a service manager, and take the place of the ones that the settings ask for. `opening` has a head start on
-        their database.
+        of a service manager, and take the place of the ones that the settings ask for.
         """
         self.settings = settings
         raw_ports = (address.port for queue in settings.queues for address in queue.socket_listen)
@@ -82,7 +79,7 @@ class Server:
 
         guard = Guard(settings.allow_hosts, settings.file_directories)
         provided = partial(operations.printer_provides, settings, guard)
-        engine = self._engine = Engine(settings, self.system, resources, cache(provided), home, opening)
+        engine = self._engine = Engine(settings, self.system, resources, cache(provided), home)
         engine.queues.divert = OffRamps
         engine.queues.device_kinds[vocabulary.SCHEME] = _on_ramp
         self.store = engine.store

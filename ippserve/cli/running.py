@@ -23,7 +23,6 @@ from ippserve.config import Configuration
 from ippserve.config.settings import Settings
 from ippserve.server import Server
 from ippserve.store import StoreError
-from ippserve.store.opening import Opening
 from ippserve.transport import ListenError, TlsError, take_sockets
 
 log = logging.getLogger(__name__)
@@ -35,7 +34,7 @@ class StartupError(Exception):
     """The server cannot start. The text says why, and what to do."""
 
 
-def run(settings: Settings, load: Callable[[], Configuration], opening: Opening | None) -> None:
+def run(settings: Settings, load: Callable[[], Configuration]) -> None:
     """Serve until SIGTERM or SIGINT, or until idle for long enough. SIGHUP calls `load`. Raises `StartupError`."""
     reloader = Reloader(settings, load)
     try:
@@ -45,7 +44,7 @@ def run(settings: Settings, load: Callable[[], Configuration], opening: Opening 
     _make_room_for_clients(settings)
     with ExitStack() as resources:
         try:
-            server = Server(settings, resources, _writable_home(), take_sockets(), opening)
+            server = Server(settings, resources, _writable_home(), take_sockets())
         except (ListenError, StoreError, TlsError, ValueError) as error:
             raise StartupError(str(error)) from None
         except OSError as error:

@@ -3,7 +3,7 @@
 import gc
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 from ippserve import __version__
 from ippserve.base.platforms import NEEDS_UNIX, is_unix
@@ -47,18 +47,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:
-    with ExitStack() as resources:
-        with _loading_for_good():
-            from ippserve.store.opening import opening_ahead
+    with _loading_for_good():
+        from ippserve.cli.running import StartupError, run
 
-            opening = resources.enter_context(opening_ahead(settings.database_directory))
-            from ippserve.cli.running import StartupError, run
-
-        try:
-            run(settings, load, opening)
-        except StartupError as error:
-            print(f"ippserve: {error}", file=sys.stderr)
-            return 1
+    try:
+        run(settings, load)
+    except StartupError as error:
+        print(f"ippserve: {error}", file=sys.stderr)
+        return 1
     return 0
 
 

@@ -12,7 +12,7 @@ from ippserve.ipp import Attribute, Attributes, IPPError, Status
 from ippserve.model import Document, Job, Printer
 from ippserve.operations.call import Call
 from ippserve.operations.exchange import Violation
-from ippserve.store import Upload
+from ippserve.store import SpoolUpload
 from ippserve.transform import DocumentError
 from ippserve.transform.inspect.detection import Detector
 
@@ -49,7 +49,7 @@ class Arrival(NamedTuple):
     """A document that has come whole. It goes again unless it is kept."""
 
     call: Call[object]
-    upload: Upload
+    upload: SpoolUpload
     declared: str
     detected: str | None
     detector: Detector
@@ -97,7 +97,7 @@ class Arrival(NamedTuple):
         if has_charset:
             details.setdefault("document-charset", charset.partition(";")[0].strip('"')[:63])
         title = (None if job.documents else job.details.first("job-name")) or details.get("document-name", "")
-        file = await self.upload.keep(str(job.printer), job.id, title, formats.extension(format))
+        file = await self.upload.commit(str(job.printer), job.id, title, formats.extension(format))
         password = operation.get("document-password")
         document = Document(job, format, self.upload.size, file, job.clock.now(), details, ticket, password)
         try:
@@ -148,7 +148,7 @@ def check_size(size: int, limit: int) -> None:
         raise IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, message)
 
 
-async def receive_document(call: Call[object], upload: Upload) -> Arrival:
+async def receive_document(call: Call[object], upload: SpoolUpload) -> Arrival:
     """Spool the request's document, or the one at its `document-uri`."""
     detector = Detector()
     if uri := call.operation.get("document-uri"):
@@ -163,7 +163,7 @@ async def receive_document(call: Call[object], upload: Upload) -> Arrival:
 
 
 async def _spool(
-    call: Call[object], receive_some: Callable[[], Awaitable[bytes]], upload: Upload, detector: Detector
+    call: Call[object], receive_some: Callable[[], Awaitable[bytes]], upload: SpoolUpload, detector: Detector
 ) -> "_Decompressor":
     limit = call.components.settings.max_document_size
     decompressor = _Decompressor(call.operation.get("compression", "none"))

@@ -16,7 +16,6 @@ from ippserve.processing.queues import Queues
 from ippserve.processing.scheduler import Scheduler
 from ippserve.store import Spool, Store
 from ippserve.store.database import DATABASE_NAME, Database
-from ippserve.store.opening import Opening
 from ippserve.transform.workers.pool import Workers
 
 log = logging.getLogger(__name__)
@@ -33,18 +32,17 @@ class Engine:
         resources: ExitStack,
         provided: Callable[[bool], Attributes] = lambda has_proxies: Attributes(),
         home: Path | None = None,
-        opening: Opening | None = None,
     ) -> None:
         """Blocks, and raises `StoreError`. Whatever has to be closed afterwards goes on `resources`.
 
         `provided` gives what the server adds to each queue's attributes. `home` is where to keep certificates if the
-        settings name no directory that lasts. `opening` has a head start on the settings' database.
+        settings name no directory that lasts.
         """
         self._system = system
         spool = resources.enter_context(_spool(settings))
         directory = settings.database_directory or spool.directory
         self.private_directory = directory / ".tls" if spool.durable or not home else home
-        database = opening.take() if opening else Database(directory / DATABASE_NAME, durable=spool.durable)
+        database = Database(directory / DATABASE_NAME, durable=spool.durable)
         self.store = Store(
             system, spool, database, max_history=settings.max_completed_jobs, keep_files=settings.keep_files
         )

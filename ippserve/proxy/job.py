@@ -197,7 +197,7 @@ class ProxyJob:
             ticket, details = ticket_from(fetched, job, "document-template"), only(fetched, *_DOCUMENT_DETAILS)
             details["document-number"] = number
             password = operation.first("document-password")
-            file = await upload.keep(str(job.printer), job.id, job.details["job-name"], formats.extension(format))
+            file = await upload.commit(str(job.printer), job.id, job.details["job-name"], formats.extension(format))
             job.add_document(Document(job, format, upload.size, file, job.clock.now(), details, ticket, password))
 
     def _job_status(self) -> Group:

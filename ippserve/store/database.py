@@ -1,4 +1,4 @@
-"""The SQLite file. Every method blocks, and no two may run at once."""
+"""The SQLite database and its rows. `records.py` turns the rows into the objects of the model."""
 
 import json
 import math
@@ -10,15 +10,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from ippserve.ipp.states import FINISHED
+from ippserve.ipp.values import counted
 from ippserve.store import wal
 from ippserve.store.errors import DiskFull, StoreError
-from ippserve.store.rows import JobRow, ObjectRow, Selection, name_as_stored
 
 DATABASE_NAME = "ippserve.db"
 APPLICATION_ID = int.from_bytes(b"IPPS")
-_JOB_ROW = f"({', '.join('?' * len(JobRow._fields))})"
 _ROWS_AT_ONCE = 16
 
 # Entry N takes a database from format N to format N + 1. The format is SQLite's `user_version`, and it also covers
@@ -53,14 +53,61 @@ MIGRATIONS = (
 )
 
 
+class JobRow(NamedTuple):
+    """A row of the `jobs` table."""
+
+    id: int
+    printer: str
+    user: str
+    state: int
+    finished_at: float | None
+    retained_until: float | None
+    files: str
+    """A JSON list of the documents that are in the spool."""
+    secrets: str
+    """A JSON object of the job's PIN and its documents' passwords. It is emptied when the files go."""
+    facts: str
+    attributes: bytes
+
+
+class Selection(NamedTuple):
+    """A filter on a printer's finished jobs."""
+
+    states: Sequence[int] = FINISHED
+    user: str | None = None
+    with_any_of: Sequence[str] = ()
+    """Selects the jobs that have any of these attributes. A few others may be selected too."""
+    first_id: int = 0
+
+
+class ObjectRow(NamedTuple):
+    """A row of the `objects` table: the system, a printer, a subscription or a resource."""
+
+    kind: str
+    key: str
+    facts: str | None
+    """None says that the object is gone."""
+    attributes: bytes = b""
+
+
+def _name_as_stored(name: str) -> bytes:
+    """Return octets that occur in a row's `attributes` if it has an attribute of this name, and seldom otherwise."""
+    return counted(name.encode())
+
+
+_JOB_ROW = f"({', '.join('?' * len(JobRow._fields))})"
+
+
 class Database:
+    """An open, locked and checked database. Every method blocks, and no two may run at once."""
+
     def __init__(self, path: Path, *, durable: bool) -> None:
         self._path = path
         self._wal = path.with_name(f"{path.name}-wal")
         self._must_not_change = False
         self._history_lengths: Counter[str] | None = None
-        """Counted when they are first needed, so that the start does not wait for it."""
-        with self._reporting():
+        """How many finished jobs each printer has. They are counted when first needed, and not at the start."""
+        with self._as_store_error():
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._check_wal()
             if not path.exists():
@@ -69,31 +116,37 @@ class Database:
         # So that a wrong octet spoils its own row, and not every query that meets it.
         self._sql.text_factory = lambda text: text.decode(errors="replace")
         try:
-            with self._reporting():
+            with self._as_store_error():
                 self._set_up(durable)
         except StoreError:
             self.abandon()
             raise
 
     def _check_wal(self) -> None:
-        """Before SQLite sees the files, because it discards without a word a log that it cannot use."""
-        if _size(self._wal) and not _size(self._path):
+        """Raise `StoreError` if the write-ahead log is damaged.
+
+        This comes before SQLite sees the files, because SQLite silently discards a log that it cannot use.
+        """
+        if _file_size(self._wal) and not _file_size(self._path):
             raise self.damaged(f"it is empty or missing, and {self._wal.name} is not")
         # A log that another server is writing may look wrong once. The lock then refuses us, for the true reason.
-        if (damage := wal.damage_in(self._wal)) and damage == wal.damage_in(self._wal):
+        damage = wal.damage_in(self._wal)
+        if damage and damage == wal.damage_in(self._wal):
             raise self.damaged(f"{self._wal.name} {damage}")
 
     def _set_up(self, durable: bool) -> None:
+        """Lock the database, check its format and its pages, and migrate it to the current format."""
         # The exclusive lock lasts as long as the connection, and keeps a second server off these jobs.
         self._sql.execute("PRAGMA locking_mode = EXCLUSIVE")
-        version, is_empty = self._one("PRAGMA user_version"), not self._one("SELECT count(*) FROM sqlite_master")
-        if not is_empty and self._one("PRAGMA application_id") != APPLICATION_ID:
+        version = self._query_value("PRAGMA user_version")
+        is_empty = not self._query_value("SELECT count(*) FROM sqlite_master")
+        if not is_empty and self._query_value("PRAGMA application_id") != APPLICATION_ID:
             raise StoreError(f"{self._path} is not a database of ippserve; choose another directory")
         if version > len(MIGRATIONS):
             raise StoreError(
                 f"{self._path} has format {version}, from a later ippserve; this one reads up to {len(MIGRATIONS)}"
             )
-        if self._one("PRAGMA quick_check(1)") != "ok":
+        if self._query_value("PRAGMA quick_check(1)") != "ok":
             raise self.damaged("its pages are inconsistent")
         self._sql.execute("PRAGMA journal_mode = WAL")
         self._sql.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
@@ -108,8 +161,8 @@ class Database:
             self._sql.executescript("BEGIN EXCLUSIVE; COMMIT;")
 
     def close(self) -> None:
-        """SQLite then moves the log into the database and deletes it, unless they are to stay as they were found."""
-        if self._must_not_change and _size(self._wal):
+        """Close the database. SQLite moves the log into it, unless both files are to stay as they were found."""
+        if self._must_not_change and _file_size(self._wal):
             if sys.version_info >= (3, 12):
                 self._sql.setconfig(sqlite3.SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE)
             else:
@@ -118,32 +171,32 @@ class Database:
         self._sql.close()
 
     def abandon(self) -> None:
-        """Close, and leave both files as they are."""
+        """Close the database, and leave it and its log as they are."""
         self._must_not_change = True
         self.close()
 
     def damaged(self, cause: object) -> StoreError:
-        """The error to raise. From now on, closing leaves both files as they are."""
+        """Return the error that reports damage. From now on, closing leaves the database and its log as they are."""
         self._must_not_change = True
         return StoreError(
             f"{self._path} is damaged ({cause}); "
             f"restore a backup, or move it and {self._wal.name} away to start with no jobs"
         )
 
-    def names_file(self, file: str) -> bool:
-        """Whether a job or a resource has this file of the spool. It reads every row."""
+    def refers_to_file(self, file: str) -> bool:
+        """Return whether a job or a resource has this file of the spool. This reads every row."""
         query = (
             "SELECT EXISTS (SELECT 1 FROM jobs WHERE instr(files, :name))"
             " OR EXISTS (SELECT 1 FROM objects WHERE kind = 'resource' AND instr(facts, :name))"
         )
-        with self._reporting():
+        with self._as_store_error():
             return bool(self._sql.execute(query, {"name": json.dumps(file)}).fetchone()[0])
 
     def write(self, jobs: Sequence[JobRow], objects: Iterable[ObjectRow]) -> None:
-        """All or nothing."""
+        """Insert, replace or delete these rows in one transaction."""
         growth = Counter(job.printer for job in jobs if job.finished_at is not None)
         with self._transaction():
-            # Each statement lets go of the GIL and has to win it back, so one is for many rows.
+            # Each statement releases the GIL and has to wait for it again, so each handles many rows.
             for start in range(0, len(jobs), _ROWS_AT_ONCE):
                 some = jobs[start : start + _ROWS_AT_ONCE]
                 were_finished = f"WHERE finished_at IS NOT NULL AND id IN ({', '.join('?' * len(some))})"
@@ -159,22 +212,29 @@ class Database:
             self._history_lengths.update(growth)
 
     def objects(self, kind: str) -> list[ObjectRow]:
+        """Return the rows of one kind of object, in the order of their keys."""
         query = "SELECT * FROM objects WHERE kind = ? ORDER BY CAST(key AS INTEGER), key"
-        with self._reporting():
+        with self._as_store_error():
             return [ObjectRow(*row) for row in self._sql.execute(query, [kind])]
 
     def last_job_id(self) -> int:
-        with self._reporting():
-            return int(self._one("SELECT coalesce(max(id), 0) FROM jobs"))
+        """Return the highest id of a stored job, or 0."""
+        with self._as_store_error():
+            return int(self._query_value("SELECT coalesce(max(id), 0) FROM jobs"))
 
     def unfinished_jobs(self) -> list[JobRow]:
-        return self._jobs("WHERE finished_at IS NULL ORDER BY id")
+        """Return the jobs that have not finished, in the order of their ids."""
+        return self._select_jobs("WHERE finished_at IS NULL ORDER BY id")
 
     def job(self, job_id: int) -> JobRow | None:
-        return next(iter(self._jobs("WHERE id = ?", job_id)), None)
+        """Return the job with this id, if there is one."""
+        return next(iter(self._select_jobs("WHERE id = ?", job_id)), None)
 
     def history(self, printer: str, selection: Selection, limit: int | None) -> list[JobRow]:
-        """Finished jobs, the latest first. An index has those of each state in order, and SQLite merges them."""
+        """Return a printer's finished jobs, the latest first.
+
+        An index has the jobs of each state in order, and SQLite merges them.
+        """
         clauses, values = "WHERE finished_at IS NOT NULL AND state = ? AND printer = ?", list[object]([printer])
         if selection.user is not None:
             clauses += " AND user = ?"
@@ -182,65 +242,72 @@ class Database:
         if selection.first_id:
             clauses += " AND id >= ?"
             values.append(selection.first_id)
-        if names := selection.with_any_of:
+        names = selection.with_any_of
+        if names:
             clauses += f" AND ({' OR '.join(['instr(attributes, ?)'] * len(names))})"
-            values += map(name_as_stored, names)
+            values += map(_name_as_stored, names)
         of_each_state = " UNION ALL SELECT * FROM jobs ".join([clauses] * len(selection.states))
-        return self._jobs(
+        return self._select_jobs(
             f"{of_each_state} ORDER BY finished_at DESC, id DESC LIMIT ?",
             *(each for state in selection.states for each in (state, *values)),
             -1 if limit is None else limit,
         )
 
     def oldest_jobs(self, printer: str, count: int = -1) -> list[JobRow]:
-        """Of those that have finished. Without `count`, all."""
+        """Return a printer's `count` oldest finished jobs, or all of them by default."""
         clauses = "WHERE printer = ? AND finished_at IS NOT NULL ORDER BY finished_at, id LIMIT ?"
-        return self._jobs(clauses, printer, count)
+        return self._select_jobs(clauses, printer, count)
 
     def surplus_jobs(self, limit: int) -> list[JobRow]:
-        """The oldest finished jobs, beyond `limit` for each printer."""
+        """Return the oldest finished jobs of each printer that has more than `limit`."""
         if self._history_lengths is None:
             query = "SELECT printer, count(*) FROM jobs WHERE finished_at IS NOT NULL GROUP BY printer"
-            with self._reporting():
+            with self._as_store_error():
                 self._history_lengths = Counter(dict(self._sql.execute(query)))
         surplus = [(printer, length - limit) for printer, length in self._history_lengths.items() if length > limit]
         return [row for printer, count in surplus for row in self.oldest_jobs(printer, count)]
 
     def delete_finished(self, jobs: Sequence[JobRow]) -> None:
+        """Delete the rows of these finished jobs."""
         with self._transaction():
             self._sql.executemany("DELETE FROM jobs WHERE id = ?", [[job.id] for job in jobs])
         if self._history_lengths is not None:
             self._history_lengths.subtract(job.printer for job in jobs)
 
     def expired_jobs(self, now: float) -> list[JobRow]:
-        """Those whose documents are past their time."""
-        return self._jobs("WHERE retained_until <= ?", now)
+        """Return the jobs whose documents are no longer to be retained."""
+        return self._select_jobs("WHERE retained_until <= ?", now)
 
     def forget_expired_files(self, now: float) -> None:
+        """Clear the files and secrets from the rows of jobs whose documents are no longer to be retained."""
         with self._transaction():
             changes = "retained_until = NULL, files = '[]', secrets = '{}'"
             self._sql.execute(f"UPDATE jobs SET {changes} WHERE retained_until <= ?", [now])
 
     def next_expiry(self) -> float:
-        with self._reporting():
-            moment = self._one("SELECT min(retained_until) FROM jobs WHERE retained_until IS NOT NULL")
+        """Return the time at which the next retained document expires, or infinity."""
+        with self._as_store_error():
+            moment = self._query_value("SELECT min(retained_until) FROM jobs WHERE retained_until IS NOT NULL")
         return math.inf if moment is None else float(moment)
 
-    def _jobs(self, clauses: str, *parameters: Any) -> list[JobRow]:
-        with self._reporting():
+    def _select_jobs(self, clauses: str, *parameters: Any) -> list[JobRow]:
+        with self._as_store_error():
             return [JobRow(*row) for row in self._sql.execute(f"SELECT * FROM jobs {clauses}", parameters)]
 
-    def _one(self, query: str, *parameters: Any) -> Any:
+    def _query_value(self, query: str, *parameters: Any) -> Any:
+        """Return the first column of a query's first row."""
         return self._sql.execute(query, parameters).fetchone()[0]
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        with self._reporting(), self._sql:
+        """Commit the block's statements together, or roll them back if it raises."""
+        with self._as_store_error(), self._sql:
             self._sql.execute("BEGIN")
             yield
 
     @contextmanager
-    def _reporting(self) -> Iterator[None]:
+    def _as_store_error(self) -> Iterator[None]:
+        """Turn an error of SQLite or the system in the block into a `StoreError`."""
         try:
             yield
         except OSError as error:
@@ -256,7 +323,7 @@ class Database:
             raise StoreError(f"cannot use {self._path}: {error}") from error
 
 
-def _size(path: Path) -> int:
+def _file_size(path: Path) -> int:
     try:
         return path.stat().st_size
     except FileNotFoundError:

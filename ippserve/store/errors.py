@@ -1,4 +1,4 @@
-"""What goes wrong on disk."""
+"""The errors of the spool and the database."""
 
 import errno
 from collections.abc import Iterator
@@ -17,14 +17,16 @@ class UnreadableRow(StoreError):
     """A row is not as this format writes it, though the page that holds it is sound."""
 
 
-def failure(what: str, error: OSError) -> StoreError:
+def store_error(what: str, error: OSError) -> StoreError:
+    """Return the `StoreError` for an `OSError`, with `what` at the start of its text."""
     kind = DiskFull if error.errno in (errno.ENOSPC, errno.EDQUOT) else StoreError
     return kind(f"{what}: {error.strerror or error}")
 
 
 @contextmanager
-def reporting(what: str) -> Iterator[None]:
+def as_store_error(what: str) -> Iterator[None]:
+    """Turn an `OSError` in the block into a `StoreError`, with `what` at the start of its text."""
     try:
         yield
     except OSError as error:
-        raise failure(what, error) from error
+        raise store_error(what, error) from error

@@ -20,8 +20,8 @@ from ippserve.model.document import Counts, Receipt
 from ippserve.model.job import Pin
 from ippserve.model.output_devices import OutputDevice
 from ippserve.model.resource import ResourceState
+from ippserve.store.database import JobRow, ObjectRow
 from ippserve.store.errors import UnreadableRow
-from ippserve.store.rows import JobRow, ObjectRow
 
 _JOB_FACTS = ("uuid", "message", "position", "device", "created_at", "started_at", "held_until")
 _DOCUMENT_FACTS = (
@@ -41,7 +41,7 @@ _SUBSCRIPTION_FACTS = ("user", "job_id", "resource_id", "uuid", "expires_at", "s
 _RESOURCE_FACTS = ("type", "uuid", "format", "file", "size", "created_at", "installed_at", "canceled_at")
 _HEADER, _JOB_GROUP, _END = HEADER.pack(2, 0, 0, 1), GroupTag.JOB.to_bytes(1), GroupTag.END_OF_ATTRIBUTES.to_bytes(1)
 _getter = cache(attrgetter)
-"""It gives a tuple only for two names or more."""
+"""Makes a function that reads the named attributes. That returns a tuple only for two names or more."""
 _json = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 
 PrinterMaker = Callable[[str, str, Attributes], Printer]
@@ -49,8 +49,9 @@ PrinterMaker = Callable[[str, str, Attributes], Printer]
 
 
 def job_row(job: Job) -> JobRow:
+    """Return the row that stores a job and its documents."""
     documents = [
-        _facts(
+        _collect_facts(
             each,
             _DOCUMENT_FACTS,
             state=each.state,
@@ -72,12 +73,17 @@ def job_row(job: Job) -> JobRow:
         job.retained_until,
         _json([each.file for each in job.documents]),
         _json(secrets) if secrets else "{}",
-        _json(_facts(job, _JOB_FACTS, reasons=sorted(job.reasons), counts=vars(job.own_counts), documents=documents)),
+        _json(
+            _collect_facts(
+                job, _JOB_FACTS, reasons=sorted(job.reasons), counts=vars(job.own_counts), documents=documents
+            )
+        ),
         _pack(job.ticket, job.details, *[part for each in job.documents for part in (each.ticket, each.details)]),
     )
 
 
 def job_from(row: JobRow, printer: Printer) -> Job:
+    """Rebuild a job and its documents from their row."""
     with _reading(row):
         facts, secrets = json.loads(row.facts), json.loads(row.secrets)
         if not all(key == "pin" or key.isdigit() for key in secrets):
@@ -115,35 +121,38 @@ def job_from(row: JobRow, printer: Printer) -> Job:
 
 
 def files_of(row: JobRow) -> list[str]:
+    """Return the spool files that a job's row names."""
     with _reading(row):
         return [os.fspath(file) for file in json.loads(row.files)]
 
 
-def object_row(it: System | Printer | Subscription | Resource) -> ObjectRow:
-    match it:
+def object_row(item: System | Printer | Subscription | Resource) -> ObjectRow:
+    """Return the row that stores an object, or that deletes it if it has left the system."""
+    match item:
         case System():
-            facts = _facts(it, _SERVICE_FACTS, last_ids=it.last_ids)
-            return ObjectRow("system", "", _json(facts), _pack(it.changed))
+            facts = _collect_facts(item, _SERVICE_FACTS, last_ids=item.last_ids)
+            return ObjectRow("system", "", _json(facts), _pack(item.changed))
         case Printer():
-            return _printer_row(it)
+            return _printer_row(item)
         case Subscription():
-            row = subscription_row(it)
-            return row if it in it.service.system.subscribers else row._replace(facts=None)
+            row = subscription_row(item)
+            return row if item in item.service.system.subscribers else row._replace(facts=None)
         case Resource():
-            facts = _facts(it, _RESOURCE_FACTS, state=it.state)
-            return ObjectRow("resource", str(it.id), _json(facts), _pack(it.details, it.template))
+            facts = _collect_facts(item, _RESOURCE_FACTS, state=item.state)
+            return ObjectRow("resource", str(item.id), _json(facts), _pack(item.details, item.template))
 
 
-def subscription_row(it: Subscription, **instead: Any) -> ObjectRow:
-    facts = _facts(it, _SUBSCRIPTION_FACTS, service=it.service.path.lower(), **instead)
-    return ObjectRow("subscription", str(it.id), _json(facts), _pack(it.template))
+def subscription_row(item: Subscription, **instead: Any) -> ObjectRow:
+    """Return the row that stores a subscription, with the facts in `instead` replacing its own."""
+    facts = _collect_facts(item, _SUBSCRIPTION_FACTS, service=item.service.path.lower(), **instead)
+    return ObjectRow("subscription", str(item.id), _json(facts), _pack(item.template))
 
 
 def _printer_row(printer: Printer) -> ObjectRow:
     if printer not in printer.system:
         return ObjectRow("printer", printer.key, None)
     devices = printer.output_devices.values()
-    facts = _facts(
+    facts = _collect_facts(
         printer,
         _PRINTER_FACTS,
         switches=printer.switched,  # and no others, so that an edit of InitialState takes effect
@@ -161,6 +170,7 @@ def _printer_row(printer: Printer) -> ObjectRow:
 
 
 def restore_system(row: ObjectRow, system: System) -> None:
+    """Put the stored state into the system."""
     with _reading(row):
         facts = json.loads(row.facts or "")
         vars(system).update(_pick(facts, _SERVICE_FACTS))
@@ -170,7 +180,10 @@ def restore_system(row: ObjectRow, system: System) -> None:
 
 
 def printer_from(row: ObjectRow, configured: Printer | None, make: PrinterMaker) -> Printer | None:
-    """A configured printer as it was left, or one that was made over IPP. None if it is neither."""
+    """Return the printer of a row, restored: the configured one, or one that was created over IPP.
+
+    Return None if it is neither.
+    """
     printer = configured
     if printer is None:
         with _reading(row):
@@ -184,6 +197,7 @@ def printer_from(row: ObjectRow, configured: Printer | None, make: PrinterMaker)
 
 
 def restore_printer(row: ObjectRow, printer: Printer) -> None:
+    """Put the stored state into a printer."""
     with _reading(row):
         facts, (changed, _, *of_devices) = json.loads(row.facts or ""), _unpack(row.attributes)
         vars(printer).update(_pick(facts, _PRINTER_FACTS))
@@ -200,7 +214,10 @@ def restore_printer(row: ObjectRow, printer: Printer) -> None:
 
 
 def subscription_from(row: ObjectRow, services: Mapping[str, Service]) -> Subscription | None:
-    """None if it belongs to none of these services, which are by their paths in lower case."""
+    """Rebuild a subscription from its row, or return None if it belongs to none of `services`.
+
+    The keys of `services` are their paths in lower case.
+    """
     with _reading(row):
         facts, [template] = json.loads(row.facts or ""), _unpack(row.attributes)
         service = services.get(facts["service"])
@@ -210,6 +227,7 @@ def subscription_from(row: ObjectRow, services: Mapping[str, Service]) -> Subscr
 
 
 def resource_from(row: ObjectRow, system: System) -> Resource:
+    """Rebuild a resource from its row."""
     with _reading(row):
         facts, (details, template) = json.loads(row.facts or ""), _unpack(row.attributes)
         state = ResourceState(facts["state"])
@@ -220,6 +238,7 @@ def resource_from(row: ObjectRow, system: System) -> Resource:
 
 @contextmanager
 def _reading(row: JobRow | ObjectRow) -> Iterator[None]:
+    """Turn any error that a malformed row causes in the block into `UnreadableRow`."""
     try:
         yield
     except (DecodeError, ValueError, LookupError, TypeError, AttributeError, StopIteration) as error:
@@ -227,16 +246,21 @@ def _reading(row: JobRow | ObjectRow) -> Iterator[None]:
         raise UnreadableRow(f"the row of {name} cannot be read: {type(error).__name__}: {error}") from error
 
 
-def _facts(source: object, names: tuple[str, ...], **more: Any) -> dict[str, Any]:
+def _collect_facts(source: object, names: tuple[str, ...], **more: Any) -> dict[str, Any]:
+    """Return the named Python attributes of `source` as a dictionary, together with `more`."""
     return dict(zip(names, _getter(*names)(source)), **more)  # noqa: B905
 
 
 def _pick(facts: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """Return the named entries of `facts`."""
     return {name: facts[name] for name in names}
 
 
 def _pack(*groups: Attributes) -> bytes:
-    """The octets that `encode` gives, without copying each into a `Group`, which every new job would pay for."""
+    """Encode groups of attributes as an IPP message.
+
+    The octets are those that `encode` gives, but the groups are not copied, which would slow every new job.
+    """
     parts = [_HEADER]
     for group in groups:
         parts += _JOB_GROUP, *map(Attribute.encode, group.attributes())
@@ -244,4 +268,5 @@ def _pack(*groups: Attributes) -> bytes:
 
 
 def _unpack(data: bytes) -> list[Attributes]:
+    """Decode the groups of attributes that `_pack` encoded."""
     return [Attributes(group) for group in decode(data, len(data), tolerant=True).groups]

@@ -1,7 +1,7 @@
-"""Keeps documents in a thread while they come one at a time, and in a process of its own once they come in a rush.
+"""The spool writer: a process that writes documents when many arrive at once.
 
 A thread needs the GIL after each system call. So beside a busy event loop it gains nothing, and its time adds to the
-loop's. A process files one document while the loop reads the next.
+loop's. A process writes one document while the loop reads the next. The process's own code is in `spool_files.py`.
 """
 
 import logging
@@ -16,9 +16,8 @@ from contextlib import asynccontextmanager, suppress
 import trio
 
 from ippserve.base.environment import for_python_child
-from ippserve.store import spool_writer_process
-from ippserve.store.filing import Draft, Filing
-from ippserve.store.spool_writer_process import RECEIPT, order_for
+from ippserve.store import spool_files
+from ippserve.store.spool_files import RESULT, PendingFile, SpoolFiles, encode_request
 
 log = logging.getLogger(__name__)
 
@@ -31,70 +30,76 @@ _SOCKET_BUFFER = 1 << 20
 
 
 class SpoolWriter:
-    """The process starts when it is needed and ends when it is idle. Whenever it cannot serve, threads do."""
+    """Starts the process when it is needed, passes it documents, and ends it when it is idle.
 
-    def __init__(self, filing: Filing) -> None:
-        self._filing = filing
-        self._in_hand = 0
-        self._takes_orders = False
+    Whenever the process cannot serve, threads do its work.
+    """
+
+    def __init__(self, files: SpoolFiles) -> None:
+        self._files = files
+        self._can_start = False
         self._is_needed = trio.Event()
         self._socket: socket.socket | None = None
         self._unsent = bytearray()
         self._has_unsent = trio.Event()
-        self._waiting: deque[tuple[Draft, trio.lowlevel.Task]] = deque()
+        self._waiting: deque[tuple[PendingFile, trio.lowlevel.Task]] = deque()
 
-    async def keep(self, draft: Draft) -> None:
-        """As `Filing.keep`. It cannot be cancelled once it has begun."""
-        await trio.lowlevel.checkpoint_if_cancelled()
-        is_small = not draft.written and sum(map(len, draft.pieces)) <= _LARGEST
-        self._in_hand += 1
-        try:
-            if is_small and (self._socket or (self._in_hand > 1 and self._takes_orders)):
-                self._is_needed.set()
-                self._waiting.append((draft, trio.lowlevel.current_task()))
-                self._send(order_for(draft))
-                await trio.lowlevel.wait_task_rescheduled(lambda _: trio.lowlevel.Abort.FAILED)
-            else:
-                await trio.to_thread.run_sync(self._filing.keep, [draft])
-        finally:
-            self._in_hand -= 1
+    def accepts(self, pending: PendingFile, *, others_are_waiting: bool) -> bool:
+        """Return whether this file should go to the process, and not to a thread.
+
+        Only small files do. The process is started once files overlap, and takes every small one while it runs.
+        """
+        is_small = not pending.written and sum(map(len, pending.pieces)) <= _LARGEST
+        is_running = self._socket is not None
+        return is_small and (is_running or (others_are_waiting and self._can_start))
+
+    async def submit(self, pending: PendingFile) -> None:
+        """Send a file to the process, and wait until it is durable or has its `error`. This cannot be cancelled."""
+        self._is_needed.set()
+        self._waiting.append((pending, trio.lowlevel.current_task()))
+        self._send(encode_request(pending))
+        await trio.lowlevel.wait_task_rescheduled(lambda _: trio.lowlevel.Abort.FAILED)
 
     async def run(self, lock: int) -> None:
-        """Until cancelled. The process shares the spool's `lock`, so that no other server starts while it writes."""
+        """Start the process each time that it is needed, until cancelled.
+
+        The process shares the spool's `lock`, so that no other server starts while it writes.
+        """
         while True:
-            self._takes_orders, self._is_needed = True, trio.Event()
+            self._can_start, self._is_needed = True, trio.Event()
             try:
                 await self._is_needed.wait()
-                failure = await self._employ(lock)
+                failure = await self._run_process(lock)
             finally:
-                self._takes_orders = False
+                self._can_start = False
                 await self._finish_in_a_thread()
             if failure:
                 log.warning("the spool's process %s; going on without it", failure)
                 await trio.sleep(_RETRY_SECONDS)
 
-    async def _employ(self, lock: int) -> str | None:
-        """Until it is idle. Returns what went wrong, if anything."""
+    async def _run_process(self, lock: int) -> str | None:
+        """Run the process until it is idle or fails. Return what went wrong, if anything."""
         try:
-            async with self._process(lock) as connection, trio.open_nursery() as nursery:
+            async with self._open_process(lock) as connection, trio.open_nursery() as nursery:
                 nursery.start_soon(self._send_the_rest, connection)
-                failure = await self._take_receipts(connection)
+                failure = await self._receive_results(connection)
                 nursery.cancel_scope.cancel()
-        except Exception as error:  # Whatever it is, such as a Python with no `sys.executable`, jobs can do without.
+        except Exception as error:  # Whatever it is, such as a Python with no `sys.executable`, threads take over.
             return f"cannot run: {error!r}"
         return failure
 
     @asynccontextmanager
-    async def _process(self, lock: int) -> AsyncIterator[socket.socket]:
-        filing, (ours, theirs) = self._filing, socket.socketpair()
+    async def _open_process(self, lock: int) -> AsyncIterator[socket.socket]:
+        """Start the process, yield the socket that leads to it, and kill it when the block ends."""
+        ours, theirs = socket.socketpair()
         with ours:
             with theirs:
                 ours.setblocking(False)
                 with suppress(OSError):
                     ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER)
-                arguments = str(theirs.fileno()), filing.directory, str(filing.durable)
+                arguments = str(theirs.fileno()), self._files.directory, str(self._files.durable)
                 process = await trio.lowlevel.open_process(
-                    [sys.executable, "-P", "-m", spool_writer_process.__name__, *arguments],
+                    [sys.executable, "-P", spool_files.__file__, *arguments],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     pass_fds=[theirs.fileno(), lock],
@@ -112,17 +117,22 @@ class SpoolWriter:
                     assert process.stdin
                     await process.stdin.aclose()
 
-    def _send(self, order: list[bytes]) -> None:
-        """Now, and not in a task's turn: that comes only when the loop has read every request that is ready."""
+    def _send(self, request: list[bytes]) -> None:
+        """Send as much of a request as the socket takes, and queue the rest for `_send_the_rest`.
+
+        It is sent at once, because another task would get its turn only when the loop had read every HTTP request that
+        is ready.
+        """
         sent = 0
         if self._socket and not self._unsent:
-            with suppress(OSError):  # It is full, or `_take_receipts` is about to see that the process has died.
-                sent = self._socket.sendmsg(order)
-        if sent < sum(map(len, order)):
-            self._unsent += b"".join(order)[sent:]
+            with suppress(OSError):  # It is full, or `_receive_results` will see that the process has died.
+                sent = self._socket.sendmsg(request)
+        if sent < sum(map(len, request)):
+            self._unsent += b"".join(request)[sent:]
             self._has_unsent.set()
 
     async def _send_the_rest(self, connection: socket.socket) -> None:
+        """Send the queued data whenever the socket has room, until cancelled."""
         while True:
             self._has_unsent = trio.Event()
             while self._unsent:
@@ -131,37 +141,40 @@ class SpoolWriter:
                     del self._unsent[: connection.send(self._unsent)]
             await self._has_unsent.wait()
 
-    async def _take_receipts(self, connection: socket.socket) -> str | None:
-        """Until it is idle. Returns what went wrong, if anything."""
+    async def _receive_results(self, connection: socket.socket) -> str | None:
+        """Wake each waiting task as its result comes, until the process is idle. Return what went wrong, if anything."""
         received = b""
         while True:
-            had_orders = bool(self._waiting)
+            had_requests = bool(self._waiting)
             with trio.move_on_after(_SILENT_SECONDS):
                 await trio.lowlevel.wait_readable(connection)
             try:
-                received += (more := connection.recv(1 << 12))
+                more = connection.recv(1 << 12)
             except BlockingIOError:
-                if self._waiting and not had_orders:
+                if self._waiting and not had_requests:
                     continue
-                return "does not answer" if had_orders else None
+                return "does not answer" if had_requests else None
             except OSError:
                 more = b""
             if not more:
                 return "has died"
-            whole = len(received) - len(received) % RECEIPT.size
-            for number, code in RECEIPT.iter_unpack(received[:whole]):
-                draft, task = self._waiting.popleft()
-                draft.pieces, draft.number = [], number
-                draft.error = OSError(code, os.strerror(code)) if code else None
+            received += more
+            whole = len(received) - len(received) % RESULT.size
+            for number, code in RESULT.iter_unpack(received[:whole]):
+                pending, task = self._waiting.popleft()
+                pending.pieces, pending.number = [], number
+                pending.error = OSError(code, os.strerror(code)) if code else None
                 trio.lowlevel.reschedule(task)
             received = received[whole:]
 
     async def _finish_in_a_thread(self) -> None:
-        left, self._waiting, self._unsent = self._waiting, deque(), bytearray()
+        """Write the files for which the process gave no result, and wake their tasks."""
+        left = self._waiting
+        self._waiting, self._unsent = deque(), bytearray()
         try:
             if left:
                 with trio.CancelScope(shield=True):
-                    await trio.to_thread.run_sync(self._filing.keep_again, [draft for draft, _ in left])
+                    await trio.to_thread.run_sync(self._files.redo_interrupted, [pending for pending, _ in left])
         finally:
             for _, task in left:
                 trio.lowlevel.reschedule(task)

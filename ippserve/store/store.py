@@ -1,4 +1,4 @@
-"""Keeps the database in step with the model, and answers for the jobs that have left memory."""
+"""Keeps the database in step with the model, and reads back the finished jobs that have left memory."""
 
 import logging
 import math
@@ -11,10 +11,9 @@ import trio
 
 from ippserve.model import Event, Job, Printer, Resource, Service, Subscription, System
 from ippserve.store import records
-from ippserve.store.database import Database
+from ippserve.store.database import Database, JobRow, ObjectRow, Selection
 from ippserve.store.errors import DiskFull, StoreError, UnreadableRow
 from ippserve.store.records import PrinterMaker
-from ippserve.store.rows import JobRow, ObjectRow, Selection
 from ippserve.store.spool import Spool
 
 log = logging.getLogger(__name__)
@@ -22,27 +21,32 @@ T = TypeVar("T")
 Stored = System | Printer | Job | Subscription | Resource
 
 _RETRY_SECONDS = 1
-# Not worth a sync: an interrupted document starts over.
-_PASSING_EVENTS = frozenset({"job-progress", "document-state-changed", "system-state-changed", "system-stopped"})
+# These events are not worth a sync: an interrupted document starts over.
+_TRANSIENT_EVENTS = frozenset({"job-progress", "document-state-changed", "system-state-changed", "system-stopped"})
 
 
 class History(NamedTuple):
+    """The finished jobs that a query found."""
+
     jobs: list[Job]
     is_whole: bool
-    """Otherwise a higher limit may find more."""
+    """False if a higher limit may find more jobs."""
 
 
 class _Commit:
+    """A database transaction that is waiting or under way, which several callers of `flush` may share."""
+
     def __init__(self) -> None:
         self.changes = math.inf
-        """How many it will have saved. While it waits for its turn, that is all that come."""
+        """The count of changes that it covers. Until it has the lock, it covers every change that comes."""
         self.ended = trio.Event()
 
 
 class Store:
-    """Every change is written soon after it happens. Whoever must know that it is durable calls `flush`.
+    """Saves the model's objects in the database, and restores them at the start.
 
-    Changes that come while one commit is under way go into the next, so concurrent jobs share a sync.
+    Every change is written soon after it happens. Whoever must know that it is durable calls `flush`. Changes that come
+    while one commit is under way go into the next, so concurrent jobs share a sync.
     """
 
     def __init__(self, system: System, spool: Spool, database: Database, *, max_history: int, keep_files: bool) -> None:
@@ -51,20 +55,20 @@ class Store:
         self._max_history = max_history
         self._keep_files = keep_files
         self._database = database
-        self._turn = trio.Lock()
-        self._latest: _Commit | None = None
+        self._database_lock = trio.Lock()
+        self._latest_commit: _Commit | None = None
         self._unsaved: dict[Stored | ObjectRow, None] = {}
         self._set_aside: WeakSet[Stored] = WeakSet()
-        """What has left the system, but is not to leave the database."""
+        """The objects that have left the system but are to stay in the database."""
         self._changes = self._saved_changes = self._set_aside_at = 0
         self._has_work = trio.Event()
         self._finished: WeakValueDictionary[int, Job] = WeakValueDictionary()
         self._is_full = trio.Event()
-        spool.found_full.listen(self._found_full)
+        spool.found_full.listen(self._on_disk_full)
 
     def restore(self, configured: Sequence[Printer], make_printer: PrinterMaker) -> None:
-        """Fill the system with these printers and with what was stored, and follow it from then on. Blocks."""
-        self.spool.prepare(self._database.names_file)
+        """Fill the system with these printers and with what was stored, and save its changes from then on. Blocks."""
+        self.spool.prepare(self._database.refers_to_file)
         with self._reporting_damage():
             self._restore(configured, make_printer)
 
@@ -78,18 +82,20 @@ class Store:
             system.resources[int(row.key)] = records.resource_from(row, system)
         printers = {printer.key: printer for printer in configured}
         for row in database.objects("printer"):
-            if printer := records.printer_from(row, printers.get(row.key), make_printer):
+            printer = records.printer_from(row, printers.get(row.key), make_printer)
+            if printer:
                 printers[row.key] = printer
         for printer in printers.values():
             if not printer.id:
-                self._note(printer)
+                self._mark_changed(printer)
             system.add_printer(printer)
         services: dict[str, Service] = {system.path: system, **printers}
         for row in database.objects("subscription"):
-            if subscription := records.subscription_from(row, services):
+            subscription = records.subscription_from(row, services)
+            if subscription:
                 system.subscribers.keep(subscription)
         system.events.listen(self._on_event)
-        system.subscribers.changed.listen(self._note)
+        system.subscribers.changed.listen(self._mark_changed)
         for job in database.unfinished_jobs():
             if job.printer in system.printers:
                 records.job_from(job, system.printers[job.printer]).restore()
@@ -97,12 +103,13 @@ class Store:
                 log.warning("job %d waits for the queue at %s, which is not configured", job.id, job.printer)
         for printer in printers.values():
             printer.update_state()
-        self._note()
+        self._mark_changed()
 
     async def prepare_to_add(self, printers: Sequence[Printer]) -> Callable[[Printer], None]:
-        """A function that adds any of these that the system lacks, with what was stored when it was last configured.
+        """Read what is stored about the printers that the system lacks, and return a function that adds one.
 
-        Call it before the next `await`. Whatever can raise `StoreError` has been done by then.
+        The function restores the printer's jobs and subscriptions too. Call it before the next `await`. Whatever can
+        raise `StoreError` has been done by then.
         """
         database = self._database
 
@@ -121,7 +128,7 @@ class Store:
         with self._reporting_damage():
             for row in (row for row in printer_rows if row.key in new):
                 records.restore_printer(row, new[row.key])
-            subscriptions = [each for row in subscription_rows if (each := records.subscription_from(row, new))]
+            subscriptions = list(filter(None, (records.subscription_from(row, new) for row in subscription_rows)))
             jobs = [records.job_from(row, new[row.printer]) for row in job_rows if row.printer in new]
 
         def add(printer: Printer) -> None:
@@ -134,20 +141,20 @@ class Store:
         return add
 
     def set_aside(self, printer: Printer) -> None:
-        """Take a printer whose jobs have ended out of the system, and keep it and its subscriptions for its return."""
+        """Remove a printer whose jobs have ended from the system, but leave it and its subscriptions stored."""
         subscriptions = self._system.subscribers.of(printer)
         leases = {each: {"expires_at": each.expires_at, "is_complete": each.is_complete} for each in subscriptions}
-        self._note(records.object_row(printer))
+        self._mark_changed(records.object_row(printer))
         self._set_aside.update([printer, *leases])
         self._system.delete_printer(printer)
         for subscription, lease in leases.items():  # Only now, so that the last event's number is not used again.
-            self._note(records.subscription_row(subscription, **lease))
+            self._mark_changed(records.subscription_row(subscription, **lease))
         self._set_aside_at = self._changes
         for job in [each for each in self._finished.values() if each.printer is printer]:
             del self._finished[job.id]
 
     async def run(self) -> None:
-        """Write changes until cancelled, and then the last of them."""
+        """Write changes as they come until cancelled, and then write the last of them."""
         try:
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(self.spool.run)
@@ -164,6 +171,7 @@ class Store:
                     log.error("%s", error)
 
     def close(self) -> None:
+        """Close the database and release the spool."""
         self._database.close()
         self.spool.close()
 
@@ -171,12 +179,13 @@ class Store:
         """Return once every change so far is durable. Raises `StoreError`."""
         wanted = self._changes
         while self._saved_changes < wanted:
-            if (commit := self._latest) and not commit.ended.is_set() and wanted <= commit.changes:
+            commit = self._latest_commit
+            if commit and not commit.ended.is_set() and wanted <= commit.changes:
                 await commit.ended.wait()
                 continue
-            commit = self._latest = _Commit()
+            commit = self._latest_commit = _Commit()
             try:
-                async with self._turn:
+                async with self._database_lock:
                     if self._saved_changes < wanted:
                         commit.changes = self._changes
                         await self._commit()
@@ -184,18 +193,19 @@ class Store:
                 commit.ended.set()
 
     async def flush_patiently(self) -> None:
-        """As `flush`, but try again for as long as the disk refuses."""
-        complaint = None
+        """Return once every change so far is durable, trying again for as long as the disk refuses."""
+        last_logged = None
         while True:
             try:
                 return await self.flush()
             except StoreError as error:
-                if complaint != (complaint := str(error)):
-                    log.error("%s", complaint)
+                if str(error) != last_logged:
+                    last_logged = str(error)
+                    log.error("%s", last_logged)
             await trio.sleep(_RETRY_SECONDS)
 
     async def job(self, job_id: int, printer: Printer | None = None) -> Job | None:
-        """A job of any state, of one printer or of any."""
+        """Return the job with this id, finished or not. With `printer`, return it only if it is that printer's."""
         if printer and job_id in printer.jobs:
             return printer.jobs[job_id]
         row = await self._read(self._database.job, job_id)
@@ -204,17 +214,17 @@ class Store:
         return job if job and printer in (None, job.printer) else None
 
     async def history(self, printer: Printer, selection: Selection, limit: int | None = None) -> History:
-        """Finished jobs, the latest first. One whose row is damaged is logged and left out."""
+        """Return a printer's finished jobs, the latest first. One whose row is damaged is logged and left out."""
         rows = await self._read(self._database.history, printer.key, selection, limit)
         if printer not in self._system:
             return History([], is_whole=True)
-        return History(list(self._readable(self._job_from, rows)), is_whole=len(rows) != limit)
+        return History(list(self._skip_damaged(self._job_from, rows)), is_whole=len(rows) != limit)
 
     async def purge(self, printer: Printer, user: str | None = None) -> None:
         """Forget a printer's finished jobs, or one user's, and remove their documents."""
 
         def forget() -> None:
-            self._forget([row for row in self._database.oldest_jobs(printer.key) if user in (None, row.user)])
+            self._delete_jobs([row for row in self._database.oldest_jobs(printer.key) if user in (None, row.user)])
 
         await self._read(forget)
 
@@ -223,16 +233,16 @@ class Store:
 
         def forget() -> None:
             row = self._database.job(job.id)
-            self._forget([row] if row and row.finished_at is not None else [])
+            self._delete_jobs([row] if row and row.finished_at is not None else [])
 
         await self._read(forget)
 
-    def _found_full(self) -> None:
-        self._show_full(True)
+    def _on_disk_full(self) -> None:
+        self._set_spool_full(True)
         self._is_full.set()
 
     async def _watch_for_room(self) -> None:
-        """Nothing says when a disk has room again, so it is tried for as long as it has none."""
+        """Clear the spool's full state once there is room. Nothing announces that, so a full disk is polled."""
         while True:
             await self._is_full.wait()
             self._is_full = trio.Event()
@@ -241,9 +251,10 @@ class Store:
             if not await self.spool.has_room():
                 self._is_full.set()
             elif not self._is_full.is_set():
-                self._show_full(False)
+                self._set_spool_full(False)
 
-    def _show_full(self, is_full: bool) -> None:
+    def _set_spool_full(self, is_full: bool) -> None:
+        """Show in the system and its printers whether the spool is full."""
         if self._system.spool_is_full != is_full:
             self._system.spool_is_full = is_full
             log.warning("the spool is full" if is_full else "the spool has room again")
@@ -251,20 +262,21 @@ class Store:
                 printer.update_state()
 
     def _job_from(self, row: JobRow) -> Job:
-        """One job is one object, however many requests hold it."""
+        """Return the job of a row. A job is always the same object, however many requests hold it."""
         printer = self._system.printers[row.printer]
         job = printer.jobs.get(row.id) or self._finished.get(row.id)
         return job or self._finished.setdefault(row.id, records.job_from(row, printer))
 
     @contextmanager
     def _reporting_damage(self) -> Iterator[None]:
+        """Report an unreadable row in the block as damage to the database."""
         try:
             yield
         except UnreadableRow as error:
             raise self._database.damaged(error) from error
 
-    def _readable(self, read: Callable[[JobRow], T], rows: Iterable[JobRow]) -> Iterator[T]:
-        """A finished job whose row is damaged must not stop the work on the others."""
+    def _skip_damaged(self, read: Callable[[JobRow], T], rows: Iterable[JobRow]) -> Iterator[T]:
+        """Yield `read(row)` for each row. A damaged row is logged and skipped, so that it does not stop the rest."""
         for row in rows:
             try:
                 yield read(row)
@@ -272,26 +284,30 @@ class Store:
                 log.error("%s", self._database.damaged(error))
 
     async def _read(self, query: Callable[..., T], *arguments: Any) -> T:
+        """Save the outstanding changes, then run a query in a thread and return its result."""
         with suppress(StoreError):  # a disk that is full can still be read
             await self.flush()
-        async with self._turn:
+        async with self._database_lock:
             return await trio.to_thread.run_sync(query, *arguments)
 
     def _on_event(self, event: Event) -> None:
+        """Mark the object that an event concerns as changed."""
         if event.job and event.job.is_finished:
             self._finished[event.job.id] = event.job
-        if event.name not in _PASSING_EVENTS:
-            self._note(event.job or event.resource or event.printer)
+        if event.name not in _TRANSIENT_EVENTS:
+            self._mark_changed(event.job or event.resource or event.printer)
         if event.name == "job-completed":
-            self._note(event.printer)  # for its totals
+            self._mark_changed(event.printer)  # for its totals
 
-    def _note(self, changed: Stored | ObjectRow | None = None) -> None:
+    def _mark_changed(self, changed: Stored | ObjectRow | None = None) -> None:
+        """Schedule a commit, which will save `changed` as well as the system's own row."""
         if changed:
             self._unsaved[changed] = None
         self._changes += 1
         self._has_work.set()
 
     async def _commit(self) -> None:
+        """Write the changed objects to the database. If that fails, they stay marked as changed."""
         unsaved, self._unsaved, changes = self._unsaved, {}, self._changes
         jobs: list[JobRow] = []
         objects: list[ObjectRow] = []
@@ -312,13 +328,13 @@ class Store:
         except BaseException as error:
             self._unsaved = unsaved | self._unsaved
             if isinstance(error, DiskFull):
-                self._found_full()
+                self._on_disk_full()
             raise
         self._saved_changes = changes
-        self._system.clock.set_alarm(self, next_expiry, self._note)
+        self._system.clock.set_alarm(self, next_expiry, self._mark_changed)
 
     def _write(self, jobs: list[JobRow], objects: list[ObjectRow], files: list[str], now: float) -> float:
-        """Commit, then clear out what is past its time. Returns when more will be."""
+        """Write the rows, remove surplus jobs and expired documents, and return when the next expires. Blocks."""
         database = self._database
         try:
             database.write(jobs, objects)
@@ -328,19 +344,22 @@ class Store:
             raise
         self.spool.confirm(files)
         if self._max_history:
-            self._forget(database.surplus_jobs(self._max_history))
+            self._delete_jobs(database.surplus_jobs(self._max_history))
         if self._keep_files:
             return math.inf
-        if (next_expiry := database.next_expiry()) > now:
+        next_expiry = database.next_expiry()
+        if next_expiry > now:
             return next_expiry
         self._remove_files(database.expired_jobs(now))
         database.forget_expired_files(now)
         return database.next_expiry()
 
     def _remove_files(self, jobs: Sequence[JobRow]) -> None:
-        self.spool.remove(file for files in self._readable(records.files_of, jobs) for file in files)
+        """Delete the documents of these jobs from the spool."""
+        self.spool.remove(file for files in self._skip_damaged(records.files_of, jobs) for file in files)
 
-    def _forget(self, jobs: Sequence[JobRow]) -> None:
+    def _delete_jobs(self, jobs: Sequence[JobRow]) -> None:
+        """Delete the rows of finished jobs, and their documents unless `KeepFiles` is on."""
         # Files go before their rows, so that a crash between the two leaves no file that nothing knows of.
         if jobs and not self._keep_files:
             self._remove_files(jobs)

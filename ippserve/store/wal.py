@@ -17,7 +17,7 @@ _BYTE_ORDERS = {0x377F0682: "<", 0x377F0683: ">"}
 
 
 def damage_in(path: Path) -> str | None:
-    """Why SQLite would drop commits from this log, if it would. Blocks."""
+    """Return why SQLite would drop commits from this log, or None if it would not. Blocks."""
     try:
         with path.open("rb") as file:
             return _damage_in(file)
@@ -26,6 +26,7 @@ def damage_in(path: Path) -> str | None:
 
 
 def _damage_in(file: BinaryIO) -> str | None:
+    """Check the header and each frame of an open log, and describe the first damage."""
     header = file.read(_HEADER.size)
     if not file.read(1):
         return None
@@ -56,6 +57,7 @@ def _damage_in(file: BinaryIO) -> str | None:
 
 
 def _checksum(data: bytes, order: str, start: _Checksum) -> _Checksum:
+    """Return SQLite's running checksum of `data`, carried on from `start`."""
     first, second = start
     for even, odd in struct.iter_unpack(f"{order}II", data):
         first = (first + even + second) & 0xFFFFFFFF

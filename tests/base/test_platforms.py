@@ -88,5 +88,5 @@ def test_a_full_sync_that_fails_is_an_error(macos):
 def test_the_database_asks_for_a_full_sync(tmp_path):
     database = Database(tmp_path / "ippserve.db", durable=True)
 
-    assert database._one("PRAGMA fullfsync") == 1
+    assert database._query_value("PRAGMA fullfsync") == 1
     database.close()

@@ -13,8 +13,8 @@ import pytest
 
 from ippserve.ipp import JobState, PrinterState
 from ippserve.store import Spool, StoreError
-from ippserve.store.filing import Draft, Filing
-from tests.store.test_spool_writer import rush_at
+from ippserve.store.spool_files import PendingFile, SpoolFiles
+from tests.store.test_spool_writer import submit_at_once
 from tests.support.asking import job_of, printer_of, submit
 from tests.support.requirements import CHECKOUT, require, unavailable
 from tests.support.server import Server
@@ -53,7 +53,7 @@ def traced(tmp_path, use):
     return result, returned
 
 
-@pytest.mark.parametrize("use", [lambda server: [submit(server.uri, b"Hi\n", job_name="a", job=HELD)], rush_at])
+@pytest.mark.parametrize("use", [lambda server: [submit(server.uri, b"Hi\n", job_name="a", job=HELD)], submit_at_once])
 def test_the_document_its_name_and_its_row_are_synced_before_the_reply(tmp_path, use):
     jobs, calls = traced(tmp_path, use)
     for job in jobs:
@@ -98,7 +98,7 @@ def test_a_kill_ends_the_command_and_the_job_follows_error_policy(serve, tmp_pat
 async def keep(spool, number):
     async with spool.upload() as upload:
         await upload.write(b"Hi\n")
-        return await upload.keep("q", number, "a", "txt")
+        return await upload.commit("q", number, "a", "txt")
 
 
 async def test_a_start_removes_only_what_never_got_its_row(tmp_path):
@@ -113,7 +113,7 @@ async def test_a_start_removes_only_what_never_got_its_row(tmp_path):
 
 
 def test_documents_that_share_a_sync_fail_alone(tmp_path, monkeypatch):
-    synced, drafts = [], [Draft(f".incoming/{number}") for number in range(5)]
+    synced, batch = [], [PendingFile(f".incoming/{number}") for number in range(5)]
 
     def fsync(descriptor):
         synced.append(name := os.path.relpath(os.readlink(f"/proc/self/fd/{descriptor}"), tmp_path))
@@ -122,14 +122,14 @@ def test_documents_that_share_a_sync_fail_alone(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", fsync)
     (tmp_path / ".incoming").mkdir()
-    for draft in drafts:
-        draft.name, draft.pieces = ("q", "a", "txt"), [b"Hi\n"]
-    Filing(str(tmp_path), durable=True).keep(drafts)
-    drafts[2].close()
+    for pending in batch:
+        pending.name, pending.pieces = ("q", "a", "txt"), [b"Hi\n"]
+    SpoolFiles(str(tmp_path), durable=True).make_durable(batch)
+    batch[2].close()
 
-    assert synced == [".", *(draft.incoming for draft in drafts), "q"]
-    assert [draft.error and draft.error.errno for draft in drafts] == [None, None, errno.EIO, None, None]
-    assert [(tmp_path / draft.file).read_bytes() for draft in drafts if not draft.error] == [b"Hi\n"] * 4
+    assert synced == [".", *(pending.incoming for pending in batch), "q"]
+    assert [pending.error and pending.error.errno for pending in batch] == [None, None, errno.EIO, None, None]
+    assert [(tmp_path / pending.file).read_bytes() for pending in batch if not pending.error] == [b"Hi\n"] * 4
 
 
 async def test_a_document_that_cannot_be_synced_leaves_nothing(tmp_path, monkeypatch):

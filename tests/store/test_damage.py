@@ -1,7 +1,10 @@
 """Damage in a database that has a write-ahead log beside it, in the log, and inside rows."""
 
 import shutil
+import socket
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -132,3 +135,15 @@ def test_a_damaged_row_of_the_history_spoils_only_its_job(serve, tmp_path):
         finished(uri, submit(uri, b"Hi\n"))
     assert jobs_of(uri, which_jobs="completed") == [5, 4]
     assert "Traceback" not in server.log
+
+
+def test_a_start_that_fails_for_another_reason_leaves_the_database_and_its_log_as_they_were(tmp_path):
+    folder = crashed(tmp_path, "DELETE FROM objects WHERE kind = 'subscription'")
+    before = files(folder)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = str(taken.getsockname()[1])
+        command = [sys.executable, "-m", "ippserve", "--listen", "127.0.0.1", "-p", port, "-d", folder]
+        result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert result.returncode == 1
+    assert port in result.stderr
+    assert files(folder) == before

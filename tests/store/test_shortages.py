@@ -107,7 +107,7 @@ def test_a_stored_job_is_acknowledged_though_the_next_commit_fails(monkeypatch):
         await commit(store)
         if jobs:
             stored.extend(jobs)
-            store._note()
+            store._mark_changed()
 
     monkeypatch.setattr(Store, "_commit", commit_until_a_job_is_stored)
     with VirtualPrinter() as printer:

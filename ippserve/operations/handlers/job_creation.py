@@ -162,7 +162,7 @@ async def resubmit_job(call: Call[Job]) -> None:
             upload = await uploads.enter_async_context(call.components.store.spool.upload())
             await upload.copy(document.file)
             extension = PurePath(document.file).suffix.lstrip(".")
-            file = await upload.keep(str(job.printer), job.id, job.details["job-name"], extension)
+            file = await upload.commit(str(job.printer), job.id, job.details["job-name"], extension)
             details, ticket = Attributes(document.details), Attributes(document.ticket)
             copy = Document(job, document.format, upload.size, file, job.created_at, details, ticket, document.password)
             job.documents.append(copy)

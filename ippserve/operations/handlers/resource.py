@@ -77,7 +77,7 @@ async def send_resource_data(call: Call[Resource]) -> None:
     template = _checked_content(bytes(data), format, extension)
     async with call.components.store.spool.upload() as upload:
         await upload.write(bytes(data))
-        file = await upload.keep(_FOLDER, resource.id, kind, extension)
+        file = await upload.commit(_FOLDER, resource.id, kind, extension)
         details = Attributes(call.as_sent(*_OF_THE_DATA))
         if kind == STRINGS and "resource-natural-language" not in resource.details:
             details.setdefault("resource-natural-language", call.origin.language)
