@@ -17,7 +17,7 @@ from ippserve.ipp.values import clipped
 from ippserve.model import Job, Limits, Origin, Signal, System
 from ippserve.model.output_devices import MEASURED, of_printing
 from ippserve.processing import Engine
-from ippserve.store.rows import Selection
+from ippserve.store.database import Selection
 
 log = logging.getLogger(__name__)
 

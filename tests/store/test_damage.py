@@ -10,8 +10,7 @@ from contextlib import closing
 import pytest
 
 from ippserve.store import StoreError
-from ippserve.store.database import Database
-from ippserve.store.rows import ObjectRow
+from ippserve.store.database import Database, ObjectRow
 from tests.store.test_formats import unpack
 from tests.store.test_store import refusal
 from tests.support.asking import ask, finished, jobs_of, status, submit

@@ -9,8 +9,7 @@ import pytest
 from ippserve.ipp import Group, GroupTag, Message, encode
 from ippserve.ipp.states import FINISHED
 from ippserve.model.job import CANCELED, COMPLETED, PENDING
-from ippserve.store.database import Database
-from ippserve.store.rows import JobRow, Selection
+from ippserve.store.database import Database, JobRow, Selection
 
 
 def row(job_id, printer, user, state, finished_at, ticket=()):

@@ -24,7 +24,7 @@ from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
 from ippserve.operations.waiting import wait_until_ended
 from ippserve.store import Store
-from ippserve.store.rows import Selection
+from ippserve.store.database import Selection
 
 log = logging.getLogger(__name__)
 
