@@ -168,7 +168,7 @@ class OnRamp:
             case OutcomeUnknown():
                 return DeviceRefused(sentence)
             case NotAReceiver():
-                return (DeviceUnavailable if error.options_to_switch_off else DeviceError)(sentence)
+                return (DeviceUnavailable if error.switched_off else DeviceError)(sentence)
             case IPPError():
                 return refusal(f"{self.name} did not take the fax: {words}.", error)
             case CommunicationError():

@@ -326,7 +326,7 @@ def test_a_plain_printer_gets_nothing_unless_that_is_allowed(attributes, is_off)
     with VirtualPrinter(attributes=attributes) as printer:
         with pytest.raises(NotAReceiver) as raised:
             Sender(printer.uri).send(NOTE)
-        assert raised.value.options_to_switch_off == is_off
+        assert raised.value.switched_off == is_off
         assert [each.operation for each in printer.requests] == ["Get-Printer-Attributes"]
 
 

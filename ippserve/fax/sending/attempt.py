@@ -134,7 +134,7 @@ class Attempt:
         if not (self._is_receiver or self._order.allow_degraded):
             is_off = vocabulary.RECEIVER in self._printer
             why = "is not receiving faxes at present" if is_off else "is not an IPPFAX Receiver"
-            raise NotAReceiver(f"{self._uri} {why}", options_to_switch_off=is_off)
+            raise NotAReceiver(f"{self._uri} {why}", switched_off=is_off)
         if destination := self._order.details.first(vocabulary.DESTINATION_URI):
             schemes = self._printer.all(vocabulary.SCHEMES_SUPPORTED) if self._is_receiver else ()
             known = [str(each).lower() for each in schemes]

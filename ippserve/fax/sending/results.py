@@ -32,11 +32,11 @@ class Fax:
 
 
 class NotAReceiver(Exception):
-    """The printer does not receive faxes, and has been sent nothing. `options_to_switch_off` is true if it can (section 3.1)."""
+    """The printer does not receive faxes, and has been sent nothing. `switched_off` is true if it can (section 3.1)."""
 
-    def __init__(self, message: str, *, options_to_switch_off: bool = False) -> None:
+    def __init__(self, message: str, *, switched_off: bool = False) -> None:
         super().__init__(message)
-        self.options_to_switch_off = options_to_switch_off
+        self.switched_off = switched_off
 
 
 class OutcomeUnknown(CommunicationError):

@@ -62,9 +62,9 @@ async def test_a_job_that_waits_for_its_document_is_work_and_one_on_a_paused_que
 
 
 async def test_a_job_that_is_being_retried_is_work():
-    with socket.socket() as options_to_switch_off:
-        options_to_switch_off.bind(("127.0.0.1", 0))
-        device = f"socket://127.0.0.1:{options_to_switch_off.getsockname()[1]}"
+    with socket.socket() as switched_off:
+        switched_off.bind(("127.0.0.1", 0))
+        device = f"socket://127.0.0.1:{switched_off.getsockname()[1]}"
         async with serving("-D", device, "-F", "text/plain") as (server, printer):
             job = await printer.print(b"Hello", document_format="text/plain")
             assert not await is_idle(server)
