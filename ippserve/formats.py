@@ -1,15 +1,21 @@
-"""Document formats: their media types, their file extensions, and how to tell them by content."""
+"""The table of document formats, the lists that derive from it, and how to recognize a format by its content.
+
+To add a printer language, add a row to `FORMATS`: see docs/development/adding-a-driver.md.
+"""
 
 import codecs
 import re
 import struct
 import zlib
 from collections import Counter
+from dataclasses import dataclass
+from enum import Enum, auto
 
 PDF = "application/pdf"
 POSTSCRIPT = "application/postscript"
 PCL = "application/vnd.hp-pcl"
 PCL_XL = "application/vnd.hp-pclxl"
+PCLM = "application/pclm"
 JPEG = "image/jpeg"
 PNG = "image/png"
 TIFF = "image/tiff"
@@ -21,29 +27,232 @@ BMP = "image/bmp"
 PWG_RASTER = "image/pwg-raster"
 APPLE_RASTER = "image/urf"
 TEXT = "text/plain"
+THREE_MF = "model/3mf"
+STL = "application/sla"
 UNKNOWN = "application/octet-stream"
 RAW = "application/vnd.cups-raw"
 """CUPS's name for data that is ready for the device, whatever it is."""
-THREE_MF = "model/3mf"
-STL = "application/sla"
-_STL_AS_REGISTERED = "model/stl"
 
-RASTERS = (PWG_RASTER, APPLE_RASTER)
 
-SCREEN_PICTURES = (HEIC, HEIF, WEBP, GIF, BMP)
-"""The formats of pictures that hardly any printer takes."""
+class Kind(Enum):
+    """The family that a format belongs to."""
 
-READABLE = (PDF, JPEG, PNG, TIFF, *SCREEN_PICTURES, PWG_RASTER, APPLE_RASTER, TEXT)
-"""The formats that `Workers.convert` converts from."""
+    PRINTER_LANGUAGE = auto()
+    DOCUMENT = auto()
+    RASTER = auto()
+    """Pages of pixels that were made for one printer, each with a header that gives its media and sides."""
+    PICTURE = auto()
+    SCREEN_PICTURE = auto()
+    """A format of pictures that hardly any printer takes."""
+    MODEL = auto()
+    """A shape for a 3D printer."""
 
-WRITABLE = (PDF, PWG_RASTER, APPLE_RASTER, POSTSCRIPT, PCL)
-"""The formats that it converts to, from the one that loses least."""
+
+@dataclass(frozen=True)
+class Format:
+    """One row of the table of formats."""
+
+    media_type: str
+    """It is in lower case."""
+    kind: Kind = Kind.PRINTER_LANGUAGE
+    extensions: tuple[str, ...] = ()
+    """They have no dot. The first is given to the files that we write."""
+    magic: bytes | None = None
+    """A regular expression that matches the start of a document, after any PJL."""
+    pjl_name: str | None = None
+    """The name for `@PJL ENTER LANGUAGE` that we send to a printer, and obey on port 9100."""
+    pjl_aliases: tuple[str, ...] = ()
+    """Other names for `@PJL ENTER LANGUAGE`, which only serve to recognize a document."""
+    ieee1284_names: tuple[str, ...] = ()
+    """Its names in the command set of a device ID. The first goes into a queue's `printer-device-id`."""
+    is_readable: bool = False
+    """Whether the converter can read it."""
+    driver: str | None = None
+    """The module in `ippserve.transform.drivers` that writes it."""
+    is_driverless: bool = False
+    """Whether clients look for it in DNS-SD to print without a driver."""
+    is_declared_by_extension: bool = True
+    """Whether our client declares the format of a file that has one of the extensions, or leaves it to the printer."""
+    registered_spelling: str | None = None
+    """The media type as our client declares it, if that has capitals."""
+
+
+# The lists below keep this order. Of two formats with a driver, the earlier loses less and is preferred.
+FORMATS = (
+    Format(
+        PDF,
+        Kind.DOCUMENT,
+        extensions=("pdf",),
+        magic=rb"%PDF-",
+        pjl_name="PDF",
+        ieee1284_names=("PDF",),
+        is_readable=True,
+        driver="pdf",
+        is_driverless=True,
+    ),
+    Format(
+        JPEG,
+        Kind.PICTURE,
+        extensions=("jpg", "jpeg"),
+        magic=rb"\xff\xd8\xff",
+        ieee1284_names=("JPEG",),
+        is_readable=True,
+        is_driverless=True,
+    ),
+    Format(
+        PNG, Kind.PICTURE, extensions=("png",), magic=rb"\x89PNG\r\n\x1a\n", ieee1284_names=("PNG",), is_readable=True
+    ),
+    Format(TIFF, Kind.PICTURE, extensions=("tif", "tiff"), magic=rb"II[*+]\0|MM\0[*+]", is_readable=True),
+    Format(
+        HEIC,
+        Kind.SCREEN_PICTURE,
+        extensions=("heic",),
+        # The major brand may be the general one, with HEVC among the compatible brands that follow.
+        magic=rb"(?s)\0\0\0.ftyp(?:m[is]f1.{4}(?:.{4}){0,8})?he[iv][cxms]",
+        is_readable=True,
+        is_declared_by_extension=False,
+    ),
+    Format(HEIF, Kind.SCREEN_PICTURE, extensions=("heif",), is_readable=True, is_declared_by_extension=False),
+    Format(
+        WEBP,
+        Kind.SCREEN_PICTURE,
+        extensions=("webp",),
+        magic=rb"(?s)RIFF.{4}WEBP",
+        is_readable=True,
+        is_declared_by_extension=False,
+    ),
+    Format(
+        GIF,
+        Kind.SCREEN_PICTURE,
+        extensions=("gif",),
+        magic=rb"GIF8[79]a(?![\t-\r -~]{7})",
+        is_readable=True,
+        is_declared_by_extension=False,
+    ),
+    Format(
+        BMP,
+        Kind.SCREEN_PICTURE,
+        extensions=("bmp",),
+        # After the file's header comes the size of one of the known kinds of bitmap header.
+        magic=rb"(?s)BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+        is_readable=True,
+        is_declared_by_extension=False,
+    ),
+    Format(
+        PWG_RASTER,
+        Kind.RASTER,
+        extensions=("pwg",),
+        magic=rb"RaS2(?:PwgRaster|\0)",
+        pjl_aliases=("PWGRASTER",),
+        ieee1284_names=("PWGRaster",),
+        is_readable=True,
+        driver="pwg_raster",
+        is_driverless=True,
+    ),
+    Format(
+        APPLE_RASTER,
+        Kind.RASTER,
+        extensions=("urf",),
+        magic=rb"UNIRAST\0",
+        pjl_aliases=("URF",),
+        ieee1284_names=("URF",),
+        is_readable=True,
+        driver="urf",
+        is_driverless=True,
+    ),
+    Format(TEXT, Kind.DOCUMENT, extensions=("txt",), pjl_aliases=("TEXT",), is_readable=True),
+    Format(
+        POSTSCRIPT,
+        extensions=("ps",),
+        # Drivers for serial lines put Ctrl-D or the switch to the tagged binary protocol first.
+        magic=rb"(?:\x04|\x01M)*%!",
+        pjl_name="POSTSCRIPT",
+        ieee1284_names=("POSTSCRIPT",),
+        driver="postscript",
+    ),
+    Format(
+        PCL,
+        extensions=("pcl",),
+        magic=rb"\0*\x1b(?:E|[&*()][a-z][-+.0-9]*[A-Za-z]|\([0-9]+[A-Z]|%-?[0-9][AB])",
+        pjl_name="PCL",
+        pjl_aliases=("PCL3GUI",),
+        ieee1284_names=("PCL",),
+        driver="pcl5",
+        registered_spelling="application/vnd.hp-PCL",
+    ),
+    Format(
+        PCL_XL,
+        extensions=("pxl",),
+        magic=rb"['()] HP-PCL XL;",
+        pjl_name="PCLXL",
+        ieee1284_names=("PCLXL",),
+        is_declared_by_extension=False,
+    ),
+    Format(PCLM, Kind.DOCUMENT, is_driverless=True),
+    Format(
+        THREE_MF,
+        Kind.MODEL,
+        extensions=("3mf",),
+        # Any ZIP file starts alike, so it takes the name of a part that only 3MF has.
+        magic=rb"(?s)(?=PK\x03\x04)(?:.*?PK\x03\x04.{26}3D/|.{30}Metadata/)",
+        ieee1284_names=("3MF",),
+    ),
+    # STL has two media types: this one is PWG 5100.21's, and the next is IANA's.
+    Format(
+        STL,
+        Kind.MODEL,
+        extensions=("stl",),
+        magic=rb"(?i)(?:\xef\xbb\xbf)?\s*solid\b[^\r\n]*[\r\n]\s*facet\s+normal\s",
+        ieee1284_names=("STL",),
+        is_declared_by_extension=False,
+    ),
+    Format("model/stl", Kind.MODEL, extensions=("stl",), is_declared_by_extension=False),
+)
+
+
+def _of_kind(kind: Kind) -> tuple[str, ...]:
+    return tuple(row.media_type for row in FORMATS if row.kind is kind)
+
+
+RASTERS = _of_kind(Kind.RASTER)
+SCREEN_PICTURES = _of_kind(Kind.SCREEN_PICTURE)
+
+MODELS = frozenset(_of_kind(Kind.MODEL))
+"""The formats that `Workers.measure_model` can measure."""
+
+READABLE = tuple(row.media_type for row in FORMATS if row.is_readable)
+"""The formats that the converter reads."""
 
 COUNTABLE = frozenset(READABLE)
 """The formats whose pages `Workers.count_pages` can count."""
 
-MODELS = frozenset({THREE_MF, STL, _STL_AS_REGISTERED})
-"""The formats that `Workers.measure_model` can measure. STL has two names: PWG 5100.21's, and IANA's."""
+DRIVER_NAMES = {row.media_type: row.driver for row in FORMATS if row.driver}
+WRITABLE = tuple(DRIVER_NAMES)
+"""The formats that the converter writes, starting with the one that loses least."""
+
+RECOGNIZABLE = tuple(
+    row.media_type for row in FORMATS if row.is_readable or (row.magic and row.kind is Kind.PRINTER_LANGUAGE)
+)
+"""The formats for 2D printing that we can recognize by their content."""
+
+DRIVERLESS = frozenset(row.media_type for row in FORMATS if row.is_driverless)
+IEEE1284_NAMES = {row.media_type: row.ieee1284_names[0] for row in FORMATS if row.ieee1284_names}
+PJL_NAMES = {row.media_type: row.pjl_name for row in FORMATS if row.pjl_name}
+
+PJL_PRINTER_LANGUAGES = tuple(each for each in _of_kind(Kind.PRINTER_LANGUAGE) if each in PJL_NAMES)
+"""The printer languages that PJL controls, which senders expect of a printer on port 9100."""
+
+DECLARED_BY_EXTENSION = {
+    extension: row.registered_spelling or row.media_type
+    for row in FORMATS
+    if row.is_declared_by_extension
+    for extension in row.extensions
+}
+"""The media type that our client declares for each extension. The system's own table varies, and lacks the rasters."""
+
+_EXTENSIONS = {row.media_type: row.extensions[0] for row in FORMATS if row.extensions}
+_SIGNATURES = {row.media_type: re.compile(row.magic) for row in FORMATS if row.magic}
+_BY_PJL_NAME = {name: row.media_type for row in FORMATS for name in (row.pjl_name, *row.pjl_aliases) if name}
 
 GZIP = b"\x1f\x8b\x08"
 """How a gzipped file starts. Rasters are often kept that way, and CUPS reads them as they are."""
@@ -58,47 +267,6 @@ HEAD_SIZE = 4096
 UNIVERSAL_EXIT = b"\x1b%-12345X"
 """What opens and closes a PJL job."""
 
-_EXTENSIONS = {
-    PDF: "pdf",
-    POSTSCRIPT: "ps",
-    PCL: "pcl",
-    PCL_XL: "pxl",
-    JPEG: "jpg",
-    PNG: "png",
-    TIFF: "tif",
-    HEIC: "heic",
-    HEIF: "heif",
-    WEBP: "webp",
-    GIF: "gif",
-    BMP: "bmp",
-    PWG_RASTER: "pwg",
-    APPLE_RASTER: "urf",
-    TEXT: "txt",
-    THREE_MF: "3mf",
-    STL: "stl",
-    _STL_AS_REGISTERED: "stl",
-}
-_SIGNATURES = {
-    PDF: re.compile(rb"%PDF-"),
-    # Drivers for serial lines put Ctrl-D or the switch to the tagged binary protocol first.
-    POSTSCRIPT: re.compile(rb"(?:\x04|\x01M)*%!"),
-    PCL_XL: re.compile(rb"['()] HP-PCL XL;"),
-    PCL: re.compile(rb"\0*\x1b(?:E|[&*()][a-z][-+.0-9]*[A-Za-z]|\([0-9]+[A-Z]|%-?[0-9][AB])"),
-    JPEG: re.compile(rb"\xff\xd8\xff"),
-    PNG: re.compile(rb"\x89PNG\r\n\x1a\n"),
-    TIFF: re.compile(rb"II[*+]\0|MM\0[*+]"),
-    # The major brand may be the general one, with HEVC among the compatible brands that follow.
-    HEIC: re.compile(rb"\0\0\0.ftyp(?:m[is]f1.{4}(?:.{4}){0,8})?he[iv][cxms]", re.DOTALL),
-    WEBP: re.compile(rb"RIFF.{4}WEBP", re.DOTALL),
-    GIF: re.compile(rb"GIF8[79]a(?![\t-\r -~]{7})"),
-    # After the file's header comes the size of one of the known kinds of bitmap header.
-    BMP: re.compile(rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", re.DOTALL),
-    PWG_RASTER: re.compile(rb"RaS2(?:PwgRaster|\0)"),
-    APPLE_RASTER: re.compile(rb"UNIRAST\0"),
-    # Any ZIP file starts alike, so it takes the name of a part that only 3MF has.
-    THREE_MF: re.compile(rb"(?=PK\x03\x04)(?:.*?PK\x03\x04.{26}3D/|.{30}Metadata/)", re.DOTALL),
-    STL: re.compile(rb"(?:\xef\xbb\xbf)?\s*solid\b[^\r\n]*[\r\n]\s*facet\s+normal\s", re.IGNORECASE),
-}
 PDF_HEADER = re.compile(
     rb"%PDF-[12]\.[0-9][ \t]{0,32}[\r\n]\s{0,32}+(?:%[^\r\n]{0,200}+\s{1,32}+){0,4}[0-9]{1,10}\s+[0-9]{1,5}\s+obj"
 )
@@ -106,16 +274,6 @@ PDF_HEADER = re.compile(
 _PJL = re.compile(rb"\0*(?:(?:\x1bE)*\x1b%-12345X|(?=@PJL))(?:\x1b%-12345X|@PJL[^\n]*\n|[\r\n])*")
 _PJL_LANGUAGE = re.compile(rb"@PJL[ \t]+ENTER[ \t]+LANGUAGE[ \t]*=[ \t]*(\w+)[ \t]*\r?\n", re.IGNORECASE)
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_LANGUAGES = {
-    b"TEXT": TEXT,
-    b"PDF": PDF,
-    b"POSTSCRIPT": POSTSCRIPT,
-    b"PCL": PCL,
-    b"PCL3GUI": PCL,
-    b"PCLXL": PCL_XL,
-    b"PWGRASTER": PWG_RASTER,
-    b"URF": APPLE_RASTER,
-}
 _NOT_TEXT = re.compile("[\0-\x07\x0e-\x19\x1b-\x1f\x7f]")
 # The escapes of ECMA-48 that only terminals are sent: control sequences, and strings such as a title or a link.
 _ONLY_FOR_TERMINALS = re.compile(
@@ -130,19 +288,21 @@ _EAST_ASIAN_CHARSETS = ("gb2312", "big5", "shift_jis", "euc_kr")
 
 
 def sniff(head: bytes) -> str | None:
-    """The media type of a document that starts with these octets, or None if they do not show it."""
+    """Return the media type of a document that starts with these octets, or None if they do not show it."""
     head = head[:HEAD_SIZE]
     if head.startswith(GZIP):
-        return _gzipped_raster(head)
+        return _sniff_gzipped_raster(head)
     start = pjl_length(head)
-    if entered := _PJL_LANGUAGE.search(head, 0, start):
-        return _LANGUAGES.get(entered[1].upper())
-    for mime_type, signature in _SIGNATURES.items():
+    language = entered_language(head[:start])
+    if language:
+        return _BY_PJL_NAME.get(language)
+    for media_type, signature in _SIGNATURES.items():
         if signature.match(head, start):
-            return mime_type
+            return media_type
     head = head[start:].partition(UNIVERSAL_EXIT)[0] if start else head
     # ISO 32000 has the header first, but readers take it from anywhere in the first kilobyte.
-    if (header := PDF_HEADER.search(head)) and header.start() < 1024 and not head.startswith(_ARCHIVES):
+    header = PDF_HEADER.search(head)
+    if header and header.start() < 1024 and not head.startswith(_ARCHIVES):
         return PDF
     if head.startswith(b"@PJL"):
         return None
@@ -162,17 +322,22 @@ def _is_text(text: str) -> bool:
     return bool(text) and not _NOT_TEXT.search(text)
 
 
-def _gzipped_raster(head: bytes) -> str | None:
+def _sniff_gzipped_raster(head: bytes) -> str | None:
+    """Return the media type of the raster that gzipped data holds, or None if it holds anything else."""
     try:
         inner = zlib.decompressobj(wbits=31).decompress(head, 16)
     except zlib.error:
         return None
-    return next((each for each in (PWG_RASTER, APPLE_RASTER) if _SIGNATURES[each].match(inner)), None)
+    return next((each for each in RASTERS if _SIGNATURES[each].match(inner)), None)
 
 
 def _is_binary_stl(head: bytes) -> bool:
-    """It has no signature, so this is a guess: a count that fits, and then numbers that could be triangles."""
-    count, body = int.from_bytes(head[STL_HEADER_SIZE - 4 : STL_HEADER_SIZE], "little"), head[STL_HEADER_SIZE:]
+    """Return whether the octets look like the start of a binary STL file.
+
+    The format has no signature, so this is a guess: a count that fits, and then numbers that could be triangles.
+    """
+    count = int.from_bytes(head[STL_HEADER_SIZE - 4 : STL_HEADER_SIZE], "little")
+    body = head[STL_HEADER_SIZE:]
     # The last octet of the count is zero below 16 million triangles, which it is in no text.
     if not 0 < count < 1 << 24 or len(body) != min(count * STL_FACET.size, HEAD_SIZE - STL_HEADER_SIZE):
         return False
@@ -182,7 +347,7 @@ def _is_binary_stl(head: bytes) -> bool:
 
 
 def pjl_length(head: bytes) -> int:
-    """How many octets of PJL come before the document itself."""
+    """Return how many octets of PJL come before the document itself."""
     match = _PJL.match(head)
     if not match:
         return 0
@@ -197,7 +362,7 @@ def entered_language(pjl: bytes) -> str | None:
 
 
 def marked_charset(head: bytes) -> str | None:
-    """The codec that a byte order mark at the start of a text calls for."""
+    """Return the codec that a byte order mark at the start of a text calls for, or None if there is no mark."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -216,13 +381,13 @@ def unmarked_charset(head: bytes) -> str | None:
             text = decoder.decode(head, final=len(head) < HEAD_SIZE)
         except UnicodeDecodeError:
             continue
-        if _is_text(text) and _is_writing(text):
+        if _is_text(text) and _looks_like_a_language(text):
             readings[codec] = len(text.encode("ascii", "ignore"))
     return max(readings, key=readings.__getitem__, default=None)
 
 
-def _is_writing(text: str) -> bool:
-    """Return whether characters look like a language's. Almost any octets are valid UTF-16, but not like that."""
+def _looks_like_a_language(text: str) -> bool:
+    """Return whether characters look like written language. Almost any octets are valid UTF-16, but few pass this."""
     others = [each for each in text if not each.isascii()]
     if len(set(text)) < 2:
         return False
@@ -240,6 +405,6 @@ def _is_writing(text: str) -> bool:
     return usual >= 0.9 * len(others)
 
 
-def extension(mime_type: str) -> str:
-    """The usual extension of a format's files, without the dot."""
-    return _EXTENSIONS.get(mime_type.partition(";")[0].strip().lower(), "prn")
+def extension(media_type: str) -> str:
+    """Return the usual extension of a format's files, without the dot."""
+    return _EXTENSIONS.get(media_type.partition(";")[0].strip().lower(), "prn")
