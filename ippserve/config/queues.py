@@ -12,13 +12,13 @@ from ippserve.config.readers import is_host
 from ippserve.config.settings import DEVICE_SCHEMES, QueueSettings, ServiceType
 from ippserve.config.source import Argument
 from ippserve.config.special_names import ALWAYS_LIVE, FROM_DIRECTIVES
+from ippserve.formats import PJL_PRINTER_LANGUAGES
 from ippserve.ipp import Attribute, Attributes
 
 _SCHEMES = (*DEVICE_SCHEMES, "ippfax")
 _ON_PORT_9100 = frozenset({"socket", "appsocket"})
 _ON_A_HOST = frozenset({*_ON_PORT_9100, "ipp", "ipps", "ippfax"})
 _DEFAULT_PERSONAS = {"print": DEFAULT_PERSONA, "print3d": "3d"}
-_SOCKET_FORMATS = ("application/postscript", "application/vnd.hp-pcl", "application/vnd.hp-pclxl")
 _MAX_NAME = 255
 _PNG = b"\x89PNG\r\n\x1a\n"
 
@@ -64,7 +64,7 @@ def build_queue(
         queue.persona = load_persona("none")
     elif not chosen and queue.socket_listen and service_type == "print" and (queue.command or not queue.device_uris):
         # Senders expect these of any printer on port 9100. The queue's own lines come later, and so go over this.
-        formats = dict.fromkeys([*persona.attributes.all("document-format-supported"), *_SOCKET_FORMATS])
+        formats = dict.fromkeys([*persona.attributes.all("document-format-supported"), *PJL_PRINTER_LANGUAGES])
         templates.insert(0, Attribute("document-format-supported", list(formats)))
     return queue
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from ippserve.formats import UNKNOWN
+from ippserve.formats import DRIVERLESS, UNKNOWN
 from ippserve.ipp import Attributes, Range, media, registry
 from ippserve.ipp.values import clipped
 
@@ -12,7 +12,6 @@ MAX_RECORD = 1300  # RFC 6763 section 6.2: it fits in one Ethernet frame
 Keys = Mapping[str, str | None]
 """The most needed first. A key whose value is None is left out."""
 
-_DRIVERLESS_FORMATS = ("image/pwg-raster", "image/urf", "application/pdf", "image/jpeg", "application/pclm")
 # Each class with the least that its shorter side may be, in hundredths of a millimetre: ANSI C, A2, Tabloid, A4.
 _PAPER_CLASSES = ((43300, ">isoC-A2"), (41900, "isoC-A2"), (27900, "tabloid-A3"), (20900, "legal-A4"), (0, "<legal-A4"))
 _HOLES = {"punch-dual": 2, "punch-triple": 3, "punch-quad": 4}
@@ -44,7 +43,7 @@ def identity_keys(attributes: Attributes, more_info: str | None) -> Keys:
     """What 2D and 3D printers both have."""
     formats = [each for each in _words(attributes, "document-format-supported") if each != UNKNOWN]
     # If the list is too long, what falls off its end must not be what clients look for.
-    formats.sort(key=lambda each: each.lower() not in _DRIVERLESS_FORMATS)
+    formats.sort(key=lambda each: each.lower() not in DRIVERLESS)
     return {
         "pdl": _listed("pdl", formats),
         "URF": _listed("URF", _words(attributes, "urf-supported")),

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
+from ippserve.formats import IEEE1284_NAMES
 from ippserve.ipp import Attribute, Attributes, IPPError, Op, Range, Tag, registry
 from ippserve.ipp.registry import Syntax
 from ippserve.ipp.repair import repaired
@@ -18,18 +19,6 @@ from ippserve.model import media, settable, subunits
 from ippserve.model.output_devices import of_printing
 from ippserve.model.validation import BadSyntax, conform, is_supported
 
-_COMMAND_SETS = {
-    "application/pdf": "PDF",
-    "application/postscript": "POSTSCRIPT",
-    "application/sla": "STL",
-    "application/vnd.hp-pcl": "PCL",
-    "application/vnd.hp-pclxl": "PCLXL",
-    "image/jpeg": "JPEG",
-    "image/png": "PNG",
-    "image/pwg-raster": "PWGRaster",
-    "image/urf": "URF",
-    "model/3mf": "3MF",
-}
 # The attributes that mean nothing without their format, by the start of their names.
 _OF_FORMAT = {
     "application/pdf": ("pdf-", "document-password-"),
@@ -293,7 +282,7 @@ def _device_id(attributes: Attributes, make_and_model: str, make: str | None, mo
     first_word, _, rest = make_and_model.partition(" ")
     make, model = (text.replace(";", ",") for text in (make or first_word, model or rest or first_word))
     formats = (format.lower() for format in attributes.all("document-format-supported"))
-    return f"MFG:{make};MDL:{model};CMD:{','.join(filter(None, map(_COMMAND_SETS.get, formats)))};"
+    return f"MFG:{make};MDL:{model};CMD:{','.join(filter(None, map(IEEE1284_NAMES.get, formats)))};"
 
 
 def _urf_supported(attributes: Attributes) -> list[str] | None:

@@ -29,18 +29,7 @@ DOCUMENT_ATTRIBUTES = (*DOCUMENT_DETAILS, "compression", "document-format-detail
 """The operation attributes that go with a document."""
 
 _PIECE_SIZE = 1 << 20
-_RECOGNIZABLE = frozenset(
-    {
-        AUTO,
-        formats.RAW,
-        formats.POSTSCRIPT,
-        formats.PCL,
-        formats.PCL_XL,
-        "application/pclm",
-        *formats.READABLE,
-        *formats.MODELS,
-    }
-)
+_RECOGNIZABLE = frozenset({AUTO, formats.RAW, formats.PCLM, *formats.RECOGNIZABLE, *formats.MODELS})
 _LOOKS_LIKE_TEXT = re.compile(r"zpl|epl|cpcl|tspl|sbpl|esc.?pos")
 """Finds the languages of label and receipt printers among media types, for which vendors have no common names."""
 

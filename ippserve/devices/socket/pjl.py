@@ -7,7 +7,6 @@ from ippserve import formats
 from ippserve.devices.device import UNCOLLATED_COPIES, PrintFile
 from ippserve.formats import UNIVERSAL_EXIT
 
-_LANGUAGES = {formats.PCL: "PCL", formats.PCL_XL: "PCLXL", formats.PDF: "PDF", formats.POSTSCRIPT: "POSTSCRIPT"}
 _SIDES = {
     "one-sided": ["SET DUPLEX=OFF"],
     "two-sided-long-edge": ["SET DUPLEX=ON", "SET BINDING=LONGEDGE"],
@@ -26,7 +25,7 @@ def can_set(option: str, format: str) -> bool:
     copy, and no query says beforehand whether a job will fit. `SET COPIES` repeats each page, and needs no such room.
     """
     if option == UNCOLLATED_COPIES:
-        return format in (formats.PCL, formats.PCL_XL, formats.POSTSCRIPT)
+        return format in formats.PJL_PRINTER_LANGUAGES
     return option == "sides"
 
 
@@ -42,7 +41,7 @@ def opening(print_file: PrintFile, head: bytes) -> bytes:
             # The job's copies replace the document's own, and must not be multiplied by them.
             settings += _lines("SET QTY=1")
         return start + head[:end] + settings + head[end:]
-    language = _LANGUAGES.get(print_file.format.lower())
+    language = formats.PJL_NAMES.get(print_file.format.lower())
     return start + settings + (_lines(f"ENTER LANGUAGE={language}") if language else b"") + head
 
 

@@ -14,7 +14,7 @@ from ippserve.model import Job, Printer
 QUERIES = frozenset({"DINQUIRE", "ECHO", "INFO", "INQUIRE", "USTATUS"})
 """The commands that make a printer talk."""
 
-_LANGUAGES = {"PCL": formats.PCL, "PCLXL": formats.PCL_XL, "PDF": formats.PDF, "POSTSCRIPT": formats.POSTSCRIPT}
+_LANGUAGES = dict(sorted((name, format) for format, name in formats.PJL_NAMES.items()))
 _UNKNOWN = '"?"'
 _TOPICS = ("JOB", "PAGE", "DEVICE")
 _INTERVALS = {str(seconds): seconds for seconds in range(5, 301)}
