@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 
 from ippserve.ipp import media, ppd_choices, registry
 from ippserve.ipp.attributes import Attribute, Attributes
+from ippserve.ipp.codes import Tag
 from ippserve.ipp.ppd_choices import MARGINS, MEDIA_MEMBERS
+from ippserve.ipp.text import parse_attribute
+from ippserve.ipp.values import STRING_TAGS
 
 _ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
 _NO_FINISHING = 3
@@ -68,6 +71,7 @@ _DONE_ANYWAY: dict[str, Any] = {
     "presentation-direction-number-up": "toright-tobottom",
     "multiple-document-handling": "separate-documents-collated-copies",
 }
+_ALWAYS_SENT = ("job-cancel-after", "job-priority")
 # As in CUPS, these two prevail over an IPP attribute that says otherwise, and the other options yield to one.
 _PREVAILING = ("pagesize", "colormodel")
 
@@ -99,6 +103,28 @@ def is_option(attribute: Attribute, printer: Attributes) -> bool:
     if not any(name.lower() in table for table in tables):
         return False
     return f"{name}-supported" not in printer and name not in printer.all("job-creation-attributes-supported")
+
+
+def asks_for_something(attribute: Attribute) -> bool:
+    """Return whether an attribute is a Job Template attribute with another value than print dialogs send unasked."""
+    name = attribute.name
+    if "job-template" not in registry.groups(name) or name in _ALWAYS_SENT:
+        return False
+    return attribute.values not in ((_DONE_ANYWAY.get(name),), ("auto",), ("none",), ("no-hold",), (1,))
+
+
+def with_registered_syntax(attribute: Attribute) -> Attribute:
+    """Return an attribute with the numbers or the collection that it spells.
+
+    `lp` sends as names the values of every attribute that is newer than its own table.
+    """
+    syntax = registry.syntax(attribute.name)
+    if syntax is None or set(attribute.tags) != {Tag.NAME} or not STRING_TAGS.isdisjoint(syntax.tags):
+        return attribute
+    try:
+        return parse_attribute(attribute.name, ",".join(attribute.values))
+    except ValueError:
+        return attribute
 
 
 def translate(asked: Attributes, printer: Attributes, is_supported: Callable[[Attribute], bool]) -> Translation:

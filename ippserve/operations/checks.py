@@ -65,11 +65,16 @@ def check_framing(http: Request, printer: Service) -> None:
         raise Challenge(Response.text(HTTPStatus.LENGTH_REQUIRED, "The printer takes no chunks; send Content-Length."))
 
 
-def check_offered(request: Message, operation: Operation, printer: Service) -> None:
+def is_for_cupsd(http: Request) -> bool:
+    """Return whether one of CUPS's commands posted the request to a path of the scheduler, and not of a printer."""
+    return http.headers.get("user-agent", "").startswith("CUPS/") and http.path.rstrip("/") in ("", "/admin", "/jobs")
+
+
+def check_offered(request: Message, operation: Operation, printer: Service, *, is_for_cupsd: bool = False) -> None:
     """A queue may offer less than the server can do, and one that is out of service answers little."""
     if not isinstance(printer, Printer) or Printer not in operation.offered_by:
         return
-    if request.version[0] > _newest_major(printer):
+    if request.version[0] > _newest_major(printer) and not is_for_cupsd:
         newest = max(printer.attributes.all("ipp-versions-supported"))
         raise IPPError(Status.SERVER_ERROR_VERSION_NOT_SUPPORTED, f"The printer speaks IPP up to {newest}.")
     # `lprm -` sends a Purge-Jobs that only cancels, which a queue with proxies can do too.

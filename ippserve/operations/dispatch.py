@@ -177,7 +177,7 @@ async def _perform(
     exchange.service = service
     if is_clients_own:
         checks.check_framing(http, service)
-    checks.check_offered(request, operation, service)
+    checks.check_offered(request, operation, service, is_for_cupsd=checks.is_for_cupsd(http))
     is_guarded = role is Role.PROXY or (role in (Role.USER, Role.OWNER) and service.access.needs_password)
     if is_guarded and not requester.is_authenticated:
         requester = await authenticator.authenticated(http)

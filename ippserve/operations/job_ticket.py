@@ -72,10 +72,15 @@ def job_changes(call: Call[Job]) -> Attributes:
 def warn_of_ignored_options(call: Call[object], job: Job) -> None:
     """Put a warning on the job for each of CUPS's options that is ignored, since `lp` does not show the response."""
     for attribute in call.reply.unsupported.attributes():
-        if cups_options.is_option(attribute, job.printer.attributes):
-            job.warn_before_printing(
-                f"The option {attribute.name}={format_attribute(attribute)[:200]} was not applied."
-            )
+        sent = call.group(GroupTag.JOB).attribute(attribute.name) or attribute
+        is_from_lp = _is_from_libcups(call) and cups_options.asks_for_something(sent)
+        if is_from_lp or cups_options.is_option(attribute, job.printer.attributes):
+            shown = sent if attribute.tag == Tag.UNSUPPORTED else attribute
+            job.warn_before_printing(f"The option {shown.name}={format_attribute(shown)[:200]} was not applied.")
+
+
+def _is_from_libcups(call: Call[object]) -> bool:
+    return call.http is not None and call.http.headers.get("user-agent", "").startswith("CUPS/")
 
 
 def check_mandatory(call: Call[object], ticket: Attributes) -> None:
@@ -106,7 +111,12 @@ async def settle_document(call: Call[object], document: Document) -> Document:
     _settle_unsupported(
         call, Attributes(ignored), ignored if document.job.details.get("ipp-attribute-fidelity") else []
     )
-    return settle_for_format(call, document)
+    settle_for_format(call, document)
+    if document.job.is_incoming and _is_from_libcups(call):
+        # `lp` cancels its job unless Send-Document gets plain success. The job's warnings name these options.
+        warn_of_ignored_options(call, document.job)
+        call.reply.unsupported.clear()
+    return document
 
 
 def settle_for_format(call: Call[object], document: Document) -> Document:
@@ -149,6 +159,8 @@ def _in_ipp_terms(call: Call[object], asked: Attributes, earlier: Attributes) ->
 def _translate(call: Call[object], asked: Attributes, earlier: Attributes) -> cups_options.Translation:
     """`earlier` is the ticket that is being changed, whose size outlasts a new tray, and whose tray a new size."""
     printer = call.printer.attributes
+    if _is_from_libcups(call):
+        asked = Attributes(map(cups_options.with_registered_syntax, asked.attributes()))
     translation = cups_options.translate(asked, printer, lambda attribute: sift(attribute, printer)[1] is None)
     if not translation.translated:
         return translation

@@ -101,7 +101,6 @@ def for_any_device() -> Attributes:
 def _add_production_options(offer: Attributes) -> None:
     """Add booklets, image shifts, separators and the like, which the converter does, to what a device offers."""
     lists: dict[str, Sequence[object]] = {**KEYWORDS, **SHEET_MEMBERS, "image-orientation": (3, 4, 5, 6)}
-    del lists["job-sheets"]
     lists["presentation-direction-number-up"] = registry.keywords("presentation-direction-number-up")
     offer.setdefault("presentation-direction-number-up-default", "toright-tobottom")
     # The converter cannot turn the sheets over.

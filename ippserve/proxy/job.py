@@ -191,7 +191,9 @@ class ProxyJob:
                 raise IPPError(Status.CLIENT_ERROR_COMPRESSION_NOT_SUPPORTED, "The server compressed the document.")
             if not local.takes(format):
                 raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, f"The device does not take {format}.")
-            if local.guesses_language and format != formats.PCL:
+            if fetched.first("document-format-supplied") == formats.RAW:
+                format = formats.RAW  # The server names what the data looks like, for proxies that need a real format.
+            if local.guesses_language and format not in (formats.PCL, formats.RAW):
                 job.warn("The printer's language is not known, so it was sent PCL. Name it with ippserve-proxy -m.")
                 job.reasons.add("warnings-detected")
             ticket, details = ticket_from(fetched, job, "document-template"), only(fetched, *_DOCUMENT_DETAILS)

@@ -83,7 +83,7 @@ class LocalQueue:
         return [each.lower() for each in self.printer.attributes.all("document-format-supported")]
 
     def takes(self, format: str) -> bool:
-        return not {format.lower(), formats.RAW}.isdisjoint(self.formats)
+        return format == formats.RAW or not {format.lower(), formats.RAW}.isdisjoint(self.formats)
 
     @property
     def is_reachable(self) -> bool:

@@ -123,7 +123,19 @@ def test_a_guess_at_the_language_is_a_warning(hub, new_proxy, printer):
 
     assert "job-completed-with-warnings" in job["job-state-reasons"]
     assert "ippserve-proxy -m" in job["job-state-message"]
+    assert "ippserve-proxy -m" in job["job-detailed-status-messages"][0]
     assert b"\x1bE" in printer.received[0][:100]
+
+
+@pytest.mark.parametrize("data", [b"^XA^FDLabel^FS^XZ\n", b"\x1b@Total\n\x1dV\x00"], ids=["ZPL", "ESC/POS"])
+def test_raw_data_stays_raw(hub, new_proxy, printer, data):
+    server = hub()
+    new_proxy(server.uri, printer.uri, converts=True).admitted()
+
+    job = finished(server.uri, submit(server.uri, data, document_format="application/vnd.cups-raw"))
+
+    assert "job-completed-successfully" in job["job-state-reasons"]
+    assert printer.received == [data]
 
 
 class Ippproxy:

@@ -86,6 +86,7 @@ DOCUMENT_STATUS: Table[Document] = {
     "document-state-reasons": lambda it, _: tuple(sorted(it.reasons)) or "none",
     "document-format": lambda it, _: it.details.first("document-format", it.format),
     "document-format-detected": lambda it, _: it.format,
+    "document-format-supplied": lambda it, _: it.details.first("document-format"),
     "document-name": lambda it, _: it.details.first("document-name") or it.job.details.first("job-name"),
     "attributes-charset": lambda it, _: it.job.details.first("attributes-charset", "utf-8"),
     "attributes-natural-language": lambda it, _: it.job.details.first("attributes-natural-language"),

@@ -261,6 +261,8 @@ def _follow(job: Job, state: int | None, reasons: tuple[str, ...]) -> None:
         job.report(
             add={f"{each}-detected" for each in ("errors", "warnings") if f"job-completed-with-{each}" in reasons}
         )
+        if "job-completed-with-warnings" in reasons and job.message:
+            job.warn(job.message)
         job.complete()
     elif state == JobState.CANCELED:
         job.cancel("job-canceled-at-device")
