@@ -1,4 +1,4 @@
-"""The operations of a client. `Client` runs these same methods without an event loop."""
+"""The two public clients. `AsyncClient` has the operations, and `Client` runs them without an event loop."""
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,10 +10,10 @@ from typing import Any, Self
 from urllib.parse import quote
 
 from ippserve.client.download import Destination
-from ippserve.client.events import AsyncEvents
-from ippserve.client.options import as_name, collect, describes_document, job_groups
+from ippserve.client.events import AsyncEvents, Events
+from ippserve.client.options import as_name, describes_document, job_groups, merge_options
 from ippserve.client.results import Job
-from ippserve.client.runtime import Runtime
+from ippserve.client.runtime import Blocking, Runtime, blocking
 from ippserve.client.security import Authorities, Folder, Password
 from ippserve.client.session import GONE, Session, ignored, job_target, jobs_in
 from ippserve.client.upload import Document, Progress, Upload
@@ -23,7 +23,7 @@ DEFAULT_TIMEOUT = 60
 
 
 class AsyncClient:
-    """One printer, from trio or asyncio. Tasks may share a client.
+    """Sends requests to one printer, under trio or asyncio. Tasks may share a client.
 
     `uri` is `ipp`, `ipps`, `http` or `https`. `user` is the `requesting-user-name`, by default the login name.
     `timeout` is how many seconds the printer may stay silent, or None for no limit. `version` is the first version of
@@ -101,13 +101,17 @@ class AsyncClient:
         the target and the user are filled in unless they are given. With `into`, a binary file, the data that follows
         a successful response's attributes is written there as it arrives, whatever its size.
         """
-        code, operation = Op.parse(op) if isinstance(op, str) else op, collect(attributes, options)
+        code = Op.parse(op) if isinstance(op, str) else op
+        operation = merge_options(attributes, options)
         with ExitStack() as files:
-            upload = None if document is None else await self._open(document, files)
+            upload = None if document is None else await self._open_upload(document, files)
             return await self._session.send(code, operation, groups, upload, progress, into=into)
 
     async def attributes(self, *names: str) -> Attributes:
-        """The printer's attributes: those named, or else all. A name may be a group's, such as `job-template`."""
+        """Return the named attributes of the printer, or all of them if none is named.
+
+        A name may be that of a group, such as `job-template`.
+        """
         response = await self.request(Op.GET_PRINTER_ATTRIBUTES, requested_attributes=names or None)
         return Attributes(each for group in response.groups_of(GroupTag.PRINTER) for each in group.attributes())
 
@@ -120,33 +124,38 @@ class AsyncClient:
         progress: Progress | None = None,
         **options: Any,
     ) -> Job:
-        """Print a path, bytes or a binary file, and return once the printer has it. Several make one job.
+        """Print a path, bytes or a binary file, and return the job once the printer has received it.
+
+        Several documents make one job.
 
         An option is an attribute with `_` for `-`, such as `sides="two-sided-long-edge"`. A file's name gives the
         default `job_name` and its extension the default `document_format`. `progress(sent, total)` is called with
         counts of bytes as they go out; `total` is None if it is not known.
         """
-        given = collect(attributes, options)
+        given = merge_options(attributes, options)
         with ExitStack() as files:
-            uploads = [await self._open(each, files) for each in (document, *more)]
+            uploads = [await self._open_upload(each, files) for each in (document, *more)]
             if uploads[0].name:
                 given.setdefault("job-name", as_name(uploads[0].name))
             if more:
                 return await self._print_several(uploads, given, progress)
-            operation, groups = job_groups(_described(uploads[0], given))
-            return self._session.job_in(await self._session.send(Op.PRINT_JOB, operation, groups, uploads[0], progress))
+            operation, groups = job_groups(_with_file_defaults(uploads[0], given))
+            response = await self._session.send(Op.PRINT_JOB, operation, groups, uploads[0], progress)
+            return self._session.job_in(response)
 
     async def print_uri(self, /, uri: str, *, attributes: Mapping[str, Any] | None = None, **options: Any) -> Job:
         """Have the printer fetch a document and print it. The options are those of `print`."""
-        return self._session.job_in(await self._submit(Op.PRINT_URI, attributes, {**options, "document_uri": uri}))
+        return self._session.job_in(
+            await self._send_job_request(Op.PRINT_URI, attributes, {**options, "document_uri": uri})
+        )
 
     async def validate(self, /, *, attributes: Mapping[str, Any] | None = None, **options: Any) -> Attributes:
-        """Ask whether `print` would be accepted with these options. Returns those that would be ignored."""
-        return ignored(await self._submit(Op.VALIDATE_JOB, attributes, options))
+        """Ask whether `print` would be accepted with these options, and return the ones that would be ignored."""
+        return ignored(await self._send_job_request(Op.VALIDATE_JOB, attributes, options))
 
     async def create_job(self, /, *, attributes: Mapping[str, Any] | None = None, **options: Any) -> Job:
         """Start a job whose documents follow, through `send_document` and `send_uri`."""
-        return self._session.job_in(await self._submit(Op.CREATE_JOB, attributes, options))
+        return self._session.job_in(await self._send_job_request(Op.CREATE_JOB, attributes, options))
 
     async def send_document(
         self,
@@ -159,10 +168,11 @@ class AsyncClient:
         progress: Progress | None = None,
         **options: Any,
     ) -> Job:
-        """Add a document to a job from `create_job`. The job is whole after `last=True`, or after `close_job`."""
-        given = collect(attributes, options)
+        """Add a document to a job from `create_job`. The job is closed by `last=True`, or by `close_job`."""
+        given = merge_options(attributes, options)
         with ExitStack() as files:
-            return await self._add(Op.SEND_DOCUMENT, job, last, given, await self._open(document, files), progress)
+            upload = await self._open_upload(document, files)
+            return await self._add_document(Op.SEND_DOCUMENT, job, last, given, upload, progress)
 
     async def send_uri(
         self,
@@ -174,19 +184,24 @@ class AsyncClient:
         attributes: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> Job:
-        """As `send_document`, with a document that the printer fetches."""
-        return await self._add(Op.SEND_URI, job, last, collect(attributes, {**options, "document_uri": uri}))
+        """Add a document that the printer fetches to a job. The other arguments are those of `send_document`."""
+        return await self._add_document(
+            Op.SEND_URI, job, last, merge_options(attributes, {**options, "document_uri": uri})
+        )
 
     async def close_job(self, job: Job | int | str) -> Job:
-        """Say that a job has all its documents."""
+        """Tell the printer that a job has all its documents."""
         # Every printer with Create-Job takes an empty last document (RFC 8011 section 4.3.1); not all have Close-Job.
-        return await self._add(Op.SEND_DOCUMENT, job, True, Attributes())
+        return await self._add_document(Op.SEND_DOCUMENT, job, True, Attributes())
 
     async def jobs(
         self, which: str = "not-completed", *, mine: bool = False, limit: int | None = None, names: Sequence[str] = ()
     ) -> list[Job]:
-        """The jobs that are `not-completed`, `completed` or `all`, with the attributes in `names` or else with all."""
-        wanted = list(dict.fromkeys(["job-id", *_listed(names)])) if names else "all"
+        """Return the jobs that are `not-completed`, `completed` or `all`.
+
+        Each job has the attributes in `names`, or all its attributes if `names` is empty.
+        """
+        wanted = list(dict.fromkeys(["job-id", *_as_sequence(names)])) if names else "all"
         try:
             response = await self.request(
                 Op.GET_JOBS, which_jobs=which, my_jobs=mine or None, limit=limit, requested_attributes=wanted
@@ -197,12 +212,14 @@ class AsyncClient:
         else:
             if which != "all" or "which-jobs" not in ignored(response):
                 return jobs_in(response)
-        # RFC 8011 itself has only the two halves.
-        half = partial(self.jobs, mine=mine, limit=limit, names=names)
-        return list({job.id: job for job in await half("not-completed") + await half("completed")}.values())[:limit]
+        # The printer lacks `all`. RFC 8011 itself defines only these two values.
+        list_jobs = partial(self.jobs, mine=mine, limit=limit, names=names)
+        both = await list_jobs("not-completed") + await list_jobs("completed")
+        by_id = {job.id: job for job in both}
+        return list(by_id.values())[:limit]
 
     async def job(self, job: Job | int | str) -> Job:
-        """A job as it is now, with all its attributes."""
+        """Return a job as it is now, with all its attributes."""
         return self._session.job_in(await self.request(Op.GET_JOB_ATTRIBUTES, job_target(job)))
 
     async def cancel(self, job: Job | int | str) -> None:
@@ -240,7 +257,7 @@ class AsyncClient:
         await self.request(Op.PAUSE_PRINTER)
 
     async def resume(self) -> None:
-        """Undo `pause`."""
+        """Let a paused printer print again."""
         await self.request(Op.RESUME_PRINTER)
 
     async def identify(self, *actions: str, message: str | None = None) -> None:
@@ -256,9 +273,12 @@ class AsyncClient:
         Raises `TimeoutError` after `timeout` seconds, and leaves the job as it is.
         """
 
-        async def look() -> None:
-            """An event says little of its job, and not its message."""
-            if on_change and not events.has_more and (now := await self._if_unfinished(job)):
+        async def report_change() -> None:
+            """Give `on_change` the job as it is now. An event says little about its job, and lacks its message."""
+            if not on_change or events.has_more:
+                return
+            now = await self._job_if_unfinished(job)
+            if now:
                 on_change(now)
                 # Reading the events times out only if there are none, and a job that prints may always have one.
                 if timeout is not None and time.monotonic() - began > timeout:
@@ -267,10 +287,10 @@ class AsyncClient:
         began = time.monotonic()
         names = ("job-state-changed", "job-progress") if on_change else ("job-completed",)
         async with self.events(*names, job=job, timeout=timeout) as events:
-            await look()
+            await report_change()
             async for event in events:
                 last = event.job
-                await look()
+                await report_change()
         try:
             finished = await self.job(job)
         except IPPError as error:
@@ -281,14 +301,16 @@ class AsyncClient:
         return replace(finished, ignored=job.ignored) if isinstance(job, Job) else finished
 
     def events(self, *names: str, job: Job | int | str | None = None, timeout: float | None = None) -> AsyncEvents:
-        """The events from the start of a `with` block on: those named, or else each change of state.
+        """Return a stream of the events that happen from the start of a `with` block on.
 
-        With `job`, they are that job's and end when it does. Reading raises `TimeoutError` if it would have to wait
-        past `timeout` seconds from the start. A printer without subscriptions is polled.
+        It has the events that are named, or by default each change of state. With `job`, it has only that job's events,
+        and ends when the job does. Reading raises `TimeoutError` if it would have to wait past `timeout` seconds from
+        the start. A printer without subscriptions is polled.
         """
         return AsyncEvents(self._session, names, job, timeout)
 
-    async def _if_unfinished(self, job: Job | int | str) -> Job | None:
+    async def _job_if_unfinished(self, job: Job | int | str) -> Job | None:
+        """Return the job as it is now, or None if it has finished or the printer has forgotten it."""
         try:
             now = await self.job(job)
         except IPPError as error:
@@ -297,13 +319,17 @@ class AsyncClient:
             return None
         return None if now.finished else now
 
-    async def _open(self, document: Document, files: ExitStack) -> Upload:
+    async def _open_upload(self, document: Document, files: ExitStack) -> Upload:
+        """Open a document for sending, and have `files` close it later."""
         return files.enter_context(closing(await self._runtime.call(partial(Upload, document))))
 
-    async def _submit(self, op: Op, attributes: Mapping[str, Any] | None, options: Mapping[str, Any]) -> Message:
-        return await self._session.send(op, *job_groups(collect(attributes, options)))
+    async def _send_job_request(
+        self, op: Op, attributes: Mapping[str, Any] | None, options: Mapping[str, Any]
+    ) -> Message:
+        """Send a request that creates or validates a job, and carries no document data."""
+        return await self._session.send(op, *job_groups(merge_options(attributes, options)))
 
-    async def _add(
+    async def _add_document(
         self,
         op: Op,
         job: Job | int | str,
@@ -312,7 +338,8 @@ class AsyncClient:
         upload: Upload | None = None,
         progress: Progress | None = None,
     ) -> Job:
-        operation, groups = job_groups(_described(upload, given) if upload else given)
+        """Send a Send-Document or Send-URI request, and return the job."""
+        operation, groups = job_groups(_with_file_defaults(upload, given) if upload else given)
         operation.update({**job_target(job), "last-document": last})
         # What would be a job's attribute is here the document's own (PWG 5100.5).
         groups = [Group(GroupTag.DOCUMENT, group) if group.tag == GroupTag.JOB else group for group in groups]
@@ -320,6 +347,7 @@ class AsyncClient:
         return self._session.job_in(response, operation.get("job-id", 0))
 
     async def _print_several(self, uploads: list[Upload], given: Attributes, progress: Progress | None) -> Job:
+        """Print several documents as one job, and cancel the job if one of them cannot be sent."""
         of_documents = Attributes(each for each in given.attributes() if describes_document(each.name))
         of_job = Attributes(each for each in given.attributes() if not describes_document(each.name))
         sizes = [upload.size for upload in uploads if upload.size is not None]
@@ -336,17 +364,19 @@ class AsyncClient:
         try:
             for upload in uploads:
                 last = upload is uploads[-1]
-                job = await self._add(Op.SEND_DOCUMENT, job, last, of_documents, upload, partial(report, upload))
+                job = await self._add_document(
+                    Op.SEND_DOCUMENT, job, last, of_documents, upload, partial(report, upload)
+                )
                 all_ignored.update(job.ignored)
         except BaseException:
             # Left alone, the printer would in time print the part that it has.
-            await self._session.tidy_up(Op.CANCEL_JOB, job_target(job))
+            await self._session.send_cleanup(Op.CANCEL_JOB, job_target(job))
             raise
         return replace(job, ignored=all_ignored)
 
 
-def _described(upload: Upload, given: Attributes) -> Attributes:
-    """The options, with what a file's name says where they are silent."""
+def _with_file_defaults(upload: Upload, given: Attributes) -> Attributes:
+    """Return the options, with the file's name and format filled in where they are missing."""
     described = Attributes(given)
     if upload.name:
         described.setdefault("document-name", as_name(upload.name))
@@ -355,5 +385,81 @@ def _described(upload: Upload, given: Attributes) -> Attributes:
     return described
 
 
-def _listed(names: Sequence[str]) -> Sequence[str]:
+def _as_sequence(names: Sequence[str]) -> Sequence[str]:
+    """Return the names as a sequence, even if the caller gave a single string."""
     return [names] if isinstance(names, str) else names
+
+
+class _NonSuspendingClient(AsyncClient):
+    """An `AsyncClient` whose coroutines block instead of suspending, so that they need no event loop."""
+
+    _runtime = Blocking()
+
+
+class Client:
+    """Sends requests to one printer, and blocks until each is answered. Threads may share a client.
+
+    It has the arguments and methods of `AsyncClient`.
+    """
+
+    def __init__(
+        self,
+        uri: str,
+        *,
+        user: str | None = None,
+        password: Password | None = None,
+        ca: Authorities | None = None,
+        insecure: bool = False,
+        known_certificates: Folder | None = None,
+        timeout: float | None = DEFAULT_TIMEOUT,
+        version: str = "2.0",
+    ) -> None:
+        self._twin = _NonSuspendingClient(
+            uri,
+            user=user,
+            password=password,
+            ca=ca,
+            insecure=insecure,
+            known_certificates=known_certificates,
+            timeout=timeout,
+            version=version,
+        )
+
+    @property
+    def uri(self) -> str:
+        """The `printer-uri` of each request."""
+        return self._twin.uri
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Client({self.uri!r})"
+
+    close = blocking(AsyncClient.aclose)
+    request = blocking(AsyncClient.request)
+    attributes = blocking(AsyncClient.attributes)
+    print = blocking(AsyncClient.print)
+    print_uri = blocking(AsyncClient.print_uri)
+    validate = blocking(AsyncClient.validate)
+    create_job = blocking(AsyncClient.create_job)
+    send_document = blocking(AsyncClient.send_document)
+    send_uri = blocking(AsyncClient.send_uri)
+    close_job = blocking(AsyncClient.close_job)
+    jobs = blocking(AsyncClient.jobs)
+    job = blocking(AsyncClient.job)
+    cancel = blocking(AsyncClient.cancel)
+    hold = blocking(AsyncClient.hold)
+    release = blocking(AsyncClient.release)
+    move = blocking(AsyncClient.move)
+    pause = blocking(AsyncClient.pause)
+    resume = blocking(AsyncClient.resume)
+    identify = blocking(AsyncClient.identify)
+    wait = blocking(AsyncClient.wait)
+
+    def events(self, *names: str, job: Job | int | str | None = None, timeout: float | None = None) -> Events:
+        """Return a stream of events like that of `AsyncClient.events`, to be used with `with` and `for`."""
+        return Events(self._twin.events(*names, job=job, timeout=timeout))

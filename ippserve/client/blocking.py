@@ -9,12 +9,17 @@ from ippserve.client.runtime import Blocking, blocking
 from ippserve.client.security import Authorities, Folder, Password
 
 
-class _NeverSuspends(AsyncClient):
+class _NonSuspendingClient(AsyncClient):
+    """An `AsyncClient` whose coroutines block instead of suspending, so that they need no event loop."""
+
     _runtime = Blocking()
 
 
 class Client:
-    """One printer, with the arguments and methods of `AsyncClient`. Each call blocks. Threads may share a client."""
+    """Sends requests to one printer, and blocks until each is answered. Threads may share a client.
+
+    It has the arguments and methods of `AsyncClient`.
+    """
 
     def __init__(
         self,
@@ -28,7 +33,7 @@ class Client:
         timeout: float | None = DEFAULT_TIMEOUT,
         version: str = "2.0",
     ) -> None:
-        self._twin = _NeverSuspends(
+        self._twin = _NonSuspendingClient(
             uri,
             user=user,
             password=password,
@@ -75,5 +80,5 @@ class Client:
     wait = blocking(AsyncClient.wait)
 
     def events(self, *names: str, job: Job | int | str | None = None, timeout: float | None = None) -> Events:
-        """As `AsyncClient.events`, for `with` and `for`."""
+        """Return a stream of events like that of `AsyncClient.events`, to be used with `with` and `for`."""
         return Events(self._twin.events(*names, job=job, timeout=timeout))

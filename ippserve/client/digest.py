@@ -14,7 +14,7 @@ from typing import NamedTuple
 _TOKEN = r"[\w!#$%&'*+.^`|~-]+"
 _SCHEME_OR_PARAMETER = re.compile(rf'({_TOKEN})(?:[ \t]*=[ \t]*(?:"((?:[^"\\]|\\.)*)"|([^\s,"]*)))?', re.ASCII)
 _HASHES = {"SHA-512-256": "sha512_256", "SHA-256": "sha256", "MD5": "md5"}
-"""From the strongest to the weakest."""
+"""The Digest algorithms, from the strongest to the weakest."""
 
 
 class Challenge(NamedTuple):
@@ -38,7 +38,10 @@ def challenges_in(headers: Iterable[str]) -> list[Challenge]:
 
 
 class Digest:
-    """A Digest challenge, which is answered afresh for each request until the printer sends another."""
+    """Answers a Digest challenge (RFC 7616), afresh for each request, until the printer sends another.
+
+    httpx has a Digest login too, but it needs an `httpx.Client`, and fails on a header that offers several schemes.
+    """
 
     def __init__(self, parameters: dict[str, str], hash_name: str) -> None:
         self._parameters = parameters
@@ -93,4 +96,5 @@ def strongest_digest(challenges: Iterable[Challenge]) -> Digest | None:
 
 
 def _quote(text: str) -> str:
+    """Return the text as an HTTP quoted string."""
     return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'

@@ -10,10 +10,12 @@ from ippserve.client.runtime import Runtime
 class Destination(Protocol):
     """A binary file, such as `open` or `trio.open_file` gives."""
 
-    def write(self, data: bytes, /) -> object: ...
+    def write(self, data: bytes, /) -> object:
+        """Write some of the data, and return how many octets were taken."""
 
 
-async def write(into: Destination, data: bytes, runtime: Runtime) -> None:
+async def write_all(into: Destination, data: bytes, runtime: Runtime) -> None:
+    """Write all the data to a file, whose `write` may be blocking or asynchronous."""
     while data:
         if inspect.iscoroutinefunction(into.write):
             count = await into.write(data)

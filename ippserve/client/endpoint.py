@@ -1,4 +1,4 @@
-"""A printer's URI, and the HTTP address that it stands for (RFC 3510, RFC 7472)."""
+"""Turns a printer's URI into the HTTP address that it stands for (RFC 3510, RFC 7472)."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,16 +9,21 @@ from ippserve.ipp.uris import DEFAULT_PORTS, host_and_port, names_loopback
 
 @dataclass(frozen=True, slots=True)
 class Endpoint:
+    """The host, port and path of a printer, and whether it is reached over TLS."""
+
     secure: bool
     host: str
-    """In ASCII. An IPv6 address has no brackets, and may have a zone."""
+    """The name or address, in ASCII. An IPv6 address has no brackets, and may have a zone."""
     port: int
     target: str
     """The path and the query."""
 
     @classmethod
     def parse(cls, uri: str) -> Self:
-        """Raises `ValueError`, whose text leaves the URI out because it may hold a password."""
+        """Return the endpoint that a URI names.
+
+        Raises `ValueError`, whose text leaves the URI out because it may hold a password.
+        """
         try:
             parts = urlsplit(uri)
             host, port = host_and_port(parts)
@@ -32,20 +37,24 @@ class Endpoint:
 
     @property
     def is_loopback(self) -> bool:
+        """Whether the host is this machine's loopback interface."""
         return names_loopback(self.host)
 
     @property
     def authority(self) -> str:
-        """As `Host` carries it. A zone means nothing to the other end (RFC 6874 section 4)."""
-        return f"[{self.host.partition('%')[0]}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+        """The host and port for the `Host` header. An IPv6 zone is left out (RFC 6874 section 4)."""
+        if ":" in self.host:
+            address = self.host.partition("%")[0]
+            return f"[{address}]:{self.port}"
+        return f"{self.host}:{self.port}"
 
     @property
     def uri(self) -> str:
-        """As `printer-uri` carries it."""
+        """The URI for `printer-uri`, with the scheme `ipp` or `ipps` and without a user or a password."""
         return f"{'ipps' if self.secure else 'ipp'}://{self.authority.removesuffix(':631')}{self.target}"
 
 
 def userinfo(uri: str) -> tuple[str | None, str | None]:
-    """The user and the password in a URI that `Endpoint.parse` accepts."""
+    """Return the user and the password in a URI that `Endpoint.parse` accepts."""
     parts = urlsplit(uri)
     return unquote(parts.username or "") or None, unquote(parts.password or "") or None

@@ -1,4 +1,4 @@
-"""What goes wrong on the way to a printer."""
+"""The errors that the client raises when it cannot talk to a printer."""
 
 
 class CommunicationError(ConnectionError):
@@ -15,8 +15,8 @@ class CommunicationError(ConnectionError):
 
 
 class Untrusted(CommunicationError):
-    """The printer's certificate was refused, which waiting will not mend."""
+    """The printer's certificate was refused. Trying again later will not help."""
 
 
 class NoAnswer(CommunicationError):
-    """The printer took the request and said nothing in time, as it may while it waits for an event."""
+    """The printer received the request and did not answer in time, as may happen while it waits for an event."""

@@ -1,4 +1,4 @@
-"""The document that a `document-uri` names (RFC 8011 section 4.2.2), as a stream."""
+"""Fetches the document that a `document-uri` names, for Print-URI and Send-URI (RFC 8011 section 4.2.2)."""
 
 import base64
 import os
@@ -15,6 +15,7 @@ from urllib.parse import SplitResult, unquote, unquote_to_bytes, urljoin, urlspl
 import trio
 
 from ippserve import __version__
+from ippserve.client.ftp import FtpDownload
 from ippserve.client.guard import Guard
 from ippserve.ipp import IPPError, Status
 
@@ -27,39 +28,44 @@ _PORTS = {"ftp": 21, "http": 80, "https": 443}
 _REDIRECTS = frozenset({301, 302, 303, 307, 308})
 
 
-class Document:
-    """A download under way. `content_type` is what the server calls it, in lower case and without parameters."""
+class RemoteDocument:
+    """Reads a document as it is downloaded.
+
+    `content_type` is the media type that the server gave, in lower case and without parameters.
+    """
 
     def __init__(
-        self, source: "_Source", read: Callable[[], Awaitable[bytes]], content_type: str | None = None
+        self, fetcher: "_Fetcher", read: Callable[[], Awaitable[bytes]], content_type: str | None = None
     ) -> None:
         self.content_type = content_type
-        self._source = source
+        self._fetcher = fetcher
         self._read = read
         self._ended = False
 
     async def receive_some(self) -> bytes:
-        """The next piece, or `b""` once all of it has arrived. Raises `IPPError`."""
+        """Return the next piece of the document, or `b""` once all of it has arrived. Raises `IPPError`."""
         if self._ended:
             return b""
-        with self._source.step():
+        with self._fetcher.step():
             data = await self._read()
         self._ended = not data
         return data
 
 
 @asynccontextmanager
-async def fetch(uri: str, guard: Guard, *, trusted: bool = False, timeout: float = 60) -> AsyncIterator[Document]:
-    """Open a document. `timeout` bounds each wait, not the whole download, and 0 is no limit.
+async def fetch(uri: str, guard: Guard, *, trusted: bool = False, timeout: float = 60) -> AsyncIterator[RemoteDocument]:
+    """Open the document at a URI, if the guard allows it.
+
+    `timeout` bounds each wait, not the whole download, and 0 is no limit.
 
     Raises `IPPError`, whose message never holds the URI's password.
     """
     async with AsyncExitStack() as cleanup:
-        yield await _Source(guard, trusted, timeout or float("inf"), cleanup).open(uri)
+        yield await _Fetcher(guard, trusted, timeout or float("inf"), cleanup).open(uri)
 
 
-class _Source:
-    """Finds a document, and leaves on `cleanup` whatever must be closed afterwards."""
+class _Fetcher:
+    """Opens a document by its URI, and puts on `cleanup` whatever must be closed afterwards."""
 
     def __init__(self, guard: Guard, trusted: bool, timeout: float, cleanup: AsyncExitStack) -> None:
         self._guard = guard
@@ -70,7 +76,7 @@ class _Source:
 
     @contextmanager
     def step(self) -> Iterator[None]:
-        """Bound one wait, and turn its failure into the operation's."""
+        """Apply the timeout to one step of the download, and turn its failure into an `IPPError`."""
         try:
             with trio.fail_after(self._timeout):
                 yield
@@ -82,7 +88,8 @@ class _Source:
     def _error(self, reason: str) -> IPPError:
         return IPPError(Status.CLIENT_ERROR_DOCUMENT_ACCESS_ERROR, f"cannot fetch {self._name}: {reason}")
 
-    async def open(self, uri: str) -> Document:
+    async def open(self, uri: str) -> RemoteDocument:
+        """Open the document, following redirects and checking each host with the guard."""
         parts = self._parse(uri, self._guard.schemes)
         if parts.scheme == "file":
             return await self._open_file(parts)
@@ -93,13 +100,14 @@ class _Source:
             if parts.scheme == "ftp":
                 return await self._open_ftp(parts, addresses, port)
             found = await self._open_http(parts, addresses, port)
-            if isinstance(found, Document):
+            if isinstance(found, RemoteDocument):
                 return found
-            # A web server has no say over this machine's files.
+            # A redirect may not lead to a file on this machine.
             parts = self._parse(found, tuple(_PORTS), base=parts.geturl())
         raise self._error(f"it is redirected more than {MAX_REDIRECTS} times")
 
     def _parse(self, uri: str, schemes: tuple[str, ...], base: str = "") -> SplitResult:
+        """Split and check a URI, and keep a form of it without secrets for use in error messages."""
         try:
             uri.encode()
             parts = urlsplit(urljoin(base, uri))
@@ -116,19 +124,17 @@ class _Source:
             self._name = repr(f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"[:120])
         return parts
 
-    async def _open_file(self, uri: SplitResult) -> Document:
+    async def _open_file(self, uri: SplitResult) -> RemoteDocument:
         if uri.netloc.lower() not in ("", "localhost"):
             raise self._error("a file URI cannot name another host")
         with self.step():
             path = await self._guard.resolve_file(unquote(uri.path, errors="surrogateescape"))
             file = self._cleanup.enter_context(await trio.to_thread.run_sync(_open_regular_file, path))
-        return Document(self, partial(trio.to_thread.run_sync, file.read, _CHUNK_SIZE))
+        return RemoteDocument(self, partial(trio.to_thread.run_sync, file.read, _CHUNK_SIZE))
 
-    async def _open_ftp(self, uri: SplitResult, addresses: list[str], port: int) -> Document:
-        from ippserve.client.ftp import Download
-
+    async def _open_ftp(self, uri: SplitResult, addresses: list[str], port: int) -> RemoteDocument:
         with self.step():
-            download = Download(uri, self._timeout)
+            download = FtpDownload(uri, self._timeout)
             self._cleanup.callback(download.close)
             for address in addresses:
                 try:
@@ -138,10 +144,10 @@ class _Source:
                     if address == addresses[-1]:
                         raise
             await download.start()
-        return Document(self, download.receive_some)
+        return RemoteDocument(self, download.receive_some)
 
-    async def _open_http(self, uri: SplitResult, addresses: list[str], port: int) -> Document | str:
-        """The document, or where it has moved to."""
+    async def _open_http(self, uri: SplitResult, addresses: list[str], port: int) -> RemoteDocument | str:
+        """Return the document, or the URI that it is redirected to."""
         with self.step(), _as_os_error():
             response = await self._get(uri, addresses, port)
         if response.status_code != 200:
@@ -150,19 +156,22 @@ class _Source:
                 return str(response.headers["Location"])
             raise self._error(f"the server answered HTTP {response.status_code}")
         pieces = response.aiter_raw()
-        self._cleanup.push_async_callback(_abandon, response, pieces)
-        if (encoding := response.headers.get("Content-Encoding", "").lower()) not in ("", "identity"):
+        self._cleanup.push_async_callback(_close_response, response, pieces)
+        encoding = response.headers.get("Content-Encoding", "").lower()
+        if encoding not in ("", "identity"):
             raise self._error(f"the server sent it in the encoding {encoding[:40]!r}, which was not asked for")
 
         async def read() -> bytes:
             with _as_os_error():
                 return await anext(pieces, b"")
 
-        return Document(self, read, response.headers.get("Content-Type", "").partition(";")[0].strip().lower() or None)
+        content_type = response.headers.get("Content-Type", "").partition(";")[0].strip().lower()
+        return RemoteDocument(self, read, content_type or None)
 
     async def _get(self, uri: SplitResult, addresses: list[str], port: int) -> "httpx.Response":
+        """Send a GET to each of the checked addresses in turn, and return the response of the first that connects."""
         # Loading httpx and the system's certificates takes long enough to hold up other clients.
-        transport = await trio.to_thread.run_sync(_transport)
+        transport = await trio.to_thread.run_sync(_new_transport)
         self._cleanup.push_async_callback(transport.aclose)
         import httpx
 
@@ -196,8 +205,8 @@ def _open_regular_file(path: Path) -> FileIO:
     return file
 
 
-def _transport() -> "httpx.AsyncHTTPTransport":
-    """A bare transport follows no redirect, reads no proxy variable and logs no URI."""
+def _new_transport() -> "httpx.AsyncHTTPTransport":
+    """Return a bare httpx transport, which follows no redirect, reads no proxy variable and logs no URI."""
     import httpx
 
     return httpx.AsyncHTTPTransport(verify=_tls_context(), trust_env=False)
@@ -210,6 +219,7 @@ def _tls_context() -> ssl.SSLContext:
 
 @contextmanager
 def _as_os_error() -> Iterator[None]:
+    """Turn the errors of httpx into `OSError` or `TimeoutError`."""
     try:
         yield
     except Exception as error:
@@ -224,8 +234,8 @@ def _as_os_error() -> Iterator[None]:
         raise
 
 
-async def _abandon(response: "httpx.Response", pieces: AsyncIterator[bytes]) -> None:
-    """Close a response. Reading on then fails, and that unwinds the generators inside httpx."""
+async def _close_response(response: "httpx.Response", pieces: AsyncIterator[bytes]) -> None:
+    """Close a response, and then try to read on. The read fails, which unwinds the generators inside httpx."""
     with trio.move_on_after(1) as scope, suppress(Exception):
         scope.shield = True
         await response.aclose()

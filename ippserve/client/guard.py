@@ -1,4 +1,4 @@
-"""What a request may make the server connect to, or read."""
+"""Decides which hosts a request may make the server connect to, and which files it may make it read."""
 
 import os
 import socket
@@ -15,23 +15,23 @@ Address = IPv4Address | IPv6Address
 
 
 class Guard:
-    """The rule on outbound connections. `allow_hosts` are names, addresses and networks in CIDR notation."""
+    """Applies `AllowHost` and `FileDirectory`. `allow_hosts` are names, addresses and networks in CIDR notation."""
 
     def __init__(self, allow_hosts: Sequence[str] = (), file_directories: Sequence[Path] = ()) -> None:
         self._networks: list[IPv4Network | IPv6Network] = []
         self._names: list[str] = []
         for entry in allow_hosts:
             try:
-                self._networks.append(_network(entry))
+                self._networks.append(_parse_network(entry))
             except ValueError:
-                self._names.append(_canonical(entry))
+                self._names.append(_canonical_name(entry))
         self._directories = [directory.absolute() for directory in file_directories]
         self.schemes: tuple[str, ...] = (
             ("file", "ftp", "http", "https") if file_directories else ("ftp", "http", "https")
         )
 
     async def resolve(self, host: str, port: int, *, trusted: bool) -> list[str]:
-        """The addresses of `host` that may be connected to. `trusted` is true for an administrator.
+        """Return the addresses of `host` that may be connected to. `trusted` is true for an administrator.
 
         Connect to one of these and never to the name, which may resolve differently the next time. Raises `IPPError`.
         """
@@ -42,9 +42,9 @@ class Guard:
         if not (trusted or self._networks or self._names):
             raise refusal
         addresses = await _look_up(host, port)
-        if not (trusted or _canonical(host) in self._names):
+        if not (trusted or _canonical_name(host) in self._names):
             # A name that does not exist is refused like any other, so that strangers learn nothing of the network.
-            addresses = await self._listed(addresses, port)
+            addresses = await self._allowed_addresses(addresses, port)
             if not addresses:
                 raise refusal
         if not addresses:
@@ -58,7 +58,7 @@ class Guard:
         return allowed
 
     async def resolve_file(self, path: str) -> Path:
-        """Where `path` really is, if that is under a `FileDirectory`. Raises `IPPError`."""
+        """Return the real path of a file, or raise `IPPError` if that is not under a `FileDirectory`."""
         return await trio.to_thread.run_sync(self._resolve_file, path)
 
     def _resolve_file(self, path: str) -> Path:
@@ -68,7 +68,8 @@ class Guard:
                 return real
         raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, f"{path!r} is not under any FileDirectory")
 
-    async def _listed(self, addresses: list[Address], port: int) -> list[Address]:
+    async def _allowed_addresses(self, addresses: list[Address], port: int) -> list[Address]:
+        """Return the addresses that `AllowHost` lists, either by network or by a name that resolves to them."""
         listed = [each for each in addresses if any(each in network for network in self._networks)]
         for name in self._names:
             if addresses and not listed:
@@ -77,32 +78,39 @@ class Guard:
         return listed
 
     def _lists_link_local(self, address: Address) -> bool:
-        """A cloud machine's credentials are served at such an address, so neither a name nor 0.0.0.0/0 opens it."""
+        """Return whether `AllowHost` has a link-local network that contains this address.
+
+        A cloud machine's credentials are served at such an address, so neither a name nor 0.0.0.0/0 allows it.
+        """
         return any(network.is_link_local and address in network for network in self._networks)
 
 
 async def _look_up(host: str, port: int) -> list[Address]:
+    """Return the addresses of a host, which are none if the lookup fails."""
     with suppress(OSError, ValueError):
         found = await trio.socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-        return list(dict.fromkeys(_address(each[4]) for each in found))
+        return list(dict.fromkeys(_ip_address_in(each[4]) for each in found))
     return []
 
 
-def _address(socket_address: tuple[object, ...]) -> Address:
+def _ip_address_in(socket_address: tuple[object, ...]) -> Address:
+    """Return the IP address in a socket address, with its IPv6 zone, and with IPv4-mapped addresses as IPv4."""
     address = ip_address(str(socket_address[0]))
     if isinstance(address, IPv4Address):
         return address
-    if not address.scope_id and (scope := socket_address[3]):
-        return IPv6Address(f"{address}%{scope}")
+    if not address.scope_id and socket_address[3]:
+        return IPv6Address(f"{address}%{socket_address[3]}")
     return address.ipv4_mapped or address
 
 
-def _network(entry: str) -> IPv4Network | IPv6Network:
+def _parse_network(entry: str) -> IPv4Network | IPv6Network:
+    """Parse an `AllowHost` entry as a network. Raises `ValueError` if it is a name."""
     network = ip_network(entry.replace("[", "").replace("]", ""), strict=False)
-    if isinstance(network, IPv6Network) and (mapped := network.network_address.ipv4_mapped):
-        return IPv4Network((mapped, network.prefixlen - 96))
+    if isinstance(network, IPv6Network) and network.network_address.ipv4_mapped:
+        return IPv4Network((network.network_address.ipv4_mapped, network.prefixlen - 96))
     return network
 
 
-def _canonical(name: str) -> str:
+def _canonical_name(name: str) -> str:
+    """Return a host name in lower case and without a final dot."""
     return name.lower().removesuffix(".")

@@ -1,4 +1,4 @@
-"""A caller's options, as attributes in the groups where a printer looks for them."""
+"""Turns a caller's options into attributes, in the groups where a printer looks for them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,19 +7,23 @@ from ippserve.ipp import Attribute, Attributes, Group, GroupTag, media, parse_at
 from ippserve.ipp.values import to_octets
 
 
-def collect(attributes: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> Attributes:
-    """Both as one set. A keyword has `_` for `-`, wins over the mapping, and is left out if it is None."""
+def merge_options(attributes: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> Attributes:
+    """Return a mapping of attributes and some keyword arguments as one set of attributes.
+
+    A keyword has `_` for `-`, wins over the mapping, and is left out if it is None.
+    """
     collected = Attributes()
     named = {name.replace("_", "-"): value for name, value in keywords.items() if value is not None}
     for options in (attributes or {}, named):
         if isinstance(options, Attributes):
             collected.update(options)
         else:
-            collected.update({name: _attribute(name, value) for name, value in options.items()})
+            collected.update({name: _as_attribute(name, value) for name, value in options.items()})
     return collected
 
 
-def _attribute(name: str, value: Any) -> Attribute:
+def _as_attribute(name: str, value: Any) -> Attribute:
+    """Return an option as an attribute. A string that does not fit the attribute's syntax is parsed as text."""
     if isinstance(value, Attribute):
         return value
     if name == "media" and isinstance(value, str):
@@ -33,7 +37,7 @@ def _attribute(name: str, value: Any) -> Attribute:
 
 
 def job_groups(options: Attributes) -> tuple[Attributes, list[Group]]:
-    """The operation attributes of a request that creates a job, and its other groups (RFC 8011 section 4.2.1.1)."""
+    """Split the options of a new job into its operation attributes and its other groups (RFC 8011 section 4.2.1.1)."""
     operation, job, subscription = Attributes(), Group(GroupTag.JOB), Group(GroupTag.SUBSCRIPTION)
     for attribute in options.attributes():
         groups = registry.groups(attribute.name)
@@ -49,12 +53,12 @@ def job_groups(options: Attributes) -> tuple[Attributes, list[Group]]:
 
 
 def describes_document(name: str) -> bool:
-    """Whether an attribute goes with each Send-Document, and not with Create-Job (RFC 8011 section 4.2.4)."""
+    """Return whether an attribute goes with each Send-Document, and not with Create-Job (RFC 8011 section 4.2.4)."""
     return name == "compression" or (name.startswith("document-") and "operation" in registry.groups(name))
 
 
 def as_name(text: str) -> str:
-    """A file's name, which may be in any encoding, as a valid `name` (RFC 8011 section 5.1.3)."""
+    """Return a file's name, which may be in any encoding, as a valid `name` value (RFC 8011 section 5.1.3)."""
     clean = "".join(
         each if each >= " " and each != "\x7f" else " " for each in to_octets(text).decode(errors="replace")
     )

@@ -1,7 +1,7 @@
-"""The two ways to wait.
+"""Lets the same client code wait either on an event loop or by blocking.
 
-The client is written once, as coroutines. Under `Blocking` none of them ever suspends, so `finish` runs one to its
-end with no event loop and no thread.
+The client is written once, as coroutines. Under `Blocking` none of them ever suspends, so `run_blocking` runs one to
+its end with no event loop and no thread.
 """
 
 import time
@@ -17,27 +17,30 @@ CLEANUP_TIMEOUT = 5
 
 
 class Runtime:
-    """Under trio or asyncio, whichever is running."""
+    """Waits on the event loop that is running, which may be trio or asyncio."""
 
     async def call(self, function: Callable[[], T]) -> T:
-        """The result of a function that may block."""
+        """Call a function that may block, in a worker thread, and return its result."""
         import anyio.to_thread
 
         return await anyio.to_thread.run_sync(function, abandon_on_cancel=True)
 
     async def sleep(self, seconds: float) -> None:
+        """Wait for a number of seconds."""
         import anyio
 
         await anyio.sleep(seconds)
 
     def shielded(self) -> AbstractContextManager[object]:
-        """A short time in which a task that is being cancelled can still tidy up at the printer."""
+        """Return a context that holds off cancellation for a short time, so that a task can clean up at the printer."""
         import anyio
 
         return anyio.move_on_after(CLEANUP_TIMEOUT, shield=True)
 
 
 class Blocking(Runtime):
+    """Waits by blocking the calling thread, and so never suspends a coroutine."""
+
     async def call(self, function: Callable[[], T]) -> T:
         return function()
 
@@ -48,7 +51,8 @@ class Blocking(Runtime):
         return nullcontext()
 
 
-def finish(coroutine: Coroutine[Any, Any, T]) -> T:
+def run_blocking(coroutine: Coroutine[Any, Any, T]) -> T:
+    """Run a coroutine that never suspends, and return its result."""
     try:
         coroutine.send(None)
     except StopIteration as stop:
@@ -59,10 +63,13 @@ def finish(coroutine: Coroutine[Any, Any, T]) -> T:
 
 
 def blocking(method: Callable[Concatenate[Any, P], Coroutine[Any, Any, T]]) -> Callable[Concatenate[Any, P], T]:
-    """A method for a class whose `_twin` is an object of the asynchronous class, under `Blocking`."""
+    """Return a blocking version of an asynchronous method.
+
+    The class that it is put in must keep, as `_twin`, an object of the asynchronous class whose runtime is `Blocking`.
+    """
 
     @wraps(method, assigned=("__name__", "__doc__"))
     def run(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        return finish(method(self._twin, *arguments, **keywords))
+        return run_blocking(method(self._twin, *arguments, **keywords))
 
     return run

@@ -1,4 +1,4 @@
-"""What every request to a printer has in common (RFC 8011 section 4.1)."""
+"""Adds what every request to a printer needs (RFC 8011 section 4.1), and finds the version of IPP that it speaks."""
 
 import getpass
 import itertools
@@ -26,6 +26,8 @@ _TARGETS = ("printer-uri", "system-uri", "job-uri")
 
 
 class Session:
+    """Sends IPP requests to one printer as one user, falling back to an older version of IPP where it must."""
+
     def __init__(
         self,
         uri: str,
@@ -67,29 +69,32 @@ class Session:
         timeout: float | None = None,
         into: Destination | None = None,
     ) -> Message:
-        """A successful response. Raises `IPPError` or `CommunicationError`."""
+        """Send a request and return its response.
+
+        Raises `IPPError` if the printer refuses, and `CommunicationError` if it cannot be talked to.
+        """
         request = Message(op, [self._operation_group(Attributes(operation)), *groups])
         if upload and upload.size is None:
             await self._prepare_for_stream(upload)
-        # Some old printers call a version that they lack a bad request. A question is harmless to ask twice.
-        is_first_question = op == Op.GET_PRINTER_ATTRIBUTES and not self._version_is_known
+        # Some old printers call a version that they lack a bad request. A query is harmless to send twice.
+        is_first_query = op == Op.GET_PRINTER_ATTRIBUTES and not self._version_is_known
         versions = [self._version, *(each for each in _FALLBACK_VERSIONS if each < self._version)]
         for version in versions:
             request.version = version
             try:
                 response = await self._exchange(request, upload, progress, timeout or self.timeout, into)
             except CommunicationError as error:
-                if not (is_first_question and error.http_status == 400) or version == versions[-1]:
+                if not (is_first_query and error.http_status == 400) or version == versions[-1]:
                     raise
             else:
-                may_be_old = is_first_question and response.code == Status.CLIENT_ERROR_BAD_REQUEST
+                may_be_old = is_first_query and response.code == Status.CLIENT_ERROR_BAD_REQUEST
                 if not may_be_old and response.code != Status.SERVER_ERROR_VERSION_NOT_SUPPORTED:
                     # Only now is the version kept: a request that every version refuses says nothing about it.
                     self._version, self._version_is_known = version, True
                     break
                 if upload and upload.size is None:
                     # A stream cannot be read again. The next request starts with the older version.
-                    self._version = versions[:2][-1]
+                    self._version = versions[1] if len(versions) > 1 else versions[0]
                     break
             if not self._open_requests:
                 # A printer that has refused a version may hang up without a word.
@@ -100,18 +105,24 @@ class Session:
             raise IPPError(status, message if isinstance(message, str) else "", ignored(response).attributes())
         return response
 
-    async def tidy_up(self, op: Op, operation: Mapping[str, Any]) -> None:
-        """Send a request whose failure must not hide the reason for sending it, even while being cancelled."""
+    async def send_cleanup(self, op: Op, operation: Mapping[str, Any]) -> None:
+        """Send a request that cleans up at the printer, even if the task is being cancelled.
+
+        A failure is ignored, so that it does not hide the reason for cleaning up.
+        """
         with self.runtime.shielded(), suppress(IPPError, CommunicationError):
             await self.send(op, operation, timeout=min(self.timeout, CLEANUP_TIMEOUT))
 
     def job_in(self, response: Message, known_id: int = 0) -> Job:
+        """Return the job that a response describes. `known_id` is used if the response has no `job-id`."""
         attributes = response.group(GroupTag.JOB)
-        if not (job_id := integer(attributes, "job-id", known_id)):
+        job_id = integer(attributes, "job-id", known_id)
+        if not job_id:
             raise CommunicationError(f"the answer from {self.endpoint.uri} has no job-id")
         return Job(job_id, Attributes(attributes), ignored(response))
 
     async def close(self) -> None:
+        """Close the connections. A later request opens new ones."""
         connection, self._connection = self._connection, None
         if connection:
             with self.runtime.shielded():
@@ -125,6 +136,7 @@ class Session:
         timeout: float,
         into: Destination | None,
     ) -> Message:
+        """Give a request the next id, send it once and return the response, whatever its status."""
         request.request_id = next(self._request_ids)
         self._open_requests.add(request.request_id)
         try:
@@ -134,7 +146,10 @@ class Session:
             self._open_requests.discard(request.request_id)
 
     def _operation_group(self, given: Attributes) -> Group:
-        """The charset, the language and the target come first, in that order (RFC 8011 sections 4.1.4 and 4.1.5)."""
+        """Return the operation attributes of a request, with the defaults filled in.
+
+        The charset, the language and the target come first, in that order (RFC 8011 sections 4.1.4 and 4.1.5).
+        """
         group = operation_group()
         if not any(name in given for name in _TARGETS):
             group["printer-uri"] = self.printer_uri
@@ -144,7 +159,10 @@ class Session:
         return group
 
     async def _prepare_for_stream(self, upload: Upload) -> None:
-        """Learn the version before a stream is read, because the printers that lack 2.0 also refuse chunks."""
+        """Learn the printer's version before a stream is read, and spool the stream if the printer is old.
+
+        The printers that lack IPP 2.0 also refuse chunked requests.
+        """
         if not self._version_is_known:
             with suppress(IPPError):
                 await self.send(Op.GET_PRINTER_ATTRIBUTES, {"requested-attributes": "ipp-versions-supported"})
@@ -152,6 +170,8 @@ class Session:
             await self.runtime.call(upload.spool)
 
     async def _connect(self) -> "Connection":
+        """Return the connection. The first call makes it in a thread, because it imports httpx."""
+
         def load() -> "Connection":
             from ippserve.client.connection import Connection
 
@@ -165,16 +185,18 @@ class Session:
 
 
 def ignored(response: Message) -> Attributes:
+    """Return the attributes that a response lists as unsupported."""
     return Attributes(each for group in response.groups_of(GroupTag.UNSUPPORTED) for each in group.attributes())
 
 
 def jobs_in(response: Message) -> list[Job]:
-    groups = response.groups_of(GroupTag.JOB)
-    return [Job(job_id, Attributes(group)) for group in groups if (job_id := integer(group, "job-id"))]
+    """Return the jobs that a Get-Jobs response lists."""
+    jobs = [Job(integer(group, "job-id"), Attributes(group)) for group in response.groups_of(GroupTag.JOB)]
+    return [job for job in jobs if job.id]
 
 
 def job_target(job: Job | int | str) -> dict[str, Any]:
-    """The attribute that names a job: by its id, or by its URI."""
+    """Return the operation attribute that names a job, which is either `job-id` or `job-uri`."""
     if isinstance(job, str) and not job.isdecimal():
         return {"job-uri": job}
     return {"job-id": job.id if isinstance(job, Job) else int(job)}

@@ -1,4 +1,4 @@
-"""Whether a printer's certificate is to be believed. Everything here may block."""
+"""Decides whether to trust a printer's certificate: by a CA, or by trust on first use. Everything here may block."""
 
 import hashlib
 import os
@@ -15,23 +15,24 @@ from ippserve.client.endpoint import Endpoint
 from ippserve.client.errors import Untrusted
 
 _OLDER_CIPHERS = "ECDHE+AES:kRSA+AESGCM:kRSA+AES:!AESCCM:!PSK:!aNULL"
-"""What many printers' TLS 1.2 is limited to: RSA key exchange, or SHA-1 in the MAC. Python leaves these out."""
+"""Many printers' TLS 1.2 has only these, with RSA key exchange or SHA-1 in the MAC. Python leaves them out."""
 
 
 def verifying_context(ca: str | os.PathLike[str] | None) -> ssl.SSLContext:
-    """Accepts what the authorities in the file `ca` vouch for, or else those of the system."""
+    """Return a TLS context that trusts the authorities in the file `ca`, or those of the system if it is None."""
     try:
         context = ssl.create_default_context(cafile=ca)
     except ssl.SSLError:
         raise ValueError(f"{ca} holds no certificate in PEM") from None
     except OSError as error:
         raise OSError(error.errno, error.strerror, ca) from None
-    # So that the file may hold the printer's own certificate, whoever signed it.
+    # This flag lets the file hold the printer's own certificate, whoever signed it.
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     return _with_older_ciphers(context)
 
 
 def accepting_context() -> ssl.SSLContext:
+    """Return a TLS context that accepts any certificate."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     return _with_older_ciphers(context)
@@ -45,7 +46,7 @@ def _with_older_ciphers(context: ssl.SSLContext) -> ssl.SSLContext:
 
 
 class Pin:
-    """The certificate that a host and port had before. Certificates are given in DER."""
+    """Keeps in a file the certificate that a host and port presented before. Its methods take certificates in DER."""
 
     def __init__(self, endpoint: Endpoint, folder: str | os.PathLike[str] | None = None) -> None:
         self._uri = endpoint.uri
@@ -55,14 +56,17 @@ class Pin:
         """Return whether a certificate has been kept for this host and port."""
         return os.path.exists(self._path)
 
-    def note(self, certificate: bytes) -> None:
-        """Keep one that the system trusts, so that an impostor's cannot later pass for a first use."""
+    def remember(self, certificate: bytes) -> None:
+        """Keep a certificate that the system trusts, so that an impostor's cannot later pass for a first use."""
         with suppress(OSError):
             if self._read() != certificate:
                 self._write(certificate)
 
     def check(self, certificate: bytes) -> None:
-        """Trust on first use. Raises `Untrusted`."""
+        """Accept a certificate that is the first one seen, the same as before, or a renewal of an expired one.
+
+        Raises `Untrusted` for any other, and if the certificate cannot be kept.
+        """
         try:
             known = self._read()
             if known is None or (known != certificate and _is_renewal(known, certificate)):
@@ -82,6 +86,7 @@ class Pin:
         return Untrusted(f"cannot connect to {self._uri}: {reason}", sent=False)
 
     def _read(self) -> bytes | None:
+        """Return the pinned certificate, or None if there is none."""
         try:
             return ssl.PEM_cert_to_DER_cert(self._path.read_text("ascii"))
         except FileNotFoundError:
@@ -91,6 +96,7 @@ class Pin:
             return b""
 
     def _write(self, certificate: bytes) -> None:
+        """Replace the pinned certificate atomically."""
         self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=self._path.parent, prefix=".new-") as directory:
             new = Path(directory, "pin")
@@ -99,8 +105,11 @@ class Pin:
 
 
 @contextmanager
-def pinning_briefly(port: int) -> Iterator[None]:
-    """Forget what the block has pinned for a port on loopback, whose next owner would look like an impostor."""
+def temporary_pins(port: int) -> Iterator[None]:
+    """Remove, at the end of the block, the pins that it made for a port on loopback.
+
+    The next server on that port would otherwise look like an impostor.
+    """
     files = [_pin_file(host, port) for host in ("localhost", "127.0.0.1", "::1")]
     new = [each for each in files if not os.path.exists(each)]
     try:
@@ -112,10 +121,12 @@ def pinning_briefly(port: int) -> Iterator[None]:
 
 
 def _pin_file(host: str, port: int, folder: str | os.PathLike[str] | None = None) -> Path:
+    """Return the path of the file that holds the pinned certificate of a host and port."""
     return Path(folder or state_home() / "certificates") / f"{quote(host.removesuffix('.'), safe='')}_{port}.pem"
 
 
 def _is_renewal(old: bytes, new: bytes) -> bool:
+    """Return whether the old certificate has expired and the new one is valid now."""
     from cryptography import x509
 
     try:

@@ -11,7 +11,7 @@ from typing import TypeVar
 import trio
 import trio.testing
 
-from ippserve.client.trust import pinning_briefly
+from ippserve.client.trust import temporary_pins
 from ippserve.config.settings import Settings
 from ippserve.server import Server
 from ippserve.testing.journal import Journal
@@ -99,7 +99,7 @@ class Background:
                 self.directory = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="ippserve.")))
                 settings.key_directory = self.directory
                 self.server = Server(settings, resources)
-                resources.enter_context(pinning_briefly(self.server.address.port or 0))
+                resources.enter_context(temporary_pins(self.server.address.port or 0))
                 self.journal = Journal(self.server.components)
                 trio.run(self._serve)
         except BaseException as error:

@@ -4,7 +4,7 @@ from itertools import islice
 
 import pytest
 
-from ippserve.client import Client, CommunicationError, subscription
+from ippserve.client import Client, CommunicationError
 from ippserve.ipp import JobState, Op, PrinterState, Status
 from tests.client.printers import reply
 
@@ -40,7 +40,7 @@ def test_a_lease_is_renewed_when_half_of_it_has_passed(client, scripted, monkeyp
     with client.events() as events:
         next(events)
         now = subscription.time.monotonic
-        monkeypatch.setattr(subscription.time, "monotonic", lambda: now() + 31)
+        monkeypatch.setattr(time, "monotonic", lambda: now() + 31)
         next(events)
     assert scripted.operations[1:4] == [Op.GET_NOTIFICATIONS, Op.RENEW_SUBSCRIPTION, Op.GET_NOTIFICATIONS]
 

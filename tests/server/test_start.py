@@ -15,7 +15,7 @@ from tests.support.requirements import CHECKOUT
 HEAVY = {"pypdfium2", "numpy", "pypdf", "PIL", "cryptography", "httpx", "jinja2", "rich", "zeroconf", "ldap3", "yaml"}
 SELDOM_NEEDED = {"argparse", "asyncio", "pickle"}
 FEATURES = {
-    *("client.async_client", "client.session", "devices.file", "devices.ipp", "devices.socket", "discovery"),
+    *("client.connection", "devices.file", "devices.ipp", "devices.socket", "discovery"),
     *("emulator", "fax.receiver", "fax.sending", "processing.delivery", "processing.plan", "proxy", "testing"),
     *("web.api", "web.site", "web.visit"),
 }

@@ -14,8 +14,7 @@ import trio
 
 from ippserve import __version__
 from ippserve.client import trust
-from ippserve.client.channel import Channel
-from ippserve.client.connection import causes_of
+from ippserve.client.connection import ConnectionPool, causes_of
 from ippserve.client.endpoint import Endpoint
 from ippserve.client.runtime import Runtime
 from ippserve.ipp import DecodeError, Decoder, Message
@@ -98,14 +97,14 @@ async def _ask_at(
         headers["Forwarded"] = "for=unknown"
     url = httpx.URL(scheme=scheme, host=address, port=endpoint.port, raw_path=endpoint.target.encode())
     extensions = {"sni_hostname": endpoint.host, "timeout": {"connect": connect_timeout}}
-    channel = Channel(Runtime(), context)
+    pool = ConnectionPool(Runtime(), context)
     try:
-        answer = await channel.send(
+        answer = await pool.send(
             httpx.Request("POST", url, headers=headers, stream=body, extensions=extensions), Answer
         )
     finally:
         with Runtime().shielded():
-            await channel.close()
+            await pool.close()
     if answer.status == HTTPStatus.UPGRADE_REQUIRED and not endpoint.secure:
         # A printer that insists on TLS takes it on the same port.
         with suppress(httpx.ConnectError):
