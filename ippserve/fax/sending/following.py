@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 
 from ippserve.client import CommunicationError, Job
+from ippserve.client.events import Subscription
 from ippserve.client.session import GONE, Session
-from ippserve.client.subscription import Subscription
 from ippserve.fax.sending.attempt import may_pass
 from ippserve.fax.sending.results import OutcomeUnknown
 from ippserve.ipp import Attributes, IPPError, Op
