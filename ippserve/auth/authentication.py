@@ -1,37 +1,43 @@
-"""Finds out who a request is from, and asks for a password where one is needed."""
+"""HTTP authentication: finds out who a request is from, and asks for a password where one is needed."""
 
 import grp
 import os
 from contextlib import suppress
 from http import HTTPStatus
 
-from ippserve.auth.passwords import Passwords
+from ippserve.auth.passwords import PasswordChecker
 from ippserve.auth.roles import Requester
 from ippserve.config.settings import Settings
 from ippserve.transport import Request, Response
 
 
 class Challenge(Exception):
-    """The request cannot be looked at until the client has done what `response` asks."""
+    """Refuses a request with an HTTP response, which asks the client for something such as a password or TLS."""
 
     def __init__(self, response: Response) -> None:
         self.response = response
 
 
 class Authenticator:
+    """Identifies the sender of an HTTP request, and works out whether they are an operator or an administrator."""
+
     def __init__(self, settings: Settings) -> None:
-        self.passwords = Passwords(settings.auth_service, settings.auth_test_password)
+        self.passwords = PasswordChecker(settings.auth_service, settings.auth_test_password)
         self._settings = settings
         own_group = _group_name(os.getgid())
         self._admin_group = settings.admin_group or _group_name("wheel") or own_group
         self._operator_group = settings.operator_group or own_group
 
     def unauthenticated(self, http: Request, claimed_name: str | None) -> Requester:
+        """Return the requester under the name that the request claims, without checking a password.
+
+        On a server without authentication, anyone on loopback is an administrator.
+        """
         is_trusted = http.is_from_loopback and not self._settings.authentication
         return Requester(claimed_name or "anonymous", http.peer, is_operator=is_trusted, is_administrator=is_trusted)
 
     async def authenticated(self, http: Request) -> Requester:
-        """Raises `Challenge`."""
+        """Check the request's name and password, and return the requester. Raises `Challenge` if it cannot."""
         if not (http.secure or http.is_from_loopback):
             has_tls = self._settings.encryption != "never"
             status = HTTPStatus.UPGRADE_REQUIRED if has_tls else HTTPStatus.FORBIDDEN
@@ -40,9 +46,7 @@ class Authenticator:
         account = await self.passwords.check(header, http.peer) if header else None
         if account is None:
             response = Response.text(HTTPStatus.UNAUTHORIZED, "A user name and a password are needed.")
-            realm = "".join(
-                each if " " <= each <= "~" and each not in '"\\' else "_" for each in self._settings.auth_realm
-            )
+            realm = _quotable(self._settings.auth_realm)
             response.headers["WWW-Authenticate"] = f'Basic realm="{realm}", charset="UTF-8"'
             raise Challenge(response)
         if self._settings.authentication:
@@ -53,7 +57,13 @@ class Authenticator:
         return Requester(account.name, http.peer, True, account.groups, is_operator, is_administrator)
 
 
+def _quotable(text: str) -> str:
+    """Return the text with an underscore for each character that cannot stand in a header's quoted string."""
+    return "".join(each if " " <= each <= "~" and each not in '"\\' else "_" for each in text)
+
+
 def _group_name(group: int | str) -> str | None:
+    """Return the name of the Unix group with this number or name, or None if there is none."""
     with suppress(KeyError):
         return (grp.getgrgid(group) if isinstance(group, int) else grp.getgrnam(group)).gr_name
     return None

@@ -7,13 +7,13 @@ from ippserve.auth.roles import Requester
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, registry
 
-# What even `all` leaves, so that an object can still be named.
+# These stay public even when `all` is private, so that an object can still be named.
 _PUBLIC = {
     "job": {"job-id", "job-printer-uri", "job-uri", "job-uuid", "notify-job-id"},
     "document": {"document-job-id", "document-number", "document-printer-uri", "document-uuid"},
     "subscription": {"notify-job-id", "notify-printer-uri", "notify-subscription-id", "notify-subscription-uuid"},
 }
-# Status by the registry, but each repeats or reveals something that the user supplied.
+# The registry calls these status attributes, but each repeats or reveals something that the user supplied.
 _DESCRIPTIVE = {
     "job": {
         "client-info",
@@ -31,16 +31,20 @@ _DESCRIPTIVE = {
 
 @dataclass(frozen=True)
 class _Rule:
+    """The privacy settings for one kind of object: which attributes are private, and who may read them."""
+
     kind: str
     private: tuple[str, ...]
     scope: str
 
     def lets_read(self, requester: Requester, owner: str) -> bool:
+        """Return whether the requester may read the private attributes of an object with this owner."""
         if self.scope == "all" or "none" in self.private:
             return True
         return (self.scope != "none" and requester.name == owner) or (self.scope == "default" and requester.is_operator)
 
     def hides(self, name: str) -> bool:
+        """Return whether the attribute with this name is private."""
         if name in _PUBLIC[self.kind]:
             return False
         if name in self.private or "all" in self.private:
@@ -54,7 +58,7 @@ class _Rule:
 
 
 class Privacy:
-    """The six `*Privacy*` directives."""
+    """Applies the six `*Privacy*` directives to the attributes in a response."""
 
     def __init__(self, settings: Settings) -> None:
         self._rules = {
@@ -66,6 +70,7 @@ class Privacy:
         }
 
     def advertised(self) -> Attributes:
+        """Return the printer attributes that tell clients the privacy settings."""
         attributes = Attributes()
         for kind, rule in self._rules.items():
             attributes.update({f"{kind}-privacy-attributes": rule.private, f"{kind}-privacy-scope": rule.scope})
@@ -79,7 +84,10 @@ class Privacy:
         owner: str,
         aliases: Mapping[str, str] | None = None,
     ) -> list[Attribute]:
-        """One of `aliases` is as private as the attribute that it stands for."""
+        """Return those attributes of a job, a document or a subscription that the requester may read.
+
+        An attribute in `aliases` is as private as the one that it stands for.
+        """
         rule, of_documents = self._rules[kind], self._rules["document"]
         if kind == "job" and not of_documents.lets_read(requester, owner):
             # A job repeats what was supplied with its first document (PWG 5100.7).
@@ -93,12 +101,14 @@ class Privacy:
             )
         if rule.lets_read(requester, owner):
             return list(attributes)
-        return [
-            each for each in attributes if not rule.hides(aliases.get(each.name, each.name) if aliases else each.name)
-        ]
+        aliases = aliases or {}
+        return [each for each in attributes if not rule.hides(aliases.get(each.name, each.name))]
 
     def visible_in_event(self, attributes: Iterable[Attribute], requester: Requester, owner: str) -> list[Attribute]:
-        """An event's text says in words what the state of its job or document is, so it goes with that."""
+        """Return those attributes of an event that the requester may read.
+
+        An event's text gives the state of its job or document in words, so it is emptied if that state is private.
+        """
         everything = list(attributes)
         hidden = {
             each.name

@@ -142,7 +142,7 @@ class SpoolWriter:
             await self._has_unsent.wait()
 
     async def _receive_results(self, connection: socket.socket) -> str | None:
-        """Wake each waiting task as its result comes, until the process is idle. Return what went wrong, if anything."""
+        """Wake each waiting task as its result comes, until the process is idle. Return any failure."""
         received = b""
         while True:
             had_requests = bool(self._waiting)

@@ -1,4 +1,4 @@
-"""The check of a password, and the brake on guessing, on a clock that the test owns."""
+"""The check of a password, and the slowing of guesses, on a clock that the test owns."""
 
 import base64
 import grp
@@ -9,7 +9,7 @@ import pytest
 import trio
 
 from ippserve.auth import passwords as module
-from ippserve.auth.passwords import Account, Passwords
+from ippserve.auth.passwords import Account, PasswordChecker
 
 PEER = "192.0.2.1"
 
@@ -26,7 +26,7 @@ def passwords(monkeypatch):
         return function(*arguments)
 
     monkeypatch.setattr(trio.to_thread, "run_sync", in_place)
-    return Passwords(None, "sé:same")
+    return PasswordChecker(None, "sé:same")
 
 
 async def duration(awaitable):
@@ -110,7 +110,7 @@ async def test_pam_is_asked_once_a_minute_and_no_password_is_kept_or_logged(
     caplog.set_level("DEBUG")
     asked = []
     monkeypatch.setattr(module, "_pam_accepts", lambda *arguments: asked.append(arguments) or arguments[2] == "sesame")
-    passwords = Passwords("printing", None)
+    passwords = PasswordChecker("printing", None)
     for pause in (59, 2, 0):
         assert await passwords.check(basic("ann:sesame"), PEER)
         await trio.sleep(pause)
