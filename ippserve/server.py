@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 import trio
 
 from ippserve import devices, operations, transport
-from ippserve.client.guard import Guard
+from ippserve.client.outbound_guard import Guard
 from ippserve.config.settings import DEVICE_SCHEMES, QueueSettings, Settings
 from ippserve.fax import vocabulary
 from ippserve.fax.attributes import RESTRICTION

@@ -7,7 +7,7 @@
 The modules inside this package are internal.
 """
 
-from ippserve.client.async_client import AsyncClient, Client
+from ippserve.client.clients import AsyncClient, Client
 from ippserve.client.errors import CommunicationError
 from ippserve.client.events import AsyncEvents, Events
 from ippserve.client.results import Event, Job

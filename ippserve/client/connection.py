@@ -13,11 +13,11 @@ import httpx
 
 from ippserve import __version__
 from ippserve.client import trust
+from ippserve.client.authentication import Security, challenges_in, strongest_digest
+from ippserve.client.documents import Destination, Progress, Upload, write_all
 from ippserve.client.endpoint import Endpoint
 from ippserve.client.errors import CommunicationError, NoAnswer, Untrusted
 from ippserve.client.runtime import Blocking, Runtime
-from ippserve.client.security import Security, challenges_in, strongest_digest
-from ippserve.client.upload import Destination, Progress, Upload, write_all
 from ippserve.ipp import DecodeError, Decoder, IPPError, Message, Status
 from ippserve.ipp.decoder import MAX_SIZE
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from ippserve.client.authentication import Authorities, Folder, Password, Security
+from ippserve.client.documents import Destination, Progress, Upload
 from ippserve.client.endpoint import Endpoint, userinfo
 from ippserve.client.errors import CommunicationError
 from ippserve.client.results import Job, integer
 from ippserve.client.runtime import CLEANUP_TIMEOUT, Runtime
-from ippserve.client.security import Authorities, Folder, Password, Security
-from ippserve.client.upload import Destination, Progress, Upload
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, Message, Op, Status, encode
 from ippserve.ipp.message import operation_group
 

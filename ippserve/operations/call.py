@@ -7,7 +7,7 @@ from typing import BinaryIO, Generic, NamedTuple, TypeVar
 from ippserve.auth.authentication import Authenticator
 from ippserve.auth.privacy import Privacy
 from ippserve.auth.roles import Requester, Role
-from ippserve.client.guard import Guard
+from ippserve.client.outbound_guard import Guard
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Message, Status
 from ippserve.ipp.attributes import first_of_each

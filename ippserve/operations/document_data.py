@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ippserve import formats
-from ippserve.client.fetch import fetch
+from ippserve.client.fetch_uri import fetch
 from ippserve.ipp import Attribute, Attributes, IPPError, Status
 from ippserve.model import Document, Job, Printer
 from ippserve.operations.call import Call

@@ -5,7 +5,7 @@ import socket
 from ippserve import __version__
 from ippserve.auth.privacy import Privacy
 from ippserve.auth.roles import Role
-from ippserve.client.guard import Guard
+from ippserve.client.outbound_guard import Guard
 from ippserve.config import load_persona
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, Op, OutOfBand, Range, Tag, registry

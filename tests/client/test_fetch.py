@@ -8,13 +8,13 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote
 
 import pytest
+from ippserve.client.fetch_uri import fetch
+from ippserve.client.outbound_guard import Guard
 from pyftpdlib.authorizers import DummyAuthorizer
 from pyftpdlib.handlers import FTPHandler
 from pyftpdlib.ioloop import IOLoop
 from pyftpdlib.servers import FTPServer
 
-from ippserve.client.fetch import fetch
-from ippserve.client.guard import Guard
 from ippserve.ipp import IPPError, Status
 
 DATA = os.urandom(700_000)
@@ -190,5 +190,5 @@ async def test_the_callers_exception_passes_through(web, ftp, tmp_path):
 
 
 def test_importing_loads_no_heavy_library():
-    code = "import sys, ippserve.client.fetch; print({'httpx', 'rich'} & set(sys.modules))"
+    code = "import sys, ippserve.client.fetch_uri; print({'httpx', 'rich'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

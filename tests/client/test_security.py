@@ -7,7 +7,7 @@ import tempfile
 
 import pytest
 
-from ippserve.client import Client, CommunicationError, security
+from ippserve.client import Client, CommunicationError, authentication
 from ippserve.ipp import IPPError, Op, Status
 from tests.client.printers import ScriptedPrinter, Stream, challenge, http, reply, self_signed
 from tests.devices.ipp_printers import MockPrinter, wants_digest
@@ -205,8 +205,10 @@ def test_digest_goes_to_another_machine_without_tls_unless_it_is_known_to_have_i
     ],
 )
 def test_the_example_of_rfc_7616(monkeypatch, algorithm, response):
-    monkeypatch.setattr(security.secrets, "token_hex", lambda size: "f2/wE4q74E6zIJEtWaHKaf5wv/H5QzzpXusqGemxURZJ")
+    monkeypatch.setattr(
+        authentication.secrets, "token_hex", lambda size: "f2/wE4q74E6zIJEtWaHKaf5wv/H5QzzpXusqGemxURZJ"
+    )
     nonce = "7ypf/xlj9XXwfDPEoM4URrv/xwf94BcCAzFZH4GiTo0v"
     header = f'Digest realm="http-auth@example.org", qop="auth, auth-int", algorithm={algorithm}, nonce="{nonce}"'
-    login = security.strongest_digest(security.challenges_in([header]))
+    login = authentication.strongest_digest(authentication.challenges_in([header]))
     assert f'response="{response}"' in login.authorization("Mufasa", "Circle of Life", "GET", "/dir/index.html")

@@ -1,6 +1,7 @@
 """`Attr` lines for what the server works out, and for what only LDAP has."""
 
-from ippserve.client.guard import Guard
+from ippserve.client.outbound_guard import Guard
+
 from ippserve.config.directives import DIRECTIVES
 from ippserve.config.settings import Settings
 from ippserve.config.special_names import ALWAYS_LIVE, FOR_LDAP, FROM_DIRECTIVES

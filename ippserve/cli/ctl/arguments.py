@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 from ippserve.cli.ctl import progress
 from ippserve.client import Client
-from ippserve.client.async_client import DEFAULT_TIMEOUT
-from ippserve.client.security import Password
+from ippserve.client.authentication import Password
+from ippserve.client.clients import DEFAULT_TIMEOUT
 from ippserve.ipp.registry import MAX_INTEGER
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"

@@ -14,7 +14,7 @@ from ippserve import formats
 from ippserve.base.platforms import NEEDS_UNIX, is_unix
 from ippserve.cli.ctl.output import complain
 from ippserve.client import Client
-from ippserve.client.upload import Document, format_by_name
+from ippserve.client.documents import Document, format_by_name
 from ippserve.ipp import Attributes, GroupTag, IPPError, Op, Range, Tag
 from ippserve.transform import Conversion, DocumentError
 from ippserve.transform.inspect.detection import examine

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from ippserve.client.upload import Progress
+from ippserve.client.documents import Progress
 
 if TYPE_CHECKING:
     import rich.progress

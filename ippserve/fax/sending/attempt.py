@@ -10,11 +10,11 @@ from pathlib import Path
 
 from ippserve import formats
 from ippserve.client import CommunicationError
+from ippserve.client.documents import Progress, Upload
 from ippserve.client.endpoint import Endpoint
 from ippserve.client.errors import Untrusted
 from ippserve.client.results import integer
 from ippserve.client.session import Session, ignored
-from ippserve.client.upload import Progress, Upload
 from ippserve.devices.ipp.job import BUSY
 from ippserve.fax import vocabulary
 from ippserve.fax.sending import identities

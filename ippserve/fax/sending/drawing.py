@@ -12,8 +12,8 @@ from typing import NamedTuple
 import trio
 
 from ippserve import formats
+from ippserve.client.documents import Document, Upload
 from ippserve.client.runtime import Runtime
-from ippserve.client.upload import Document, Upload
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attributes, Group, GroupTag, Message, encode
 from ippserve.transform import DocumentError

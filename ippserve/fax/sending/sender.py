@@ -11,12 +11,12 @@ from itertools import count
 from pathlib import Path
 
 from ippserve.client import CommunicationError
-from ippserve.client.async_client import DEFAULT_TIMEOUT
+from ippserve.client.authentication import Authorities, Folder, Password
+from ippserve.client.clients import DEFAULT_TIMEOUT
+from ippserve.client.documents import Document, Progress
 from ippserve.client.options import as_name
 from ippserve.client.runtime import Blocking, Runtime, blocking
-from ippserve.client.security import Authorities, Folder, Password
 from ippserve.client.session import Session
-from ippserve.client.upload import Document, Progress
 from ippserve.fax import vocabulary
 from ippserve.fax.sending import identities
 from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls

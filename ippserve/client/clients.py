@@ -9,13 +9,13 @@ from functools import partial
 from typing import Any, Self
 from urllib.parse import quote
 
+from ippserve.client.authentication import Authorities, Folder, Password
+from ippserve.client.documents import Destination, Document, Progress, Upload
 from ippserve.client.events import AsyncEvents, Events
 from ippserve.client.options import as_name, describes_document, job_groups, merge_options
 from ippserve.client.results import Job
 from ippserve.client.runtime import Blocking, Runtime, blocking
-from ippserve.client.security import Authorities, Folder, Password
 from ippserve.client.session import GONE, Session, ignored, job_target, jobs_in
-from ippserve.client.upload import Destination, Document, Progress, Upload
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, Message, Op, Status
 
 DEFAULT_TIMEOUT = 60

@@ -16,7 +16,7 @@ import trio
 
 from ippserve import __version__
 from ippserve.client.ftp import FtpDownload
-from ippserve.client.guard import Guard
+from ippserve.client.outbound_guard import Guard
 from ippserve.ipp import IPPError, Status
 
 if TYPE_CHECKING:
