@@ -7,7 +7,7 @@ from http import HTTPStatus
 import trio
 
 from ippserve import formats
-from ippserve.auth.authentication import Challenge
+from ippserve.auth.http_authentication import Challenge
 from ippserve.auth.roles import Requester, Role
 from ippserve.config.settings import QueueSettings
 from ippserve.fax import vocabulary as names

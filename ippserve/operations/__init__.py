@@ -1,20 +1,17 @@
 """Answers IPP requests. Each operation is declared once, beside its handler, and `dispatch.py` does the rest."""
 
-from ippserve.auth.authentication import Authenticator
+from ippserve.auth.http_authentication import Authenticator
 from ippserve.auth.privacy import Privacy
 from ippserve.operations.call import Components
+from ippserve.operations.cups import lpadmin, move_job, ppd, queries
 from ippserve.operations.dispatch import answer, perform
-from ippserve.operations.handlers import (  # noqa: F401 (importing a module puts its handlers in the table)
-    cups,
-    cups_lpadmin,
-    cups_move_job,
-    cups_ppd,
+from ippserve.operations.handlers import (
     document,
+    get_notifications,
+    infra,
     job,
-    job_creation,
     job_order,
-    notification,
-    output_device,
+    print_job,
     printer,
     printer_controls,
     resource,

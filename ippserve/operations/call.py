@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from typing import BinaryIO, Generic, NamedTuple, TypeVar
 
-from ippserve.auth.authentication import Authenticator
+from ippserve.auth.http_authentication import Authenticator
 from ippserve.auth.privacy import Privacy
 from ippserve.auth.roles import Requester, Role
 from ippserve.client.outbound_guard import Guard

@@ -3,7 +3,7 @@
 from functools import cache
 from http import HTTPStatus
 
-from ippserve.auth.authentication import Challenge
+from ippserve.auth.http_authentication import Challenge
 from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Message, Op, OutOfBand, Status, Tag, registry
 from ippserve.ipp.attributes import is_plainly_sound

@@ -6,7 +6,7 @@ from http import HTTPStatus
 
 import trio
 
-from ippserve.auth.authentication import Challenge
+from ippserve.auth.http_authentication import Challenge
 from ippserve.auth.roles import Requester, Role
 from ippserve.ipp import (
     Attributes,

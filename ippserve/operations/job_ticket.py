@@ -17,8 +17,8 @@ from ippserve.model.document import apply_changes
 from ippserve.model.job import Pin
 from ippserve.model.validation import BadSyntax, conform, find_conflicts, sift, sift_ticket
 from ippserve.operations.call import Call
+from ippserve.operations.cups.page_sets import page_set_of, select_page_set
 from ippserve.operations.exchange import Violation
-from ippserve.operations.page_sets import page_set_of, select_page_set
 from ippserve.operations.table import OPERATIONS
 from ippserve.operations.targets import find_resource
 

@@ -2,7 +2,7 @@
 
 from http import HTTPStatus
 
-from ippserve.auth.authentication import Challenge
+from ippserve.auth.http_authentication import Challenge
 from ippserve.operations import Components
 from ippserve.store import StoreError
 from ippserve.transport import Request, Response

@@ -6,7 +6,7 @@ from functools import partial
 from http import HTTPStatus
 from typing import NamedTuple
 
-from ippserve.auth.authentication import Challenge
+from ippserve.auth.http_authentication import Challenge
 from ippserve.ipp import IPPError, Status
 from ippserve.model import Service
 from ippserve.operations import Components

@@ -9,7 +9,7 @@ from http import HTTPStatus
 
 import trio
 
-from ippserve.auth.authentication import Challenge
+from ippserve.auth.http_authentication import Challenge
 from ippserve.emulator.faults.rules import Rule
 from ippserve.ipp import IPPError, Message, Status, encode
 from ippserve.ipp.message import HEADER

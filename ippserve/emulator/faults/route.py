@@ -4,7 +4,7 @@ import json
 from http import HTTPStatus
 from typing import Any
 
-from ippserve.auth.authentication import Challenge
+from ippserve.auth.http_authentication import Challenge
 from ippserve.emulator.faults.rulebook import Rulebook
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.emulator.faults.scenario import unpack

@@ -18,7 +18,7 @@ from ippserve.model.validation import check_consistent, find_conflicts, sift
 from ippserve.operations.call import Call
 from ippserve.operations.cups_dates import is_meant_for_cupsd, use_real_dates
 from ippserve.operations.exchange import Violation
-from ippserve.operations.handlers.output_device import device_uuid
+from ippserve.operations.handlers.infra import device_uuid
 from ippserve.operations.job_ticket import PIN_ATTRIBUTES, job_changes
 from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation

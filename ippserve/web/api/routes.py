@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import trio
 
-from ippserve.auth.authentication import Challenge
+from ippserve.auth.http_authentication import Challenge
 from ippserve.auth.roles import Requester
 from ippserve.ipp import Attribute, GroupTag, IPPError, Message, Op, Status, Tag, encode
 from ippserve.ipp.message import operation_group

@@ -17,8 +17,8 @@ from ippserve.model.description.tables import stated
 from ippserve.model.document import Counts, apply_changes
 from ippserve.model.output_devices import OutputDevice, chosen_defaults
 from ippserve.model.validation import BadSyntax, conform
-from ippserve.operations import proxy_conversion
 from ippserve.operations.call import Call
+from ippserve.operations.handlers import infra_conversion
 from ippserve.operations.table import Handler, T, operation
 from ippserve.operations.targets import not_found
 
@@ -101,7 +101,7 @@ def fetch_job(call: Call[Job]) -> None:
     apply_changes(attributes, Attributes(described))
     if "proof-print" in job.ticket:
         attributes["copies"] = job.documents[0].copies
-    applied = proxy_conversion.applied_by_server(job, _device(call))
+    applied = infra_conversion.applied_by_server(job, _device(call))
     call.reply.add(GroupTag.JOB, (each for each in attributes.attributes() if each.name not in applied))
 
 
@@ -126,16 +126,16 @@ async def fetch_document(call: Call[Document]) -> None:
     _assigned(call, document.job)
     if document.is_finished:
         raise IPPError(Status.CLIENT_ERROR_NOT_FETCHABLE, f"Document {document.number} is {document.state}.")
-    applied = proxy_conversion.applied_by_server(document.job, device)
+    applied = infra_conversion.applied_by_server(document.job, device)
     accepted = [each.lower() for each in call.operation.all("document-format-accepted")]
-    format = proxy_conversion.format_to_send(document, device, accepted)
+    format = infra_conversion.format_to_send(document, device, accepted)
     spool = call.components.store.spool
     path = spool.directory / document.file
     async with AsyncExitStack() as files:
         is_converted = format != document.format or bool(applied and format in formats.WRITABLE)
         if is_converted:
             path = await files.enter_async_context(spool.scratch())
-            await proxy_conversion.convert(call.components, document, device, format, path)
+            await infra_conversion.convert(call.components, document, device, format, path)
         elif lost := sorted(applied & {*document.job.ticket, *document.ticket}):
             document.job.warn(f"{device.name} fetched {format}, to which {', '.join(lost)} cannot be applied.")
         call.reply.file = await trio.to_thread.run_sync(lambda: path.open("rb"))

@@ -13,6 +13,7 @@ from ippserve.model.description.jobs import JOB_STATUS
 from ippserve.model.description.tables import computed
 from ippserve.operations.call import Call
 from ippserve.operations.client_info import checked_client_info
+from ippserve.operations.cups.page_sets import page_set_of
 from ippserve.operations.document_data import DOCUMENT_ATTRIBUTES, check_document, declared_format, receive_document
 from ippserve.operations.handlers.subscription import subscribe_all
 from ippserve.operations.job_ticket import (
@@ -25,7 +26,6 @@ from ippserve.operations.job_ticket import (
     settle_for_format,
     warn_of_ignored_options,
 )
-from ippserve.operations.page_sets import page_set_of
 from ippserve.operations.table import operation
 from ippserve.store import StoreError
 
