@@ -413,7 +413,7 @@ class Client:
         timeout: float | None = DEFAULT_TIMEOUT,
         version: str = "2.0",
     ) -> None:
-        self._twin = _NonSuspendingClient(
+        self._wrapped = _NonSuspendingClient(
             uri,
             user=user,
             password=password,
@@ -427,7 +427,7 @@ class Client:
     @property
     def uri(self) -> str:
         """The `printer-uri` of each request."""
-        return self._twin.uri
+        return self._wrapped.uri
 
     def __enter__(self) -> Self:
         return self
@@ -461,4 +461,4 @@ class Client:
 
     def events(self, *names: str, job: Job | int | str | None = None, timeout: float | None = None) -> Events:
         """Return a stream of events like that of `AsyncClient.events`, to be used with `with` and `for`."""
-        return Events(self._twin.events(*names, job=job, timeout=timeout))
+        return Events(self._wrapped.events(*names, job=job, timeout=timeout))

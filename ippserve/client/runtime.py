@@ -65,11 +65,11 @@ def run_blocking(coroutine: Coroutine[Any, Any, T]) -> T:
 def blocking(method: Callable[Concatenate[Any, P], Coroutine[Any, Any, T]]) -> Callable[Concatenate[Any, P], T]:
     """Return a blocking version of an asynchronous method.
 
-    The class that it is put in must keep, as `_twin`, an object of the asynchronous class whose runtime is `Blocking`.
+    The class that it is put in must keep, as `_wrapped`, an object of the asynchronous class whose runtime is `Blocking`.
     """
 
     @wraps(method, assigned=("__name__", "__doc__"))
     def run(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        return run_blocking(method(self._twin, *arguments, **keywords))
+        return run_blocking(method(self._wrapped, *arguments, **keywords))
 
     return run

@@ -201,7 +201,7 @@ class Sender:
         known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
     ) -> None:
-        self._twin = _NeverSuspends(
+        self._wrapped = _NeverSuspends(
             uri,
             identity=identity,
             retries=retries,
@@ -216,11 +216,11 @@ class Sender:
     @property
     def uri(self) -> str:
         """The `printer-uri` of each request."""
-        return self._twin.uri
+        return self._wrapped.uri
 
     @property
     def identity(self) -> str:
-        return self._twin.identity
+        return self._wrapped.identity
 
     def __repr__(self) -> str:
         return f"Sender({self.uri!r})"
