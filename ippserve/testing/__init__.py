@@ -24,13 +24,13 @@ __all__ = ["Document", "DocumentError", "Job", "Page", "Request", "Violation", "
 
 # pytest imports this package on every run, for the plugin, so nothing loads until it is named.
 _HOMES = {
-    "Document": "testing.documents",
+    "Document": "testing.snapshots",
     "DocumentError": "transform.errors",
-    "Job": "testing.jobs",
-    "Page": "testing.documents",
-    "Request": "testing.requests",
+    "Job": "testing.snapshots",
+    "Page": "testing.snapshots",
+    "Request": "testing.snapshots",
     "Violation": "operations.exchange",
-    "VirtualPrinter": "testing.printer",
+    "VirtualPrinter": "testing.virtual_printer",
 }
 
 if not TYPE_CHECKING:

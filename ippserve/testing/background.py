@@ -1,5 +1,6 @@
-"""The server in a thread of its own, so that it answers whether the test blocks or awaits."""
+"""Runs the server in a thread of its own, so that it answers whether the test blocks or awaits."""
 
+import asyncio
 import tempfile
 import threading
 from collections.abc import Awaitable, Callable
@@ -14,8 +15,7 @@ import trio.testing
 from ippserve.client.trust import temporary_pins
 from ippserve.config.settings import Settings
 from ippserve.server import Server
-from ippserve.testing.journal import Journal
-from ippserve.testing.threads import async_result_of, dismiss_idle_threads, result_of
+from ippserve.testing.journal import History
 
 __tracebackhide__ = True  # In pytest's report, an error belongs to the line of the test.
 
@@ -24,18 +24,21 @@ T = TypeVar("T")
 _STOPPED = "the printer has stopped; do this inside its `with` block"
 
 
-class Background:
-    """Only its thread touches `server` and `journal` while it runs. Other threads hand it work."""
+class ServerThread:
+    """Runs the server in a thread, and takes work for it from other threads.
+
+    Only that thread touches `server` and `history` while the server runs.
+    """
 
     server: Server
-    journal: Journal
+    history: History
     directory: Path
-    """For the certificate and for pictures of pages. It goes when the server does."""
+    """A temporary folder for the certificate and for images of pages. It is removed when the server stops."""
 
     def __init__(self, settings: Settings) -> None:
         self.started: Future[None] = Future()
         self.ended: Future[None] = Future()
-        """It has the error, if the server failed after it had started."""
+        """Done once the server has stopped. It holds the error if the server failed after it had started."""
         for future in self.started, self.ended:
             future.set_running_or_notify_cancel()
         self._lock = threading.Lock()
@@ -46,23 +49,23 @@ class Background:
         self.thread.start()
 
     def stop(self) -> None:
-        """Begin to. `ended` says when all is cleared away."""
+        """Ask the server to stop, without waiting. `ended` is done once it has stopped and cleaned up."""
         with self._lock:
             if self._token:
                 self._token.run_sync_soon(self._cancel)
             self._token, self._is_stopping = None, True
 
     async def aclose(self) -> None:
-        """Stop, and wait until all is cleared away, even if the caller is being cancelled."""
+        """Stop the server and wait until it has cleaned up, even if the caller is being cancelled."""
         self.stop()
         try:
-            with suppress(Exception):  # It stays in `ended`.
+            with suppress(Exception):  # The error stays in `ended`.
                 await async_result_of(self.ended)
         finally:
             self.thread.join()
 
     def submit(self, work: Callable[[], Awaitable[T]]) -> Future[T]:
-        """Start work beside the server. Cancelling the future cancels it."""
+        """Start an async function in the server's thread, and return a future. Cancelling the future cancels it."""
         future: Future[T] = Future()
         with self._lock:
             if not self._token:
@@ -71,10 +74,11 @@ class Background:
         return future
 
     def run(self, work: Callable[[], Awaitable[T]]) -> T:
+        """Run an async function in the server's thread, and block until its result is known."""
         return result_of(self.submit(work))
 
     def call(self, function: Callable[[], T]) -> T:
-        """The result of a function, during which nothing in the server moves."""
+        """Call a function in the server's thread and return its result. The server does nothing else meanwhile."""
 
         async def work() -> T:
             return function()
@@ -82,7 +86,7 @@ class Background:
         return self.run(work)
 
     def read(self, function: Callable[[], T]) -> T:
-        """As `call`, for a function that changes nothing, and so can still be answered once the server has gone."""
+        """Call a function that changes nothing, as `call` does, or directly if the server has already stopped."""
         try:
             return self.call(function)
         except RuntimeError:
@@ -92,6 +96,7 @@ class Background:
         return function()
 
     def _main(self, settings: Settings) -> None:
+        """Build and run the server, and report how that went through `started` and `ended`."""
         failure = None
         try:
             with ExitStack() as resources:
@@ -100,7 +105,7 @@ class Background:
                 settings.key_directory = self.directory
                 self.server = Server(settings, resources)
                 resources.enter_context(temporary_pins(self.server.address.port or 0))
-                self.journal = Journal(self.server.components)
+                self.history = History(self.server.components)
                 trio.run(self._serve)
         except BaseException as error:
             failure = error
@@ -113,6 +118,7 @@ class Background:
             self.ended.set_result(None)
 
     async def _serve(self) -> None:
+        """Run the server, and begin to accept work once it has started."""
         try:
             async with trio.open_nursery() as self._nursery:
                 self._nursery.start_soon(self.server.run)
@@ -132,13 +138,15 @@ class Background:
             self._nursery.cancel_scope.cancel()
 
     def _spawn(self, work: Callable[[], Awaitable[T]], future: Future[T]) -> None:
+        """Start submitted work as a task, or fail its future if the server is stopping."""
         if self._nursery and not self._nursery.cancel_scope.cancel_called:
-            self._nursery.start_soon(_fulfil, work, future)
+            self._nursery.start_soon(_run_into_future, work, future)
         else:
-            _refuse(future)
+            _fail_as_stopped(future)
 
 
-async def _fulfil(work: Callable[[], Awaitable[T]], future: Future[T]) -> None:
+async def _run_into_future(work: Callable[[], Awaitable[T]], future: Future[T]) -> None:
+    """Run the work and give its result or error to the future. Cancel the work if the future is cancelled."""
     token, scope = trio.lowlevel.current_trio_token(), trio.CancelScope()
 
     def cancel(_: object) -> None:
@@ -156,10 +164,72 @@ async def _fulfil(work: Callable[[], Awaitable[T]], future: Future[T]) -> None:
             else:
                 future.set_result(result)
     finally:
-        _refuse(future)
+        _fail_as_stopped(future)
 
 
-def _refuse(future: Future[T]) -> None:
-    """Unless it has its result, or was cancelled."""
+def _fail_as_stopped(future: Future[T]) -> None:
+    """Fail a future because the server has stopped, unless it is already done or cancelled."""
     with suppress(InvalidStateError):
         future.set_exception(RuntimeError(_STOPPED))
+
+
+def result_of(future: Future[T]) -> T:
+    """Block until a future is done, and return its result. If the wait is interrupted, cancel the future."""
+    try:
+        error = future.exception()
+    finally:
+        future.cancel()
+    if error:
+        raise error  # Raised from here, so that a test's report has no frames of `Future`.
+    return future.result()
+
+
+async def async_result_of(future: Future[T]) -> T:
+    """Wait for a future's result as `result_of` does, but under trio or asyncio, and without using a thread."""
+    done: trio.Event | asyncio.Event
+    call_soon: Callable[[Callable[[], None]], object]
+    try:
+        done, call_soon = asyncio.Event(), asyncio.get_running_loop().call_soon_threadsafe
+    except RuntimeError:
+        done, call_soon = trio.Event(), trio.lowlevel.current_trio_token().run_sync_soon
+
+    def wake(_: object) -> None:
+        with suppress(RuntimeError):  # The event loop has ended.
+            call_soon(done.set)
+
+    future.add_done_callback(wake)
+    try:
+        await done.wait()
+    finally:
+        future.cancel()
+    return result_of(future)
+
+
+def dismiss_idle_threads() -> None:
+    """End the threads that trio keeps for ten seconds after their last job, which a check for leaks would find.
+
+    trio has no call for this. Each thread is given a job that does nothing, and a lock that does not wait for the next
+    job. With a version of trio that keeps its threads in some other way, they are left to end by themselves.
+    """
+    with suppress(ImportError, AttributeError, KeyError):
+        from trio._core._thread_cache import THREAD_CACHE
+
+        for worker in list(THREAD_CACHE._idle_workers):
+            lock, thread = worker._worker_lock, worker._thread
+            if THREAD_CACHE._idle_workers.pop(worker, "taken") is None:
+                worker._worker_lock = _NonBlockingLock(lock)  # type: ignore[assignment]
+                worker._job = (lambda: None, lambda outcome: None, None)
+                lock.release()
+                # Another event loop may yet give it real work.
+                thread.join(timeout=1)
+
+
+class _NonBlockingLock:
+    """Wraps a lock so that acquiring it never waits."""
+
+    def __init__(self, lock: threading.Lock) -> None:
+        self._lock = lock
+        self.release = lock.release
+
+    def acquire(self, timeout: float) -> bool:
+        return self._lock.acquire(blocking=False)

@@ -8,9 +8,6 @@ from ippserve.model.description import describe_job
 from ippserve.testing.documents import Document
 from ippserve.testing.values import plain
 
-if TYPE_CHECKING:
-    from ippserve.testing.background import Background
-
 
 @dataclass(frozen=True, repr=False)
 class Job:
@@ -28,7 +25,8 @@ class Job:
     documents: list[Document]
 
     @classmethod
-    def _of(cls, job: model.Job, background: "Background") -> Self:
+    def _of(cls, job: model.Job, server_thread: "ServerThread") -> Self:
+        """Return a snapshot of one of the server's jobs."""
         attributes = plain(describe_job(job, job.printer.system.origin))
         return cls(
             id=job.id,
@@ -37,7 +35,7 @@ class Job:
             state=str(job.state),
             reasons=[reason for reason in attributes["job-state-reasons"] if reason != "none"],
             attributes=attributes,
-            documents=[Document(document, background) for document in job.documents],
+            documents=[Document(document, server_thread) for document in job.documents],
         )
 
     def __repr__(self) -> str:

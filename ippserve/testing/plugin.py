@@ -14,6 +14,7 @@ _PRINTER: "pytest.StashKey[VirtualPrinter]" = pytest.StashKey()
 
 
 def pytest_configure(config: pytest.Config) -> None:
+    """Register the marker `ipp_printer`."""
     config.addinivalue_line(
         "markers", "ipp_printer(persona, **options): configure the fixture, with the arguments of VirtualPrinter"
     )
@@ -21,7 +22,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 @pytest.fixture
 def ipp_printer(request: pytest.FixtureRequest) -> Iterator["VirtualPrinter"]:
-    """A running `ippserve.testing.VirtualPrinter` of this test's own. The marker `ipp_printer` configures it."""
+    """Give the test its own running `ippserve.testing.VirtualPrinter`. The marker `ipp_printer` configures it."""
     if not is_unix():
         pytest.fail(f"the fixture ipp_printer {NEEDS_UNIX}", pytrace=False)
     from ippserve.testing.printer import VirtualPrinter
@@ -33,12 +34,17 @@ def ipp_printer(request: pytest.FixtureRequest) -> Iterator["VirtualPrinter"]:
 
 
 def _options(request: pytest.FixtureRequest) -> dict[str, Any]:
-    """A parameter goes over the test's marker, that over its class's, and that over its module's."""
+    """Return the arguments for the test's `VirtualPrinter`.
+
+    A parameter overrides the test's marker, which overrides its class's, which overrides its module's.
+    """
     options: dict[str, Any] = {}
     for marker in reversed(list(request.node.iter_markers("ipp_printer"))):
         if len(marker.args) > 1:
             raise TypeError("the marker ipp_printer takes a persona, and its other arguments by name")
-        options |= dict(zip(["persona"], marker.args, strict=False)) | dict(marker.kwargs)
+        if marker.args:
+            options["persona"] = marker.args[0]
+        options.update(marker.kwargs)
     parameter = getattr(request, "param", {})
     return options | (parameter if isinstance(parameter, dict) else {"persona": parameter})
 
@@ -46,6 +52,8 @@ def _options(request: pytest.FixtureRequest) -> dict[str, Any]:
 # The older form of wrapper is the one that every version of pytest loads.
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
+    """Add the printer's transcript to the report of a test that failed."""
     report = (yield).get_result()
-    if report.failed and (printer := item.stash.get(_PRINTER, None)):
+    printer = item.stash.get(_PRINTER, None)
+    if report.failed and printer:
         report.sections.append((f"IPP exchange with {printer.uri}", printer.transcript()))

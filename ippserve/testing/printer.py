@@ -1,4 +1,4 @@
-"""The printer that a test holds."""
+"""`VirtualPrinter`, which runs a printer inside a test, shows what reached it and makes it fail."""
 
 import os
 from collections.abc import Mapping
@@ -9,31 +9,32 @@ from typing import Any, Literal, Self, Unpack
 
 import trio
 
-from ippserve.client.results import Job as ClientsJob
+from ippserve.client.results import Job as ClientJob
 from ippserve.emulator.faults import RuleError
 from ippserve.ipp import JobState, Op
 from ippserve.model.description import describe_printer
 from ippserve.operations.exchange import Violation
-from ippserve.testing.background import Background
+from ippserve.testing.background import ServerThread
 from ippserve.testing.jobs import Job
 from ippserve.testing.requests import Request
-from ippserve.testing.rules import HowOften, Operations, When, WhenAndHowLong, WhichRequests, as_rule
+from ippserve.testing.rules import HowOften, Operations, When, WhenAndHowLong, WhichRequests, as_rule, code_named
 from ippserve.testing.settings import HOST, settings_for
 from ippserve.testing.threads import async_result_of, result_of
-from ippserve.testing.values import named, plain
+from ippserve.testing.values import plain
 
 __tracebackhide__ = True  # In pytest's report, an error belongs to the line of the test.
 
-_PATIENCE = 10
-"""Seconds."""
-_AnyJob = Job | ClientsJob | int | None
+_DEFAULT_TIMEOUT = 10
+"""How many seconds a wait lasts by default."""
+_AnyJob = Job | ClientJob | int | None
 
 
 class VirtualPrinter:
-    """The real server, with one queue that simulates, on a free port of loopback.
+    """Runs the real server, with one simulating queue, on a free port of loopback.
 
-    It runs for the length of a `with` or an `async with` block, in a thread of its own, and any thread may use it.
-    What it gives are snapshots. `jobs`, `requests` and `violations` can still be read after the block.
+    It runs for the length of a `with` or an `async with` block, in a thread of its own, and any thread may use it. The
+    jobs and requests that it returns are snapshots. `jobs`, `requests` and `violations` can still be read after the
+    block.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class VirtualPrinter:
         scenario: str | os.PathLike[str] | None = None,
         socket: bool = False,
     ) -> None:
-        """Raises `ValueError` for a mistake in these.
+        """Configure the printer without starting it. Raises `ValueError` for a mistake in the arguments.
 
         `persona` is a built-in one, by default `office`, or a YAML file. `config` is a queue's file, such as a clone.
         `attributes` are plain values that go over both. With `tls` it speaks only TLS. With `password`, jobs need
@@ -56,7 +57,7 @@ class VirtualPrinter:
         file of faults. With `socket` it also takes jobs as on port 9100, at `socket_address`.
         """
         self._settings = settings_for(persona, attributes or {}, config, tls, password, strict, scenario, socket)
-        self._started: Background | None = None
+        self._started: ServerThread | None = None
 
     def __repr__(self) -> str:
         return f"<VirtualPrinter {self.uri if self._started else 'that has not started'}>"
@@ -64,48 +65,51 @@ class VirtualPrinter:
     # Running
 
     def __enter__(self) -> Self:
-        background = self._start()
+        server_thread = self._start()
         try:
-            background.started.result()
+            server_thread.started.result()
         except BaseException:
             self._started = None
-            background.stop()
-            background.thread.join()
+            server_thread.stop()
+            server_thread.thread.join()
             raise
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self._background.stop()
-        self._background.thread.join()
+        self._server_thread.stop()
+        self._server_thread.thread.join()
         self._finish(error)
 
     async def __aenter__(self) -> Self:
-        background = self._start()
+        server_thread = self._start()
         try:
-            await async_result_of(background.started)
+            await async_result_of(server_thread.started)
         except BaseException:
             self._started = None
-            await background.aclose()
+            await server_thread.aclose()
             raise
         return self
 
     async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        await self._background.aclose()
+        await self._server_thread.aclose()
         self._finish(error)
 
-    def _start(self) -> Background:
+    def _start(self) -> ServerThread:
+        """Start the server's thread, without waiting for the server to be ready."""
         if self._started:
             raise RuntimeError("a VirtualPrinter runs only once; make another")
-        self._started = Background(self._settings)
+        self._started = ServerThread(self._settings)
         return self._started
 
     def _finish(self, error: BaseException | None) -> None:
-        self._background.ended.result()
+        """Raise the server's own error, if it had one, and add the transcript to a failed assertion."""
+        self._server_thread.ended.result()
         if isinstance(error, AssertionError):
             error.add_note(f"\nIPP exchange with {self.uri}:\n{self.transcript()}")
 
     @property
-    def _background(self) -> Background:
+    def _server_thread(self) -> ServerThread:
+        """The server's thread. Raises `RuntimeError` if the printer has not started."""
         if not self._started:
             raise RuntimeError("the printer has not started; use it as `with VirtualPrinter() as printer:`")
         return self._started
@@ -114,23 +118,26 @@ class VirtualPrinter:
 
     @property
     def uri(self) -> str:
-        """Such as `ipp://127.0.0.1:40123/ipp/print`, or `ipps://...` with `tls`."""
-        return self._background.server.system.origin.ipp(self._background.journal.printer.path)
+        """The printer's URI, such as `ipp://127.0.0.1:40123/ipp/print`, or `ipps://...` with `tls`."""
+        return self._server_thread.server.system.origin.ipp(self._server_thread.history.printer.path)
 
     @property
     def host(self) -> str:
+        """The address that the printer listens on."""
         return HOST
 
     @property
     def port(self) -> int:
-        port = self._background.server.address.port
+        """The port that the printer listens on for IPP."""
+        port = self._server_thread.server.address.port
         assert port
         return port
 
     @property
     def socket_address(self) -> tuple[str, int]:
         """The host and port that stand for port 9100."""
-        if ports := self._background.server.socket_printers:
+        ports = self._server_thread.server.socket_printers
+        if ports:
             host, port = ports.addresses[""][0]
             return host, port
         raise RuntimeError("the printer has no raw port; make it with socket=True")
@@ -138,113 +145,124 @@ class VirtualPrinter:
     @cached_property
     def ca_file(self) -> Path:
         """A PEM file for a client to trust: the printer's certificate, and the authority of the faulty ones."""
-        server, directory = self._background.server, trio.Path(self._background.directory)
+        server, directory = self._server_thread.server, trio.Path(self._server_thread.directory)
 
         async def write() -> Path:
             await server.tls.context()  # The certificate is made on first need.
-            file, own = directory / "ca.pem", await (directory / "self-signed.crt").read_bytes()
+            own = await (directory / "self-signed.crt").read_bytes()
+            file = directory / "ca.pem"
             await file.write_bytes(own + await server.faults.authority())
             return Path(file)
 
-        return self._background.run(write)
+        return self._server_thread.run(write)
 
     # What it has seen
 
     @property
     def attributes(self) -> dict[str, Any]:
         """What Get-Printer-Attributes would give now, as plain values."""
-        printer, everything = self._background.journal.printer, frozenset({"all", "media-col-database"})
-        return self._background.read(lambda: plain(describe_printer(printer, printer.system.origin, everything)))
+        printer = self._server_thread.history.printer
+        everything = frozenset({"all", "media-col-database"})
+        return self._server_thread.read(lambda: plain(describe_printer(printer, printer.system.origin, everything)))
 
     @property
     def jobs(self) -> list[Job]:
         """Every job so far, in any state, oldest first."""
-        background = self._background
-        return background.read(lambda: [Job._of(job, background) for job in background.journal.jobs.values()])
+        server_thread = self._server_thread
+        return server_thread.read(lambda: [Job._of(job, server_thread) for job in server_thread.history.jobs.values()])
 
     @property
     def requests(self) -> list[Request]:
         """Every IPP request so far, answered or not, oldest first."""
-        return self._background.read(lambda: list(map(Request._of, self._background.journal.exchanges)))
+        return self._server_thread.read(lambda: list(map(Request._of, self._server_thread.history.exchanges)))
 
     @property
     def violations(self) -> list[Violation]:
-        """Each breach of the standard in those requests, and each value that the printer had not advertised."""
+        """Each violation of the standard in the requests so far, and each value that was not advertised."""
         return [violation for request in self.requests for violation in request.violations]
 
     def transcript(self, *, limit: int | None = 40) -> str:
-        """The requests and their responses, decoded for a person to read, without passwords.
+        """Return the requests and their responses, decoded for a person to read, without passwords.
 
-        Of more than `limit`, as from a client that polls, those in the middle are left out.
+        If there are more than `limit`, as from a client that polls, those in the middle are left out.
         """
         parts = list(map(str, self.requests))
-        if limit is not None and (surplus := len(parts) - limit) > 0:
+        if limit is not None and len(parts) > limit:
+            surplus = len(parts) - limit
             parts[limit // 2 : limit // 2 + surplus] = [f"({surplus} more here; transcript(limit=None) has them all)"]
         return "\n\n".join(parts) or "No IPP request arrived."
 
     # Waiting
 
     def wait_for_job(
-        self, job: _AnyJob = None, *, state: str | JobState | None = None, timeout: float = _PATIENCE
+        self, job: _AnyJob = None, *, state: str | JobState | None = None, timeout: float = _DEFAULT_TIMEOUT
     ) -> Job:
-        """Block until a job is whole and has come to rest, or until it is in `state`, and return it.
+        """Block until a job has all its documents and has come to rest, or until it is in `state`, and return it.
 
         A job is at rest when it is finished or held, or the printer has stopped or stalled. Without `job`, each call
-        gives a job that no wait has given before. Raises `TimeoutError`, which says what did arrive.
+        returns a job that no earlier wait has returned. Raises `TimeoutError`, which says what did arrive.
         """
-        return result_of(self._job(job, state, timeout))
+        return result_of(self._start_job_wait(job, state, timeout))
 
     async def wait_for_job_async(
-        self, job: _AnyJob = None, *, state: str | JobState | None = None, timeout: float = _PATIENCE
+        self, job: _AnyJob = None, *, state: str | JobState | None = None, timeout: float = _DEFAULT_TIMEOUT
     ) -> Job:
-        """As `wait_for_job`, while the test's other tasks go on, under asyncio or trio."""
-        return await async_result_of(self._job(job, state, timeout))
+        """Wait as `wait_for_job` does, while the test's other tasks go on, under asyncio or trio."""
+        return await async_result_of(self._start_job_wait(job, state, timeout))
 
-    def wait_for_request(self, operation: str | Op | None = None, *, timeout: float = _PATIENCE) -> Request:
+    def wait_for_request(self, operation: str | Op | None = None, *, timeout: float = _DEFAULT_TIMEOUT) -> Request:
         """Block until a request has arrived, answered or not, and return it.
 
-        Each call gives one that no wait has given before. Raises `TimeoutError`, which says what did arrive.
+        Each call returns one that no earlier wait has returned. Raises `TimeoutError`, which says what did arrive.
         """
-        return result_of(self._request(operation, timeout))
+        return result_of(self._start_request_wait(operation, timeout))
 
-    async def wait_for_request_async(self, operation: str | Op | None = None, *, timeout: float = _PATIENCE) -> Request:
-        """As `wait_for_request`, while the test's other tasks go on, under asyncio or trio."""
-        return await async_result_of(self._request(operation, timeout))
+    async def wait_for_request_async(
+        self, operation: str | Op | None = None, *, timeout: float = _DEFAULT_TIMEOUT
+    ) -> Request:
+        """Wait as `wait_for_request` does, while the test's other tasks go on, under asyncio or trio."""
+        return await async_result_of(self._start_request_wait(operation, timeout))
 
-    def _job(self, job: _AnyJob, state: str | JobState | None, timeout: float) -> Future[Job]:
-        background, wanted = self._background, None if state is None else named(JobState, state, "job state")
+    def _start_job_wait(self, job: _AnyJob, state: str | JobState | None, timeout: float) -> Future[Job]:
+        """Start waiting for a job in the server's thread."""
+        server_thread = self._server_thread
+        wanted = None if state is None else code_named(JobState, state, "job state")
         job_id = _id_of(job)
 
         async def wait() -> Job:
-            return Job._of(await background.journal.wait_for_job(job_id, wanted, timeout), background)
+            return Job._of(await server_thread.history.wait_for_job(job_id, wanted, timeout), server_thread)
 
-        return background.submit(wait)
+        return server_thread.submit(wait)
 
-    def _request(self, operation: str | Op | None, timeout: float) -> Future[Request]:
-        journal, wanted = self._background.journal, None if operation is None else named(Op, operation, "operation")
+    def _start_request_wait(self, operation: str | Op | None, timeout: float) -> Future[Request]:
+        """Start waiting for a request in the server's thread."""
+        history = self._server_thread.history
+        wanted = None if operation is None else code_named(Op, operation, "operation")
 
         async def wait() -> Request:
-            return Request._of(await journal.wait_for_request(wanted, timeout))
+            return Request._of(await history.wait_for_request(wanted, timeout))
 
-        return self._background.submit(wait)
+        return self._server_thread.submit(wait)
 
     # Faults. Each raises `ValueError` for a mistake.
 
     def add_fault(self, rule: Mapping[str, Any]) -> None:
-        """Add a rule as a scenario has it. The methods below are short for this."""
-        self._background.run(partial(self._apply, rule))
+        """Add a fault rule, written as in a scenario. The methods below are shortcuts for this one."""
+        self._server_thread.run(partial(self._apply, rule))
 
     def clear_faults(self) -> None:
         """Remove every rule, those of the scenario too, and recover from everything."""
-        self._background.call(lambda: self._background.server.faults.clear())
+        self._server_thread.call(lambda: self._server_thread.server.faults.clear())
 
     async def _apply(self, rule: Mapping[str, Any]) -> None:
+        """Give a rule to the server, and turn a mistake in it into a `ValueError`."""
         try:
-            await self._background.server.faults.apply(as_rule(rule))
+            await self._server_thread.server.faults.apply(as_rule(rule))
         except RuleError as error:
             raise ValueError(str(error)) from None
 
-    def _cause(self, fault: str, when: Mapping[str, Any], **keys: Any) -> None:
+    def _add_fault_of_kind(self, fault: str, when: Mapping[str, Any], **keys: Any) -> None:
+        """Add the rule for one kind of fault."""
         self.add_fault({"fault": fault, **keys, **when})
 
     # Faults of the protocol. Unless `when` limits it, each happens to every request for `operation`.
@@ -259,35 +277,35 @@ class VirtualPrinter:
         **when: Unpack[WhichRequests],
     ) -> None:
         """Answer with an IPP status, such as `server-error-busy`, or an HTTP status, such as 503."""
-        self._cause("status", when, operation=operation, status=status, message=message, headers=headers)
+        self._add_fault_of_kind("status", when, operation=operation, status=status, message=message, headers=headers)
 
     def delay(self, operation: Operations = None, *, seconds: float, **when: Unpack[WhichRequests]) -> None:
         """Be silent for a time, and then do the operation."""
-        self._cause("delay", when, operation=operation, seconds=seconds)
+        self._add_fault_of_kind("delay", when, operation=operation, seconds=seconds)
 
     def hang(self, operation: Operations = None, **when: Unpack[WhichRequests]) -> None:
         """Be silent until the client gives up."""
-        self._cause("hang", when, operation=operation)
+        self._add_fault_of_kind("hang", when, operation=operation)
 
     def reset_connection(
         self, operation: Operations = None, *, after_bytes: int | None = None, **when: Unpack[WhichRequests]
     ) -> None:
         """Send a TCP reset once that much of the document has come, or else at the end of the request."""
-        self._cause("reset", when, operation=operation, after_bytes=after_bytes)
+        self._add_fault_of_kind("reset", when, operation=operation, after_bytes=after_bytes)
 
     def slow_reply(self, operation: Operations = None, *, seconds: float, **when: Unpack[WhichRequests]) -> None:
         """Do the operation, and spread its reply over a time."""
-        self._cause("slow-reply", when, operation=operation, seconds=seconds)
+        self._add_fault_of_kind("slow-reply", when, operation=operation, seconds=seconds)
 
     def drop_reply(self, operation: Operations = None, **when: Unpack[WhichRequests]) -> None:
         """Do the operation, and close the connection with no reply."""
-        self._cause("no-reply", when, operation=operation)
+        self._add_fault_of_kind("no-reply", when, operation=operation)
 
     def truncate_reply(
         self, operation: Operations = None, *, after_bytes: int | None = None, **when: Unpack[WhichRequests]
     ) -> None:
         """Do the operation, and close the connection after that much of the reply's body, by default half."""
-        self._cause("truncated-reply", when, operation=operation, after_bytes=after_bytes)
+        self._add_fault_of_kind("truncated-reply", when, operation=operation, after_bytes=after_bytes)
 
     def garble_reply(
         self,
@@ -296,12 +314,12 @@ class VirtualPrinter:
         kind: Literal["bad-length", "no-end-tag", "html", "empty"] = "bad-length",
         **when: Unpack[WhichRequests],
     ) -> None:
-        """Do the operation, and reply with sound HTTP around what is not IPP."""
-        self._cause("malformed-reply", when, operation=operation, kind=kind)
+        """Do the operation, and reply with valid HTTP whose body is not valid IPP."""
+        self._add_fault_of_kind("malformed-reply", when, operation=operation, kind=kind)
 
     def misnumber_reply(self, operation: Operations = None, **when: Unpack[WhichRequests]) -> None:
         """Do the operation, and reply with a `request-id` that is not the request's."""
-        self._cause("wrong-request-id", when, operation=operation)
+        self._add_fault_of_kind("wrong-request-id", when, operation=operation)
 
     def require_password(
         self,
@@ -312,53 +330,53 @@ class VirtualPrinter:
         **when: Unpack[WhichRequests],
     ) -> None:
         """Answer HTTP 401 to a request without these in Basic authentication. None stands for any."""
-        self._cause("password-required", when, operation=operation, user=user, password=password)
+        self._add_fault_of_kind("password-required", when, operation=operation, user=user, password=password)
 
     def require_tls(self, operation: Operations = None, **when: Unpack[WhichRequests]) -> None:
         """Answer HTTP 426 to a request that is not over TLS."""
-        self._cause("tls-required", when, operation=operation)
+        self._add_fault_of_kind("tls-required", when, operation=operation)
 
     def use_expired_certificate(self, **when: Unpack[HowOften]) -> None:
-        """Shake hands with a certificate that ended yesterday."""
-        self._cause("expired-certificate", when)
+        """Present a TLS certificate that expired yesterday."""
+        self._add_fault_of_kind("expired-certificate", when)
 
     def use_wrong_host_certificate(self, **when: Unpack[HowOften]) -> None:
-        """Shake hands with a certificate for another host."""
-        self._cause("wrong-host-certificate", when)
+        """Present a TLS certificate for another host."""
+        self._add_fault_of_kind("wrong-host-certificate", when)
 
     # Faults of the device. Unless `when` names a page or a request, each happens now. It lasts until `recover`.
 
     def jam(self, **when: Unpack[WhenAndHowLong]) -> None:
         """Stop with `media-jam`. `jam(page=3)` lets two pages print first."""
-        self._cause("media-jam", when)
+        self._add_fault_of_kind("media-jam", when)
 
     def open_door(self, **when: Unpack[WhenAndHowLong]) -> None:
         """Stop with `door-open`."""
-        self._cause("door-open", when)
+        self._add_fault_of_kind("door-open", when)
 
     def empty_tray(self, tray: str | None = None, **when: Unpack[WhenAndHowLong]) -> None:
         """Take the paper from one `media-source`, or from all. With none left the printer stops."""
-        self._cause("media-empty", when, tray=tray)
+        self._add_fault_of_kind("media-empty", when, tray=tray)
 
     def lower_toner(
         self, supply: str | None = None, *, level: int | None = None, **when: Unpack[WhenAndHowLong]
     ) -> None:
         """Warn that a supply, such as `cyan`, is low. The default is the first, at its low level."""
-        self._cause("toner-low", when, supply=supply, level=level)
+        self._add_fault_of_kind("toner-low", when, supply=supply, level=level)
 
     def empty_toner(self, supply: str | None = None, **when: Unpack[WhenAndHowLong]) -> None:
         """Stop with a supply at 0."""
-        self._cause("toner-empty", when, supply=supply)
+        self._add_fault_of_kind("toner-empty", when, supply=supply)
 
     def drain_toner(
         self, supply: str | None = None, *, per_page: int | None = None, **when: Unpack[WhenAndHowLong]
     ) -> None:
         """Use that percentage of a supply for each page, by default 10, so that it runs low and then out."""
-        self._cause("toner-drain", when, supply=supply, per_page=per_page)
+        self._add_fault_of_kind("toner-drain", when, supply=supply, per_page=per_page)
 
     def go_offline(self, **when: Unpack[WhenAndHowLong]) -> None:
         """Stop with `offline-report`, and go on answering."""
-        self._cause("offline", when)
+        self._add_fault_of_kind("offline", when)
 
     def recover(
         self, fault: str = "all", *, tray: str | None = None, supply: str | None = None, **when: Unpack[When]
@@ -370,7 +388,7 @@ class VirtualPrinter:
 
     def stall(self, **when: Unpack[WhenAndHowLong]) -> None:
         """Let jobs move only by `step`, until `recover`."""
-        self._cause("stall", when)
+        self._add_fault_of_kind("stall", when)
 
     def step(
         self,
@@ -385,17 +403,18 @@ class VirtualPrinter:
         `to` is a job state, or `page` to print one page, or `next` to start, or else print a page, or else complete.
         `message` and `reason` go with `aborted`.
         """
-        background = self._background
+        server_thread = self._server_thread
 
         async def move() -> Job:
-            target = background.journal.job(_id_of(job))
+            target = server_thread.history.job(_id_of(job))
             await self._apply({"step": to, "job": target.id, "message": message, "reason": reason})
-            return Job._of(target, background)
+            return Job._of(target, server_thread)
 
-        return background.run(move)
+        return server_thread.run(move)
 
 
 def _id_of(job: _AnyJob) -> int | None:
+    """Return the id of a job that was given as a job or as an id."""
     if not isinstance(job, _AnyJob):
         raise TypeError(f"{job!r} is neither a job nor its id; give the other arguments by name, as in state=...")
-    return job.id if isinstance(job, Job | ClientsJob) else job
+    return job.id if isinstance(job, Job | ClientJob) else job

@@ -10,17 +10,20 @@ from ippserve.operations.exchange import Exchange, Violation, without_passwords
 from ippserve.testing.values import plain
 
 _LONGEST_GROUP = 25
-"""Attributes shown of a group in a response. A printer's description would bury the rest of a transcript."""
+"""The most attributes shown of a response's group. A whole printer description would swamp a transcript."""
 
 
 @dataclass(frozen=True, repr=False)
 class Request:
-    """It does not change. `str()` gives it decoded, with its response and without passwords."""
+    """A request as it arrived, with its response. It does not change afterwards.
+
+    `str()` gives both in decoded form, without passwords.
+    """
 
     operation: str
-    """Such as `Print-Job`. Empty if the request was too broken to say."""
+    """The operation, such as `Print-Job`. It is empty if the request was too broken to say."""
     attributes: dict[str, Any]
-    """Those of all its groups, as plain values, whether or not the printer supports them."""
+    """The attributes of all its groups, as plain values, whether or not the printer supports them."""
     headers: dict[str, str]
     """The HTTP headers, by name in lower case."""
     user: str | None
@@ -29,9 +32,9 @@ class Request:
     document_size: int
     """The octets of document data that the printer read, before decompression."""
     status: str | None
-    """Such as `successful-ok`. None if there is no IPP response, or none yet."""
+    """The IPP status, such as `successful-ok`. It is None if there is no IPP response, or none yet."""
     http_status: int | None
-    """None if there is no answer, or none yet."""
+    """The HTTP status, or None if there is no answer, or none yet."""
     violations: list[Violation]
     message: Message | None
     """The request with its version, groups and tags, and without its document."""
@@ -39,7 +42,9 @@ class Request:
 
     @classmethod
     def _of(cls, exchange: Exchange) -> Self:
-        message, response = exchange.request and replace(exchange.request, data=b""), exchange.response
+        """Return a snapshot of one of the server's exchanges."""
+        message = exchange.request and replace(exchange.request, data=b"")
+        response = exchange.response
         groups = message.groups if message else []
         return cls(
             operation=Op.describe(message.code) if message else "",
@@ -68,9 +73,11 @@ class Request:
 
     @property
     def _outcome(self) -> str:
+        """The IPP status, or else the HTTP status, or else `no answer`."""
         return self.status or (f"HTTP {self.http_status}" if self.http_status else "no answer")
 
     def _request_lines(self) -> Iterator[str]:
+        """Yield the lines that show the request in a transcript."""
         if not self.message:
             yield "a request that is not IPP"
             return
@@ -82,6 +89,7 @@ class Request:
 
 
 def _group_lines(message: Message, most: int | None) -> Iterator[str]:
+    """Yield the lines that show a message's groups, with at most `most` attributes of each."""
     for group in without_passwords(message).groups:
         yield f"  {GroupTag.describe(group.tag)}"
         attributes = list(group.attributes())

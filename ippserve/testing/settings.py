@@ -1,18 +1,21 @@
-"""The server's settings from the arguments of `VirtualPrinter`."""
+"""Checks the arguments of `VirtualPrinter` and its methods, and turns them into settings and fault rules."""
 
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, TypeVar
 
 from ippserve.config import ConfigError, load_arguments
-from ippserve.config.problems import Problem, misspelt_attribute
+from ippserve.config.problems import Problem, misspelt_attribute, quoted, suggest
 from ippserve.config.settings import Address, Settings
 from ippserve.config.source import Argument
+from ippserve.devices.schemes import SCHEMES
 from ippserve.ipp import Attributes, Range, Resolution, Tag, registry
+from ippserve.ipp.code import Code
+from ippserve.ipp.codes import Op
 
 HOST = "127.0.0.1"
 _ANY_PORT = Address(HOST, 0)
@@ -20,6 +23,9 @@ _FLAGS = {"config": "-a", "persona": "--persona"}
 _STATE = ("printer-state", "printer-state-reasons", "printer-is-accepting-jobs")
 
 File = str | os.PathLike[str] | None
+C = TypeVar("C", bound=Code)
+Operations = str | Op | Sequence[str | Op] | None
+"""An operation, such as `Print-Job`, or several. None stands for any operation."""
 
 
 def settings_for(
@@ -32,14 +38,16 @@ def settings_for(
     scenario: File,
     socket: bool,
 ) -> Settings:
-    """Raises `ValueError`."""
+    """Return the server's settings for the arguments of `VirtualPrinter`. Raises `ValueError` for a mistake."""
     if password == "":
         raise ValueError("the password is empty; give None for a printer that needs none")
-    settings = _load(config=config, persona=persona)
+    settings = _load_settings(config=config, persona=persona)
     (queue,) = settings.queues
-    from_file, overrides = queue.attributes, Attributes({name: _checked(name, it) for name, it in attributes.items()})
+    from_file = queue.attributes
+    overrides = Attributes({name: _checked_value(name, value) for name, value in attributes.items()})
 
     def layered(server_name: str, server_port: int) -> Attributes:
+        """Return the attributes from the queue's file, with the caller's over them."""
         result = from_file(server_name, server_port)
         result.update(overrides)
         return result
@@ -62,14 +70,18 @@ def settings_for(
     )
 
 
-def _checked(name: str, value: Any) -> Any:
-    """Plain tuples become ranges and resolutions."""
+def _checked_value(name: str, value: Any) -> Any:
+    """Return an attribute's value with plain tuples turned into ranges and resolutions.
+
+    Raises `ValueError` if the name is misspelt, or is that of a state attribute, which cannot be set.
+    """
     if name in _STATE:
         raise ValueError(f"{name} follows from what happens to the printer; use a fault, such as jam() or fail()")
-    if meant := misspelt_attribute(name):
+    meant = misspelt_attribute(name)
+    if meant:
         raise ValueError(f'there is no attribute "{name}"; did you mean "{meant}"?')
     if isinstance(value, list):
-        return [_checked(name, each) for each in value]
+        return [_checked_value(name, each) for each in value]
     syntax = registry.syntax(name)
     if syntax and type(value) is tuple and all(type(each) is int for each in value):
         if len(value) == 2 and Tag.RANGE_OF_INTEGER in syntax.tags:
@@ -79,20 +91,74 @@ def _checked(name: str, value: Any) -> Any:
     return value
 
 
-def _load(**files: File) -> Settings:
+def _load_settings(**files: File) -> Settings:
+    """Load the settings as the server would from its flags, and turn the warnings about them into Python's."""
     arguments = [word for name, file in files.items() if file is not None for word in (_FLAGS[name], os.fspath(file))]
     try:
-        settings, problems = load_arguments(arguments)
+        settings, problems = load_arguments(arguments, SCHEMES)
     except ConfigError as error:
-        raise ValueError("\n".join(map(_in_callers_words, error.problems))) from None
+        raise ValueError("\n".join(map(_describe_problem, error.problems))) from None
     for problem in problems:
-        warnings.warn(_in_callers_words(problem), stacklevel=4)
+        warnings.warn(_describe_problem(problem), stacklevel=4)
     return settings
 
 
-def _in_callers_words(problem: Problem) -> str:
-    """The caller gave an argument, and knows of no flag."""
+def _describe_problem(problem: Problem) -> str:
+    """Return a problem's text with the name of the caller's argument in place of the server's flag."""
     for name, flag in _FLAGS.items():
         if problem.where == Argument.PLACE and problem.message.startswith(f"{flag}: "):
             return str(problem._replace(where=name, message=problem.message.removeprefix(f"{flag}: ")))
     return str(problem)
+
+
+class HowOften(TypedDict, total=False):
+    """The keyword arguments that say how often a fault happens.
+
+    These and the ones in the classes below are the keys of a rule in a scenario.
+    """
+
+    times: int
+    after: int
+    every: int
+    probability: float
+    seed: int
+
+
+class WhichRequests(HowOften, total=False):
+    """Adds the keyword argument that limits a fault to requests with certain attributes."""
+
+    attributes: Mapping[str, Any]
+
+
+class When(WhichRequests, total=False):
+    """Adds the keyword arguments that tie a fault to an operation or a page."""
+
+    operation: Operations
+    page: int | str
+
+
+class WhenAndHowLong(When, total=False):
+    """Adds the keyword argument that ends a fault after a time."""
+
+    recover_after: float
+
+
+def as_rule(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return keyword arguments as a scenario's rule, leaving out those that are None and giving codes by name."""
+    return {key: _with_code_names(value) for key, value in keys.items() if value is not None}
+
+
+def _with_code_names(value: Any) -> Any:
+    """Return a value with each IPP code in it replaced by its name."""
+    if isinstance(value, list | tuple):
+        return list(map(_with_code_names, value))
+    return str(value) if isinstance(value, Code) else value
+
+
+def code_named(kind: type[C], name: str | C, noun: str) -> C:
+    """Return the code that the standard calls `name`, or raise `ValueError` with a suggestion."""
+    try:
+        return kind.parse(name) if isinstance(name, str) else kind(name)
+    except ValueError:
+        advice = suggest(str(name), list(map(str, kind)), f'write it as the standard does, as in "{next(iter(kind))}"')
+        raise ValueError(f"unknown {noun} {quoted(str(name))}; {advice}") from None

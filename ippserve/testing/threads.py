@@ -15,18 +15,18 @@ T = TypeVar("T")
 
 
 def result_of(future: Future[T]) -> T:
-    """Block for a result. If the wait is interrupted, the work is cancelled."""
+    """Block until a future is done, and return its result. If the wait is interrupted, cancel the future."""
     try:
         error = future.exception()
     finally:
         future.cancel()
     if error:
-        raise error  # From here, so that a test's report has no frames of `Future`.
+        raise error  # Raised from here, so that a test's report has no frames of `Future`.
     return future.result()
 
 
 async def async_result_of(future: Future[T]) -> T:
-    """As `result_of`, under trio or asyncio, and with no thread to do the waiting."""
+    """Wait for a future's result as `result_of` does, but under trio or asyncio, and without using a thread."""
     done: trio.Event | asyncio.Event
     call_soon: Callable[[Callable[[], None]], object]
     try:
@@ -49,8 +49,8 @@ async def async_result_of(future: Future[T]) -> T:
 def dismiss_idle_threads() -> None:
     """End the threads that trio keeps for ten seconds after their last job, which a check for leaks would find.
 
-    trio has no call for this. Each is given a job that does nothing, and no patience for the next. With a trio that
-    keeps them in some other way, they are left to end by themselves.
+    trio has no call for this. Each thread is given a job that does nothing, and a lock that does not wait for the next
+    job. With a version of trio that keeps its threads in some other way, they are left to end by themselves.
     """
     with suppress(ImportError, AttributeError, KeyError):
         from trio._core._thread_cache import THREAD_CACHE
@@ -58,15 +58,15 @@ def dismiss_idle_threads() -> None:
         for worker in list(THREAD_CACHE._idle_workers):
             lock, thread = worker._worker_lock, worker._thread
             if THREAD_CACHE._idle_workers.pop(worker, "taken") is None:
-                worker._worker_lock = _Impatient(lock)  # type: ignore[assignment]
+                worker._worker_lock = _NonBlockingLock(lock)  # type: ignore[assignment]
                 worker._job = (lambda: None, lambda outcome: None, None)
                 lock.release()
                 # Another event loop may yet give it real work.
                 thread.join(timeout=1)
 
 
-class _Impatient:
-    """A lock that is never waited for."""
+class _NonBlockingLock:
+    """Wraps a lock so that acquiring it never waits."""
 
     def __init__(self, lock: threading.Lock) -> None:
         self._lock = lock
