@@ -14,13 +14,19 @@ from ippserve.emulator.faults import RuleError
 from ippserve.ipp import JobState, Op
 from ippserve.model.description import describe_printer
 from ippserve.operations.exchange import Violation
-from ippserve.testing.background import ServerThread
-from ippserve.testing.jobs import Job
-from ippserve.testing.requests import Request
-from ippserve.testing.rules import HowOften, Operations, When, WhenAndHowLong, WhichRequests, as_rule, code_named
-from ippserve.testing.settings import HOST, settings_for
-from ippserve.testing.threads import async_result_of, result_of
-from ippserve.testing.values import plain
+from ippserve.testing.background import ServerThread, async_result_of, result_of
+from ippserve.testing.documents import Job, Request, plain
+from ippserve.testing.settings import (
+    HOST,
+    HowOften,
+    Operations,
+    When,
+    WhenAndHowLong,
+    WhichRequests,
+    as_rule,
+    code_named,
+    settings_for,
+)
 
 __tracebackhide__ = True  # In pytest's report, an error belongs to the line of the test.
 
