@@ -14,8 +14,8 @@ from ippserve.base.platforms import NEEDS_UNIX, is_unix
 
 if TYPE_CHECKING:
     from ippserve.operations.exchange import Violation
-    from ippserve.testing.documents import Document, Job, Page, Request
-    from ippserve.testing.printer import VirtualPrinter
+    from ippserve.testing.snapshots import Document, Job, Page, Request
+    from ippserve.testing.virtual_printer import VirtualPrinter
     from ippserve.transform.errors import DocumentError
 
 __all__ = ["Document", "DocumentError", "Job", "Page", "Request", "Violation", "VirtualPrinter"]

@@ -8,7 +8,7 @@ import pytest
 from ippserve.base.platforms import NEEDS_UNIX, is_unix
 
 if TYPE_CHECKING:
-    from ippserve.testing.printer import VirtualPrinter
+    from ippserve.testing.virtual_printer import VirtualPrinter
 
 _PRINTER: "pytest.StashKey[VirtualPrinter]" = pytest.StashKey()
 
@@ -25,7 +25,7 @@ def ipp_printer(request: pytest.FixtureRequest) -> Iterator["VirtualPrinter"]:
     """Give the test its own running `ippserve.testing.VirtualPrinter`. The marker `ipp_printer` configures it."""
     if not is_unix():
         pytest.fail(f"the fixture ipp_printer {NEEDS_UNIX}", pytrace=False)
-    from ippserve.testing.printer import VirtualPrinter
+    from ippserve.testing.virtual_printer import VirtualPrinter
 
     with VirtualPrinter(**_options(request)) as printer:
         request.node.stash[_PRINTER] = printer

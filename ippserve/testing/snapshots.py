@@ -30,7 +30,7 @@ from ippserve.transform import DocumentError
 if TYPE_CHECKING:
     from PIL.Image import Image
 
-    from ippserve.testing.background import ServerThread
+    from ippserve.testing.server_thread import ServerThread
 _LONGEST_GROUP = 25
 """The most attributes shown of a response's group. A whole printer description would swamp a transcript."""
 

@@ -15,7 +15,7 @@ import trio.testing
 from ippserve.client.trust import temporary_pins
 from ippserve.config.settings import Settings
 from ippserve.server import Server
-from ippserve.testing.journal import History
+from ippserve.testing.history import History
 
 __tracebackhide__ = True  # In pytest's report, an error belongs to the line of the test.
 

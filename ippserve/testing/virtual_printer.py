@@ -14,9 +14,7 @@ from ippserve.emulator.faults import RuleError
 from ippserve.ipp import JobState, Op
 from ippserve.model.description import describe_printer
 from ippserve.operations.exchange import Violation
-from ippserve.testing.background import ServerThread, async_result_of, result_of
-from ippserve.testing.documents import Job, Request, plain
-from ippserve.testing.settings import (
+from ippserve.testing.arguments import (
     HOST,
     HowOften,
     Operations,
@@ -27,6 +25,8 @@ from ippserve.testing.settings import (
     code_named,
     settings_for,
 )
+from ippserve.testing.server_thread import ServerThread, async_result_of, result_of
+from ippserve.testing.snapshots import Job, Request, plain
 
 __tracebackhide__ = True  # In pytest's report, an error belongs to the line of the test.
 

@@ -10,7 +10,7 @@ from ippserve.ipp import JobState, Op, PrinterState
 from ippserve.model import Event, Job, Signal
 from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
-from ippserve.testing.documents import Request
+from ippserve.testing.snapshots import Request
 
 __tracebackhide__ = True  # In pytest's report, an error belongs to the line of the test.
 
