@@ -1,4 +1,4 @@
-"""Keeps what is announced in step with the queues and with the network."""
+"""Announces the queues by DNS-SD, and keeps the announcements up to date as the queues and the network change."""
 
 import logging
 import socket
@@ -10,8 +10,8 @@ from typing import Any
 import trio
 
 from ippserve.config.settings import Settings
-from ippserve.discovery.interfaces import Changes, read_interfaces
-from ippserve.discovery.services import MAX_NAME, printer_offer, system_offer
+from ippserve.discovery.interfaces import InterfaceMonitor, read_interfaces
+from ippserve.discovery.services import MAX_NAME, printer_services, system_services
 from ippserve.ipp.values import clipped
 from ippserve.model import Event, Printer, System
 from ippserve.model.events import Signal
@@ -20,7 +20,11 @@ log = logging.getLogger(__name__)
 
 
 class Announcer:
-    """`addresses` are those of the listening sockets. One must not be on loopback, and its port is announced."""
+    """Announces the server's queues and its System Service by DNS-SD.
+
+    `addresses` are those of the listening sockets. At least one must not be on loopback, and the port of the first such
+    address is announced.
+    """
 
     def __init__(self, system: System, settings: Settings, addresses: Iterable[Sequence[Any]]) -> None:
         self._system = system
@@ -38,81 +42,88 @@ class Announcer:
         self.host = self._first_host
         """The name by which clients are told to connect."""
         self.host_changed: Signal[str] = Signal()
-        """Another machine had that name, and this is the new one, which `Host` will now carry."""
+        """Emits the new host name after a conflict with another machine. Clients will send it in `Host`."""
 
         self._outdated: dict[Printer | None, bool] = {}
         """For each printer that has changed, whether it still exists. None is the System Service."""
-        self._waiting = trio.CancelScope()
-        self._has_complained = False
+        self._sleep_scope = trio.CancelScope()
+        self._has_logged_failure = False
 
     async def run(self) -> None:
         """Announce until cancelled, and then say goodbye. No failure here stops the server."""
         try:
-            async with Changes() as changes:
-                while not any(interface.served(self._hosts) for interface in await read_interfaces()):
-                    self._complain("no interface that the server listens on has multicast")
+            async with InterfaceMonitor() as changes:
+                while not any(interface.addresses_to_announce(self._hosts) for interface in await read_interfaces()):
+                    self._log_failure("no interface that the server listens on has multicast")
                     await changes.wait()
                 # zeroconf takes a tenth of a second to load.
                 await trio.to_thread.run_sync(import_module, "ippserve.discovery.responder")
                 await self._announce(changes)
         except OSError as error:
-            self._complain(error.strerror or str(error))
+            self._log_failure(error.strerror or str(error))
         except Exception:
             log.exception("DNS-SD has failed, and the server goes on without it")
 
-    async def _announce(self, changes: Changes) -> None:
+    async def _announce(self, changes: InterfaceMonitor) -> None:
+        """Run the responder, and tell it of each change to the network interfaces."""
         from ippserve.discovery.responder import Responder
 
         async with trio.open_nursery() as nursery:
             self._responder = Responder(
-                self.host, nursery, renamed=self._renamed, host_taken=self._take_next_host, failed=self._complain
+                self.host, nursery, renamed=self._on_renamed, host_taken=self._take_next_host, failed=self._log_failure
             )
             nursery.start_soon(self._responder.run)
-            nursery.start_soon(self._follow_model)
+            nursery.start_soon(self._follow_printers)
             while True:
-                self._responder.use(await read_interfaces(), self._hosts)
+                self._responder.use_interfaces(await read_interfaces(), self._hosts)
                 await changes.wait()
 
-    async def _follow_model(self) -> None:
-        self._outdate_all()
-        with self._system.events.listening(self._notice):
+    async def _follow_printers(self) -> None:
+        """Publish every printer, and publish it again whenever it changes."""
+        self._mark_all_outdated()
+        with self._system.events.listening(self._on_event):
             while True:
                 while self._outdated:
                     printer = next(iter(self._outdated))
                     self._update(printer, exists=self._outdated.pop(printer))
                     await trio.lowlevel.checkpoint()
-                with trio.CancelScope() as self._waiting:
+                with trio.CancelScope() as self._sleep_scope:
                     await trio.sleep_forever()
 
     def _update(self, printer: Printer | None, *, exists: bool) -> None:
+        """Publish or withdraw the services of a printer, or of the System Service if `printer` is None."""
         if not printer:
-            self._responder.publish(None, system_offer(self._system, self._settings, self._port))
+            self._responder.publish(None, system_services(self._system, self._settings, self._port))
         elif exists:
-            self._responder.publish(printer, printer_offer(printer, self._settings, self.host, self._port))
+            self._responder.publish(printer, printer_services(printer, self._settings, self.host, self._port))
         else:
             self._responder.withdraw(printer)
 
-    def _notice(self, event: Event) -> None:
+    def _on_event(self, event: Event) -> None:
+        """Mark the printer or the system as outdated if an event changes what is announced."""
         if event.name == "system-config-changed":
-            self._outdate(None)
+            self._mark_outdated(None)
         elif event.printer and event.outdates_listing:
-            self._outdate(event.printer, exists=event.name != "printer-deleted")
+            self._mark_outdated(event.printer, exists=event.name != "printer-deleted")
 
-    def _outdate(self, printer: Printer | None, *, exists: bool = True) -> None:
+    def _mark_outdated(self, printer: Printer | None, *, exists: bool = True) -> None:
+        """Schedule an update of a printer's services. A deletion outweighs any other change."""
         self._outdated[printer] = exists and self._outdated.get(printer, True)
-        self._waiting.cancel()
+        self._sleep_scope.cancel()
 
-    def _outdate_all(self) -> None:
+    def _mark_all_outdated(self) -> None:
         for printer in None, *self._system.printers.values():
-            self._outdate(printer)
+            self._mark_outdated(printer)
 
-    def _renamed(self, owner: Hashable, name: str) -> None:
+    def _on_renamed(self, owner: Hashable, name: str) -> None:
+        """Log the name that was chosen after a conflict, and give it to the printer."""
         log.info('DNS-SD: the name of %s is taken, so it is announced as "%s"', owner or "the system", name)
         if isinstance(owner, Printer):
             owner.announce_as(name)
-            self._outdate(owner)
+            self._mark_outdated(owner)
 
     def _take_next_host(self) -> None:
+        """Switch to the next numbered host name, because another machine has the current one."""
         self._hosts_tried += 1
         label, _, domain = self._first_host.partition(".")
         suffix = f"-{self._hosts_tried}"
@@ -120,9 +131,10 @@ class Announcer:
         log.warning("DNS-SD: another machine is %s, so this one is %s; -n NAME.local chooses a name", taken, self.host)
         self.host_changed.emit(self.host)
         self._responder.probe_again(self.host)
-        self._outdate_all()
+        self._mark_all_outdated()
 
-    def _complain(self, cause: str) -> None:
-        level = logging.DEBUG if self._has_complained else logging.WARNING
+    def _log_failure(self, cause: str) -> None:
+        """Log why nothing can be announced: as a warning the first time, and for debugging after that."""
+        level = logging.DEBUG if self._has_logged_failure else logging.WARNING
         log.log(level, "DNS-SD cannot announce the queues: %s; clients can still use their URIs", cause)
-        self._has_complained = True
+        self._has_logged_failure = True

@@ -7,9 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import trio
-
-from ippserve.discovery import records
-from ippserve.discovery.codec import (
+from zeroconf import (  # type: ignore[attr-defined]
     DNSIncoming,
     DNSPointer,
     DNSQuestion,
@@ -17,30 +15,36 @@ from ippserve.discovery.codec import (
     DNSService,
     NamePartTooLongException,
 )
+
+from ippserve.discovery import records
 from ippserve.discovery.interfaces import IPAddress
 from ippserve.discovery.link import PORT, Link
-from ippserve.discovery.probing import Zone
+from ippserve.discovery.probing import Registrar
 
-_FEW_ANSWERS = 8
-"""More than these go without additional records, and the asker asks for those that it wants."""
+_MAX_ANSWERS_WITH_ADDITIONAL = 8
+"""A response with more answers has no additional records. The querier then asks for those that it wants."""
 
 
-class Answerer:
-    def __init__(self, link: Link, zone: Zone, addresses: tuple[IPAddress, ...]) -> None:
+class LinkResponder:
+    """Answers the queries that arrive on one link (RFC 6762 sections 6 and 7)."""
+
+    def __init__(self, link: Link, registrar: Registrar, addresses: tuple[IPAddress, ...]) -> None:
         self.link = link
         self.addresses = addresses
-        self._zone = zone
+        self._registrar = registrar
         self._pending: dict[DNSRecord, tuple[float, Any]] = {}
-        """When each answer is due, and who asked for it, or None if several did."""
+        """For each answer, when it is due and who asked for it. The querier is None if several asked."""
         self._sent_at: dict[DNSRecord, float] = {}
-        self._waiting = trio.CancelScope()
+        self._sleep_scope = trio.CancelScope()
 
     def address_records(self) -> list[DNSRecord]:
-        return records.address_records(self._zone.host, self.addresses)
+        """Return the A and AAAA records of the server's host name on this link."""
+        return records.address_records(self._registrar.host, self.addresses)
 
-    async def hear(self, query: DNSIncoming, sender: Any) -> None:
+    async def handle_query(self, query: DNSIncoming, sender: Any) -> None:
+        """Answer a query from an ordinary resolver at once, or schedule the answers to a multicast query."""
         is_probe = query.is_probe()
-        # The host name is not ours alone, so we do not defend it.
+        # A daemon on this machine may share the host name, so probes for that name are not answered.
         questions = [each for each in dict.fromkeys(query.questions) if not (is_probe and self._is_host(each.key))]
         answers = dict.fromkeys(record for question in questions for record in self._answers_to(question))
         if sender[1] != PORT:
@@ -48,7 +52,7 @@ class Answerer:
                 found = list(answers)
                 # A question is sent back as it came, and one whose name was not UTF-8 may no longer fit.
                 with suppress(NamePartTooLongException):
-                    packet = records.unicast_response(query.id, questions, found, self._additional(found))
+                    packet = records.unicast_response(query.id, questions, found, self._additional_records(found))
                     await self.link.reply(packet, sender)
             return
 
@@ -63,45 +67,50 @@ class Answerer:
                 due = max(now + delay, self._sent_at.get(record, -math.inf) + (0.25 if is_probe else 1))
                 earlier, asker = self._pending.get(record, (due, sender))
                 self._pending[record] = min(due, earlier), asker if asker == sender else None
-                self._waiting.cancel()
+                self._sleep_scope.cancel()
         if not query.questions:
-            # The known answers that did not fit in the packet before this one.
+            # This packet holds the known answers that did not fit in the previous one.
             for record, ttl in known.items():
                 if record in self._pending and self._pending[record][1] == sender and ttl > 60:
                     del self._pending[record]
 
     async def send_next(self) -> None:
         """Wait until answers are due, and send them."""
-        while (due := min((due for due, _ in self._pending.values()), default=math.inf)) > trio.current_time():
-            with trio.CancelScope(deadline=due) as self._waiting:
+        while True:
+            next_due = min((due for due, _ in self._pending.values()), default=math.inf)
+            if next_due <= trio.current_time():
+                break
+            with trio.CancelScope(deadline=next_due) as self._sleep_scope:
                 await trio.sleep_forever()
         now = trio.current_time()
         ready = [record for record, (due, _) in self._pending.items() if due <= now]
         for record in ready:
             del self._pending[record]
-        answers = [record for record in ready if record in self._named(record.key)]
-        self._sent_at = {record: at for record, at in self._sent_at.items() if at > now - 1} | dict.fromkeys(
-            answers, now
-        )
-        await self.link.send(records.responses(answers, self._additional(answers)))
+        answers = [record for record in ready if record in self._records_named(record.key)]
+        self._sent_at = {record: at for record, at in self._sent_at.items() if at > now - 1}
+        self._sent_at.update(dict.fromkeys(answers, now))
+        await self.link.send(records.responses(answers, self._additional_records(answers)))
 
     def _is_host(self, name: str) -> bool:
-        return name == f"{self._zone.host}.".lower()
+        return name == f"{self._registrar.host}.".lower()
 
-    def _named(self, name: str) -> Iterable[DNSRecord]:
-        return self.address_records() if self._is_host(name) and self._zone.is_established else self._zone.answers(name)
+    def _records_named(self, name: str) -> Iterable[DNSRecord]:
+        """Return our records that have the given name, which is in lower case."""
+        if self._is_host(name) and self._registrar.is_established:
+            return self.address_records()
+        return self._registrar.answers(name)
 
     def _answers_to(self, question: DNSQuestion) -> list[DNSRecord]:
-        return [record for record in self._named(question.key) if question.type in (record.type, records.ANY)]
+        return [record for record in self._records_named(question.key) if question.type in (record.type, records.ANY)]
 
-    def _additional(self, answers: list[DNSRecord]) -> list[DNSRecord]:
-        """What the asker will want next (RFC 6763 section 12)."""
-        if len(answers) > _FEW_ANSWERS:
+    def _additional_records(self, answers: list[DNSRecord]) -> list[DNSRecord]:
+        """Return the records that the querier will want next (RFC 6763 section 12)."""
+        if len(answers) > _MAX_ANSWERS_WITH_ADDITIONAL:
             return []
         instances = [
             each.alias_key for each in answers if isinstance(each, DNSPointer) and each.key != records.SERVICE_TYPES
         ]
-        more = [record for name in instances for record in self._zone.answers(name)]
+        more = [record for name in instances for record in self._registrar.answers(name)]
         if any(isinstance(each, DNSService) or self._is_host(each.key) for each in (*answers, *more)):
             more += self.address_records()
         return [record for record in dict.fromkeys(more) if record not in answers]

@@ -1,4 +1,4 @@
-"""The machine's network interfaces, from Linux's rtnetlink(7), and those on which the server can be reached."""
+"""Lists the machine's network interfaces and watches them for changes, through Linux's rtnetlink(7)."""
 
 import errno
 import socket
@@ -19,26 +19,29 @@ _ADDRESS, _LOCAL, _NAME = 1, 2, 3
 _LINK_SCOPE = 253
 
 
-class Assigned(NamedTuple):
-    """An address of an interface."""
+class InterfaceAddress(NamedTuple):
+    """An address that is assigned to an interface."""
 
     address: IPv4Interface | IPv6Interface
     preferred: bool = True
-    """Neither link-local nor deprecated."""
+    """Whether it is neither link-local nor deprecated."""
     usable: bool = True
-    """False until it is known to be no duplicate."""
+    """False until duplicate address detection has passed."""
 
 
 class Interface(NamedTuple):
+    """A network interface and its addresses."""
+
     number: int
     name: str
     multicast: bool
-    assigned: tuple[Assigned, ...]
+    assigned: tuple[InterfaceAddress, ...]
 
-    def served(self, hosts: Collection[IPAddress]) -> tuple[IPAddress, ...]:
-        """The addresses to announce here for a server that listens on `hosts`.
+    def addresses_to_announce(self, hosts: Collection[IPAddress]) -> tuple[IPAddress, ...]:
+        """Return the addresses to announce on this interface for a server that listens on `hosts`.
 
-        Avahi announces only preferred addresses where there are any, and would take another for a rival's.
+        Where there are preferred addresses, only those are returned. Avahi does the same, and would take any other
+        address under the host name for a conflict.
         """
         if not self.multicast:
             return ()
@@ -52,14 +55,15 @@ class Interface(NamedTuple):
         )
 
     def is_neighbour(self, address: IPAddress) -> bool:
+        """Return whether an address is on this interface's local link."""
         return address.is_link_local or any(address in each.address.network for each in self.assigned)
 
 
-class Changes:
-    """Wakes when an interface or an address comes or goes."""
+class InterfaceMonitor:
+    """Watches for interfaces and addresses that come or go. Use it with `async with`."""
 
     async def __aenter__(self) -> Self:
-        self._socket = _netlink()
+        self._socket = _netlink_socket()
         await self._socket.bind((0, _LINK_AND_ADDRESS_CHANGES))
         return self
 
@@ -67,43 +71,47 @@ class Changes:
         self._socket.close()
 
     async def wait(self) -> None:
+        """Wait until something has changed, and discard the kernel's notifications."""
         await trio.lowlevel.wait_readable(self._socket)
         while self._socket.is_readable():
             try:
                 await self._socket.recv(1)
             except OSError as error:
-                if error.errno != errno.ENOBUFS:  # more changes than the socket could hold, which is news enough
+                if error.errno != errno.ENOBUFS:  # an overflow only means that there were many changes
                     raise
 
 
 async def read_interfaces() -> list[Interface]:
-    assigned: dict[int, list[Assigned]] = {}
+    """Return every network interface of the machine, with its addresses."""
+    assigned: dict[int, list[InterfaceAddress]] = {}
     for message in await _dump(_GET_ADDRESSES):
         family, prefix, flags, scope, number = struct.unpack_from("=4BI", message)
         if family in (socket.AF_INET, socket.AF_INET6):
-            fields = dict(_fields(message, 8))
+            fields = dict(_netlink_attributes(message, 8))
             address = ip_interface((fields.get(_LOCAL) or fields[_ADDRESS], prefix))
             preferred = scope < _LINK_SCOPE and not flags & _DEPRECATED
-            assigned.setdefault(number, []).append(Assigned(address, preferred, not flags & _TENTATIVE))
+            assigned.setdefault(number, []).append(InterfaceAddress(address, preferred, not flags & _TENTATIVE))
     interfaces = []
     for message in await _dump(_GET_LINKS):
         number, flags = struct.unpack_from("=4xiI", message)
-        name = dict(_fields(message, 16))[_NAME].rstrip(b"\0").decode(errors="replace")
+        name = dict(_netlink_attributes(message, 16))[_NAME].rstrip(b"\0").decode(errors="replace")
         needed = _UP | _RUNNING | _MULTICAST
         multicast = flags & (needed | _LOOPBACK | _POINT_TO_POINT) == needed
         interfaces.append(Interface(number, name, multicast, tuple(assigned.get(number, ()))))
     return interfaces
 
 
-def _netlink() -> trio.socket.SocketType:
+def _netlink_socket() -> trio.socket.SocketType:
+    """Open an rtnetlink socket. Raises `OSError` on systems other than Linux."""
     if not hasattr(socket, "AF_NETLINK"):
         raise OSError(errno.EAFNOSUPPORT, "it needs Linux")
     return trio.socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
 
 
 async def _dump(request: int) -> list[bytes]:
+    """Send a dump request to the kernel, and return the payload of each message of its reply."""
     messages: list[bytes] = []
-    with _netlink() as kernel:
+    with _netlink_socket() as kernel:
         await kernel.send(struct.pack("=IHH24x", 32, request, _DUMP))
         while True:
             data, start = await kernel.recv(1 << 16), 0
@@ -117,7 +125,8 @@ async def _dump(request: int) -> list[bytes]:
                 start += (length + 3) & ~3
 
 
-def _fields(message: bytes, start: int) -> Iterator[tuple[int, bytes]]:
+def _netlink_attributes(message: bytes, start: int) -> Iterator[tuple[int, bytes]]:
+    """Yield the type and the data of each attribute of a message, from the offset `start`."""
     while start < len(message):
         length, kind = struct.unpack_from("=HH", message, start)
         yield kind, message[start + 4 : start + length]

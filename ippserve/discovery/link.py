@@ -1,4 +1,4 @@
-"""Multicast DNS on one interface, in one version of IP."""
+"""The multicast DNS socket of one network interface, for one version of IP."""
 
 import socket
 import struct
@@ -20,7 +20,7 @@ _BURST, _PAUSE = 8, 0.004
 
 
 class Link:
-    """Raises `OSError` where multicast is impossible."""
+    """Sends and receives multicast DNS packets on one interface. Raises `OSError` where multicast is impossible."""
 
     def __init__(self, interface: Interface, version: int) -> None:
         self.interface = interface
@@ -29,7 +29,7 @@ class Link:
         try:
             plain.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             plain.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
-            for option in _options(version, interface.number):
+            for option in _socket_options(version, interface.number):
                 plain.setsockopt(*option)
             # Bound to the group, it neither takes unicast packets from a daemon nor hears from beyond the link.
             plain.bind(self._group)
@@ -39,26 +39,32 @@ class Link:
         self._socket = trio.socket.from_stdlib_socket(plain)
 
     def close(self) -> None:
+        """Close the socket."""
         self._socket.close()
 
     async def receive(self) -> tuple[bytes, Any]:
-        """A packet and the socket address of its sender."""
+        """Wait for a packet, and return it with the socket address of its sender."""
         return await self._socket.recvfrom(_MAX_PACKET)
 
     async def send(self, packets: Iterable[bytes]) -> None:
+        """Send packets to the multicast group, in short bursts."""
         for count, packet in enumerate(packets, 1):
             await self._socket.sendto(packet, self._group)
             if not count % _BURST:
                 await trio.sleep(_PAUSE)
 
     async def reply(self, packet: bytes, sender: Any) -> None:
-        """Only to a neighbour, so that a forged sender cannot aim our answers elsewhere (RFC 6762 section 11)."""
+        """Send a unicast packet to `sender`, if that is on the local link.
+
+        Otherwise a forged source address could aim our answers elsewhere (RFC 6762 section 11).
+        """
         address: IPAddress = ip_address(sender[0])
         if self.interface.is_neighbour(address):
             await self._socket.sendto(packet, sender)
 
 
-def _options(version: int, number: int) -> list[tuple[int, int, int | bytes]]:
+def _socket_options(version: int, number: int) -> list[tuple[int, int, int | bytes]]:
+    """Return the `setsockopt` arguments that join the multicast group on the interface with this index."""
     group = ip_address(_GROUPS[version]).packed
     if version == 4:
         return [

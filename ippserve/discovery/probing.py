@@ -1,4 +1,4 @@
-"""The names that the server claims and the records that it has under them (RFC 6762 sections 8 and 9). No I/O."""
+"""Probes for instance names, announces them and resolves conflicts (RFC 6762 sections 8 and 9). It does no I/O."""
 
 import math
 import random
@@ -6,25 +6,28 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ippserve.discovery.codec import DNSRecord
-from ippserve.discovery.records import PTR, SERVICE_TYPES, SRV, precedence, records_of, type_record
-from ippserve.discovery.services import Offer, next_name
+from zeroconf import DNSRecord
+
+from ippserve.discovery.records import PTR, SERVICE_TYPES, SRV, precedence, service_records, type_record
+from ippserve.discovery.services import ServiceGroup, next_name
 
 _PROBES = 3
 _WAITS = (0.25, 0.25, 0.25, 1, math.inf)
-"""The seconds after each step of a claim: three probes, then two announcements."""
+"""The seconds to wait after each step of a registration: three probes, then two announcements."""
 _MANY_CONFLICTS, _WAIT_AFTER_MANY = 15, 5
 
 
 @dataclass(eq=False)
-class _Claim:
+class _Registration:
+    """The progress of one service group through probing and announcing."""
+
     owner: Hashable
-    offer: Offer
+    group: ServiceGroup
     name: str = ""
     records: list[DNSRecord] = field(default_factory=list)
-    """What it is to have."""
+    """The records that are to be published."""
     announced: list[DNSRecord] = field(default_factory=list)
-    """What others may have cached."""
+    """The records that were announced, and that others may have cached."""
     step: int = 0
     due: float = 0
     announced_at: float = -math.inf
@@ -32,153 +35,197 @@ class _Claim:
 
     @property
     def services(self) -> list[DNSRecord]:
+        """Return the SRV records."""
         return [record for record in self.records if record.type == SRV]
 
 
-class Due(NamedTuple):
+class OutgoingRecords(NamedTuple):
+    """The records that are due to be sent, by the kind of packet."""
+
     goodbyes: list[DNSRecord]
     probes: list[DNSRecord]
     announcements: list[DNSRecord]
 
 
-class Zone:
-    """All claims advance side by side, so that many take no longer than one."""
+class Registrar:
+    """Probes for and announces the names of service groups, and holds the records that may be given as answers.
+
+    All registrations advance side by side, so that many take no longer than one.
+    """
 
     def __init__(self, host: str, renamed: Callable[[Hashable, str], None]) -> None:
         self.host = host
         self._renamed = renamed
-        self._claims: dict[Hashable, _Claim] = {}
-        self._by_instance: dict[str, _Claim] = {}
+        self._registrations: dict[Hashable, _Registration] = {}
+        self._by_instance: dict[str, _Registration] = {}
         self._answers: dict[str, dict[DNSRecord, None]] = {}
         self._goodbyes: list[DNSRecord] = []
-        self._sending: list[_Claim] = []
+        self._sending: list[_Registration] = []
         # Machines that are switched on together must not probe together.
         self._delay = random.uniform(0, 0.25)
 
-    def publish(self, owner: Hashable, offer: Offer, now: float) -> None:
-        """Add an offer, or replace the one that `owner` has."""
-        claim = self._claims.setdefault(owner, _Claim(owner, offer))
-        before, claim.offer = claim.offer, offer
-        if not claim.name or offer.name not in (before.name, claim.name):
-            self._start(claim, offer.name, now + self._delay)
-        elif (records := records_of(offer, claim.name, self.host)) != claim.records:
-            claim.records = records
-            if claim.step > _PROBES:
-                claim.step, claim.due = _PROBES, max(now, claim.announced_at + 1)
+    def publish(self, owner: Hashable, group: ServiceGroup, now: float) -> None:
+        """Add a service group, or replace the one that `owner` has. Only a new name is probed for."""
+        registration = self._registrations.setdefault(owner, _Registration(owner, group))
+        before, registration.group = registration.group, group
+        if not registration.name or group.name not in (before.name, registration.name):
+            self._start_probing(registration, group.name, now + self._delay)
+            return
+        records = service_records(group, registration.name, self.host)
+        if records != registration.records:
+            registration.records = records
+            if registration.step > _PROBES:
+                registration.step, registration.due = _PROBES, max(now, registration.announced_at + 1)
 
     def withdraw(self, owner: Hashable) -> None:
-        if claim := self._claims.pop(owner, None):
-            self._release(claim)
+        """Remove the service group of `owner`, and schedule goodbyes for its records."""
+        registration = self._registrations.pop(owner, None)
+        if registration:
+            self._release(registration)
 
     def probe_again(self, now: float, host: str | None = None) -> None:
-        """After a change of network, or under another host name."""
-        self.host, due = host or self.host, now + random.uniform(0.1, 0.35)
-        for claim in self._claims.values():
-            self._stop_answering(claim)
-            claim.records = records_of(claim.offer, claim.name, self.host)
-            claim.step, claim.due = 0, due
+        """Start probing for every name again, after a change of network or under a new host name."""
+        self.host = host or self.host
+        due = now + random.uniform(0.1, 0.35)
+        for registration in self._registrations.values():
+            self._stop_answering(registration)
+            registration.records = service_records(registration.group, registration.name, self.host)
+            registration.step, registration.due = 0, due
 
     def close(self) -> list[DNSRecord]:
-        """Withdraw everything, and give the records that need a goodbye."""
-        for owner in list(self._claims):
+        """Withdraw everything, and return the records that need a goodbye."""
+        for owner in list(self._registrations):
             self.withdraw(owner)
         return self.advance(0).goodbyes
 
     @property
     def is_established(self) -> bool:
-        """Whether any claim is past its probes, and the host name with it."""
+        """Return whether any registration has finished probing, which also confirms the host name."""
         return bool(self._answers)
 
     @property
     def next_due(self) -> float:
-        return 0 if self._goodbyes else min((claim.due for claim in self._claims.values()), default=math.inf)
+        """Return the time at which `advance` should next be called."""
+        return (
+            0
+            if self._goodbyes
+            else min((registration.due for registration in self._registrations.values()), default=math.inf)
+        )
 
-    def advance(self, now: float) -> Due:
-        """What is to be sent now. `sent` must follow."""
-        due = Due(self._goodbyes, [], [])
-        self._goodbyes, self._sending = [], [claim for claim in self._claims.values() if claim.due <= now]
-        for claim in self._sending:
-            if claim.step < _PROBES:
-                due.probes.extend(claim.services)
+    def advance(self, now: float) -> OutgoingRecords:
+        """Take each registration that is due one step on, and return the records to send. Call `sent` afterwards."""
+        due = OutgoingRecords(self._goodbyes, [], [])
+        self._goodbyes = []
+        self._sending = [registration for registration in self._registrations.values() if registration.due <= now]
+        for registration in self._sending:
+            if registration.step < _PROBES:
+                due.probes.extend(registration.services)
             else:
-                due.goodbyes.extend(_dropped(claim.announced, claim.records))
-                self._stop_answering(claim)
-                for record in claim.records:
+                due.goodbyes.extend(_records_needing_goodbye(registration.announced, registration.records))
+                self._stop_answering(registration)
+                for record in registration.records:
                     self._answers.setdefault(record.key, {})[record] = None
-                due.announcements.extend(claim.records)
-                if not claim.announced and claim.name != claim.offer.name:
-                    self._renamed(claim.owner, claim.name)
-                claim.announced, claim.announced_at = claim.records, now
-            claim.step, claim.due = claim.step + 1, math.inf
+                due.announcements.extend(registration.records)
+                if not registration.announced and registration.name != registration.group.name:
+                    self._renamed(registration.owner, registration.name)
+                registration.announced, registration.announced_at = registration.records, now
+            registration.step, registration.due = registration.step + 1, math.inf
         return due
 
     def sent(self, now: float) -> None:
-        """Waits count from here, since thousands of records take a while to send."""
-        for claim in self._sending:
-            if claim.due == math.inf:
-                claim.due = now + _WAITS[claim.step - 1]
+        """Schedule the next steps, now that the records from `advance` have been sent.
+
+        The waits count from this moment, because thousands of records take a while to send.
+        """
+        for registration in self._sending:
+            if registration.due == math.inf:
+                registration.due = now + _WAITS[registration.step - 1]
 
     def answers(self, name: str) -> Iterable[DNSRecord]:
-        """The records of a name in lower case."""
+        """Return the announced records that have the given name, which is in lower case."""
         if name == SERVICE_TYPES:
             return [type_record(key) for key in self._answers if key.count(".") == 3]
         return self._answers.get(name, ())
 
-    def hear_response(self, records: Iterable[DNSRecord], now: float) -> bool:
-        """Whether one of our names turned out to be disputed."""
-        disputed = {claim: None for record in records if record.ttl and (claim := self._rival_of(record))}
-        for claim in disputed:
-            if self._is_answering(claim):
-                self._stop_answering(claim)
-                claim.step, claim.due = 0, now
-            elif claim.step:
-                claim.conflicts += 1
-                # The listings now lead to the winner, so a goodbye for them would be one in its name.
-                claim.announced = [record for record in claim.announced if record.type != PTR]
-                self._start(claim, next_name(claim.name), now + _WAIT_AFTER_MANY * (claim.conflicts >= _MANY_CONFLICTS))
-        return bool(disputed)
+    def handle_response(self, records: Iterable[DNSRecord], now: float) -> bool:
+        """Resolve conflicts with another responder's records, and return whether there were any.
 
-    def hear_probe(self, records: list[DNSRecord], now: float) -> bool:
-        """Whether we must wait for another that is probing for one of our names (RFC 6762 section 8.2)."""
+        A name that was announced is probed for again. A name that was being probed for is replaced by the next one.
+        """
+        found = [self._conflicting_registration(record) for record in records if record.ttl]
+        conflicting = dict.fromkeys(each for each in found if each)
+        for registration in conflicting:
+            if self._is_answering(registration):
+                self._stop_answering(registration)
+                registration.step, registration.due = 0, now
+            elif registration.step:
+                registration.conflicts += 1
+                # The PTR records now lead to the winner, so a goodbye for them would withdraw its service.
+                registration.announced = [record for record in registration.announced if record.type != PTR]
+                wait = _WAIT_AFTER_MANY if registration.conflicts >= _MANY_CONFLICTS else 0
+                self._start_probing(registration, next_name(registration.name), now + wait)
+        return bool(conflicting)
+
+    def handle_probe(self, records: list[DNSRecord], now: float) -> bool:
+        """Break ties with another host that probes for our names, and return whether we lost any.
+
+        The loser waits for a second and probes again (RFC 6762 section 8.2).
+        """
         lost = False
         for record in records:
-            if (claim := self._rival_of(record)) and claim.step and not self._is_answering(claim):
-                ours = [precedence(each) for each in claim.services if each.key == record.key]
+            registration = self._conflicting_registration(record)
+            if registration and registration.step and not self._is_answering(registration):
+                ours = [precedence(each) for each in registration.services if each.key == record.key]
                 if ours < sorted(precedence(each) for each in records if each.key == record.key):
-                    claim.step, claim.due, lost = 0, now + 1, True
+                    registration.step, registration.due = 0, now + 1
+                    lost = True
         return lost
 
-    def _rival_of(self, record: DNSRecord) -> _Claim | None:
-        """Only SRV counts: it tells servers apart, and a TXT record of our own may come back after it has changed."""
-        claim = self._by_instance.get(record.key) if record.type == SRV else None
-        return claim if claim and record not in claim.records else None
+    def _conflicting_registration(self, record: DNSRecord) -> _Registration | None:
+        """Return the registration that a received record conflicts with, if any.
 
-    def _start(self, claim: _Claim, name: str, due: float) -> None:
-        self._release(claim)
-        while any(f"{name}.{each.type}.local.".lower() in self._by_instance for each in claim.offer.services):
+        Only SRV records count. They tell servers apart, whereas a TXT record of our own may come back after it has
+        changed.
+        """
+        registration = self._by_instance.get(record.key) if record.type == SRV else None
+        return registration if registration and record not in registration.records else None
+
+    def _start_probing(self, registration: _Registration, name: str, due: float) -> None:
+        """Restart a registration under `name`, or under the next name that none of our other groups has."""
+        self._release(registration)
+        while any(f"{name}.{each.type}.local.".lower() in self._by_instance for each in registration.group.services):
             name = next_name(name)
-        claim.name, claim.records, claim.step, claim.due = name, records_of(claim.offer, name, self.host), 0, due
-        self._by_instance.update((record.key, claim) for record in claim.services)
+        registration.name = name
+        registration.records = service_records(registration.group, name, self.host)
+        registration.step, registration.due = 0, due
+        self._by_instance.update((record.key, registration) for record in registration.services)
 
-    def _release(self, claim: _Claim) -> None:
-        self._stop_answering(claim)
-        self._goodbyes += claim.announced
-        claim.announced = []
-        for record in claim.services:
+    def _release(self, registration: _Registration) -> None:
+        """Give up a registration's name, and schedule goodbyes for what it announced."""
+        self._stop_answering(registration)
+        self._goodbyes += registration.announced
+        registration.announced = []
+        for record in registration.services:
             del self._by_instance[record.key]
 
-    def _is_answering(self, claim: _Claim) -> bool:
-        return any(record.key in self._answers for record in claim.services)
+    def _is_answering(self, registration: _Registration) -> bool:
+        """Return whether a registration's records are being given as answers."""
+        return any(record.key in self._answers for record in registration.services)
 
-    def _stop_answering(self, claim: _Claim) -> None:
-        for record in claim.announced:
-            if (records := self._answers.get(record.key)) is not None:
+    def _stop_answering(self, registration: _Registration) -> None:
+        """Remove a registration's records from those that are given as answers."""
+        for record in registration.announced:
+            records = self._answers.get(record.key)
+            if records is not None:
                 records.pop(record, None)
                 if not records:
                     del self._answers[record.key]
 
 
-def _dropped(before: list[DNSRecord], after: list[DNSRecord]) -> list[DNSRecord]:
-    """A unique record that has a successor needs no goodbye: the successor flushes it."""
+def _records_needing_goodbye(before: list[DNSRecord], after: list[DNSRecord]) -> list[DNSRecord]:
+    """Return the records of `before` that must be withdrawn when `after` is announced.
+
+    A unique record that has a successor needs no goodbye, because the successor flushes it from caches.
+    """
     replaced = {(record.key, record.type) for record in after if record.unique}
     return [record for record in before if record not in after and (record.key, record.type) not in replaced]

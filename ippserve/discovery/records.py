@@ -1,13 +1,19 @@
-"""An offer as DNS records, and records as packets."""
+"""Builds the DNS records of a service group, and encodes records as multicast DNS packets.
 
+Only zeroconf's record classes and its reading and writing of messages are used. Its responder is not, because that has
+no subtypes, does not probe for an instance's own name, and gives every address on every interface.
+"""
+
+import re
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from itertools import islice
 
-from ippserve.discovery.codec import DNSAddress, DNSPointer, DNSQuestion, DNSRecord, DNSService, DNSText, Message
+from zeroconf import DNSAddress, DNSOutgoing, DNSPointer, DNSQuestion, DNSRecord, DNSService, DNSText  # type: ignore[attr-defined]
+
 from ippserve.discovery.interfaces import IPAddress
-from ippserve.discovery.services import Offer
+from ippserve.discovery.services import ServiceGroup
 
 A, PTR, TXT, AAAA, LOC, SRV, ANY = 1, 12, 16, 28, 29, 33, 255
 SERVICE_TYPES = "_services._dns-sd._udp.local."  # RFC 6763 section 9
@@ -18,35 +24,60 @@ _HOST_TTL, _OTHER_TTL, _UNICAST_TTL = 120, 4500, 10  # RFC 6762 sections 10 and 
 _PROBES_IN_A_PACKET = 6
 """A question and its record must be in one packet. This many always fit."""
 _RECORDS_AT_ONCE = 64
+_DOTTED_INSTANCE = re.compile(r"(.*\..*)(?<!\._sub)\.(_[\w-]+\._tcp\.local\.)")
 
 
-def records_of(offer: Offer, name: str, host: str) -> list[DNSRecord]:
+class Message(DNSOutgoing):
+    """An outgoing DNS message whose instance names may contain dots."""
+
+    def write_name(self, name: str) -> None:
+        """Write a name, keeping an instance name as one label (RFC 6763 section 4.3).
+
+        zeroconf would end a label at every dot.
+        """
+        dotted = _DOTTED_INSTANCE.fullmatch(name)
+        if dotted:
+            self.write_character_string(dotted[1].encode())
+            name = dotted[2]
+        super().write_name(name)
+
+
+def service_records(group: ServiceGroup, name: str, host: str) -> list[DNSRecord]:
+    """Return the SRV, TXT, LOC and PTR records of a service group under the instance name `name`."""
     records: list[DNSRecord] = []
-    for service in offer.services:
+    for service in group.services:
         kind = f"{service.type}.local."
         instance = f"{name}.{kind}"
         records.append(DNSService(instance, SRV, _UNIQUE, _HOST_TTL, 0, 0, service.port, f"{host}."))
         records.append(DNSText(instance, TXT, _UNIQUE, _OTHER_TTL, service.text))
         if service.port:
-            if offer.location:
+            if group.location:
                 # zeroconf has no class for LOC, and this one writes its data as it is.
-                records.append(DNSText(instance, LOC, _UNIQUE, _OTHER_TTL, offer.location))
+                records.append(DNSText(instance, LOC, _UNIQUE, _OTHER_TTL, group.location))
             for listing in kind, *(f"{subtype}._sub.{kind}" for subtype in service.subtypes):
                 records.append(DNSPointer(listing, PTR, _SHARED, _OTHER_TTL, instance))
     return records
 
 
 def type_record(kind: str) -> DNSRecord:
+    """Return the PTR record that lists a service type among those on the network."""
     return DNSPointer(SERVICE_TYPES, PTR, _SHARED, _OTHER_TTL, kind)
 
 
 def address_records(host: str, addresses: Iterable[IPAddress]) -> list[DNSRecord]:
-    """Shared, since a daemon on this machine may have more addresses under the name, which must not be flushed."""
+    """Return the A and AAAA records of a host.
+
+    They are shared records, because a daemon on this machine may have more addresses under the same name, and those
+    must not be flushed from caches.
+    """
     return [DNSAddress(f"{host}.", A if ip.version == 4 else AAAA, _SHARED, _HOST_TTL, ip.packed) for ip in addresses]
 
 
 def precedence(record: DNSRecord) -> tuple[int, bytes]:
-    """The order of RFC 6762 section 8.2. Our probes hold only SRV records, so of others the type is enough."""
+    """Return the sort key that breaks a tie between simultaneous probes (RFC 6762 section 8.2).
+
+    Our probes hold only SRV records, so for any other record the type is enough.
+    """
     if not isinstance(record, DNSService):
         return record.type, b""
     labels = b"".join(len(label).to_bytes(1) + label for label in record.server.encode()[:255].split(b"."))
@@ -54,16 +85,20 @@ def precedence(record: DNSRecord) -> tuple[int, bytes]:
 
 
 def probes(records: Sequence[DNSRecord]) -> Iterator[bytes]:
-    """They ask for multicast answers, since port 5353 may be shared (RFC 6762 section 15.1)."""
+    """Yield the packets that probe for the names of the records.
+
+    They ask for multicast answers, because port 5353 may be shared (RFC 6762 section 15.1).
+    """
     for start in range(0, len(records), _PROBES_IN_A_PACKET):
         message = Message(_QUERY)
         for record in records[start : start + _PROBES_IN_A_PACKET]:
             message.add_question(DNSQuestion(record.name, ANY, _SHARED))
-            message.authorities.append(_unflushing(record, record.ttl))  # type: ignore[arg-type]
+            message.authorities.append(_without_cache_flush(record, record.ttl))  # type: ignore[arg-type]
         yield from message.packets()
 
 
 def address_query(host: str) -> list[bytes]:
+    """Return the packets that ask for a host's IPv4 and IPv6 addresses."""
     message = Message(_QUERY)
     for kind in A, AAAA:
         message.add_question(DNSQuestion(f"{host}.", kind, _SHARED))
@@ -71,7 +106,10 @@ def address_query(host: str) -> list[bytes]:
 
 
 def responses(answers: Iterable[DNSRecord], additional: Iterable[DNSRecord] = ()) -> Iterator[bytes]:
-    """Written a few at a time, so that thousands of records do not hold up the event loop."""
+    """Yield the packets of a multicast response.
+
+    The records are encoded a few at a time, so that thousands of them do not hold up the event loop.
+    """
     rest, additional = iter(answers), iter(additional)
     while batch := list(islice(rest, _RECORDS_AT_ONCE)):
         message = Message(_RESPONSE)
@@ -83,25 +121,29 @@ def responses(answers: Iterable[DNSRecord], additional: Iterable[DNSRecord] = ()
 
 
 def goodbyes(records: Iterable[DNSRecord]) -> Iterator[bytes]:
-    """RFC 6762 section 10.1. The pointers go first, being what takes a printer off a list."""
-    return responses(_unflushing(each, 0) for each in sorted(records, key=lambda each: each.type))
+    """Yield the packets that withdraw records from caches (RFC 6762 section 10.1).
+
+    The PTR records go first, because they are what takes a printer off a client's list.
+    """
+    return responses(_without_cache_flush(each, 0) for each in sorted(records, key=lambda each: each.type))
 
 
 def unicast_response(
     identifier: int, questions: Iterable[DNSQuestion], answers: Sequence[DNSRecord], additional: Iterable[DNSRecord]
 ) -> bytes:
-    """The one packet that an ordinary resolver gets (RFC 6762 section 6.7)."""
+    """Return the one packet that answers an ordinary DNS resolver (RFC 6762 section 6.7)."""
     message = Message(_RESPONSE, False, identifier)
     for question in questions:
         message.add_question(question)
     for record in answers[:_RECORDS_AT_ONCE]:
-        message.add_answer_at_time(_unflushing(record, _UNICAST_TTL), 0)
+        message.add_answer_at_time(_without_cache_flush(record, _UNICAST_TTL), 0)
     for record in additional:
-        message.add_additional_answer(_unflushing(record, _UNICAST_TTL))
+        message.add_additional_answer(_without_cache_flush(record, _UNICAST_TTL))
     return message.packets()[0]
 
 
-def _unflushing(record: DNSRecord, ttl: int) -> DNSRecord:
+def _without_cache_flush(record: DNSRecord, ttl: int) -> DNSRecord:
+    """Return a copy of a record with the given TTL and without the cache-flush bit."""
     record = copy(record)
     record.ttl, record.unique = ttl, False
     return record

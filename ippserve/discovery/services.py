@@ -1,4 +1,4 @@
-"""The DNS-SD services of a queue and of the System Service."""
+"""Describes a queue or the System Service as DNS-SD services."""
 
 import re
 import struct
@@ -15,21 +15,23 @@ from ippserve.model.description import describe_printer
 
 MAX_NAME = 63  # one DNS label: RFC 6763 section 4.1.1
 
-_LIVE = frozenset({"printer-uuid", "printer-more-info"})
+_IDENTITY_ATTRIBUTES = frozenset({"printer-uuid", "printer-more-info"})
 _NUMBER = r"(-?[0-9]{1,8}(?:\.[0-9]+)?)"
 _GEO_URI = re.compile(rf"(?i)geo:{_NUMBER},{_NUMBER}(?:,{_NUMBER})?(?:;.*)?")
 
 
 class Service(NamedTuple):
+    """One DNS-SD service: its type, port, TXT record and subtypes."""
+
     type: str
     port: int
-    """With 0 it only holds the name, and is not listed."""
+    """A service with port 0 only reserves the instance name, and is not listed."""
     text: bytes = b"\0"
     subtypes: tuple[str, ...] = ()
 
 
-class Offer(NamedTuple):
-    """Services that have one instance name, and change it together."""
+class ServiceGroup(NamedTuple):
+    """Services that share one instance name, and are renamed together."""
 
     name: str
     services: tuple[Service, ...]
@@ -37,81 +39,100 @@ class Offer(NamedTuple):
     """The data of a LOC record."""
 
 
-class Queue(NamedTuple):
-    """What is needed to announce one."""
+class QueueDescription(NamedTuple):
+    """The facts about a queue that are needed to announce it."""
 
     attributes: Attributes
     path: str
     schemes: Collection[str]
     needs_password: bool
     identity: Callable[[bool], Attributes]
-    """Its `printer-uuid` and `printer-more-info`, for a client with or without TLS."""
+    """Returns its `printer-uuid` and `printer-more-info`, for a client with or without TLS."""
 
 
-def printer_offer(printer: Printer, settings: Settings, host: str, port: int) -> Offer:
+def printer_services(printer: Printer, settings: Settings, host: str, port: int) -> ServiceGroup:
+    """Return the services of one of this server's printers."""
+
     def identity(secure: bool) -> Attributes:
-        return Attributes(describe_printer(printer, Origin(f"{host}:{port}", secure), _LIVE))
+        """Return the printer's UUID and web page, as a client with or without TLS sees them."""
+        return Attributes(describe_printer(printer, Origin(f"{host}:{port}", secure), _IDENTITY_ATTRIBUTES))
 
-    schemes = ["ipp"] * (settings.encryption != "always") + ["ipps"] * (settings.encryption != "never")
-    queue = Queue(printer.attributes, printer.path, schemes, printer.access.needs_password, identity)
-    return queue_offer(queue, port, settings.dns_sd_subtypes)
+    schemes = []
+    if settings.encryption != "always":
+        schemes.append("ipp")
+    if settings.encryption != "never":
+        schemes.append("ipps")
+    queue = QueueDescription(printer.attributes, printer.path, schemes, printer.access.needs_password, identity)
+    return queue_services(queue, port, settings.dns_sd_subtypes)
 
 
-def queue_offer(queue: Queue, port: int, all_subtypes: Sequence[str]) -> Offer:
+def queue_services(queue: QueueDescription, port: int, all_subtypes: Sequence[str]) -> ServiceGroup:
+    """Return the services of a queue: one for each scheme, and for a 2D printer one that reserves the name."""
     attributes, tls = queue.attributes, "ipps" in queue.schemes
     subtypes = tuple(each for each in all_subtypes if each != "_universal" or attributes.all("urf-supported"))
     if queue.path.startswith("/ipp/print3d"):
-        types, services, paper = ["_ipps-3d._tcp" if tls else "_ipp-3d._tcp"], [], {}
+        types = ["_ipps-3d._tcp" if tls else "_ipp-3d._tcp"]
+        services = []
+        paper = {}
     else:
         types = [f"_{scheme}._tcp" for scheme in ("ipp", "ipps") if scheme in queue.schemes]
         # Every 2D printer holds its name under LPD's type, so that two with no protocol in common cannot share one.
-        services, paper = [Service("_printer._tcp", 0)], dict(txt.paper_keys(attributes))
+        services = [Service("_printer._tcp", 0)]
+        paper = dict(txt.paper_keys(attributes))
     for each in types:
         live = queue.identity(each.startswith("_ipps"))
-        uuid, needs_password = txt.text_of(live, "printer-uuid"), queue.needs_password
+        uuid, needs_password = txt.first_text(live, "printer-uuid"), queue.needs_password
         keys = {
             **txt.access_keys(queue.path, uuid, tls=tls, needs_password=needs_password),
-            **txt.identity_keys(attributes, txt.text_of(live, "printer-more-info")),
+            **txt.identity_keys(attributes, txt.first_text(live, "printer-more-info")),
             **paper,
         }
         services.append(Service(each, port, txt.encode(keys), subtypes))
     name = _instance_name(attributes, "printer-dns-sd-name", "printer-name")
-    return Offer(name, tuple(services), _location(txt.text_of(attributes, "printer-geo-location")))
+    return ServiceGroup(name, tuple(services), _loc_record_data(txt.first_text(attributes, "printer-geo-location")))
 
 
-def system_offer(system: System, settings: Settings, port: int) -> Offer:
-    """PWG 5100.22 has a service type for TLS only."""
+def system_services(system: System, settings: Settings, port: int) -> ServiceGroup:
+    """Return the services of the System Service. There are none without TLS: PWG 5100.22 has no such type."""
     attributes = system.attributes
     keys = {
         **txt.access_keys(system.path, system.uuid, tls=True, needs_password=settings.authentication),
-        "ty": txt.text_of(attributes, "system-make-and-model"),
-        "note": txt.text_of(attributes, "system-location") or "",
+        "ty": txt.first_text(attributes, "system-make-and-model"),
+        "note": txt.first_text(attributes, "system-location") or "",
     }
     services = () if settings.encryption == "never" else (Service("_ipps-system._tcp", port, txt.encode(keys)),)
     name = _instance_name(attributes, "system-dns-sd-name", "system-name")
-    return Offer(name, services, _location(txt.text_of(attributes, "system-geo-location")))
+    return ServiceGroup(name, services, _loc_record_data(txt.first_text(attributes, "system-geo-location")))
 
 
 def next_name(name: str) -> str:
-    """`Lab (2)` after `Lab`, and `Lab (3)` after that (RFC 6763 appendix D)."""
+    """Return the name to try after a conflict: `Lab (2)` after `Lab`, then `Lab (3)` (RFC 6763 appendix D)."""
     numbered = re.fullmatch(r"(.*) \(([0-9]{1,9})\)", name)
     stem, suffix = (numbered[1], f" ({int(numbered[2]) + 1})") if numbered else (name, " (2)")
     return clipped(stem, MAX_NAME - len(suffix)) + suffix
 
 
 def _instance_name(attributes: Attributes, *sources: str) -> str:
-    """Precomposed UTF-8 without control characters (RFC 6763 section 4.1.1)."""
+    """Return an instance name from the first of the `sources` attributes that is not blank.
+
+    It is precomposed UTF-8 without control characters (RFC 6763 section 4.1.1).
+    """
     for source in sources:
-        name = unicodedata.normalize("NFC", re.sub(r"[\x00-\x1f\x7f]", " ", txt.text_of(attributes, source) or ""))
-        if name := clipped(name.strip(), MAX_NAME):
+        name = unicodedata.normalize("NFC", re.sub(r"[\x00-\x1f\x7f]", " ", txt.first_text(attributes, source) or ""))
+        name = clipped(name.strip(), MAX_NAME)
+        if name:
             # Once its labels are joined, such a name could not be told from a subtype.
             return re.sub(r"\._sub$", " _sub", name)
     return "ippserve"
 
 
-def _location(uri: str | None) -> bytes | None:
-    """From a geo URI to RFC 1876 section 2, with that standard's default size and precisions."""
-    if not (match := _GEO_URI.fullmatch(uri or "")):
+def _loc_record_data(uri: str | None) -> bytes | None:
+    """Convert a geo URI to the data of a LOC record, or return None if it is not valid.
+
+    The size and the precisions are the defaults of RFC 1876 section 2.
+    """
+    match = _GEO_URI.fullmatch(uri or "")
+    if not match:
         return None
     latitude, longitude, altitude = (float(each or 0) for each in match.groups())
     if abs(latitude) > 90 or abs(longitude) > 180 or abs(altitude) > 100_000:

@@ -4,11 +4,11 @@ from ipaddress import ip_address, ip_interface
 
 import pytest
 
-from ippserve.discovery.interfaces import Assigned, Interface
+from ippserve.discovery.interfaces import Interface, InterfaceAddress
 
-LINK_LOCAL = Assigned(ip_interface("fe80::1/64"), preferred=False)
+LINK_LOCAL = InterfaceAddress(ip_interface("fe80::1/64"), preferred=False)
 LAN = Interface(
-    2, "lan", True, (*(Assigned(ip_interface(each)) for each in ("192.0.2.1/24", "2001:db8::1/64")), LINK_LOCAL)
+    2, "lan", True, (*(InterfaceAddress(ip_interface(each)) for each in ("192.0.2.1/24", "2001:db8::1/64")), LINK_LOCAL)
 )
 
 
@@ -24,7 +24,7 @@ LAN = Interface(
     ],
 )
 def test_the_addresses_that_are_announced(interface, hosts, expected):
-    assert list(map(str, interface.served([*map(ip_address, hosts)]))) == expected
+    assert list(map(str, interface.addresses_to_announce([*map(ip_address, hosts)]))) == expected
 
 
 def test_importing_the_package_loads_neither_zeroconf_nor_asyncio():

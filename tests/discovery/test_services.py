@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 
 from ippserve.config import load_arguments
-from ippserve.discovery.services import printer_offer, system_offer
+from ippserve.discovery.services import printer_services, system_services
 from ippserve.server import Server
 from tests.discovery.test_txt import pairs
 
@@ -21,7 +21,7 @@ def offers(tmp_path):
         with ExitStack() as resources:
             model = Server(settings, resources).system
             (printer,) = model.printers.values()
-            return printer_offer(printer, settings, "host.local", 631), system_offer(model, settings, 631)
+            return printer_services(printer, settings, "host.local", 631), system_services(model, settings, 631)
 
     return build
 

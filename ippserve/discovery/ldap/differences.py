@@ -12,7 +12,10 @@ FROM_IPP = tuple(each.name for each in ATTRIBUTE_TYPES if each.source and regist
 
 
 def differences(found: Entry, wanted: Entry, removable: Iterable[str] = ()) -> list[Change]:
-    """`removable` names the attributes and classes that go unless they are wanted. Everything else stays."""
+    """Return the changes that turn the entry `found` into `wanted`.
+
+    `removable` names the attributes and object classes that are removed unless they are wanted. Everything else stays.
+    """
     attributes = {name.lower(): values for name, values in wanted.attributes.items()}
     classes = {name.lower(): name for name in attributes.pop("objectclass")}
     present = {name.lower() for name in found.attributes.get("objectclass", ())}

@@ -25,8 +25,8 @@ _LOAD_SCHEMA = 'the directory lacks the printer schema; load what "ippservectl l
 Scope = Literal["BASE", "LEVEL", "SUBTREE"]
 
 
-class Result(IntEnum):
-    """RFC 4511 appendix A."""
+class ResultCode(IntEnum):
+    """The result codes that are handled here (RFC 4511 appendix A)."""
 
     SUCCESS = 0
     TIME_LIMIT_EXCEEDED = 3
@@ -52,27 +52,29 @@ class Result(IntEnum):
 
 _LONG_NAME = 200
 """OpenLDAP's database holds a part of a DN up to about 245 octets, and gives no reason for refusing more."""
-_LIMITS = {Result.TIME_LIMIT_EXCEEDED, Result.SIZE_LIMIT_EXCEEDED, Result.ADMIN_LIMIT_EXCEEDED}
-_OF_ONE_ENTRY = {
-    Result.CONSTRAINT_VIOLATION,
-    Result.ATTRIBUTE_OR_VALUE_EXISTS,
-    Result.INVALID_ATTRIBUTE_SYNTAX,
-    Result.NAMING_VIOLATION,
-    Result.OBJECT_CLASS_VIOLATION,
-    Result.NOT_ALLOWED_ON_NON_LEAF,
-    Result.ENTRY_ALREADY_EXISTS,
+_LIMITS = {ResultCode.TIME_LIMIT_EXCEEDED, ResultCode.SIZE_LIMIT_EXCEEDED, ResultCode.ADMIN_LIMIT_EXCEEDED}
+_ENTRY_ERRORS = {
+    ResultCode.CONSTRAINT_VIOLATION,
+    ResultCode.ATTRIBUTE_OR_VALUE_EXISTS,
+    ResultCode.INVALID_ATTRIBUTE_SYNTAX,
+    ResultCode.NAMING_VIOLATION,
+    ResultCode.OBJECT_CLASS_VIOLATION,
+    ResultCode.NOT_ALLOWED_ON_NON_LEAF,
+    ResultCode.ENTRY_ALREADY_EXISTS,
 }
 
 
 class DirectoryError(OSError):
-    """The text says what went wrong, and what to do."""
+    """A directory could not be used. The message says what went wrong, and what to do."""
 
 
 class EntryError(DirectoryError):
-    """The trouble is with one entry, and others may still be written."""
+    """A directory refused one entry. Others may still be written."""
 
 
 class Login(NamedTuple):
+    """The DN and the password for a simple bind."""
+
     dn: str
     password: bytes
 
@@ -81,14 +83,16 @@ class Login(NamedTuple):
 
 
 class Change(NamedTuple):
-    """RFC 4511 section 4.6. Replacing with no values removes the attribute."""
+    """One modification of an entry (RFC 4511 section 4.6). Replacing with no values removes the attribute."""
 
     operation: Literal["add", "delete", "replace"]
     attribute: str
     values: Sequence[str]
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
+    """The entries that a search found, and what it could not cover."""
+
     entries: list[Entry]
     """The names of their attributes are in lower case."""
     cut_by: str | None
@@ -98,30 +102,33 @@ class Found(NamedTuple):
 
 
 def require_library() -> None:
+    """Raise `ValueError` if ldap3 is not installed."""
     if not find_spec("ldap3"):
         raise ValueError("LDAP needs the library ldap3; install it with: pip install 'ippserve[ldap]'")
 
 
 def read_password(file: Path) -> bytes:
-    """Its first line. Octets that no byte order mark explains go as they are."""
+    """Return the first line of a password file. A file with a byte order mark is converted to UTF-8."""
     try:
         octets = file.read_bytes()
     except OSError as error:
         raise DirectoryError(f"cannot read the password in {file}: {error.strerror}") from None
-    if charset := marked_charset(octets):
+    charset = marked_charset(octets)
+    if charset:
         octets = octets.decode(charset, "replace").encode()
     return octets.partition(b"\n")[0].removesuffix(b"\r")
 
 
 def check_settings(settings: Ldap) -> None:
-    """What can be found wrong without a connection. Raises `ValueError` and `DirectoryError`."""
+    """Check the LDAP settings as far as is possible without connecting. Raises `ValueError` or `DirectoryError`."""
     require_library()
     if not read_password(settings.password_file):
         raise ValueError(f"the password in {settings.password_file} is empty; write that of {settings.bind_dn}")
-    _trusting(settings.ca_file)
+    _tls_context(settings.ca_file)
 
 
-def _trusting(ca_file: Path | None) -> ssl.SSLContext:
+def _tls_context(ca_file: Path | None) -> ssl.SSLContext:
+    """Return a TLS context that trusts `ca_file`, or else the system's authorities."""
     try:
         return ssl.create_default_context(cafile=ca_file)
     except OSError as error:
@@ -129,12 +136,12 @@ def _trusting(ca_file: Path | None) -> ssl.SSLContext:
 
 
 def needs_tls(peer: str, login: Login | None) -> bool:
-    """`peer` is the address that the socket has reached, whatever name led there."""
+    """Return whether a password would leave this machine. `peer` is the IP address that the socket has reached."""
     return login is not None and not is_loopback(peer)
 
 
 class Directory:
-    """Connected and bound inside its `with` block. Without a login it is anonymous.
+    """A connection to a directory, open and bound inside its `with` block. Without a login it is anonymous.
 
     `ldap://` turns to TLS if `start_tls` or `ca_file` asks for it, or if a password would leave the machine.
     """
@@ -168,10 +175,10 @@ class Directory:
 
     def __enter__(self) -> Self:
         try:
-            with self._talking():
+            with self._translating_errors():
                 self._connection.open()
                 if self._address.secure:
-                    self._shake_hands()
+                    self._tls_handshake()
                 elif self._wants_tls or needs_tls(self._connection.socket.getpeername()[0], self._login):
                     self._start_tls()
                 if self._login:
@@ -182,49 +189,58 @@ class Directory:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with suppress(DirectoryError), self._talking():
+        with suppress(DirectoryError), self._translating_errors():
             self._connection.unbind()
         if self._connection.socket:
             self._connection.socket.close()
 
-    def search(self, base: str, condition: str, scope: Scope = "SUBTREE") -> Found:
-        """Every page of the results (RFC 2696). `condition` is a filter of RFC 4515."""
+    def search(self, base: str, condition: str, scope: Scope = "SUBTREE") -> SearchResult:
+        """Search under `base`, and return every page of results (RFC 2696). `condition` is a filter (RFC 4515)."""
         entries: list[Entry] = []
         referrals: list[str] = []
         cookie = None
         while True:
-            with self._talking():
+            with self._translating_errors():
                 self._connection.search(
                     base, condition, scope, "NEVER", ["*"], paged_size=_PAGE_SIZE, paged_cookie=cookie
                 )
             for each in self._connection.response or ():
                 if each["type"] == "searchResEntry":
-                    entries.append(_entry(each))
+                    entries.append(_entry_from_response(each))
                 else:
                     referrals += each.get("uri") or ()
             result = self._connection.result
             if result["result"] in _LIMITS:
-                return Found(entries, result["description"], referrals)
-            self._check("search", base)
-            if not (cookie := result.get("controls", {}).get(_PAGED_RESULTS, {}).get("value", {}).get("cookie")):
-                return Found(entries, None, referrals)
+                return SearchResult(entries, result["description"], referrals)
+            self._check_result("search", base)
+            paging = result.get("controls", {}).get(_PAGED_RESULTS, {})
+            cookie = paging.get("value", {}).get("cookie")
+            if not cookie:
+                return SearchResult(entries, None, referrals)
 
     def read(self, dn: str, attributes: Sequence[str] = ("*",)) -> Entry | None:
-        """The names of its attributes are in lower case."""
-        with self._talking():
+        """Return an entry, with its attribute names in lower case, or None if there is no such entry."""
+        with self._translating_errors():
             self._connection.search(dn, _ANY, "BASE", "NEVER", attributes)
-        if self._connection.result["result"] == Result.NO_SUCH_OBJECT:
+        if self._connection.result["result"] == ResultCode.NO_SUCH_OBJECT:
             return None
-        self._check("read", dn)
-        return next((_entry(each) for each in self._connection.response if each["type"] == "searchResEntry"), None)
+        self._check_result("read", dn)
+        return next(
+            (_entry_from_response(each) for each in self._connection.response if each["type"] == "searchResEntry"), None
+        )
 
     def require(self, dn: str) -> Entry:
-        if not (entry := self.read(dn)):
-            raise DirectoryError(self._missing(dn))
+        """Return an entry, or raise `DirectoryError` if there is no such entry."""
+        entry = self.read(dn)
+        if not entry:
+            raise DirectoryError(self._missing_entry_message(dn))
         return entry
 
     def require_schema(self) -> None:
-        """A filter on an unknown attribute is no error, and only matches nothing. A hidden schema passes."""
+        """Raise `DirectoryError` if the directory lacks the printer schema. A hidden schema passes.
+
+        A search would not reveal this, because a filter on an unknown attribute simply matches nothing.
+        """
         classes = None
         with suppress(DirectoryError):
             root = self.read("", ["subschemaSubentry"])
@@ -235,40 +251,47 @@ class Directory:
             raise DirectoryError(_LOAD_SCHEMA)
 
     def add(self, entry: Entry) -> None:
-        with self._talking():
+        """Add an entry."""
+        with self._translating_errors():
             self._connection.add(entry.dn, attributes=entry.attributes)
-        self._check("add", entry.dn)
+        self._check_result("add", entry.dn)
 
     def modify(self, dn: str, changes: Iterable[Change]) -> None:
+        """Apply changes to an entry."""
         by_attribute: dict[str, list[tuple[str, list[str]]]] = {}
         for operation, attribute, values in changes:
             by_attribute.setdefault(attribute, []).append((f"MODIFY_{operation.upper()}", list(values)))
-        with self._talking():
+        with self._translating_errors():
             self._connection.modify(dn, by_attribute)
-        self._check("change", dn)
+        self._check_result("change", dn)
 
     def rename(self, dn: str, relative_dn: str) -> None:
-        with self._talking():
+        """Give an entry a new relative name under the same parent."""
+        with self._translating_errors():
             self._connection.modify_dn(dn, relative_dn)
-        self._check("rename", dn)
+        self._check_result("rename", dn)
 
     def delete(self, dn: str) -> None:
-        with self._talking():
+        """Delete an entry."""
+        with self._translating_errors():
             self._connection.delete(dn)
-        self._check("delete", dn)
+        self._check_result("delete", dn)
 
     def _start_tls(self) -> None:
-        """RFC 4511 section 4.14."""
+        """Upgrade the connection with StartTLS (RFC 4511 section 4.14)."""
         self._connection.extended(_START_TLS)
-        if self._connection.result["result"] != Result.SUCCESS:
+        if self._connection.result["result"] != ResultCode.SUCCESS:
             raise DirectoryError(
                 f"{self._address} refuses StartTLS, so nothing was sent; give it a certificate, or use ldaps://"
             )
-        self._shake_hands()
+        self._tls_handshake()
 
-    def _shake_hands(self) -> None:
-        """ldap3's own TLS has a check of the host name that fails on Python 3.12 and later. This is OpenSSL's."""
-        context = _trusting(self._ca_file)
+    def _tls_handshake(self) -> None:
+        """Wrap the socket in TLS and verify the directory's certificate.
+
+        This uses the `ssl` module, because ldap3's own check of the host name fails on Python 3.12 and later.
+        """
+        context = _tls_context(self._ca_file)
         try:
             self._connection.socket = context.wrap_socket(self._connection.socket, server_hostname=self._address.host)
         except ssl.SSLCertVerificationError as error:
@@ -282,14 +305,16 @@ class Directory:
             ) from None
 
     def _bind(self, login: Login) -> None:
+        """Authenticate with a simple bind."""
         # As octets the password is sent unchanged.
         self._connection.user, self._connection.password = login
         self._connection.authentication = "SIMPLE"
         self._connection.bind(read_server_info=False)
-        self._check("bind as", login.dn)
+        self._check_result("bind as", login.dn)
 
     @contextmanager
-    def _talking(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
+        """Turn the exceptions of ldap3 and of the socket into `DirectoryError`."""
         from ldap3.core.exceptions import LDAPException, LDAPInvalidFilterError
 
         try:
@@ -309,44 +334,46 @@ class Directory:
             # What ldap3's decoder raises for octets that are not BER.
             raise DirectoryError(f"{self._address} does not answer in LDAP; check the scheme and the port") from None
 
-    def _check(self, verb: str, dn: str) -> None:
+    def _check_result(self, verb: str, dn: str) -> None:
+        """Raise an error that says what to do if the last operation failed. `verb` and `dn` describe it."""
         result = self._connection.result
         code, message = result["result"], result["message"] or ""
         failure = f"cannot {verb} {dn}"
         match code:
-            case Result.SUCCESS:
+            case ResultCode.SUCCESS:
                 return
-            case Result.INVALID_CREDENTIALS:
+            case ResultCode.INVALID_CREDENTIALS:
                 raise DirectoryError(f"{failure}: the password or the DN is wrong; check both")
-            case Result.NO_SUCH_OBJECT:
-                raise DirectoryError(self._missing(dn))
-            case Result.INVALID_DN_SYNTAX if dn.startswith("printer-uri="):
+            case ResultCode.NO_SUCH_OBJECT:
+                raise DirectoryError(self._missing_entry_message(dn))
+            case ResultCode.INVALID_DN_SYNTAX if dn.startswith("printer-uri="):
                 self.require_schema()
                 raise EntryError(f"{failure}: the directory takes it for no DN; check that it has the printer schema")
-            case Result.INVALID_DN_SYNTAX:
+            case ResultCode.INVALID_DN_SYNTAX:
                 raise DirectoryError(f"{failure}: that is not a DN; write one as in ou=printers,dc=example,dc=com")
-            case Result.UNDEFINED_ATTRIBUTE_TYPE | Result.INVALID_ATTRIBUTE_SYNTAX if (
-                code == Result.UNDEFINED_ATTRIBUTE_TYPE or "objectclass" in message.lower()
+            case ResultCode.UNDEFINED_ATTRIBUTE_TYPE | ResultCode.INVALID_ATTRIBUTE_SYNTAX if (
+                code == ResultCode.UNDEFINED_ATTRIBUTE_TYPE or "objectclass" in message.lower()
             ):
                 raise DirectoryError(f"{failure} ({message}): {_LOAD_SCHEMA}")
-            case Result.INSUFFICIENT_ACCESS_RIGHTS | Result.STRONGER_AUTH_REQUIRED:
+            case ResultCode.INSUFFICIENT_ACCESS_RIGHTS | ResultCode.STRONGER_AUTH_REQUIRED:
                 who = self._login.dn if self._login else "an anonymous client"
                 raise DirectoryError(f"{failure}: {who} has no access; grant it, or bind as an account that has")
-            case Result.CONFIDENTIALITY_REQUIRED:
+            case ResultCode.CONFIDENTIALITY_REQUIRED:
                 raise DirectoryError(f"{failure}: the directory wants TLS; use ldaps://, LDAPCAFile or --starttls")
-            case Result.OTHER if len(dn.partition(",")[0]) > _LONG_NAME:
+            case ResultCode.OTHER if len(dn.partition(",")[0]) > _LONG_NAME:
                 raise EntryError(f"{failure}: the directory takes no name so long; shorten the queue's name")
-            case Result.REFERRAL:
+            case ResultCode.REFERRAL:
                 others = " ".join(result["referrals"] or ())
                 raise DirectoryError(f"{failure}: it is held at {others}; referrals are not followed, so name that one")
-        kind = EntryError if code in _OF_ONE_ENTRY else DirectoryError
+        kind = EntryError if code in _ENTRY_ERRORS else DirectoryError
         raise kind(f"{failure}: {message or 'the directory refuses'} ({result['description']})")
 
-    def _missing(self, dn: str) -> str:
+    def _missing_entry_message(self, dn: str) -> str:
         return f"{self._address} has no entry {dn}, or hides it from this account; create it, or correct the DN"
 
 
-def _entry(response: Mapping[str, Any]) -> Entry:
+def _entry_from_response(response: Mapping[str, Any]) -> Entry:
+    """Convert one of ldap3's search results to an `Entry` with attribute names in lower case."""
     attributes = {
         name.lower(): [value.decode(errors="replace") for value in values or ()]
         for name, values in response["raw_attributes"].items()

@@ -1,4 +1,4 @@
-"""From what a printer must be able to do to a filter, and from an entry to the URI to print to."""
+"""Builds the search filter for printers with given abilities, and picks the URI to print to from an entry."""
 
 import re
 from collections.abc import Iterable
@@ -21,8 +21,11 @@ def printer_filter(
     location: str | None = None,
     raw: str | None = None,
 ) -> str:
-    """All of it must hold. Only `raw` is taken for a filter (RFC 4515). Raises `ValueError`."""
-    terms = [_IS_PRINTER, *map(_has_media, media)]
+    """Return a filter (RFC 4515) for the printers that meet all of the conditions.
+
+    `raw` is itself a filter, and raises `ValueError` if it is malformed. All other values are matched literally.
+    """
+    terms = [_IS_PRINTER, *map(_media_filter, media)]
     terms += [_any_of("printer-document-format-supported", each) for each in formats]
     if color:
         terms.append("(printer-color-supported=TRUE)")
@@ -31,12 +34,12 @@ def printer_filter(
     if location and location.strip():
         terms.append(f"(printer-location=*{escape_filter(location.strip())}*)")
     if raw:
-        terms.append(_whole(raw.strip()))
+        terms.append(_checked_filter(raw.strip()))
     return f"(&{''.join(terms)})"
 
 
 def printing_uri(entry: Entry) -> str | None:
-    """Its `printer-uri`, or where that is absent or of another protocol, the first of its others that speaks IPP."""
+    """Return an entry's first IPP URI, from `printer-uri` or else from `printer-xri-supported`, or None."""
     others = (re.search(r"(?i)uri=([^<\s]+)", each) for each in entry.attributes.get("printer-xri-supported", ()))
     for uri in (*entry.attributes.get("printer-uri", ()), *(match[1] for match in others if match)):
         if uri.isprintable() and " " not in uri:
@@ -46,20 +49,23 @@ def printing_uri(entry: Entry) -> str | None:
     return None
 
 
-def _has_media(name: str) -> str:
+def _media_filter(name: str) -> str:
+    """Return a filter for the printers that support a media size under any of its names."""
     names = [name]
-    if standard := standard_name(name):
+    standard = standard_name(name)
+    if standard:
         # Entries that others wrote may have the older names, such as `iso-a4`.
         names += standard, "-".join(standard.split("_")[:2])
     return f"(|{_any_of('printer-media-supported', *names)}{_any_of('printer-media-local-supported', name)})"
 
 
 def _any_of(attribute: str, *values: str) -> str:
+    """Return a filter for the entries in which an attribute has any of the values."""
     return f"(|{''.join(f'({attribute}={escape_filter(value)})' for value in dict.fromkeys(values))})"
 
 
-def _whole(raw: str) -> str:
-    """As `ldapsearch` does, this takes a filter without its outer parentheses."""
+def _checked_filter(raw: str) -> str:
+    """Check a user's filter and return it. As with `ldapsearch`, it may lack its outer parentheses."""
     whole = raw if raw.startswith("(") else f"({raw})"
     depth = 0
     for character in whole:

@@ -7,7 +7,7 @@ from ippserve.discovery.ldap.schema import AttributeType, ObjectClass, Schema
 
 
 def schema_file(schema: Schema) -> str:
-    """For an `include` line in `slapd.conf`."""
+    """Return a schema as a file for an `include` line in OpenLDAP's `slapd.conf`."""
     blocks = [
         *(_directive("attributetype", each) for each in schema.attribute_types),
         *(_directive("objectclass", each) for each in schema.object_classes),
@@ -19,7 +19,7 @@ def schema_file(schema: Schema) -> str:
 
 
 def schema_entry(schema: Schema) -> Entry:
-    """For `cn=config`."""
+    """Return a schema as an entry for OpenLDAP's `cn=config`."""
     attributes = {
         "objectClass": ["olcSchemaConfig"],
         "cn": ["printer"],
@@ -30,5 +30,6 @@ def schema_entry(schema: Schema) -> Entry:
 
 
 def _directive(word: str, definition: AttributeType | ObjectClass) -> str:
+    """Return one definition as a directive of `slapd.conf`, wrapped over several lines."""
     lines = (line for clause in definition.clauses() for line in textwrap.wrap(clause, 100, break_on_hyphens=False))
     return f"{word} ( " + "\n\t".join(lines) + " )"

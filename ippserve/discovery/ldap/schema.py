@@ -1,4 +1,4 @@
-"""The schema, as one table: what a directory is told of each attribute type, and where in IPP its values come from."""
+"""The LDAP printer schema as one table: the definition of each attribute type, and the IPP attribute that fills it."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -17,13 +17,15 @@ class Syntax(NamedTuple):
 
 
 class Source(NamedTuple):
-    """An IPP attribute, and what writes its values for LDAP."""
+    """An IPP attribute, and the function that converts its values for LDAP."""
 
     name: str
     read: Callable[[Attributes, str], Iterable[str]]
 
 
 class AttributeType(NamedTuple):
+    """The definition of an LDAP attribute type."""
+
     oid: str
     name: str
     description: str
@@ -34,7 +36,7 @@ class AttributeType(NamedTuple):
     source: Source | None = None
 
     def clauses(self) -> list[str]:
-        """RFC 4512 section 4.1.2."""
+        """Return the clauses of the definition (RFC 4512 section 4.1.2)."""
         rules = zip(("EQUALITY", "ORDERING", "SUBSTR"), self.syntax[1:], strict=True)
         return [
             f"{self.oid} NAME '{self.name}'",
@@ -46,6 +48,8 @@ class AttributeType(NamedTuple):
 
 
 class ObjectClass(NamedTuple):
+    """The definition of an LDAP object class."""
+
     oid: str
     name: str
     description: str
@@ -55,7 +59,7 @@ class ObjectClass(NamedTuple):
     may: tuple[str, ...] = ()
 
     def clauses(self) -> list[str]:
-        """RFC 4512 section 4.1.1."""
+        """Return the clauses of the definition (RFC 4512 section 4.1.1)."""
         members = ("MUST", self.must), ("MAY", self.may)
         return [
             f"{self.oid} NAME '{self.name}'",
@@ -72,7 +76,7 @@ WHOLE = Syntax("1.3.6.1.4.1.1466.115.121.1.15", "caseIgnoreMatch")
 SEARCHABLE = WHOLE._replace(substrings="caseIgnoreSubstringsMatch")
 ORDERED = SEARCHABLE._replace(ordering="caseIgnoreOrderingMatch")
 
-# Section 4, in its order. The first two come from several attributes at once: see `addresses`. IPP lacks the last
+# Section 4, in its order. The first two come from several attributes at once: see `entries`. IPP lacks the last
 # six, so a queue states them under their LDAP names.
 ATTRIBUTE_TYPES = (
     AttributeType(
@@ -91,7 +95,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-name", values.prose),
+        source=Source("printer-name", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1119",
@@ -109,7 +113,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-location", values.prose),
+        source=Source("printer-location", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1139",
@@ -118,7 +122,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-info", values.prose),
+        source=Source("printer-info", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1134",
@@ -135,7 +139,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-make-and-model", values.prose),
+        source=Source("printer-make-and-model", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1133",
@@ -287,7 +291,7 @@ ATTRIBUTE_TYPES = (
         "The most copies in one job: 0 for no limit, -1 if not known",
         INTEGER,
         single=True,
-        source=Source("copies-supported", values.limit),
+        source=Source("copies-supported", values.upper_limit),
     ),
     AttributeType(
         "1.3.18.0.2.4.1111",
@@ -295,7 +299,7 @@ ATTRIBUTE_TYPES = (
         "The largest job in KiB: 0 for no limit, -1 if not known",
         INTEGER,
         single=True,
-        source=Source("job-k-octets-supported", values.limit),
+        source=Source("job-k-octets-supported", values.upper_limit),
     ),
     AttributeType(
         "1.3.18.0.2.4.1112",
@@ -304,7 +308,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-current-operator", values.prose),
+        source=Source("printer-current-operator", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1113",
@@ -313,7 +317,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-service-person", values.prose),
+        source=Source("printer-service-person", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1114",
@@ -423,12 +427,14 @@ _SLP_SERVICE = ObjectClass(
 
 
 class Schema(NamedTuple):
+    """The attribute types and object classes that a directory loads."""
+
     attribute_types: tuple[AttributeType, ...]
     object_classes: tuple[ObjectClass, ...]
 
 
 def printer_schema(*, slp_service: bool = True) -> Schema:
-    """Without `slp_service` it needs a directory that has that class already."""
+    """Return the printer schema. If `slp_service` is false, the directory must already have that object class."""
     if not slp_service:
         return Schema(ATTRIBUTE_TYPES, OBJECT_CLASSES)
     return Schema((*_SLP_REQUIRED, *_SLP_ALLOWED, *ATTRIBUTE_TYPES), (_SLP_SERVICE, *OBJECT_CLASSES))

@@ -1,6 +1,6 @@
-"""The values of an IPP attribute, written as a directory holds them.
+"""Converts the values of IPP attributes to LDAP values, and escapes values for names and filters.
 
-A printer may send anything under any name, so each function takes what it understands and passes over the rest.
+A printer may send anything under any name, so each conversion takes what it understands and skips the rest.
 """
 
 import re
@@ -11,7 +11,7 @@ from urllib.parse import quote
 from ippserve.ipp import Attributes, Range, Resolution, media, registry
 from ippserve.ipp.values import to_octets
 
-_UNFIT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:.", re.DOTALL)
 _USERINFO = re.compile(r"^([^:/]+://)[^/?#]*@")
@@ -26,7 +26,7 @@ _OLDER_MEDIA = re.compile(
 
 
 def matching_key(value: str) -> str:
-    """Values that `caseIgnoreMatch` holds equal have the same key (RFC 4518 section 2)."""
+    """Return a key that is the same for values that `caseIgnoreMatch` holds equal (RFC 4518 section 2)."""
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", value).casefold())
     # OpenLDAP lowers a dotted capital I to a plain i.
     visible = "".join(each for each in folded.replace("i\u0307", "i") if unicodedata.category(each) != "Cf")
@@ -34,40 +34,44 @@ def matching_key(value: str) -> str:
 
 
 def public_uri(uri: str) -> str:
-    """With no user or password, and with what a URI cannot hold, such as `<`, percent-encoded."""
+    """Return the URI without its user and password, and with illegal characters such as `<` percent-encoded."""
     return quote(to_octets(_USERINFO.sub(r"\1", uri.strip())), safe="%/?#[]:@!$&'()*+,;=")
 
 
 def is_uri(value: object) -> bool:
+    """Return whether a value is a string that begins with a URI scheme."""
     return isinstance(value, str) and bool(_SCHEME.match(value.strip()))
 
 
-def prose(printer: Attributes, name: str) -> Iterator[str]:
-    """Text for people, which is still of use when it has been mended."""
+def texts(printer: Attributes, name: str) -> Iterator[str]:
+    """Yield an attribute's text for people, with unprintable characters replaced."""
     for value in printer.all(name):
         if isinstance(value, str):
-            yield _UNFIT.sub(" ", _SURROGATE.sub("\ufffd", value)).strip()
+            yield _UNPRINTABLE.sub(" ", _SURROGATE.sub("\ufffd", value)).strip()
 
 
 def identifiers(printer: Attributes, name: str) -> Iterator[str]:
-    """Text for programs, which would name something else if it were mended."""
-    return (each.strip() for each in printer.all(name) if isinstance(each, str) and not _UNFIT.search(each))
+    """Yield an attribute's strings for programs. An unprintable one is skipped: repaired, it would name another."""
+    return (each.strip() for each in printer.all(name) if isinstance(each, str) and not _UNPRINTABLE.search(each))
 
 
 def keywords(printer: Attributes, name: str) -> Iterator[str]:
+    """Yield an attribute's keywords in lower case, except `unknown`."""
     return (each.lower() for each in identifiers(printer, name) if each.lower() != "unknown")
 
 
 def uris(printer: Attributes, name: str) -> Iterator[str]:
+    """Yield an attribute's URIs, without credentials."""
     return (public_uri(each) for each in printer.all(name) if is_uri(each))
 
 
 def booleans(printer: Attributes, name: str) -> Iterator[str]:
+    """Yield an attribute's booleans as TRUE or FALSE."""
     return (str(each).upper() for each in printer.all(name) if isinstance(each, bool))
 
 
 def enums(printer: Attributes, name: str) -> Iterator[str]:
-    """A vendor's number has no keyword."""
+    """Yield the keywords of an attribute's enum values. A vendor's number has no keyword, and is skipped."""
     labels = registry.enum_names(name)
     for value in printer.all(name):
         if type(value) is int and value in labels:
@@ -77,50 +81,81 @@ def enums(printer: Attributes, name: str) -> Iterator[str]:
 
 
 def speeds(printer: Attributes, name: str) -> Iterator[str]:
+    """Yield an attribute's integers that are not negative."""
     return (str(each) for each in printer.all(name) if type(each) is int and each >= 0)
 
 
 def levels(printer: Attributes, name: str) -> Iterator[str]:
+    """Yield an attribute's integers from 1 to 100."""
     return (str(each) for each in printer.all(name) if type(each) is int and 1 <= each <= 100)
 
 
 def counts(printer: Attributes, name: str) -> Iterator[str]:
-    """LDAP has no ranges, so one is spelled out: all of a short one, and the start and the end of a long one."""
+    """Yield an attribute's positive integers, with each range spelled out, because LDAP has no ranges.
+
+    A long range gives only its first numbers and its last.
+    """
     for lower, upper in _ranges(printer, name):
         numbers = range(max(lower, 1), upper + 1)
         yield from map(str, [*numbers[:_MOST_FROM_A_RANGE], upper])
 
 
-def limit(printer: Attributes, name: str) -> Iterator[str]:
-    """The upper end of a range. No limit is 0 in the schema, and the largest integer in IPP."""
-    if most := max((each.upper for each in _ranges(printer, name)), default=None):
+def upper_limit(printer: Attributes, name: str) -> Iterator[str]:
+    """Yield the largest number that an attribute allows. "No limit" is 0 in the schema, and the maximum in IPP."""
+    most = max((each.upper for each in _ranges(printer, name)), default=None)
+    if most:
         yield "0" if most == registry.MAX_INTEGER else str(most)
 
 
 def resolutions(printer: Attributes, name: str) -> Iterator[str]:
+    """Yield an attribute's resolutions in the schema's form, such as `600> 600> dpi>`."""
     for each in printer.all(name):
         if isinstance(each, Resolution) and each.x > 0 and each.y > 0 and each.units in _UNITS:
             yield f"{each.x}> {each.y}> {_UNITS[each.units]}>"
 
 
 def standard_media(printer: Attributes, name: str) -> Iterator[str]:
-    return filter(_is_standard, identifiers(printer, name))
+    """Yield the standard media names among an attribute's values."""
+    return filter(_is_standard_media, identifiers(printer, name))
 
 
 def local_media(printer: Attributes, name: str) -> Iterator[str]:
-    return (each for each in identifiers(printer, name) if not _is_standard(each))
+    """Yield the site's or the vendor's own media names among an attribute's values."""
+    return (each for each in identifiers(printer, name) if not _is_standard_media(each))
 
 
-def _is_standard(name: str) -> bool:
-    """By the text, because printers send their own names as keywords, and standard ones as names."""
+def _is_standard_media(name: str) -> bool:
+    """Return whether a media name is a standard one.
+
+    The text decides and not the syntax, because printers send their own names as keywords, and standard ones as names.
+    """
     if media.size_of(name) or _OLDER_MEDIA.fullmatch(name):
         return True
     return any(name in registry.keywords(kind) for kind in ("media", "media-type", "media-source"))
 
 
 def _ranges(printer: Attributes, name: str) -> Iterator[Range]:
-    """Those that hold a positive number. An integer is a range of one."""
+    """Yield an attribute's ranges that hold a positive number. An integer counts as a range of one."""
     for value in printer.all(name):
         span = Range(value, value) if type(value) is int else value
         if isinstance(span, Range) and span.upper >= max(span.lower, 1):
             yield span
+
+
+_SPECIAL_IN_DN = re.compile(r'["+,;<=>\\\x00-\x1f\x7f]|\A[ #]| \Z')
+_SPECIAL_IN_FILTER = re.compile(r"[()*\\\x00-\x1f\x7f\udc80-\udcff]")
+
+
+def escape_dn(value: str) -> str:
+    """Escape a value for a distinguished name (RFC 4514), in hexadecimal, which every parser reads the same way."""
+    return _SPECIAL_IN_DN.sub(_hexadecimal, value)
+
+
+def escape_filter(value: str) -> str:
+    """Escape a value so that a search filter matches it literally (RFC 4515)."""
+    return _SPECIAL_IN_FILTER.sub(_hexadecimal, value)
+
+
+def _hexadecimal(match: re.Match[str]) -> str:
+    """Return the matched characters as hexadecimal escapes."""
+    return "".join(f"\\{octet:02X}" for octet in to_octets(match[0]))

@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> None:
         if ways := group.all("printer-xri-supported"):
             path = urlsplit(ways[0]["xri-uri"]).path
             with connect(origin + path, arguments) as queue:
-                offers[path] = avahi.offer_of(queue.attributes(), origin + path, port, arguments.subtypes)
+                offers[path] = avahi.reported_services(queue.attributes(), origin + path, port, arguments.subtypes)
     written, removed = avahi.save(offers, port, arguments.into)
     for verb, files in (("Wrote", written), ("Removed", removed)):
         for file in files:
