@@ -19,8 +19,8 @@ from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job
 from ippserve.model.capabilities import Layers
 from ippserve.operations.call import Call
-from ippserve.operations.exchange import Violation
 from ippserve.operations.policy import Policy
+from ippserve.operations.violations import Violation
 from ippserve.transport import Response
 
 VERSION = 1

@@ -3,14 +3,14 @@
 from ippserve.auth.http_authentication import Authenticator
 from ippserve.auth.privacy import Privacy
 from ippserve.operations.call import Components
-from ippserve.operations.cups import lpadmin, move_job, ppd, queries
+from ippserve.operations.cups import lpadmin, move_job, ppd, queries  # noqa: F401 (as for the handlers below)
 from ippserve.operations.dispatch import answer, perform
-from ippserve.operations.handlers import (
+from ippserve.operations.handlers import (  # noqa: F401 (importing a module puts its handlers in the table)
+    create_printer,
     document,
     get_notifications,
     infra,
     job,
-    job_order,
     print_job,
     printer,
     printer_controls,

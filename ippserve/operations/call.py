@@ -1,8 +1,11 @@
 """What a handler is given: one request that has passed the common checks, and the response that it is building."""
 
 from collections.abc import Awaitable, Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import BinaryIO, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, BinaryIO, Generic, NamedTuple, TypeVar
+
+import trio
 
 from ippserve.auth.http_authentication import Authenticator
 from ippserve.auth.privacy import Privacy
@@ -13,7 +16,7 @@ from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Messa
 from ippserve.ipp.attributes import first_of_each
 from ippserve.model import Document, Job, Origin, Printer, Resource, Service, Signal, Subscription, System, description
 from ippserve.model.job import Restriction
-from ippserve.operations.exchange import Exchange, Interceptor, RequestRecord, Violation
+from ippserve.operations.exchange import Exchange, Interceptor, RequestRecord
 from ippserve.operations.policy import Policy, policy_of
 from ippserve.operations.reply_cache import Basis, ReplyCache
 from ippserve.store import Store
@@ -21,7 +24,13 @@ from ippserve.store.records import PrinterMaker
 from ippserve.transform.workers.pool import Workers
 from ippserve.transport import Request
 
+if TYPE_CHECKING:  # violations.py imports this module.
+    from ippserve.operations.violations import Violation
+
 Target = TypeVar("Target", covariant=True)
+
+STOP_SECONDS = 5
+"""How long a handler waits for a job or a document to stop printing."""
 
 
 @dataclass(frozen=True)
@@ -118,7 +127,7 @@ class Call(NamedTuple, Generic[Target]):
         start = self.operation.get("first-index", 1) - 1
         return slice(start, start + self.operation["limit"] if "limit" in self.operation else None)
 
-    def tolerate(self, *violations: Violation, status: int = Status.CLIENT_ERROR_BAD_REQUEST) -> None:
+    def tolerate(self, *violations: "Violation", status: int = Status.CLIENT_ERROR_BAD_REQUEST) -> None:
         """Note what a client has done wrong, and go on, unless the server is strict."""
         self.record.violations += violations
         if violations and self.components.settings.strict:
@@ -161,3 +170,18 @@ class Call(NamedTuple, Generic[Target]):
                 self.reply.add(GroupTag.SYSTEM, description.describe_system(it, origin, requested))
             case Resource():
                 self.reply.add(GroupTag.RESOURCE, description.describe_resource(it, origin, requested))
+
+
+async def wait_until(
+    condition: Callable[[], bool],
+    signals: Iterable[Signal[()]],
+    timeout: float,
+    give_up: Callable[[], Awaitable[None]] = trio.sleep_forever,
+) -> None:
+    """Return once the condition holds, the time is up or `give_up` returns. Each signal has it looked at again."""
+    if condition():
+        return
+    with ExitStack() as stack, trio.move_on_after(timeout) as scope:
+        for signal in signals:
+            stack.enter_context(signal.listening(lambda: scope.cancel() if condition() else None))
+        await give_up()

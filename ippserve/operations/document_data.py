@@ -11,7 +11,7 @@ from ippserve.client.fetch_uri import fetch
 from ippserve.ipp import Attribute, Attributes, IPPError, Status
 from ippserve.model import Document, Job, Printer
 from ippserve.operations.call import Call
-from ippserve.operations.exchange import Violation
+from ippserve.operations.violations import Violation
 from ippserve.store import SpoolUpload
 from ippserve.transform import DocumentError
 from ippserve.transform.inspect.detection import Detector

@@ -3,26 +3,19 @@
 import re
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from ippserve.ipp import Attribute, Attributes, Group, Message, Tag
 from ippserve.ipp.text import without_password
 from ippserve.model import Service
 from ippserve.transport import Request, Response
 
+if TYPE_CHECKING:  # violations.py imports this module.
+    from ippserve.operations.violations import Violation
+
 _REMOVED = "(removed)"
 _SECRET = re.compile(r"(password|-pin|-token|-secret|^document-access|^destination-accesses)$")
 _SECRET_HEADERS = frozenset({"authorization", "proxy-authorization", "cookie"})
-
-
-class Violation(NamedTuple):
-    """A breach of the standard that the server let pass, or a value that the printer had not advertised."""
-
-    clause: str
-    message: str
-
-    def __str__(self) -> str:
-        return f"{self.message} ({self.clause})"
 
 
 @dataclass(eq=False, slots=True, kw_only=True)
@@ -32,7 +25,7 @@ class RequestRecord:
     service: Service | None = None
     user: str | None = None
     document_size: int = 0
-    violations: list[Violation] = field(default_factory=list)
+    violations: list["Violation"] = field(default_factory=list)
     is_restricted: bool = False
     """It is about a job that is under a restriction."""
 

@@ -1,12 +1,15 @@
 """Clients ask a printer the same thing over and over. While nothing has changed, the last answer serves again."""
 
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ippserve.ipp import Message
 from ippserve.model import Service
-from ippserve.operations.exchange import Exchange, Violation
+from ippserve.operations.exchange import Exchange
 from ippserve.transport import Request
+
+if TYPE_CHECKING:  # violations.py imports this module.
+    from ippserve.operations.violations import Violation
 
 _ROOM = 2 << 20
 _OVERHEAD = 4 << 10
@@ -28,7 +31,7 @@ class _Answer(NamedTuple):
     response: Message
     service: Service | None
     user: str | None
-    violations: list[Violation]
+    violations: list["Violation"]
     size: int
     before_id: bytes
     after_id: bytes

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from itertools import combinations, filterfalse
-from typing import Any
+from typing import Any, NamedTuple
 
 from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, Message, Op, Tag, registry
@@ -12,7 +12,7 @@ from ippserve.ipp.values import OUT_OF_BAND, to_octets
 from ippserve.model import Service
 from ippserve.model.system import GUESSED_PATHS
 from ippserve.operations.checks import FIRST_ATTRIBUTES
-from ippserve.operations.exchange import Exchange, Violation
+from ippserve.operations.exchange import Exchange
 from ippserve.operations.table import Operation
 from ippserve.operations.targets import FOR_THE_DEFAULT_QUEUE, ON_SUBSCRIPTIONS, WHOLE_SERVER
 from ippserve.transport import Request
@@ -45,6 +45,16 @@ _EXCLUSIVE = {
 }
 """Attributes that say the same thing in different ways, so that a client may give only one, with their standard."""
 _EXCLUSIVE_NAMES = frozenset(name for names in _EXCLUSIVE for name in names)
+
+
+class Violation(NamedTuple):
+    """A breach of the standard that the server let pass, or a value that the printer had not advertised."""
+
+    clause: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.message} ({self.clause})"
 
 
 def find_violations(

@@ -13,7 +13,7 @@ from ippserve.base.exports import on_first_use
 from ippserve.base.platforms import NEEDS_UNIX, is_unix
 
 if TYPE_CHECKING:
-    from ippserve.operations.exchange import Violation
+    from ippserve.operations.violations import Violation
     from ippserve.testing.snapshots import Document, Job, Page, Request
     from ippserve.testing.virtual_printer import VirtualPrinter
     from ippserve.transform.errors import DocumentError
@@ -27,7 +27,7 @@ _HOMES = {
     "Job": "testing.snapshots",
     "Page": "testing.snapshots",
     "Request": "testing.snapshots",
-    "Violation": "operations.exchange",
+    "Violation": "operations.violations",
     "VirtualPrinter": "testing.virtual_printer",
 }
 

@@ -24,7 +24,8 @@ from ippserve.ipp import (
     registry,
 )
 from ippserve.model.description import describe_document, describe_job
-from ippserve.operations.exchange import Exchange, Violation, without_passwords
+from ippserve.operations.exchange import Exchange, without_passwords
+from ippserve.operations.violations import Violation
 from ippserve.transform import DocumentError
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from ippserve.client.results import Job as ClientJob
 from ippserve.emulator.faults import RuleError
 from ippserve.ipp import JobState, Op
 from ippserve.model.description import describe_printer
-from ippserve.operations.exchange import Violation
+from ippserve.operations.violations import Violation
 from ippserve.testing.arguments import (
     HOST,
     HowOften,

@@ -7,8 +7,9 @@ from ippserve.auth.roles import Role
 from ippserve.ipp import GroupTag, Message, Op, encode
 from ippserve.model import Printer, Service
 from ippserve.operations import Components
-from ippserve.operations.exchange import Exchange, Violation, headers_without_passwords, without_passwords
+from ippserve.operations.exchange import Exchange, headers_without_passwords, without_passwords
 from ippserve.operations.targets import not_found
+from ippserve.operations.violations import Violation
 from ippserve.transport import Response
 from ippserve.transport.messages import path_of
 

@@ -6,10 +6,17 @@ from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, PrinterState, Status, Tag, media, registry
 from ippserve.model import Printer, System
 from ippserve.operations.call import Call
-from ippserve.operations.handlers.create_printer import DEVICE_FORMAT, DEVICE_URI, ERROR_POLICY, take_recipe
+from ippserve.operations.cups.ppd import receive_defaults
+from ippserve.operations.handlers.create_printer import (
+    DEVICE_FORMAT,
+    DEVICE_URI,
+    ERROR_POLICY,
+    build_printer,
+    check_can_add,
+    take_recipe,
+)
 from ippserve.operations.handlers.printer import checked_for
-from ippserve.operations.handlers.system import build_printer, check_can_add, delete_printer
-from ippserve.operations.ppd_defaults import receive_defaults
+from ippserve.operations.handlers.system import delete_printer
 from ippserve.operations.table import OPERATIONS, operation
 from ippserve.operations.targets import not_found, required
 from ippserve.transport.messages import path_of
@@ -17,6 +24,7 @@ from ippserve.transport.messages import path_of
 # The name is also that of a folder in the spool. `NAME.ppd` is a queue's PPD, and `NAME.3d` a 3D queue's folder.
 _QUEUE_NAME = re.compile(r"\w[\w.+@-]*(?<!\.ppd)(?<!\.3d)", re.IGNORECASE)
 _MAX_NAME_OCTETS = 100
+_REASON = "printer-state-message"  # from `cupsreject -r`
 _MODELS = ("everywhere", "raw")
 _STATE = ("printer-state", "printer-is-accepting-jobs", "printer-state-message")
 # Settings of cupsd that this server lacks, each with the value that asks for no more than every queue does.
@@ -38,6 +46,20 @@ def cups_set_default(call: Call[Printer]) -> None:
 
 
 operation(Op.CUPS_DELETE_PRINTER, "CUPS", target=Printer, role=Role.ADMINISTRATOR, offered_by=(System,))(delete_printer)
+
+
+# cupsd has these two in the place of Enable-Printer and Disable-Printer. Only the system lists CUPS's operations.
+@operation(Op.CUPS_ACCEPT_JOBS, "CUPS", target=Printer, role=Role.OPERATOR, takes=(_REASON,), offered_by=(System,))
+def cups_accept_jobs(call: Call[Printer]) -> None:
+    call.printer.enable()
+    if not call.printer.switches.is_accepting:
+        raise IPPError(Status.SERVER_ERROR_SERVICE_UNAVAILABLE, "The printer is shut down or deactivated.")
+
+
+@operation(Op.CUPS_REJECT_JOBS, "CUPS", target=Printer, role=Role.OPERATOR, takes=(_REASON,), offered_by=(System,))
+def cups_reject_jobs(call: Call[Printer]) -> None:
+    call.printer.disable()
+    call.printer.explain("is_accepting", call.operation.first(_REASON, ""))
 
 
 @operation(Op.CUPS_ADD_MODIFY_PRINTER, "CUPS", target=object, role=Role.ADMINISTRATOR)

@@ -7,12 +7,11 @@ from ippserve.model.document import apply_changes
 from ippserve.model.job import SUSPENDED
 from ippserve.model.job_holds import HOLD_UNTIL
 from ippserve.model.validation import find_conflicts, sift_ticket
-from ippserve.operations.call import Call
+from ippserve.operations.call import STOP_SECONDS, Call, wait_until
 from ippserve.operations.document_data import takes_format
 from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
 from ippserve.operations.targets import TARGETS, not_found
-from ippserve.operations.waiting import STOP_SECONDS, wait_until
 from ippserve.transport.messages import path_of
 
 _DESTINATION = "job-printer-uri"

@@ -1,13 +1,24 @@
 """What a printer may be created from over IPP (PWG 5100.22 section 6.3.1). No request can give it a command."""
 
+import re
+import unicodedata
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import trio
 
-from ippserve.ipp import Attribute, Attributes, IPPError, Status, Tag
-from ippserve.ipp.uris import DEFAULT_PORTS
+from ippserve.auth.roles import Role
+from ippserve.devices.schemes import SCHEMES
+from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status, Tag
+from ippserve.model import Printer, System, settable
+from ippserve.model.resource import ResourceState
 from ippserve.operations.call import Call
+from ippserve.operations.handlers.printer import checked_for
+from ippserve.operations.handlers.resource import allocate
+from ippserve.operations.handlers.subscription import subscribe_all
+from ippserve.operations.handlers.system import LISTED_ATTRIBUTES
+from ippserve.operations.table import operation
+from ippserve.operations.targets import find_resource
 
 DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP = "smi2699-device-uri", "smi2699-device-format", "smi2699-auth-print-group"
 PROXY_GROUP = "smi2699-auth-proxy-group"
@@ -17,6 +28,64 @@ _RECIPE = (DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP, PROXY_GROUP, ERROR_POLICY)
 MANDATORY_ATTRIBUTES = ("printer-name",)
 CREATION_ATTRIBUTES = frozenset({*MANDATORY_ATTRIBUTES, *_RECIPE})
 _OTHER_NAMES = {"device-uri": DEVICE_URI, "smi55357-device-uri": DEVICE_URI}
+_MAX_PRINTER_ID = 65535
+
+
+@operation(
+    Op.CREATE_PRINTER,
+    "PWG 5100.22",
+    target=System,
+    role=Role.ADMINISTRATOR,
+    takes=("printer-service-type", "resource-ids"),
+)
+async def create_printer(call: Call[System]) -> None:
+    """The new printer is stopped and takes no jobs, so that it can be set up before it is enabled and resumed."""
+    system, service_type = call.target, call.operation.first("printer-service-type", "print")
+    if service_type not in system.attributes.all("printer-service-type-supported"):
+        status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
+        raise IPPError(status, f"There is no service of type {service_type}.", call.as_sent("printer-service-type"))
+    resources = [find_resource(system, each) for each in call.operation.all("resource-ids")]
+    asked = Attributes()
+    for resource in resources:
+        if resource.type == "template-printer" and resource.state == ResourceState.INSTALLED:
+            asked.update(resource.template)
+    asked.update(call.group(GroupTag.PRINTER))
+    if not isinstance(name := asked.first("printer-name"), str) or not name.strip():
+        raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request lacks the printer attribute printer-name.")
+    recipe = await take_recipe(call, asked)
+
+    printer = build_printer(call, _path_name(name), service_type, recipe)
+    check_can_add(system, printer)
+    for other in set(asked) - set(settable.printer_attributes(printer.attributes)):
+        call.reply.unsupported.put(*filter(None, [asked.attribute(other)]))
+        del asked[other]
+    printer.layers.changed = checked_for(printer, asked)
+    allocate(printer, [each for each in resources if each.type != "template-printer"])
+    printer.recombine()
+    printer.switch(is_accepting=False, is_paused=True)
+    system.add_printer(printer, is_new=True)
+    call.show(printer, LISTED_ATTRIBUTES)
+    subscribe_all(call, service=printer)
+
+
+def build_printer(call: Call[object], name: str, service_type: str, recipe: Attributes) -> Printer:
+    """Build a printer that is not yet in the system."""
+    try:
+        return call.components.make_printer(name, service_type, recipe)
+    except ValueError as error:
+        raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, str(error)) from None
+
+
+def check_can_add(system: System, printer: Printer) -> None:
+    if system.printer_at(printer.path):
+        raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"There is already a printer at {printer.path}.")
+    if system.last_ids["printer"] >= _MAX_PRINTER_ID:
+        raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"All {_MAX_PRINTER_ID} values of printer-id are used.")
+
+
+def _path_name(name: str) -> str:
+    """A printer's name as the last part of its path, which also names its folder in the spool."""
+    return re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", name)).encode()[:100].decode(errors="ignore")
 
 
 async def take_recipe(call: Call[object], asked: Attributes) -> Attributes:
@@ -44,15 +113,18 @@ async def take_recipe(call: Call[object], asked: Attributes) -> Attributes:
 async def _check_device(call: Call[object], recipe: Attributes) -> None:
     try:
         uri = urlsplit(recipe[DEVICE_URI])
-        port = uri.port or DEFAULT_PORTS.get(uri.scheme, 9100)
+        port = uri.port
     except ValueError:
         raise _refusal(recipe, DEVICE_URI, "is not a URI") from None
-    if uri.scheme not in call.system.attributes.all("smi2699-device-uri-schemes-supported"):
+    scheme = SCHEMES.get(uri.scheme)
+    offered = call.system.attributes.all("smi2699-device-uri-schemes-supported")
+    if not (scheme and scheme.allowed_in_requests and uri.scheme in offered):
         raise _refusal(recipe, DEVICE_URI, "has a scheme that is not supported")
-    if uri.scheme == "file":
+    if scheme.names_folder:
         if not await trio.to_thread.run_sync(_is_inside, unquote(uri.path), call.components.settings.file_directories):
             raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, "A folder as a device must be inside a FileDirectory.")
-    elif uri.hostname:
+    elif scheme.needs_host and uri.hostname:
+        port = port or scheme.default_port or 0
         await call.components.guard.resolve(uri.hostname, port, trusted=call.requester.is_administrator)
     else:
         raise _refusal(recipe, DEVICE_URI, "has no host")

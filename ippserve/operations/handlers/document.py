@@ -5,9 +5,8 @@ from ippserve.ipp import Attributes, GroupTag, Op
 from ippserve.model import Document, Job, settable
 from ippserve.model.description.jobs import DOCUMENT_STATUS
 from ippserve.model.validation import check_consistent
-from ippserve.operations.call import Call
+from ippserve.operations.call import STOP_SECONDS, Call, wait_until
 from ippserve.operations.table import operation
-from ippserve.operations.waiting import STOP_SECONDS, wait_until
 
 _STANDARD = "PWG 5100.5"
 

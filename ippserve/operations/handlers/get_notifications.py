@@ -7,10 +7,9 @@ from ippserve.ipp import Attribute, Attributes, GroupTag, JobState, Op, Status
 from ippserve.model import Service, Subscription
 from ippserve.model.description import describe_subscription
 from ippserve.model.subscription import Notification, Snapshot
-from ippserve.operations.call import Call
+from ippserve.operations.call import Call, wait_until
 from ippserve.operations.handlers.subscription import may_watch, names_whole_server
 from ippserve.operations.table import operation
-from ippserve.operations.waiting import wait_until
 
 # Short enough for the 30 seconds after which CUPS, and many a reverse proxy, give up on a silent server.
 WAIT_SECONDS = 25

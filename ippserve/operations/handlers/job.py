@@ -15,14 +15,14 @@ from ippserve.model.document import apply_changes
 from ippserve.model.job import Pin
 from ippserve.model.job_holds import HELD_ON_CREATE, HOLD_UNTIL, NEEDS_PIN
 from ippserve.model.validation import check_consistent, find_conflicts, sift
-from ippserve.operations.call import Call
-from ippserve.operations.cups_dates import is_meant_for_cupsd, use_real_dates
-from ippserve.operations.exchange import Violation
+from ippserve.operations.call import STOP_SECONDS, Call, wait_until
+from ippserve.operations.cups.queries import is_meant_for_cupsd, use_real_dates
 from ippserve.operations.handlers.infra import device_uuid
 from ippserve.operations.job_ticket import PIN_ATTRIBUTES, job_changes
 from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
-from ippserve.operations.waiting import wait_until_ended
+from ippserve.operations.targets import find_job
+from ippserve.operations.violations import Violation
 from ippserve.store import Store
 from ippserve.store.database import Selection
 
@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 MESSAGES = ("message", "job-message-from-operator")
 _WHICH_TO_CANCEL = ("job-ids", "my-jobs", "purge-jobs", *MESSAGES)
+_PREDECESSOR = "predecessor-job-id"
 _DEVICE = ("output-device", "output-device-uuid")
 _JOB_FILTERS = ("which-jobs", "my-jobs", "job-ids", "first-job-id", "output-device-uuid")
 # RFC 8011 section 4.2.6.1, PWG 5100.7 and PWG 5100.11.
@@ -292,6 +293,12 @@ async def cancel(call: Call[object], *jobs: Job) -> None:
     await wait_until_ended(*jobs)
 
 
+async def wait_until_ended(*jobs: Job) -> None:
+    """Give jobs that were told to stop a moment to do so, so that the client finds them canceled."""
+    going = [job for job in jobs if not job.is_finished]
+    await wait_until(lambda: all(job.is_finished for job in going), [job.changed for job in going], STOP_SECONDS)
+
+
 def take_messages(call: Call[object], job: Job) -> None:
     """`message` is for the operator (RFC 8011 section 4.3.3.1), and the other is from one (RFC 3380 section 5.2)."""
     if message := call.operation.get("message"):
@@ -318,3 +325,44 @@ def _hold_until(call: Call[Job], default: str) -> str | datetime:
         until = supported.value if supported else "indefinite"
         call.reply.unsupported.put(*filter(None, [unsupported]))
     return until
+
+
+# The current job, and the order of the queue (RFC 3998 section 4)
+
+
+@operation(Op.CANCEL_CURRENT_JOB, "RFC 3998 4.2", target=Printer, role=Role.USER, takes=("job-id", *MESSAGES))
+async def cancel_current_job(call: Call[Printer]) -> None:
+    await cancel(call, _current_job(call))
+
+
+@operation(Op.SUSPEND_CURRENT_JOB, "RFC 3998 4.3.1", target=Printer, role=Role.USER, takes=("job-id", *MESSAGES))
+def suspend_current_job(call: Call[Printer]) -> None:
+    job = _current_job(call)
+    job.suspend()
+    take_messages(call, job)
+
+
+@operation(Op.RESUME_JOB, "RFC 3998 4.3.2", target=Job, role=Role.OWNER, takes=MESSAGES)
+def resume_job(call: Call[Job]) -> None:
+    call.target.resume()
+    take_messages(call, call.target)
+
+
+@operation(Op.PROMOTE_JOB, "RFC 3998 4.4.1", target=Job, role=Role.OPERATOR, takes=MESSAGES)
+@operation(Op.SCHEDULE_JOB_AFTER, "RFC 3998 4.4.2", target=Job, role=Role.OPERATOR, takes=(_PREDECESSOR, *MESSAGES))
+async def schedule_job(call: Call[Job]) -> None:
+    """With no predecessor, the job goes next."""
+    predecessor = call.operation.get(_PREDECESSOR)
+    after = await find_job(call.components, predecessor, call.printer) if predecessor else None
+    call.printer.jobs.schedule(call.target, after)
+    take_messages(call, call.target)
+
+
+def _current_job(call: Call[Printer]) -> Job:
+    """`job-id` guards against the job having changed since the client looked. Only its owner or an operator may act."""
+    job = call.printer.jobs.current
+    if job is None or call.operation.get("job-id", job.id) != job.id:
+        message = f"The current job is {job.id}." if job else "No job is printing."
+        raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, message)
+    call.require(Role.OWNER, job, "act on the current job")
+    return job

@@ -12,13 +12,13 @@ from ippserve.model.description import describe_document
 from ippserve.model.description.jobs import JOB_STATUS
 from ippserve.model.description.tables import computed
 from ippserve.operations.call import Call
-from ippserve.operations.client_info import checked_client_info
 from ippserve.operations.cups.page_sets import page_set_of
 from ippserve.operations.document_data import DOCUMENT_ATTRIBUTES, check_document, declared_format, receive_document
 from ippserve.operations.handlers.subscription import subscribe_all
 from ippserve.operations.job_ticket import (
     JOB_ATTRIBUTES,
     check_mandatory,
+    checked_client_info,
     document_ticket,
     job_ticket,
     pin_of,

@@ -9,8 +9,7 @@ from ippserve.model import Printer, Service, settable
 from ippserve.model.description.printers import FALLBACKS, STATUS, basis_of
 from ippserve.model.validation import sift
 from ippserve.operations.call import Call
-from ippserve.operations.cups.queries import add_cups_attributes
-from ippserve.operations.cups_dates import is_meant_for_cupsd, use_real_dates
+from ippserve.operations.cups.queries import add_cups_attributes, is_meant_for_cupsd, use_real_dates
 from ippserve.operations.document_data import check_format
 from ippserve.operations.policy import policy_of
 from ippserve.operations.reply_cache import Basis

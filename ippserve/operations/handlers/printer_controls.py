@@ -80,17 +80,3 @@ def _declare(control: Control) -> None:
 
 for _control in CONTROLS:
     _declare(_control)
-
-
-# cupsd has these two in the place of Enable-Printer and Disable-Printer. Only the system lists CUPS's operations.
-@operation(Op.CUPS_ACCEPT_JOBS, "CUPS", target=Printer, role=Role.OPERATOR, takes=(_REASON,), offered_by=(System,))
-def cups_accept_jobs(call: Call[Printer]) -> None:
-    call.printer.enable()
-    if not call.printer.switches.is_accepting:
-        raise IPPError(Status.SERVER_ERROR_SERVICE_UNAVAILABLE, "The printer is shut down or deactivated.")
-
-
-@operation(Op.CUPS_REJECT_JOBS, "CUPS", target=Printer, role=Role.OPERATOR, takes=(_REASON,), offered_by=(System,))
-def cups_reject_jobs(call: Call[Printer]) -> None:
-    call.printer.disable()
-    call.printer.explain("is_accepting", call.operation.first(_REASON, ""))

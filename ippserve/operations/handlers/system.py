@@ -3,7 +3,6 @@
 import logging
 import math
 import re
-import unicodedata
 from collections.abc import Callable
 from itertools import islice
 
@@ -11,20 +10,14 @@ from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, PrinterState, Range, Status
 from ippserve.model import Printer, System, settable
 from ippserve.model.description.system import PRINTER_SUMMARY, SYSTEM_STATUS
-from ippserve.model.resource import ResourceState
 from ippserve.operations.call import Call
-from ippserve.operations.handlers.create_printer import take_recipe
 from ippserve.operations.handlers.job import purge
-from ippserve.operations.handlers.printer import checked_for
-from ippserve.operations.handlers.resource import allocate
-from ippserve.operations.handlers.subscription import subscribe_all
 from ippserve.operations.table import operation
-from ippserve.operations.targets import find_resource
 
 log = logging.getLogger(__name__)
 
 _STANDARD = "PWG 5100.22"
-_LISTED = PRINTER_SUMMARY | {
+LISTED_ATTRIBUTES = PRINTER_SUMMARY | {
     "printer-location",
     "printer-make-and-model",
     "printer-more-info",
@@ -33,7 +26,6 @@ _LISTED = PRINTER_SUMMARY | {
     "uri-authentication-supported",
     "uri-security-supported",
 }
-_MAX_PRINTER_ID = 65535
 _NEARBY_METRES = 50
 _WHICH_PRINTERS: dict[str, Callable[[Printer], bool]] = {
     "all": lambda printer: True,
@@ -101,57 +93,9 @@ def get_printers(call: Call[System]) -> None:
         for printer in call.system.printers_by_id.values()
         if all(any(_FILTERS[each.name](printer, value) for value in each.values) for each in filters)
     )
-    page, requested = call.page(), call.requested(*_LISTED)
+    page, requested = call.page(), call.requested(*LISTED_ATTRIBUTES)
     for printer in islice(printers, page.start, page.stop):
         call.show(printer, requested)
-
-
-@operation(
-    Op.CREATE_PRINTER, _STANDARD, target=System, role=Role.ADMINISTRATOR, takes=("printer-service-type", "resource-ids")
-)
-async def create_printer(call: Call[System]) -> None:
-    """The new printer is stopped and takes no jobs, so that it can be set up before it is enabled and resumed."""
-    system, service_type = call.target, call.operation.first("printer-service-type", "print")
-    if service_type not in system.attributes.all("printer-service-type-supported"):
-        status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
-        raise IPPError(status, f"There is no service of type {service_type}.", call.as_sent("printer-service-type"))
-    resources = [find_resource(system, each) for each in call.operation.all("resource-ids")]
-    asked = Attributes()
-    for resource in resources:
-        if resource.type == "template-printer" and resource.state == ResourceState.INSTALLED:
-            asked.update(resource.template)
-    asked.update(call.group(GroupTag.PRINTER))
-    if not isinstance(name := asked.first("printer-name"), str) or not name.strip():
-        raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request lacks the printer attribute printer-name.")
-    recipe = await take_recipe(call, asked)
-
-    printer = build_printer(call, _path_name(name), service_type, recipe)
-    check_can_add(system, printer)
-    for other in set(asked) - set(settable.printer_attributes(printer.attributes)):
-        call.reply.unsupported.put(*filter(None, [asked.attribute(other)]))
-        del asked[other]
-    printer.layers.changed = checked_for(printer, asked)
-    allocate(printer, [each for each in resources if each.type != "template-printer"])
-    printer.recombine()
-    printer.switch(is_accepting=False, is_paused=True)
-    system.add_printer(printer, is_new=True)
-    call.show(printer, _LISTED)
-    subscribe_all(call, service=printer)
-
-
-def build_printer(call: Call[object], name: str, service_type: str, recipe: Attributes) -> Printer:
-    """Build a printer that is not yet in the system."""
-    try:
-        return call.components.make_printer(name, service_type, recipe)
-    except ValueError as error:
-        raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, str(error)) from None
-
-
-def check_can_add(system: System, printer: Printer) -> None:
-    if system.printer_at(printer.path):
-        raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"There is already a printer at {printer.path}.")
-    if system.last_ids["printer"] >= _MAX_PRINTER_ID:
-        raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"All {_MAX_PRINTER_ID} values of printer-id are used.")
 
 
 @operation(Op.DELETE_PRINTER, _STANDARD, target=Printer, role=Role.ADMINISTRATOR, offered_by=(System,))
@@ -166,11 +110,6 @@ async def delete_printer(call: Call[Printer]) -> None:
     if printer.recipe is None:
         call.reply.message = "The printer is in the configuration, so it returns when the server next starts."
         log.warning("%s: %s", printer, call.reply.message)
-
-
-def _path_name(name: str) -> str:
-    """A printer's name as the last part of its path, which also names its folder in the spool."""
-    return re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", name)).encode()[:100].decode(errors="ignore")
 
 
 def _is_near(one: object, other: object) -> bool:
