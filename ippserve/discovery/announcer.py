@@ -57,7 +57,7 @@ class Announcer:
                     self._log_failure("no interface that the server listens on has multicast")
                     await changes.wait()
                 # zeroconf takes a tenth of a second to load.
-                await trio.to_thread.run_sync(import_module, "ippserve.discovery.responder")
+                await trio.to_thread.run_sync(import_module, "ippserve.discovery.mdns.responder")
                 await self._announce(changes)
         except OSError as error:
             self._log_failure(error.strerror or str(error))
@@ -66,7 +66,7 @@ class Announcer:
 
     async def _announce(self, changes: InterfaceMonitor) -> None:
         """Run the responder, and tell it of each change to the network interfaces."""
-        from ippserve.discovery.responder import Responder
+        from ippserve.discovery.mdns.responder import Responder
 
         async with trio.open_nursery() as nursery:
             self._responder = Responder(

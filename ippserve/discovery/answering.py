@@ -16,10 +16,10 @@ from zeroconf import (  # type: ignore[attr-defined]
     NamePartTooLongException,
 )
 
-from ippserve.discovery import records
 from ippserve.discovery.interfaces import IPAddress
-from ippserve.discovery.link import PORT, Link
-from ippserve.discovery.probing import Registrar
+from ippserve.discovery.mdns import records
+from ippserve.discovery.mdns.link import PORT, Link
+from ippserve.discovery.mdns.probing import Registrar
 
 _MAX_ANSWERS_WITH_ADDITIONAL = 8
 """A response with more answers has no additional records. The querier then asks for those that it wants."""

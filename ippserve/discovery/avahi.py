@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from xml.sax.saxutils import escape
 
-from ippserve.discovery import txt
+from ippserve.discovery import txt_record
 from ippserve.discovery.services import QueueDescription, ServiceGroup, queue_services
 from ippserve.ipp import Attribute, Attributes
 
@@ -21,7 +21,7 @@ def reported_services(attributes: Attributes, uri: str, port: int, subtypes: Seq
     def identity(secure: bool) -> Attributes:
         """Return the attributes, with the queue's own web page moved to this machine's `.local` name."""
         found = Attributes(attributes)
-        page = urlsplit(txt.first_text(attributes, "printer-more-info") or "")
+        page = urlsplit(txt_record.first_text(attributes, "printer-more-info") or "")
         if page.netloc == asked.netloc:
             host = f"{socket.gethostname().partition('.')[0]}.local:{port}"
             link = page._replace(scheme="https" if secure else "http", netloc=host).geturl()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from ippserve.config.settings import Settings
-from ippserve.discovery import txt
+from ippserve.discovery import txt_record
 from ippserve.ipp import Attributes
 from ippserve.ipp.values import clipped
 from ippserve.model import Origin, Printer, System
@@ -78,31 +78,33 @@ def queue_services(queue: QueueDescription, port: int, all_subtypes: Sequence[st
         types = [f"_{scheme}._tcp" for scheme in ("ipp", "ipps") if scheme in queue.schemes]
         # Every 2D printer holds its name under LPD's type, so that two with no protocol in common cannot share one.
         services = [Service("_printer._tcp", 0)]
-        paper = dict(txt.paper_keys(attributes))
+        paper = dict(txt_record.paper_keys(attributes))
     for each in types:
         live = queue.identity(each.startswith("_ipps"))
-        uuid, needs_password = txt.first_text(live, "printer-uuid"), queue.needs_password
+        uuid, needs_password = txt_record.first_text(live, "printer-uuid"), queue.needs_password
         keys = {
-            **txt.access_keys(queue.path, uuid, tls=tls, needs_password=needs_password),
-            **txt.identity_keys(attributes, txt.first_text(live, "printer-more-info")),
+            **txt_record.access_keys(queue.path, uuid, tls=tls, needs_password=needs_password),
+            **txt_record.identity_keys(attributes, txt_record.first_text(live, "printer-more-info")),
             **paper,
         }
-        services.append(Service(each, port, txt.encode(keys), subtypes))
+        services.append(Service(each, port, txt_record.encode(keys), subtypes))
     name = _instance_name(attributes, "printer-dns-sd-name", "printer-name")
-    return ServiceGroup(name, tuple(services), _loc_record_data(txt.first_text(attributes, "printer-geo-location")))
+    return ServiceGroup(
+        name, tuple(services), _loc_record_data(txt_record.first_text(attributes, "printer-geo-location"))
+    )
 
 
 def system_services(system: System, settings: Settings, port: int) -> ServiceGroup:
     """Return the services of the System Service. There are none without TLS: PWG 5100.22 has no such type."""
     attributes = system.attributes
     keys = {
-        **txt.access_keys(system.path, system.uuid, tls=True, needs_password=settings.authentication),
-        "ty": txt.first_text(attributes, "system-make-and-model"),
-        "note": txt.first_text(attributes, "system-location") or "",
+        **txt_record.access_keys(system.path, system.uuid, tls=True, needs_password=settings.authentication),
+        "ty": txt_record.first_text(attributes, "system-make-and-model"),
+        "note": txt_record.first_text(attributes, "system-location") or "",
     }
-    services = () if settings.encryption == "never" else (Service("_ipps-system._tcp", port, txt.encode(keys)),)
+    services = () if settings.encryption == "never" else (Service("_ipps-system._tcp", port, txt_record.encode(keys)),)
     name = _instance_name(attributes, "system-dns-sd-name", "system-name")
-    return ServiceGroup(name, services, _loc_record_data(txt.first_text(attributes, "system-geo-location")))
+    return ServiceGroup(name, services, _loc_record_data(txt_record.first_text(attributes, "system-geo-location")))
 
 
 def next_name(name: str) -> str:
@@ -118,7 +120,9 @@ def _instance_name(attributes: Attributes, *sources: str) -> str:
     It is precomposed UTF-8 without control characters (RFC 6763 section 4.1.1).
     """
     for source in sources:
-        name = unicodedata.normalize("NFC", re.sub(r"[\x00-\x1f\x7f]", " ", txt.first_text(attributes, source) or ""))
+        name = unicodedata.normalize(
+            "NFC", re.sub(r"[\x00-\x1f\x7f]", " ", txt_record.first_text(attributes, source) or "")
+        )
         name = clipped(name.strip(), MAX_NAME)
         if name:
             # Once its labels are joined, such a name could not be told from a subtype.

@@ -1,6 +1,6 @@
 import pytest
 
-from ippserve.discovery import txt
+from ippserve.discovery import txt_record
 from ippserve.ipp import Attribute, Attributes, Range, Tag
 
 
@@ -14,8 +14,12 @@ def pairs(record):
 
 def keys(attributes, more_info=None):
     attributes = Attributes(attributes)
-    access = txt.access_keys("/ipp/print/lab", "urn:uuid:1234", tls=True, needs_password=False)
-    return pairs(txt.encode({**access, **txt.identity_keys(attributes, more_info), **txt.paper_keys(attributes)}))
+    access = txt_record.access_keys("/ipp/print/lab", "urn:uuid:1234", tls=True, needs_password=False)
+    return pairs(
+        txt_record.encode(
+            {**access, **txt_record.identity_keys(attributes, more_info), **txt_record.paper_keys(attributes)}
+        )
+    )
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ippserve.discovery.ldap.finding import printer_filter, printing_uri
+    from ippserve.discovery.ldap.search import printer_filter, printing_uri
 
     condition = printer_filter(
         color=arguments.color,

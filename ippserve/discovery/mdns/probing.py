@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from zeroconf import DNSRecord
 
-from ippserve.discovery.records import PTR, SERVICE_TYPES, SRV, precedence, service_records, type_record
+from ippserve.discovery.mdns.records import PTR, SERVICE_TYPES, SRV, precedence, service_records, type_record
 from ippserve.discovery.services import ServiceGroup, next_name
 
 _PROBES = 3

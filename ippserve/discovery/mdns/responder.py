@@ -19,10 +19,10 @@ from zeroconf import (  # type: ignore[attr-defined]
     NamePartTooLongException,
 )
 
-from ippserve.discovery import records
 from ippserve.discovery.interfaces import Interface, IPAddress
-from ippserve.discovery.link import PORT, Link
-from ippserve.discovery.probing import Registrar
+from ippserve.discovery.mdns import records
+from ippserve.discovery.mdns.link import PORT, Link
+from ippserve.discovery.mdns.probing import Registrar
 from ippserve.discovery.services import ServiceGroup
 
 _MAX_ANSWERS_WITH_ADDITIONAL = 8
