@@ -56,11 +56,13 @@ class Detector:
         self._pdf_header = b""
 
     def feed(self, data: bytes) -> None:
+        """Take the next piece of the document."""
         if len(self._head) < formats.HEAD_SIZE:
             self._extend_head(data)
         recent = self._tail + data[:_MOST_BEFORE_A_PDF] if self._size < _MOST_BEFORE_A_PDF else b""
-        if not self._pdf_header and (found := formats.PDF_HEADER.search(recent)):
-            self._pdf_header = found[0]
+        if not self._pdf_header:
+            found = formats.PDF_HEADER.search(recent)
+            self._pdf_header = found[0] if found else b""
         self._size += len(data)
         self._tail = (self._tail + data[-_PDF_HEADER_SIZE:])[-_PDF_HEADER_SIZE:]
 
@@ -86,6 +88,7 @@ class Detector:
         )
 
     def _extend_head(self, data: bytes) -> None:
+        """Add data to the octets that are kept, dropping any PJL before them."""
         head = self._head + data
         if self._is_in_pjl:
             length = formats.pjl_length(self._pjl + head) - len(self._pjl)
@@ -99,12 +102,16 @@ class Detector:
         self._head = head[: formats.HEAD_SIZE]
 
     def _holds_a_pdf(self) -> bool:
-        """A text that only quotes a PDF neither ends as one does nor has the comment that marks binary data."""
+        """Return whether a real PDF starts somewhere after the first kilobyte.
+
+        A text that only quotes a PDF neither ends as one does nor has the comment that marks binary data.
+        """
         if not self._pdf_header or formats.entered_language(self._pjl):
             return False
         return self._tail.rstrip(b"\0\t\n\f\r ").endswith(b"%%EOF") or bool(_BINARY_COMMENT.search(self._pdf_header))
 
     def _other_format(self) -> str | None:
+        """Return the name of the format, if it is one that is known and not read."""
         return next((name for name, start in _OTHER_FORMATS.items() if re.match(start, self._head, re.DOTALL)), None)
 
 

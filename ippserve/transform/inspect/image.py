@@ -129,6 +129,7 @@ def _check_png(data: bytes) -> None:
 
 @contextmanager
 def _reporting_damage(path: Path, format: str) -> Iterator[None]:
+    """Turn what Pillow raises in the block into a `DocumentError` that names the format."""
     name = format.partition("/")[2].upper()
     with warnings.catch_warnings():
         if format == formats.TIFF:

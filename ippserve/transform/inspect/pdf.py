@@ -23,6 +23,7 @@ _DAMAGE = (PyPdfError, AttributeError, LookupError, TypeError, ValueError, Recur
 
 
 def count_pages(path: Path, password: str | None) -> int:
+    """Return the number of pages of a PDF. Raises `DocumentError` if it is locked or damaged."""
     with without_attachment_encryption(path) as readable, opened(readable, password) as reader:
         return len(reader.pages)
 
@@ -67,6 +68,7 @@ def without_attachment_encryption(path: Path) -> Iterator[Path]:
 
 
 def _has_clear_pages(file: BinaryIO) -> bool:
+    """Return whether an encrypted PDF leaves its streams and strings unencrypted."""
     try:
         encryption: Any = PdfReader(file).trailer["/Encrypt"]
         methods = {
@@ -80,6 +82,7 @@ def _has_clear_pages(file: BinaryIO) -> bool:
 
 
 def _unlock(reader: PdfReader, password: str | None) -> None:
+    """Decrypt a PDF with the empty password or the one given. Raises `DocumentError` if neither fits."""
     attempts: list[str | bytes] = [""]  # It opens a PDF that only restricts what may be done with it.
     if password:
         octets = password.encode("utf-8", "surrogateescape")
@@ -89,7 +92,10 @@ def _unlock(reader: PdfReader, password: str | None) -> None:
 
 
 def _check_pages(reader: PdfReader) -> None:
-    """pypdf passes over pages and contents that are missing, which would print a document with holes in it."""
+    """Raise `DocumentError` if a page or its contents are missing.
+
+    pypdf passes over pages and contents that are missing, which would print a document with holes in it.
+    """
     found = 0
     for found, page in enumerate(reader.pages, 1):
         contents = page.raw_get("/Contents") if "/Contents" in page else ArrayObject()
@@ -105,6 +111,9 @@ def _check_pages(reader: PdfReader) -> None:
 
 
 def _exists(reader: PdfReader, reference: IndirectObject) -> bool:
-    """The tables are asked first, since reading an object keeps it in memory."""
+    """Return whether the PDF has the object that a reference names.
+
+    The tables are asked first, since reading an object keeps it in memory.
+    """
     listed = reference.idnum in reader.xref.get(reference.generation, ()) or reference.idnum in reader.xref_objStm
     return listed or reader.get_object(reference) is not None

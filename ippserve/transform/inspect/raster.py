@@ -27,22 +27,25 @@ _MOST_PIXELS = 1 << 24
 
 
 class Page(NamedTuple):
+    """The size of a raster page in pixels, and the depth of a pixel."""
+
     width: int
     height: int
     bits_per_pixel: int
 
     @property
     def unit(self) -> int:
-        """The octets that a run counts as one."""
+        """The number of octets that a run counts as one pixel."""
         return max(1, self.bits_per_pixel // 8)
 
     @property
     def line_size(self) -> int:
+        """The number of octets in a line before compression."""
         return (self.width * self.bits_per_pixel + 7) // 8
 
 
 class PwgHeader(NamedTuple):
-    """PWG 5102.4 section 4.3, without the fields that stay zero."""
+    """The page header of PWG Raster (PWG 5102.4 section 4.3), without the fields that stay zero."""
 
     media_class: bytes
     media_type: bytes
@@ -72,6 +75,8 @@ class PwgHeader(NamedTuple):
 
 
 class AppleHeader(NamedTuple):
+    """The page header of Apple Raster."""
+
     bits_per_pixel: int
     color_space: int
     duplex_mode: int
@@ -87,6 +92,8 @@ Header = PwgHeader | AppleHeader
 
 
 class Dialect(NamedTuple):
+    """What differs between PWG Raster and Apple Raster: the signature and the layout of the headers."""
+
     name: str
     signature: bytes
     file_header_size: int
@@ -102,6 +109,8 @@ _DIALECTS = {formats.PWG_RASTER: PWG, formats.APPLE_RASTER: APPLE}
 
 
 class Found(NamedTuple):
+    """A page of a raster file, with its header and its compressed bitmap."""
+
     header: Header
     page: Page
     bitmap: bytes
@@ -110,12 +119,18 @@ class Found(NamedTuple):
 
 
 def pages(path: Path, format: str) -> Iterator[Page]:
-    """Each page, once all of its lines have been seen. The totals in the headers are often 0, and are not used."""
+    """Yield each page, once all of its lines have been seen.
+
+    The totals in the headers are often 0, and are not used.
+    """
     return (found.page for found in walk(path, format))
 
 
 def walk(path: Path, format: str, keep: Callable[[Page], bool] = lambda page: False) -> Iterator[Found]:
-    """Each page with its header. `keep` sees a page before its bitmap is read, and says whether to hold on to that."""
+    """Yield each page with its header.
+
+    `keep` sees a page before its bitmap is read, and says whether to hold on to the bitmap.
+    """
     dialect = _DIALECTS[format]
     number = 1
     try:
@@ -158,6 +173,7 @@ def _is_junk(octets: bytes, dialect: Dialect, *, has_all_pages: bool) -> bool:
 
 
 def _page(header: Header) -> Page:
+    """Return the page that a header describes. Raises `ValueError` if its size or depth is impossible."""
     width, height, bits = header.width, header.height, header.bits_per_pixel
     if not (width and height and (bits in (1, 2, 4) or (0 < bits <= 240 and bits % 8 == 0))):
         raise ValueError(f"its header says {width} by {height} pixels of {bits} bits")
@@ -165,13 +181,14 @@ def _page(header: Header) -> Page:
 
 
 def _open(path: Path) -> BufferedIOBase:
+    """Open a raster file, decompressing it if it is gzipped."""
     with path.open("rb") as file:
         gzipped = file.read(len(formats.GZIP)) == formats.GZIP
     return gzip.open(path) if gzipped else path.open("rb")
 
 
 class _Reader:
-    """A file a block at a time. Indexing a block is several times as fast as a call for each run."""
+    """Reads a raster file a block at a time. Indexing a block is several times as fast as a call for each run."""
 
     def __init__(self, file: BufferedIOBase) -> None:
         self._file = file
@@ -180,13 +197,17 @@ class _Reader:
         self._passed: list[memoryview] | None = None
 
     def take(self, size: int) -> bytes:
+        """Return the next `size` octets, or fewer at the end of the file."""
         if self._position + size > len(self._block):
             self._block, self._position = self._block[self._position :] + self._read(), 0
         self._position += size
         return self._block[self._position - size : self._position]
 
     def pass_bitmap(self, page: Page, keep: bool) -> bytes:
-        """PWG 5102.4 section 4.4. Raises `EOFError` and `ValueError`."""
+        """Read past a page's compressed lines (PWG 5102.4 section 4.4), and return them if `keep` is set.
+
+        Raises `EOFError` and `ValueError`.
+        """
         first = self._position
         self._passed = [] if keep else None
         self._skip_lines(page)
@@ -226,7 +247,10 @@ class _Reader:
         self._position = position
 
     def _advance(self, position: int) -> tuple[bytes, int]:
-        """The next block, and where in it a position past the end of this one falls. No run spans a whole block."""
+        """Read the next block, and return it with the position in it that `position` stands for.
+
+        No run spans a whole block.
+        """
         position -= len(self._block)
         if self._passed is not None:
             self._passed.append(memoryview(self._block))

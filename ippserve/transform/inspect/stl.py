@@ -14,6 +14,7 @@ _VERTEX = re.compile(rb"^[ \t]*vertex[ \t]+(\S+)[ \t]+(\S+)[ \t]+(\S+)", re.MULT
 
 
 def measure(path: Path) -> Bounds:
+    """Return the box around the model in an STL file."""
     with path.open("rb") as file:
         head = file.read(HEAD_SIZE)
         count = int.from_bytes(head[STL_HEADER_SIZE - 4 : STL_HEADER_SIZE], "little")

@@ -40,7 +40,10 @@ class _Axis(NamedTuple):
     offset: float
 
     def through(self, matrix: list[float]) -> "_Axis":
-        """The same for the points of a component. A matrix is four rows of three, and the last translates."""
+        """Return the same coordinate as a function of a component's points.
+
+        A matrix is four rows of three, and the last row translates.
+        """
         a, b, c = self.direction
         x, y, z, shift = (a * matrix[row] + b * matrix[row + 1] + c * matrix[row + 2] for row in range(0, 12, 3))
         return _Axis((x, y, z), self.offset + shift)
@@ -60,6 +63,7 @@ class _Part(NamedTuple):
 
 
 def measure(path: Path) -> Bounds:
+    """Return the box around all that a 3MF package builds."""
     try:
         with ZipFile(path) as archive:
             return _Package(archive).measure()
@@ -72,6 +76,8 @@ def measure(path: Path) -> Bounds:
 
 
 class _Package:
+    """An open 3MF package, whose parts are read as they are needed."""
+
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
         self._entries = {_part_name(each.filename): each for each in archive.infolist()}
@@ -79,6 +85,7 @@ class _Package:
         self._opened: set[str] = set()
 
     def measure(self) -> Bounds:
+        """Return the box around every mesh, each where the build places it."""
         root = self._part(self._start_part())
         unit = root.unit
         axes = [_Axis(direction, 0) for direction in ((unit, 0, 0), (0, unit, 0), (0, 0, unit))]
@@ -94,6 +101,7 @@ class _Package:
     def _place(
         self, references: list[_Reference], axes: list[_Axis], within: tuple[tuple[str, int], ...]
     ) -> Iterator[tuple[_Reference, list[_Axis]]]:
+        """Yield each object that the references lead to, with the axes that place it in the build."""
         _check(len(within), MAX_DEPTH, "levels of components")
         for reference in references:
             key = reference.part, reference.id
@@ -107,6 +115,7 @@ class _Package:
             yield from self._place(components, placement, (*within, key))
 
     def _start_part(self) -> str:
+        """Return the name of the part that holds the model's root."""
         targets: list[str] = []
 
         def element(tag: str, attributes: dict[str, str]) -> None:
@@ -119,6 +128,7 @@ class _Package:
         return targets[0]
 
     def _part(self, name: str) -> _Part:
+        """Return a part's unit, objects and build items, reading it the first time."""
         if name in self._parts:
             return self._parts[name]
         unit, count = "millimeter", 0
@@ -134,7 +144,8 @@ class _Package:
                 current = components[int(attributes["id"])] = []
                 _check(len(components), MAX_PLACEMENTS, "objects")
             elif tag in (_COMPONENT, _ITEM):
-                _check(count := count + 1, MAX_PLACEMENTS, "placed objects")
+                count += 1
+                _check(count, MAX_PLACEMENTS, "placed objects")
                 (items if tag == _ITEM else current).append(_reference(name, attributes))
 
         self._parse(name, element)
@@ -144,6 +155,7 @@ class _Package:
         return self._parts[name]
 
     def _include_meshes(self, name: str, objects: dict[int, list[list[_Axis]]], bounds: Bounds) -> None:
+        """Extend the bounds by the vertices of a part's objects, in each place that they are built."""
         placements: list[list[_Axis]] = []
         points: list[tuple[float, float, float]] = []
 
@@ -172,6 +184,7 @@ class _Package:
         flush()
 
     def _parse(self, name: str, element: _Element) -> None:
+        """Call `element` for each start tag in a part."""
         if name not in self._entries:
             raise DocumentError(f"The 3MF package lacks its part /{name}.")
         # zipfile reads no more of an entry than the size that it declares.
@@ -187,6 +200,7 @@ class _Package:
 
 
 def _reference(part: str, attributes: dict[str, str]) -> _Reference:
+    """Return the object and the transform that a component or a build item names."""
     matrix = list(map(float, attributes.get("transform", "1 0 0 0 1 0 0 0 1 0 0 0").split()))
     if len(matrix) != 12:
         raise ValueError("a transform is not twelve numbers")
@@ -196,15 +210,22 @@ def _reference(part: str, attributes: dict[str, str]) -> _Reference:
 
 
 def _part_name(text: str) -> str:
-    """The names of parts are URIs, in which case does not count."""
+    """Return a part's name in the form in which names are compared.
+
+    The names of parts are URIs, in which case does not count.
+    """
     return unquote(text).removeprefix("./").lstrip("/").lower()
 
 
 def _refuse_doctype(*declaration: object) -> None:
-    """3MF forbids a DTD, and without one no entity can expand."""
+    """Raise `ValueError` for a document type declaration.
+
+    3MF forbids a DTD, and without one no entity can expand.
+    """
     raise ValueError("it has a document type declaration")
 
 
 def _check(amount: int, limit: int, what: str) -> None:
+    """Raise `DocumentError` if an amount is past its limit."""
     if amount > limit:
         raise DocumentError(f"The 3MF model has more than the limit of {limit:,} {what}.", UNPRINTABLE_ERROR)

@@ -38,7 +38,7 @@ for _order in (TiffImagePlugin.II, TiffImagePlugin.MM):
 
 
 def frames(image: TiffImageFile, size: int) -> list[int]:
-    """The frames that are pages, in the order of PageNumber if that gives one. It reads no pixels."""
+    """Return the frames that are pages, in the order of PageNumber if that gives one. It reads no pixels."""
     numbers: dict[int, Any] = {}
     seen = set()
     for frame, _ in enumerate(ImageSequence.Iterator(image)):
@@ -56,7 +56,10 @@ def frames(image: TiffImageFile, size: int) -> list[int]:
 
 
 def count_pages(image: TiffImageFile, size: int, tick: Callable[[], None]) -> int:
-    """Decodes each. It ticks by the octets and not by the page, so a small file cannot take long by having many."""
+    """Decode each page of a TIFF, and return how many there are.
+
+    `tick` is called by the octets read and not by the page, so that a small file cannot take long by having many pages.
+    """
     pages, octets, ticks = frames(image, size), 0, 0
     for number, frame in enumerate(pages, 1):
         image.seek(frame)
@@ -67,13 +70,15 @@ def count_pages(image: TiffImageFile, size: int, tick: Callable[[], None]) -> in
             is_legible = False
         if not is_legible:
             raise DocumentError(f"Page {number} of the TIFF image is damaged: its data cannot be decoded.")
-        if ticks < (ticks := min(octets, size) // _OCTETS_A_TICK):
+        ticks_due = min(octets, size) // _OCTETS_A_TICK
+        if ticks < ticks_due:
+            ticks = ticks_due
             tick()
     return len(pages)
 
 
 def resolution(image: TiffImageFile) -> tuple[float, float, bool]:
-    """Of the current page, across and down, and whether that is by the inch or is only a proportion."""
+    """Return the current page's resolution across and down, and whether it is by the inch or only a proportion."""
     tags = image.tag_v2
     x = float(tags.get(Tag.XResolution, 0))
     y = float(tags.get(Tag.YResolution, x))
@@ -84,6 +89,7 @@ def resolution(image: TiffImageFile) -> tuple[float, float, bool]:
 
 
 def _check_directory(image: TiffImageFile, number: int, size: int) -> None:
+    """Raise `DocumentError` if the current page is truncated, or has an impossible size or resolution."""
     width, height = image.size
     if number > _MAX_PAGES:
         raise DocumentError(f"The TIFF image has more than {_MAX_PAGES:,} pages.", UNPRINTABLE_ERROR)
@@ -97,7 +103,7 @@ def _check_directory(image: TiffImageFile, number: int, size: int) -> None:
 
 
 def _pieces(image: TiffImageFile) -> list[tuple[int, int]]:
-    """The offset and the length of each strip or tile."""
+    """Return the offset and the length of each strip or tile."""
     tags = image.tag_v2
     offsets = tags.get(Tag.StripOffsets) or tags.get(Tag.TileOffsets, ())
     lengths = tags.get(Tag.StripByteCounts) or tags.get(Tag.TileByteCounts, ())
@@ -105,7 +111,10 @@ def _pieces(image: TiffImageFile) -> list[tuple[int, int]]:
 
 
 def _is_legible(image: TiffImageFile) -> bool:
-    """libtiff makes some picture of any fax, leaving blank what it cannot read, and Pillow does not tell how much."""
+    """Return whether enough of the current page can be decoded.
+
+    libtiff makes some picture of any fax, leaving blank what it cannot read, and Pillow does not tell how much.
+    """
     tags = image.tag_v2
     compression = tags.get(Tag.Compression) if Tag.StripByteCounts in tags else None
     assert image.fp
@@ -123,7 +132,10 @@ def _is_legible(image: TiffImageFile) -> bool:
 
 
 def _coded_again(image: TiffImageFile) -> Iterator[tuple[int, bool]]:
-    """T.6 leaves a coder no choice, so a page that was read to its end comes to the length that it had."""
+    """Compress the page again as T.6, and return the lengths of its strips.
+
+    T.6 leaves a coder no choice, so a page that was read to its end comes to the length that it had.
+    """
     tags, file = image.tag_v2, BytesIO()
     as_stored = (
         ImageChops.invert(image) if tags.get(Tag.PhotometricInterpretation, 0) == _WHITE_IS_ZERO else image.copy()
@@ -136,14 +148,14 @@ def _coded_again(image: TiffImageFile) -> Iterator[tuple[int, bool]]:
 
 
 def _t6_lengths(image: TiffImageFile, file: IO[bytes]) -> Iterator[tuple[int, bool]]:
-    """The bits of each strip's lines, and whether the mark of the end follows them."""
+    """Yield the length in bits of each strip's lines, and whether the end mark follows them."""
     for bits in _strips(image, file):
         lines, end, _ = bits.rstrip("0").partition(_EOL * 2)
         yield len(lines), bool(end)
 
 
 def _strips(image: TiffImageFile, file: IO[bytes]) -> Iterator[str]:
-    """Each as a string of its bits."""
+    """Yield each strip as a string of its bits."""
     for offset, length in _pieces(image):
         file.seek(offset)
         data = file.read(length).translate(_MIRRORED if image.tag_v2.get(Tag.FillOrder) == _LOWEST_BIT_FIRST else None)

@@ -37,6 +37,8 @@ _MORE_DOCUMENTS = "The file holds several documents, one after another, and only
 
 
 class Unwrapped(NamedTuple):
+    """A document without what surrounded it, and warnings of what was lost with that."""
+
     path: Path
     """The original itself, if there was nothing to take off."""
     has_pjl: bool = False
@@ -173,7 +175,8 @@ def _with_its_end(file: IO[bytes], span: _Span) -> tuple[_Span, bytes]:
         if _first(file, _ROOT, _Span(table, span.end), -1) < 0:
             table = _first(file, _TABLE, span, table)  # A linearized PDF is read from its first table.
         return span, b"\nstartxref\n%d\n%%%%EOF\n" % (table - span.start)
-    if _first(file, _XREF_STREAM, rest, -1) >= 0 and (end := _last(file, _END_OF_OBJECT, rest)) >= 0:
+    end = _last(file, _END_OF_OBJECT, rest)
+    if end >= 0 and _first(file, _XREF_STREAM, rest, -1) >= 0:
         return _Span(span.start, end + len(b"endobj")), b"\nstartxref\n%d\n%%%%EOF\n" % (last_object - span.start)
     raise DocumentError("The PDF is truncated: it ends before its cross-reference table does.")
 
@@ -188,6 +191,7 @@ def _counts_from(file: IO[bytes], pdf: _Span, origin: int) -> bool:
 
 
 def _is_section(file: IO[bytes], position: int) -> bool:
+    """Return whether a cross-reference table or an object starts at this position."""
     start = _read(file, position, 32)
     return bool(_TABLE.match(start) or _OBJECT.match(start))
 
@@ -196,16 +200,19 @@ def _is_section(file: IO[bytes], position: int) -> bool:
 
 
 def _read(file: IO[bytes], position: int, *limits: int) -> bytes:
+    """Return the octets at a position, up to the smallest of the limits."""
     file.seek(position)
     return file.read(min(limits))
 
 
 def _blocks(file: IO[bytes], span: _Span) -> Iterator[bytes]:
+    """Yield a span of a file a block at a time."""
     for start in range(span.start, span.end, _BLOCK):
         yield _read(file, start, _BLOCK, span.end - start)
 
 
 def _matches(file: IO[bytes], pattern: re.Pattern[bytes], span: _Span) -> Iterator[tuple[int, re.Match[bytes]]]:
+    """Yield each match in a span of a file, with its position in the file."""
     for start in range(span.start, span.end, _BLOCK):
         for match in pattern.finditer(_read(file, start, _BLOCK + _OVERLAP, span.end - start)):
             if match.start() < _BLOCK:
@@ -213,6 +220,7 @@ def _matches(file: IO[bytes], pattern: re.Pattern[bytes], span: _Span) -> Iterat
 
 
 def _first(file: IO[bytes], pattern: re.Pattern[bytes], span: _Span, default: int) -> int:
+    """Return the position of the first match, or `default`."""
     return next((position for position, _ in _matches(file, pattern, span)), default)
 
 

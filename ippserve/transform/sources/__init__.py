@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class Page(NamedTuple):
+    """The size of a document's page, and what else the layout needs to know of it."""
+
     shape: Shape
     """As it is to be seen: cropped and upright."""
     is_photo: bool = False
@@ -39,6 +41,8 @@ class Window(NamedTuple):
 
 
 class Source(Protocol):
+    """An open document, whose pages can be drawn as pixels or embedded in a PDF."""
+
     pages: Sequence[Page]
     is_locked: bool
     """It cannot be read without its password."""
@@ -54,7 +58,7 @@ class Source(Protocol):
         """Add a page as an XObject that covers the unit square, and return its number."""
 
     def text(self, index: int) -> str:
-        """Empty for a picture."""
+        """Return the text of a page, which for a picture is empty."""
 
 
 @contextmanager

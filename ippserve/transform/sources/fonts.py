@@ -47,6 +47,8 @@ class Style(NamedTuple):
 
 
 class ShapedGlyph(NamedTuple):
+    """A glyph of a shaped run, with its position."""
+
     glyph: int
     cluster: int
     """The index in the text of the first character that the glyph belongs to."""

@@ -30,18 +30,24 @@ _SHORTEST_GUESS, _LONGEST_GUESS = 0.25, 11
 
 
 class _Pictures(ABC):
+    """A source whose pages are pictures. A subclass says how to get each."""
+
     pages: Sequence[Page]
     warnings: Sequence[str] = ()
     is_locked = False
 
     @abstractmethod
     def picture(self, index: int, longest: int | None = None) -> Image.Image:
-        """Upright, opaque, and grey or RGB. No more than `longest` pixels are needed along either edge."""
+        """Return a page upright, opaque, and in grey or RGB.
+
+        No more than `longest` pixels are needed along either edge.
+        """
 
     @abstractmethod
     def close(self) -> None: ...
 
     def draw(self, index: int, pixels: NDArray[np.uint8], window: Window, *, smooth: bool) -> None:
+        """Paint a page on white pixels, resampling it unless it already has the window's size."""
         picture = self.picture(index, max(window.width, window.height))
         if pixels.ndim == 2 and picture.mode != "L":
             picture = picture.convert("L")
@@ -67,12 +73,14 @@ class _Pictures(ABC):
         pixels[top:bottom, left:right] = values[..., None] if values.ndim < pixels.ndim else values
 
     def embed(self, index: int, file: PdfFile) -> int:
+        """Add a page to a PDF as an image, and return its number."""
         picture = self.picture(index)
         if picture.mode == "L" and not any(picture.histogram()[1:255]):
             picture = picture.convert("1", dither=Image.Dither.NONE)
         return file.add_compressed(_entries(picture), picture.tobytes())
 
     def text(self, index: int) -> str:
+        """Return no text, since a picture has none."""
         return ""
 
     def __enter__(self) -> Self:
@@ -83,6 +91,8 @@ class _Pictures(ABC):
 
 
 class ImageSource(_Pictures):
+    """The pages of a JPEG, PNG, TIFF or other picture file."""
+
     def __init__(self, path: Path, format: str) -> None:
         self._frames = image.frames(path, format)
         self._path = path
@@ -94,6 +104,7 @@ class ImageSource(_Pictures):
             self.warnings = ["The file holds several pictures or an animation, and only one picture was printed."]
 
     def picture(self, index: int, longest: int | None = None) -> Image.Image:
+        """Decode a page, and return it upright and opaque."""
         try:
             if self._format == formats.TIFF:
                 self._image.seek(self._frames[index])
@@ -106,6 +117,7 @@ class ImageSource(_Pictures):
             raise DocumentError(f"Page {index + 1} of the image is damaged: {error}") from error
 
     def embed(self, index: int, file: PdfFile) -> int:
+        """Add a page to a PDF as an image. A JPEG is copied as it is where it can be."""
         if self._format != formats.JPEG:
             return super().embed(index, file)
         picture: Image.Image = self._image
@@ -121,6 +133,7 @@ class ImageSource(_Pictures):
         self._image.close()
 
     def _page(self, frame: int) -> Page:
+        """Return the size of a frame: the one that it states, or else a guess from its pixels."""
         picture = self._image
         if isinstance(picture, TiffImagePlugin.TiffImageFile):
             picture.seek(frame)
@@ -144,6 +157,8 @@ class ImageSource(_Pictures):
 
 
 class RasterSource(_Pictures):
+    """The pages of a PWG Raster or Apple Raster file."""
+
     def __init__(self, path: Path, format: str, tick: Callable[[], None]) -> None:
         self._path = path
         self._format = format
@@ -156,7 +171,10 @@ class RasterSource(_Pictures):
         self.pages = pages
 
     def picture(self, index: int, longest: int | None = None) -> Image.Image:
-        """A raster can only be read from its start, so it is quickest to ask for the pages in order."""
+        """Decode a page.
+
+        A raster can only be read from its start, so it is quickest to ask for the pages in order.
+        """
         if index < self._next:
             self._rest, self._next = iter(raster.read_pages(self._path, self._format)), 0
         while self._next <= index:
@@ -169,17 +187,20 @@ class RasterSource(_Pictures):
 
 
 def _entries(picture: Image.Image) -> str:
+    """Return the entries of the PDF image dictionary for a picture."""
     space, bits = "RGB" if picture.mode == "RGB" else "Gray", 1 if picture.mode == "1" else 8
     size = f"/Width {picture.width}/Height {picture.height}"
     return f"/Subtype/Image{size}/ColorSpace/Device{space}/BitsPerComponent {bits}"
 
 
 def _orientation(picture: Image.Image) -> int:
+    """Return a picture's EXIF orientation, which is 1 if it is upright."""
     value = picture.getexif().get(ExifTags.Base.Orientation)
     return value if isinstance(value, int) and 1 <= value <= 8 else 1
 
 
 def _flattened(picture: Image.Image) -> Image.Image:
+    """Return a picture upright, on white paper, and in 8-bit grey or sRGB."""
     picture.load()
     profile = picture.info.get("icc_profile")
     tags = picture.tag_v2 if isinstance(picture, TiffImagePlugin.TiffImageFile) else {}
@@ -229,6 +250,7 @@ def _signed_in_eight_bits(values: NDArray[Any], bits: int) -> NDArray[np.uint8]:
 
 
 def _in_srgb(picture: Image.Image, profile: bytes) -> Image.Image:
+    """Convert a picture from its ICC profile to sRGB."""
     picture = picture if picture.mode in ("CMYK", "RGB") else picture.convert("RGB")
     try:
         srgb = ImageCms.createProfile("sRGB")

@@ -26,6 +26,7 @@ _MAX_MESSAGE = 240
 
 
 def main(memory: int, scratch: str) -> None:
+    """Answer the server's requests, one at a time, until it closes the pipe."""
     # A library that prints must not write into the replies.
     replies = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
@@ -58,7 +59,10 @@ def _temporary_files_in(scratch: str) -> Iterator[None]:
 
 
 def _listen(requests: SimpleQueue[bytes], scratch: str) -> None:
-    """The input ends when the server does, however it dies. A thread sees that even in the middle of a task."""
+    """Queue the server's requests, and end the process when the server does.
+
+    The input ends however the server dies, and a thread sees that even in the middle of a task.
+    """
     try:
         for line in os.fdopen(0, "rb"):
             requests.put(line)
@@ -68,6 +72,7 @@ def _listen(requests: SimpleQueue[bytes], scratch: str) -> None:
 
 
 def _limit(memory: int) -> None:
+    """Limit this process's memory, and turn off core files."""
     with suppress(ImportError, ValueError, OSError):  # The system has no such limits, or has set a lower one.
         import resource
 
@@ -79,6 +84,7 @@ def _limit(memory: int) -> None:
 
 
 def _answer(request: dict[str, Any], progress: Progress, memory: int) -> dict[str, Any]:
+    """Run the task that a request names, and return the reply with its result or its error."""
     task = TASKS.get(request["task"]) or pkgutil.resolve_name(request["task"])
     try:
         return {"result": task(progress, **request["arguments"])}
@@ -96,7 +102,10 @@ def _answer(request: dict[str, Any], progress: Progress, memory: int) -> dict[st
 
 
 def _failure(message: str, reason: str) -> dict[str, Any]:
-    """A message may quote the document, so it is cut to one short line."""
+    """Return the reply for a task that failed.
+
+    A message may quote the document, so it is cut to one short line.
+    """
     return {"error": one_line(message[:_MAX_MESSAGE]), "reason": reason}
 
 

@@ -23,10 +23,11 @@ _DESCRIPTORS = "/proc/self/fd"
 
 
 def in_order(work: Callable[[T], bytes], items: Sequence[T], processes: int) -> Generator[bytes, None, None]:
-    """As `map`, and an exception too comes in its turn. Closing it ends the processes.
+    """Yield `work(item)` for each item in order, as `map` does, using several processes.
 
-    Each process is a fork, so it has the limits of this one, and can read but not write the files that are open.
-    Only Linux forks safely and ends a child with its parent. Elsewhere this process does the work.
+    An exception too comes in its turn, and closing the generator ends the processes. Each process is a fork, so it has
+    the limits of this one, and can read but not write the files that are open. Only Linux forks safely and ends a child
+    with its parent. Elsewhere this process does the work.
     """
     processes = min(processes, len(items))
     if processes < 2 or sys.platform != "linux" or not os.path.isdir(_DESCRIPTORS):
@@ -41,6 +42,7 @@ def in_order(work: Callable[[T], bytes], items: Sequence[T], processes: int) -> 
 
 
 def _shared_out(count: int, idle: list["_Fork"]) -> Generator[bytes, None, None]:
+    """Give each index to an idle process, and yield the results in order."""
     most_ahead = _AHEAD * len(idle)
     busy: dict[_Fork, int] = {}
     results: dict[int, bytes | Exception] = {}
@@ -48,7 +50,8 @@ def _shared_out(count: int, idle: list["_Fork"]) -> Generator[bytes, None, None]
     for turn in range(count):
         while True:
             while idle and given < min(count, turn + most_ahead):
-                busy[fork := idle.pop()] = given
+                fork = idle.pop()
+                busy[fork] = given
                 fork.ask(given)
                 given += 1
             if turn in results:
@@ -60,13 +63,17 @@ def _shared_out(count: int, idle: list["_Fork"]) -> Generator[bytes, None, None]
                     count = given  # Nothing after a failure is wanted.
                 else:
                     idle.append(fork)
-        if isinstance(result := results.pop(turn), Exception):
+        result = results.pop(turn)
+        if isinstance(result, Exception):
             raise result
         yield result
 
 
 class _Fork:
-    """It is as much to be trusted as its parent, which has read the same document, and so it may answer in pickle."""
+    """A forked process that does one item of work at a time.
+
+    It is as much to be trusted as its parent, which has read the same document, and so it may answer in pickle.
+    """
 
     def __init__(self, work: Callable[[int], bytes]) -> None:
         parent = os.getpid()
@@ -80,13 +87,16 @@ class _Fork:
         self._status: int | None = None
 
     def fileno(self) -> int:
+        """Return the descriptor that becomes readable when a result is ready."""
         return self._descriptor
 
     def ask(self, index: int) -> None:
+        """Tell the process to work on an item."""
         with suppress(ConnectionError):  # If the process has died, `answer` says how.
             _send(index, self._channel)
 
     def answer(self) -> bytes | Exception:
+        """Return the process's result, or the error that it raised or died of."""
         try:
             result: bytes | Exception = pickle.load(self._channel)
         except (EOFError, ConnectionError, pickle.UnpicklingError):
@@ -94,6 +104,7 @@ class _Fork:
         return result
 
     def close(self) -> None:
+        """End the process."""
         self._end()
         with suppress(ConnectionError):
             self._channel.close()
@@ -106,6 +117,7 @@ class _Fork:
 
 
 def _serve(work: Callable[[int], bytes], channel: BufferedIOBase, parent: int) -> NoReturn:
+    """Do each item of work that the parent asks for, in the forked process."""
     try:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
         _reopen_files()
@@ -126,7 +138,10 @@ def _send(value: object, channel: BufferedIOBase) -> None:
 
 
 def _reopen_files() -> None:
-    """A fork shares its position in each file with its parent, and so with the other forks."""
+    """Open each readable file again, so that this process has positions of its own.
+
+    A fork shares its position in each file with its parent, and so with the other forks.
+    """
     for descriptor in map(int, os.listdir(_DESCRIPTORS)):
         path = f"{_DESCRIPTORS}/{descriptor}"
         if descriptor > 2 and os.path.isfile(path) and os.access(path, os.R_OK):

@@ -34,7 +34,7 @@ class Workers:
     async def count_pages(
         self, path: Path | str, format: str, password: str | bytes | None = None, charset: str | None = None
     ) -> int:
-        """The pages of a document whose format is in `COUNTABLE`. Raises `DocumentError`."""
+        """Return the number of pages of a document whose format can be read. Raises `DocumentError`."""
         if format not in COUNTABLE:
             raise ValueError(f"the pages of {format} cannot be counted")
         arguments = {"path": _name(path), "format": format, "password": _text(password), "charset": charset}
@@ -85,7 +85,8 @@ class Workers:
         def report(impressions: int) -> None:
             nonlocal written
             if progress and impressions > written:
-                progress(written := impressions)
+                written = impressions
+                progress(written)
 
         async with _removed_on_failure(destination):
             with self._borrowed_cores() as cores:
@@ -128,7 +129,7 @@ class Workers:
     async def read_text(
         self, path: Path, format: str, password: str | bytes | None = None, charset: str | None = None
     ) -> list[str]:
-        """The text of each page, which for a picture is empty. Raises `DocumentError`."""
+        """Return the text of each page, which for a picture is empty. Raises `DocumentError`."""
         if format not in READABLE:
             raise ValueError(f"{format} cannot be read")
         pages: dict[int, str] = {}
@@ -142,20 +143,17 @@ class Workers:
         return list(pages.values())
 
     async def measure_model(self, path: Path, format: str) -> tuple[int, int, int]:
-        """The size along x, y and z, in hundredths of a millimetre, of all that a model builds.
-
-        Its format is in `MODELS`. Raises `DocumentError`.
-        """
+        """Return the size of a 3D model along x, y and z, in hundredths of a millimetre. Raises `DocumentError`."""
         if format not in MODELS:
             raise ValueError(f"{format} is not a format of 3D models")
         x, y, z = await self.run("measure_model", {"path": _name(path), "format": format})
         return x, y, z
 
     async def run(self, task: str, arguments: Mapping[str, Any], progress: Callable[[Any], None] | None = None) -> Any:
-        """The result of one of `tasks.TASKS`, or of a function like them that is named as `module:function`.
+        """Run a task in a worker, and return its result.
 
-        Arguments, results and reports of progress are what JSON can hold. Cancelling the call ends the process.
-        Raises `DocumentError`.
+        The task is one of `tasks.TASKS`, or a function like them that is named as `module:function`. Arguments, results
+        and reports of progress are what JSON can hold. Cancelling the call ends the process. Raises `DocumentError`.
         """
         async with self._turns:
             worker = await self._take()
@@ -177,6 +175,7 @@ class Workers:
 
     @property
     def process_ids(self) -> list[int]:
+        """The ids of the processes that are running."""
         return [worker.process.pid for worker in self._living]
 
     async def aclose(self) -> None:
@@ -194,7 +193,10 @@ class Workers:
 
     @contextmanager
     def _borrowed_cores(self) -> Iterator[int]:
-        """One conversion at a time draws on every core, or there could be as many processes as cores squared."""
+        """Yield the number of cores that a conversion may use.
+
+        One conversion at a time draws on every core, or there could be as many processes as cores squared.
+        """
         cores, self._spare_cores = self._spare_cores, 0
         try:
             yield max(1, cores)
@@ -202,6 +204,7 @@ class Workers:
             self._spare_cores += cores
 
     async def _take(self) -> Worker:
+        """Return an idle worker, or start one."""
         while self._idle:
             worker = self._idle.pop()
             if worker.process.poll() is None:
@@ -222,6 +225,7 @@ class Workers:
 
 @asynccontextmanager
 async def _removed_on_failure(path: Path) -> AsyncIterator[None]:
+    """Remove a file if the block fails or is cancelled."""
     try:
         yield
     except BaseException:
@@ -235,9 +239,13 @@ def _cores() -> int:
 
 
 def _name(path: Path | str) -> str:
-    """A worker keeps the working directory that it started in."""
+    """Return a path as an absolute name.
+
+    A worker keeps the working directory that it started in.
+    """
     return os.path.abspath(path)
 
 
 def _text(password: str | bytes | None) -> str | None:
+    """Return a password in a form that JSON can hold."""
     return password.decode("utf-8", "surrogateescape") if isinstance(password, bytes) else password

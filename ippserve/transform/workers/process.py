@@ -26,6 +26,8 @@ _ENVIRONMENT = {
 
 
 class Worker:
+    """One worker's process, as the server sees it."""
+
     def __init__(self, process: trio.Process, scratch: str) -> None:
         assert process.stdio
         self.process = process
@@ -35,6 +37,7 @@ class Worker:
 
     @classmethod
     async def start(cls, memory: int) -> Self:
+        """Start a process that may have `memory` octets."""
         scratch = os.path.join(os.environ.get("TMPDIR") or "/tmp", f"ippserve-worker.{os.urandom(8).hex()}")
         process = await trio.lowlevel.open_process(
             [sys.executable, "-P", "-m", "ippserve.transform.workers.child", str(memory), scratch],
@@ -52,11 +55,13 @@ class Worker:
         return cls(process, scratch)
 
     async def send(self, request: dict[str, Any]) -> None:
+        """Send the process a request."""
         # If the process has died, `receive` says how.
         with suppress(trio.BrokenResourceError):
             await self._pipes.send_all(json.dumps(request).encode() + b"\n")
 
     async def receive(self, timeout: float) -> dict[str, Any]:
+        """Return the process's next reply. Raises `DocumentError` if it dies, or is silent for `timeout` seconds."""
         with trio.move_on_after(timeout or float("inf")):
             while (end := self._received.find(b"\n")) < 0:
                 data = await self._pipes.receive_some()
@@ -70,6 +75,7 @@ class Worker:
         raise DocumentError(message, UNPRINTABLE_ERROR)
 
     async def end(self) -> None:
+        """Kill the process, and remove its temporary files."""
         with trio.CancelScope(shield=True):
             self.process.kill()
             await self.process.wait()
@@ -77,6 +83,7 @@ class Worker:
             await trio.to_thread.run_sync(shutil.rmtree, self._scratch, True)
 
     async def _death(self) -> DocumentError:
+        """Return the error for a process that has ended or has stopped making sense."""
         with trio.move_on_after(1):
             await self.process.wait()
         await self.end()

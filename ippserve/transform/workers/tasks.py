@@ -19,6 +19,7 @@ Progress = Callable[[Any], None]
 
 
 def count_pages(progress: Progress, path: str, format: str, password: str | None, charset: str | None) -> int:
+    """Return the number of pages of a document."""
     with unwrapped(Path(path), format) as document:
         return _count_pages(progress, document.path, format, password, charset)
 
@@ -46,7 +47,10 @@ def _count_pages(progress: Progress, path: Path, format: str, password: str | No
 def convert(
     progress: Progress, source: str, format: str, destination: str, output_format: str, attributes: str, **more: Any
 ) -> dict[str, Any]:
-    """`attributes` is an IPP message in hexadecimal, with a group for the options and one for the device."""
+    """Convert a document, and return the fields of its `Conversion`.
+
+    `attributes` is an IPP message in hexadecimal, with a group for the options and one for the device.
+    """
     from ippserve.transform import converter
 
     message = bytes.fromhex(attributes)
@@ -65,13 +69,17 @@ def unwrap(progress: Progress, path: str, format: str, destination: str, keep_pj
 
 
 def draw_page(progress: Progress, path: str, destination: str, **more: Any) -> None:
+    """Write one page of a document as a PNG."""
     from ippserve.transform import preview
 
     preview.draw_page(Path(path), Path(destination), tick=lambda: progress(0), **more)
 
 
 def read_text(progress: Progress, path: str, format: str, password: str | None, charset: str | None) -> None:
-    """The text goes back as progress, each piece with the index of its page, since a reply has to be short."""
+    """Read the text of each page of a document.
+
+    The text goes back as progress, each piece with the index of its page, since a reply has to be short.
+    """
     from ippserve.transform.sources import open_source
 
     with (
@@ -85,7 +93,10 @@ def read_text(progress: Progress, path: str, format: str, password: str | None, 
 
 
 def measure_model(progress: Progress, path: str, format: str) -> tuple[int, int, int]:
-    """It reports no progress, so the whole of a model has the time limit of one page."""
+    """Return the size of a 3D model.
+
+    It reports no progress, so the whole of a model has the time limit of one page.
+    """
     from ippserve.transform.inspect import stl, three_mf
 
     measure = three_mf.measure if format == formats.THREE_MF else stl.measure

@@ -82,6 +82,7 @@ def can_draw(annotation: DictionaryObject) -> bool:
 
 
 def draw(drawing: Drawing, annotation: DictionaryObject) -> None:
+    """Draw an annotation that has no usable appearance of its own."""
     _DRAWERS[str(annotation["/Subtype"])](drawing, annotation)
 
 
@@ -271,7 +272,10 @@ def _draw_link(drawing: Drawing, annotation: DictionaryObject) -> None:
 
 
 def _draw_icon(drawing: Drawing, annotation: DictionaryObject) -> None:
-    """A note's icon has a fixed size, at the top left. That of an attachment or a sound fills the rectangle."""
+    """Draw the icon of a note, an attachment or a sound.
+
+    A note's icon has a fixed size, at the top left. That of an attachment or a sound fills the rectangle.
+    """
     kind = str(annotation["/Subtype"])
     left, bottom, _, top = drawing.box
     if kind == "/Text":

@@ -29,6 +29,8 @@ _FORM_FONTS |= {"/TiBo": "/Times-Bold", "/TiIt": "/Times-Italic", "/ZaDb": "/Zap
 
 
 class Border(NamedTuple):
+    """The border of an annotation or a form field."""
+
     width: float
     style: str
     """`/S` solid, `/D` dashed, `/B` bevelled, `/I` inset or `/U` underlined."""
@@ -90,10 +92,12 @@ class Drawing:
         self.add(margin, margin, max(0, self.width - 2 * margin), max(0, self.height - 2 * margin), "re W n")
 
     def fill_color(self, color: Color) -> None:
+        """Set the colour that shapes are filled with."""
         if color:
             self.add(*color, _COLOR_OPERATORS[len(color)])
 
     def pen(self, color: Color, width: float, dashes: Sequence[float] = ()) -> None:
+        """Set how lines are stroked."""
         if color:
             self.add(*color, _COLOR_OPERATORS[len(color)].upper())
         is_dashed = any(dashes) and min(dashes) >= 0

@@ -28,11 +28,14 @@ if TYPE_CHECKING:
 
 @contextmanager
 def open_pdf(path: Path, password: str | None) -> Iterator[Source]:
+    """Open a PDF as a source of pages. Raises `DocumentError` if it is locked or damaged."""
     with pdf.opened(path, password) as reader, closing(PdfSource(reader, path, password)) as source:
         yield source
 
 
 class PdfSource:
+    """The pages of an open PDF."""
+
     def __init__(
         self, reader: PdfReader, origin: Path | IO[bytes], password: str | None = None, warnings: Sequence[str] = ()
     ) -> None:
@@ -50,22 +53,26 @@ class PdfSource:
 
     @property
     def warnings(self) -> Sequence[str]:
-        """They include what was missing from the pages drawn or embedded so far, here or in a forked process."""
+        """The warnings, including what was missing from the pages drawn or embedded so far, in any process."""
         return [*self._warnings, *self._substitutes.warnings()]
 
     def draw(self, index: int, pixels: NDArray[np.uint8], window: Window, *, smooth: bool) -> None:
+        """Paint a page on white pixels."""
         with self._drawable(index) as (renderer, number):
             renderer.draw(number, pixels, window, smooth=smooth)
 
     def embed(self, index: int, file: PdfFile) -> int:
+        """Add a page to another PDF as an XObject, and return its number."""
         self._embedder = self._embedder or self._embedder_for(file)
         return self._embedder.embed(index)
 
     def text(self, index: int) -> str:
+        """Return the text of a page."""
         with self._drawable(index) as (renderer, number):
             return renderer.text(number)
 
     def close(self) -> None:
+        """Close PDFium's copy of the document and the temporary files."""
         self._resources.close()
 
     @contextmanager

@@ -20,6 +20,7 @@ _LETTER = (0.0, 0.0, 612.0, 792.0)
 
 
 def shape_of(page: PageObject) -> Shape:
+    """Return the size at which a page is seen: cropped, turned and in points."""
     left, bottom, right, top = _visible(page)
     unit = entry(page, "/UserUnit", 1)
     unit = float(unit) if isinstance(unit, int | float) and unit > 0 else 1
@@ -42,7 +43,10 @@ def needs_flattening(page: PageObject, form: Any, finder: FontFinder) -> bool:
 
 
 class Embedder:
-    """What several pages share, such as a font, is copied once."""
+    """Copies pages of one PDF into another.
+
+    What several pages share, such as a font, is copied once.
+    """
 
     def __init__(self, reader: PdfReader, file: PdfFile, finder: FontFinder, substitutes: Substitutes) -> None:
         self._reader = reader
@@ -57,6 +61,7 @@ class Embedder:
             file.catalog["/OCProperties"] = self._copier.written(reader.root_object.raw_get("/OCProperties"))
 
     def embed(self, index: int) -> int:
+        """Add a page with its annotations as an XObject that covers the unit square, and return its number."""
         page = self._reader.pages[index]
         _add_usage(self._copier.usage, page, self._form, self._finder)
         left, bottom, right, top = box = _visible(page)
@@ -143,13 +148,13 @@ def _turned_back(annotation: DictionaryObject, quarters: int) -> str:
 
 
 def _quarters(page: PageObject) -> int:
-    """Clockwise."""
+    """Return the quarter turns, clockwise, by which a page is shown."""
     degrees = entry(page, "/Rotate", 0)
     return int(degrees / 90) % 4 if isinstance(degrees, int | float) else 0
 
 
 def _visible(page: PageObject) -> Rectangle:
-    """The part of the crop box that is on the media (section 14.11.2)."""
+    """Return the part of the crop box that is on the media (section 14.11.2)."""
     media = rectangle(page, "/MediaBox") or _LETTER
     crop = rectangle(page, "/CropBox") or media
     box = max(media[0], crop[0]), max(media[1], crop[1]), min(media[2], crop[2]), min(media[3], crop[3])

@@ -27,6 +27,7 @@ def inherited(field: Any, key: str) -> Any:
 
 
 def draw_field(drawing: Drawing, widget: DictionaryObject) -> None:
+    """Draw a form field from its value."""
     _Field(drawing, widget).draw()
 
 

@@ -50,6 +50,8 @@ Usage = dict[DoubtfulFont, dict[bytes, bool]]
 
 
 class FontFinder:
+    """Finds the fonts of a PDF that may need substitutes, and the codes that its pages show in them."""
+
     def __init__(self, reader: PdfReader) -> None:
         self._reader = reader
         self._fonts: dict[object, DoubtfulFont | None] = {}
@@ -113,7 +115,10 @@ class FontFinder:
         seen: set[object],
         depth: int,
     ) -> None:
-        """`state` is the font and whether text is visible, both of which a form XObject inherits."""
+        """Record the text that a content stream shows in doubtful fonts.
+
+        `state` is the font and whether text is visible, both of which a form XObject inherits.
+        """
         font, is_visible = state
         saved = []
         shown: dict[tuple[DoubtfulFont, bool], set[bytes]] = {}

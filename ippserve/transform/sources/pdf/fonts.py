@@ -44,6 +44,8 @@ _CHARSETS = {"UCS2": "utf-16-be", "UTF8": "utf-8", "UTF16": "utf-16-be", "UTF32"
 
 
 class PdfFont:
+    """A font dictionary of a PDF, and what its codes stand for."""
+
     def __init__(self, dictionary: DictionaryObject) -> None:
         self.dictionary = dictionary
         self.name, tags = re.subn(r"^[A-Z]{6}\+", "", text_of(entry(dictionary, "/BaseFont")))
@@ -55,6 +57,7 @@ class PdfFont:
 
     @property
     def is_embedded(self) -> bool:
+        """Whether the PDF holds the font's glyphs."""
         keys = self._descriptor if isinstance(self._descriptor, DictionaryObject) else ()
         return any(key in keys for key in ("/FontFile", "/FontFile2", "/FontFile3"))
 
@@ -118,6 +121,7 @@ class PdfFont:
 
     @property
     def is_vertical(self) -> bool:
+        """Whether the font's text runs down the page."""
         if isinstance(self._encoding, StreamObject):
             return bool(entry(self._encoding, "/WMode") == 1 or re.search(rb"/WMode\s+1", self._encoding.get_data()))
         return bool(self.descendant) and str(self._encoding).endswith(("-V", "/V"))
@@ -172,7 +176,10 @@ class PdfFont:
 
     @cached_property
     def _to_unicode(self) -> list[tuple[int, int, bytes]]:
-        """The lowest and highest code of each range, with the text of the lowest. Later ones come first."""
+        """The ranges of the font's ToUnicode map: the lowest and highest code of each, and the text of the lowest.
+
+        Later ranges come first.
+        """
         stream = entry(self.dictionary, "/ToUnicode")
         cmap = re.sub(r"\s", "", stream.get_data().decode("latin-1")) if isinstance(stream, StreamObject) else ""
         ranges = []

@@ -28,7 +28,10 @@ _MOST_PER_BLOCK = 100
 
 
 class Glyph(NamedTuple):
-    """Lengths are in thousandths of an em."""
+    """A glyph's outline and width.
+
+    Lengths are in thousandths of an em.
+    """
 
     text: str
     outline: str

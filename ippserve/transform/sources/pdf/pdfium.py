@@ -24,6 +24,8 @@ _MAX_PIXELS = 1 << 30
 
 
 class Renderer:
+    """Draws the pages of one PDF with PDFium, which it opens on first use."""
+
     def __init__(self, origin: Path | IO[bytes], password: str | None) -> None:
         self._origin = origin
         self._password = password
@@ -31,10 +33,12 @@ class Renderer:
         self._uses = 0
 
     def draw(self, index: int, pixels: NDArray[np.uint8], window: Window, *, smooth: bool) -> None:
+        """Paint a page on white pixels."""
         with self._page(index) as page:
             _render(page, pixels, window, _FLAGS if smooth else _FLAGS | _HARD_EDGES)
 
     def text(self, index: int) -> str:
+        """Return the text of a page."""
         with self._page(index) as page, closing(page.get_textpage()) as text:
             return str(text.get_text_bounded()).replace("\r\n", "\n")
 
@@ -51,6 +55,7 @@ class Renderer:
         return found
 
     def close(self) -> None:
+        """Close the document. The next use opens it again."""
         if self._document is not None:
             self._document.close()
         self._document, self._uses = None, 0
@@ -114,7 +119,7 @@ def _path_operators(path: Any) -> str:
 
 
 def _render(page: Any, pixels: NDArray[np.uint8], window: Window, flags: int) -> None:
-    """Straight into the array, at a size in whole pixels, which leaves PDFium nothing to round."""
+    """Draw a page straight into the array. Its size is in whole pixels, which leaves PDFium nothing to round."""
     if max(window.width, window.height) > _MAX_PIXELS:
         raise DocumentError("The page is too large to draw.", UNPRINTABLE_ERROR)
     height, width = pixels.shape[:2]

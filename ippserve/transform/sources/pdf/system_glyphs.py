@@ -29,6 +29,8 @@ def standard_font(style: Style) -> str:
 
 
 class SystemGlyphs(Fonts):
+    """Finds glyphs in the system's fonts for the characters of a PDF's fonts."""
+
     def __init__(self) -> None:
         super().__init__()
         self._preferred: dict[tuple[str, Style], list[Font]] = {}

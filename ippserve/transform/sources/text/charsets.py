@@ -77,6 +77,7 @@ class TextFile:
 
     @property
     def warnings(self) -> list[str]:
+        """What was guessed about the charset, or could not be decoded."""
         warnings = []
         if self._is_guessed:
             subject = "Part of the text" if self._is_partly_utf8 else "The text"

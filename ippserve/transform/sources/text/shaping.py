@@ -68,6 +68,8 @@ class _Cell(NamedTuple):
 
 
 class Shaper:
+    """Shapes lines of text with the system's fonts, and records the characters that none has."""
+
     def __init__(self, language: str | None) -> None:
         self.missing: dict[str, None] = {}
         """The characters that no font has, in the order in which they came."""

@@ -55,6 +55,7 @@ _FIRST_CODE = 33
 def open_text(
     path: Path, charset: str | None, paper: Paper | None, turns: int, tick: Callable[[], None]
 ) -> Iterator[Source]:
+    """Set a plain text on pages, and open those as a source."""
     file = TextFile(path, charset)
     pages = pagination.paginate(file.blocks())
     with _typeset(pages, paper or _LETTER, turns, pagination.COLUMNS, pagination.LINES, tick, file) as source:
@@ -63,6 +64,7 @@ def open_text(
 
 @contextmanager
 def open_banner(options: Attributes, paper: Paper) -> Iterator[Source]:
+    """Set a job sheet, and open it as a source."""
     rule = "=" * _BANNER_COLUMNS
     lines = ["", "", rule, ""]
     for label, name in _BANNER_FIELDS.items():
@@ -124,7 +126,10 @@ def _typeset(
     tick: Callable[[], None],
     original: TextFile | None = None,
 ) -> Iterator[Source]:
-    """The type is sized to the paper, so that a text has as many pages on any media."""
+    """Set pages of lines as a PDF, and open that as a source.
+
+    The type is sized to the paper, so that a text has as many pages on any media.
+    """
     shape = paper.shape.turned(turns)
     area = paper.printable.turned(-turns, paper.shape)
     least = min(_MARGIN, min(shape) / 16)
