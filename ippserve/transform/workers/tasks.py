@@ -8,8 +8,9 @@ from typing import Any
 
 from ippserve import formats
 from ippserve.ipp import decode
-from ippserve.transform.inspect import raster
+from ippserve.transform.inspect import raster, stl, three_mf
 from ippserve.transform.inspect.unwrapping import unwrapped
+from ippserve.transform.sources import open_source
 from ippserve.transform.sources.text import pagination
 
 _PIECE = 1 << 16
@@ -80,8 +81,6 @@ def read_text(progress: Progress, path: str, format: str, password: str | None, 
 
     The text goes back as progress, each piece with the index of its page, since a reply has to be short.
     """
-    from ippserve.transform.sources import open_source
-
     with (
         unwrapped(Path(path), format) as document,
         open_source(document.path, format, lambda: progress([]), password, charset) as source,
@@ -97,8 +96,6 @@ def measure_model(progress: Progress, path: str, format: str) -> tuple[int, int,
 
     It reports no progress, so the whole of a model has the time limit of one page.
     """
-    from ippserve.transform.inspect import stl, three_mf
-
     measure = three_mf.measure if format == formats.THREE_MF else stl.measure
     return measure(Path(path)).size()
 
