@@ -7,9 +7,8 @@ from urllib.parse import unquote
 
 from ippserve.client.endpoint import Endpoint
 from ippserve.discovery.ldap import values
-from ippserve.discovery.ldap.names import escape_dn
 from ippserve.discovery.ldap.schema import ATTRIBUTE_TYPES, AttributeType
-from ippserve.discovery.ldap.values import is_uri, public_uri
+from ippserve.discovery.ldap.values import escape_dn, is_uri, public_uri
 from ippserve.ipp import Attributes
 from ippserve.ipp.attributes import KEYWORD
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ippserve.client.endpoint import Endpoint
 from ippserve.discovery.ldap.entries import Entry
-from ippserve.discovery.ldap.names import escape_filter
+from ippserve.discovery.ldap.values import escape_filter
 from ippserve.ipp.media import standard_name
 
 _IS_PRINTER = "(|(objectClass=printerService)(objectClass=printerServiceAuxClass))"

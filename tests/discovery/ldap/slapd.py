@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from ippserve.discovery.ldap.ldif import to_ldif
-from ippserve.discovery.ldap.openldap import schema_entry, schema_file
+from ippserve.discovery.ldap.ldif import schema_entry, schema_file, to_ldif
 from ippserve.discovery.ldap.schema import printer_schema
 from tests.support.daemons import accepts, end, follow, free_port
 from tests.support.requirements import require, unavailable

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from ippserve.config.ldap import checked_dn
 from ippserve.discovery.ldap.entries import REQUESTED, Entry, entry_for
 from ippserve.discovery.ldap.ldif import to_ldif
-from ippserve.discovery.ldap.names import escape_dn, escape_filter
+from ippserve.discovery.ldap.values import escape_dn, escape_filter
 from ippserve.ipp import Attribute, Attributes, GroupTag, Localized, OutOfBand, Range, Resolution, Tag, decode
 from tests.discovery.ldap.slapd import BASE, Slapd, parse_ldif
 

@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _put(directory: "Directory", entry: "Entry") -> str:
-    from ippserve.discovery.ldap.differences import FROM_IPP
+    from ippserve.discovery.ldap.updates import FROM_IPP
 
     if found := directory.read(entry.dn):
         return _update(directory, found, entry, FROM_IPP)
@@ -62,7 +62,7 @@ def _extend(directory: "Directory", found: "Entry", entry: "Entry") -> str:
 
 
 def _update(directory: "Directory", found: "Entry", entry: "Entry", removable: tuple[str, ...]) -> str:
-    from ippserve.discovery.ldap.differences import differences
+    from ippserve.discovery.ldap.updates import differences
 
     if changes := differences(found, entry, removable):
         directory.modify(found.dn, changes)

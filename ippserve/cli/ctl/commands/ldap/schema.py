@@ -23,8 +23,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ippserve.discovery.ldap.ldif import to_ldif
-    from ippserve.discovery.ldap.openldap import schema_entry, schema_file
+    from ippserve.discovery.ldap.ldif import schema_entry, schema_file, to_ldif
     from ippserve.discovery.ldap.schema import printer_schema
 
     schema = printer_schema(slp_service=arguments.slp_service)
