@@ -1,4 +1,4 @@
-"""A queue's attributes from its layers, with those that follow from others worked out.
+"""Combines a queue's layers into its attributes, and derives the attributes that follow from others.
 
 A persona or a queue's file states the facts once, `media-supported` for one, and every attribute that repeats them
 in another form, such as `media-col-database`, is derived here. An attribute that a queue states is never touched.
@@ -54,29 +54,31 @@ _OPTIONAL = ("client-info-supported", "compression-supported", "multiple-documen
 
 
 class Verbatim(NamedTuple):
+    """The settings of a verbatim queue, which reports only what its file states, right or wrong, as a clone does."""
+
     live: Sequence[str] = ()
-    """The attributes that it also reports, with the server's own values."""
+    """The attributes that the queue also reports, with the server's own values."""
     only_by_name: frozenset[str] = frozenset()
-    """Those that no group of `requested-attributes` takes in."""
+    """The attributes that no group of `requested-attributes` includes."""
     repeats: Sequence[Attribute] = ()
-    """Those that it reports a second time."""
+    """The attributes that the queue reports a second time."""
 
 
 class Amendment:
-    """What a queue's policy changes in the model. `operations/policy.py` has the rest of it."""
+    """The part of a queue's policy that changes the model. `operations/policy.py` has the rest."""
 
     settable: tuple[str, ...] = ()
-    """Printer attributes of its own that an administrator may set."""
+    """The policy's own printer attributes that an administrator may set."""
     reports_each_sheet = False
     """Whether sheets that are counted together still get a `job-progress` event each."""
 
     def amend(self, attributes: Attributes, layers: "Layers") -> None:
-        """Has the last word on the attributes that the layers give."""
+        """Change the combined attributes in place. This runs after every layer and rule."""
 
 
 @dataclass
 class Layers:
-    """From the lowest to the highest."""
+    """The sources of a queue's attributes. A later layer overrides an earlier one."""
 
     persona: Attributes
     output: Attributes = field(default_factory=Attributes)
@@ -99,32 +101,34 @@ class Layers:
     amendment: Amendment | None = None
 
     def states_any(self, names: Set[str]) -> bool:
+        """Return whether the queue's file states any of these attributes, or any was set over IPP."""
         return not (names.isdisjoint(self.stated) and names.isdisjoint(self.changed))
 
     def with_changes(self, changes: Attributes) -> Self:
-        """`delete-attribute` takes back an earlier change."""
-        changed = _stack(self.changed, changes)
+        """Return the layers with changes made over IPP. `delete-attribute` takes back an earlier change."""
+        changed = _merge_layers(self.changed, changes)
         measured = Attributes(each for each in self.measured.attributes() if each.name not in changes)
         return replace(self, changed=_without_deleted(changed), measured=measured)
 
     def at_most(self) -> Attributes:
-        """The attributes as they would be had nothing been set over IPP."""
+        """Return the attributes as they would be had nothing been set over IPP."""
         return replace(self, changed=Attributes()).combine()[0]
 
     def combine(self) -> tuple[Attributes, Attributes]:
-        """The attributes, each in its registered syntax, and those that are stated in a syntax that is not theirs."""
+        """Return the combined attributes in their registered syntax, and those that are stated in another syntax."""
         if self.verbatim:
-            return self._behind_what_is_recited(), Attributes()
-        as_stated = _stack(self.stated, self.changed, self.measured)
+            return self._verbatim_working_attributes(), Attributes()
+        as_stated = _merge_layers(self.stated, self.changed, self.measured)
         stated = _conforming(as_stated)
         guessed = of_printing(self.output) if self.reported else Attributes()
         output = Attributes(each for each in self.output.attributes() if each.name not in guessed)
         persona = _conforming_persona(_Identical(self.persona.attributes()))
-        beneath = _stack(persona, _conforming(output), _conforming(self.reported or Attributes()))
-        attributes = _stack(_without_deleted(beneath), stated)
+        beneath = _merge_layers(persona, _conforming(output), _conforming(self.reported or Attributes()))
+        attributes = _merge_layers(_without_deleted(beneath), stated)
         # With nothing beneath them that describes a printer, the stated attributes stay exactly as they are.
         if "printer-make-and-model" in self.persona or self.output:
-            for rule in _RULES if _is_before_collections(attributes) else (*_RULES, media.derive, _derive):
+            rules = _RULES if _predates_collections(attributes) else (*_RULES, media.derive, _derive)
+            for rule in rules:
                 rule(attributes, stated.keys())
         attributes = _without_deleted(attributes)
         self._add_what_every_printer_has(attributes)
@@ -132,37 +136,49 @@ class Layers:
             self.amendment.amend(attributes, self)
             names = "printer-settable-attributes-supported"
             attributes[names] = sorted([*attributes.all(names), *self.amendment.settable])
-        breaches = (each for each in as_stated.attributes() if stated.attribute(each.name) is not each)
-        return attributes, Attributes(each for each in breaches if each.name not in self.server)
+        nonconforming = (each for each in as_stated.attributes() if stated.attribute(each.name) is not each)
+        return attributes, Attributes(each for each in nonconforming if each.name not in self.server)
 
-    def recited(self) -> Attributes:
-        """What a verbatim queue reports: what it states, as it has been changed and measured since."""
+    def verbatim_attributes(self) -> Attributes:
+        """Return what a verbatim queue reports: what it states, with what has been changed and measured since."""
         measured = Attributes(each for each in self.measured.attributes() if each.name in self.stated)
-        recited, current = Attributes(self.stated), _stack(self.stated, self.changed, measured)
-        if outdated := self.stated.keys() - current.keys():
-            derived = as_meant(current)
+        reported = Attributes(self.stated)
+        current = _merge_layers(self.stated, self.changed, measured)
+        outdated = self.stated.keys() - current.keys()
+        if outdated:
+            derived = _normalized(current)
             for rule in media.reconcile_names, media.derive, _derive:
                 rule(derived, {*self.changed, *measured})
-            recited.put(*derived.named(outdated))
-        recited.update(current)
-        if offered := recited.attribute("operations-supported"):
+            reported.put(*derived.named(outdated))
+        reported.update(current)
+        offered = reported.attribute("operations-supported")
+        if offered:
             ours = [item for item in offered.items() if item[1] in self.server.all("operations-supported")]
-            recited.put(Attribute.tagged(offered.name, ours) if ours else Attribute(offered.name, None))
-        return recited
+            reported.put(Attribute.tagged(offered.name, ours) if ours else Attribute(offered.name, None))
+        return reported
 
-    def _behind_what_is_recited(self) -> Attributes:
-        """The attributes that a verbatim queue is run by. They are more than it reports, and allow a job no more."""
-        recited = self.recited()
-        meant = as_meant(recited)
+    def _verbatim_working_attributes(self) -> Attributes:
+        """Return the attributes by which the server runs a verbatim queue.
+
+        There are more of them than the queue reports, but they allow a job nothing more.
+        """
+        reported = self.verbatim_attributes()
+        normalized = _normalized(reported)
         # An operator who empties the trays means it. A printer that says nothing of its paper still prints.
-        meant.put(*(each for each in _stack(self.changed, self.measured).attributes() if each.tag == Tag.NO_VALUE))
-        if "operations-supported" in recited:
-            meant["operations-supported"] = sorted({*meant.all("operations-supported"), Op.GET_PRINTER_ATTRIBUTES})
-        attributes = _stack(_conforming(housekeeping(self.persona)), meant)
+        normalized.put(
+            *(each for each in _merge_layers(self.changed, self.measured).attributes() if each.tag == Tag.NO_VALUE)
+        )
+        if "operations-supported" in reported:
+            normalized["operations-supported"] = sorted(
+                {*normalized.all("operations-supported"), Op.GET_PRINTER_ATTRIBUTES}
+            )
+        attributes = _merge_layers(_conforming(_operating_attributes(self.persona)), normalized)
         self._add_what_every_printer_has(attributes)
-        attributes.update(meant)
-        if sizes := "media-size-supported" not in meant and media.sizes_named(meant):
-            attributes["media-size-supported"] = sizes
+        attributes.update(normalized)
+        if "media-size-supported" not in normalized:
+            sizes = media.sizes_named(normalized)
+            if sizes:
+                attributes["media-size-supported"] = sizes
         return attributes
 
     def _add_what_every_printer_has(self, attributes: Attributes) -> None:
@@ -185,7 +201,8 @@ class Layers:
         )
 
 
-def _stack(*layers: Attributes) -> Attributes:
+def _merge_layers(*layers: Attributes) -> Attributes:
+    """Merge layers of attributes, later over earlier, dropping what a later layer outdates."""
     result = Attributes()
     for layer in layers:
         for name in _OUTDATES.keys() & layer.keys():
@@ -200,6 +217,7 @@ def _without_deleted(attributes: Attributes) -> Attributes:
 
 
 def _conforming(attributes: Attributes) -> Attributes:
+    """Return the attributes in their registered syntax, without those that cannot be brought into it."""
     result = Attributes()
     for attribute in attributes.attributes():
         with suppress(BadSyntax, IPPError):
@@ -208,7 +226,7 @@ def _conforming(attributes: Attributes) -> Attributes:
 
 
 class _Identical(tuple[Attribute, ...]):
-    """A key that equals another only if it has the very same attributes, which never change."""
+    """A cache key that equals another only if it holds the very same attribute objects, which never change."""
 
     def __hash__(self) -> int:
         return hash(tuple(map(id, self)))
@@ -219,26 +237,29 @@ class _Identical(tuple[Attribute, ...]):
 
 @lru_cache(maxsize=32)
 def _conforming_persona(attributes: _Identical) -> Attributes:
-    """Once for all the queues that have it."""
+    """Return a persona's attributes in their registered syntax, computed once for all the queues that use it."""
     return _conforming(Attributes(attributes))
 
 
-def _is_before_collections(attributes: Attributes) -> bool:
-    """A printer of IPP/1.1 with no `media-col` has none of the attributes that later standards brought."""
+def _predates_collections(attributes: Attributes) -> bool:
+    """Return whether the printer has only IPP/1.1 and no `media-col`, and so none of the attributes of later standards."""
     return max(attributes.all("ipp-versions-supported"), default="2") < "2" and "media-col-supported" not in attributes
 
 
 def _drop_color(attributes: Attributes, stated: Set[str]) -> None:
+    """Remove the color modes and speeds of a printer without color, unless they are stated."""
     if attributes.first("color-supported", True):
         return
     if "pages-per-minute-color" not in stated:
         attributes.pop("pages-per-minute-color", None)
     for name in {"print-color-mode-supported", "pwg-raster-document-type-supported"} - stated:
-        if gray := [each for each in attributes.all(name) if not any(word in each for word in _COLOR_WORDS)]:
+        gray = [each for each in attributes.all(name) if not any(word in each for word in _COLOR_WORDS)]
+        if gray:
             attributes[name] = gray
 
 
 def _drop_unused_formats(attributes: Attributes, stated: Set[str]) -> None:
+    """Remove the attributes of formats that the printer does not take, unless they are stated."""
     formats = attributes.all("document-format-supported")
     unused = tuple(start for format, starts in _OF_FORMAT.items() if format not in formats for start in starts)
     for name in [name for name in attributes if name.startswith(unused) and name not in stated]:
@@ -246,6 +267,7 @@ def _drop_unused_formats(attributes: Attributes, stated: Set[str]) -> None:
 
 
 def _keep_defaults_supported(attributes: Attributes, stated: Set[str]) -> None:
+    """Replace or remove each default that is not a supported value, unless it is stated."""
     for name in [name for name in attributes if name.endswith("-default") and name not in stated]:
         stem = registry.stem(name)
         supported = attributes.attribute(f"{stem}-supported")
@@ -264,21 +286,20 @@ def _keep_media_defaults_alike(attributes: Attributes, stated: Set[str]) -> None
     collection = attributes.first("media-col-default")
     if "media-col-default" in stated or not isinstance(collection, Attributes):
         return
-    by_name, by_collection = (
-        media.size_in({"media-size-name": attributes.first("media-default")}),
-        media.size_in(collection),
-    )
+    by_name = media.size_in({"media-size-name": attributes.first("media-default")})
+    by_collection = media.size_in(collection)
     if by_name and by_collection and not by_name.is_close(by_collection):
         del attributes["media-col-default"]
 
 
 def _tags(name: str) -> tuple[int, ...]:
+    """Return the value tags that are registered for an attribute."""
     syntax = registry.syntax(name)
     return syntax.tags if syntax else ()
 
 
 def _device_id(attributes: Attributes, make_and_model: str, make: str | None, model: str | None) -> str:
-    """IEEE 1284, as PWG 5107.2 has it."""
+    """Return an IEEE 1284 device ID for the printer (PWG 5107.2)."""
     first_word, _, rest = make_and_model.partition(" ")
     make, model = (text.replace(";", ",") for text in (make or first_word, model or rest or first_word))
     formats = (format.lower() for format in attributes.all("document-format-supported"))
@@ -286,6 +307,7 @@ def _device_id(attributes: Attributes, make_and_model: str, make: str | None, mo
 
 
 def _urf_supported(attributes: Attributes) -> list[str] | None:
+    """Derive `urf-supported`, or return None if the printer does not take Apple Raster."""
     if "image/urf" not in attributes.all("document-format-supported"):
         return None
     resolutions = sorted({each.x for each in attributes.all("printer-resolution-supported")}) or [300]
@@ -299,18 +321,21 @@ def _urf_supported(attributes: Attributes) -> list[str] | None:
 
 
 def _job_creation_attributes(attributes: Attributes) -> list[str]:
+    """Derive `job-creation-attributes-supported`."""
     pin = ["job-password", "job-password-encryption"] if attributes.first("job-password-supported") else []
     client = ["client-info"] if attributes.all("client-info-supported") else []
     return sorted(["ipp-attribute-fidelity", "job-name", *pin, *client, *settable.template_attributes(attributes)])
 
 
 def _requested_client_types(attributes: Attributes) -> Attribute | None:
+    """Derive `printer-requested-client-type`."""
     if not attributes.all("client-info-supported"):
         return None
     return Attribute("printer-requested-client-type", list(registry.enum_names("client-type")), Tag.ENUM)
 
 
 def _document_creation_attributes(attributes: Attributes) -> list[str]:
+    """Derive `document-creation-attributes-supported`."""
     return sorted([*settable.DOCUMENT_DESCRIPTIONS, *settable.template_attributes(attributes, "document-template")])
 
 
@@ -332,9 +357,12 @@ _DERIVED: dict[str, Callable[[Attributes], Any]] = {
 
 
 def _derive(attributes: Attributes, stated: Set[str]) -> None:
+    """Add each attribute of `_DERIVED` that is missing."""
     for name, derive in _DERIVED.items():
-        if name not in attributes and (value := derive(attributes)):
-            attributes[name] = value
+        if name not in attributes:
+            value = derive(attributes)
+            if value:
+                attributes[name] = value
 
 
 _RULES = (
@@ -346,8 +374,11 @@ _RULES = (
 )
 
 
-def housekeeping(persona: Attributes) -> Attributes:
-    """What the server needs in order to run a queue, such as time-outs, without what a job could ask for."""
+def _operating_attributes(persona: Attributes) -> Attributes:
+    """Return the attributes of a persona that the server needs to run a queue, such as time-outs.
+
+    Whatever a job could ask for is left out.
+    """
     return Attributes(
         each
         for each in persona.attributes()
@@ -355,26 +386,34 @@ def housekeeping(persona: Attributes) -> Attributes:
     )
 
 
-def as_meant(attributes: Attributes) -> Attributes:
-    """What jobs are checked against: each value that has a plain meaning, in its registered syntax."""
-    meant = Attributes()
+def _normalized(attributes: Attributes) -> Attributes:
+    """Return each value that has a clear meaning, in its registered syntax.
+
+    A verbatim queue checks jobs against these.
+    """
+    normalized = Attributes()
     for attribute in repaired(attributes).attributes():
         syntax = registry.syntax(attribute.name)
-        if values := list(_meant_values(attribute, syntax)):
-            meant.put(Attribute.tagged(attribute.name, values if not syntax or syntax.is_set else values[:1]))
-    return meant
+        values = list(_normalized_values(attribute, syntax))
+        if values:
+            normalized.put(Attribute.tagged(attribute.name, values if not syntax or syntax.is_set else values[:1]))
+    return normalized
 
 
-def _meant_values(attribute: Attribute, syntax: Syntax | None) -> Iterator[tuple[int, Any]]:
+def _normalized_values(attribute: Attribute, syntax: Syntax | None) -> Iterator[tuple[int, Any]]:
+    """Yield the tags and values of an attribute that can be brought into its registered syntax."""
     for tag, value in attribute.items():
         if tag >= Tag.INTEGER:
             with suppress(BadSyntax, IPPError):
-                item = _mended(tag, value, syntax) if syntax else (tag, value)
+                item = _corrected_value(tag, value, syntax) if syntax else (tag, value)
                 yield from conform(Attribute.tagged(attribute.name, [item])).items()
 
 
-def _mended(tag: int, value: Any, syntax: Syntax) -> tuple[int, Any]:
-    """Printers give a maximum where a range belongs, a range where a boolean does, and ranges that begin at 0."""
+def _corrected_value(tag: int, value: Any, syntax: Syntax) -> tuple[int, Any]:
+    """Correct a common mistake in a value.
+
+    Printers give a maximum where a range belongs, a range where a boolean does, and ranges that begin at 0.
+    """
     if tag == Tag.INTEGER and syntax.tags == (Tag.RANGE_OF_INTEGER,):
         tag, value = Tag.RANGE_OF_INTEGER, Range(min(1, value), value)
     if tag != Tag.RANGE_OF_INTEGER:

@@ -1,4 +1,4 @@
-"""How the rest of the server learns that something in the model has changed."""
+"""Events and signals, by which the rest of the server learns that something in the model has changed."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -42,6 +42,8 @@ _OF_LISTINGS = frozenset({"printer-created", "printer-deleted", "printer-config-
 
 
 class Event(NamedTuple):
+    """Something that has happened, with the objects that it happened to."""
+
     name: str
     """A keyword of `notify-events`."""
     text: str
@@ -57,18 +59,21 @@ class Event(NamedTuple):
 
 
 class Snapshot(NamedTuple):
-    """The state of things at an event. Every subscription that got the event shares it."""
+    """The attributes that describe an event at the time that it happened.
+
+    Every subscription that got the event shares them.
+    """
 
     attributes: Attributes
     path: str
-    """Of the printer, or the system, that it happened to."""
+    """The path of the printer, or of the system, that the event happened to."""
     owner: str | None
-    """Of the job that it happened to."""
+    """The owner of the job that the event happened to."""
     restriction: "Restriction | None" = None
 
 
 class Signal(Generic[*Arguments]):
-    """Calls its listeners, at once and in the order in which they came."""
+    """A list of listeners, which `emit` calls at once and in the order in which they were added."""
 
     __slots__ = ("_listeners",)
 
@@ -76,10 +81,12 @@ class Signal(Generic[*Arguments]):
         self._listeners: dict[Callable[[*Arguments], object], None] = {}
 
     def listen(self, listener: Callable[[*Arguments], object]) -> None:
+        """Add a listener."""
         self._listeners[listener] = None
 
     @contextmanager
     def listening(self, listener: Callable[[*Arguments], object]) -> Iterator[None]:
+        """Add a listener for the length of a `with` block."""
         self.listen(listener)
         try:
             yield
@@ -87,5 +94,6 @@ class Signal(Generic[*Arguments]):
             self._listeners.pop(listener, None)
 
     def emit(self, *arguments: *Arguments) -> None:
+        """Call every listener with these arguments."""
         for listener in [*self._listeners]:
             listener(*arguments)

@@ -1,4 +1,4 @@
-"""The moving parts of a simulated printer: what is jammed, open or used up, and what follows from that."""
+"""The hardware of a simulated printer: what is jammed, open or used up, and the state reasons that follow."""
 
 import math
 from collections.abc import Callable
@@ -23,22 +23,26 @@ _MESSAGES = {
 
 
 def stops_printing(reason: str) -> bool:
+    """Return whether a state reason stops the printer."""
     return reason.endswith("-error") or reason == OFFLINE
 
 
 @dataclass
 class Hardware:
-    """It lies over the printer's attributes and is not stored. After a change, call `Printer.hardware_changed`."""
+    """The faults, trays and supplies of a simulated printer.
+
+    They override the printer's attributes and are not stored. After a change, call `Printer.hardware_changed`.
+    """
 
     troubles: set[str] = field(default_factory=set)
-    """Of `JAM`, `DOOR`, `OFFLINE` and `NO_PAPER`."""
+    """The present faults, out of `JAM`, `DOOR`, `OFFLINE` and `NO_PAPER`."""
     empty_trays: set[str] = field(default_factory=set)
     levels: dict[int, float] = field(default_factory=dict)
-    """Percentages, by the supply's position."""
+    """The supplies' levels as percentages, by the supply's position."""
     wear: dict[int, float] = field(default_factory=dict)
     """How much of a supply each page uses."""
     is_stalled: bool = False
-    """Jobs move only by hand."""
+    """Whether jobs advance only when they are stepped by hand."""
     before_page: list[Callable[["Job"], None]] = field(default_factory=list)
 
     @property
@@ -46,8 +50,8 @@ class Hardware:
         """Whether a job has to be printed page by page."""
         return bool(self.wear or self.before_page)
 
-    def serviced(self, changes: Attributes) -> None:
-        """Someone has said what is in the trays or the cartridges, and that now counts."""
+    def apply_refills(self, changes: Attributes) -> None:
+        """Forget simulated empty trays and levels when new values for them are set over IPP."""
         if any(map(changes.all, PAPER)):
             self.troubles.discard(NO_PAPER)
             self.empty_trays.clear()
@@ -55,13 +59,14 @@ class Hardware:
             self.levels.clear()
 
     def use_supplies(self, attributes: Attributes) -> None:
+        """Lower the level of each supply by what one page uses."""
         supplies = subunits.supplies_of(attributes)
         for index, amount in self.wear.items():
             level = self.levels.get(index, supplies[index].level)
             self.levels[index] = max(round((100 if level is None else level) - amount, 6), 0)
 
     def apply(self, attributes: Attributes, changed: Attributes) -> dict[str, str]:
-        """Bring the attributes into line, and return the state reasons, each with its message.
+        """Change the attributes to match the hardware, and return the state reasons, each with its message.
 
         `changed` is what was set over IPP. Levels that are only stated, as a clone's are, give no reason.
         """
@@ -69,20 +74,23 @@ class Hardware:
         return reasons | self._apply_trays(attributes, changed) | self._apply_levels(attributes, changed)
 
     def _apply_trays(self, attributes: Attributes, changed: Attributes) -> dict[str, str]:
+        """Empty the trays that have run out, and return the state reasons for that."""
         if NO_PAPER in self.troubles:
-            subunits.empty(attributes, None)
+            subunits.empty_trays(attributes, None)
             return {}
         set_empty = {name for name, level in subunits.tray_levels(changed).items() if level == 0}
-        if not (empty := self.empty_trays | set_empty):
+        empty = self.empty_trays | set_empty
+        if not empty:
             return {}
         loaded = subunits.loaded_trays(attributes)
-        subunits.empty(attributes, empty)
+        subunits.empty_trays(attributes, empty)
         if loaded <= empty:
             return {NO_PAPER: _MESSAGES[NO_PAPER]}
         emptied = ", ".join(sorted(self.empty_trays | (set_empty & loaded)))
         return {"media-empty-warning": f"There is no paper in {emptied}."} if emptied else {}
 
     def _apply_levels(self, attributes: Attributes, changed: Attributes) -> dict[str, str]:
+        """Set the levels of the supplies, and return the state reasons for those that are low or empty."""
         are_set, reasons = not LEVELS.isdisjoint(changed), {}
         if not (are_set or self.levels):
             return {}

@@ -1,4 +1,4 @@
-"""How many impressions and sheets a job comes to (RFC 8011 sections 5.2.4 and 5.3.17, and PWG 5100.6)."""
+"""Counts the impressions and sheets of a job (RFC 8011 sections 5.2.4 and 5.3.17, and PWG 5100.6)."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +16,7 @@ _BOOKLET_MAKER = 13
 
 
 class _Setup(NamedTuple):
-    """A change in any of these starts a new sheet."""
+    """The options of a page that start a new sheet when they change."""
 
     sides: int
     number_up: int
@@ -43,6 +43,7 @@ class Run(NamedTuple):
 
     @property
     def media_sheets(self) -> int:
+        """The number of sheets that the run takes, blank ones included."""
         return -(-self.impressions // self.sides) + self.blank_sheets
 
 
@@ -52,19 +53,20 @@ class Part:
 
     documents: Sequence[Document]
     runs: Sequence[Run]
-    """Those of one copy."""
+    """The runs of one copy."""
     copies: int
     separators: str = "none"
     is_first: bool = True
-    """No other part of the job prints before it."""
+    """Whether no other part of the job prints before this one."""
 
     @property
     def impressions(self) -> int:
-        """Of one copy."""
+        """The number of impressions in one copy."""
         return sum(run.impressions for run in self.runs)
 
     @property
     def media_sheets(self) -> int:
+        """The number of sheets in all copies, separators included."""
         if not (self.impressions and self.copies):
             return 0
         first, later = (sum(run.media_sheets for run in self._runs_of_copy(copy)) for copy in (0, 1))
@@ -110,7 +112,7 @@ def job_sheets(job: Job) -> int:
 
 
 def parts_of(job: Job) -> list[Part]:
-    """The layout of a job whose documents know their pages."""
+    """Lay out a job as parts that each start on a new sheet. Its documents' pages must have been counted."""
     documents = [each for each in job.documents if each.state != JobState.CANCELED]
     stretches = {document: _stretches(document, ranges) for document, ranges in selected_pages(documents)}
     run_on = job.option("multiple-document-handling") == "single-document" and documents
@@ -136,7 +138,7 @@ def finishing_imposes(finishings: Sequence[int], collections: Sequence[Attribute
 
 
 def selected_pages(documents: Iterable[Document]) -> Iterator[tuple[Document, list[Range]]]:
-    """Each document, with those of its pages that `page-ranges` selects (RFC 8011 section 5.2.7)."""
+    """Yield each document, with those of its pages that `page-ranges` selects (RFC 8011 section 5.2.7)."""
     before = 0
     for document in documents:
         count, own = document.counts.pages or 0, document.ticket.all("page-ranges")
@@ -153,7 +155,7 @@ def _stretches(document: Document, ranges: Sequence[Range]) -> list[_Stretch]:
     overrides = [
         each
         for each in document.option("overrides") or ()
-        if _covers(each.all("document-numbers"), document.number, len(document.job.documents))
+        if _in_ranges(each.all("document-numbers"), document.number, len(document.job.documents))
     ]
     usual = _setup(document, Attributes())
     fronts = set(document.option("force-front-side") or ())
@@ -165,19 +167,24 @@ def _stretches(document: Document, ranges: Sequence[Range]) -> list[_Stretch]:
     last = document.counts.pages or 0
     stretches = [_Stretch(usual, 0, inserts=inserts[0])]
     for page in (page for each in ranges for page in range(each.lower, each.upper + 1)):
-        override = next((each for each in overrides if _covers(each.all("pages"), page, last)), Attributes())
+        override = next((each for each in overrides if _in_ranges(each.all("pages"), page, last)), Attributes())
         stretches.append(_Stretch(_setup(document, override), 1, page in fronts, inserts[page]))
     stretches.append(_Stretch(usual, 0, inserts=inserts[registry.MAX_INTEGER]))
     return [each for each in stretches if each.pages or each.inserts]
 
 
-def _covers(ranges: Sequence[Range], number: int, last: int) -> bool:
-    """The largest integer stands for the last, and the one below it for the last but one (PWG 5100.6 section 4.1.1)."""
+def _in_ranges(ranges: Sequence[Range], number: int, last: int) -> bool:
+    """Return whether a page or document number is within the ranges of an override.
+
+    The largest integer stands for the last, and the one below it for the last but one (PWG 5100.6 section 4.1.1).
+    """
     from_the_end = 2**31 - 1 - (last - number)
     return not ranges or any(number in each or (last - number < 2 and from_the_end in each) for each in ranges)
 
 
 def _setup(document: Document, override: Attributes) -> _Setup:
+    """Return the setup of a document's pages under an override, which may be empty."""
+
     def option(name: str) -> Any:
         return override.get(name) or document.option(name)
 
@@ -186,6 +193,7 @@ def _setup(document: Document, override: Attributes) -> _Setup:
 
 
 def _runs(stretches: Iterable[_Stretch]) -> list[Run]:
+    """Join stretches that can share sheets, and return them as runs of impressions."""
     joined: list[_Stretch] = []
     for each in stretches:
         if joined and joined[-1].setup == each.setup and not (joined[-1].inserts or each.starts_sheet):
@@ -217,6 +225,7 @@ def _cover(cover: Any, runs: list[Run]) -> tuple[list[Run], list[Run]]:
 
 
 def _is_booklet(document: Document) -> bool:
+    """Return whether a document is to be imposed as a booklet."""
     finishings, collections = (document.option(name) or () for name in ("finishings", "finishings-col"))
     collections = [collections] if isinstance(collections, Attributes) else collections  # A default is one value.
     is_imposed = document.option("imposition-template") in _BOOKLETS
@@ -236,4 +245,5 @@ def _imposed(document: Document, runs: list[Run]) -> list[Run]:
 
 
 def _member(collection: Any, name: str) -> Any:
+    """Return a member of a collection, or None if there is no collection."""
     return collection.first(name) if isinstance(collection, Attributes) else None

@@ -1,4 +1,7 @@
-"""Which of `HOLDS` a job has, by its ticket and its printer. These change its reasons, and leave its state to it."""
+"""Why a job is held and until when, how long its documents are kept, and the timer for its deadlines.
+
+The functions for holds change only a job's reasons. The job then works out its own state.
+"""
 
 import math
 import re
@@ -17,12 +20,12 @@ HOLDS = frozenset({INCOMING, HELD_UNTIL, HELD_ON_CREATE, NEEDS_PIN, NEEDS_MEDIA,
 HOLD_UNTIL = ("job-hold-until", "job-hold-until-time")
 
 _EVERY_DAY, _WEEKEND = range(7), (5, 6)
-_DARK = (*range(18, 24), *range(6))
+_NIGHT_HOURS = (*range(18, 24), *range(6))
 # Days of the week and hours of the day, in the server's time zone.
 _PERIODS = {
     "day-time": (_EVERY_DAY, range(6, 18)),
-    "evening": (_EVERY_DAY, _DARK),
-    "night": (_EVERY_DAY, _DARK),
+    "evening": (_EVERY_DAY, _NIGHT_HOURS),
+    "night": (_EVERY_DAY, _NIGHT_HOURS),
     "second-shift": (_EVERY_DAY, range(16, 24)),
     "third-shift": (_EVERY_DAY, range(8)),
     "weekend": (_WEEKEND, range(24)),
@@ -31,40 +34,44 @@ TIME_OF_DAY = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?")
 """What `lp -H 17:30` sends, having converted it to UTC."""
 
 
-def at_birth(job: "Job") -> set[str]:
+def initial_holds(job: "Job") -> set[str]:
+    """Return the holds that a new or restarted job begins with: for its PIN, and for Hold-New-Jobs."""
     holds = {NEEDS_PIN: job.pin, HELD_ON_CREATE: job.printer.switches.holds_new_jobs}
-    return set(filter(holds.get, holds))
+    return {reason for reason, applies in holds.items() if applies}
 
 
 def hold_until(job: "Job", until: str | datetime) -> None:
-    """In the place of whatever the ticket said."""
-    forget_hold_until(job)
+    """Hold a job until a time or a named period, replacing whatever its ticket said."""
+    clear_hold_until(job)
     job.ticket["job-hold-until-time" if isinstance(until, datetime) else "job-hold-until"] = until
-    apply_ticket(job)
+    add_ticket_holds(job)
 
 
-def forget_hold_until(job: "Job") -> None:
+def clear_hold_until(job: "Job") -> None:
+    """Remove `job-hold-until` from a job's ticket, and the hold that it caused."""
     for name in HOLD_UNTIL:
         job.ticket.pop(name, None)
     job.reasons.discard(HELD_UNTIL)
     job.held_until = None
 
 
-def apply_ticket(job: "Job") -> None:
-    """Take the holds that the ticket implies."""
+def add_ticket_holds(job: "Job") -> None:
+    """Add the holds that a job's ticket implies."""
     now = job.clock.now()
-    if (moment := start_of(job, "job-hold-until", now)) > now:
+    moment = _release_time(job, "job-hold-until", now)
+    if moment > now:
         job.reasons.add(HELD_UNTIL)
         job.held_until = None if moment == math.inf else moment
-    note_waits(job)
+    update_delay_and_media_holds(job)
 
 
-def note_waits(job: "Job") -> None:
-    """The holds that only time, or a change of media, can end."""
+def update_delay_and_media_holds(job: "Job") -> None:
+    """Add or remove the holds for `job-delay-output-until` and for media that is not loaded."""
     job.reasons.discard(DELAYED)
     if end_of_delay(job) > job.clock.now():
         job.reasons.add(DELAYED)
-    if missing := job.printer.missing_media(job):
+    missing = job.printer.missing_media(job)
+    if missing:
         job.reasons.add(NEEDS_MEDIA)
         job.message = f"The job needs {missing}, which is not loaded."
     elif NEEDS_MEDIA in job.reasons:
@@ -73,14 +80,19 @@ def note_waits(job: "Job") -> None:
 
 
 def end_of_delay(job: "Job") -> float:
-    return start_of(job, "job-delay-output-until", job.created_at)
+    """Return the moment from which `job-delay-output-until` lets a job print."""
+    return _release_time(job, "job-delay-output-until", job.created_at)
 
 
 def next_start(period: str, now: float) -> float:
-    """The next moment in a period: `now` if it has begun, and infinity for `indefinite` or an unknown name."""
+    """Return the next moment in a period of `job-hold-until` (RFC 8011 section 5.2.2).
+
+    That is `now` if the period has begun, and infinity for `indefinite` or an unknown name.
+    """
     if period in ("no-hold", "no-delay-output"):
         return now
-    if match := TIME_OF_DAY.fullmatch(period):
+    match = TIME_OF_DAY.fullmatch(period)
+    if match:
         hour, minute, second = (int(part or 0) for part in match.groups())
         today = datetime.fromtimestamp(now, UTC).replace(hour=hour, minute=minute, second=second, microsecond=0)
         return today.timestamp() + (0 if today.timestamp() >= int(now) else 24 * 3600)
@@ -93,8 +105,8 @@ def next_start(period: str, now: float) -> float:
     return max(now, moment.timestamp())
 
 
-def end_of(period: str, now: float) -> float:
-    """When a period of `job-retain-until` is over. A week ends with its Sunday."""
+def _end_of_period(period: str, now: float) -> float:
+    """Return the moment when a period of `job-retain-until` ends (PWG 5100.7). A week ends with its Sunday."""
     if period == "none":
         return now
     day = datetime.fromtimestamp(now).replace(hour=0, minute=0, second=0, microsecond=0)
@@ -106,28 +118,40 @@ def end_of(period: str, now: float) -> float:
     return ends[period].timestamp() if period in ends else math.inf
 
 
-def start_of(job: "Job", name: str, now: float) -> float:
-    """When a job's `job-hold-until` or `job-delay-output-until`, or the `-time` of it, lets it print."""
-    if moment := job.ticket.get(f"{name}-time"):
+def _release_time(job: "Job", name: str, now: float) -> float:
+    """Return the moment from which a job's `job-hold-until` or `job-delay-output-until` lets it print.
+
+    `name` says which of the two. Its `-time` form counts first.
+    """
+    moment = job.ticket.get(f"{name}-time")
+    if moment:
         return float(moment.timestamp())
     return next_start(job.option(name) or "no-hold", now)
 
 
 def end_of_retention(job: "Job", now: float) -> float:
-    """When the documents of a job that finishes now may go. `KeepFiles` goes over what the job asks."""
+    """Return the moment when the documents of a job that finishes now may be removed.
+
+    `KeepFiles` overrides what the job asks for.
+    """
     usual = now + job.printer.system.limits.retain_documents
     if usual == math.inf:
         return usual
-    if moment := job.ticket.get("job-retain-until-time"):
+    moment = job.ticket.get("job-retain-until-time")
+    if moment:
         return float(moment.timestamp())
     if job.ticket.all("job-retain-until-interval"):
         return now + int(job.ticket["job-retain-until-interval"])
     period = job.option("job-retain-until") or "none"
-    return usual if period == "none" and "job-retain-until" not in job.ticket else end_of(period, now)
+    return usual if period == "none" and "job-retain-until" not in job.ticket else _end_of_period(period, now)
 
 
 def set_job_timer(job: "Job") -> None:
-    """For the first thing that is due to the job as it now is. That changes the job, and so sets the next."""
+    """Set the clock's alarm for a job's earliest deadline.
+
+    A hold may end, a client may have been silent for too long, or printing may have taken too long. Each of these
+    changes the job, which sets the alarm for the next deadline.
+    """
     clock, due = job.clock, {}
     if job.is_incoming and not job.uploads:
         due[_time_out] = clock.now() + job.printer.attributes.first("multiple-operation-time-out", math.inf)
@@ -135,8 +159,10 @@ def set_job_timer(job: "Job") -> None:
         due[_end_hold] = job.held_until
     if DELAYED in job.reasons:
         due[_end_delay] = end_of_delay(job)
-    if job.started_at and not job.should_stop and (allowed := job.option("job-cancel-after")):
-        due[_overrun] = job.started_at + allowed
+    if job.started_at and not job.should_stop:
+        allowed = job.option("job-cancel-after")
+        if allowed:
+            due[_cancel_after_timeout] = job.started_at + allowed
     if due:
         first = min(due, key=due.__getitem__)
         clock.set_alarm(job, due[first], partial(first, job))
@@ -145,7 +171,7 @@ def set_job_timer(job: "Job") -> None:
 
 
 def _time_out(job: "Job") -> None:
-    """The client has not finished the job in time (RFC 8011 section 4.3.1)."""
+    """Apply `multiple-operation-time-out-action` to a job that was not sent in time (RFC 8011 section 4.3.1)."""
     action = job.printer.attributes.first("multiple-operation-time-out-action")
     if action == "abort-job" or not job.documents:
         job.abort("The client did not finish sending the job in time.", "submission-interrupted")
@@ -158,12 +184,13 @@ def _time_out(job: "Job") -> None:
 
 def _end_hold(job: "Job") -> None:
     job.held_until = None
-    job.lift(HELD_UNTIL)
+    job.remove_hold(HELD_UNTIL)
 
 
 def _end_delay(job: "Job") -> None:
-    job.lift(DELAYED)
+    job.remove_hold(DELAYED)
 
 
-def _overrun(job: "Job") -> None:
+def _cancel_after_timeout(job: "Job") -> None:
+    """Cancel a job that has printed for longer than its `job-cancel-after`."""
     job.cancel("job-canceled-after-timeout")

@@ -1,4 +1,4 @@
-"""Media by name and media by collection, kept in agreement (PWG 5100.7 section 6.3)."""
+"""Keeps media names and media collections in agreement (PWG 5100.7 section 6.3)."""
 
 from collections.abc import Mapping, Set
 from functools import lru_cache
@@ -17,7 +17,7 @@ _CUSTOM_LIMITS = ("custom_min_", "custom_max_")
 
 
 def size_in(collection: Mapping[str, Any]) -> Size | None:
-    """The size that a `media-col` gives, by its dimensions or by its name."""
+    """Return the size that a `media-col` gives, by its dimensions or by its name."""
     size = collection.get("media-size")
     if isinstance(size, Mapping):
         width, height = size.get("x-dimension"), size.get("y-dimension")
@@ -27,6 +27,7 @@ def size_in(collection: Mapping[str, Any]) -> Size | None:
 
 
 def size_is_supported(size: Size, attributes: Attributes) -> bool:
+    """Return whether a size is close to one of `media-size-supported`, or within one of its ranges."""
     return any(
         size.is_close(
             Size(_nearest(size.width, each.get("x-dimension")), _nearest(size.height, each.get("y-dimension")))
@@ -36,24 +37,32 @@ def size_is_supported(size: Size, attributes: Attributes) -> bool:
 
 
 def _nearest(length: int, supported: object) -> int:
+    """Return the supported length that is nearest to `length`."""
     if isinstance(supported, Range):
         return min(max(length, supported.lower), supported.upper)
     return supported if isinstance(supported, int) else 0
 
 
 def both_forms(ticket: Attributes) -> Attributes:
-    """The media that a ticket asks for, as `media` and as `media-col`, whichever it used. Empty if it asks for none."""
+    """Return the media that a ticket asks for, both as `media` and as `media-col`.
+
+    The result is empty if it asks for none.
+    """
     if "media" not in ticket and "media-col" not in ticket:
         return Attributes()
     name, collection = ticket.first("media"), Attributes(ticket.first("media-col", ()))
-    if size := size_in(collection) or size_of(name or ""):
+    size = size_in(collection) or size_of(name or "")
+    if size:
         name = name or name_of(size)
         collection["media-size"] = _dimensions(size_of(name) or size)
     return Attributes({key: value for key, value in (("media", name), ("media-col", collection)) if value})
 
 
-def missing(ticket: Attributes, attributes: Attributes) -> str | None:
-    """In words, the size and type that a ticket asks for, if no tray has them. The manual feed takes anything."""
+def describe_missing(ticket: Attributes, attributes: Attributes) -> str | None:
+    """Describe the size and type that a ticket asks for if no tray has them, or else return None.
+
+    The manual feed takes anything.
+    """
     wanted = both_forms(ticket).first("media-col", {})
     size, kind = size_in(wanted), wanted.get("media-type", "auto")
     if not wanted or wanted.get("media-source") == "manual" or "media-ready" not in attributes:
@@ -89,11 +98,12 @@ def reconcile_names(attributes: Attributes, stated: Set[str]) -> None:
 
 
 def sizes_named(attributes: Attributes) -> list[dict[str, Any]]:
-    """The `media-size-supported` that `media-supported` implies."""
+    """Return the `media-size-supported` that `media-supported` implies."""
     return _sizes(attributes.all("media-supported"))
 
 
 def _sizes(supported: tuple[str, ...]) -> list[dict[str, Any]]:
+    """Return the `media-size` collections for media names, with one of ranges for the limits of custom sizes."""
     names = [name for name in supported if size_of(name)]
     sizes = [_dimensions(size_of(name)) for name in names if not name.startswith(_CUSTOM_LIMITS)]
     smallest, largest = (next((size_of(n) for n in names if n.startswith(start)), None) for start in _CUSTOM_LIMITS)
@@ -103,7 +113,7 @@ def _sizes(supported: tuple[str, ...]) -> list[dict[str, Any]]:
 
 
 def derive(attributes: Attributes, stated: Set[str]) -> None:
-    """The collections that the names imply."""
+    """Add the media collections that the media names imply, where they are missing."""
     margins = {name: max(values) for name in MARGINS if (values := attributes.all(f"{name}-supported"))}
     is_borderless = any(margins.values()) and all(0 in attributes.all(f"{name}-supported") for name in MARGINS)
     catalog = _catalog(attributes.all("media-supported"), tuple(margins.items()), is_borderless)
@@ -134,7 +144,10 @@ def derive(attributes: Attributes, stated: Set[str]) -> None:
 
 @lru_cache(maxsize=64)
 def _catalog(names: tuple[str, ...], margins: tuple[tuple[str, int], ...], is_borderless: bool) -> list[Attribute]:
-    """These are most of a printer's attributes by size, so queues that have the same media share them."""
+    """Return `media-size-supported` and `media-col-database` for these media.
+
+    These are most of a printer's attributes by size, so queues that have the same media share them.
+    """
     sizes = _sizes(names)
     database = [{"media-size": size, **dict(margins)} for size in sizes]
     if is_borderless:
@@ -143,8 +156,10 @@ def _catalog(names: tuple[str, ...], margins: tuple[tuple[str, int], ...], is_bo
 
 
 def _collections(attributes: Attributes, name: str) -> list[Attributes]:
+    """Return the values of an attribute that are collections."""
     return [each for each in attributes.all(name) if isinstance(each, Attributes)]
 
 
 def _dimensions(size: Any) -> dict[str, Any]:
+    """Return a width and a height as a `media-size` collection."""
     return {"x-dimension": size[0], "y-dimension": size[1]}

@@ -47,7 +47,7 @@ SERVERS_OWN = (
     "output-device",
     "proof-print",
 )
-"""The starts of the names of the Job Template attributes that the server acts on, and no device is told."""
+"""The starts of the names of the Job Template attributes that the server applies itself, and never sends on."""
 MEASURED = ("marker-", "printer-supply", "printer-input-tray", "printer-output-tray")
 _DERIVED_FOR_SEVERAL = ("media-col-database", "media-col-default", "media-col-ready", "urf-supported")
 
@@ -59,7 +59,7 @@ class Proxies(NamedTuple):
     groups: frozenset[str] = frozenset()
     max_devices: int = 0
     uuids: frozenset[str] = frozenset()
-    """If there are any, only these devices."""
+    """The only devices that may register, or empty to allow any."""
     converts_from: tuple[str, ...] = ()
     converts_to: tuple[str, ...] = ()
     """The queue takes the formats of `converts_from` for any device that takes one of these."""
@@ -77,14 +77,16 @@ class Proxies(NamedTuple):
 
 @dataclass(eq=False)
 class OutputDevice:
+    """A device that prints a queue's jobs."""
+
     uuid: str
     name: str
     attributes: Attributes = field(default_factory=Attributes)
-    """What it can do, conversion included. Empty until it has said."""
+    """What the device can do, conversion included. It is empty until the device has reported."""
 
 
 def of_printing(attributes: Attributes) -> Attributes:
-    """Those of a device's attributes that a queue in front of it takes over."""
+    """Return the attributes of a device that a queue in front of it takes over: those about pages and paper."""
     return Attributes(each for each in attributes.attributes() if _is_of_printing(each.name))
 
 
@@ -96,9 +98,9 @@ def _is_of_printing(name: str) -> bool:
 
 
 def chosen_defaults(queue: Attributes, is_stated: Callable[[set[str]], bool], *, overrides_device: bool) -> Attributes:
-    """As options, the defaults that a queue's owner has chosen, which a device cannot know.
+    """Return, as job options, the defaults that a queue's owner has chosen, which a device cannot know.
 
-    Where the owner `overrides_device`, to narrow what it says of an option is to choose that option's default too.
+    With `overrides_device`, an owner who narrows the values of an option has chosen its default too.
     """
     suffixes = ("default", "supported", "ready") if overrides_device else ("default",)
     chosen = Attributes()
@@ -140,14 +142,15 @@ def with_one_form_of_media(options: Attributes) -> Attributes:
 
 
 def in_common(devices: Iterable[OutputDevice], proxies: Proxies | None = None) -> Attributes | None:
-    """A job may go to any device, so a queue offers what all of them can do. None if none has said."""
+    """Return what all the devices can do, since a job may go to any of them. It is None if none has reported."""
     each = [of_printing(device.attributes) for device in devices]
     each = [proxies.with_conversions(attributes) for attributes in each] if proxies else each
     each = [attributes for attributes in each if any(name.endswith("-supported") for name in attributes)]
-    return reduce(_both, each) if each else None
+    return reduce(_intersect, each) if each else None
 
 
-def _both(one: Attributes, other: Attributes) -> Attributes:
+def _intersect(one: Attributes, other: Attributes) -> Attributes:
+    """Return the capabilities that two devices have in common."""
     result = Attributes()
     for attribute in one.attributes():
         name, theirs = attribute.name, other.attribute(attribute.name)
@@ -161,12 +164,13 @@ def _both(one: Attributes, other: Attributes) -> Attributes:
             result[name] = max(min(each.all(name), default=0) for each in (one, other))
         elif not name.endswith("-supported"):
             result.put(attribute)
-        elif theirs and (shared := _shared(attribute, theirs.values)):
+        elif theirs and (shared := _shared_values(attribute, theirs.values)):
             result.put(Attribute.tagged(name, shared))
     return result
 
 
-def _shared(attribute: Attribute, values: Sequence[object]) -> list[tuple[int, object]]:
+def _shared_values(attribute: Attribute, values: Sequence[object]) -> list[tuple[int, object]]:
+    """Return the tags and values of an `xxx-supported` that another device's `values` also allow."""
     mine, theirs = attribute.values[0], values[0]
     if attribute.tag == Tag.BOOLEAN:
         return [(attribute.tag, bool(mine and theirs))]

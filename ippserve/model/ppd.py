@@ -45,6 +45,7 @@ def make_ppd(printer: Attributes) -> bytes:
 
 
 def _header(printer: Attributes) -> Iterator[str]:
+    """Yield the lines that name the printer and its filters."""
     nickname = _text(str(printer.first("printer-make-and-model", "")), 120) or "Unknown"
     letters = unicodedata.normalize("NFKD", nickname).encode("ascii", "ignore").decode()
     model = " ".join(re.findall("[A-Za-z0-9./+-]+", letters))[:120] or "Unknown"
@@ -74,9 +75,11 @@ def _header(printer: Attributes) -> Iterator[str]:
 
 
 def _page_sizes(printer: Attributes) -> Iterator[str]:
-    sizes = ppd_choices.page_sizes(printer) or _stand_in_size(printer)
+    """Yield the lines for the page sizes and their printable areas."""
+    sizes = ppd_choices.page_sizes(printer) or _fallback_size(printer)
     wanted = size_of(str(printer.first("media-default", "")))
-    if isinstance(collection := printer.first("media-col-default"), Attributes):
+    collection = printer.first("media-col-default")
+    if isinstance(collection, Attributes):
         wanted = media.size_in(collection) or wanted
     matching = (choice for choice, each in sizes.items() if wanted and each.size.is_close(wanted))
     default = next(matching, next(iter(sizes)))
@@ -86,23 +89,27 @@ def _page_sizes(printer: Attributes) -> Iterator[str]:
         yield from _user_interface(keyword, "Media Size", default, choices)
     yield f"*DefaultImageableArea: {default}"
     for choice, each in sizes.items():
-        left, bottom, right, top = _within(each.margins or (0, 0, 0, 0), each.size)
+        left, bottom, right, top = _fitting_margins(each.margins or (0, 0, 0, 0), each.size)
         yield f'*ImageableArea {choice}: "{_points(left, bottom, each.size.width - right, each.size.height - top)}"'
     yield f"*DefaultPaperDimension: {default}"
     for choice, each in sizes.items():
         yield f'*PaperDimension {choice}: "{_points(*each.size)}"'
 
 
-def _stand_in_size(printer: Attributes) -> dict[str, PageSize]:
-    """A PPD must have a page size, so a queue with no fixed size gets a choice that leaves it to the printer."""
+def _fallback_size(printer: Attributes) -> dict[str, PageSize]:
+    """Return a page size for a queue with no fixed one, since a PPD needs one. It leaves the size to the printer."""
     size = _FITS_A4_AND_LETTER
-    if limits := ppd_choices.custom_size_limits(printer):
+    limits = ppd_choices.custom_size_limits(printer)
+    if limits:
         size = Size(*(max(least, min(usual, most), 100) for usual, least, most in zip(size, *limits, strict=True)))
     return {ppd_choices.UNKNOWN_SIZE: PageSize(name_of(size), size, ppd_choices.usual_margins(printer))}
 
 
-def _within(margins: tuple[int, ...], size: Size) -> tuple[int, ...]:
-    """A printer's widest margins may leave nothing of its smallest label, and a PPD needs an area to print on."""
+def _fitting_margins(margins: tuple[int, ...], size: Size) -> tuple[int, ...]:
+    """Return the margins, without any pair that would leave no printable area.
+
+    A printer's widest margins may leave nothing of its smallest label, and a PPD needs an area to print on.
+    """
     left, bottom, right, top = (max(each, 0) for each in margins)
     if left + right >= size.width:
         left = right = 0
@@ -112,6 +119,7 @@ def _within(margins: tuple[int, ...], size: Size) -> tuple[int, ...]:
 
 
 def _custom_size(printer: Attributes) -> Iterator[str]:
+    """Yield the lines for custom page sizes, if the printer takes them."""
     limits = ppd_choices.custom_size_limits(printer)
     if not limits:
         return
@@ -128,6 +136,7 @@ def _custom_size(printer: Attributes) -> Iterator[str]:
 
 
 def _option(option: Option, printer: Attributes) -> Iterator[str]:
+    """Yield the lines for one option, if the printer offers a choice."""
     choices = option.choices(printer)
     if option.keyword == "Resolution":  # `cupstestppd` refuses any other.
         choices = {choice: each for choice, each in choices.items() if 0 < min(each[:2]) <= max(each[:2]) < 39_000}
@@ -146,7 +155,10 @@ def _option(option: Option, printer: Attributes) -> Iterator[str]:
 
 
 def _user_interface(keyword: str, text: str, default: str, choices: list[tuple[str, str, str]]) -> Iterator[str]:
-    """Each choice is its name, its text for people, and the entries that it gives `setpagedevice`."""
+    """Yield an `OpenUI` block.
+
+    Each choice is its name, its text for people, and the entries that it gives `setpagedevice`.
+    """
     yield f"*OpenUI *{keyword}/{text}: {'Boolean' if keyword == 'Booklet' else 'PickOne'}"
     yield f"*OrderDependency: 10 AnySetup *{keyword}"
     yield f"*Default{keyword}: {default}"
@@ -157,6 +169,7 @@ def _user_interface(keyword: str, text: str, default: str, choices: list[tuple[s
 
 
 def _label(option: Option, choice: str, value: Any) -> str:
+    """Return the text that people see for a choice."""
     if isinstance(value, Resolution):
         return choice
     word = value if isinstance(value, str) else registry.enum_names(option.attribute)[value]
@@ -164,6 +177,7 @@ def _label(option: Option, choice: str, value: Any) -> str:
 
 
 def _code(option: Option, choice: str, value: Any) -> str:
+    """Return the `setpagedevice` entries for a choice."""
     if isinstance(value, Resolution):
         across, _, along = choice.removesuffix("dpi").partition("x")
         return f"/HWResolution[{across} {along or across}]"
@@ -173,7 +187,7 @@ def _code(option: Option, choice: str, value: Any) -> str:
 
 
 def _text(text: str, longest: int) -> str:
-    """Return a stranger's text as one line of Latin-1, without what would end a PPD's string or begin an escape."""
+    """Return untrusted text as one line of Latin-1, without what would end a PPD's string or begin an escape."""
     text = unicodedata.normalize("NFC", text).translate(str.maketrans('"<>:', "'()-"))
     safe = "".join(each if each.isprintable() and each <= "\xff" else " " for each in text)
     # CUPS holds it as UTF-8, in which the limit counts octets.
@@ -181,4 +195,5 @@ def _text(text: str, longest: int) -> str:
 
 
 def _points(*lengths: int) -> str:
+    """Format lengths in hundredths of a millimetre as points."""
     return " ".join(f"{round(each * 72 / 2540, 2):.10g}" for each in lengths)

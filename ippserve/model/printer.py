@@ -21,7 +21,7 @@ from ippserve.model.service import Access, Service
 if TYPE_CHECKING:
     from ippserve.model.system import System
 
-# printer-state, by whether the printer is paused and whether it has a job in hand, unless its hardware stops it.
+# printer-state, by whether the printer is paused and whether it has a current job, unless its hardware stops it.
 STATES = {
     (False, False): PrinterState.IDLE,
     (False, True): PrinterState.PROCESSING,
@@ -31,16 +31,17 @@ STATES = {
 _OWN_REASONS = frozenset({"none", "paused", "moving-to-paused", "hold-new-jobs", "deactivated", "shutdown"})
 _SEVERITIES = ("-error", "-warning", "-report")
 _READY_MEDIA = frozenset({"media-ready", "media-col-ready"})
-_BEARING_ON_JOBS = (*_READY_MEDIA, "media-default", "job-priority-default", "job-delay-output-until-default")
+_AFFECTING_JOBS = (*_READY_MEDIA, "media-default", "job-priority-default", "job-delay-output-until-default")
 
 
 def without_severity(reason: str) -> str:
+    """Return a state reason without its suffix `-error`, `-warning` or `-report`."""
     return reason.rpartition("-")[0] if reason.endswith(_SEVERITIES) else reason
 
 
 @dataclass(frozen=True)
 class Switches:
-    """What an operator turns on and off."""
+    """The settings of a printer that an operator turns on and off, such as whether it is paused."""
 
     is_accepting: bool = True
     is_paused: bool = False
@@ -50,6 +51,8 @@ class Switches:
 
 
 class Printer(Service):
+    """A print queue: its attributes, its state, its jobs and its output devices."""
+
     def __init__(
         self,
         system: "System",
@@ -65,7 +68,7 @@ class Printer(Service):
         self.name: str = name
         self.service_type: str = service_type
         self.id: int = 0
-        """Given when it joins the system, unless it has one from an earlier run."""
+        """The `printer-id`, which is given when the printer joins the system, unless it has one from an earlier run."""
         self.layers: Layers = layers
         self.simulates: bool = simulates
         """Whether there is neither a command nor a device behind it."""
@@ -75,9 +78,9 @@ class Printer(Service):
         self.device_uris: tuple[str, ...] = ()
         self.proxies: Proxies | None = None
         self.output_devices: dict[str, OutputDevice] = {}
-        """By UUID."""
+        """The output devices by UUID."""
         self.unapplied: Callable[[Document], list[Attribute]] = lambda document: []
-        """Those of a document's options that are supported, but not for one in its format."""
+        """Returns the options of a document that the printer supports, but not for the document's format."""
         self.identify_request: Attributes | None = None
         """What Identify-Printer has asked, until a proxy takes it."""
         self.own_resources: list[Resource] = []
@@ -98,8 +101,8 @@ class Printer(Service):
         self.totals: Counts = Counts()
         self.jobs: JobQueue = JobQueue()
         self._announced: tuple[object, ...] = ()
-        self._terms: tuple[object, ...] = ()
-        self._has_new_terms = False
+        self._job_inputs: tuple[object, ...] = ()
+        self._job_inputs_changed = False
         self.recombine()
 
     def __str__(self) -> str:
@@ -107,20 +110,22 @@ class Printer(Service):
 
     @property
     def key(self) -> str:
-        """What tells it from every other printer, now and after a restart."""
+        """A string that identifies the printer, now and after a restart."""
         return self.path.lower()
 
     @property
     def message(self) -> str:
+        """The printer's `printer-state-message`."""
         return " ".join([*self.explanations.values(), *self.hardware_reasons.values()]) or self._message
 
     @property
     def is_out_of_order(self) -> bool:
+        """Whether a fault of the simulated hardware stops printing."""
         return any(map(stops_printing, self.hardware_reasons))
 
     @property
     def switched(self) -> dict[str, bool]:
-        """Those of the switches that an operator has changed."""
+        """The switches that an operator has changed from their initial values."""
         initial = vars(self.initial_switches)
         return {name: value for name, value in vars(self.switches).items() if value != initial[name]}
 
@@ -130,12 +135,12 @@ class Printer(Service):
         """Work out `attributes` again, after a change in `layers`."""
         devices = self.output_devices.values()
         self.layers.reported = in_common(devices, self.proxies)
-        self.attributes, self.breaches = self.layers.combine()
+        self.attributes, self.nonconforming = self.layers.combine()
         if self.simulates:
             before = {name: self.attributes.attribute(name) for name in PAPER | LEVELS}
             self.hardware_reasons = self.hardware.apply(self.attributes, self.layers.changed)
             for name in (name for name, it in before.items() if self.attributes.attribute(name) is not it):
-                self.breaches.pop(name, None)
+                self.nonconforming.pop(name, None)
         if self.proxies:
             features = {*self.attributes.all("ipp-features-supported"), "infrastructure-printer"}
             self.attributes["ipp-features-supported"] = sorted(features)
@@ -144,82 +149,95 @@ class Printer(Service):
             self.attributes["output-device-uuid-supported"] = list(self.output_devices)
             for name in "job-creation-attributes-supported", "job-settable-attributes-supported":
                 self.attributes[name] = sorted({*self.attributes.all(name), "output-device"})
-        self._note_terms()
+        self._check_job_inputs()
         self._revise()
 
-    def _note_terms(self) -> None:
-        """The terms are all that `Job.rank` and `Job.reconsider` read of a printer, but for its switches."""
-        attributes = map(self.attributes.attribute, _BEARING_ON_JOBS)
-        terms = self._knows_its_media, set(self.hardware.empty_trays), self.proxies, *attributes
-        self._has_new_terms |= terms != self._terms
-        self._terms = terms
+    def _check_job_inputs(self) -> None:
+        """Record whether anything that waiting jobs depend on has changed.
+
+        That is all that `Job.rank` and `Job.reconsider` read of a printer, apart from its switches.
+        """
+        attributes = map(self.attributes.attribute, _AFFECTING_JOBS)
+        inputs = self._knows_its_media, set(self.hardware.empty_trays), self.proxies, *attributes
+        self._job_inputs_changed |= inputs != self._job_inputs
+        self._job_inputs = inputs
 
     def change(self, changes: Attributes) -> None:
-        """Take attributes that were set over IPP (RFC 3380 section 4.1)."""
+        """Apply attributes that were set over IPP (RFC 3380 section 4.1)."""
         self.layers = self.layers.with_changes(changes)
-        self.hardware.serviced(changes)
+        self.hardware.apply_refills(changes)
         if "printer-message-from-operator" in changes:
             self.operator_spoke_at = self.system.clock.now()
         self.reconfigured("printer-config-changed" if PAPER.isdisjoint(changes) else "printer-media-changed")
 
     def take_output_of(self, other: "Printer") -> None:
-        """Forget what the command or the devices from before have reported."""
-        self.simulates, self.unapplied, self.output_devices = other.simulates, other.unapplied, other.output_devices
+        """Take over another printer's command or devices, and forget what the earlier ones reported."""
+        self.simulates = other.simulates
+        self.unapplied = other.unapplied
+        self.output_devices = other.output_devices
         self.device_uris = other.device_uris
-        self.layers.measured, self.conditions, self._message = Attributes(), other.conditions, ""
+        self.layers.measured = Attributes()
+        self.conditions = other.conditions
+        self._message = ""
         if not self.simulates:
             self.hardware, self.hardware_reasons = Hardware(), {}
 
     def take_settings_of(self, other: "Printer") -> None:
-        """What an operator has changed stays, as it does over a restart."""
-        self.initial_switches, self.switches = other.initial_switches, replace(other.initial_switches, **self.switched)
+        """Take over another printer's configuration. What an operator has changed stays, as it does over a restart."""
+        self.switches = replace(other.initial_switches, **self.switched)
+        self.initial_switches = other.initial_switches
         self.layers = replace(other.layers, changed=self.layers.changed, measured=self.layers.measured)
-        self.name, self.path, self.access, self.recipe = other.name, other.path, other.access, None
+        self.name, self.path, self.access = other.name, other.path, other.access
+        self.recipe = None
         self.error_policy, self.proxies, self.own_resources = other.error_policy, other.proxies, other.own_resources
 
     def announce_as(self, name: str) -> None:
-        """Another printer on the network has our DNS-SD name."""
+        """Change the printer's DNS-SD name, because another printer on the network has it."""
         self.change(Attributes({"printer-dns-sd-name": name}))
 
     def reconfigured(self, event: str = "printer-config-changed") -> None:
+        """Work out the attributes again, announce the change, and update the jobs that it affects."""
         self.recombine()
         self._count_config_change()
         self.system.announce(Event(event, "The printer's configuration has changed.", self))
-        if self._has_new_terms:
-            self._has_new_terms = False
+        if self._job_inputs_changed:
+            self._job_inputs_changed = False
             for job in list(self.jobs.values()):
                 self.jobs.place(job)
                 job.reconsider()
-        self._follow_hardware()
+        self._apply_hardware_state()
 
     def hardware_changed(self, *, paper: bool = False) -> None:
+        """Update the attributes and the state after a change in `hardware`. `paper` says that the trays changed."""
         if paper:
             self.reconfigured("printer-media-changed")
         else:
             self.recombine()
-            self._follow_hardware()
+            self._apply_hardware_state()
 
-    def _follow_hardware(self) -> None:
+    def _apply_hardware_state(self) -> None:
+        """Update the state, and halt the current job if a hardware fault stops printing."""
         self.update_state()
         job = self.jobs.current
         if self.is_out_of_order and job and not job.should_stop and any(job.unprinted()):
             job.halt()
 
     def report_attributes(self, *attributes: Attribute) -> None:
-        """Take status that the device measures, such as the levels of its supplies."""
+        """Record status that the device measures, such as the levels of its supplies."""
         self.layers.measured.put(*attributes)
         self.recombine()
 
     @property
     def resources(self) -> list[Resource]:
-        """Of two for the same purpose, the later counts."""
+        """The printer's own resources, then those allocated to it. Of two for the same purpose, the later counts."""
         return [*self.own_resources, *(self.system.resources[each] for each in self.resource_ids)]
 
     def resources_of(self, resource_type: str) -> list[Resource]:
+        """Return the printer's resources of one type."""
         return [each for each in self.resources if each.type == resource_type]
 
     def actual_values(self, ticket: Attributes) -> Attributes:
-        """The `xxx-actual` attributes of a job that starts now (PWG 5100.8)."""
+        """Return the `xxx-actual` attributes of a job that starts now (PWG 5100.8)."""
         if "defaults" not in self.cache:
             defaults = (each for each in self.attributes.attributes() if each.name.endswith("-default"))
             self.cache["defaults"] = _as_actual(each.renamed(registry.stem(each.name)) for each in defaults)
@@ -232,11 +250,11 @@ class Printer(Service):
 
     @property
     def _knows_its_media(self) -> bool:
-        """Behind a command or a device, a persona cannot say."""
+        """Whether the printer knows what media is loaded. A persona cannot say that for a command or a device."""
         return self.simulates or self.layers.states_any(_READY_MEDIA)
 
     def missing_media(self, job: Job) -> str | None:
-        """Media that the job asks for and that is not loaded."""
+        """Return a description of media that the job asks for and that is not loaded, or None."""
         if not self._knows_its_media:
             return None
         tickets = [job.ticket, *[document.ticket for document in job.unprinted()], *job.ticket.all("overrides")]
@@ -245,30 +263,34 @@ class Printer(Service):
         if not (tickets or empty):
             return None
         for ticket in tickets:
-            if (source := ticket.first("media-col", {}).get("media-source")) in empty:
+            source = ticket.first("media-col", {}).get("media-source")
+            if source in empty:
                 return f"paper in {source}"
-        if empty and not any(map(media.both_forms, tickets)) and (default := self.attributes.first("media-default")):
+        default = self.attributes.first("media-default")
+        if empty and default and not any(map(media.both_forms, tickets)):
             tickets = [Attributes({"media": default})]
-        return next(filter(None, (media.missing(ticket, self.attributes) for ticket in tickets)), None)
+        return next(filter(None, (media.describe_missing(ticket, self.attributes) for ticket in tickets)), None)
 
     # Output devices
 
     def device_named(self, name: str | None) -> OutputDevice | None:
+        """Return the output device that has this name, or None."""
         return next((each for each in self.output_devices.values() if each.name == name), None) if name else None
 
     def has_room_for(self, uuid: str) -> bool:
+        """Return whether a proxy may register the output device with this UUID."""
         if self.proxies is None or (self.proxies.uuids and uuid not in self.proxies.uuids):
             return False
         return uuid in self.output_devices or not 0 < self.proxies.max_devices <= len(self.output_devices)
 
     def add_device(self, device: OutputDevice) -> None:
-        """Its name gets a number if another has it."""
+        """Add an output device. Its name gets a number if another device has it."""
         names = (device.name, *(f"{device.name} {number}" for number in range(2, len(self.output_devices) + 2)))
         device.name = next(name for name in names if not self.device_named(name))
         self.output_devices[device.uuid] = device
 
     def update_device(self, uuid: str, attributes: Attributes) -> None:
-        """Take what a device says of itself, or what a proxy says of its device, which may be a new one."""
+        """Record the attributes that a device or its proxy reports, adding the device if it is new."""
         before = self.output_devices.get(uuid)
         if before is None or not before.attributes:
             self.output_devices.pop(uuid, None)
@@ -281,10 +303,12 @@ class Printer(Service):
         self._devices_changed(is_new=before is None)
 
     def remove_device(self, device: OutputDevice) -> None:
+        """Remove an output device, and work out the attributes again without it."""
         del self.output_devices[device.uuid]
         self._devices_changed(is_new=True)
 
     def _devices_changed(self, *, is_new: bool) -> None:
+        """Update the attributes and the state reasons after a change in the output devices."""
         if is_new or in_common(self.output_devices.values(), self.proxies) != self.layers.reported:
             self.reconfigured()
         else:
@@ -296,6 +320,7 @@ class Printer(Service):
     # What an operator does
 
     def switch(self, event: str | None = None, **changes: bool) -> None:
+        """Change fields of `switches`, and announce the new state."""
         self.switches = replace(self.switches, **changes)
         self.explanations = {name: text for name, text in self.explanations.items() if self._is_off(name)}
         self.update_state(event)
@@ -309,46 +334,55 @@ class Printer(Service):
             self.update_state("printer-state-changed")
 
     def _is_off(self, switch: str) -> bool:
+        """Return whether the switch `is_paused` or `is_accepting` is set so as to stop jobs."""
         return self.switches.is_paused if switch == "is_paused" else not self.switches.is_accepting
 
     def pause(self) -> None:
-        """Start no more jobs. The one in hand is finished."""
+        """Start no more jobs. The current job goes on to its end."""
         self.switch(is_paused=True)
 
     def resume(self) -> None:
+        """Start jobs again, unless the printer is deactivated or shut down."""
         self.switch(is_paused=self.switches.is_deactivated or self.switches.is_shut_down)
 
     def disable(self) -> None:
+        """Stop accepting jobs."""
         self.switch(is_accepting=False)
 
     def enable(self) -> None:
+        """Accept jobs again, unless the printer is deactivated or shut down."""
         self.switch(is_accepting=not (self.switches.is_deactivated or self.switches.is_shut_down))
 
     def hold_new_jobs(self) -> None:
+        """Hold every job that is created from now on."""
         self.switch(holds_new_jobs=True)
 
     def release_held_new_jobs(self) -> None:
+        """Stop holding new jobs, and release those that were held for that reason."""
         self.switch(holds_new_jobs=False)
         for job in list(self.jobs.values()):
-            job.lift(HELD_ON_CREATE)
+            job.remove_hold(HELD_ON_CREATE)
 
     def deactivate(self) -> None:
+        """Pause the printer and stop accepting jobs, until it is activated."""
         self.switch(is_deactivated=True, is_paused=True, is_accepting=False)
 
     def activate(self) -> None:
+        """Resume the printer and accept jobs again, unless it is shut down."""
         if not self.switches.is_shut_down:
             self.switch(is_deactivated=False, is_paused=False, is_accepting=True)
 
     def shut_down(self) -> None:
-        """The job in hand is finished, and the others stay for when it starts up."""
+        """Shut the printer down. The current job goes on to its end, and the others wait until it starts up."""
         self.switch("printer-shutdown", is_shut_down=True, is_paused=True, is_accepting=False)
 
     def start_up(self) -> None:
+        """Restart the printer if it is shut down."""
         if self.switches.is_shut_down:
             self.restart()
 
     def restart(self) -> None:
-        """As if switched off and on, but that no job is lost and the one in hand goes on."""
+        """Reset the printer as if it were switched off and on. No job is lost, and the current job goes on."""
         self.conditions, self._message = frozenset(), ""
         self.switch("printer-restarted", **vars(Switches()))
         self.release_held_new_jobs()
@@ -356,7 +390,10 @@ class Printer(Service):
     # State
 
     def report(self, *, add: Iterable[str] = (), remove: Iterable[str] = (), message: str | None = None) -> None:
-        """Change the conditions. A condition is the same one whatever its severity."""
+        """Add and remove the state reasons that the device or the command reports.
+
+        Reasons that differ only in their severity count as the same one.
+        """
         added = set(add) - _OWN_REASONS
         outdated = {without_severity(reason) for reason in (*added, *remove)}
         self.conditions = frozenset(each for each in self.conditions if without_severity(each) not in outdated) | added
@@ -364,11 +401,13 @@ class Printer(Service):
         self.update_state()
 
     def check_accepts_job(self) -> None:
+        """Raise `IPPError` if the printer cannot take another job now."""
         if not self.switches.is_accepting:
             raise IPPError(Status.SERVER_ERROR_NOT_ACCEPTING_JOBS, "The printer is not accepting jobs.")
         if "one-job-at-a-time" in self.layers.quirks and len(self.jobs):
             raise IPPError(Status.SERVER_ERROR_BUSY, "The printer takes one job at a time, and has one.")
-        if 0 < (limit := self.system.limits.max_jobs) <= len(self.jobs):
+        limit = self.system.limits.max_jobs
+        if 0 < limit <= len(self.jobs):
             message = f"The queue has its limit of {limit} unfinished jobs (MaxJobs)."
             raise IPPError(Status.SERVER_ERROR_TOO_MANY_JOBS, message)
 
@@ -392,7 +431,7 @@ class Printer(Service):
         status = self.state, self.reasons, switches, self.hardware.is_stalled
         if (self._announced != status or event) and self in self.system:
             self._announced, self.state_changed_at = status, self.system.clock.now()
-            if self.state == PrinterState.STOPPED != before:
+            if self.state == PrinterState.STOPPED and before != PrinterState.STOPPED:
                 event = event or "printer-stopped"
             text = f"The printer is {self.state}{'' if switches.is_accepting else ' and is not accepting jobs'}."
             self.system.announce(Event(event or "printer-state-changed", text, self))
@@ -400,5 +439,6 @@ class Printer(Service):
 
 
 def _as_actual(attributes: Iterable[Attribute]) -> Attributes:
+    """Return the attributes renamed to `xxx-actual`, leaving out those for which no such name is registered."""
     registered = (each for each in attributes if registry.syntax(f"{each.name}-actual") and each.tag != Tag.NO_VALUE)
     return Attributes(each.renamed(f"{each.name}-actual") for each in registered)

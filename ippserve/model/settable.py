@@ -1,4 +1,4 @@
-"""What may be set over IPP, and to what (RFC 3380)."""
+"""Which attributes may be set over IPP, and to which values (RFC 3380)."""
 
 from collections.abc import Callable, Collection, Iterable
 from functools import lru_cache
@@ -45,7 +45,7 @@ SYSTEM_DESCRIPTIONS = (
 )
 ADMIN_DEFINED = ("media-supported", "media-type-supported", "job-hold-until-supported")
 """An administrator may add names of their own to these."""
-# What a syntax allows, and a printer could do nothing with.
+# Checks that refuse values which the syntax allows, but which a printer could do nothing with.
 _SENSIBLE: dict[str, Callable[[Attribute, Attributes], bool]] = {
     **dict.fromkeys(("printer-name", "printer-dns-sd-name", "system-name"), lambda it, _: bool(it.value.strip())),
     "marker-levels": lambda it, printer: len(it.values) == len(printer.all("marker-names")),
@@ -54,19 +54,20 @@ _SENSIBLE: dict[str, Callable[[Attribute, Attributes], bool]] = {
 
 
 def template_attributes(printer: Attributes, group: str = "job-template") -> list[str]:
-    """The Job Template, or Document Template, attributes that a printer supports."""
+    """Return the names of the Job Template, or Document Template, attributes that a printer supports."""
     stems = _template_stems(tuple(printer), group)
     return [stem for stem in stems if printer.first(f"{stem}-supported") is not False]
 
 
 @lru_cache(maxsize=64)
 def _template_stems(names: tuple[str, ...], group: str) -> tuple[str, ...]:
+    """Return each `xxx` of a group for which there is an `xxx-supported` among the names."""
     stems = (name.removesuffix("-supported") for name in names if name.endswith("-supported"))
     return tuple(sorted(stem for stem in stems if group in registry.groups(stem)))
 
 
 def printer_attributes(printer: Attributes) -> list[str]:
-    """`printer-settable-attributes-supported`, given what the printer could support at most."""
+    """Return `printer-settable-attributes-supported`, given what the printer could support at most."""
     stems = [*template_attributes(printer), "document-format", "media-source", "media-type"]
     names = (f"{stem}-{suffix}" for stem in stems for suffix in ("default", "supported", "ready"))
     return sorted([*PRINTER_DESCRIPTIONS, *(name for name in names if name in printer)])
@@ -75,19 +76,23 @@ def printer_attributes(printer: Attributes) -> list[str]:
 def checked_changes(
     asked: Attributes, settable: Collection[str], known: Collection[str], limits: Attributes
 ) -> Attributes:
-    """The changes in their registered syntax, or an error that returns those at fault: none is made unless all are.
+    """Return the changes in their registered syntax, or raise `IPPError` with those at fault.
 
-    `limits` has the `xxx-supported` that bound them, and `known` names what exists and cannot be set (section 4.1.3).
+    No change is made unless all can be. `limits` has the `xxx-supported` that bound them, and `known` names what exists
+    and cannot be set (RFC 3380 section 4.1.3).
     """
     if not asked:
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request has no attribute to set.")
     changes, unsupported, fixed = Attributes(), Attributes(), Attributes()
     for attribute in asked.attributes():
         if attribute.name not in settable:
-            (fixed if attribute.name in known else unsupported)[attribute.name] = (
-                OutOfBand.NOT_SETTABLE if attribute.name in known else OutOfBand.UNSUPPORTED
-            )
-        elif checked := _checked(attribute, limits):
+            if attribute.name in known:
+                fixed[attribute.name] = OutOfBand.NOT_SETTABLE
+            else:
+                unsupported[attribute.name] = OutOfBand.UNSUPPORTED
+            continue
+        checked = _checked(attribute, limits)
+        if checked:
             changes.put(checked)
         else:
             unsupported.put(attribute)
@@ -102,6 +107,7 @@ def checked_changes(
 
 
 def _checked(attribute: Attribute, limits: Attributes) -> Attribute | None:
+    """Return one change in its registered syntax, or None if its value is not allowed."""
     name, stem = attribute.name, registry.stem(attribute.name)
     if attribute.tag == Tag.DELETE_ATTRIBUTE or (attribute.tag == Tag.NO_VALUE and name.endswith("-ready")):
         return attribute
@@ -124,6 +130,8 @@ def _checked(attribute: Attribute, limits: Attributes) -> Attribute | None:
 
 
 def _within(attribute: Attribute, most: Collection[object]) -> bool:
+    """Return whether every value of a new `xxx-supported` is among those that the printer could support."""
+
     def is_within(tag: int, value: object) -> bool:
         if value in most or value is False or (tag == Tag.NAME and attribute.name in ADMIN_DEFINED):
             return True

@@ -1,4 +1,4 @@
-"""Supplies and trays in the notation of the Printer MIB (PWG 5100.13 section 6.6), and in the plainer attributes."""
+"""Reads and writes supplies and trays, in the Printer MIB's notation (PWG 5100.13 section 6.6) and in CUPS's."""
 
 import re
 from collections.abc import Set
@@ -19,6 +19,8 @@ _LOW_LEVEL = 10
 
 
 class Supply(NamedTuple):
+    """A cartridge, a waste container or another supply."""
+
     name: str
     type: str
     level: int | None
@@ -27,15 +29,17 @@ class Supply(NamedTuple):
 
     @property
     def is_consumed(self) -> bool:
+        """Whether printing uses the supply up, as opposed to filling it."""
         return "waste" not in self.type
 
     @property
     def is_low(self) -> bool:
+        """Whether the supply is known to be at or below its low level."""
         return self.is_consumed and self.level is not None and self.level <= self.low_level
 
 
 def supplies(attributes: Attributes) -> list[str]:
-    """`printer-supply`, from CUPS's `marker-` attributes."""
+    """Derive `printer-supply`, from CUPS's `marker-` attributes."""
     columns = (attributes.all(f"marker-{name}") for name in ("types", "levels", "colors"))
     result = []
     for index, (kind, level, color) in enumerate(zip_longest(*columns), 1):
@@ -50,14 +54,15 @@ def supplies(attributes: Attributes) -> list[str]:
 
 
 def input_trays(attributes: Attributes) -> list[str]:
-    """One for each `media-source`. A tray has some paper if ready media names it."""
+    """Derive `printer-input-tray`, with a tray for each `media-source`. A tray has paper if ready media names it."""
     loaded = {each.get("media-source"): each for each in attributes.all("media-col-ready")}
     result = []
     for source in attributes.all("media-source-supported"):
         size = media.size_in(loaded.get(source, {}))
         kind = {"auto": "other", "manual": "sheetFeedManual"}.get(source, "sheetFeedAutoRemovableTray")
         capacity = {"auto": _UNKNOWN, "manual": 1}.get(source, TRAY_CAPACITY)
-        level = SOME if size else _UNKNOWN if source == "auto" else 0
+        level_without_media = _UNKNOWN if source == "auto" else 0
+        level = SOME if size else level_without_media
         feed, cross_feed = (size.height * 10, size.width * 10) if size else (_UNKNOWN, _UNKNOWN)
         result.append(
             f"type={kind};dimunit=micrometers;mediafeed={feed};mediaxfeed={cross_feed};"
@@ -67,6 +72,7 @@ def input_trays(attributes: Attributes) -> list[str]:
 
 
 def output_trays(attributes: Attributes) -> list[str]:
+    """Derive `printer-output-tray`, with a tray for each `output-bin`."""
     return [
         f"type=unRemovableBin;maxcapacity={TRAY_CAPACITY};remaining={SOME};status=0;name={name};"
         + (
@@ -79,13 +85,14 @@ def output_trays(attributes: Attributes) -> list[str]:
 
 
 def supplies_of(attributes: Attributes) -> list[Supply]:
-    """From CUPS's notation, or from the MIB's where that is all there is."""
+    """Return a printer's supplies, from CUPS's `marker-` attributes or else from `printer-supply`."""
     result = []
     columns = ("printer-supply", "printer-supply-description", "marker-names", "marker-types", "marker-levels")
     rows = zip_longest(*map(attributes.all, (*columns, "marker-low-levels")))
     for number, (entry, description, name, kind, level, low_level) in enumerate(rows, 1):
         keys = keys_of(entry)
-        if level is None and (capacity := number_of(keys, "maxcapacity")) > 0:
+        capacity = number_of(keys, "maxcapacity")
+        if level is None and capacity > 0:
             level = -(-100 * number_of(keys, "level") // capacity) if number_of(keys, "level") >= 0 else None
         name, kind = name or description or f"Supply {number}", kind or keys.get("type", "")
         level = level if isinstance(level, int) and level >= 0 else None
@@ -95,30 +102,34 @@ def supplies_of(attributes: Attributes) -> list[Supply]:
 
 
 def set_level(attributes: Attributes, index: int, percent: int) -> None:
-    """In each notation that the printer has."""
-    if index < len(levels := list(attributes.all("marker-levels"))):
+    """Set the level of one supply in each notation that the printer has."""
+    levels = list(attributes.all("marker-levels"))
+    if index < len(levels):
         levels[index] = percent
         attributes.put(Attribute("marker-levels", levels, Tag.INTEGER))
-    if index < len(entries := list(attributes.all("printer-supply"))):
+    entries = list(attributes.all("printer-supply"))
+    if index < len(entries):
         capacity = number_of(keys_of(entries[index]), "maxcapacity")
         entries[index] = with_level(entries[index], -(-percent * capacity // 100) if capacity > 0 else percent)
         attributes["printer-supply"] = entries
 
 
 def tray_levels(attributes: Attributes) -> dict[str, int]:
+    """Return the level of each input tray by its name."""
     trays = map(keys_of, attributes.all("printer-input-tray"))
     return {tray.get("name", ""): number_of(tray, "level") for tray in trays}
 
 
 def loaded_trays(attributes: Attributes) -> set[str]:
-    """The names of those that have paper."""
+    """Return the names of the trays that have paper."""
     sources = {str(each["media-source"]) for each in attributes.all("media-col-ready") if "media-source" in each}
     return sources or {name for name, level in tray_levels(attributes).items() if level > 0 or level == SOME}
 
 
-def empty(attributes: Attributes, trays: Set[str] | None) -> None:
-    """Take the paper out of these trays, or with None out of all."""
-    if entries := attributes.all("printer-input-tray"):
+def empty_trays(attributes: Attributes, trays: Set[str] | None) -> None:
+    """Take the paper out of these trays, or out of all if `trays` is None."""
+    entries = attributes.all("printer-input-tray")
+    if entries:
         attributes["printer-input-tray"] = [
             with_level(each, 0) if trays is None or keys_of(each).get("name") in trays else each for each in entries
         ]
@@ -135,15 +146,17 @@ def empty(attributes: Attributes, trays: Set[str] | None) -> None:
 
 
 def keys_of(entry: object) -> dict[str, str]:
-    """Those of one supply or tray, by their names in lower case."""
+    """Parse the `key=value;` text of one supply or tray. The keys are returned in lower case."""
     text = entry.decode(errors="replace") if isinstance(entry, bytes) else str(entry)
     return {name.lower(): value for name, value in re.findall(r"(\w+)=([^;]*)", text)}
 
 
 def number_of(keys: dict[str, str], name: str, default: int = _UNKNOWN) -> int:
+    """Return a key's value as an integer, or `default` if it is not one."""
     return int(keys[name]) if re.fullmatch(r"-?[0-9]{1,10}", keys.get(name, "")) else default
 
 
 def with_level(entry: bytes | str, level: int) -> bytes:
+    """Return the text of a supply or tray with a new `level`."""
     octets = entry if isinstance(entry, bytes) else to_octets(entry)
     return re.sub(rb"(?i)\b(level=)[^;]*", rb"\g<1>%d" % level, octets)

@@ -20,7 +20,7 @@ GUESSED_PATHS = ("/ipp", "/ipp/printer", "/.printer")
 
 @dataclass(frozen=True)
 class Limits:
-    """For each count, 0 is no limit."""
+    """The server's limits on jobs, subscriptions and kept documents. A count of 0 means no limit."""
 
     max_jobs: int = 0
     max_subscriptions: int = 0
@@ -29,6 +29,8 @@ class Limits:
 
 
 class System(Service):
+    """The server as a whole. It holds the printers, resources and subscriptions, gives out ids and sends events."""
+
     def __init__(
         self,
         stated: Attributes,
@@ -43,11 +45,11 @@ class System(Service):
         super().__init__(self, "/ipp/system", access or Access())
         self.limits = limits
         self.origin = origin
-        """The server's own idea of its address, for where no client is asking."""
+        """The server's own address, for URIs that are not built for a client's request."""
         self.security: dict[str, str] = security or {"ipp": "none"}
         """The URI schemes that it answers, each with its `uri-security-supported`."""
         self.printers: dict[str, Printer] = {}
-        """By `Printer.key`."""
+        """The printers by `Printer.key`."""
         self.preferred_default: str | None = None
         """The key of the printer that the configuration makes the default."""
         self.spool_is_full = False
@@ -56,7 +58,7 @@ class System(Service):
         self.subscribers = Subscribers(self)
         self.events: Signal[Event] = Signal()
         self.warned: Signal[Job, str] = Signal()
-        """Gets each new warning of a job."""
+        """Emitted with each new warning of a job."""
         self.last_ids: Counter[str] = Counter()
         """For each kind of object, the last identifier given. None is given twice, whatever the printer."""
         self.changed = Attributes()
@@ -72,16 +74,19 @@ class System(Service):
         return self.printers.get(printer.key) is printer
 
     def recombine(self) -> None:
+        """Work out `attributes` again from what is configured and what was set over IPP."""
         self.attributes = Attributes(self._stated)
         self.attributes.update(self.changed)
         self.uuid = self._stated.first("system-uuid", self.uuid)
         self._revise()
 
     def change(self, changes: Attributes) -> None:
+        """Apply attributes that were set over IPP."""
         apply_changes(self.changed, changes)
         self._reconfigured()
 
     def restart(self) -> None:
+        """Restart every printer, and announce that the system has restarted."""
         for printer in self.printers.values():
             printer.restart()
         self.announce(Event("system-restarted", "The system has restarted."))
@@ -90,7 +95,7 @@ class System(Service):
 
     @property
     def default_printer(self) -> Printer | None:
-        """The one chosen over IPP, or in the configuration, or else the first."""
+        """The printer that was made the default over IPP, or else in the configuration, or else the first."""
         if "default" not in self.cache:
             chosen = self.printer_with_id(self.changed.first("system-default-printer-id", 0))
             first = min(self.printers.values(), key=lambda each: each.service_type != "print", default=None)
@@ -100,19 +105,22 @@ class System(Service):
 
     @property
     def printers_by_id(self) -> Mapping[int, Printer]:
-        """In that order."""
+        """The printers by `printer-id`, in ascending order."""
         if "by id" not in self.cache:
             self.cache["by id"] = {each.id: each for each in sorted(self.printers.values(), key=lambda it: it.id)}
         printers: Mapping[int, Printer] = self.cache["by id"]
         return printers
 
     def printer_with_id(self, printer_id: int) -> Printer | None:
+        """Return the printer that has this `printer-id`, or None."""
         return self.printers_by_id.get(printer_id)
 
     def printer_at(self, path: str) -> Printer | None:
+        """Return the printer that the path of a URI leads to, or None."""
         # Windows adds `/.printer` to the address of a printer that it takes for a share.
         path = path.removesuffix("/.printer").lower() or path
-        if printer := self.printers.get(path):
+        printer = self.printers.get(path)
+        if printer:
             return printer
         if path == "/ipp/print" or path in GUESSED_PATHS:
             return self.default_printer
@@ -121,12 +129,13 @@ class System(Service):
         folder, _, name = path.rpartition("/")
         if folder not in ("/ipp/print", "/printers"):
             return None
-        baked_in = self.printers.get("/ipp/print")
-        if baked_in and name in ("print", "_".join(baked_in.attributes["printer-name"].lower().split())):
-            return self.printers.get(f"/ipp/print/{name}", baked_in)
+        unnamed = self.printers.get("/ipp/print")
+        if unnamed and name in ("print", "_".join(unnamed.attributes["printer-name"].lower().split())):
+            return self.printers.get(f"/ipp/print/{name}", unnamed)
         return self.printers.get(f"/ipp/print/{name}")
 
     def add_printer(self, printer: Printer, *, is_new: bool = False) -> None:
+        """Add a printer and give it an id. With `is_new`, also announce that it was created."""
         printer.id = printer.id or self.new_id("printer")
         self.printers[printer.key] = printer
         self._number_resources(printer)
@@ -145,19 +154,20 @@ class System(Service):
         printer.reconfigured()
 
     def _number_resources(self, printer: Printer) -> None:
+        """Give ids to the resources that a printer's configuration names, and add them to the system."""
         for resource in printer.own_resources:
             resource.id = self.new_id("resource")
             self.resources[resource.id] = resource
 
     def prefer_default(self, name: str | None) -> None:
-        """Take the name of the queue that the configuration makes the default."""
+        """Record which queue the configuration makes the default."""
         key = f"/ipp/print/{name}".lower() if name else None
         if key != self.preferred_default:
             self.preferred_default = key
             self._reconfigured()
 
     def delete_printer(self, printer: Printer) -> None:
-        """Its jobs must have ended."""
+        """Remove a printer with its own resources and its subscriptions. Its jobs must have ended."""
         del self.printers[printer.key]
         self._revise()
         for resource in printer.own_resources:
@@ -169,7 +179,10 @@ class System(Service):
         self.update_state(printer)
 
     def update_state(self, printer: Printer) -> None:
-        """Take note of one printer's state. The system is stopped only when all of them are."""
+        """Update the system's state after a change in one printer's.
+
+        The system is stopped only when all printers are.
+        """
         for state, printers in self._printers_in.items():
             if state == printer.state and printer in self:
                 printers.add(printer)
@@ -185,31 +198,35 @@ class System(Service):
     # Other objects
 
     def new_id(self, kind: str) -> int:
+        """Return the next unused id for a kind of object."""
         self.last_ids[kind] += 1
         return self.last_ids[kind]
 
     def new_job(self, printer: Printer, user: str, ticket: Attributes, details: Attributes) -> Job:
-        """A job that is not in the queue until it is submitted."""
+        """Return a new job, which is not in the queue until it is submitted."""
         job_id = self.new_id("job")
         return Job(printer, job_id, user, ticket, details, self.clock.now(), position=job_id)
 
     def seal_on(self, attributes: Attributes) -> Restriction | None:
-        """The restriction that a job with these attributes is under."""
+        """Return the restriction that a job with these attributes is under."""
         for restriction in self.restrictions:
             if restriction.mark in attributes:
                 return restriction
         return None
 
     def new_resource(self, resource_type: str, details: Attributes) -> Resource:
+        """Create a pending resource and add it to the system."""
         resource = Resource(self, self.new_id("resource"), resource_type, details, self.clock.now())
         self.resources[resource.id] = resource
         return resource
 
     def announce(self, event: Event) -> None:
+        """Send an event to the subscriptions that want it, and to the listeners of `events`."""
         self.subscribers.deliver(event)
         self.events.emit(event)
 
     def _reconfigured(self) -> None:
+        """Work out the attributes again, and announce that the configuration has changed."""
         self.recombine()
         self._count_config_change()
         self.announce(Event("system-config-changed", "The system's configuration has changed."))

@@ -1,4 +1,8 @@
-"""Whether an attribute has its registered syntax, and whether a printer supports its values (RFC 8011 section 5.2)."""
+"""Checks attributes: their registered syntax, whether a printer supports their values, and whether they conflict.
+
+Supported values are those of RFC 8011 section 5.2, and conflicts are those of `job-constraints-supported` (PWG
+5100.13).
+"""
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
@@ -22,10 +26,10 @@ class BadSyntax(ValueError):
 
 
 def conform(attribute: Attribute, parent: str | None = None) -> Attribute:
-    """The attribute in its registered syntax.
+    """Return the attribute in its registered syntax.
 
-    Clients mix up the kinds of string, and integers with enums, and the meaning is plain, so those are put right.
-    Raises `BadSyntax` where it is not, and `IPPError` for a value that is too long.
+    Clients mix up the kinds of string, and integers with enums. The meaning is clear, so those are corrected.
+    Raises `BadSyntax` for any other mismatch, and `IPPError` for a value that is too long.
     """
     if parent is None and is_plainly_sound(attribute):
         return attribute
@@ -36,11 +40,12 @@ def conform(attribute: Attribute, parent: str | None = None) -> Attribute:
         return attribute
     if len(attribute.values) > 1 and not syntax.is_set:
         raise BadSyntax(f"{attribute.name} takes one value, not {len(attribute.values)}")
-    values = [_conform_value(attribute, syntax, tag, value) for tag, value in attribute.items()]
+    values = [_coerce_value(attribute, syntax, tag, value) for tag, value in attribute.items()]
     return attribute if values == list(attribute.items()) else Attribute.tagged(attribute.name, values)
 
 
-def _conform_value(attribute: Attribute, syntax: Syntax, tag: int, value: Any) -> tuple[int, Any]:
+def _coerce_value(attribute: Attribute, syntax: Syntax, tag: int, value: Any) -> tuple[int, Any]:
+    """Return one tag and value in the attribute's registered syntax."""
     name = attribute.name
     if WITHOUT_LANGUAGE.get(tag, tag) not in syntax.tags:
         if tag in STRING_TAGS or tag in LOCALIZED_TAGS:
@@ -75,24 +80,32 @@ def _conform_value(attribute: Attribute, syntax: Syntax, tag: int, value: Any) -
 def _repaired_member(name: str, tag: int, text: str) -> tuple[int, str]:
     """Repair a string that is not measured here: that of a member, or of an attribute that is not registered."""
     meant = repaired_text(text)
-    if meant is text or not (limit := registry.max_length(name, tag)) or len(to_octets(text)) > limit:
+    if meant is text:
+        return tag, meant
+    limit = registry.max_length(name, tag)
+    if not limit or len(to_octets(text)) > limit:
         return tag, meant
     return tag, repaired_text(text, limit)
 
 
 def _unsupported(name: str) -> Attribute:
+    """Return an attribute with the out-of-band value `unsupported`."""
     return Attribute(name, OutOfBand.UNSUPPORTED)
 
 
 def _is_medium(name: Any, printer: Attributes) -> bool:
-    """`media` may also name a kind of medium or a tray (RFC 8011 section 5.2.11)."""
-    if size := size_of(name):
+    """Return whether a `media` name is a supported size, type or tray (RFC 8011 section 5.2.11)."""
+    size = size_of(name)
+    if size:
         return media.size_is_supported(size, printer)
     return name in (*printer.all("media-type-supported"), *printer.all("media-source-supported"))
 
 
 def _is_attainable(asked: Any, printer: Attributes) -> bool:
-    """`print-accuracy-supported` is the best that the printer can do, which is compared in the job's own unit."""
+    """Return whether the printer can reach a `print-accuracy`.
+
+    `print-accuracy-supported` is the best that the printer can do, which is compared in the job's own unit.
+    """
     best = printer.first("print-accuracy-supported")
     if not (isinstance(asked, Attributes) and isinstance(best, Attributes)):
         return False
@@ -105,11 +118,13 @@ def _is_attainable(asked: Any, printer: Attributes) -> bool:
 
 
 def _is_size(dimensions: Any, printer: Attributes) -> bool:
+    """Return whether the printer supports a `media-size`."""
     size = media.size_in({"media-size": dimensions})
     return size is not None and media.size_is_supported(size, printer)
 
 
-def _is_margin(name: str) -> Callable[[Any, Attributes], bool]:
+def _margin_check(name: str) -> Callable[[Any, Attributes], bool]:
+    """Return a check that a margin is no narrower than the narrowest that the printer supports."""
     # CUPS keeps margins in points, so they come back a little off.
     return lambda margin, printer: margin + 5 >= min(printer.all(f"{name}-supported"), default=0)
 
@@ -122,12 +137,12 @@ _ALSO_SUPPORTED: dict[str, Callable[[Any, Attributes], bool]] = {
     "media": _is_medium,
     "media-size": _is_size,
     "print-accuracy": _is_attainable,
-    **{name: _is_margin(name) for name in media.MARGINS},
+    **{name: _margin_check(name) for name in media.MARGINS},
 }
 
 
 def is_supported(name: str, value: Any, printer: Attributes) -> bool:
-    """Whether one value of `xxx` is among what the printer's `xxx-supported` allows (RFC 8011 table 7)."""
+    """Return whether one value of `xxx` is among what the printer's `xxx-supported` allows (RFC 8011 table 7)."""
     if isinstance(value, OutOfBand):
         return True
     is_collection = isinstance(value, Attributes)
@@ -148,7 +163,10 @@ def is_supported(name: str, value: Any, printer: Attributes) -> bool:
 def sift(
     attribute: Attribute, printer: Attributes, parent: str | None = None
 ) -> tuple[Attribute | None, Attribute | None]:
-    """An attribute as what the printer supports of it, and what it does not (RFC 8011 section 4.1.7)."""
+    """Split an attribute into the values that the printer supports and those that it does not.
+
+    Either part is None if it is empty. See RFC 8011 section 4.1.7.
+    """
     name = attribute.name
     if parent is None and not _is_known(name, printer):
         return None, _unsupported(name)
@@ -165,7 +183,7 @@ def sift(
         if tag in OUT_OF_BAND:
             refused.append((tag, value))
         elif tag == Tag.COLLECTION and not isinstance(printer.first(f"{name}-supported"), Attributes):
-            good, bad = _sift_members(name, value, printer)
+            good, bad = _split_members(name, value, printer)
             kept += [(tag, good)] if good else []
             refused += [(tag, bad)] if bad else []
         elif _allows(name, value, printer):
@@ -176,7 +194,10 @@ def sift(
 
 
 def _is_known(name: str, printer: Attributes) -> bool:
-    """Vendors list options of their own in `job-creation-attributes-supported`, and give them no `xxx-supported`."""
+    """Return whether the printer supports an attribute at all.
+
+    Vendors list options of their own in `job-creation-attributes-supported`, and give them no `xxx-supported`.
+    """
     if f"{name}-supported" not in printer:
         return name in printer.all("job-creation-attributes-supported")
     supported = printer.first(f"{name}-supported")
@@ -184,14 +205,14 @@ def _is_known(name: str, printer: Attributes) -> bool:
 
 
 def _allows(name: str, value: Any, printer: Attributes) -> bool:
-    """What has no `xxx-supported` of its own may have any value."""
+    """Return whether the printer allows a value. An attribute with no `xxx-supported` may have any value."""
     if name == "media-size-name":
         name = "media"
     return f"{name}-supported" not in printer or is_supported(name, value, printer)
 
 
-def _sift_members(name: str, collection: Attributes, printer: Attributes) -> tuple[Attributes, Attributes]:
-    """PWG 5100.7 and RFC 3382 section 4.2: only the members at fault are returned as unsupported."""
+def _split_members(name: str, collection: Attributes, printer: Attributes) -> tuple[Attributes, Attributes]:
+    """Split a collection into its supported and unsupported members (PWG 5100.7, RFC 3382 section 4.2)."""
     members = [each for each in printer.all(f"{name}-supported") if isinstance(each, str)]
     good, bad = Attributes(), Attributes()
     for member in collection.named(collection):
@@ -205,7 +226,7 @@ def _sift_members(name: str, collection: Attributes, printer: Attributes) -> tup
 
 
 def sift_ticket(asked: Attributes, printer: Attributes, group: str = "job-template") -> tuple[Attributes, Attributes]:
-    """Job Template, or Document Template, attributes as those that the printer supports, and those that it does not."""
+    """Split Job or Document Template attributes into those that the printer supports and those that it does not."""
     ticket, unsupported = Attributes(), Attributes()
     for attribute in asked.named(asked):
         groups = registry.groups(attribute.name)
@@ -222,6 +243,7 @@ def sift_ticket(asked: Attributes, printer: Attributes, group: str = "job-templa
 
 
 def check_consistent(ticket: Attributes) -> None:
+    """Raise `IPPError` if a ticket's page ranges overlap, or if it gives two different media sizes."""
     if "page-ranges" in ticket and any(
         first.upper >= second.lower for first, second in pairwise(ticket.all("page-ranges"))
     ):
@@ -236,19 +258,22 @@ def check_consistent(ticket: Attributes) -> None:
 
 
 class Conflicts(NamedTuple):
+    """The options of a ticket that cannot go together, and the values that resolve that."""
+
     conflicting: Attributes
     """The attributes of the ticket that are in conflict, as they were asked for."""
     substitutes: Attributes | None
-    """What resolves that, or None if nothing does."""
+    """The values that resolve the conflict, or None if nothing does."""
 
 
 def find_conflicts(ticket: Attributes, printer: Attributes) -> Conflicts:
+    """Check a ticket against `job-constraints-supported`, and resolve it by `job-resolvers-supported`."""
     conflicting, substitutes = Attributes(), Attributes()
     for constraint in printer.all("job-constraints-supported"):
         resolved = Attributes(ticket)
         resolved.update(substitutes)
-        if _applies(constraint, resolved, printer):
-            conflicting.put(*ticket.named(_names(constraint, ticket)))
+        if _breaks_constraint(constraint, resolved, printer):
+            conflicting.put(*ticket.named(_constrained_names(constraint, ticket)))
             resolution = next(_resolutions(constraint, resolved, printer), None)
             if resolution is None:
                 return Conflicts(conflicting, None)
@@ -256,29 +281,37 @@ def find_conflicts(ticket: Attributes, printer: Attributes) -> Conflicts:
     return Conflicts(conflicting, substitutes)
 
 
-def _names(constraint: Attributes, ticket: Attributes) -> list[str]:
+def _constrained_names(constraint: Attributes, ticket: Attributes) -> list[str]:
+    """Return the attributes that a constraint is about. `media` and `media-col` stand for each other."""
     names = [name for name in constraint if name != "resolver-name"]
     return names + [
         name for name in ("media", "media-col") if name in ticket and not {"media", "media-col"}.isdisjoint(names)
     ]
 
 
-def _applies(constraint: Attributes, ticket: Attributes, printer: Attributes) -> bool:
-    """A constraint that the defaults alone meet is the printer's own mistake, and not the job's."""
-    return any(name in ticket for name in _names(constraint, ticket)) and all(
-        any(_matches(*pair) for pair in product(constraint.all(name), _values(name, ticket, printer)))
+def _breaks_constraint(constraint: Attributes, ticket: Attributes, printer: Attributes) -> bool:
+    """Return whether a ticket breaks a constraint.
+
+    One that the defaults alone break is the printer's mistake, and does not count.
+    """
+    return any(name in ticket for name in _constrained_names(constraint, ticket)) and all(
+        any(_matches(*pair) for pair in product(constraint.all(name), _effective_values(name, ticket, printer)))
         for name in constraint
         if name != "resolver-name"
     )
 
 
-def _values(name: str, ticket: Attributes, printer: Attributes) -> tuple[Any, ...]:
-    if name in ("media", "media-col") and (forms := media.both_forms(ticket)):
-        return forms.all(name)
+def _effective_values(name: str, ticket: Attributes, printer: Attributes) -> tuple[Any, ...]:
+    """Return the values that a job would print with: those of its ticket, or else the defaults."""
+    if name in ("media", "media-col"):
+        forms = media.both_forms(ticket)
+        if forms:
+            return forms.all(name)
     return ticket.all(name) or printer.all(f"{name}-default")
 
 
 def _matches(pattern: Any, value: Any) -> bool:
+    """Return whether a value matches one of a constraint, which may be a range or part of a collection."""
     if isinstance(pattern, Attributes):
         return isinstance(value, Attributes) and all(
             any(_matches(*pair) for pair in product(pattern.all(name), value.all(name))) for name in pattern
@@ -287,13 +320,14 @@ def _matches(pattern: Any, value: Any) -> bool:
 
 
 def _resolutions(constraint: Attributes, ticket: Attributes, printer: Attributes) -> Iterator[Attribute]:
-    """The resolver's values, in its order, that end the conflict."""
+    """Yield the resolver's values that end the conflict, in the resolver's order."""
     for resolver in printer.all("job-resolvers-supported"):
         if resolver.first("resolver-name") != constraint.first("resolver-name"):
             continue
         for attribute in (each for each in resolver.attributes() if each.name != "resolver-name"):
             for item in attribute.items():
                 trial = Attributes(ticket)
-                trial.put(candidate := Attribute.tagged(attribute.name, [item]))
-                if not _applies(constraint, trial, printer):
+                candidate = Attribute.tagged(attribute.name, [item])
+                trial.put(candidate)
+                if not _breaks_constraint(constraint, trial, printer):
                     yield candidate

@@ -25,7 +25,7 @@ from ippserve.ipp.uris import names_loopback
 from ippserve.model import Event, Printer, System
 from ippserve.model.description import describe_printer
 from ippserve.model.description.printers import STATUS
-from ippserve.model.description.tables import computed
+from ippserve.model.description.tables import compute_attributes
 from ippserve.transport.messages import is_loopback
 
 log = logging.getLogger(__name__)
@@ -142,7 +142,7 @@ class Publisher:
         listed = (each for each in attributes.all("printer-uri-supported") if isinstance(each, str))
         lpr_addresses = [{"xri-uri": each} for each in listed if each.lower().startswith(("lpr:", "lpd:"))]
         # A clone may report the addresses of its original.
-        attributes.put(*computed(STATUS, _ADDRESSES, printer, origin))
+        attributes.put(*compute_attributes(STATUS, _ADDRESSES, printer, origin))
         attributes["printer-xri-supported"] = [*attributes["printer-xri-supported"], *lpr_addresses]
         return attributes
 

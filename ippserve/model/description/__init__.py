@@ -1,4 +1,4 @@
-"""The attributes by which each object answers for itself, and the choice among them by `requested-attributes`."""
+"""Builds the attributes that each object reports, and selects among them by `requested-attributes`."""
 
 from ippserve.model.description.jobs import describe_document, describe_job
 from ippserve.model.description.printers import ICON_SIZES, describe_printer

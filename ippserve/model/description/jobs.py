@@ -6,13 +6,23 @@ from typing import Any
 from ippserve.ipp import Attribute, JobState, OutOfBand, PrinterState
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.ipp.values import clipped
-from ippserve.model.description.tables import ALL, Table, chosen, computed, date_time, k_octets, stated, up_time
+from ippserve.model.description.tables import (
+    ALL,
+    Table,
+    compute_attributes,
+    date_time,
+    k_octets,
+    requested_attributes,
+    requested_names,
+    up_time,
+)
 from ippserve.model.document import Counts, Document
 from ippserve.model.job import PENDING, Job
 from ippserve.model.service import Origin
 
 
 def _reasons(job: Job) -> tuple[str, ...]:
+    """Return `job-state-reasons`, which includes `printer-stopped` while the job waits for a stopped printer."""
     waits = job.state == PENDING and job.printer.state == PrinterState.STOPPED
     return tuple(sorted(job.reasons | {"printer-stopped"} if waits else job.reasons)) or ("none",)
 
@@ -24,12 +34,19 @@ def _user_name(job: Job) -> str:
 
 
 def _of_first_document(name: str) -> Callable[[Job, Origin], Any]:
+    """Return a getter for an attribute of a job's first document."""
     return lambda job, _: job.documents[0].details.first(name) if job.documents else None
 
 
 def _counts(prefix: str) -> Table[Job | Document]:
+    """Return a table with an attribute for each field of `Counts`."""
+
     def getter(name: str) -> Callable[[Job | Document, Origin], Any]:
-        return lambda it, _: (count := getattr(it.counts, name)) and min(count, MAX_INTEGER)
+        def get(it: Job | Document, _: Origin) -> int | None:
+            count: int | None = getattr(it.counts, name)
+            return count and min(count, MAX_INTEGER)
+
+        return get
 
     return {prefix + name.replace("_", "-"): getter(name) for name in vars(Counts())}
 
@@ -41,6 +58,7 @@ def _impressions(job: Job, _: Origin) -> int | OutOfBand:
 
 
 def _job_of(it: Job | Document) -> Job:
+    """Return a document's job, or the job itself."""
     return it if isinstance(it, Job) else it.job
 
 
@@ -99,24 +117,29 @@ DOCUMENT_STATUS: Table[Document] = {
 
 
 def describe_job(job: Job, origin: Origin, requested: frozenset[str] = ALL) -> list[Attribute]:
-    """RFC 8011 section 4.3.4.1, and `job-actual` of PWG 5100.8."""
+    """Return the requested attributes of a job (RFC 8011 section 4.3.4.1, and `job-actual` of PWG 5100.8)."""
     if "job-actual" in requested:
         requested |= {name for name in job.details if name.endswith("-actual")}
     status = JOB_STATUS
-    if restriction := job.restriction:
+    restriction = job.restriction
+    if restriction:
         status = {**status, **{alias: status[name] for alias, name in restriction.aliases.items()}}
     return [
-        *computed(status, chosen(status, requested, "job-description", "job-status"), job, origin),
-        *(each for each in stated(job.details, requested, "job-description") if each.name not in JOB_STATUS),
-        *stated(job.ticket, requested, "job-template"),
+        *compute_attributes(status, requested_names(status, requested, "job-description", "job-status"), job, origin),
+        *(
+            each
+            for each in requested_attributes(job.details, requested, "job-description")
+            if each.name not in JOB_STATUS
+        ),
+        *requested_attributes(job.ticket, requested, "job-template"),
     ]
 
 
 def describe_document(it: Document, origin: Origin, requested: frozenset[str] = ALL) -> list[Attribute]:
-    """PWG 5100.5 section 5.1.2."""
+    """Return the requested attributes of a document (PWG 5100.5 section 5.1.2)."""
     groups = "document-description", "document-status"
     return [
-        *computed(DOCUMENT_STATUS, chosen(DOCUMENT_STATUS, requested, *groups), it, origin),
-        *(each for each in stated(it.details, requested, *groups) if each.name not in DOCUMENT_STATUS),
-        *stated(it.ticket, requested, "document-template"),
+        *compute_attributes(DOCUMENT_STATUS, requested_names(DOCUMENT_STATUS, requested, *groups), it, origin),
+        *(each for each in requested_attributes(it.details, requested, *groups) if each.name not in DOCUMENT_STATUS),
+        *requested_attributes(it.ticket, requested, "document-template"),
     ]

@@ -1,4 +1,4 @@
-"""A printer's attributes."""
+"""The attributes of a printer, including its state reasons as Printer MIB alerts (PWG 5100.9 section 5.1)."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -11,11 +11,11 @@ from ippserve.model.description.tables import (
     ALL,
     XRI_CHOICES,
     Table,
+    address_member,
     addresses,
-    chosen,
-    computed,
+    compute_attributes,
     date_time,
-    of_addresses,
+    requested_names,
     up_time,
 )
 from ippserve.model.hardware import stops_printing
@@ -57,6 +57,8 @@ _ALERT_CODES = {
 
 
 class Alert(NamedTuple):
+    """One value of `printer-alert`, with its `printer-alert-description`."""
+
     value: bytes
     description: str
 
@@ -65,11 +67,12 @@ _READY = Alert(b"code=printerReadyToPrint", "Ready")
 
 
 def _alerts(printer: Printer) -> list[Alert]:
-    """There is always one, since the attribute cannot be empty."""
+    """Return an alert for each state reason. There is always at least one, since the attribute cannot be empty."""
     return [_alert(reason) for reason in printer.reasons if reason != "none"] or [_READY]
 
 
 def _alert(reason: str) -> Alert:
+    """Return the alert for a state reason."""
     condition = without_severity(reason)
     code, group, is_critical = _ALERT_CODES.get(condition, ("other", "generalPrinter", False))
     severity = "critical" if stops_printing(reason) or (is_critical and reason == condition) else "warning"
@@ -77,7 +80,7 @@ def _alert(reason: str) -> Alert:
 
 
 def _strings_uri(printer: Printer, origin: Origin) -> str | None:
-    """The catalog in the client's language, or in a variant of it, or in English (PWG 5100.13)."""
+    """Return the URI of the strings in the client's language, or a variant of it, or English (PWG 5100.13)."""
     languages = [resource.name for resource in printer.resources_of(STRINGS)]
     wanted = origin.language.lower()
     base = wanted.partition("-")[0]
@@ -88,6 +91,7 @@ def _strings_uri(printer: Printer, origin: Origin) -> str | None:
 
 
 def _profiles(printer: Printer, origin: Origin) -> list[Attributes] | None:
+    """Return `printer-icc-profiles`, or None if the printer has no profile."""
     profiles = []
     for number, resource in enumerate(printer.resources_of(ICC_PROFILE), 1):
         profile = Attributes({"profile-name": resource.name})
@@ -103,9 +107,9 @@ def _device_uuid(printer: Printer, _: Origin) -> str | None:
 
 
 STATUS: Table[Printer] = {
-    "printer-uri-supported": of_addresses("xri-uri"),
-    "uri-authentication-supported": of_addresses("xri-authentication"),
-    "uri-security-supported": of_addresses("xri-security"),
+    "printer-uri-supported": address_member("xri-uri"),
+    "uri-authentication-supported": address_member("xri-authentication"),
+    "uri-security-supported": address_member("xri-security"),
     "printer-xri-supported": addresses,
     **XRI_CHOICES,
     "printer-id": lambda it, _: it.id,
@@ -146,7 +150,10 @@ FALLBACKS: Table[Printer] = {
 
 
 def basis_of(it: Printer) -> tuple[object, ...]:
-    """All that the tables above read, and what decides that a URI means this printer. It is quick to compare."""
+    """Return a value that changes whenever the printer's description could, as a key for caching replies.
+
+    It holds all that the tables above read, and what decides that a URI means this printer. It is quick to compare.
+    """
     system, totals = it.system, it.totals
     now = system.clock.now()
     return (
@@ -159,22 +166,23 @@ def basis_of(it: Printer) -> tuple[object, ...]:
 
 
 def describe_printer(printer: Printer, origin: Origin, requested: frozenset[str] = ALL) -> list[Attribute]:
-    """RFC 8011 section 4.2.5.1."""
+    """Return the requested attributes of a printer (RFC 8011 section 4.2.5.1)."""
     if requested not in printer.cache:
         if len(printer.cache) >= _MAX_CACHED_CHOICES:
             printer.cache.clear()
-        printer.cache[requested] = _choose(printer, requested)
+        printer.cache[requested] = _select(printer, requested)
     live, stated = printer.cache[requested]
-    return [*computed(live, live, printer, origin), *stated]
+    return [*compute_attributes(live, live, printer, origin), *stated]
 
 
-def _choose(printer: Printer, requested: frozenset[str]) -> tuple[Table[Printer], list[Attribute]]:
+def _select(printer: Printer, requested: frozenset[str]) -> tuple[Table[Printer], list[Attribute]]:
+    """Select the requested attributes, as a table of those to compute and a list of the fixed ones."""
     if printer.layers.verbatim:
-        return _choose_verbatim(printer, printer.layers.verbatim, requested)
+        return _select_verbatim(printer, printer.layers.verbatim, requested)
     live: dict[str, Any] = {name: value for name, value in FALLBACKS.items() if name not in printer.attributes}
     live |= STATUS
     reported = Attributes(printer.attributes)
-    reported.update(printer.breaches)
+    reported.update(printer.nonconforming)
     if not printer.resources and not printer.layers.states_any({"operations-supported"}):
         # pyipp cannot read a list that has this operation, so it is listed only where it has something to give.
         listed = [each for each in reported.all("operations-supported") if each != Op.GET_PRINTER_RESOURCES]
@@ -182,30 +190,33 @@ def _choose(printer: Printer, requested: frozenset[str]) -> tuple[Table[Printer]
             reported["operations-supported"] = listed
     stated = [each for each in reported.attributes() if each.name not in live]
     return (
-        {name: live[name] for name in chosen(live, requested, "printer-description", "printer-status")},
+        {name: live[name] for name in requested_names(live, requested, "printer-description", "printer-status")},
         [each for each in stated if each.name in requested or not requested.isdisjoint(_groups_of(each.name))],
     )
 
 
-def _choose_verbatim(
+def _select_verbatim(
     printer: Printer, verbatim: Verbatim, requested: frozenset[str]
 ) -> tuple[Table[Printer], list[Attribute]]:
+    """Select the requested attributes of a verbatim queue, in the same form as for any other."""
+
     def is_requested(name: str) -> bool:
         groups = frozenset() if name in verbatim.only_by_name else _groups_of(name) or ALL
         return name in requested or not requested.isdisjoint(groups)
 
     own = {name: value for name, value in FALLBACKS.items() if name not in printer.attributes} | dict(STATUS)
     live = {name: own[name] for name in verbatim.live if name in own}
-    recited, (at_rest, _) = printer.layers.recited(), printer.layers.combine()
+    reported = printer.layers.verbatim_attributes()
+    without_faults, _ = printer.layers.combine()
     for each in printer.attributes.attributes():
-        # A fault, such as toner that runs out, lies over the layers.
-        if each.name in verbatim.live or (each.name in recited and each != at_rest.attribute(each.name)):
-            recited.put(each)
+        # A fault, such as toner that runs out, overrides the layers.
+        if each.name in verbatim.live or (each.name in reported and each != without_faults.attribute(each.name)):
+            reported.put(each)
     return (
-        {name: live[name] for name in chosen(live, requested, "printer-description", "printer-status")},
+        {name: live[name] for name in requested_names(live, requested, "printer-description", "printer-status")},
         [
             each
-            for each in (*recited.attributes(), *verbatim.repeats)
+            for each in (*reported.attributes(), *verbatim.repeats)
             if each.name not in live and is_requested(each.name)
         ],
     )
@@ -213,7 +224,7 @@ def _choose_verbatim(
 
 @lru_cache(maxsize=2048)
 def _groups_of(name: str) -> frozenset[str]:
-    """The group names of `requested-attributes` that take in a printer's attribute."""
+    """Return the group names of `requested-attributes` that include a printer's attribute."""
     if name in _ONLY_BY_NAME:
         return frozenset()
     if name in _OF_MEDIA_COL:

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 from ippserve.ipp import Attribute, Attributes
 from ippserve.model.description import jobs, printers
 from ippserve.model.description.system import RESOURCE_STATUS, SYSTEM_STATUS
-from ippserve.model.description.tables import ALL, Table, chosen, computed, stated, up_time
+from ippserve.model.description.tables import (
+    ALL,
+    Table,
+    compute_attributes,
+    requested_attributes,
+    requested_names,
+    up_time,
+)
 from ippserve.model.events import Event, Snapshot
 from ippserve.model.service import Origin
 
@@ -15,10 +22,12 @@ if TYPE_CHECKING:
 
 
 def _is_of_system(it: "Subscription") -> bool:
+    """Return whether a subscription belongs to the system, and not to a printer."""
     return it.service is it.service.system
 
 
 def _now_if(it: "Subscription", applies: bool) -> int | None:
+    """Return the present up-time if it `applies` and the subscription is not for a job, or else None."""
     return it.service.system.clock.up_time() if applies and not it.job_id else None
 
 
@@ -42,38 +51,40 @@ STATUS: Table["Subscription"] = {
 _PRINTER_CLOCK = ("printer-up-time", "printer-current-time")
 _OF_PRINTER = ("printer-id", "printer-state", "printer-state-reasons", "printer-is-accepting-jobs")
 _OF_JOB = ("job-id", "job-state", "job-state-reasons", "job-impressions-completed")
-_OF_SEALED_JOB = (*_OF_JOB, "job-media-sheets-completed")  # A restriction may hide the impressions.
+_OF_RESTRICTED_JOB = (*_OF_JOB, "job-media-sheets-completed")  # A restriction may hide the impressions.
 _OF_DOCUMENT = ("document-number", "document-state", "document-state-reasons")
 _OF_RESOURCE = ("resource-id", "resource-state", "resource-state-reasons")
 _OF_SYSTEM = ("system-up-time", "system-current-time", "system-state", "system-state-reasons")
 
 
 def describe_subscription(it: "Subscription", origin: Origin, requested: frozenset[str] = ALL) -> list[Attribute]:
-    """RFC 3995 section 11.2.4.1."""
+    """Return the requested attributes of a subscription (RFC 3995 section 11.2.4.1)."""
     return [
-        *computed(STATUS, chosen(STATUS, requested, "subscription-description"), it, origin),
-        *stated(it.template, requested, "subscription-template"),
+        *compute_attributes(STATUS, requested_names(STATUS, requested, "subscription-description"), it, origin),
+        *requested_attributes(it.template, requested, "subscription-template"),
     ]
 
 
 def snapshot_of(event: Event, system: "System", extras: frozenset[str]) -> Snapshot:
-    """What a notification of an event says, with the attributes that `notify-attributes` adds."""
+    """Return the attributes for the notification of an event, with the `extras` that `notify-attributes` adds."""
     attributes, origin = Attributes({"notify-text": event.text}), system.origin
     if event.printer:
         names = _PRINTER_CLOCK if event.job else _PRINTER_CLOCK + _OF_PRINTER
-        attributes.put(*computed(printers.STATUS, names, event.printer, origin))
+        attributes.put(*compute_attributes(printers.STATUS, names, event.printer, origin))
     else:
-        attributes.put(*computed(SYSTEM_STATUS, _OF_SYSTEM, system, origin))
+        attributes.put(*compute_attributes(SYSTEM_STATUS, _OF_SYSTEM, system, origin))
     restriction = event.job.restriction if event.job else None
     if event.job:
         attributes["notify-job-id"] = event.job.id
-        attributes.put(*computed(jobs.JOB_STATUS, _OF_SEALED_JOB if restriction else _OF_JOB, event.job, origin))
+        attributes.put(
+            *compute_attributes(jobs.JOB_STATUS, _OF_RESTRICTED_JOB if restriction else _OF_JOB, event.job, origin)
+        )
     if extras and event.printer:
         attributes.put(*printers.describe_printer(event.printer, origin, extras))
         attributes.put(*(jobs.describe_job(event.job, origin, extras) if event.job else ()))
     if event.document:
-        attributes.put(*computed(jobs.DOCUMENT_STATUS, _OF_DOCUMENT, event.document, origin))
+        attributes.put(*compute_attributes(jobs.DOCUMENT_STATUS, _OF_DOCUMENT, event.document, origin))
     if event.resource:
         attributes["notify-resource-id"] = event.resource.id
-        attributes.put(*computed(RESOURCE_STATUS, _OF_RESOURCE, event.resource, origin))
+        attributes.put(*compute_attributes(RESOURCE_STATUS, _OF_RESOURCE, event.resource, origin))
     return Snapshot(attributes, (event.printer or system).path, event.job.user if event.job else None, restriction)

@@ -10,11 +10,11 @@ from ippserve.model.description.tables import (
     XRI_CHOICES,
     Table,
     addresses,
-    chosen,
-    computed,
+    compute_attributes,
     date_time,
     k_octets,
-    stated,
+    requested_attributes,
+    requested_names,
     up_time,
 )
 from ippserve.model.document import Counts
@@ -50,17 +50,19 @@ RESOURCE_SUMMARY = frozenset(
 
 
 def _as_given(name: str) -> Callable[[Resource, Origin], Any]:
+    """Return a getter for a resource attribute as the client gave it, or `no-value`."""
     return lambda it, _: it.details.first(name, OutOfBand.NO_VALUE)
 
 
 def _totals(system: "System") -> Counts:
+    """Return the counts of all the printers added up."""
     return Counts.total(printer.totals for printer in system.printers.values())
 
 
 def _reasons(system: "System") -> tuple[str, ...]:
-    return tuple(sorted({each for printer in system.printers.values() for each in printer.reasons} - {"none"})) or (
-        "none",
-    )
+    """Return `system-state-reasons`, which are those of all the printers."""
+    reasons = {each for printer in system.printers.values() for each in printer.reasons} - {"none"}
+    return tuple(sorted(reasons)) or ("none",)
 
 
 SYSTEM_STATUS: Table["System"] = {
@@ -109,22 +111,25 @@ RESOURCE_STATUS: Table[Resource] = {
 
 
 def describe_system(system: "System", origin: Origin, requested: frozenset[str] = ALL) -> list[Attribute]:
+    """Return the requested attributes of the system."""
     names = {*system.attributes, *SYSTEM_STATUS}
     requested |= {name for name in names if _group_of(name, "system") in requested}
     return [
-        *computed(SYSTEM_STATUS, chosen(SYSTEM_STATUS, requested), system, origin),
-        *(each for each in stated(system.attributes, requested) if each.name not in SYSTEM_STATUS),
+        *compute_attributes(SYSTEM_STATUS, requested_names(SYSTEM_STATUS, requested), system, origin),
+        *(each for each in requested_attributes(system.attributes, requested) if each.name not in SYSTEM_STATUS),
     ]
 
 
 def describe_resource(it: Resource, origin: Origin, requested: frozenset[str] = ALL) -> list[Attribute]:
+    """Return the requested attributes of a resource."""
     requested |= {name for name in (*it.details, *RESOURCE_STATUS) if _group_of(name, "resource") in requested}
     return [
-        *computed(RESOURCE_STATUS, chosen(RESOURCE_STATUS, requested), it, origin),
-        *(each for each in stated(it.details, requested) if each.name not in RESOURCE_STATUS),
+        *compute_attributes(RESOURCE_STATUS, requested_names(RESOURCE_STATUS, requested), it, origin),
+        *(each for each in requested_attributes(it.details, requested) if each.name not in RESOURCE_STATUS),
     ]
 
 
 def _group_of(name: str, kind: str) -> str:
+    """Return the `requested-attributes` group of an attribute of the system or of a resource."""
     is_status = f"{kind}-status" in registry.groups(name.removesuffix("-configured"))
     return f"{kind}-status" if is_status else f"{kind}-description"

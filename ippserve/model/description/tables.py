@@ -1,4 +1,4 @@
-"""Attributes that are worked out when they are asked for."""
+"""Helpers for tables of attributes whose values are computed when they are asked for."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime
@@ -17,19 +17,22 @@ ALL = frozenset({"all"})
 
 
 def date_time(moment: float | None) -> datetime | OutOfBand:
+    """Return a moment as a dateTime value, or `no-value` for None."""
     return OutOfBand.NO_VALUE if moment is None else datetime.fromtimestamp(int(moment), UTC)
 
 
 def up_time(clock: Clock, moment: float | None) -> int | OutOfBand:
+    """Return a moment as seconds since the server started, or `no-value` for None."""
     return OutOfBand.NO_VALUE if moment is None else clock.up_time(moment)
 
 
 def k_octets(size: int) -> int:
+    """Return a size in units of 1024 octets, rounded up."""
     return -(-size // 1024)
 
 
 def addresses(service: Service, origin: Origin) -> list[dict[str, str]]:
-    """`printer-xri-supported` or `system-xri-supported`. The scheme that the client used comes first."""
+    """Return `printer-xri-supported` or `system-xri-supported`. The scheme that the client used comes first."""
     authentication = "basic" if service.access.needs_password else "requesting-user-name"
     schemes = sorted(service.system.security.items(), key=lambda each: (each[0] == "ipps") != origin.secure)
     return [
@@ -42,7 +45,8 @@ def addresses(service: Service, origin: Origin) -> list[dict[str, str]]:
     ]
 
 
-def of_addresses(member: str) -> Callable[[Service, Origin], tuple[str, ...]]:
+def address_member(member: str) -> Callable[[Service, Origin], tuple[str, ...]]:
+    """Return a getter for one member of each of a service's `addresses`."""
     return lambda service, origin: tuple(each[member] for each in addresses(service, origin))
 
 
@@ -53,17 +57,20 @@ XRI_CHOICES: Table[Service] = {
 }
 
 
-def chosen(names: Iterable[str], requested: frozenset[str], *groups: str) -> Iterable[str]:
+def requested_names(names: Iterable[str], requested: frozenset[str], *groups: str) -> Iterable[str]:
+    """Return those of `names` that are requested by name, by `all`, or by one of `groups`."""
     if "all" in requested or not requested.isdisjoint(groups):
         return names
     return filter(requested.__contains__, names)
 
 
-def stated(attributes: Attributes, requested: frozenset[str], *groups: str) -> Iterable[Attribute]:
-    return attributes.named(chosen(attributes, requested, *groups))
+def requested_attributes(attributes: Attributes, requested: frozenset[str], *groups: str) -> Iterable[Attribute]:
+    """Return those of the stored attributes that are requested by name, by `all`, or by one of `groups`."""
+    return attributes.named(requested_names(attributes, requested, *groups))
 
 
-def computed(table: Table[T], names: Iterable[str], it: T, origin: Origin) -> Iterator[Attribute]:
+def compute_attributes(table: Table[T], names: Iterable[str], it: T, origin: Origin) -> Iterator[Attribute]:
+    """Yield the named attributes of an object, computed by a table. Those whose value is None are left out."""
     for name in names:
         value = table[name](it, origin)
         if isinstance(value, list):
@@ -74,5 +81,5 @@ def computed(table: Table[T], names: Iterable[str], it: T, origin: Origin) -> It
 
 @lru_cache(maxsize=2048, typed=True)
 def _attribute(name: str, value: Hashable, language: str | None) -> Attribute:
-    """The same value gives the same attribute, which is then encoded only once."""
+    """Return a cached attribute, so that the same value is encoded only once."""
     return Attribute(name, value)

@@ -13,7 +13,7 @@ from ippserve.ipp.states import FINISHED
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Job, Printer, Service, System
 from ippserve.model.description import describe_document, describe_job
-from ippserve.model.description.tables import stated
+from ippserve.model.description.tables import requested_attributes
 from ippserve.model.document import Counts, apply_changes
 from ippserve.model.output_devices import OutputDevice, chosen_defaults
 from ippserve.model.validation import BadSyntax, conform
@@ -68,7 +68,9 @@ def update_output_device_attributes(call: Call[Printer]) -> None:
 
 @_of_proxy(Op.GET_OUTPUT_DEVICE_ATTRIBUTES, Printer, "requested-attributes")
 def get_output_device_attributes(call: Call[Printer]) -> None:
-    call.reply.add(GroupTag.PRINTER, stated(_device(call).attributes, call.requested("all"), "printer-description"))
+    call.reply.add(
+        GroupTag.PRINTER, requested_attributes(_device(call).attributes, call.requested("all"), "printer-description")
+    )
 
 
 @_of_proxy(Op.DEREGISTER_OUTPUT_DEVICE, Printer)

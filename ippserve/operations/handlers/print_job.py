@@ -10,7 +10,7 @@ from ippserve.ipp import Attributes, GroupTag, IPPError, Localized, Op, Status
 from ippserve.model import Document, Job, Printer
 from ippserve.model.description import describe_document
 from ippserve.model.description.jobs import JOB_STATUS
-from ippserve.model.description.tables import computed
+from ippserve.model.description.tables import compute_attributes
 from ippserve.operations.call import Call
 from ippserve.operations.cups.page_sets import page_set_of
 from ippserve.operations.document_data import DOCUMENT_ATTRIBUTES, check_document, declared_format, receive_document
@@ -222,6 +222,7 @@ async def _acknowledge(call: Call[object], job: Job) -> None:
         raise
     call.reply.is_stored = True
     call.reply.add(
-        GroupTag.JOB, call.unsealed(job.restriction, [*computed(JOB_STATUS, _JOB_IN_RESPONSE, job, call.origin)])
+        GroupTag.JOB,
+        call.unsealed(job.restriction, [*compute_attributes(JOB_STATUS, _JOB_IN_RESPONSE, job, call.origin)]),
     )
     call.reply.groups.sort(key=attrgetter("tag"))  # the job comes first (RFC 3995 section 11.1.3)

@@ -91,7 +91,7 @@ def test_a_change_shows_in_each_form_that_the_original_has_and_in_no_other():
     original = {"media-supported": ["na_letter_8.5x11in", "iso_a4_210x297mm"], "media-ready": "na_letter_8.5x11in"}
     layers = Layers(Attributes(), stated=Attributes(original | {"media-col-ready": letter}), verbatim=Verbatim())
 
-    assert layers.with_changes(Attributes({"media-ready": "iso_a4_210x297mm"})).recited() == {
+    assert layers.with_changes(Attributes({"media-ready": "iso_a4_210x297mm"})).verbatim_attributes() == {
         "media-supported": original["media-supported"],
         "media-ready": ["iso_a4_210x297mm"],
         "media-col-ready": [{"media-size": {"x-dimension": 21000, "y-dimension": 29700}}],
@@ -119,7 +119,9 @@ def test_any_attributes_come_back_to_the_octet(attributes):
     exact, private = loaded.queues
     layers = Layers(exact.persona.attributes, stated=exact.attributes("host", 1), verbatim=Verbatim())
     repeats = exact.repeats("host", 1) if exact.repeats else []
-    assert capabilities(Attributes([*layers.recited().attributes(), *repeats])) == capabilities(original.attributes)
+    assert capabilities(Attributes([*layers.verbatim_attributes().attributes(), *repeats])) == capabilities(
+        original.attributes
+    )
     assert layers.combine()[0]["printer-name"]
     assert set(private.attributes("host", 1)) == set(original.attributes)
     assert not warnings
