@@ -253,7 +253,7 @@ def _make_receiver(printer: Printer, queue: QueueSettings) -> None:
         from ippserve.fax.receiver import Receiver
 
         printer.layers.amendment = Receiver(queue)
-        printer.recombine()
+        printer.update_attributes()
 
 
 def _on_ramp(*arguments: Any) -> devices.Device:

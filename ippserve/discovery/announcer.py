@@ -119,7 +119,7 @@ class Announcer:
         """Log the name that was chosen after a conflict, and give it to the printer."""
         log.info('DNS-SD: the name of %s is taken, so it is announced as "%s"', owner or "the system", name)
         if isinstance(owner, Printer):
-            owner.announce_as(name)
+            owner.change_dns_sd_name(name)
             self._mark_outdated(owner)
 
     def _take_next_host(self) -> None:

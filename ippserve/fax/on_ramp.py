@@ -128,7 +128,7 @@ class OnRamp:
                     outcome = await Attempt(session, self._order(print_file)).send(
                         file, partial(self._draw, print_file), note
                     )
-                    print_file.document.hand_over(Receipt(self.name, outcome.job.id, None, None))
+                    print_file.document.record_device_job(Receipt(self.name, outcome.job.id, None, None))
                 except Exception as error:
                     outcome = self._failure(error)
             nursery.cancel_scope.cancel()
@@ -187,7 +187,7 @@ class OnRamp:
             print_file.document.job.warn(f"At {self.name}, {short_line(str(error)).removesuffix('.')}.")
             return
         if job.state != JobState.COMPLETED:
-            print_file.document.hand_over(None)
+            print_file.document.record_device_job(None)
             reason = "job-canceled-at-device" if job.state == JobState.CANCELED else "aborted-by-system"
             why = short_line(", ".join(job.reasons)) or job.state
             raise DeviceRefused(f"{self.name} received the fax, and did not deliver it: {why}.", reason)

@@ -16,8 +16,8 @@ from ippserve.ipp.registry import Syntax
 from ippserve.ipp.repair import repaired
 from ippserve.ipp.values import OUT_OF_BAND
 from ippserve.model import media, settable, subunits
-from ippserve.model.output_devices import of_printing
-from ippserve.model.validation import BadSyntax, conform, is_supported
+from ippserve.model.output_devices import printing_attributes
+from ippserve.model.validation import BadSyntax, coerce_syntax, is_supported
 
 # The attributes that mean nothing without their format, by the start of their names.
 _OF_FORMAT = {
@@ -64,7 +64,7 @@ class Verbatim(NamedTuple):
     """The attributes that the queue reports a second time."""
 
 
-class Amendment:
+class AttributePolicy:
     """The part of a queue's policy that changes the model. `operations/policy.py` has the rest."""
 
     settable: tuple[str, ...] = ()
@@ -98,7 +98,7 @@ class Layers:
     quirks: frozenset[str] = frozenset()
     """What the persona does that no attribute can say."""
     verbatim: Verbatim | None = None
-    amendment: Amendment | None = None
+    amendment: AttributePolicy | None = None
 
     def states_any(self, names: Set[str]) -> bool:
         """Return whether the queue's file states any of these attributes, or any was set over IPP."""
@@ -110,7 +110,7 @@ class Layers:
         measured = Attributes(each for each in self.measured.attributes() if each.name not in changes)
         return replace(self, changed=_without_deleted(changed), measured=measured)
 
-    def at_most(self) -> Attributes:
+    def attributes_without_changes(self) -> Attributes:
         """Return the attributes as they would be had nothing been set over IPP."""
         return replace(self, changed=Attributes()).combine()[0]
 
@@ -120,7 +120,7 @@ class Layers:
             return self._verbatim_working_attributes(), Attributes()
         as_stated = _merge_layers(self.stated, self.changed, self.measured)
         stated = _conforming(as_stated)
-        guessed = of_printing(self.output) if self.reported else Attributes()
+        guessed = printing_attributes(self.output) if self.reported else Attributes()
         output = Attributes(each for each in self.output.attributes() if each.name not in guessed)
         persona = _conforming_persona(_Identical(self.persona.attributes()))
         beneath = _merge_layers(persona, _conforming(output), _conforming(self.reported or Attributes()))
@@ -221,7 +221,7 @@ def _conforming(attributes: Attributes) -> Attributes:
     result = Attributes()
     for attribute in attributes.attributes():
         with suppress(BadSyntax, IPPError):
-            result.put(attribute if attribute.tag in OUT_OF_BAND else conform(attribute))
+            result.put(attribute if attribute.tag in OUT_OF_BAND else coerce_syntax(attribute))
     return result
 
 
@@ -406,7 +406,7 @@ def _normalized_values(attribute: Attribute, syntax: Syntax | None) -> Iterator[
         if tag >= Tag.INTEGER:
             with suppress(BadSyntax, IPPError):
                 item = _corrected_value(tag, value, syntax) if syntax else (tag, value)
-                yield from conform(Attribute.tagged(attribute.name, [item])).items()
+                yield from coerce_syntax(Attribute.tagged(attribute.name, [item])).items()
 
 
 def _corrected_value(tag: int, value: Any, syntax: Syntax) -> tuple[int, Any]:

@@ -169,7 +169,7 @@ class Document:
             counts.impressions_completed = max(counts.impressions_completed, impressions * sheet // sheets)
             self.job.progress()
 
-    def hand_over(self, device_job: Receipt | None, copies_sent: int = 0) -> None:
+    def record_device_job(self, device_job: Receipt | None, copies_sent: int = 0) -> None:
         """Record which job the device now has for this document, and how many more copies it has printed."""
         if device_job != self.receipt or copies_sent:
             self.receipt, self.copies_sent = device_job, self.copies_sent + copies_sent

@@ -34,7 +34,7 @@ class Hardware:
     They override the printer's attributes and are not stored. After a change, call `Printer.hardware_changed`.
     """
 
-    troubles: set[str] = field(default_factory=set)
+    faults: set[str] = field(default_factory=set)
     """The present faults, out of `JAM`, `DOOR`, `OFFLINE` and `NO_PAPER`."""
     empty_trays: set[str] = field(default_factory=set)
     levels: dict[int, float] = field(default_factory=dict)
@@ -46,14 +46,14 @@ class Hardware:
     before_page: list[Callable[["Job"], None]] = field(default_factory=list)
 
     @property
-    def minds_pages(self) -> bool:
+    def needs_page_by_page(self) -> bool:
         """Whether a job has to be printed page by page."""
         return bool(self.wear or self.before_page)
 
     def apply_refills(self, changes: Attributes) -> None:
         """Forget simulated empty trays and levels when new values for them are set over IPP."""
         if any(map(changes.all, PAPER)):
-            self.troubles.discard(NO_PAPER)
+            self.faults.discard(NO_PAPER)
             self.empty_trays.clear()
         if not LEVELS.isdisjoint(changes):
             self.levels.clear()
@@ -70,12 +70,12 @@ class Hardware:
 
         `changed` is what was set over IPP. Levels that are only stated, as a clone's are, give no reason.
         """
-        reasons = {reason: _MESSAGES[reason] for reason in sorted(self.troubles)}
+        reasons = {reason: _MESSAGES[reason] for reason in sorted(self.faults)}
         return reasons | self._apply_trays(attributes, changed) | self._apply_levels(attributes, changed)
 
     def _apply_trays(self, attributes: Attributes, changed: Attributes) -> dict[str, str]:
         """Empty the trays that have run out, and return the state reasons for that."""
-        if NO_PAPER in self.troubles:
+        if NO_PAPER in self.faults:
             subunits.empty_trays(attributes, None)
             return {}
         set_empty = {name for name, level in subunits.tray_levels(changed).items() if level == 0}

@@ -141,7 +141,7 @@ class Job:
     @property
     def restriction(self) -> Restriction | None:
         """The restriction that the job is under, if any."""
-        return self.printer.system.seal_on(self.details)
+        return self.printer.system.restriction_for(self.details)
 
     @property
     def counts(self) -> Counts:

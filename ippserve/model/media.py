@@ -43,7 +43,7 @@ def _nearest(length: int, supported: object) -> int:
     return supported if isinstance(supported, int) else 0
 
 
-def both_forms(ticket: Attributes) -> Attributes:
+def in_both_forms(ticket: Attributes) -> Attributes:
     """Return the media that a ticket asks for, both as `media` and as `media-col`.
 
     The result is empty if it asks for none.
@@ -63,7 +63,7 @@ def describe_missing(ticket: Attributes, attributes: Attributes) -> str | None:
 
     The manual feed takes anything.
     """
-    wanted = both_forms(ticket).first("media-col", {})
+    wanted = in_both_forms(ticket).first("media-col", {})
     size, kind = size_in(wanted), wanted.get("media-type", "auto")
     if not wanted or wanted.get("media-source") == "manual" or "media-ready" not in attributes:
         return None

@@ -38,7 +38,7 @@ _OF_PRINTING = (
     "stitching-",
     "urf-supported",
 )
-SERVERS_OWN = (
+SERVER_SIDE_OPTIONS = (
     "job-hold-until",
     "job-delay-output",
     "job-priority",
@@ -85,7 +85,7 @@ class OutputDevice:
     """What the device can do, conversion included. It is empty until the device has reported."""
 
 
-def of_printing(attributes: Attributes) -> Attributes:
+def printing_attributes(attributes: Attributes) -> Attributes:
     """Return the attributes of a device that a queue in front of it takes over: those about pages and paper."""
     return Attributes(each for each in attributes.attributes() if _is_of_printing(each.name))
 
@@ -94,7 +94,7 @@ def _is_of_printing(name: str) -> bool:
     if name.startswith(_OF_PRINTING):
         return True
     is_template = name != registry.stem(name) and "job-template" in registry.groups(registry.stem(name))
-    return is_template and not name.startswith(SERVERS_OWN)
+    return is_template and not name.startswith(SERVER_SIDE_OPTIONS)
 
 
 def chosen_defaults(queue: Attributes, is_stated: Callable[[set[str]], bool], *, overrides_device: bool) -> Attributes:
@@ -119,7 +119,7 @@ def chosen_defaults(queue: Attributes, is_stated: Callable[[set[str]], bool], *,
     is_colorless = queue.first("color-supported") is False and is_stated({"color-supported"})
     if is_colorless and chosen.first("print-color-mode", "auto") in ("auto", "color"):
         chosen["print-color-mode"] = "monochrome"
-    return Attributes(each for each in chosen.attributes() if not each.name.startswith(SERVERS_OWN))
+    return Attributes(each for each in chosen.attributes() if not each.name.startswith(SERVER_SIDE_OPTIONS))
 
 
 def with_one_form_of_media(options: Attributes) -> Attributes:
@@ -141,9 +141,9 @@ def with_one_form_of_media(options: Attributes) -> Attributes:
     return options
 
 
-def in_common(devices: Iterable[OutputDevice], proxies: Proxies | None = None) -> Attributes | None:
+def common_attributes(devices: Iterable[OutputDevice], proxies: Proxies | None = None) -> Attributes | None:
     """Return what all the devices can do, since a job may go to any of them. It is None if none has reported."""
-    each = [of_printing(device.attributes) for device in devices]
+    each = [printing_attributes(device.attributes) for device in devices]
     each = [proxies.with_conversions(attributes) for attributes in each] if proxies else each
     each = [attributes for attributes in each if any(name.endswith("-supported") for name in attributes)]
     return reduce(_intersect, each) if each else None

@@ -14,7 +14,7 @@ from ippserve.model.hardware import LEVELS, PAPER, Hardware, stops_printing
 from ippserve.model.job import Job
 from ippserve.model.job_holds import HELD_ON_CREATE
 from ippserve.model.job_queue import JobQueue
-from ippserve.model.output_devices import MEASURED, OutputDevice, Proxies, in_common
+from ippserve.model.output_devices import MEASURED, OutputDevice, Proxies, common_attributes
 from ippserve.model.resource import Resource
 from ippserve.model.service import Access, Service
 
@@ -103,7 +103,7 @@ class Printer(Service):
         self._announced: tuple[object, ...] = ()
         self._job_inputs: tuple[object, ...] = ()
         self._job_inputs_changed = False
-        self.recombine()
+        self.update_attributes()
 
     def __str__(self) -> str:
         return (self.name or "print") + ".3d" * (self.service_type == "print3d")
@@ -131,10 +131,10 @@ class Printer(Service):
 
     # Attributes
 
-    def recombine(self) -> None:
+    def update_attributes(self) -> None:
         """Work out `attributes` again, after a change in `layers`."""
         devices = self.output_devices.values()
-        self.layers.reported = in_common(devices, self.proxies)
+        self.layers.reported = common_attributes(devices, self.proxies)
         self.attributes, self.nonconforming = self.layers.combine()
         if self.simulates:
             before = {name: self.attributes.attribute(name) for name in PAPER | LEVELS}
@@ -170,7 +170,7 @@ class Printer(Service):
             self.operator_spoke_at = self.system.clock.now()
         self.reconfigured("printer-config-changed" if PAPER.isdisjoint(changes) else "printer-media-changed")
 
-    def take_output_of(self, other: "Printer") -> None:
+    def replace_output(self, other: "Printer") -> None:
         """Take over another printer's command or devices, and forget what the earlier ones reported."""
         self.simulates = other.simulates
         self.unapplied = other.unapplied
@@ -182,7 +182,7 @@ class Printer(Service):
         if not self.simulates:
             self.hardware, self.hardware_reasons = Hardware(), {}
 
-    def take_settings_of(self, other: "Printer") -> None:
+    def replace_settings(self, other: "Printer") -> None:
         """Take over another printer's configuration. What an operator has changed stays, as it does over a restart."""
         self.switches = replace(other.initial_switches, **self.switched)
         self.initial_switches = other.initial_switches
@@ -191,13 +191,13 @@ class Printer(Service):
         self.recipe = None
         self.error_policy, self.proxies, self.own_resources = other.error_policy, other.proxies, other.own_resources
 
-    def announce_as(self, name: str) -> None:
+    def change_dns_sd_name(self, name: str) -> None:
         """Change the printer's DNS-SD name, because another printer on the network has it."""
         self.change(Attributes({"printer-dns-sd-name": name}))
 
     def reconfigured(self, event: str = "printer-config-changed") -> None:
         """Work out the attributes again, announce the change, and update the jobs that it affects."""
-        self.recombine()
+        self.update_attributes()
         self._count_config_change()
         self.system.announce(Event(event, "The printer's configuration has changed.", self))
         if self._job_inputs_changed:
@@ -212,7 +212,7 @@ class Printer(Service):
         if paper:
             self.reconfigured("printer-media-changed")
         else:
-            self.recombine()
+            self.update_attributes()
             self._apply_hardware_state()
 
     def _apply_hardware_state(self) -> None:
@@ -225,7 +225,7 @@ class Printer(Service):
     def report_attributes(self, *attributes: Attribute) -> None:
         """Record status that the device measures, such as the levels of its supplies."""
         self.layers.measured.put(*attributes)
-        self.recombine()
+        self.update_attributes()
 
     @property
     def resources(self) -> list[Resource]:
@@ -267,7 +267,7 @@ class Printer(Service):
             if source in empty:
                 return f"paper in {source}"
         default = self.attributes.first("media-default")
-        if empty and default and not any(map(media.both_forms, tickets)):
+        if empty and default and not any(map(media.in_both_forms, tickets)):
             tickets = [Attributes({"media": default})]
         return next(filter(None, (media.describe_missing(ticket, self.attributes) for ticket in tickets)), None)
 
@@ -309,10 +309,10 @@ class Printer(Service):
 
     def _devices_changed(self, *, is_new: bool) -> None:
         """Update the attributes and the state reasons after a change in the output devices."""
-        if is_new or in_common(self.output_devices.values(), self.proxies) != self.layers.reported:
+        if is_new or common_attributes(self.output_devices.values(), self.proxies) != self.layers.reported:
             self.reconfigured()
         else:
-            self.recombine()
+            self.update_attributes()
         if self.proxies:
             reasons = (device.attributes.all("printer-state-reasons") for device in self.output_devices.values())
             self.report(add=[each for its in reasons for each in its if isinstance(each, str)], remove=self.conditions)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from ippserve.ipp import Attribute, Attributes, IPPError, OutOfBand, Range, Status, Tag, registry
 from ippserve.ipp.uris import WHOLE_URI
 from ippserve.ipp.values import OUT_OF_BAND
-from ippserve.model.validation import BadSyntax, conform, sift
+from ippserve.model.validation import BadSyntax, coerce_syntax, split_supported
 
 JOB_DESCRIPTIONS = ("job-name", "job-message-from-operator")
 DOCUMENT_DESCRIPTIONS = ("document-name", "document-message")
@@ -112,7 +112,7 @@ def _checked(attribute: Attribute, limits: Attributes) -> Attribute | None:
     if attribute.tag == Tag.DELETE_ATTRIBUTE or (attribute.tag == Tag.NO_VALUE and name.endswith("-ready")):
         return attribute
     try:
-        attribute = conform(attribute)
+        attribute = coerce_syntax(attribute)
     except BadSyntax:
         return None
     if name in _SENSIBLE and attribute.tag not in OUT_OF_BAND and not _SENSIBLE[name](attribute, limits):
@@ -126,7 +126,7 @@ def _checked(attribute: Attribute, limits: Attributes) -> Attribute | None:
     parts: Iterable[Attribute] = [attribute.renamed(stem)]
     if name.endswith("-ready"):
         parts = (Attribute.tagged(stem, [item]) for item in attribute.items())
-    return None if any(sift(part, limits)[1] for part in parts) else attribute
+    return None if any(split_supported(part, limits)[1] for part in parts) else attribute
 
 
 def _within(attribute: Attribute, most: Collection[object]) -> bool:

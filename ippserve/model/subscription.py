@@ -114,7 +114,7 @@ class Subscription:
             self._notifications.popleft()
 
 
-class Subscribers:
+class SubscriptionRegistry:
     """All the subscriptions of a server. It ends their leases and delivers events to them."""
 
     def __init__(self, system: "System") -> None:

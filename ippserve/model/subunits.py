@@ -90,7 +90,7 @@ def supplies_of(attributes: Attributes) -> list[Supply]:
     columns = ("printer-supply", "printer-supply-description", "marker-names", "marker-types", "marker-levels")
     rows = zip_longest(*map(attributes.all, (*columns, "marker-low-levels")))
     for number, (entry, description, name, kind, level, low_level) in enumerate(rows, 1):
-        keys = keys_of(entry)
+        keys = parse_subunit(entry)
         capacity = number_of(keys, "maxcapacity")
         if level is None and capacity > 0:
             level = -(-100 * number_of(keys, "level") // capacity) if number_of(keys, "level") >= 0 else None
@@ -109,14 +109,14 @@ def set_level(attributes: Attributes, index: int, percent: int) -> None:
         attributes.put(Attribute("marker-levels", levels, Tag.INTEGER))
     entries = list(attributes.all("printer-supply"))
     if index < len(entries):
-        capacity = number_of(keys_of(entries[index]), "maxcapacity")
+        capacity = number_of(parse_subunit(entries[index]), "maxcapacity")
         entries[index] = with_level(entries[index], -(-percent * capacity // 100) if capacity > 0 else percent)
         attributes["printer-supply"] = entries
 
 
 def tray_levels(attributes: Attributes) -> dict[str, int]:
     """Return the level of each input tray by its name."""
-    trays = map(keys_of, attributes.all("printer-input-tray"))
+    trays = map(parse_subunit, attributes.all("printer-input-tray"))
     return {tray.get("name", ""): number_of(tray, "level") for tray in trays}
 
 
@@ -131,7 +131,8 @@ def empty_trays(attributes: Attributes, trays: Set[str] | None) -> None:
     entries = attributes.all("printer-input-tray")
     if entries:
         attributes["printer-input-tray"] = [
-            with_level(each, 0) if trays is None or keys_of(each).get("name") in trays else each for each in entries
+            with_level(each, 0) if trays is None or parse_subunit(each).get("name") in trays else each
+            for each in entries
         ]
     ready = attributes.all("media-col-ready")
     left = [] if trays is None else [each for each in ready if each.get("media-source") not in trays]
@@ -145,7 +146,7 @@ def empty_trays(attributes: Attributes, trays: Set[str] | None) -> None:
                 attributes[name] = values or None
 
 
-def keys_of(entry: object) -> dict[str, str]:
+def parse_subunit(entry: object) -> dict[str, str]:
     """Parse the `key=value;` text of one supply or tray. The keys are returned in lower case."""
     text = entry.decode(errors="replace") if isinstance(entry, bytes) else str(entry)
     return {name.lower(): value for name, value in re.findall(r"(\w+)=([^;]*)", text)}

@@ -12,7 +12,7 @@ from ippserve.model.job import Job, Restriction
 from ippserve.model.printer import Printer
 from ippserve.model.resource import Resource
 from ippserve.model.service import Access, Origin, Service
-from ippserve.model.subscription import Subscribers
+from ippserve.model.subscription import SubscriptionRegistry
 
 GUESSED_PATHS = ("/ipp", "/ipp/printer", "/.printer")
 """Paths that other printers have, and that people therefore try. Here they lead to the default queue."""
@@ -55,7 +55,7 @@ class System(Service):
         self.spool_is_full = False
         self.resources: dict[int, Resource] = {}
         self.restrictions: list[Restriction] = []
-        self.subscribers = Subscribers(self)
+        self.subscribers = SubscriptionRegistry(self)
         self.events: Signal[Event] = Signal()
         self.warned: Signal[Job, str] = Signal()
         """Emitted with each new warning of a job."""
@@ -65,7 +65,7 @@ class System(Service):
         """What was set over IPP."""
         self._stated = stated
         self._printers_in: dict[PrinterState, set[Printer]] = {state: set() for state in PrinterState}
-        self.recombine()
+        self.update_attributes()
 
     def __str__(self) -> str:
         return "system"
@@ -73,7 +73,7 @@ class System(Service):
     def __contains__(self, printer: Printer) -> bool:
         return self.printers.get(printer.key) is printer
 
-    def recombine(self) -> None:
+    def update_attributes(self) -> None:
         """Work out `attributes` again from what is configured and what was set over IPP."""
         self.attributes = Attributes(self._stated)
         self.attributes.update(self.changed)
@@ -149,7 +149,7 @@ class System(Service):
         """Give a printer the settings of one that is not in the system. Its identity and its jobs stay."""
         for resource in printer.own_resources:
             del self.resources[resource.id]
-        printer.take_settings_of(definition)
+        printer.replace_settings(definition)
         self._number_resources(printer)
         printer.reconfigured()
 
@@ -207,7 +207,7 @@ class System(Service):
         job_id = self.new_id("job")
         return Job(printer, job_id, user, ticket, details, self.clock.now(), position=job_id)
 
-    def seal_on(self, attributes: Attributes) -> Restriction | None:
+    def restriction_for(self, attributes: Attributes) -> Restriction | None:
         """Return the restriction that a job with these attributes is under."""
         for restriction in self.restrictions:
             if restriction.mark in attributes:
@@ -227,6 +227,6 @@ class System(Service):
 
     def _reconfigured(self) -> None:
         """Work out the attributes again, and announce that the configuration has changed."""
-        self.recombine()
+        self.update_attributes()
         self._count_config_change()
         self.announce(Event("system-config-changed", "The system's configuration has changed."))

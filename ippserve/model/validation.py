@@ -25,7 +25,7 @@ class BadSyntax(ValueError):
     """A value is not of a kind that its attribute can have."""
 
 
-def conform(attribute: Attribute, parent: str | None = None) -> Attribute:
+def coerce_syntax(attribute: Attribute, parent: str | None = None) -> Attribute:
     """Return the attribute in its registered syntax.
 
     Clients mix up the kinds of string, and integers with enums. The meaning is clear, so those are corrected.
@@ -160,7 +160,7 @@ def is_supported(name: str, value: Any, printer: Attributes) -> bool:
     return name in _ALSO_SUPPORTED and _ALSO_SUPPORTED[name](value, printer)
 
 
-def sift(
+def split_supported(
     attribute: Attribute, printer: Attributes, parent: str | None = None
 ) -> tuple[Attribute | None, Attribute | None]:
     """Split an attribute into the values that the printer supports and those that it does not.
@@ -173,7 +173,7 @@ def sift(
     if attribute.tag == Tag.NO_VALUE:
         return None, None
     try:
-        attribute = conform(attribute, parent)
+        attribute = coerce_syntax(attribute, parent)
     except BadSyntax:
         return None, attribute
     if len(attribute.values) == 1 and attribute.tag in _SIMPLE_TAGS and _allows(name, attribute.values[0], printer):
@@ -219,13 +219,13 @@ def _split_members(name: str, collection: Attributes, printer: Attributes) -> tu
         if members and member.name not in members:
             bad.put(_unsupported(member.name))
             continue
-        kept, refused = sift(member, printer, name)
+        kept, refused = split_supported(member, printer, name)
         good.put(*filter(None, [kept]))
         bad.put(*filter(None, [refused]))
     return good, bad
 
 
-def sift_ticket(asked: Attributes, printer: Attributes, group: str = "job-template") -> tuple[Attributes, Attributes]:
+def split_ticket(asked: Attributes, printer: Attributes, group: str = "job-template") -> tuple[Attributes, Attributes]:
     """Split Job or Document Template attributes into those that the printer supports and those that it does not."""
     ticket, unsupported = Attributes(), Attributes()
     for attribute in asked.named(asked):
@@ -233,7 +233,7 @@ def sift_ticket(asked: Attributes, printer: Attributes, group: str = "job-templa
         if groups and group not in groups:
             unsupported.put(_unsupported(attribute.name))
             continue
-        kept, refused = sift(attribute, printer)
+        kept, refused = split_supported(attribute, printer)
         if kept:
             ticket.put(kept)
         if refused:
@@ -304,7 +304,7 @@ def _breaks_constraint(constraint: Attributes, ticket: Attributes, printer: Attr
 def _effective_values(name: str, ticket: Attributes, printer: Attributes) -> tuple[Any, ...]:
     """Return the values that a job would print with: those of its ticket, or else the defaults."""
     if name in ("media", "media-col"):
-        forms = media.both_forms(ticket)
+        forms = media.in_both_forms(ticket)
         if forms:
             return forms.all(name)
     return ticket.all(name) or printer.all(f"{name}-default")

@@ -10,7 +10,7 @@ from ippserve.ipp.attributes import is_plainly_sound
 from ippserve.ipp.repair import repaired_text
 from ippserve.ipp.values import Localized, clipped
 from ippserve.model import Printer, Service
-from ippserve.model.validation import BadSyntax, conform
+from ippserve.model.validation import BadSyntax, coerce_syntax
 from ippserve.operations.call import Reply
 from ippserve.operations.table import OPERATIONS, Operation
 from ippserve.transport import Request, Response
@@ -141,7 +141,7 @@ def _conform(attribute: Attribute, relaxed: bool) -> Attribute:
             text = Localized(text, sent.language)
         attribute = Attribute.tagged(attribute.name, [(attribute.tag, text)])
     try:
-        return conform(attribute)
+        return coerce_syntax(attribute)
     except BadSyntax as error:
         raise _bad_request(f"{error}.") from None
 

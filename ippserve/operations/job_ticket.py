@@ -15,7 +15,7 @@ from ippserve.ipp import (
 from ippserve.model import Document, Job, media, settable
 from ippserve.model.document import apply_changes
 from ippserve.model.job import Pin
-from ippserve.model.validation import BadSyntax, conform, find_conflicts, sift, sift_ticket
+from ippserve.model.validation import BadSyntax, coerce_syntax, find_conflicts, split_supported, split_ticket
 from ippserve.operations.call import Call
 from ippserve.operations.cups.page_sets import page_set_of, select_page_set
 from ippserve.operations.table import OPERATIONS
@@ -53,7 +53,7 @@ def job_ticket(call: Call[object], base: Attributes | None = None) -> Attributes
     apply_changes(asked, _in_ipp_terms(call, own, asked))
 
     printer = call.printer.attributes
-    ticket, unsupported = sift_ticket(asked, printer)
+    ticket, unsupported = split_ticket(asked, printer)
     too_large = [
         size
         for size in call.as_sent(*_SIZES)
@@ -99,10 +99,10 @@ def document_ticket(call: Call[object]) -> tuple[Attributes, Attributes]:
         return asked, details
     for attribute in call.group(GroupTag.DOCUMENT).attributes():
         try:
-            (details if attribute.name in settable.DOCUMENT_DESCRIPTIONS else asked).put(conform(attribute))
+            (details if attribute.name in settable.DOCUMENT_DESCRIPTIONS else asked).put(coerce_syntax(attribute))
         except BadSyntax:
             asked.put(attribute)
-    ticket, unsupported = sift_ticket(asked, call.printer.attributes, "document-template")
+    ticket, unsupported = split_ticket(asked, call.printer.attributes, "document-template")
     _settle_unsupported(call, unsupported, [])
     return ticket, details
 
@@ -163,16 +163,18 @@ def _translate(call: Call[object], asked: Attributes, earlier: Attributes) -> cu
     printer = call.printer.attributes
     if _is_from_libcups(call):
         asked = Attributes(map(cups_options.with_registered_syntax, asked.attributes()))
-    translation = cups_options.translate(asked, printer, lambda attribute: sift(attribute, printer)[1] is None)
+    translation = cups_options.translate(
+        asked, printer, lambda attribute: split_supported(attribute, printer)[1] is None
+    )
     if not translation.translated:
         return translation
     _note_unadvertised(call, translation.translated)
     changes = translation.attributes
     if "media-col" not in asked and ("media-col" in changes or ("media" in changes and "media-col" in earlier)):
-        collection = Attributes(media.both_forms(earlier).first("media-col", ()))
+        collection = Attributes(media.in_both_forms(earlier).first("media-col", ()))
         if "media" in changes or "media-size" in changes.first("media-col"):
             collection = Attributes(collection.named(("media-source", "media-type")))
-        collection.update(media.both_forms(changes).first("media-col", ()))
+        collection.update(media.in_both_forms(changes).first("media-col", ()))
         changes.pop("media", None)
         changes["media-col"] = collection
     return translation
@@ -270,7 +272,7 @@ def _sift_members(value: Attributes, supported: tuple[str, ...]) -> tuple[Attrib
             bad[member.name] = OutOfBand.UNSUPPORTED
             continue
         try:
-            checked = conform(member, "client-info")
+            checked = coerce_syntax(member, "client-info")
         except BadSyntax:
             bad.put(member)
         except IPPError as too_long:

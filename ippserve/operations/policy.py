@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 from ippserve.auth.roles import Requester
 from ippserve.ipp import Attribute, Attributes
 from ippserve.model import Document, Job, Printer, Service
-from ippserve.model.capabilities import Amendment
+from ippserve.model.capabilities import AttributePolicy
 
 if TYPE_CHECKING:
     from ippserve.operations.call import Call
 
 
-class Policy(Amendment):
+class Policy(AttributePolicy):
     """As it stands it changes nothing. It goes in a printer's `layers`, and so is replaced with them at a reload."""
 
     def admits(self, requester: Requester, code: int) -> bool:

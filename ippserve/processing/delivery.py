@@ -169,7 +169,7 @@ class Delivery(Output):
             for _ in range(repeats):
                 if print_file:
                     await self._deliver(slot, job, replace(print_file, is_stored=True, impressions=impressions))
-                document.hand_over(None, copies // repeats)
+                document.record_device_job(None, copies // repeats)
             if document.copies_sent >= document.copies:
                 _complete(document)
 

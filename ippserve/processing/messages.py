@@ -12,7 +12,7 @@ from ippserve.ipp.text import split_options
 from ippserve.model import Document
 from ippserve.model.document import Counts
 from ippserve.model.printer import without_severity
-from ippserve.model.validation import conform
+from ippserve.model.validation import coerce_syntax
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ class Messages:
             return
         for name, value in options:
             try:
-                self._change_attribute(conform(parse_attribute(name, value)))
+                self._change_attribute(coerce_syntax(parse_attribute(name, value)))
             except (ValueError, IPPError) as error:
                 log.warning("%s: ignoring ATTR: %s", self._job, error)
 

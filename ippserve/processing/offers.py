@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ippserve import formats
 from ippserve.config import load_persona
 from ippserve.ipp import Attribute, Attributes, OutOfBand, Range, registry
-from ippserve.model.output_devices import of_printing
+from ippserve.model.output_devices import printing_attributes
 from ippserve.transform import OPTIONS
 from ippserve.transform.options import KEYWORDS, NEUTRAL, SHEET_MEMBERS, SHIFTS
 
@@ -70,7 +70,7 @@ def for_silent_device(target: "TargetDevice") -> Attributes:
 
 def for_reporting_device(target: "TargetDevice") -> Attributes:
     """What the device has said, and what the converter adds to it."""
-    offer = of_printing(target.attributes)
+    offer = printing_attributes(target.attributes)
     offer["document-format-supported"], offer["document-format-default"] = _formats(target), formats.UNKNOWN
     offer["multiple-document-handling-supported"] = _SEPARATE_DOCUMENTS
     if target.conversion(formats.PDF):
@@ -85,7 +85,7 @@ def for_reporting_device(target: "TargetDevice") -> Attributes:
 
 def for_unknown_device() -> Attributes:
     """Until a device has said what it can do, its queue takes what an ordinary printer would."""
-    offer = of_printing(load_persona("office").attributes)
+    offer = printing_attributes(load_persona("office").attributes)
     for name in "printer-make-and-model", "mopria-certified", "ipp-features-supported":
         offer.pop(name, None)
     offer["document-format-supported"] = [formats.UNKNOWN, *formats.READABLE, *_DEVICE_LANGUAGES]

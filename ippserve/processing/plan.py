@@ -11,8 +11,8 @@ from ippserve.ipp import Attribute, Attributes, Tag
 from ippserve.model import Document, Job, media
 from ippserve.model.document import apply_changes
 from ippserve.model.impressions import finishing_imposes
-from ippserve.model.output_devices import SERVERS_OWN, chosen_defaults
-from ippserve.model.validation import sift
+from ippserve.model.output_devices import SERVER_SIDE_OPTIONS, chosen_defaults
+from ippserve.model.validation import split_supported
 from ippserve.processing.offers import CARRY_SIDES
 from ippserve.transform import OPTIONS
 from ippserve.transform.options import (
@@ -53,7 +53,7 @@ class TargetDevice:
         # A printer's `copies-supported` and the like speak of the formats that it lays out itself.
         if format in formats.RASTERS and option.name in {*LAYOUT_OPTIONS, "copies"} - _OF_THE_DEVICE_IF_IT_CAN:
             return False
-        is_supported = not self.attributes or sift(option, self.attributes)[1] is None
+        is_supported = not self.attributes or split_supported(option, self.attributes)[1] is None
         return is_supported and self.device.supports(option.name, format)
 
     def applies_after_layout(self, option: Attribute, format: str) -> bool:
@@ -186,7 +186,7 @@ class _Order:
             told.pop("page-delivery", None)  # The program has it in OUTPUT_ORDER.
         if "media" not in told and "media-col" not in told:
             # The device may know the size only in the other form.
-            forms = media.both_forms(options).attributes()
+            forms = media.in_both_forms(options).attributes()
             told.put(*[each for each in forms if target.supports(each, output)][:1])
         if target.supports(unscaled := Attribute("print-scaling", "none"), output):
             told.put(unscaled)
@@ -266,7 +266,7 @@ def _asked_of(document: Document, target: TargetDevice) -> Attributes:
     asked = without_conflicting_defaults(asked, tickets)
     for ticket in document.job.ticket, document.ticket:
         apply_changes(asked, ticket)
-    unwanted = (*SERVERS_OWN, "copies")
+    unwanted = (*SERVER_SIDE_OPTIONS, "copies")
     return Attributes(each for each in asked.attributes() if not each.name.startswith(unwanted))
 
 

@@ -112,7 +112,7 @@ class Queues:
             for device in output.output_devices() if isinstance(output, Delivery) else ():
                 printer.add_device(device)
         if printer.proxies or printer.output_devices:
-            printer.recombine()
+            printer.update_attributes()
         self.built.emit(printer, queue)
         return printer
 
@@ -158,7 +158,7 @@ class Queues:
         self.outputs.pop(printer, None)
         if output := self.outputs.get(definition):
             self.outputs[printer] = output
-        printer.take_output_of(definition)
+        printer.replace_output(definition)
         self._system.redefine_printer(printer, definition)
         printer.recipe = definition.recipe
 

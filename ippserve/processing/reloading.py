@@ -140,7 +140,7 @@ class ConfiguredQueues:
             outputs.pop(printer, None)
             if output := outputs.get(built.printer):
                 outputs[printer] = output
-            printer.take_output_of(built.printer)
+            printer.replace_output(built.printer)
         if diversion := self._queues.diversions.get(built.printer):
             self._queues.diversions[printer] = diversion
         self._in_force[printer.key] = built.queue

@@ -27,7 +27,7 @@ class Simulator(Output):
         job.progress()
         speed = job.printer.attributes.first("pages-per-minute") if self._real_pace else None
         for part in parts:
-            if speed or job.printer.hardware.minds_pages:
+            if speed or job.printer.hardware.needs_page_by_page:
                 await self._print_pages(part, 60 / speed if speed else 0)
             finish(part)
 

@@ -15,7 +15,7 @@ from ippserve.config.settings import QueueSettings, Settings
 from ippserve.ipp import Attributes, IPPError, Op, registry
 from ippserve.ipp.values import clipped
 from ippserve.model import Job, Limits, Origin, Signal, System
-from ippserve.model.output_devices import MEASURED, of_printing
+from ippserve.model.output_devices import MEASURED, printing_attributes
 from ippserve.processing import Engine
 from ippserve.store.database import Selection
 
@@ -101,7 +101,7 @@ class LocalQueue:
     def description(self) -> Attributes:
         """What the device can do, conversion included, and how it is."""
         printer = self.printer
-        attributes = of_printing(printer.attributes)
+        attributes = printing_attributes(printer.attributes)
         attributes.put(*(each for each in printer.layers.measured.attributes() if each.name.startswith(MEASURED)))
         is_stopped = self.is_connecting or not self.is_reachable
         attributes.update(

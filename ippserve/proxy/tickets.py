@@ -3,8 +3,8 @@
 from ippserve.ipp import Attributes, IPPError, Status, format_attribute, registry
 from ippserve.model import Job
 from ippserve.model.job_holds import HELD_UNTIL
-from ippserve.model.output_devices import SERVERS_OWN
-from ippserve.model.validation import sift_ticket
+from ippserve.model.output_devices import SERVER_SIDE_OPTIONS
+from ippserve.model.validation import split_ticket
 from ippserve.proxy.local import LocalQueue
 
 
@@ -31,10 +31,12 @@ def ticket_from(fetched: Attributes, job: Job, group: str) -> Attributes:
 
     def is_option(name: str) -> bool:
         groups = registry.groups(name)
-        return (group in groups if groups else f"{name}-supported" in printer) and not name.startswith(SERVERS_OWN)
+        return (group in groups if groups else f"{name}-supported" in printer) and not name.startswith(
+            SERVER_SIDE_OPTIONS
+        )
 
     asked = Attributes(each for each in fetched.attributes() if is_option(each.name))
-    ticket, unsupported = sift_ticket(asked, printer, group)
+    ticket, unsupported = split_ticket(asked, printer, group)
     if unsupported:
         options = (f"{each.name}={format_attribute(each)}" for each in only(asked, *unsupported).attributes())
         message = f"The device does not support {', '.join(options)}."

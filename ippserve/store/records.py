@@ -176,7 +176,7 @@ def restore_system(row: ObjectRow, system: System) -> None:
         vars(system).update(_pick(facts, _SERVICE_FACTS))
         system.last_ids.update(facts["last_ids"])
         [system.changed] = _unpack(row.attributes)
-        system.recombine()
+        system.update_attributes()
 
 
 def printer_from(row: ObjectRow, configured: Printer | None, make: PrinterMaker) -> Printer | None:
@@ -210,7 +210,7 @@ def restore_printer(row: ObjectRow, printer: Printer) -> None:
                 printer.output_devices[uuid] = OutputDevice(uuid, name, attributes)
         if changed or of_devices:
             printer.layers.changed = changed
-            printer.recombine()
+            printer.update_attributes()
 
 
 def subscription_from(row: ObjectRow, services: Mapping[str, Service]) -> Subscription | None:

@@ -109,7 +109,9 @@ class History:
             self._size -= self._entries.popleft().size
 
     def _is_sealed(self, entry: Entry) -> bool:
-        return entry.is_restricted or bool(entry.request and any(map(self._system.seal_on, entry.request.groups)))
+        return entry.is_restricted or bool(
+            entry.request and any(map(self._system.restriction_for, entry.request.groups))
+        )
 
     def _addressee(self, it: Exchange) -> Printer | None:
         """For a request that was refused before its target was looked up."""

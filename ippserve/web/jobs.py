@@ -116,7 +116,7 @@ def _back(visit: Visit, job_id: int) -> Response:
 
 def _listed(visit: Visit, attributes: Attributes) -> Listed:
     job = visit.printer.jobs.get(attributes["job-id"])
-    restriction = visit.components.system.seal_on(attributes)
+    restriction = visit.components.system.restriction_for(attributes)
     parties = restriction.parties(attributes) if restriction else {}
     if not (job and visit.has_forms):
         return Listed(attributes, parties)

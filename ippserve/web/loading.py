@@ -7,7 +7,7 @@ from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.ipp.media import size_of
 from ippserve.model import Printer
 from ippserve.model.media import MARGINS
-from ippserve.model.subunits import SOME, input_trays, keys_of, set_level, with_level
+from ippserve.model.subunits import SOME, input_trays, parse_subunit, set_level, with_level
 from ippserve.operations.handlers.printer import checked_for
 from ippserve.transport import Request, Response
 from ippserve.web.forms import bad_form, number_in, read_fields
@@ -119,7 +119,7 @@ def _input_trays(printer: Printer, changes: Attributes, trays: list[Tray]) -> li
     by_place = dict(enumerate(trays)) if len(entries) == max(len(sources), 1) else {}
     result: list[bytes | str] = []
     for index, entry in enumerate(entries):
-        tray = by_name.get(keys_of(entry).get("name")) or by_place.get(index)
+        tray = by_name.get(parse_subunit(entry).get("name")) or by_place.get(index)
         is_real = tray and (tray.size or tray.source != "auto")
         result.append(with_level(entry, tray.level) if tray and is_real else entry)
     return result

@@ -7,7 +7,7 @@ from ippserve.ipp import Attributes
 from ippserve.ipp.media import name_of
 from ippserve.model import Event, subunits
 from ippserve.model.media import size_in
-from ippserve.model.subunits import COLORANTS, SOME, TRAY_CAPACITY, keys_of, number_of
+from ippserve.model.subunits import COLORANTS, SOME, TRAY_CAPACITY, number_of, parse_subunit
 
 _LOW = "media-low-warning"
 _FEW_SHEETS = 25
@@ -47,7 +47,7 @@ def trays_of(printer: Attributes) -> list[Tray]:
     places += [(None, each) for each in ready if each.first("media-source") not in sources]
     if not places and printer.all("media-supported"):
         places = [(None, Attributes())]
-    described = [keys_of(each) for each in printer.all("printer-input-tray")]
+    described = [parse_subunit(each) for each in printer.all("printer-input-tray")]
     by_name = {each.get("name"): each for each in described}
     by_place = dict(enumerate(described)) if len(described) == max(len(sources), 1) else {}
     trays = []
@@ -69,7 +69,7 @@ def warn_of_low_paper(event: Event) -> None:
 
 
 def supplies_of(printer: Attributes) -> list[Supply]:
-    colorants = (keys_of(each).get("colorantname", "").lower() for each in printer.all("printer-supply"))
+    colorants = (parse_subunit(each).get("colorantname", "").lower() for each in printer.all("printer-supply"))
     colors = dict(enumerate(printer.all("marker-colors") or map(_COLORS.get, colorants)))
     return [
         Supply(number, each.name, each.level, _first_color(colors.get(number)))

@@ -6,7 +6,7 @@ from ippserve.config import persona
 from ippserve.ipp import Attributes, Tag, registry
 from ippserve.ipp.values import OUT_OF_BAND
 from ippserve.model.capabilities import Layers
-from ippserve.model.validation import conform, sift
+from ippserve.model.validation import coerce_syntax, split_supported
 from ippserve.operations.table import OPERATIONS
 
 NAMES = sorted(path.stem for path in Path(persona.__file__).with_name("personas").glob("*.yaml"))
@@ -44,7 +44,7 @@ def test_every_attribute_is_registered_and_has_its_syntax(name):
         assert parent or registry.syntax(attribute.name) or attribute.name.startswith(UNREGISTERED), attribute.name
         # A constraint lists the values of an attribute that otherwise takes one (PWG 5100.13).
         if attribute.tag not in OUT_OF_BAND and parent != "job-constraints-supported":
-            assert conform(attribute, parent) is attribute
+            assert coerce_syntax(attribute, parent) is attribute
 
 
 @every_persona
@@ -59,7 +59,7 @@ def test_what_is_the_default_or_ready_is_supported(name):
             # An entry with a range of sizes is not something that a job can ask for.
             if stem == "media-col" and not isinstance(value["media-size"]["x-dimension"], int):
                 continue
-            _, refused = sift(Attributes({stem: value}).attribute(stem), attributes)
+            _, refused = split_supported(Attributes({stem: value}).attribute(stem), attributes)
             assert not refused, offer.name
 
 
@@ -95,4 +95,4 @@ def test_values_that_are_supported_without_being_listed(name, asked, is_supporte
     attributes, _ = Layers(persona.load_persona(name).attributes).combine()
     [attribute] = Attributes(asked).attributes()
 
-    assert sift(attribute, attributes) == ((attribute, None) if is_supported else (None, attribute))
+    assert split_supported(attribute, attributes) == ((attribute, None) if is_supported else (None, attribute))

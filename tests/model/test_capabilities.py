@@ -5,7 +5,7 @@ import pytest
 from ippserve.config import load_persona
 from ippserve.ipp import Attributes, parse_options
 from ippserve.model.capabilities import Layers
-from ippserve.model.validation import sift_ticket
+from ippserve.model.validation import split_ticket
 
 LETTER, A4, A3 = "na_letter_8.5x11in", "iso_a4_210x297mm", "iso_a3_297x420mm"
 A3_SIZE = {"x-dimension": 29700, "y-dimension": 42000}
@@ -32,7 +32,7 @@ def test_names_follow_collections():
 def test_custom_sizes_between_the_limits():
     attributes = office(f"media-supported={A4},custom_min_3x5in,custom_max_8.5x14in")
     fitting, too_wide = (Attributes({"media": name}) for name in ("custom_x_4x9in", "custom_x_9x9in"))
-    assert (sift_ticket(fitting, attributes), sift_ticket(too_wide, attributes)) == ((fitting, {}), ({}, too_wide))
+    assert (split_ticket(fitting, attributes), split_ticket(too_wide, attributes)) == ((fitting, {}), ({}, too_wide))
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ strings = st.tuples(
 
 def outcome(attribute):
     try:
-        return validation.conform(attribute).encode()
+        return validation.coerce_syntax(attribute).encode()
     except (validation.BadSyntax, IPPError) as error:
         return str(error)
 
@@ -48,7 +48,7 @@ numbers = st.tuples(st.sampled_from([Tag.INTEGER, Tag.ENUM]), st.sampled_from([-
 @example("copies", [(Tag.INTEGER, 10_000)])
 def test_one_simple_value_is_sifted_as_any_other(name, values):
     def sifted():
-        return [each and each.encode() for each in validation.sift(Attribute.tagged(name, values), OFFICE)]
+        return [each and each.encode() for each in validation.split_supported(Attribute.tagged(name, values), OFFICE)]
 
     with patch.object(validation, "_SIMPLE_TAGS", ()):
         in_full = sifted()
@@ -57,4 +57,7 @@ def test_one_simple_value_is_sifted_as_any_other(name, values):
 
 def test_a_member_is_held_to_its_own_syntax_and_not_to_its_namesakes():
     name = Attribute("cover-type", "mine", Tag.NAME)
-    assert (validation.conform(name).tag, validation.conform(name, "cover-front").tag) == (Tag.NAME, Tag.KEYWORD)
+    assert (validation.coerce_syntax(name).tag, validation.coerce_syntax(name, "cover-front").tag) == (
+        Tag.NAME,
+        Tag.KEYWORD,
+    )

@@ -111,13 +111,13 @@ class RemoteJob:
                 self._started_at = self._job.clock.now() - up_time if up_time > 0 else None
                 await self._send(operation, template)
         except DeviceError:
-            document.hand_over(None)
+            document.record_device_job(None)
             raise
         except BaseException:
             # A cancel that has passed through a nursery comes in a group.
             is_only_a_restart = self._print_file.is_stored and not (self._job.should_stop or document.should_stop)
             if self._id and not is_only_a_restart:
-                document.hand_over(None)
+                document.record_device_job(None)
                 await self._cancel()
             raise
         finally:
@@ -195,7 +195,7 @@ class RemoteJob:
 
     def _keep_receipt(self) -> None:
         if self._id:
-            self._print_file.document.hand_over(Receipt(self._name, self._id, self._uuid, self._started_at))
+            self._print_file.document.record_device_job(Receipt(self._name, self._id, self._uuid, self._started_at))
 
     async def _submit(self, operation: Attributes, template: Attributes) -> Message:
         """Once the printer has the whole document, only the id in its answer can stop the job, so a cancel waits."""

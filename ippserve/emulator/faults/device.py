@@ -38,7 +38,7 @@ def _break(rule: Rule, printer: Printer) -> None:
         case "media-empty" if "tray" in keys:
             hardware.empty_trays.add(keys["tray"])
         case "media-empty":
-            hardware.troubles.add(NO_PAPER)
+            hardware.faults.add(NO_PAPER)
         case "toner-low":
             index = _supplies(printer, keys.get("supply"))[0]
             hardware.levels[index] = keys.get("level", subunits.supplies_of(printer.attributes)[index].low_level)
@@ -49,7 +49,7 @@ def _break(rule: Rule, printer: Printer) -> None:
         case "stall":
             hardware.is_stalled = True
         case name:
-            hardware.troubles.add(_TROUBLES[name])
+            hardware.faults.add(_TROUBLES[name])
 
 
 def lasts(rule: Rule, printer: Printer) -> bool:
@@ -59,7 +59,7 @@ def lasts(rule: Rule, printer: Printer) -> bool:
         case "media-empty" if "tray" in rule.keys:
             return rule.keys["tray"] in hardware.empty_trays
         case "media-empty":
-            return NO_PAPER in hardware.troubles
+            return NO_PAPER in hardware.faults
         case "toner-low" | "toner-empty":
             supplies = subunits.supplies_of(printer.attributes)
             return any(index in hardware.levels and supplies[index].is_low for index in _supply_of(rule, printer))
@@ -68,7 +68,7 @@ def lasts(rule: Rule, printer: Printer) -> bool:
         case "stall":
             return hardware.is_stalled
         case name:
-            return _TROUBLES[name] in hardware.troubles
+            return _TROUBLES[name] in hardware.faults
 
 
 def undo(rule: Rule, printer: Printer, others: Sequence[Rule]) -> None:
@@ -92,7 +92,7 @@ def recover(printer: Printer, fault: str = "all", tray: str | None = None, suppl
         supplies = [index for index in supplies if (now[index].level == 0) == (fault == "toner-empty")]
     for name in DEVICE_FAULTS if fault == "all" else [fault]:
         _mend(printer, name, tray, supplies)
-    printer.recombine()
+    printer.update_attributes()
     has_paper = printer.attributes.all("media-col-ready"), printer.attributes.all("printer-input-tray")
     printer.hardware_changed(paper=has_paper != had_paper)
 
@@ -101,9 +101,9 @@ def _mend(printer: Printer, fault: str, tray: str | None, supplies: list[int]) -
     hardware = printer.hardware
     match fault:
         case "media-empty":
-            if NO_PAPER in hardware.troubles and tray:
+            if NO_PAPER in hardware.faults and tray:
                 hardware.empty_trays |= subunits.loaded_trays(printer.layers.combine()[0])
-            hardware.troubles.discard(NO_PAPER)
+            hardware.faults.discard(NO_PAPER)
             hardware.empty_trays = hardware.empty_trays - {tray} if tray else set()
             if any(each.startswith("media-empty") for each in printer.hardware_reasons):
                 printer.layers.changed.pop("printer-input-tray", None)
@@ -112,7 +112,7 @@ def _mend(printer: Printer, fault: str, tray: str | None, supplies: list[int]) -
         case "stall":
             hardware.is_stalled = False
         case _:
-            hardware.troubles.discard(_TROUBLES[fault])
+            hardware.faults.discard(_TROUBLES[fault])
 
 
 def _refill(printer: Printer, supplies: list[int], *, ends_wear: bool) -> None:

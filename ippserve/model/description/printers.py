@@ -149,7 +149,7 @@ FALLBACKS: Table[Printer] = {
 }
 
 
-def basis_of(it: Printer) -> tuple[object, ...]:
+def description_cache_key(it: Printer) -> tuple[object, ...]:
     """Return a value that changes whenever the printer's description could, as a key for caching replies.
 
     It holds all that the tables above read, and what decides that a URI means this printer. It is quick to compare.

@@ -156,7 +156,7 @@ def _add(call: Call[object], path: str, recipe: Attributes, asked: Attributes) -
     check_can_add(call.system, printer)
     if asked:
         printer.layers = printer.layers.with_changes(checked_for(printer, asked))
-        printer.recombine()
+        printer.update_attributes()
     printer.switch(is_accepting=False, is_paused=True)
     call.system.add_printer(printer, is_new=True)
     return printer

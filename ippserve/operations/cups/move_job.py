@@ -6,7 +6,7 @@ from ippserve.model import Job, Printer
 from ippserve.model.document import apply_changes
 from ippserve.model.job import SUSPENDED
 from ippserve.model.job_holds import HOLD_UNTIL
-from ippserve.model.validation import find_conflicts, sift_ticket
+from ippserve.model.validation import find_conflicts, split_ticket
 from ippserve.operations.call import STOP_SECONDS, Call, wait_until
 from ippserve.operations.document_data import takes_format
 from ippserve.operations.policy import policy_of
@@ -124,7 +124,7 @@ def _check_takes(destination: Printer, job: Job) -> None:
     if lacking := [name for name in attributes.all("printer-mandatory-job-attributes") if name not in given]:
         raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"{destination} takes no job without {', '.join(lacking)}.")
     if job.details.get("ipp-attribute-fidelity"):
-        _, unsupported = sift_ticket(job.ticket, attributes)
+        _, unsupported = split_ticket(job.ticket, attributes)
         unsupported.update(find_conflicts(job.ticket, attributes).conflicting)
         if needed := [name for name in unsupported if name not in HOLD_UNTIL]:
             message = f"Job {job.id} insists on {', '.join(needed)}, which {destination} does not support."
@@ -134,7 +134,7 @@ def _check_takes(destination: Printer, job: Job) -> None:
 def _drop_unsupported_options(job: Job) -> Attributes:
     """Remove and return the options that the job's new queue cannot apply. A hold stays, whatever the queue."""
     printer, holds = job.printer, job.ticket.named(HOLD_UNTIL)
-    job.ticket, dropped = sift_ticket(job.ticket, printer.attributes)
+    job.ticket, dropped = split_ticket(job.ticket, printer.attributes)
     for hold in holds:
         job.ticket.put(hold)
         dropped.pop(hold.name, None)
@@ -146,7 +146,7 @@ def _drop_unsupported_options(job: Job) -> Attributes:
         for name in conflicting:
             job.ticket.pop(name, None)
     for document in job.unprinted():
-        document.ticket, unsupported = sift_ticket(document.ticket, printer.attributes, "document-template")
+        document.ticket, unsupported = split_ticket(document.ticket, printer.attributes, "document-template")
         dropped.update(unsupported)
         # The output leaves these out by itself, and the job's other documents may still need them.
         dropped.put(*(each for each in printer.unapplied(document) if each.name in (*job.ticket, *document.ticket)))

@@ -10,7 +10,7 @@ from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, IPPError, Op, Status, cups_options
 from ippserve.model import Printer, media
 from ippserve.model.ppd import make_ppd
-from ippserve.model.validation import sift
+from ippserve.model.validation import split_supported
 from ippserve.operations.call import Call
 from ippserve.operations.table import operation
 
@@ -66,7 +66,9 @@ def _changed_choices(own: bytes, uploaded: bytes) -> Attributes:
 
 
 def _as_defaults(choices: Attributes, printer: Attributes) -> Attributes:
-    translation = cups_options.translate(choices, printer, lambda attribute: sift(attribute, printer)[1] is None)
+    translation = cups_options.translate(
+        choices, printer, lambda attribute: split_supported(attribute, printer)[1] is None
+    )
     if translation.unsupported:
         message = f"Nothing was changed, because of {', '.join(translation.unsupported)}."
         raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message)
@@ -74,7 +76,7 @@ def _as_defaults(choices: Attributes, printer: Attributes) -> Attributes:
     if "media-col" in ticket:  # A new tray or type goes with the size that was the default.
         usual = printer.first("media-col-default") or Attributes()
         collection = Attributes(usual.named(("media-size", "media-source", "media-type")))
-        collection.update(media.both_forms(ticket).first("media-col"))
+        collection.update(media.in_both_forms(ticket).first("media-col"))
         ticket.pop("media", None)
         ticket.put(Attribute("media-col", collection))
     return Attributes(each.renamed(f"{each.name}-default") for each in ticket.attributes())

@@ -61,7 +61,7 @@ async def create_printer(call: Call[System]) -> None:
         del asked[other]
     printer.layers.changed = checked_for(printer, asked)
     allocate(printer, [each for each in resources if each.type != "template-printer"])
-    printer.recombine()
+    printer.update_attributes()
     printer.switch(is_accepting=False, is_paused=True)
     system.add_printer(printer, is_new=True)
     call.show(printer, LISTED_ATTRIBUTES)

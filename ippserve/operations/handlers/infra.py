@@ -16,7 +16,7 @@ from ippserve.model.description import describe_document, describe_job
 from ippserve.model.description.tables import requested_attributes
 from ippserve.model.document import Counts, apply_changes
 from ippserve.model.output_devices import OutputDevice, chosen_defaults
-from ippserve.model.validation import BadSyntax, conform
+from ippserve.model.validation import BadSyntax, coerce_syntax
 from ippserve.operations.call import Call
 from ippserve.operations.handlers import infra_conversion
 from ippserve.operations.table import Handler, T, operation
@@ -284,6 +284,6 @@ def _refusal(call: Call[object], device: OutputDevice) -> str:
 
 def _conforming(group: Attributes) -> Attributes:
     try:
-        return Attributes(map(conform, group.attributes()))
+        return Attributes(map(coerce_syntax, group.attributes()))
     except BadSyntax as error:
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, f"{error}.") from None

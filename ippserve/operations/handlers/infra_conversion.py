@@ -8,7 +8,7 @@ from ippserve.ipp import Attribute, Attributes, IPPError, Status
 from ippserve.model import Document, Job
 from ippserve.model.document import apply_changes
 from ippserve.model.output_devices import OutputDevice, chosen_defaults
-from ippserve.model.validation import sift
+from ippserve.model.validation import split_supported
 from ippserve.operations.call import Components
 from ippserve.transform import OPTIONS, DocumentError
 
@@ -36,7 +36,7 @@ def applied_by_server(job: Job, device: OutputDevice) -> frozenset[str]:
     if not (job.documents and all(is_converted)) or set(taken).isdisjoint(formats.WRITABLE):
         return frozenset()
     copies = Attribute("copies", max(each.copies for each in job.documents))
-    makes_copies = "copies-supported" in device.attributes and sift(copies, device.attributes)[1] is None
+    makes_copies = "copies-supported" in device.attributes and split_supported(copies, device.attributes)[1] is None
     return OPTIONS - _ALSO_FOR_THE_DEVICE - ({"copies"} if makes_copies else set())
 
 

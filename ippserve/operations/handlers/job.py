@@ -14,7 +14,7 @@ from ippserve.model.description.jobs import JOB_STATUS
 from ippserve.model.document import apply_changes
 from ippserve.model.job import Pin
 from ippserve.model.job_holds import HELD_ON_CREATE, HOLD_UNTIL, NEEDS_PIN
-from ippserve.model.validation import check_consistent, find_conflicts, sift
+from ippserve.model.validation import check_consistent, find_conflicts, split_supported
 from ippserve.operations.call import STOP_SECONDS, Call, wait_until
 from ippserve.operations.cups.queries import is_meant_for_cupsd, use_real_dates
 from ippserve.operations.handlers.infra import device_uuid
@@ -321,7 +321,7 @@ def _hold_until(call: Call[Job], default: str) -> str | datetime:
     """A time that is not supported holds the job indefinitely."""
     until = default
     for asked in call.as_sent(*HOLD_UNTIL):
-        supported, unsupported = sift(asked, call.printer.attributes)
+        supported, unsupported = split_supported(asked, call.printer.attributes)
         until = supported.value if supported else "indefinite"
         call.reply.unsupported.put(*filter(None, [unsupported]))
     return until

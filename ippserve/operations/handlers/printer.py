@@ -6,8 +6,8 @@ from functools import partial
 from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, OutOfBand, Status, Tag, registry
 from ippserve.model import Printer, Service, settable
-from ippserve.model.description.printers import FALLBACKS, STATUS, basis_of
-from ippserve.model.validation import sift
+from ippserve.model.description.printers import FALLBACKS, STATUS, description_cache_key
+from ippserve.model.validation import split_supported
 from ippserve.operations.call import Call
 from ippserve.operations.cups.queries import add_cups_attributes, is_meant_for_cupsd, use_real_dates
 from ippserve.operations.document_data import check_format
@@ -30,7 +30,7 @@ def get_printer_attributes(call: Call[Service]) -> None:
     if printer is None:
         raise not_found("default printer")
     check_format(call, printer)
-    basis = Basis(partial(basis_of, printer), basis_of(printer))
+    basis = Basis(partial(description_cache_key, printer), description_cache_key(printer))
     call.show(printer, call.requested("all"))
     if is_meant_for_cupsd(call):
         use_real_dates(call, printer)
@@ -43,7 +43,7 @@ def get_printer_attributes(call: Call[Service]) -> None:
 @operation(Op.GET_PRINTER_SUPPORTED_VALUES, "RFC 3380 4.3", target=Printer, role=Role.OPERATOR, takes=_OF_A_FORMAT)
 def get_printer_supported_values(call: Call[Printer]) -> None:
     """What each settable `xxx-supported` could be set to."""
-    most, requested = call.printer.layers.at_most(), call.requested("all")
+    most, requested = call.printer.layers.attributes_without_changes(), call.requested("all")
     names = [name for name in settable.printer_attributes(most) if name.endswith("-supported")]
     if requested.isdisjoint({"all", "job-template"}):
         names = [name for name in names if name in requested]
@@ -68,7 +68,7 @@ def identify_printer(call: Call[Printer]) -> None:
     printer = call.printer
     default = printer.attributes.all("identify-actions-default") or "display"
     asked = Attribute("identify-actions", call.operation.get("identify-actions", default))
-    actions, unsupported = sift(asked, printer.attributes)
+    actions, unsupported = split_supported(asked, printer.attributes)
     call.reply.unsupported.put(*filter(None, [unsupported]))
     message = call.operation.get("message") or "Someone is looking for this printer."
     log.warning("%s: identify (%s): %s", printer, ", ".join(actions.values if actions else ["display"]), message)
@@ -79,7 +79,7 @@ def identify_printer(call: Call[Printer]) -> None:
 
 def checked_for(printer: Printer, asked: Attributes) -> Attributes:
     """Changes that the printer could support, and that leave each default among its supported values (4.1.1)."""
-    most = printer.layers.at_most()
+    most = printer.layers.attributes_without_changes()
     limits = Attributes(most)
     for name in settable.ADMIN_DEFINED:
         if own := [item for source in (printer.attributes, asked) for item in _names_in(source, name)]:
@@ -93,7 +93,7 @@ def checked_for(printer: Printer, asked: Attributes) -> Attributes:
     result, _ = layers.combine()
     for stem in {registry.stem(name) for name in changes}:
         default = result.attribute(f"{stem}-default")
-        if default and f"{stem}-supported" in result and sift(default.renamed(stem), result)[1]:
+        if default and f"{stem}-supported" in result and split_supported(default.renamed(stem), result)[1]:
             message = f"{stem}-default would not be among {stem}-supported."
             at_fault = filter(None, (default, result.attribute(f"{stem}-supported")))
             raise IPPError(Status.CLIENT_ERROR_CONFLICTING_ATTRIBUTES, message, at_fault)

@@ -5,7 +5,7 @@ from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Op, O
 from ippserve.model import Printer, Service, Subscription, System
 from ippserve.model.description import describe_subscription
 from ippserve.model.events import CUPS_EVENTS
-from ippserve.model.validation import BadSyntax, conform, sift
+from ippserve.model.validation import BadSyntax, coerce_syntax, split_supported
 from ippserve.operations.call import Call
 from ippserve.operations.table import operation
 from ippserve.operations.targets import WHOLE_SERVER, find_job, find_resource, printer_path, subscribed_job_id
@@ -224,7 +224,7 @@ def _template(service: Service, asked: Attributes, result: Attributes, *, has_le
     for attribute in asked.named(asked):
         try:
             if attribute.name in _TEMPLATE:
-                template.put(conform(attribute))
+                template.put(coerce_syntax(attribute))
             elif attribute.name == "requesting-user-name":
                 continue  # It has been taken as the operation attribute.
             elif attribute.name not in ((_LEASE, "notify-resource-id") if has_lease else ("notify-job-id",)):
@@ -237,7 +237,7 @@ def _template(service: Service, asked: Attributes, result: Attributes, *, has_le
 
     if extras := asked.attribute("notify-attributes"):
         del result[extras.name]
-        granted, refused = sift(extras, supported)
+        granted, refused = split_supported(extras, supported)
         template.put(*filter(None, [granted]))
         result.put(*filter(None, [refused]))
 
@@ -245,7 +245,7 @@ def _template(service: Service, asked: Attributes, result: Attributes, *, has_le
     if "all" in wanted:  # CUPS's word
         wanted = tuple(name for name in supported.all("notify-events-supported") if name != "none") or wanted
         wanted = tuple(CUPS_EVENTS.get(name, name) if service is service.system else name for name in wanted)
-    events, unsupported = sift(Attribute("notify-events", wanted), _with_cups_events(supported))
+    events, unsupported = split_supported(Attribute("notify-events", wanted), _with_cups_events(supported))
     result.put(*filter(None, [unsupported]))
     if not events or set(events.values) == {"none"}:
         raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, "No event to subscribe to is supported.")
