@@ -252,7 +252,7 @@ def _make_receiver(printer: Printer, queue: QueueSettings) -> None:
     if queue.fax_receiver != "off":
         from ippserve.fax.receiver import Receiver
 
-        printer.layers.amendment = Receiver(queue)
+        printer.layers.policy = Receiver(queue)
         printer.update_attributes()
 
 

@@ -26,7 +26,7 @@ from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
 from ippserve.fax.vocabulary import RECEIVING_USER, RETURN_URI, SCHEME, SENDING_USER
 from ippserve.ipp import Attributes, IPPError, JobState, Resolution
 from ippserve.model import Printer
-from ippserve.model.document import Receipt
+from ippserve.model.document import DeviceJobId
 from ippserve.store import Spool
 from ippserve.transform import DocumentError
 from ippserve.transform.workers.pool import Workers
@@ -97,8 +97,8 @@ class OnRamp:
         if not userinfo(self._uri)[0]:
             session.user = document.user
         try:
-            if document.receipt and document.receipt.device == self.name:
-                follower = Follower(session, Job(document.receipt.job_id, Attributes()), 0)
+            if document.device_job and document.device_job.device == self.name:
+                follower = Follower(session, Job(document.device_job.job_id, Attributes()), 0)
             else:
                 fax = await self._send(session, print_file)
                 follower = Follower(session, fax.job, fax._subscription)
@@ -128,7 +128,7 @@ class OnRamp:
                     outcome = await Attempt(session, self._order(print_file)).send(
                         file, partial(self._draw, print_file), note
                     )
-                    print_file.document.record_device_job(Receipt(self.name, outcome.job.id, None, None))
+                    print_file.document.record_device_job(DeviceJobId(self.name, outcome.job.id, None, None))
                 except Exception as error:
                     outcome = self._failure(error)
             nursery.cancel_scope.cancel()

@@ -132,10 +132,10 @@ class Layers:
                 rule(attributes, stated.keys())
         attributes = _without_deleted(attributes)
         self._add_what_every_printer_has(attributes)
-        if self.amendment:
-            self.amendment.amend(attributes, self)
+        if self.policy:
+            self.policy.amend(attributes, self)
             names = "printer-settable-attributes-supported"
-            attributes[names] = sorted([*attributes.all(names), *self.amendment.settable])
+            attributes[names] = sorted([*attributes.all(names), *self.policy.settable])
         nonconforming = (each for each in as_stated.attributes() if stated.attribute(each.name) is not each)
         return attributes, Attributes(each for each in nonconforming if each.name not in self.server)
 

@@ -42,7 +42,7 @@ _MAX_SHEETS_AT_ONCE = 1000
 """Bounds the events of one report, since a count of copies comes from the client."""
 
 
-class Receipt(NamedTuple):
+class DeviceJobId(NamedTuple):
     """Identifies the job that a device has made of a document.
 
     After a restart the server follows that job, and sends nothing again.
@@ -80,7 +80,7 @@ class Document:
     """Whether this document alone was canceled, so that it is left out if the job is printed again."""
     copies_sent: int = 0
     """The copies that a device has printed, which are not sent again if the job is interrupted."""
-    receipt: Receipt | None = None
+    receipt: DeviceJobId | None = None
     is_counted_by_device: bool = False
     """Whether `counts.impressions_completed` is the device's own figure, even if that is 0."""
 
@@ -149,7 +149,7 @@ class Document:
 
     @property
     def _reports_each_sheet(self) -> bool:
-        policy = self.job.printer.layers.amendment
+        policy = self.job.printer.layers.policy
         return policy is not None and policy.reports_each_sheet
 
     def _count_sheets_if_unreported(self) -> None:
@@ -169,10 +169,10 @@ class Document:
             counts.impressions_completed = max(counts.impressions_completed, impressions * sheet // sheets)
             self.job.progress()
 
-    def record_device_job(self, device_job: Receipt | None, copies_sent: int = 0) -> None:
+    def record_device_job(self, device_job: DeviceJobId | None, copies_sent: int = 0) -> None:
         """Record which job the device now has for this document, and how many more copies it has printed."""
-        if device_job != self.receipt or copies_sent:
-            self.receipt, self.copies_sent = device_job, self.copies_sent + copies_sent
+        if device_job != self.device_job or copies_sent:
+            self.device_job, self.copies_sent = device_job, self.copies_sent + copies_sent
             if self.copies_sent < self.copies:
                 self.job.announce("job-config-changed", "is with its device")
 

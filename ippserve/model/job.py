@@ -355,7 +355,7 @@ class Job:
         for name in [name for name in self.details if name.endswith("-actual") or name == "job-resource-ids"]:
             del self.details[name]
         for document in self.unprinted():
-            document.receipt = document.started_at = None
+            document.device_job = document.started_at = None
             if not document.copies_sent:
                 document.counts = Counts(pages=document.counts.pages)
         self.reasons -= {HELD_ON_CREATE, SUSPENDED, HALTED}
@@ -444,7 +444,7 @@ class Job:
 
     def interrupted(self, message: str) -> None:
         """Apply the queue's `ErrorPolicy` to a job that was printing when the server stopped."""
-        if any(document.receipt for document in self.unprinted()):
+        if any(document.device_job for document in self.unprinted()):
             return self.stopped("The device has the job.")
         if self.printer.error_policy == "abort-job" and not self.is_being_canceled:
             return self.abort(message)
@@ -492,7 +492,7 @@ class Job:
         self._unassign()
         for document in (each for each in self.documents if not each.is_withdrawn):
             document.state, document.reasons, document.counts = PENDING, set(), Counts()
-            document.started_at = document.finished_at = document.receipt = None
+            document.started_at = document.finished_at = document.device_job = None
             document.copies_sent = 0
         job_holds.hold_until(self, hold_until)
         self._transition("restart")

@@ -72,7 +72,7 @@ class Printer(Service):
         self.layers: Layers = layers
         self.simulates: bool = simulates
         """Whether there is neither a command nor a device behind it."""
-        self.recipe: Attributes | None = None
+        self.creation_attributes: Attributes | None = None
         """For a printer that was made over IPP, the attributes that it was made from."""
         self.error_policy: str = "retry-job"
         self.device_uris: tuple[str, ...] = ()
@@ -188,7 +188,7 @@ class Printer(Service):
         self.initial_switches = other.initial_switches
         self.layers = replace(other.layers, changed=self.layers.changed, measured=self.layers.measured)
         self.name, self.path, self.access = other.name, other.path, other.access
-        self.recipe = None
+        self.creation_attributes = None
         self.error_policy, self.proxies, self.own_resources = other.error_policy, other.proxies, other.own_resources
 
     def change_dns_sd_name(self, name: str) -> None:

@@ -55,7 +55,7 @@ class System(Service):
         self.spool_is_full = False
         self.resources: dict[int, Resource] = {}
         self.restrictions: list[Restriction] = []
-        self.subscribers = SubscriptionRegistry(self)
+        self.subscriptions = SubscriptionRegistry(self)
         self.events: Signal[Event] = Signal()
         self.warned: Signal[Job, str] = Signal()
         """Emitted with each new warning of a job."""
@@ -173,8 +173,8 @@ class System(Service):
         for resource in printer.own_resources:
             del self.resources[resource.id]
         self.announce(Event("printer-deleted", "The printer was deleted.", printer))
-        for subscription in list(self.subscribers.of(printer)):
-            self.subscribers.cancel(subscription)
+        for subscription in list(self.subscriptions.of(printer)):
+            self.subscriptions.cancel(subscription)
         self._reconfigured()
         self.update_state(printer)
 
@@ -222,7 +222,7 @@ class System(Service):
 
     def announce(self, event: Event) -> None:
         """Send an event to the subscriptions that want it, and to the listeners of `events`."""
-        self.subscribers.deliver(event)
+        self.subscriptions.deliver(event)
         self.events.emit(event)
 
     def _reconfigured(self) -> None:

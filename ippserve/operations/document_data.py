@@ -247,7 +247,7 @@ def _takes(printer: Printer, format: str) -> bool:
 
 def _takes_unadvertised(printer: Printer, format: str) -> bool:
     """Return whether the queue takes this format as meaning "the printer's own language"."""
-    if printer.layers.amendment is not None:  # A fax receiver takes faxes and nothing else.
+    if printer.layers.policy is not None:  # A fax receiver takes faxes and nothing else.
         return False
     if format == formats.TEXT:
         return _takes_only_raw_data(printer) or any(map(_LOOKS_LIKE_TEXT.search, _unrecognizable_formats(printer)))

@@ -48,5 +48,5 @@ _NONE = Policy()
 
 
 def policy_of(service: Service) -> Policy:
-    amendment = service.layers.amendment if isinstance(service, Printer) else None
+    amendment = service.layers.policy if isinstance(service, Printer) else None
     return amendment if isinstance(amendment, Policy) else _NONE

@@ -81,12 +81,12 @@ async def _find_in_whole_server(
     """Find the queue by the subscription or the job that the request names, so that the queue's own rules apply."""
     system = components.system
     if kind is Subscription:
-        subscription = system.subscribers.find_anywhere(required(operation, "notify-subscription-id"))
+        subscription = system.subscriptions.find_anywhere(required(operation, "notify-subscription-id"))
         return subscription.service, subscription
     service: Service = system
     if request.code == Op.GET_NOTIFICATIONS:
         ids = operation.all("notify-subscription-ids")
-        owners = {system.subscribers.find_anywhere(each).service for each in ids}
+        owners = {system.subscriptions.find_anywhere(each).service for each in ids}
         if len(owners) == 1:
             service = owners.pop()
     elif job_id := subscribed_job_id(request, operation):
@@ -199,7 +199,7 @@ async def _find_document(components: Components, operation: Attributes) -> tuple
 
 async def _find_subscription(components: Components, operation: Attributes) -> tuple[Service, Subscription]:
     service = _service(components.system, operation)
-    return service, components.system.subscribers.find(service, required(operation, "notify-subscription-id"))
+    return service, components.system.subscriptions.find(service, required(operation, "notify-subscription-id"))
 
 
 def find_resource(system: System, resource_id: int) -> Resource:

@@ -184,7 +184,7 @@ class Delivery(Output):
             self._stop_connecting(job)
             if job.message == excuse:
                 job.progress("")
-            if document.receipt:
+            if document.device_job:
                 job.assign(slot.uuid)
             if impressions:
                 document.progress(impressions_completed=before + impressions)

@@ -97,7 +97,7 @@ async def _keep_time(clock: Clock) -> None:
         with trio.CancelScope() as scope, clock.alarm_moved.listening(scope.cancel):
             await trio.sleep(min(max(0, clock.next_alarm - clock.now()), _LONGEST_SLEEP))
         try:
-            clock.ring()
+            clock.run_due_alarms()
         except Exception:
             log.exception("an alarm failed")
 

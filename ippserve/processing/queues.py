@@ -131,7 +131,7 @@ class Queues:
         if reports_itself(queue):
             queue.persona = load_persona("none")
         printer = self.build(queue)
-        printer.recipe = recipe
+        printer.creation_attributes = recipe
         return printer
 
     async def redefine(self, printer: Printer, definition: Printer) -> None:
@@ -160,7 +160,7 @@ class Queues:
             self.outputs[printer] = output
         printer.replace_output(definition)
         self._system.redefine_printer(printer, definition)
-        printer.recipe = definition.recipe
+        printer.creation_attributes = definition.creation_attributes
 
     def _resource(
         self, kind: str, file: Path, name: str, members: Attributes | None = None, language: str = ""

@@ -85,7 +85,7 @@ class ConfiguredQueues:
                 self._change(printer, built)
                 changed += 1
         for key in self._in_force.keys() - wanted.keys():
-            if (printer := system.printers.get(key)) and printer.recipe is None:
+            if (printer := system.printers.get(key)) and printer.creation_attributes is None:
                 self._warn_of_ports(printer, None)
                 self._remove(printer)
                 removed += 1
@@ -101,10 +101,10 @@ class ConfiguredQueues:
             files = [(each.file, each.size) for each in its.own_resources]
             return vars(queue) | {"attributes": its.layers.stated, "repeats": repeats}, files
 
-        return printer.recipe is not None or facts(self._in_force[printer.key], printer) != facts(*built)
+        return printer.creation_attributes is not None or facts(self._in_force[printer.key], printer) != facts(*built)
 
     def _keeps_output(self, printer: Printer, queue: QueueSettings) -> bool:
-        before = self._in_force.get(printer.key) if printer.recipe is None else None
+        before = self._in_force.get(printer.key) if printer.creation_attributes is None else None
         return before is not None and all(getattr(before, name) == getattr(queue, name) for name in _OF_OUTPUT)
 
     def _change(self, printer: Printer, built: _Built) -> None:

@@ -16,7 +16,7 @@ from typing import Any
 from ippserve.ipp import Attribute, Attributes, DecodeError, GroupTag, JobState, decode
 from ippserve.ipp.message import HEADER
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
-from ippserve.model.document import Counts, Receipt
+from ippserve.model.document import Counts, DeviceJobId
 from ippserve.model.job import Pin
 from ippserve.model.output_devices import OutputDevice
 from ippserve.model.resource import ResourceState
@@ -57,7 +57,7 @@ def job_row(job: Job) -> JobRow:
             state=each.state,
             reasons=sorted(each.reasons),
             counts=vars(each.counts),
-            receipt=each.receipt,
+            receipt=each.device_job,
         )
         for each in job.documents
     ]
@@ -112,7 +112,7 @@ def job_from(row: JobRow, printer: Printer) -> Job:
                 state=JobState(each["state"]),
                 reasons=set(each["reasons"]),
                 counts=Counts(**each["counts"]),
-                receipt=Receipt(*each["receipt"]) if each["receipt"] else None,
+                receipt=DeviceJobId(*each["receipt"]) if each["receipt"] else None,
                 **_pick(each, _DOCUMENT_FACTS),
             )
             for number, each in enumerate(facts["documents"], 1)
@@ -136,7 +136,7 @@ def object_row(item: System | Printer | Subscription | Resource) -> ObjectRow:
             return _printer_row(item)
         case Subscription():
             row = subscription_row(item)
-            return row if item in item.service.system.subscribers else row._replace(facts=None)
+            return row if item in item.service.system.subscriptions else row._replace(facts=None)
         case Resource():
             facts = _collect_facts(item, _RESOURCE_FACTS, state=item.state)
             return ObjectRow("resource", str(item.id), _json(facts), _pack(item.details, item.template))
@@ -159,13 +159,15 @@ def _printer_row(printer: Printer) -> ObjectRow:
         explanations=printer.explanations,
         totals=vars(printer.totals),
         devices=[(each.uuid, each.name) for each in devices],
-        created_as=None if printer.recipe is None else (printer.name, printer.service_type),
+        created_as=None if printer.creation_attributes is None else (printer.name, printer.service_type),
     )
     return ObjectRow(
         "printer",
         printer.key,
         _json(facts),
-        _pack(printer.layers.changed, printer.recipe or Attributes(), *(each.attributes for each in devices)),
+        _pack(
+            printer.layers.changed, printer.creation_attributes or Attributes(), *(each.attributes for each in devices)
+        ),
     )
 
 

@@ -93,9 +93,9 @@ class Store:
         for row in database.objects("subscription"):
             subscription = records.subscription_from(row, services)
             if subscription:
-                system.subscribers.keep(subscription)
+                system.subscriptions.keep(subscription)
         system.events.listen(self._on_event)
-        system.subscribers.changed.listen(self._mark_changed)
+        system.subscriptions.changed.listen(self._mark_changed)
         for job in database.unfinished_jobs():
             if job.printer in system.printers:
                 records.job_from(job, system.printers[job.printer]).restore()
@@ -134,7 +134,7 @@ class Store:
         def add(printer: Printer) -> None:
             self._system.add_printer(printer, is_new=True)
             for subscription in (each for each in subscriptions if each.service is printer):
-                self._system.subscribers.keep(subscription)
+                self._system.subscriptions.keep(subscription)
             for job in (each for each in jobs if each.printer is printer):
                 job.restore()
 
@@ -142,7 +142,7 @@ class Store:
 
     def set_aside(self, printer: Printer) -> None:
         """Remove a printer whose jobs have ended from the system, but leave it and its subscriptions stored."""
-        subscriptions = self._system.subscribers.of(printer)
+        subscriptions = self._system.subscriptions.of(printer)
         leases = {each: {"expires_at": each.expires_at, "is_complete": each.is_complete} for each in subscriptions}
         self._mark_changed(records.object_row(printer))
         self._set_aside.update([printer, *leases])

@@ -10,7 +10,7 @@ from ippserve.client import Client
 from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at
 from ippserve.devices.ipp import job as ipp_job
 from ippserve.ipp import IPPError, Op, Status
-from ippserve.model.document import Receipt
+from ippserve.model.document import DeviceJobId
 from tests.client.printers import http, reply
 from tests.devices import ipp_printers as faults
 from tests.devices.ipp_printers import PDF, MockPrinter
@@ -30,7 +30,7 @@ def send(bench, tmp_path):
         device = device_at(uri or printer.uri, directory=tmp_path)
         print_file = bench.print_file(b"%PDF-1.4\n", PDF, **job)
         bench.job.user = user
-        print_file.document.receipt = receipt and Receipt(device.name, receipt, None, None)
+        print_file.document.device_job = receipt and DeviceJobId(device.name, receipt, None, None)
         with trio.fail_after(30):
             await device.deliver(print_file, bench.counts.append)
 

@@ -84,10 +84,10 @@ def test_the_event_of_a_job_visits_no_subscription_of_another(monkeypatch):
     jobs = [add_job(printer) for _ in range(3)]
     template = Attributes({"notify-events": "job-completed", "notify-lease-duration": 0})
     own, other, gone, general = (
-        system.subscribers.subscribe(printer, "alice", template, job_id, None)
+        system.subscriptions.subscribe(printer, "alice", template, job_id, None)
         for job_id in (jobs[0].id, jobs[1].id, jobs[0].id, None)
     )
-    system.subscribers.cancel(gone)
+    system.subscriptions.cancel(gone)
     monkeypatch.setattr(Subscription, "subscribed_event", lambda it, event: visited.add(it) or plain(it, event))
     jobs[0].cancel()
     assert visited == {own, general}

@@ -5,12 +5,12 @@ from datetime import UTC, datetime
 from itertools import product
 
 import pytest
-from ippserve.model.job_holds import DELAYED, HELD_UNTIL, next_start
 
 from ippserve.config import load_persona
 from ippserve.ipp import Attributes, JobState
 from ippserve.model import Clock, Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
+from ippserve.model.job_holds import DELAYED, HELD_UNTIL, next_start
 
 FRIDAY_NOON = datetime(2030, 1, 4, 12, 30)
 
@@ -44,7 +44,7 @@ def test_alarms_ring_in_order_unless_replaced_or_cleared():
     clock.clear_alarm("c")
     assert (clock.up_time(), clock.up_time(99), clock.next_alarm) == (1, 0, 103)
     now[0] = 150
-    clock.ring()
+    clock.run_due_alarms()
     assert (rung, clock.next_alarm, clock.up_time()) == (["a", "b"], 200, 51)
 
 
@@ -61,7 +61,7 @@ def test_each_of_a_jobs_deadlines_comes_at_its_time(hold, delay, is_abandoned):
     job.submit(incoming=is_abandoned)
     for seconds in range(25):
         now[0] = 1000 + seconds
-        system.clock.ring()
+        system.clock.run_due_alarms()
         if is_abandoned:
             assert (job.state == JobState.ABORTED) == (seconds >= 5)
         else:

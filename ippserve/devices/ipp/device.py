@@ -79,7 +79,7 @@ class IPPDevice:
             # This also finds the version of IPP, before a document is spent on that.
             status = await self._status(client, print_file.document.job)
             why_not = why_not_ready(status)
-            if why_not and not print_file.document.receipt:
+            if why_not and not print_file.document.device_job:
                 raise DeviceUnavailable(f"{self.name} {why_not}.")
             up_time = status.first("printer-up-time")
             template = await self._template(print_file)
@@ -97,7 +97,7 @@ class IPPDevice:
                 self._attributes = await everything(client)
         except (IPPError, CommunicationError, ValueError) as error:
             self._mirror.show_offline(job.printer, error)
-            has_device_got_it = any(document.receipt for document in job.documents)
+            has_device_got_it = any(document.device_job for document in job.documents)
             is_overdue = trio.current_time() - waiting_since >= self._options.connect_timeout
             if _may_pass(error) and (has_device_got_it or not is_overdue):
                 raise DeviceUnavailable(self._mirror.unreachable(error)) from None

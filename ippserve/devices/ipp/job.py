@@ -15,7 +15,7 @@ from ippserve.devices.conditions import short_line
 from ippserve.devices.device import DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
 from ippserve.devices.ipp.status import Mirror, keywords, promptly
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, JobState, Message, Op, Status, format_attribute
-from ippserve.model.document import Receipt
+from ippserve.model.document import DeviceJobId
 
 FIRST_POLL_SECONDS, LONGEST_POLL_SECONDS = 0.02, 2.0
 CANCEL_SECONDS = 5.0
@@ -103,8 +103,8 @@ class RemoteJob:
         document = self._print_file.document
         self._is_two_sided = str(template.first("sides")).startswith("two-sided")
         try:
-            if document.receipt and document.receipt.device == self._name:
-                _, self._id, self._uuid, self._started_at = document.receipt
+            if document.device_job and document.device_job.device == self._name:
+                _, self._id, self._uuid, self._started_at = document.device_job
                 self._progress(0)
                 await self._follow(ipp.Job(self._id, Attributes()), was_away=True)
             else:
@@ -195,7 +195,7 @@ class RemoteJob:
 
     def _keep_receipt(self) -> None:
         if self._id:
-            self._print_file.document.record_device_job(Receipt(self._name, self._id, self._uuid, self._started_at))
+            self._print_file.document.record_device_job(DeviceJobId(self._name, self._id, self._uuid, self._started_at))
 
     async def _submit(self, operation: Attributes, template: Attributes) -> Message:
         """Once the printer has the whole document, only the id in its answer can stop the job, so a cancel waits."""

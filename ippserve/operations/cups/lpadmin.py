@@ -163,16 +163,16 @@ def _add(call: Call[object], path: str, recipe: Attributes, asked: Attributes) -
 
 
 async def _modify(call: Call[object], printer: Printer, recipe: Attributes, asked: Attributes, *, is_raw: bool) -> None:
-    if printer.recipe is None:
+    if printer.creation_attributes is None:
         _check_same_as_configured(printer, recipe)
         new_recipe = None
     else:
-        new_recipe = Attributes(printer.recipe)
+        new_recipe = Attributes(printer.creation_attributes)
         if is_raw:
             new_recipe.pop(DEVICE_FORMAT, None)
         new_recipe.update(recipe)
     definition = printer
-    if new_recipe is not None and new_recipe != printer.recipe:
+    if new_recipe is not None and new_recipe != printer.creation_attributes:
         definition = build_printer(call, printer.name, printer.service_type, new_recipe)
     changes = checked_for(definition, asked) if asked else None
     if definition is not printer:

@@ -71,8 +71,8 @@ async def get_notifications(call: Call[Service]) -> None:
 
 def _find(call: Call[Service], subscription_id: int) -> Subscription:
     if names_whole_server(call):
-        return call.system.subscribers.find_anywhere(subscription_id)
-    return call.system.subscribers.find(call.target, subscription_id)
+        return call.system.subscriptions.find_anywhere(subscription_id)
+    return call.system.subscriptions.find(call.target, subscription_id)
 
 
 def _news(call: Call[Service], subscription: Subscription, first: int) -> list[Notification]:

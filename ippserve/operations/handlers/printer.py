@@ -36,7 +36,7 @@ def get_printer_attributes(call: Call[Service]) -> None:
         use_real_dates(call, printer)
     if "printer-type" in call.requested() and "printer-type" not in printer.attributes:
         add_cups_attributes(call, printer)
-    elif printer.layers.amendment is None:  # A policy sees every call.
+    elif printer.layers.policy is None:  # A policy sees every call.
         call.reply.basis = basis
 
 

@@ -116,11 +116,11 @@ async def get_subscriptions(call: Call[Service]) -> None:
         call.record.is_restricted = job.restriction is not None
         call.require_access(job, "read this job's subscriptions")
     user = call.requester.name if call.operation.get("my-subscriptions") else None
-    everything = list(call.system.subscribers.of(call.target))
+    everything = list(call.system.subscriptions.of(call.target))
     if call.target is call.system and names_whole_server(call):
         for printer in call.system.printers.values():
             if may_watch(call, printer):
-                everything += call.system.subscribers.of(printer)
+                everything += call.system.subscriptions.of(printer)
         everything.sort(key=lambda it: it.id)
     chosen = [it for it in everything if (it.job_id, it.resource_id) == subject and user in (None, it.user)]
     for it in chosen[call.page()]:
@@ -133,13 +133,13 @@ def renew_subscription(call: Call[Subscription]) -> None:
     if call.target.job_id:
         raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, "A job's subscription has no lease: it ends with the job.")
     asked = call.operation.first(_LEASE, call.group(GroupTag.SUBSCRIPTION).first(_LEASE))
-    call.system.subscribers.renew(call.target, _grant_lease(call.service, asked))
+    call.system.subscriptions.renew(call.target, _grant_lease(call.service, asked))
     call.reply.add(GroupTag.SUBSCRIPTION, describe_subscription(call.target, call.origin, frozenset({_LEASE})))
 
 
 @operation(Op.CANCEL_SUBSCRIPTION, "RFC 3995 11.2.7", target=Subscription, role=Role.OWNER)
 def cancel_subscription(call: Call[Subscription]) -> None:
-    call.system.subscribers.cancel(call.target)
+    call.system.subscriptions.cancel(call.target)
 
 
 def names_whole_server(call: Call[object]) -> bool:
@@ -150,7 +150,7 @@ def names_whole_server(call: Call[object]) -> bool:
 def may_watch(call: Call[object], printer: Printer) -> bool:
     """Return whether a request that is for every queue may see this one. A queue with a policy must be named."""
     requester = call.requester
-    return requester.is_operator or (requester.has(Role.USER, printer) and printer.layers.amendment is None)
+    return requester.is_operator or (requester.has(Role.USER, printer) and printer.layers.policy is None)
 
 
 def _uses_cups_path(call: Call[object]) -> bool:
@@ -178,7 +178,7 @@ def subscribe_all(
             if _uses_cups_path(call):
                 template.setdefault("notify-attributes", _IN_EVERY_CUPS_EVENT)
             if not only_validate:
-                it = call.system.subscribers.subscribe(service, call.requester.name, template, job_id, resource_id)
+                it = call.system.subscriptions.subscribe(service, call.requester.name, template, job_id, resource_id)
                 result.put(*describe_subscription(it, call.origin, frozenset({"notify-subscription-id", _LEASE})))
             made += 1
         except IPPError as error:

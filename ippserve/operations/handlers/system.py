@@ -107,7 +107,7 @@ async def delete_printer(call: Call[Printer]) -> None:
     if printer in call.system:
         call.system.delete_printer(printer)
     call.show(printer, frozenset({"printer-state", "printer-state-reasons"}))
-    if printer.recipe is None:
+    if printer.creation_attributes is None:
         call.reply.message = "The printer is in the configuration, so it returns when the server next starts."
         log.warning("%s: %s", printer, call.reply.message)
 
