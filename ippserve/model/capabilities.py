@@ -98,7 +98,7 @@ class Layers:
     quirks: frozenset[str] = frozenset()
     """What the persona does that no attribute can say."""
     verbatim: Verbatim | None = None
-    amendment: AttributePolicy | None = None
+    policy: AttributePolicy | None = None
 
     def states_any(self, names: Set[str]) -> bool:
         """Return whether the queue's file states any of these attributes, or any was set over IPP."""
@@ -242,7 +242,7 @@ def _conforming_persona(attributes: _Identical) -> Attributes:
 
 
 def _predates_collections(attributes: Attributes) -> bool:
-    """Return whether the printer has only IPP/1.1 and no `media-col`, and so none of the attributes of later standards."""
+    """Return whether the printer has only IPP/1.1 and no `media-col`. It then has no attributes of later standards."""
     return max(attributes.all("ipp-versions-supported"), default="2") < "2" and "media-col-supported" not in attributes
 
 

@@ -51,7 +51,7 @@ class Clock:
             heapq.heappop(self._heap)
         return self._heap[0][0] if self._heap else math.inf
 
-    def ring(self) -> None:
+    def run_due_alarms(self) -> None:
         """Call the action of every alarm that is due, earliest first."""
         while self.next_alarm <= self.now():
             _, _, key, action = heapq.heappop(self._heap)

@@ -80,7 +80,7 @@ class Document:
     """Whether this document alone was canceled, so that it is left out if the job is printed again."""
     copies_sent: int = 0
     """The copies that a device has printed, which are not sent again if the job is interrupted."""
-    receipt: DeviceJobId | None = None
+    device_job: DeviceJobId | None = None
     is_counted_by_device: bool = False
     """Whether `counts.impressions_completed` is the device's own figure, even if that is 0."""
 

@@ -138,9 +138,11 @@ def empty_trays(attributes: Attributes, trays: Set[str] | None) -> None:
     left = [] if trays is None else [each for each in ready if each.get("media-source") not in trays]
     if trays is None or len(left) < len(ready):
         sizes = list(filter(None, map(media.size_in, left)))
-        names = [
-            name for name in attributes.all("media-ready") if (its := size_of(name)) and any(map(its.is_close, sizes))
-        ]
+        names = []
+        for name in attributes.all("media-ready"):
+            size = size_of(name)
+            if size and any(map(size.is_close, sizes)):
+                names.append(name)
         for name, values in ("media-col-ready", left), ("media-ready", names or list(map(name_of, sizes))):
             if name in attributes:
                 attributes[name] = values or None

@@ -112,7 +112,7 @@ def job_from(row: JobRow, printer: Printer) -> Job:
                 state=JobState(each["state"]),
                 reasons=set(each["reasons"]),
                 counts=Counts(**each["counts"]),
-                receipt=DeviceJobId(*each["receipt"]) if each["receipt"] else None,
+                device_job=DeviceJobId(*each["receipt"]) if each["receipt"] else None,
                 **_pick(each, _DOCUMENT_FACTS),
             )
             for number, each in enumerate(facts["documents"], 1)

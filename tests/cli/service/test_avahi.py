@@ -16,7 +16,7 @@ def services_in(file):
     return group.findtext("name"), {each.findtext("type"): each for each in group.iter("service")}
 
 
-def parse_subunit(service):
+def keys_of(service):
     pairs = ((each.get("value-format"), *each.text.split("=", 1)) for each in service.iter("txt-record"))
     return {key: bytes.fromhex(value).decode() if form else value for form, key, value in pairs}
 
@@ -44,7 +44,7 @@ def test_each_queue_gets_a_file_and_one_that_is_gone_loses_it(serve, tmp_path):
     }
     subtypes = [each.text for each in services["_ipps._tcp"].iter("subtype")]
     assert subtypes == ["_print._sub._ipps._tcp", "_universal._sub._ipps._tcp"]
-    keys = parse_subunit(services["_ipps._tcp"])
+    keys = keys_of(services["_ipps._tcp"])
     assert (keys["rp"], keys["note"], keys["ty"], keys["air"]) == ("ipp/print/lab", "Büro", "A&B Printer", "none")
     assert keys["adminurl"].startswith(f"https://{socket.gethostname().partition('.')[0]}.local:631/")
     assert "image/urf" in keys["pdl"].split(",")
