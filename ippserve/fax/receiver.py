@@ -58,7 +58,7 @@ class Receiver(Policy):
 
     # The printer's attributes
 
-    def amend(self, attributes: Attributes, layers: Layers) -> None:
+    def adjust_attributes(self, attributes: Attributes, layers: Layers) -> None:
         """Table 4. A queue whose output cannot take UIF is not operating as a Receiver (section 4)."""
         taken = list(attributes.all(_FORMATS))
         if self._takes_any_format and not layers.states_any({_FORMATS}):

@@ -72,7 +72,7 @@ class AttributePolicy:
     reports_each_sheet = False
     """Whether sheets that are counted together still get a `job-progress` event each."""
 
-    def amend(self, attributes: Attributes, layers: "Layers") -> None:
+    def adjust_attributes(self, attributes: Attributes, layers: "Layers") -> None:
         """Change the combined attributes in place. This runs after every layer and rule."""
 
 
@@ -133,7 +133,7 @@ class Layers:
         attributes = _without_deleted(attributes)
         self._add_what_every_printer_has(attributes)
         if self.policy:
-            self.policy.amend(attributes, self)
+            self.policy.adjust_attributes(attributes, self)
             names = "printer-settable-attributes-supported"
             attributes[names] = sorted([*attributes.all(names), *self.policy.settable])
         nonconforming = (each for each in as_stated.attributes() if stated.attribute(each.name) is not each)

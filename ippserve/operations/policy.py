@@ -48,5 +48,5 @@ _NONE = Policy()
 
 
 def policy_of(service: Service) -> Policy:
-    amendment = service.layers.policy if isinstance(service, Printer) else None
-    return amendment if isinstance(amendment, Policy) else _NONE
+    policy = service.layers.policy if isinstance(service, Printer) else None
+    return policy if isinstance(policy, Policy) else _NONE
