@@ -1,4 +1,4 @@
-"""The self-signed certificate. This module is imported on first need, because cryptography is slow to load."""
+"""Makes the self-signed certificate. This module is imported on first need, because cryptography is slow to load."""
 
 import os
 import socket
@@ -20,7 +20,7 @@ _CLOCK_SKEW = timedelta(days=1)
 
 
 def expiry(certificate_file: Path, key_file: Path) -> float:
-    """When the certificate expires, or 0 if the pair is missing or damaged."""
+    """Return when the certificate expires, or 0 if the pair is missing or damaged."""
     try:
         certificate = x509.load_pem_x509_certificate(certificate_file.read_bytes())
         key = serialization.load_pem_private_key(key_file.read_bytes(), None)
@@ -30,7 +30,7 @@ def expiry(certificate_file: Path, key_file: Path) -> float:
 
 
 def make(certificate_file: Path, key_file: Path, names: Sequence[str]) -> None:
-    """Write a new pair for `names`, this machine and loopback, which only this user can read."""
+    """Write a new certificate and key for `names`, this machine and loopback. Only this user can read the files."""
     key = ec.generate_private_key(ec.SECP256R1())
     alternatives = alternative_names(names)
     subject = x509.Name(
@@ -58,13 +58,14 @@ def make(certificate_file: Path, key_file: Path, names: Sequence[str]) -> None:
 
 
 def alternative_names(names: Sequence[str]) -> list[x509.GeneralName]:
-    """These, this machine and loopback."""
+    """Return the subject alternative names for `names`, this machine and loopback."""
     machine = socket.gethostname()
     everything = [*names, machine, f"{machine.partition('.')[0]}.local", "localhost", "127.0.0.1", "::1"]
     return list(dict.fromkeys(_alternatives(everything)))
 
 
 def _alternatives(names: Sequence[str]) -> Iterator[x509.GeneralName]:
+    """Yield each name as an IP address or a DNS name, skipping those that a certificate cannot hold."""
     for name in names:
         try:
             address = ip_address(name.partition("%")[0])
@@ -78,6 +79,7 @@ def _alternatives(names: Sequence[str]) -> Iterator[x509.GeneralName]:
 
 
 def _write(path: Path, content: bytes) -> None:
+    """Replace a file atomically with one that only this user can read."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=".new-")
     try:

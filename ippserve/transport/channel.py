@@ -1,4 +1,4 @@
-"""A connection's octets, in the clear or over TLS, each wait with its deadline."""
+"""Reads and writes the octets of a connection, in the clear or over TLS, with a timeout on each wait."""
 
 import errno
 import os
@@ -11,9 +11,10 @@ _SEND_SIZE = 256 << 10
 
 
 class Channel:
-    """In the clear it goes round trio's stream, and sets a deadline only when it has to wait: that is half the cost.
+    """The byte stream of one connection, which may switch to TLS.
 
-    Its methods raise `trio.BrokenResourceError`, and `trio.TooSlowError` at a deadline.
+    Without TLS it bypasses trio's stream and sets a deadline only when it has to wait, which halves the cost. Its
+    methods raise `trio.BrokenResourceError`, and `trio.TooSlowError` at a deadline.
     """
 
     def __init__(self, plain: trio.SocketStream) -> None:
@@ -23,16 +24,18 @@ class Channel:
 
     @property
     def stream(self) -> trio.abc.Stream:
+        """The TLS stream if TLS has started, and otherwise the plain one."""
         return self.tls or self.plain
 
-    async def receive(self, most: int, patience: float) -> bytes:
-        """Empty if the client has stopped sending."""
+    async def receive(self, most: int, timeout: float) -> bytes:
+        """Return up to `most` octets, or `b""` if the client has stopped sending."""
         if not self.tls:
             # On a busy server, the next request has come by the time that the other clients have had their turn.
             await trio.lowlevel.checkpoint()
-            if (data := self._read(most)) is not None:
+            data = self._read(most)
+            if data is not None:
                 return data
-        with trio.CancelScope(deadline=trio.current_time() + patience):
+        with trio.CancelScope(deadline=trio.current_time() + timeout):
             if self.tls:
                 return bytes(await self.tls.receive_some(most))
             while data is None:
@@ -42,6 +45,7 @@ class Channel:
         raise trio.TooSlowError
 
     def _read(self, most: int) -> bytes | None:
+        """Read from the socket without waiting. Return None if nothing has arrived."""
         try:
             return os.read(self._socket.fileno(), most)
         except BlockingIOError:
@@ -49,8 +53,11 @@ class Channel:
         except OSError as error:
             raise trio.BrokenResourceError from error
 
-    async def send(self, data: bytes, patience: float) -> None:
-        """`patience` is for each piece, so that a slow reader of much is not taken for one that has stopped."""
+    async def send(self, data: bytes, timeout: float) -> None:
+        """Send all of `data`.
+
+        The timeout applies to each piece, so that a slow reader is not taken for one that has stopped.
+        """
         sent = 0
         if not self.tls:
             try:
@@ -60,7 +67,7 @@ class Channel:
             except OSError as error:
                 raise trio.BrokenResourceError from error
         for start in range(sent, len(data), _SEND_SIZE):
-            with trio.fail_after(patience):
+            with trio.fail_after(timeout):
                 await self.stream.send_all(data[start : start + _SEND_SIZE])
 
 

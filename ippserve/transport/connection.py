@@ -1,4 +1,4 @@
-"""One client's connection: requests in, responses out."""
+"""Serves HTTP/1.1 on one client's connection, including the start of TLS and the upgrade to it."""
 
 import logging
 import math
@@ -11,8 +11,7 @@ from http import HTTPStatus
 import trio
 
 from ippserve.transport.channel import Channel, set_reset_on_close
-from ippserve.transport.clients import unmapped
-from ippserve.transport.messages import Authority, BrokenRequest, Handler, Request, Reset, Response
+from ippserve.transport.messages import Authority, BrokenRequest, Handler, Request, Reset, Response, unmapped
 from ippserve.transport.parser import MAX_HEAD, Head, RequestParser
 from ippserve.transport.tls import Tls, TlsError
 
@@ -31,10 +30,12 @@ _TLS_HANDSHAKE = b"\x16"
 _TLS_HANDSHAKE_FAILURE = bytes.fromhex("15 0303 0002 02 28")
 _UPGRADE = "TLS/1.2, HTTP/1.1"
 _UPGRADE_REQUIRED = HTTPStatus.UPGRADE_REQUIRED
-_ASK_AGAIN = (HTTPStatus.UNAUTHORIZED, _UPGRADE_REQUIRED)
+_RETRY_STATUSES = (HTTPStatus.UNAUTHORIZED, _UPGRADE_REQUIRED)
 
 
 class Connection:
+    """One client's connection, whose requests are read and answered in turn."""
+
     def __init__(self, stream: trio.SocketStream, timeout: float, tls: Tls) -> None:
         self._channel = Channel(stream)
         self._tls = tls
@@ -44,14 +45,15 @@ class Connection:
         self._local = Authority(unmapped(host), port)
         self._parser = RequestParser()
         self._in_body = False
-        self._owes_continue = False
+        self._must_send_continue = False
 
     async def serve(self, handler: Handler) -> None:
-        """Answer requests until either side has had enough."""
+        """Answer requests with `handler` until either side ends the connection."""
         try:
             if await self._open():
-                while (head := await self._receive_head()) and await self._answer(head, handler):
-                    pass
+                while head := await self._receive_head():
+                    if not await self._answer(head, handler):
+                        break
         except Reset:
             set_reset_on_close(self._channel.plain.socket, True)
             await self._channel.plain.aclose()
@@ -92,6 +94,7 @@ class Connection:
         return True
 
     async def _start_tls(self, context: ssl.SSLContext) -> None:
+        """Perform the TLS handshake, and use TLS from then on."""
         # What came in the clear must not pass for something that came over TLS.
         self._parser = RequestParser()
         stream = trio.SSLStream(self._channel.plain, context, server_side=True)
@@ -104,6 +107,7 @@ class Connection:
         self._channel.tls = stream
 
     def _head(self, response: Response, connection: str | None) -> bytes:
+        """Return a response's status line and headers, with `Connection` and `Upgrade` added as needed."""
         options = [connection] if connection else []
         if response.status == _UPGRADE_REQUIRED:
             # RFC 2817 section 4.2.
@@ -114,14 +118,17 @@ class Connection:
         return response.head()
 
     async def _send_last(self, data: bytes, *, drains: bool = False) -> None:
-        """With `drains`, a client that reads nothing until it has sent its body is given the time to send it."""
+        """Send the last octets of the connection, and wait briefly for the client to close.
+
+        With `drains`, a client that reads nothing until it has sent its body is given the time to send it.
+        """
         # Closing with octets unread would reset the connection, and with it the response (RFC 9112 section 9.6).
         with suppress(trio.BrokenResourceError), trio.move_on_after(_LINGER) as linger:
             await self._channel.stream.send_all(data)
             if not self._secure:
                 await self._channel.plain.send_eof()
             if drains:
-                linger.relative_deadline, self._owes_continue = _LONGEST_DRAIN, False
+                linger.relative_deadline, self._must_send_continue = _LONGEST_DRAIN, False
                 with suppress(BrokenRequest):
                     while self._in_body:
                         await self._receive_body()
@@ -130,9 +137,9 @@ class Connection:
                 pass
 
     async def _answer(self, head: Head, handler: Handler) -> bool:
-        """Returns whether the connection can carry another request."""
+        """Answer one request, and return whether the connection can carry another."""
         self._in_body = True
-        self._owes_continue = head.version != "1.0" and head.headers.get("expect", "").lower() == "100-continue"
+        self._must_send_continue = head.version != "1.0" and head.headers.get("expect", "").lower() == "100-continue"
         upgrades = _asks_for_tls(head) and not self._secure and self._tls.mode != "never"
         if self._tls.mode == "required" and not self._secure and (not upgrades or _has_body(head)):
             message = "This server needs TLS (Encryption Required). Use an ipps or https URI, or upgrade first."
@@ -140,7 +147,7 @@ class Connection:
         else:
             response = await self._handle(head, handler)
         # The body will have to be sent again, so it is not asked for. Whether it comes all the same cannot be known.
-        unwanted = response.status in _ASK_AGAIN and self._owes_continue and self._in_body
+        unwanted = response.status in _RETRY_STATUSES and self._must_send_continue and self._in_body
         if unwanted and b"" not in self._parser.parts:
             await self.refuse(response)
             return False
@@ -156,7 +163,11 @@ class Connection:
             switch = f"HTTP/1.1 101 Switching Protocols\r\nUpgrade: {_UPGRADE}\r\nConnection: Upgrade\r\n\r\n"
             await self._send(switch.encode())
             await self._start_tls(context)
-        connection = "close" if not head.keep_alive else "keep-alive" if head.version == "1.0" else None
+        connection = None
+        if not head.keep_alive:
+            connection = "close"
+        elif head.version == "1.0":
+            connection = "keep-alive"
         start = self._head(response, connection)
         if response.file or response.duration or response.cut_at is not None or head.method == "HEAD":
             await self._send_in_parts(start, response, with_body=head.method != "HEAD")
@@ -165,16 +176,22 @@ class Connection:
         return head.keep_alive and response.cut_at is None
 
     async def _send_in_parts(self, start: bytes, response: Response, *, with_body: bool) -> None:
-        body, file, cut_at = response.body if with_body else b"", response.file, response.cut_at
+        """Send a response that has a file, answers HEAD, or is to be slowed down or cut short."""
+        body = response.body if with_body else b""
+        file, cut_at = response.file, response.cut_at
         with file or nullcontext():
             if cut_at is not None:
-                await self._send_over(response.duration, start + body[:cut_at] if cut_at >= 0 else b"")
+                await self._send_slowly(response.duration, start + body[:cut_at] if cut_at >= 0 else b"")
                 return
-            await (self._send_over(response.duration, start + body) if response.duration else self._send(start + body))
+            if response.duration:
+                await self._send_slowly(response.duration, start + body)
+            else:
+                await self._send(start + body)
             while file and with_body and (data := await trio.to_thread.run_sync(file.read, _FILE_PIECE)):
                 await self._send(data)
 
     async def _handle(self, head: Head, handler: Handler) -> Response:
+        """Call the handler, and turn an unexpected exception into a 500 response."""
         request = Request(
             head.method,
             head.target,
@@ -194,6 +211,7 @@ class Connection:
             return Response.text(HTTPStatus.INTERNAL_SERVER_ERROR, "The server failed; see its log.", close=True)
 
     async def _wait_closed(self) -> None:
+        """Wait until the client closes its side of the connection."""
         # What arrives meanwhile stays in the parser. Past a limit it is left to the socket, and the end is not seen.
         with suppress(trio.BrokenResourceError):
             while self._parser.backlog() <= MAX_HEAD:
@@ -204,25 +222,27 @@ class Connection:
     def _send(self, data: bytes) -> Awaitable[None]:
         return self._channel.send(data, self._timeout)
 
-    async def _send_over(self, seconds: float, data: bytes) -> None:
+    async def _send_slowly(self, seconds: float, data: bytes) -> None:
+        """Send data in pieces that are spread over some seconds."""
         starts = range(0, len(data), len(data) // _SLOW_PIECES + 1)
         for start in starts:
             await trio.sleep(seconds / len(starts))
             await self._send(data[start : start + starts.step])
 
-    async def _receive(self, patience: float) -> bool:
+    async def _receive(self, timeout: float) -> bool:
         """Feed the parser. Returns false if the client has stopped sending."""
-        data = await self._channel.receive(_RECEIVE_SIZE, patience)
+        data = await self._channel.receive(_RECEIVE_SIZE, timeout)
         self._parser.feed(data)
         return bool(data)
 
     async def _receive_head(self) -> Head | None:
-        parser, patience, head_deadline = self._parser, self._timeout, math.inf
+        """Return the head of the next request, or None if the client has closed the connection or stays idle."""
+        parser, timeout, head_deadline = self._parser, self._timeout, math.inf
         if parser.parts:
             await trio.lowlevel.checkpoint()  # Requests that came together must not shut out other clients.
         while not parser.parts:
             try:
-                if not await self._receive(patience):
+                if not await self._receive(timeout):
                     return None
             except trio.TooSlowError:
                 if not parser.in_head:
@@ -233,7 +253,7 @@ class Connection:
             if not parser.parts:
                 now = trio.current_time()
                 head_deadline = min(head_deadline, now + HEAD_TIMEOUT)
-                patience = min(self._timeout, head_deadline - now)
+                timeout = min(self._timeout, head_deadline - now)
         head = parser.parts.popleft()
         if isinstance(head, BrokenRequest):
             raise head
@@ -241,13 +261,14 @@ class Connection:
         return head
 
     async def _receive_body(self) -> bytes:
+        """Return the next piece of the request's body, or `b""` at its end."""
         if not self._in_body:
             return b""
         parts = self._parser.parts
         while not parts:
-            if self._owes_continue:
-                # Owed even when some of the body is here: CUPS sends the attributes, and then waits for this.
-                self._owes_continue = False
+            if self._must_send_continue:
+                # This is due even when some of the body is here: CUPS sends the attributes, and then waits for this.
+                self._must_send_continue = False
                 await self._send(b"HTTP/1.1 100 Continue\r\n\r\n")
             try:
                 if not await self._receive(self._timeout):
@@ -259,7 +280,7 @@ class Connection:
         if isinstance(piece, BrokenRequest):
             raise piece
         assert isinstance(piece, bytes)
-        if piece and parts and parts[0] == b"":  # The end is here too, and need not be come back for.
+        if piece and parts and parts[0] == b"":  # The end is here too, which saves another call.
             del parts[0]
             self._in_body = False
         else:
@@ -268,7 +289,10 @@ class Connection:
 
 
 def _asks_for_tls(head: Head) -> bool:
-    """RFC 2817 section 3.2. HTTP/1.0 has no upgrade (RFC 9110 section 7.8)."""
+    """Return whether a request asks to upgrade to TLS (RFC 2817 section 3.2).
+
+    HTTP/1.0 has no upgrade (RFC 9110 section 7.8).
+    """
     if "upgrade" not in head.headers or head.version == "1.0":
         return False
     offers = (each.strip().partition("/")[0] for each in head.headers["upgrade"].lower().split(","))

@@ -1,5 +1,6 @@
-"""Sockets that systemd or launchd opened, and keeps open while the server is not running."""
+"""Socket activation: takes the sockets that systemd or launchd keeps open while the server is not running."""
 
+import ctypes
 import errno
 import os
 import socket
@@ -16,7 +17,10 @@ _ANYWHERE = ("0.0.0.0", "::")
 
 
 class Inherited:
-    """Those whose port is in `reserved` are for the queues that ask for them. The other TCP ones are for HTTP."""
+    """The sockets that the service manager passed.
+
+    Those whose port is in `reserved` are for the queues that ask for them. The other TCP sockets are for HTTP.
+    """
 
     def __init__(self, sockets: Iterable[socket.socket] = (), reserved: Iterable[int] = ()) -> None:
         self._sockets = list(sockets)
@@ -26,7 +30,10 @@ class Inherited:
         ]
 
     def at(self, host: str, port: int, kind: socket.SocketKind) -> list[socket.socket]:
-        """Those that get what is sent to an address. An empty host is any. They stay this object's to close."""
+        """Return the sockets that receive what is sent to an address.
+
+        An empty host means any. This object remains the one that closes them.
+        """
         found = [each for each in self._sockets if each.type == kind and each.getsockname()[1] == port]
         if not found or host in ("", "*"):
             return found
@@ -36,22 +43,21 @@ class Inherited:
         return [each for each in found if each.getsockname()[0] in hosts]
 
     def close(self) -> None:
+        """Close all the sockets."""
         for each in self._sockets:
             each.close()
 
 
 def take_sockets() -> list[socket.socket]:
-    """What the service manager passed, which no child will then see. Raises `ListenError`."""
+    """Return the sockets that the service manager passed, and hide them from child processes. Raises `ListenError`."""
     descriptors = _from_environment()
     if sys.platform == "darwin" and not descriptors:
-        import ctypes
-
         descriptors = from_launchd(ctypes.CDLL(None))
     return [_adopt(each) for each in descriptors]
 
 
 def _from_environment() -> Iterable[int]:
-    """sd_listen_fds(3)."""
+    """Return the descriptors that systemd passed, and remove its variables. See sd_listen_fds(3)."""
     process, count, _ = (os.environ.pop(f"LISTEN_{name}", "") for name in ("PID", "FDS", "FDNAMES"))
     if process != str(os.getpid()):
         return ()
@@ -61,9 +67,7 @@ def _from_environment() -> Iterable[int]:
 
 
 def from_launchd(system_library: Any) -> list[int]:
-    """launch_activate_socket(3)."""
-    import ctypes
-
+    """Return the descriptors that launchd passed. See launch_activate_socket(3)."""
     array, count = ctypes.POINTER(ctypes.c_int)(), ctypes.c_size_t()
     error = system_library.launch_activate_socket(_LAUNCHD_NAME, ctypes.byref(array), ctypes.byref(count))
     if error in (errno.ESRCH, errno.ENOENT):  # not a job of launchd's, or one with no such sockets
@@ -76,6 +80,7 @@ def from_launchd(system_library: Any) -> list[int]:
 
 
 def _adopt(descriptor: int) -> socket.socket:
+    """Return a passed descriptor as a socket, or raise `ListenError` if the server cannot listen on it."""
     subject = f"descriptor {descriptor} from the service manager"
     try:
         passed = socket.socket(fileno=descriptor)

@@ -1,17 +1,16 @@
-"""Listening sockets, and a task for each connection to them."""
+"""Opens listening sockets, accepts and counts their connections, and starts a task for each."""
 
 import errno
 import logging
 import socket
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from http import HTTPStatus
 
 import trio
 
-from ippserve.transport.clients import Clients
 from ippserve.transport.connection import Connection
-from ippserve.transport.messages import Authority, Handler, Response
+from ippserve.transport.messages import Authority, Handler, Response, unmapped
 from ippserve.transport.tls import Tls
 
 log = logging.getLogger(__name__)
@@ -31,10 +30,43 @@ class ListenError(Exception):
     """An address cannot be listened on."""
 
 
+class Clients:
+    """Accepts connections and counts those that are open.
+
+    A connection counts from the very step in which it leaves the system's backlog. So a caller that sees none, and
+    cancels the listeners before its next checkpoint, drops none: later ones stay in the backlog for the next process
+    that has the socket.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.on_leave: Callable[[], object] = lambda: None
+
+    async def accept(self, listener: socket.socket) -> tuple[socket.socket, str]:
+        """Accept a connection without waiting or yielding, and return it with its peer's address.
+
+        The caller must call `leave` when the connection ends. Raises `OSError`.
+        """
+        await trio.lowlevel.checkpoint_if_cancelled()
+        connection, address = listener.accept()
+        if not address:
+            # Python gives None where the system has no address left for a connection that has already ended.
+            connection.close()
+            raise ConnectionAbortedError
+        self.count += 1
+        return connection, unmapped(address[0])
+
+    def leave(self) -> None:
+        """Record that a connection has ended."""
+        self.count -= 1
+        self.on_leave()
+
+
 def open_listeners(addresses: Iterable[tuple[str, int]]) -> list[socket.socket]:
     """Listen on every address of each host. All that ask for port 0 get the same free port."""
     addresses = list(addresses)
-    for _ in range(10 * any(port == 0 for _, port in addresses)):
+    retries = 10 if any(port == 0 for _, port in addresses) else 0
+    for _ in range(retries):
         # A port that is free for IPv4 may be taken for IPv6.
         with suppress(ListenError):
             return _open(addresses)
@@ -42,6 +74,7 @@ def open_listeners(addresses: Iterable[tuple[str, int]]) -> list[socket.socket]:
 
 
 def _open(addresses: Iterable[tuple[str, int]]) -> list[socket.socket]:
+    """Make one attempt to listen on all the addresses. If one fails, close the others and raise `ListenError`."""
     listeners: dict[tuple[str, int], socket.socket] = {}
     free_port = 0
     with ExitStack() as undo:
@@ -69,7 +102,7 @@ def _open(addresses: Iterable[tuple[str, int]]) -> list[socket.socket]:
 
 
 def resolve(host: str) -> list[tuple[socket.AddressFamily, str]]:
-    """The addresses that listening on a host means. Raises `OSError`."""
+    """Return the addresses to listen on for a host. Raises `OSError`."""
     if host in ("*", "localhost"):
         ipv4, ipv6 = ("0.0.0.0", "::") if host == "*" else ("127.0.0.1", "::1")
         return [(socket.AF_INET, ipv4), (socket.AF_INET6, ipv6)]
@@ -86,7 +119,8 @@ async def serve(
     clients: Clients | None = None,
 ) -> None:
     """Serve HTTP on listening sockets until cancelled. Whatever goes wrong on a connection ends only that one."""
-    everyone, own = clients or Clients(), 0
+    all_clients = clients or Clients()
+    http_clients = 0
 
     async def accept(listener: socket.socket) -> None:
         listener.setblocking(False)
@@ -94,7 +128,7 @@ async def serve(
             await trio.lowlevel.wait_readable(listener)
             try:
                 for _turn in range(_ACCEPTS_AT_ONCE):
-                    accepted, _ = await everyone.accept(listener)
+                    accepted, _ = await all_clients.accept(listener)
                     nursery.start_soon(serve_client, accepted)
             except (BlockingIOError, ConnectionError):
                 continue
@@ -103,11 +137,11 @@ async def serve(
                 await trio.sleep(_BACK_OFF_SECONDS)
 
     async def serve_client(accepted: socket.socket) -> None:
-        nonlocal own
-        own += 1
+        nonlocal http_clients
+        http_clients += 1
         try:
             connection = Connection(trio.SocketStream(trio.socket.from_stdlib_socket(accepted)), timeout, tls)
-            if max_clients and own > max_clients:
+            if max_clients and http_clients > max_clients:
                 message = f"The server has its limit of {max_clients} connections (MaxClients)."
                 await connection.refuse(Response.text(HTTPStatus.SERVICE_UNAVAILABLE, message))
             else:
@@ -117,9 +151,9 @@ async def serve(
         except Exception:
             log.exception("a connection failed")
         finally:
-            own -= 1
+            http_clients -= 1
             _close(accepted)
-            everyone.leave()
+            all_clients.leave()
 
     try:
         async with trio.open_nursery() as nursery:
@@ -131,6 +165,7 @@ async def serve(
 
 
 def _close(channel: socket.socket) -> None:
+    """Close a socket, and wake any task that waits on it."""
     if channel.fileno() >= 0:
         trio.lowlevel.notify_closing(channel)
         channel.close()

@@ -1,4 +1,4 @@
-"""The checks that keep a web page from turning its reader's browser against the server."""
+"""Checks the `Host` and `Origin` headers, so that a web page cannot turn its reader's browser against the server."""
 
 import socket
 from collections.abc import Iterable
@@ -17,17 +17,19 @@ class ServerNames:
     def __init__(self, names: Iterable[str]) -> None:
         machine = socket.gethostname()
         short = machine.partition(".")[0]
-        self._names = {_plain(name) for name in ("localhost", machine, short, f"{short}.local", *names)}
+        self._names = {_normalized(name) for name in ("localhost", machine, short, f"{short}.local", *names)}
         self._knows_full_name = False
         self._latest = ""
         """The last `Host` that passed. No name is ever taken away, so it passes again."""
 
     def add(self, name: str) -> None:
-        self._names.add(_plain(name))
+        """Allow another name."""
+        self._names.add(_normalized(name))
 
     async def refusal(self, request: Request) -> Response | None:
-        """The answer to a request that must not be served, or None."""
-        if (header := request.headers.get("host")) and header != self._latest:
+        """Return the error response for a request that must not be served, or None if it may be."""
+        header = request.headers.get("host")
+        if header and header != self._latest:
             # A foreign name that resolves to us is how a page gets around the same-origin policy (DNS rebinding).
             host = request.host
             if host is None:
@@ -44,17 +46,19 @@ class ServerNames:
         return None
 
     async def _is_ours(self, host: str) -> bool:
-        name = _plain(host)
+        """Return whether a host is an IP address or one of this server's names."""
+        name = _normalized(host)
         if name in self._names or "*" in self._names or name.endswith(".localhost") or _is_address(name):
             return True
         if not self._knows_full_name:
             # Asked only now, since it may take a round trip to DNS.
-            self._names.add(_plain(await trio.to_thread.run_sync(socket.getfqdn, abandon_on_cancel=True)))
+            self._names.add(_normalized(await trio.to_thread.run_sync(socket.getfqdn, abandon_on_cancel=True)))
             self._knows_full_name = True
         return name in self._names
 
 
-def _plain(name: str) -> str:
+def _normalized(name: str) -> str:
+    """Return a host name in lower case and without a final dot."""
     return name.lower().removesuffix(".")
 
 

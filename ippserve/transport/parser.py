@@ -1,4 +1,4 @@
-"""Octets to the parts of HTTP requests, with no I/O."""
+"""Parses octets into the parts of HTTP requests, with no I/O."""
 
 from collections import deque
 from http import HTTPStatus
@@ -12,6 +12,8 @@ MAX_HEAD = 64 << 10
 
 
 class Head(NamedTuple):
+    """The request line and the headers of a request."""
+
     method: str
     target: str
     version: str
@@ -20,7 +22,11 @@ class Head(NamedTuple):
 
 
 class RequestParser:
-    """Fills `parts` with a `Head`, the pieces of a body and `b""` for each request, or with a `BrokenRequest`."""
+    """Parses a stream of requests.
+
+    The methods named `on_` are the callbacks of httptools. For each request it adds to `parts` a `Head`, the pieces of
+    the body and `b""`, or else a `BrokenRequest`.
+    """
 
     def __init__(self) -> None:
         self.parts: deque[Head | bytes | BrokenRequest] = deque()
@@ -35,6 +41,7 @@ class RequestParser:
         self._parser = self._new_parser()
 
     def feed(self, data: bytes) -> None:
+        """Parse more octets, and add what they complete to `parts`."""
         # httptools holds a header, or a chunk's trailer, until its end, so count what has yielded nothing yet.
         self._unaccounted += len(data)
         try:
@@ -46,7 +53,10 @@ class RequestParser:
             self.parts.append(_too_large())
 
     def backlog(self) -> int:
-        """About how many octets wait in `parts`. Anything but a piece of a body counts as a quarter of the limit."""
+        """Return roughly how many octets wait in `parts`.
+
+        Anything but a piece of a body counts as a quarter of the limit.
+        """
         return sum(len(part) if isinstance(part, bytes) else MAX_HEAD // 4 for part in self.parts)
 
     def _new_parser(self) -> httptools.HttpRequestParser:
@@ -57,7 +67,7 @@ class RequestParser:
         return parser
 
     def _parse(self, data: bytes) -> bytes:
-        """Returns what is still to be parsed."""
+        """Give octets to httptools, and return those that are still to be parsed."""
         try:
             self._parser.feed_data(data)
         except httptools.HttpParserUpgrade as upgrade:
@@ -70,16 +80,20 @@ class RequestParser:
         return b""
 
     def on_message_begin(self) -> None:
+        """Start a new request."""
         self.in_head, self._target, self._fields = True, b"", []
 
     def on_url(self, piece: bytes) -> None:
+        """Collect a piece of the request's target."""
         self._target += piece
 
     def on_header(self, name: bytes, value: bytes) -> None:
+        """Collect a header. The trailers of a chunked body are ignored."""
         if self.in_head:
             self._fields.append((name, value))
 
     def on_headers_complete(self) -> None:
+        """Add the request's `Head` to `parts`, or an error if it is too large."""
         if self._fields != self._earlier_fields:  # A client that polls sends the same every time.
             self._earlier_fields, self._headers = self._fields, _headers_of(self._fields)
             self._header_size = sum(len(name) + len(value) + len(b": \r\n") for name, value in self._fields)
@@ -92,16 +106,19 @@ class RequestParser:
             self.parts.append(Head(method, target, parser.get_http_version(), headers, parser.should_keep_alive()))
 
     def on_body(self, piece: bytes) -> None:
+        """Add a piece of the body to `parts`."""
         self._unaccounted = 0
         if piece:
             self.parts.append(piece)
 
     def on_message_complete(self) -> None:
+        """Mark the end of the request in `parts`."""
         if not self._parser.should_upgrade():
             self.parts.append(b"")
 
 
 def _headers_of(fields: list[tuple[bytes, bytes]]) -> dict[str, str]:
+    """Return the headers by name in lower case. The values of a repeated header are joined by commas."""
     headers: dict[str, str] = {}
     for name, value in fields:
         key, text = name.decode("latin-1").lower(), value.decode("latin-1").strip()
@@ -110,5 +127,6 @@ def _headers_of(fields: list[tuple[bytes, bytes]]) -> dict[str, str]:
 
 
 def _too_large() -> BrokenRequest:
+    """Return the error for headers that are over the limit."""
     message = f"The headers are larger than the limit of {MAX_HEAD >> 10} KiB."
     return BrokenRequest(message, HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE)

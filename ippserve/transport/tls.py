@@ -15,8 +15,8 @@ log = logging.getLogger(__name__)
 
 Mode = Literal["always", "ifrequested", "never", "required"]
 
-_OWN = "self-signed"
-_LOOK_AGAIN = 60
+_SELF_SIGNED = "self-signed"
+_RELOAD_SECONDS = 60
 """Seconds for which a certificate is used before its files are read again, so that a renewal needs no restart."""
 
 
@@ -25,13 +25,16 @@ class TlsError(Exception):
 
 
 class _Pair(NamedTuple):
+    """The files of a certificate and of its private key."""
+
     certificate: Path
     key: Path
 
 
 class Tls:
-    """The certificate in `key_directory`, or else a self-signed one for `names`, which is made on first need.
+    """The server's TLS mode and certificate.
 
+    The certificate is the one in `key_directory`, or else a self-signed one for `names`, which is made on first need.
     Raises `TlsError` if `key_directory` holds a certificate that cannot be used.
     """
 
@@ -42,20 +45,25 @@ class Tls:
         """Each is asked before a handshake, and may give a context to use in the place of the server's own."""
         self._key_directory = key_directory if mode != "never" else None
         directory = key_directory or own_directory / "keys"
-        self._own = _Pair(directory / f"{_OWN}.crt", directory / f"{_OWN}.key")
+        self._own = _Pair(directory / f"{_SELF_SIGNED}.crt", directory / f"{_SELF_SIGNED}.key")
         self._supplied = _find(key_directory, names) if key_directory and mode != "never" else None
         self._context = _load(self._supplied) if self._supplied else None
         self._good_until = -math.inf
         self._loading = trio.Lock()
 
     async def for_handshake(self) -> ssl.SSLContext:
+        """Return the context for a new connection: that of a substitute, or else the server's own."""
         for substitute in tuple(self.substitutes):
-            if context := await substitute():
+            context = await substitute()
+            if context:
                 return context
         return await self.context()
 
     async def context(self) -> ssl.SSLContext:
-        """With the server's own certificate. Raises `TlsError` if a certificate has to be made and cannot be kept."""
+        """Return the context with the server's own certificate, whose files are read again from time to time.
+
+        Raises `TlsError` if a certificate has to be made and cannot be saved.
+        """
         async with self._loading:
             if not self._context or trio.current_time() >= self._good_until:
                 try:
@@ -64,25 +72,27 @@ class Tls:
                     if not self._context:
                         raise
                     log.error("%s; the certificate from before stays in use", error)
-                self._good_until = trio.current_time() + _LOOK_AGAIN
+                self._good_until = trio.current_time() + _RELOAD_SECONDS
             return self._context
 
     async def reload(self) -> None:
         """Look afresh for the certificate of new connections. Raises `TlsError`, and then changes nothing."""
         async with self._loading:
             directory = self._key_directory
-            if directory and (pair := await trio.to_thread.run_sync(_find, directory, self.names)):
+            pair = await trio.to_thread.run_sync(_find, directory, self.names) if directory else None
+            if pair:
                 self._context, self._supplied = await trio.to_thread.run_sync(_load, pair), pair
             elif self._context:
                 self._context = await trio.to_thread.run_sync(self._read)
 
     def _read(self) -> ssl.SSLContext:
+        """Load the supplied certificate, or else the self-signed one, which is made if it is missing or expiring."""
         if self._supplied:
             return _load(self._supplied)
         from ippserve.transport import certificate
 
         try:
-            if certificate.expiry(*self._own) <= time.time() + _LOOK_AGAIN:
+            if certificate.expiry(*self._own) <= time.time() + _RELOAD_SECONDS:
                 certificate.make(*self._own, self.names)
                 log.info("made the self-signed certificate %s", self._own.certificate)
         except OSError as error:
@@ -93,8 +103,9 @@ class Tls:
 
 
 def _find(directory: Path, names: Sequence[str]) -> _Pair | None:
+    """Return the certificate and key that an administrator has put in a directory, or None."""
     try:
-        files = set(os.listdir(directory)) - {f"{_OWN}.crt", f"{_OWN}.key"}
+        files = set(os.listdir(directory)) - {f"{_SELF_SIGNED}.crt", f"{_SELF_SIGNED}.key"}
     except FileNotFoundError:
         return None
     except OSError as error:
@@ -112,6 +123,7 @@ def _find(directory: Path, names: Sequence[str]) -> _Pair | None:
 
 
 def new_context() -> ssl.SSLContext:
+    """Return a server's TLS context that has no certificate yet."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.options |= ssl.OP_NO_RENEGOTIATION
@@ -121,6 +133,8 @@ def new_context() -> ssl.SSLContext:
 
 
 def _load(pair: _Pair) -> ssl.SSLContext:
+    """Return a context with a certificate and its key, or raise `TlsError` with what to do."""
+
     def refuse_to_ask() -> str:
         raise TlsError(f"{pair.key} has a passphrase; remove it with: openssl pkey -in {pair.key} -out NEW.key")
 
