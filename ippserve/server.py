@@ -29,7 +29,7 @@ from ippserve.model.service import Access
 from ippserve.processing import Engine
 from ippserve.processing.reloading import ConfiguredQueues
 from ippserve.transport import Request, Response
-from ippserve.transport.messages import Authority, is_loopback
+from ippserve.transport.http_messages import Authority, is_loopback
 from ippserve.web.memory import Memory
 from ippserve.web.monitoring import Monitoring
 

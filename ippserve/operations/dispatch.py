@@ -33,7 +33,7 @@ from ippserve.operations.targets import find_target, required
 from ippserve.operations.violations import find_violations
 from ippserve.store.errors import StoreError, UnreadableRow
 from ippserve.transport import BrokenRequest, Request, Response
-from ippserve.transport.messages import Authority
+from ippserve.transport.http_messages import Authority
 
 log = logging.getLogger(__name__)
 

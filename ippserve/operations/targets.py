@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ippserve.ipp import Attributes, GroupTag, IPPError, Message, Op, Status
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
 from ippserve.operations.call import Components
-from ippserve.transport.messages import path_of
+from ippserve.transport.http_messages import path_of
 
 WHOLE_SERVER = ("/", "/printers")
 """The paths by which the clients of CUPS name the whole server."""

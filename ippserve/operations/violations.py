@@ -16,7 +16,7 @@ from ippserve.operations.exchange import Exchange
 from ippserve.operations.table import Operation
 from ippserve.operations.targets import FOR_THE_DEFAULT_QUEUE, ON_SUBSCRIPTIONS, WHOLE_SERVER
 from ippserve.transport import Request
-from ippserve.transport.messages import path_of
+from ippserve.transport.http_messages import path_of
 
 _TARGETS = frozenset({"printer-uri", "job-uri", "system-uri"})
 _PLAIN: dict[int, int] = {Tag.TEXT_WITH_LANGUAGE: Tag.TEXT, Tag.NAME_WITH_LANGUAGE: Tag.NAME}

@@ -9,8 +9,8 @@ from http import HTTPStatus
 
 import trio
 
-from ippserve.transport.connection import Connection
-from ippserve.transport.messages import Authority, Handler, Response, unmapped
+from ippserve.transport.http_connection import Connection
+from ippserve.transport.http_messages import Authority, Handler, Response, unmapped
 from ippserve.transport.tls import Tls
 
 log = logging.getLogger(__name__)

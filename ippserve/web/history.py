@@ -11,7 +11,7 @@ from ippserve.operations.exchange import Exchange, headers_without_passwords, wi
 from ippserve.operations.targets import not_found
 from ippserve.operations.violations import Violation
 from ippserve.transport import Response
-from ippserve.transport.messages import path_of
+from ippserve.transport.http_messages import path_of
 
 if TYPE_CHECKING:
     from ippserve.web.visit import Visit

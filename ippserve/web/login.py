@@ -5,7 +5,7 @@ from urllib.parse import quote
 from ippserve.ipp.values import clipped
 from ippserve.model import Printer
 from ippserve.transport import Response
-from ippserve.transport.messages import path_of
+from ippserve.transport.http_messages import path_of
 from ippserve.web.forms import read_fields
 from ippserve.web.visit import NAME_COOKIE, Visit, see_other
 

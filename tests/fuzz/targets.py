@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
+from ippserve.transport.http_parser import RequestParser
+
 from ippserve import formats
 from ippserve.config import ConfigError, load_directory, load_persona
 from ippserve.config.directives import DIRECTIVES
@@ -20,7 +22,6 @@ from ippserve.model.capabilities import Layers
 from ippserve.transform.errors import DocumentError
 from ippserve.transform.raster import read_pages
 from ippserve.transport import BrokenRequest
-from ippserve.transport.parser import RequestParser
 from tests.fuzz import seeds
 
 _MAX_PIXELS = 1 << 20

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 import trio
 import trio.testing
+from ippserve.transport.http_messages import Authority
 
 from ippserve import operations
 from ippserve.config import load_directory
@@ -16,7 +17,6 @@ from ippserve.model.service import Access
 from ippserve.operations.reply_cache import ReplyCache
 from ippserve.server import Server
 from ippserve.transport import Request
-from ippserve.transport.messages import Authority
 from tests.support.asking import message
 
 QUEUES = {

@@ -2,9 +2,8 @@
 
 from hypothesis import given
 from hypothesis import strategies as st
-
-from ippserve.transport.messages import BrokenRequest
-from ippserve.transport.parser import MAX_HEAD, Head, RequestParser
+from ippserve.transport.http_messages import BrokenRequest
+from ippserve.transport.http_parser import MAX_HEAD, Head, RequestParser
 
 LINES = [
     "Host: a",

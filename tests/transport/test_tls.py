@@ -12,7 +12,7 @@ import trio
 from cryptography import x509
 
 from ippserve import transport
-from ippserve.transport import Response, Tls, TlsError, connection
+from ippserve.transport import Response, Tls, TlsError, http_connection
 from tests.support.asking import Wire
 from tests.transport.certificates import write_pair
 
@@ -164,7 +164,7 @@ def test_a_body_that_must_be_sent_again_is_not_asked_for(start, code):
 def test_a_handshake_that_stalls_or_is_nonsense_ends_only_its_connection(start, monkeypatch):
     server = start()
     good = server.connect().start_tls()
-    monkeypatch.setattr(connection, "HANDSHAKE_TIMEOUT", 0.05)
+    monkeypatch.setattr(http_connection, "HANDSHAKE_TIMEOUT", 0.05)
     for octets in (b"\x16\x03", b"\x16\x03\x01\x00\x04junk"):
         wire = server.connect()
         wire.send(octets)

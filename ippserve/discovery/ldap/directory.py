@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, Self
 from ippserve.config.settings import Ldap, LdapAddress
 from ippserve.discovery.ldap.entries import Entry
 from ippserve.formats import marked_charset
-from ippserve.transport.messages import is_loopback
+from ippserve.transport.http_messages import is_loopback
 
 TIMEOUT = 10
 """The seconds for which a directory may stay silent."""

@@ -26,7 +26,7 @@ from ippserve.model import Event, Printer, System
 from ippserve.model.description import describe_printer
 from ippserve.model.description.printers import STATUS
 from ippserve.model.description.tables import compute_attributes
-from ippserve.transport.messages import is_loopback
+from ippserve.transport.http_messages import is_loopback
 
 log = logging.getLogger(__name__)
 

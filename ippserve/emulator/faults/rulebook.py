@@ -21,7 +21,7 @@ from ippserve.model import Job, Printer
 from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
 from ippserve.transport import Tls
-from ippserve.transport.messages import path_of
+from ippserve.transport.http_messages import path_of
 
 if TYPE_CHECKING:
     from ippserve.emulator.faults.certificates import FaultyCertificates

@@ -7,7 +7,7 @@ from ippserve.config.problems import quoted, suggest
 from ippserve.emulator.faults import device
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.model import Printer, System
-from ippserve.transport.messages import path_of
+from ippserve.transport.http_messages import path_of
 from ippserve.transport.tls import Mode
 
 

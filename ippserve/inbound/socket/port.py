@@ -16,7 +16,7 @@ from ippserve.model import Event, Printer
 from ippserve.operations import Components
 from ippserve.operations.submit import unmet_demand
 from ippserve.transport import Clients, Inherited, ListenError
-from ippserve.transport.messages import Authority
+from ippserve.transport.http_messages import Authority
 
 log = logging.getLogger(__name__)
 

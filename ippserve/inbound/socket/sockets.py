@@ -8,7 +8,7 @@ import trio
 
 from ippserve.config.settings import Address
 from ippserve.transport import Inherited, ListenError, open_listeners
-from ippserve.transport.messages import Authority
+from ippserve.transport.http_messages import Authority
 
 
 class Listener:

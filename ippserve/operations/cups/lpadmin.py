@@ -19,7 +19,7 @@ from ippserve.operations.handlers.printer import checked_for
 from ippserve.operations.handlers.system import delete_printer
 from ippserve.operations.table import OPERATIONS, operation
 from ippserve.operations.targets import not_found, required
-from ippserve.transport.messages import path_of
+from ippserve.transport.http_messages import path_of
 
 # The name is also that of a folder in the spool. `NAME.ppd` is a queue's PPD, and `NAME.3d` a 3D queue's folder.
 _QUEUE_NAME = re.compile(r"\w[\w.+@-]*(?<!\.ppd)(?<!\.3d)", re.IGNORECASE)

@@ -12,7 +12,7 @@ from ippserve.operations.document_data import takes_format
 from ippserve.operations.policy import policy_of
 from ippserve.operations.table import operation
 from ippserve.operations.targets import TARGETS, not_found
-from ippserve.transport.messages import path_of
+from ippserve.transport.http_messages import path_of
 
 _DESTINATION = "job-printer-uri"
 

@@ -8,7 +8,7 @@ from ippserve.model import Job, Printer
 from ippserve.operations.call import Call
 from ippserve.operations.table import operation
 from ippserve.operations.targets import not_found
-from ippserve.transport.messages import path_of
+from ippserve.transport.http_messages import path_of
 
 _FILTERS = (
     "first-printer-name",

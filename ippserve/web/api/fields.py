@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from ippserve.client.endpoint import Endpoint
 from ippserve.config.readers import is_host
-from ippserve.transport.messages import Authority
+from ippserve.transport.http_messages import Authority
 from ippserve.web.api.body import well_formed
 from ippserve.web.api.errors import ApiError
 

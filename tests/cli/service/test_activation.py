@@ -15,7 +15,7 @@ import trio
 from ippserve import transport
 from ippserve.client import Client
 from ippserve.ipp import JobState
-from ippserve.transport import inherited
+from ippserve.transport import socket_activation
 from tests.support.requirements import require
 from tests.support.server import PATIENCE
 
@@ -162,7 +162,7 @@ def test_sockets_meant_for_another_process_are_left_alone(monkeypatch):
 def test_a_socket_of_the_wrong_kind_is_explained(monkeypatch, kind, advice):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         wrong = socket.socket(socket.AF_UNIX) if kind == "unix" else socket.create_connection(listener.getsockname())
-        monkeypatch.setattr(inherited, "_FIRST_DESCRIPTOR", wrong.detach())
+        monkeypatch.setattr(socket_activation, "_FIRST_DESCRIPTOR", wrong.detach())
         monkeypatch.setenv("LISTEN_PID", str(os.getpid()))
         monkeypatch.setenv("LISTEN_FDS", "1")
         with pytest.raises(transport.ListenError, match=advice):
@@ -184,8 +184,8 @@ def launchd(error, descriptors=()):
 
 def test_launchd_is_asked_for_its_sockets():
     library = launchd(0, [5, 7])
-    assert inherited.from_launchd(library) == [5, 7]
+    assert socket_activation.from_launchd(library) == [5, 7]
     assert len(library.freed) == 1
-    assert inherited.from_launchd(launchd(errno.ESRCH)) == []
+    assert socket_activation.from_launchd(launchd(errno.ESRCH)) == []
     with pytest.raises(transport.ListenError, match="launchd did not pass"):
-        inherited.from_launchd(launchd(errno.EALREADY))
+        socket_activation.from_launchd(launchd(errno.EALREADY))

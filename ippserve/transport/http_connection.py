@@ -11,8 +11,8 @@ from http import HTTPStatus
 import trio
 
 from ippserve.transport.channel import Channel, set_reset_on_close
-from ippserve.transport.messages import Authority, BrokenRequest, Handler, Request, Reset, Response, unmapped
-from ippserve.transport.parser import MAX_HEAD, Head, RequestParser
+from ippserve.transport.http_messages import Authority, BrokenRequest, Handler, Request, Reset, Response, unmapped
+from ippserve.transport.http_parser import MAX_HEAD, Head, RequestParser
 from ippserve.transport.tls import Tls, TlsError
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from ipaddress import ip_address
 
 import trio
 
-from ippserve.transport.messages import Request, Response
+from ippserve.transport.http_messages import Request, Response
 
 
 class ServerNames:

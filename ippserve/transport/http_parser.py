@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import httptools
 
-from ippserve.transport.messages import BrokenRequest
+from ippserve.transport.http_messages import BrokenRequest
 
 MAX_HEAD = 64 << 10
 
