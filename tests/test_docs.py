@@ -1,17 +1,15 @@
-"""What holds for every page, and the examples of docs/development/architecture.md."""
+"""What holds for every page, and the examples of docs/development/small-additions.md."""
 
 import re
-from urllib.parse import urlsplit
 
 import pytest
 
 from ippserve.client import Client
-from ippserve.processing import queues
 from ippserve.testing import VirtualPrinter
 from tests.support.docs import DOCS, PAGES, README, examples, links, prose, sections
 from tests.support.requirements import CHECKOUT
 
-ARCHITECTURE = DOCS / "development/architecture.md"
+RECIPES = DOCS / "development/small-additions.md"
 
 
 def test_every_link_leads_somewhere():
@@ -27,31 +25,40 @@ def test_the_readme_lists_every_page():
     assert set(links(sections(README)["documentation"])) == {str(page.relative_to(CHECKOUT)) for page in PAGES[1:]}
 
 
-def test_every_source_file_that_is_named_exists():
-    named = {name for page in PAGES for name in re.findall(r"`((?:\w+/)*\w+\.py)`", prose(page))}
-    folders = "ippserve", "tests", "scripts", "benchmarks"
-    files = [path.as_posix() for folder in folders for path in (CHECKOUT / folder).rglob("*.py")]
-    assert {name for name in named if not any(file.endswith(f"/{name}") for file in files)} == set()
+def test_every_source_path_that_is_named_exists():
+    """A path may start at any folder. A recipe also names the toy that it adds, which does not exist."""
+    tops = "ippserve", "tests", "scripts", "benchmarks", "conf", "systemd", "launchd"
+    paths = [CHECKOUT / top for top in tops] + [path for top in tops for path in (CHECKOUT / top).rglob("*")]
+    existing = [path.as_posix() + "/" * path.is_dir() for path in paths]
+
+    def named_in(page):
+        text = re.sub(r"(?m)^As `[^`]+`", "", prose(page)) if page.name.startswith("adding-") else prose(page)
+        names = re.findall(r"`((?:\w+/)*\w+\.py)`", text)
+        names += re.findall(rf"`((?:{'|'.join(tops)})/[a-z0-9_./]*)`", text)
+        if page.name == "architecture.md":
+            names += re.findall(r"`((?:\w+/)+)`", text)
+        return names
+
+    def exists(name):
+        return any(path.endswith((f"/{name}", f"/{name}/")) for path in existing)
+
+    assert [(page.name, name) for page in PAGES for name in named_in(page) if not exists(name)] == []
+
+
+def test_every_page_that_the_source_names_exists():
+    files = [*(CHECKOUT / "ippserve").rglob("*.py"), *(CHECKOUT / "conf").rglob("*.conf")]
+    named = {name for file in files for name in re.findall(r"docs/[\w/-]+\.md", file.read_text())}
+    assert named
+    assert {name for name in named if not (CHECKOUT / name).exists()} == set()
 
 
 def test_the_example_operation_is_the_real_one():
-    operation, _ = examples(ARCHITECTURE, "python")
+    [operation] = examples(RECIPES, "python")
     assert operation in (CHECKOUT / "ippserve/operations/handlers/job.py").read_text()
-
-
-def test_the_example_device_prints(tmp_path, monkeypatch):
-    exec(examples(ARCHITECTURE, "python")[1], names := {})
-    monkeypatch.setattr(queues, "device_at", lambda uri, **options: names["PortDevice"](urlsplit(uri).path))
-    monkeypatch.setattr("ippserve.config.queues._SCHEMES", ("port",))
-    (tmp_path / "port.conf").write_text(f"DeviceURI port://{tmp_path}/lp0")
-    with VirtualPrinter(config=tmp_path / "port.conf") as printer, Client(printer.uri) as client:
-        client.print(b"Hello\n", document_format="text/plain", copies=2)
-        assert printer.wait_for_job().state == "completed"
-    assert (tmp_path / "lp0").read_bytes() == b"Hello\n" * 2
 
 
 @pytest.mark.parametrize(("finishing", "ignored"), [("booklet-maker", []), ("punch", ["finishings"])])
 def test_the_example_persona_checks_jobs(tmp_path, finishing, ignored):
-    (tmp_path / "booklet.yaml").write_text(*examples(ARCHITECTURE, "yaml"))
+    (tmp_path / "booklet.yaml").write_text(*examples(RECIPES, "yaml"))
     with VirtualPrinter(tmp_path / "booklet.yaml") as printer, Client(printer.uri) as client:
         assert list(client.validate(finishings=finishing)) == ignored

@@ -21,6 +21,7 @@ from ippserve.cli.ctl.output import printable, say
 from ippserve.cli.logs import TimedFormatter
 from ippserve.client import trust
 from ippserve.client.endpoint import Endpoint
+from ippserve.devices.schemes import STANDALONE_SCHEMES
 
 if is_unix():
     from ippserve.proxy import LocalQueue, Login, Proxy, Refused
@@ -90,7 +91,8 @@ def _parser() -> _Parser:
     )
     add = parser.add_argument
     add("uri", metavar="URI", help="a queue, such as ipps://host/ipp/print/lab, or the server's /ipp/system")
-    add("-d", dest="device", metavar="DEVICE-URI", help="the printer: ipp, ipps, socket, appsocket or file")
+    *schemes, last_scheme = STANDALONE_SCHEMES
+    add("-d", dest="device", metavar="DEVICE-URI", help=f"the printer: {', '.join(schemes)} or {last_scheme}")
     add(
         "-m",
         dest="format",

@@ -12,6 +12,8 @@ from ippserve.config.directives import QUEUE, SYSTEM
 from ippserve.config.flags import FLAGS, split_arguments
 from ippserve.config.problems import Report
 from ippserve.config.settings import Ldap, Settings
+from ippserve.devices import make_device
+from ippserve.devices.schemes import SCHEMES
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"ippserve: the server {NEEDS_UNIX}", file=sys.stderr)
         return 1
     try:
-        settings, warnings = load_arguments(arguments, _check_device)
+        settings, warnings = load_arguments(arguments, SCHEMES, make_device)
         if settings.scenario and "--check" in flags:
             from ippserve.server import try_scenario
 
@@ -43,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"{_counted(len(warnings), 'warning')}.")
         return 0
 
-    return _serve(settings, lambda: load_arguments(arguments, _check_device))
+    return _serve(settings, lambda: load_arguments(arguments, SCHEMES, make_device))
 
 
 def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:
@@ -77,18 +79,6 @@ def _flaw_in(ldap: Ldap) -> str | None:
     except (DirectoryError, ValueError) as error:
         return str(error)
     return None
-
-
-def _check_device(uri: str) -> None:
-    from ippserve.devices import device_at
-    from ippserve.fax.vocabulary import SCHEME
-
-    if uri.partition(":")[0].lower() == SCHEME:
-        from ippserve.fax.on_ramp import OnRamp
-
-        OnRamp.check(uri)
-    else:
-        device_at(uri)
 
 
 def _counted(number: int, noun: str) -> str:

@@ -132,7 +132,7 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
     target = _target(uri) if uri else None
     try:
         request = _request(flags, environment, target)
-        request.keep_pjl = bool(uri and uri.lower().startswith(("socket:", "appsocket:")))
+        request.keep_pjl = bool(target and target.device.takes_pjl)
         workers_for(environment)  # Checks the limits before anything is converted.
     except ValueError as error:
         raise _Failure(f"{error}.") from None

@@ -11,7 +11,7 @@ from ippserve.config.flags import PRINTER_NAME, split_arguments
 from ippserve.config.problems import Problem, Report, quoted, suggest
 from ippserve.config.queues import build_queue
 from ippserve.config.readers import ListenAddress
-from ippserve.config.settings import DEFAULT_PORT, Address, QueueSettings, ServiceType, Settings
+from ippserve.config.settings import DEFAULT_PORT, Address, DeviceSchemes, QueueSettings, ServiceType, Settings
 from ippserve.config.source import Argument
 from ippserve.config.system import system_fields
 
@@ -21,17 +21,21 @@ class Configuration(NamedTuple):
     warnings: list[Problem]
 
 
-def load_directory(directory: str | os.PathLike[str]) -> Configuration:
+def load_directory(directory: str | os.PathLike[str], schemes: DeviceSchemes | None = None) -> Configuration:
     """What `ippserve -C directory` serves. Raises `ConfigError` with every mistake."""
-    return load_arguments(["-C", os.fspath(directory)])
+    return load_arguments(["-C", os.fspath(directory)], schemes)
 
 
-def load_arguments(arguments: Sequence[str], check_device: Callable[[str], None] | None = None) -> Configuration:
+def load_arguments(
+    arguments: Sequence[str], schemes: DeviceSchemes | None = None, check_device: Callable[[str], object] | None = None
+) -> Configuration:
     """What `ippserve` serves with these arguments. Raises `ConfigError` with every mistake.
 
+    `schemes` is the table in `devices/schemes.py`. Without it, every `DeviceURI` has an unknown scheme.
     `check_device` raises `ValueError` for a `DeviceURI` whose options are wrong, which only the device knows.
     """
     report = Report()
+    report.schemes = schemes or {}
     report.check_device = check_device
     given = list(split_arguments(arguments, report))
     flags = [entry for directive, text in given if (entry := read_entry(directive, Argument(text, report)))]

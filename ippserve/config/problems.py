@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ippserve.base.safe_text import escaped
+from ippserve.config.settings import DeviceSchemes
 from ippserve.ipp import registry
 
 
@@ -32,7 +33,8 @@ class Report:
     """Collects problems, so that one run shows them all."""
 
     def __init__(self) -> None:
-        self.check_device: Callable[[str], None] | None = None
+        self.schemes: DeviceSchemes = {}
+        self.check_device: Callable[[str], object] | None = None
         self._problems: dict[Problem, None] = {}
 
     def add(self, *problems: Problem) -> None:

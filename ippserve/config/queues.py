@@ -1,6 +1,7 @@
 """A queue's settings from its entries, with the checks that span several of them."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -9,15 +10,12 @@ from ippserve.config.entries import Entry, last, to_fields
 from ippserve.config.persona import DEFAULT_PERSONA, load_persona
 from ippserve.config.problems import Report, quoted, suggest
 from ippserve.config.readers import is_host
-from ippserve.config.settings import DEVICE_SCHEMES, QueueSettings, ServiceType
+from ippserve.config.settings import DeviceScheme, DeviceSchemes, QueueSettings, ServiceType
 from ippserve.config.source import Argument
 from ippserve.config.special_names import ALWAYS_LIVE, FROM_DIRECTIVES
 from ippserve.formats import PJL_PRINTER_LANGUAGES
 from ippserve.ipp import Attribute, Attributes
 
-_SCHEMES = (*DEVICE_SCHEMES, "ippfax")
-_ON_PORT_9100 = frozenset({"socket", "appsocket"})
-_ON_A_HOST = frozenset({*_ON_PORT_9100, "ipp", "ipps", "ippfax"})
 _DEFAULT_PERSONAS = {"print": DEFAULT_PERSONA, "print3d": "3d"}
 _MAX_NAME = 255
 _PNG = b"\x89PNG\r\n\x1a\n"
@@ -58,25 +56,31 @@ def build_queue(
     _check_output(queue, entries, report)
     _check_socket(queue, entries, report)
     _check_fax(queue, entries, report)
-    if queue.fax_receiver != "off" and _writes_to_folders(queue):
+    if queue.fax_receiver != "off" and _writes_to_folders(queue, report.schemes):
         queue.output_format = queue.output_format or "application/pdf"  # Few viewers show a fax's TIFF in proportion.
-    if not chosen and (queue.verbatim or reports_itself(queue)):
+    has_raw_port = "SocketListen" in queue.inbound
+    if not chosen and (queue.verbatim or reports_itself(queue, report.schemes)):
         queue.persona = load_persona("none")
-    elif not chosen and queue.socket_listen and service_type == "print" and (queue.command or not queue.device_uris):
+    elif not chosen and has_raw_port and service_type == "print" and (queue.command or not queue.device_uris):
         # Senders expect these of any printer on port 9100. The queue's own lines come later, and so go over this.
         formats = dict.fromkeys([*persona.attributes.all("document-format-supported"), *PJL_PRINTER_LANGUAGES])
         templates.insert(0, Attribute("document-format-supported", list(formats)))
     return queue
 
 
-def reports_itself(queue: QueueSettings) -> bool:
+def reports_itself(queue: QueueSettings, schemes: DeviceSchemes) -> bool:
     """Whether what is behind a queue will say what it can do, so that it needs no persona."""
-    schemes = _schemes_of(queue)
-    return queue.has_proxies or (not queue.command and bool(schemes) and schemes <= {"ipp", "ipps", "ippfax"})
+    return queue.has_proxies or _all_devices(queue, schemes, lambda scheme: scheme.reports_itself)
 
 
-def _writes_to_folders(queue: QueueSettings) -> bool:
-    return not queue.command and _schemes_of(queue) == {"file"}
+def _writes_to_folders(queue: QueueSettings, schemes: DeviceSchemes) -> bool:
+    return _all_devices(queue, schemes, lambda scheme: scheme.names_folder)
+
+
+def _all_devices(queue: QueueSettings, schemes: DeviceSchemes, test: Callable[[DeviceScheme], bool]) -> bool:
+    """Return whether the queue prints straight to devices, and the scheme of every one passes the test."""
+    names = _schemes_of(queue)
+    return not queue.command and bool(names) and all(name in schemes and test(schemes[name]) for name in names)
 
 
 def _schemes_of(queue: QueueSettings) -> set[str]:
@@ -118,21 +122,24 @@ def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) ->
         for entry in filter(None, (last(entries, "Transform"), last(entries, "JobControl"))):
             if entry.value != "none":
                 report.warn(entry.where, f"{entry.directive.name} is ignored; it needs a DeviceURI and no Command")
-    elif (entry := last(entries, "JobControl")) and entry.value != "none" and not _schemes_of(queue) & _ON_PORT_9100:
-        report.warn(entry.where, "JobControl is ignored; it needs a socket or appsocket device")
+    elif (entry := last(entries, "JobControl")) and entry.value != "none":
+        suitable = [name for name, scheme in report.schemes.items() if scheme.has_job_control]
+        if _schemes_of(queue).isdisjoint(suitable):
+            report.warn(entry.where, f"JobControl is ignored; it needs a {' or '.join(suitable)} device")
     if not simulates and queue.pace == "real" and (entry := last(entries, "Pace")):
         report.warn(entry.where, "Pace is ignored; only a queue that simulates has one")
 
 
 def _check_socket(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
     for directive, _, where in entries:
-        if directive.name.startswith("Socket") and not queue.socket_listen:
+        if directive.name.startswith("Socket") and "SocketListen" not in queue.inbound:
             report.warn(where, f"{directive.name} is ignored; it needs a SocketListen")
 
 
 def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
     schemes = _schemes_of(queue)
-    is_raw = bool(schemes & _ON_PORT_9100) and not (queue.command or queue.output_format or queue.has_proxies)
+    has_raw_device = any(scheme.is_raw for name, scheme in report.schemes.items() if name in schemes)
+    is_raw = has_raw_device and not (queue.command or queue.output_format or queue.has_proxies)
     for directive, value, where in entries:
         name = directive.name
         if name == "FaxReceiver":
@@ -181,10 +188,10 @@ def _check_device(entry: Entry, report: Report, *, owned: bool) -> None:
         report.error(entry.where, f"{name}: the URI has no scheme; write it as in socket://printer.example.com")
     elif owned:
         return
-    elif scheme not in _SCHEMES:
-        advice = suggest(scheme, _SCHEMES, "use socket://HOST, or add a command that handles it")
+    elif scheme not in report.schemes:
+        advice = suggest(scheme, report.schemes, "use socket://HOST, or add a command that handles it")
         report.error(entry.where, f"{name}: unknown scheme {quoted(scheme)}; {advice}")
-    elif scheme in _ON_A_HOST and not _has_address(uri):
+    elif report.schemes[scheme].needs_host and not _has_address(uri):
         report.error(entry.where, f"{name}: the host or the port is not valid; write {scheme}://HOST[:PORT]")
     elif report.check_device:
         try:

@@ -1,14 +1,31 @@
 """What the files and the command line come to. The server is built from these and from nothing else."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from ippserve.ipp import Attribute, Attributes
 
 DEFAULT_PORT = 8631
-DEVICE_SCHEMES = ("appsocket", "file", "ipp", "ipps", "socket")
+
+
+class DeviceScheme(Protocol):
+    """What the configuration reads from a row of the table in `devices/schemes.py`, which is in a higher layer."""
+
+    @property
+    def needs_host(self) -> bool: ...
+    @property
+    def names_folder(self) -> bool: ...
+    @property
+    def reports_itself(self) -> bool: ...
+    @property
+    def is_raw(self) -> bool: ...
+    @property
+    def has_job_control(self) -> bool: ...
+
+
+DeviceSchemes: TypeAlias = Mapping[str, DeviceScheme]
 
 
 class Address(NamedTuple):
@@ -125,8 +142,8 @@ class QueueSettings:
     print_group: str | None = None
     auth_type: Literal["none", "basic"] | None = None
     """With `basic`, this queue asks for a password even when the server does not."""
-    socket_listen: list[Address] = field(default_factory=list)
-    """Where it takes jobs as a JetDirect printer does. An empty host is each host of `Settings.listen`."""
+    inbound: dict[str, list[Address]] = field(default_factory=dict)
+    """Where it takes jobs by other protocols than IPP, by directive. An empty host is each of `Settings.listen`."""
     socket_busy: Literal["accept", "refuse", "stall"] = "accept"
     socket_close: Literal["auto", "early", "late"] = "auto"
     socket_ctrl_d: Literal["data", "close", "ignore"] = "data"

@@ -1,21 +1,31 @@
-"""What every kind of device does."""
+"""The base class of devices, what a device is given, and the errors that it raises."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
+from ippserve.base.safe_text import one_line
+from ippserve.devices.schemes import DeviceURI, parse_uri
 from ippserve.ipp import Attributes
+from ippserve.ipp.values import clipped
 from ippserve.model import Document, Printer
 
+if TYPE_CHECKING:
+    # The command line reads the table of schemes, even on a system where the workers' module cannot be imported.
+    from ippserve.transform.workers.pool import Workers
+
 UNCOLLATED_COPIES = "uncollated-copies"
-"""What `Device.supports` is asked of a device that may repeat each page though it cannot be told `copies`."""
+"""The option to ask `Device.supports` about, for a device that lacks `copies` but may be able to repeat each page."""
 
 
 class DeviceError(Exception):
-    """A document did not reach the device whole, or did not print. The text is fit for `job-state-message`.
+    """A document did not reach the device whole, or did not print.
 
-    What follows is for the queue's `ErrorPolicy` to say.
+    The text becomes the `job-state-message`. The queue's `ErrorPolicy` decides what happens next.
     """
 
 
@@ -33,41 +43,98 @@ class DeviceRefused(DeviceError):
 
 @dataclass(frozen=True)
 class PrintFile:
-    """One file for a device, in a format that it takes."""
+    """One file for a device, in a format that the device accepts."""
 
     document: Document
     file: Path
     format: str
     options: Attributes
-    """The Job Template attributes that are left for the device to apply. It can be told each of them."""
+    """The Job Template attributes that are left for the device to apply. It supports each of them."""
     is_converted: bool = False
     is_stored: bool = False
-    """Whether the document outlives this process, so that a restart can go on from its `receipt`."""
+    """Whether the document outlives this process, so that after a restart the job can go on from its `receipt`."""
     impressions: int | None = None
-    """How many the file should come to, with its copies and without job sheets. None if that is not known."""
+    """How many impressions the file should print, with its copies and without job sheets. None if that is unknown."""
 
 
-class Device(Protocol):
+@dataclass(frozen=True)
+class DeviceContext:
+    """What a queue gives its devices. A device that is made outside a queue gets the defaults."""
+
+    uses_pjl: bool = False
+    """Whether the queue has `JobControl pjl`."""
+    directory: Path | None = None
+    """The server's private folder."""
+    fax_identity: str | None = None
+    workers: "Workers | None" = None
+    """The confined processes that parse documents."""
+    scratch_file: Callable[[], AbstractAsyncContextManager[Path]] | None = None
+    """Provides a temporary file in the spool."""
+
+    @property
+    def known_certificates(self) -> Path | None:
+        """The folder that remembers the certificate that each printer first showed."""
+        return self.directory / "device-certificates" if self.directory else None
+
+
+class Device(ABC):
+    """Delivers files to one printer over one kind of connection. `schemes.py` names the subclass for each scheme."""
+
     name: str
-    """For `output-device-supported`, messages and the log. It never holds a password."""
-    reports_itself: bool
-    """Whether `watch` will say what it can do."""
-    takes_pjl: bool
-    """Whether a document may keep the PJL that it came in."""
+    """The name for `output-device-supported`, messages and the log. It never holds a password."""
+
+    def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
+        """Check the URI and set `name`, without opening anything. A subclass raises `ValueError` for a wrong URI."""
+        self.reports_itself = uri.scheme.reports_itself
+        """Whether `watch` will report the printer's capabilities."""
+        self.takes_pjl = uri.scheme.is_raw
+        """Whether a document may keep the PJL that it came in."""
 
     def supports(self, option: str, format: str) -> bool:
-        """Whether it has a way to be given this Job Template attribute along with a document in this format."""
+        """Return whether the device can apply this Job Template attribute to a document in this format."""
+        return False
 
-    async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
-        """Follow the device between jobs until cancelled, or return at once if it cannot be followed.
+    async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:  # noqa: B027 (optional)
+        """Monitor the device between jobs until cancelled, or return at once if it cannot be monitored.
 
-        Its state reasons and supplies go to the printer. `report` gets all its attributes, at the first contact and
-        whenever what it can do has changed.
+        Its state reasons and supplies go to `printer`. `report` gets all its attributes, at the first contact and
+        whenever its capabilities have changed.
         """
 
+    @abstractmethod
     async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
-        """Make one attempt, and return once the document has printed, as far as that can be known.
+        """Make one attempt to send the file, and return once it has printed, as far as that can be known.
 
-        `progress` gets the impressions of this print_file so far, if the device counts them, and 0 once it has
-        answered. Cancelling the call stops the device's job where there is a way to. Raises `DeviceError`.
+        `progress` gets 0 once the device has answered, and then the file's impressions so far if the device counts
+        them. Cancelling the call stops the device's job where there is a way to. Raises `DeviceError`.
         """
+
+
+def make_device(uri: str, context: DeviceContext | None = None) -> Device:
+    """Return the device that a URI names. Its module is imported now, and nothing is opened until it is used.
+
+    Raises `ValueError`, whose text leaves the URI out because it may hold a password.
+    """
+    parsed = parse_uri(uri)
+    device_class: type[Device] = resolve_name(parsed.scheme.device)
+    return device_class(parsed, context or DeviceContext())
+
+
+class Conditions:
+    """Shows a device's state reasons and message on its queue, and later removes only what it has shown."""
+
+    def __init__(self) -> None:
+        self.reasons: frozenset[str] = frozenset()
+        self._message = ""
+
+    def show(self, printer: Printer, reasons: Iterable[str] = (), message: str = "") -> None:
+        """Replace the reasons and the message that were shown before."""
+        before, self.reasons = self.reasons, frozenset(reasons)
+        is_ours = bool(message) or printer.message == self._message
+        self._message = message
+        printer.report(add=self.reasons, remove=before - self.reasons, message=message if is_ours else None)
+
+
+def short_line(text: str) -> str:
+    """Return a device's text as one short line that is safe for a message or the log."""
+    return clipped(" ".join(one_line(text[:1000]).split()), 255)

@@ -6,39 +6,31 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from urllib.parse import SplitResult, quote, unquote
+from urllib.parse import quote, unquote
 from uuid import uuid4
 
 import trio
 
 from ippserve import formats
 from ippserve.base.disk import sync, sync_folder
-from ippserve.devices.device import DeviceError, DeviceUnavailable, PrintFile
-from ippserve.ipp import Attributes
-from ippserve.model import Printer
+from ippserve.devices.device import Device, DeviceContext, DeviceError, DeviceUnavailable, PrintFile
+from ippserve.devices.schemes import DeviceURI
 
 _PIECE_SIZE = 1 << 20
 _TITLE_OCTETS = 100
 
 
-class FileDevice:
-    reports_itself = False
-    takes_pjl = False
-
-    def __init__(self, uri: SplitResult) -> None:
-        path = unquote(uri.path)
-        if uri.netloc not in ("", "localhost") or not path.startswith("/") or "\0" in path:
+class FileDevice(Device):
+    def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
+        super().__init__(uri, context)
+        parts = uri.parts
+        path = unquote(parts.path)
+        if parts.netloc not in ("", "localhost") or not path.startswith("/") or "\0" in path:
             raise ValueError("a file: URI names a folder by its whole path, as in file:///var/spool/out")
-        if uri.query or uri.fragment:
+        if parts.query or parts.fragment:
             raise ValueError('a file: URI takes no options; in a path, write "?" as %3F and "#" as %23')
         self._folder = Path(path)
         self.name = f"file://{quote(path)}"
-
-    def supports(self, option: str, format: str) -> bool:
-        return False
-
-    async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
-        """A folder has no state."""
 
     async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
         job = print_file.document.job

@@ -4,14 +4,14 @@ import logging
 import re
 from collections.abc import Sequence
 
-from ippserve.config.settings import OffRamp, QueueSettings, Settings
+from ippserve.config.settings import OffRamp, Settings
 from ippserve.fax.vocabulary import DESTINATION_URI
 from ippserve.ipp import Attribute, IPPError, Status, Tag
 from ippserve.model import Document, Job
 from ippserve.processing import shortages
 from ippserve.processing.command import run_command
 from ippserve.processing.environment import environment_for
-from ippserve.processing.output import Diversion, JobFailed
+from ippserve.processing.output import JobFailed, Output
 from ippserve.processing.simulator import count_pages
 from ippserve.store import Spool
 from ippserve.transform.workers.pool import Workers
@@ -52,29 +52,23 @@ def check_destination(uri: str, off_ramps: Sequence[OffRamp]) -> OffRamp:
     return off_ramp
 
 
-class OffRamps(Diversion):
-    """Each scheme forwards one fax at a time.
+class OffRamps(Output):
+    """The second output of a queue with `FaxOffRamp`. It forwards one fax at a time for each scheme.
 
-    Every queue has one, since a fax that was stored for an off-ramp must not be printed when that has gone.
+    An instance with no off-ramps serves all other queues. It aborts a fax that was stored for an off-ramp that has
+    since gone, because that fax must not be printed instead.
     """
 
-    def __init__(self, queue: QueueSettings, spool: Spool, workers: Workers, settings: Settings) -> None:
+    def __init__(self, off_ramps: Sequence[OffRamp], spool: Spool, workers: Workers, settings: Settings) -> None:
         super().__init__()
-        self._off_ramps = queue.fax_off_ramps
+        self._off_ramps = off_ramps
         self._spool = spool
         self._workers = workers
         self._settings = settings
 
-    def takes(self, job: Job) -> bool:
-        return DESTINATION_URI in job.details
-
-    @property
-    def is_full(self) -> bool:
-        return not self._off_ramps
-
     def reserve(self, job: Job) -> bool:
         """The jobs in hand say what is busy, and so it stays known over a reload."""
-        busy = (_scheme(_destination(each)) for each in job.printer.jobs.active if self.takes(each))
+        busy = (_scheme(_destination(each)) for each in job.printer.jobs.active if DESTINATION_URI in each.details)
         return _scheme(_destination(job)) not in busy
 
     async def print(self, job: Job) -> None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import trio
 
@@ -14,9 +13,8 @@ from ippserve.client.options import as_name
 from ippserve.client.results import integer
 from ippserve.client.runtime import Runtime
 from ippserve.client.session import Session
-from ippserve.config.settings import QueueSettings
-from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
-from ippserve.devices.conditions import short_line
+from ippserve.devices import Device, DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, DeviceURI, PrintFile
+from ippserve.devices.device import short_line
 from ippserve.devices.ipp.job import CANCEL_SECONDS, refusal
 from ippserve.fax.sending import identities
 from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
@@ -27,9 +25,7 @@ from ippserve.fax.vocabulary import RECEIVING_USER, RETURN_URI, SCHEME, SENDING_
 from ippserve.ipp import Attributes, IPPError, JobState, Resolution
 from ippserve.model import Printer
 from ippserve.model.document import DeviceJobId
-from ippserve.store import Spool
 from ippserve.transform import DocumentError
-from ippserve.transform.workers.pool import Workers
 
 _SILENCE_SECONDS = 120
 _ABILITIES = {
@@ -54,25 +50,15 @@ _RELAYED = (SENDING_USER, RECEIVING_USER, RETURN_URI)
 """What a job that is itself a fax takes along."""
 
 
-class OnRamp:
+class OnRamp(Device):
     """The pages are drawn here, so what it can do does not depend on the Receiver."""
 
-    reports_itself = True
-    takes_pjl = False
-
-    def __init__(self, uri: str, queue: QueueSettings, spool: Spool, workers: Workers, directory: Path) -> None:
-        """`directory` is the server's private folder. Raises `ValueError`."""
-        self._uri = over_tls(uri)
+    def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
+        super().__init__(uri, context)
+        self._uri = over_tls(uri.text)
         self.name = SCHEME + address(self._uri).removeprefix("ipp").partition("?")[0]
-        self._identity = identities.checked(queue.fax_identity or identities.of_machine())
-        self._spool = spool
-        self._workers = workers
-        self._known_certificates = directory / "device-certificates"
-
-    @staticmethod
-    def check(uri: str) -> None:
-        """Raises `ValueError` for a URI that the device could not be made from."""
-        over_tls(uri)
+        self._identity = identities.checked(context.fax_identity or identities.of_machine())
+        self._context = context
 
     def supports(self, option: str, format: str) -> bool:
         return option in ("printer-resolution", "print-color-mode")
@@ -91,7 +77,7 @@ class OnRamp:
             password=None,
             ca=None,
             insecure=False,
-            known_certificates=self._known_certificates,
+            known_certificates=self._context.known_certificates,
             printer_uri=address(self._uri),
         )
         if not userinfo(self._uri)[0]:
@@ -121,7 +107,8 @@ class OnRamp:
             finally:
                 scope.relative_deadline = CANCEL_SECONDS
 
-        async with self._spool.scratch() as file, trio.open_nursery() as nursery:
+        assert self._context.scratch_file, "only a server's queue has this device"
+        async with self._context.scratch_file() as file, trio.open_nursery() as nursery:
             nursery.start_soon(limit_the_wait)
             with scope:
                 try:
@@ -153,7 +140,8 @@ class OnRamp:
         )
 
     async def _draw(self, print_file: PrintFile, drawing: Drawing) -> Drawn:
-        drawn = await drawing.by(self._workers)
+        assert self._context.workers, "only a server's queue has this device"
+        drawn = await drawing.by(self._context.workers)
         if not print_file.is_converted:
             sheets = drawn.pages * print_file.document.copies
             print_file.document.progress(pages=drawn.pages, impressions=drawn.pages, media_sheets=sheets)

@@ -1,6 +1,7 @@
 """What every way of printing a job does."""
 
 from abc import ABC, abstractmethod
+from weakref import WeakKeyDictionary
 
 from ippserve.ipp import Attribute, Attributes
 from ippserve.model import Document, Job, Printer, Signal
@@ -60,12 +61,23 @@ class Output(ABC):
         """
 
 
-class Diversion(Output):
-    """A feature's second output for a queue. The jobs that it takes never reach the first, or a proxy.
+class Diversions:
+    """A feature's second outputs, for the jobs that have one particular attribute. The fax off-ramps are these.
 
-    It works beside the first, so neither waits for the other. A reload replaces it at once, even with a job in hand.
-    While both are full it is offered no job.
+    Such a job never reaches its queue's own output, or a proxy, and no other job reaches the feature's code. A second
+    output works beside the first, so neither waits for the other. A reload replaces it at once, even in mid-job.
     """
 
-    @abstractmethod
-    def takes(self, job: Job) -> bool: ...
+    def __init__(self) -> None:
+        self.attribute: str | None = None
+        """The name of the attribute that diverts a job."""
+        self.outputs: WeakKeyDictionary[Printer, Output] = WeakKeyDictionary()
+        """The second output of each queue that is configured with one."""
+        self.fallback: Output | None = None
+        """The output for a diverted job on any other queue, such as a job that was stored before a reload."""
+
+    def output_for(self, job: Job) -> Output | None:
+        """Return the output that a job is diverted to, or None if it is for its queue's own."""
+        if self.attribute is None or self.attribute not in job.details:
+            return None
+        return self.outputs.get(job.printer, self.fallback)

@@ -13,7 +13,8 @@ from ippserve import formats
 from ippserve.config import load_persona
 from ippserve.config.queues import reports_itself
 from ippserve.config.settings import QueueSettings, Settings
-from ippserve.devices import Device, device_at
+from ippserve.devices import DeviceContext, make_device
+from ippserve.devices.schemes import SCHEMES
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model import Printer, Signal, System
 from ippserve.model.capabilities import Layers, Verbatim
@@ -23,7 +24,7 @@ from ippserve.model.resource import FORMATS, ICC_PROFILE, ICON, STRINGS, Resourc
 from ippserve.model.service import Access
 from ippserve.processing import offers
 from ippserve.processing.command import Command
-from ippserve.processing.output import Diversion, Output
+from ippserve.processing.output import Diversions, Output
 from ippserve.processing.simulator import Simulator
 from ippserve.store import Spool
 from ippserve.transform.workers.pool import Workers
@@ -42,13 +43,9 @@ class Queues:
         private_directory: Path,
     ) -> None:
         self.outputs: WeakKeyDictionary[Printer, Output] = WeakKeyDictionary()
-        self.diversions: WeakKeyDictionary[Printer, Diversion] = WeakKeyDictionary()
-        self.divert: Callable[[QueueSettings, Spool, Workers, Settings], Diversion] | None = None
-        """Makes the diversion of each queue that is built from now on."""
+        self.diversions = Diversions()
         self.built: Signal[Printer, QueueSettings] = Signal()
         """Gets each printer before it joins the system, in whichever thread builds it."""
-        self.device_kinds: dict[str, Callable[[str, QueueSettings, Spool, Workers, Path], Device]] = {}
-        """By scheme, the devices that features add. Each gets its URI, and last the server's private folder."""
         self._settings = settings
         self._system = system
         self._spool = spool
@@ -68,7 +65,7 @@ class Queues:
             ]
             stated.setdefault("job-password-supported", 255)
         capabilities = output.capabilities() if output else _for_proxies(queue.persona.attributes)
-        if reports_itself(queue):
+        if reports_itself(queue, SCHEMES):
             capabilities.update(offers.for_any_device())
         layers = Layers(
             queue.persona.attributes,
@@ -104,8 +101,6 @@ class Queues:
             self.outputs[printer], printer.unapplied = output, output.unapplied
         else:
             printer.proxies = self._proxies_of(queue)
-        if self.divert:
-            self.diversions[printer] = self.divert(queue, self._spool, self._workers, self._settings)
         if queue.device_uris:
             from ippserve.processing.delivery import Delivery
 
@@ -128,7 +123,7 @@ class Queues:
             proxy_group=recipe.first("smi2699-auth-proxy-group"),
             error_policy=recipe.first("printer-error-policy", "retry-job"),
         )
-        if reports_itself(queue):
+        if reports_itself(queue, SCHEMES):
             queue.persona = load_persona("none")
         printer = self.build(queue)
         printer.creation_attributes = recipe
@@ -194,15 +189,16 @@ class Queues:
             from ippserve.processing.conversion import Converter
             from ippserve.processing.delivery import Delivery
 
-            devices = [self._device_at(uri, queue) for uri in queue.device_uris]
+            context = DeviceContext(
+                uses_pjl=queue.job_control == "pjl",
+                directory=self._private_directory,
+                fax_identity=queue.fax_identity,
+                workers=self._workers,
+                scratch_file=self._spool.scratch,
+            )
+            devices = [make_device(uri, context) for uri in queue.device_uris]
             return Delivery(devices, queue, Converter(self._spool, self._workers, self._settings))
         return Simulator(self._spool, self._workers, real_pace=queue.pace == "real")
-
-    def _device_at(self, uri: str, queue: QueueSettings) -> Device:
-        if kind := self.device_kinds.get(uri.partition(":")[0].lower()):
-            return kind(uri, queue, self._spool, self._workers, self._private_directory)
-        job_control = None if queue.job_control == "none" else queue.job_control
-        return device_at(uri, job_control=job_control, directory=self._private_directory)
 
     def _proxies_of(self, queue: QueueSettings) -> Proxies:
         """Where neither the queue nor the server names its proxies, they are the server's own group."""

@@ -25,7 +25,6 @@ _OF_OUTPUT = (
     "fax_identity",
 )
 _OF_SOCKET = {
-    "socket_listen": "SocketListen",
     "socket_busy": "SocketBusy",
     "socket_close": "SocketClose",
     "socket_ctrl_d": "SocketCtrlD",
@@ -46,7 +45,7 @@ class ConfiguredQueues:
         self._store = store
         self._queues = queues
         self._in_force = {_key(queue): queue for queue in settings}
-        self._with_ports = {key: queue for key, queue in self._in_force.items() if queue.socket_listen}
+        self._with_ports = {key: queue for key, queue in self._in_force.items() if queue.inbound}
         self._waiting: dict[Printer, _Built | None] = {}
         """What each is to become once its jobs allow. None is for one that is to go."""
         self._has_work = trio.Event()
@@ -141,8 +140,10 @@ class ConfiguredQueues:
             if output := outputs.get(built.printer):
                 outputs[printer] = output
             printer.replace_output(built.printer)
-        if diversion := self._queues.diversions.get(built.printer):
-            self._queues.diversions[printer] = diversion
+        second_outputs = self._queues.diversions.outputs
+        second_outputs.pop(printer, None)
+        if built.printer in second_outputs:
+            second_outputs[printer] = second_outputs[built.printer]
         self._in_force[printer.key] = built.queue
         reasons, earlier = set(built.queue.initial_state.reasons), set(before.initial_state.reasons if before else ())
         self._system.redefine_printer(printer, built.printer)
@@ -155,10 +156,11 @@ class ConfiguredQueues:
         if before and printer.key not in self._system.printers:
             del self._with_ports[printer.key]
             before = None
-        if before and queue:
-            names = [name for field, name in _OF_SOCKET.items() if getattr(before, field) != getattr(queue, field)]
-        else:
-            names = ["SocketListen"] if before or (queue and queue.socket_listen) else []
+        opened = before.inbound if before else {}
+        wanted = queue.inbound if queue else {}
+        names = [name for name in opened | wanted if opened.get(name) != wanted.get(name)]
+        if before and queue and "SocketListen" in opened:
+            names += [name for field, name in _OF_SOCKET.items() if getattr(before, field) != getattr(queue, field)]
         for name in names:
             log.warning("%s: the change of %s needs a restart", printer, name)
 

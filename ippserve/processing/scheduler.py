@@ -10,7 +10,7 @@ from ippserve.devices import DeviceError, DeviceRefused
 from ippserve.ipp import JobState
 from ippserve.model import Event, Job, Printer, System
 from ippserve.processing import shortages
-from ippserve.processing.output import Diversion, JobFailed, Output
+from ippserve.processing.output import Diversions, JobFailed, Output
 from ippserve.store import Store
 from ippserve.transform import DocumentError
 
@@ -18,9 +18,7 @@ log = logging.getLogger(__name__)
 
 
 class Scheduler:
-    def __init__(
-        self, system: System, store: Store, outputs: Mapping[Printer, Output], diversions: Mapping[Printer, Diversion]
-    ) -> None:
+    def __init__(self, system: System, store: Store, outputs: Mapping[Printer, Output], diversions: Diversions) -> None:
         self._system = system
         self._store = store
         self._outputs = outputs
@@ -51,8 +49,8 @@ class Scheduler:
             self._keep_from_proxies(event.printer)
 
     def _keep_from_proxies(self, printer: Printer) -> None:
-        if printer.proxies and (diversion := self._diversions.get(printer)):
-            for job in list(filter(diversion.takes, printer.jobs.values())):
+        if printer.proxies:
+            for job in list(filter(self._diversions.output_for, printer.jobs.values())):
                 job.abort("The job was to be forwarded, and this queue now gives all its jobs to proxies.")
 
     def _note(self, printer: Printer) -> None:
@@ -87,11 +85,10 @@ class Scheduler:
         """A simulated printer has one job at a time, whichever way that goes, since it is the one that a jam stops."""
         if printer.switches.is_paused or output.is_retiring or (printer.simulates and printer.jobs.current):
             return False
-        return not (output.is_full and self._diversions.get(printer, output).is_full)
+        return not output.is_full or printer in self._diversions.outputs
 
     def _output_for(self, job: Job, own: Output) -> Output:
-        diversion = self._diversions.get(job.printer)
-        return diversion if diversion and diversion.takes(job) else own
+        return self._diversions.output_for(job) or own
 
     def _reserve(self, job: Job, own: Output) -> bool:
         return job not in self._running and self._output_for(job, own).reserve(job)

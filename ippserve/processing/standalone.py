@@ -7,7 +7,8 @@ from pathlib import Path
 import trio
 
 from ippserve.base.safe_text import one_line
-from ippserve.devices import Device, DeviceError, DeviceUnavailable, PrintFile, device_at
+from ippserve.devices import Device, DeviceError, DeviceUnavailable, PrintFile, make_device
+from ippserve.devices.schemes import scheme_of
 from ippserve.ipp import Attributes
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
@@ -39,7 +40,8 @@ def send(
 
 def _device(uri: str) -> Device:
     try:
-        return device_at(uri)
+        scheme_of(uri, in_server=False)  # Refuses a scheme that only a server's queue can use.
+        return make_device(uri)
     except ValueError as error:
         raise DeviceError(str(error)) from None
 

@@ -10,8 +10,8 @@ import trio
 from ippserve import formats
 from ippserve.client import AsyncClient, CommunicationError
 from ippserve.config import load_persona
-from ippserve.config.queues import reports_itself
 from ippserve.config.settings import QueueSettings, Settings
+from ippserve.devices.schemes import scheme_of
 from ippserve.ipp import Attributes, IPPError, Op, registry
 from ippserve.ipp.values import clipped
 from ippserve.model import Job, Limits, Origin, Signal, System
@@ -31,8 +31,8 @@ class LocalQueue:
         self, directory: Path, device_uri: str, output_format: str | None, name: str | None, resources: ExitStack
     ) -> None:
         """Blocks. Raises `StoreError`, or `ValueError` for a device's URI that is wrong."""
-        is_on_port_9100 = device_uri.lower().startswith(("socket:", "appsocket:"))
-        self.guesses_language = is_on_port_9100 and output_format is None
+        scheme = scheme_of(device_uri, in_server=False)
+        self.guesses_language = scheme.is_raw and output_format is None
         """Whether the printer is sent PCL only because most printers on port 9100 take it, as `ippproxy` assumes."""
         if self.guesses_language:
             output_format = formats.PCL
@@ -47,7 +47,7 @@ class LocalQueue:
             device_uris=[device_uri],
             output_format=output_format,
         )
-        self._is_followed = reports_itself(queue)
+        self._is_followed = scheme.reports_itself
         if self._is_followed:
             queue.persona = load_persona("none")
         system = System(Attributes(), Limits(), Origin("localhost:0", secure=False))

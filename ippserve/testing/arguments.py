@@ -54,7 +54,9 @@ def settings_for(
 
     queue.attributes = layered
     # The port that a queue's file names is not one that parallel tests can share.
-    queue.socket_listen = [_ANY_PORT] if socket or queue.socket_listen else []
+    queue.inbound = {directive: [_ANY_PORT] for directive in queue.inbound}
+    if socket:
+        queue.inbound["SocketListen"] = [_ANY_PORT]
     if password:
         queue.auth_type = "basic"
     return replace(

@@ -10,6 +10,7 @@ from ippserve import __version__
 from ippserve.cli.server import main
 from ippserve.config import ConfigError, load_arguments
 from ippserve.config.flags import FLAGS
+from ippserve.devices.schemes import SCHEMES
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +22,7 @@ def directory(tmp_path, monkeypatch):
 
 
 def load(line):
-    settings, warnings = load_arguments(shlex.split(line))
+    settings, warnings = load_arguments(shlex.split(line), SCHEMES)
     assert warnings == []
     return settings
 

@@ -1,6 +1,7 @@
 import pytest
 
 from ippserve.config import ConfigError, load_directory
+from ippserve.devices.schemes import SCHEMES
 
 
 class Directory:
@@ -20,7 +21,7 @@ class Directory:
         """The settings and the texts of the warnings, with `queue` as print/lab.conf."""
         self.write("print/lab.conf", queue)
         self.write("system.conf", system)
-        settings, warnings = load_directory("conf")
+        settings, warnings = load_directory("conf", SCHEMES)
         return settings, [str(each) for each in warnings]
 
     def settings(self, system):

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from ippserve.config import ConfigError, load_directory
+from ippserve.devices.schemes import SCHEMES
 
 EXAMPLE = Path(__file__).parents[2] / "conf"
 PNG = b"\x89PNG\r\n\x1a\n"
@@ -13,7 +14,7 @@ PNG = b"\x89PNG\r\n\x1a\n"
 def test_an_empty_file_is_an_office_printer(conf):
     conf.write("print/lab.conf", "")
 
-    settings, warnings = load_directory(conf.path)
+    settings, warnings = load_directory(conf.path, SCHEMES)
 
     (queue,) = settings.queues
     assert (queue.name, queue.persona.name, queue.attributes("host", 1), warnings) == ("lab", "office", {}, [])
@@ -70,7 +71,7 @@ def test_names_that_differ_only_in_case_are_a_mistake(conf):
 
 
 def test_a_directory_without_queues_gives_a_warning(tmp_path):
-    settings, (warning,) = load_directory(tmp_path)
+    settings, (warning,) = load_directory(tmp_path, SCHEMES)
 
     assert settings.queues == []
     assert "there is no queue" in warning.message
@@ -93,11 +94,11 @@ def test_all_mistakes_come_at_once_and_in_order(conf):
 
 def test_a_missing_directory(tmp_path):
     with pytest.raises(ConfigError, match="is not a directory"):
-        load_directory(tmp_path / "missing")
+        load_directory(tmp_path / "missing", SCHEMES)
 
 
 def test_the_example_loads_without_a_warning_and_its_command_runs(tmp_path):
-    settings, warnings = load_directory(EXAMPLE)
+    settings, warnings = load_directory(EXAMPLE, SCHEMES)
     office, script, _ = settings.queues
     (tmp_path / "document").write_text("hello")
 

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from ippserve.devices import DeviceError, device_at
+from ippserve.devices import DeviceError, make_device
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def out(tmp_path):
     ],
 )
 async def test_a_title_becomes_a_safe_name(bench, out, title, name):
-    await bench.deliver(device_at(out.as_uri()), b"%PDF-", "application/pdf", name=title)
+    await bench.deliver(make_device(out.as_uri()), b"%PDF-", "application/pdf", name=title)
     assert {each.name: each.read_bytes() for each in out.iterdir()} == {name: b"%PDF-"}
 
 
@@ -35,7 +35,7 @@ async def test_nothing_is_overwritten(bench, out, monkeypatch, has_links):
     print_file = bench.print_file()
     for data in b"a", b"b":
         print_file.file.write_bytes(data)
-        await device_at(out.as_uri()).deliver(print_file, print)
+        await make_device(out.as_uri()).deliver(print_file, print)
     assert {each.name: each.read_bytes() for each in out.iterdir()} == {"1-Report.ps": b"a", "1-Report-2.ps": b"b"}
 
 
@@ -45,5 +45,5 @@ async def test_a_failure_leaves_nothing(bench, out, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(DeviceError, match="No space"):
-        await bench.deliver(device_at(out.as_uri()))
+        await bench.deliver(make_device(out.as_uri()))
     assert os.listdir(out) == []

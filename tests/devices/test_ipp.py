@@ -8,7 +8,7 @@ import pytest
 import trio
 import trio.testing
 
-from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at
+from ippserve.devices import DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, make_device
 from ippserve.devices.ipp import device as ipp
 from ippserve.devices.ipp import job as ipp_job
 from ippserve.ipp import Attributes, GroupTag, Op, Range, Status, encode
@@ -67,7 +67,7 @@ def remote():
 
 @pytest.fixture
 def device(remote, tmp_path):
-    return device_at(remote.uri, directory=tmp_path)
+    return make_device(remote.uri, DeviceContext(directory=tmp_path))
 
 
 async def test_watching_reports_capabilities_state_and_supplies(bench, remote, device):
@@ -175,7 +175,7 @@ async def test_a_device_that_is_off_or_not_accepting_is_sent_nothing(bench, remo
         await bench.deliver(device)
     assert Op.PRINT_JOB not in remote.operations
     with pytest.raises(DeviceUnavailable, match="refused"):
-        await bench.deliver(device_at(f"ipp://127.0.0.1:{port.getsockname()[1]}"))
+        await bench.deliver(make_device(f"ipp://127.0.0.1:{port.getsockname()[1]}"))
     assert bench.printer.reasons == ("offline-report",)
 
 
@@ -278,18 +278,18 @@ async def test_an_old_printer(bench, remote, device, refusal):
 async def test_the_uri_gives_the_login(bench, remote):
     login = f"Basic {base64.b64encode(b'queue:s@cret').decode()}"
     remote.answer = lambda each: remote.usual(each) if remote.headers[-1]["Authorization"] == login else challenge()
-    await bench.deliver(device_at(remote.uri.replace("//", "//queue:s%40cret@")))
+    await bench.deliver(make_device(remote.uri.replace("//", "//queue:s%40cret@")))
     assert {each.operation["requesting-user-name"] for each in remote.requests if each.data} == {"ann"}
     with pytest.raises(DeviceError, match="password") as caught:
-        await bench.deliver(device_at(remote.uri.replace("//", "//queue:wrong@")))
+        await bench.deliver(make_device(remote.uri.replace("//", "//queue:wrong@")))
     assert (caught.type, "wrong" in str(caught.value)) == (DeviceError, False)
 
 
 async def test_ipps_trusts_on_first_use(bench, tmp_path):
     with Printer(certificate=tmp_path / "first.pem") as remote:
-        await bench.deliver(device_at(remote.uri, directory=tmp_path))
+        await bench.deliver(make_device(remote.uri, DeviceContext(directory=tmp_path)))
         [pin] = (tmp_path / "device-certificates").iterdir()
         remote.tls = self_signed(tmp_path / "second.pem")
         with pytest.raises(DeviceUnavailable, match=f"certificate has changed.*{pin}"):
-            await bench.deliver(device_at(remote.uri, directory=tmp_path))
+            await bench.deliver(make_device(remote.uri, DeviceContext(directory=tmp_path)))
         assert (remote.operations.count(Op.PRINT_JOB), all(remote.secure)) == (1, True)

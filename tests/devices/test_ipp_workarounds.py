@@ -7,7 +7,7 @@ import pytest
 import trio
 
 from ippserve.client import Client
-from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at
+from ippserve.devices import DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, make_device
 from ippserve.devices.ipp import job as ipp_job
 from ippserve.ipp import IPPError, Op, Status
 from ippserve.model.document import DeviceJobId
@@ -27,7 +27,7 @@ def quick(monkeypatch):
 @pytest.fixture
 def send(bench, tmp_path):
     async def send(printer, uri=None, user="ann", receipt=None, **job):
-        device = device_at(uri or printer.uri, directory=tmp_path)
+        device = make_device(uri or printer.uri, DeviceContext(directory=tmp_path))
         print_file = bench.print_file(b"%PDF-1.4\n", PDF, **job)
         bench.job.user = user
         print_file.document.device_job = receipt and DeviceJobId(device.name, receipt, None, None)
@@ -322,7 +322,7 @@ async def test_options_in_the_uri_are_obeyed_and_kept_from_the_printer(send, ben
 
 
 async def test_contimeout_ends_the_wait(bench, port, monkeypatch):
-    device, print_file = device_at(f"ipp://127.0.0.1:{port.getsockname()[1]}/?contimeout=60"), bench.print_file()
+    device, print_file = make_device(f"ipp://127.0.0.1:{port.getsockname()[1]}/?contimeout=60"), bench.print_file()
     with pytest.raises(DeviceUnavailable):
         await device.deliver(print_file, bench.counts.append)
     now = trio.current_time
@@ -335,4 +335,4 @@ async def test_contimeout_ends_the_wait(bench, port, monkeypatch):
 @pytest.mark.parametrize("option", ["version=3", "waitjob=maybe", "contimeout=0", "encryption=yes"])
 def test_a_bad_option_is_an_error(option):
     with pytest.raises(ValueError, match=option.partition("=")[0]):
-        device_at(f"ipp://127.0.0.1/ipp/print?{option}")
+        make_device(f"ipp://127.0.0.1/ipp/print?{option}")

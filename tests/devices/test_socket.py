@@ -11,7 +11,7 @@ from dataclasses import replace
 import pytest
 import trio
 
-from ippserve.devices import DeviceError, DeviceRefused, DeviceUnavailable, device_at
+from ippserve.devices import DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, make_device
 from ippserve.devices.socket import appsocket, transfer
 from ippserve.devices.socket import device as socket_device
 from ippserve.formats import UNIVERSAL_EXIT as UEL
@@ -33,8 +33,8 @@ def end(pages):
 
 @pytest.fixture
 def device(port):
-    return lambda query="", scheme="socket", **options: device_at(
-        f"{scheme}://127.0.0.1:{port.getsockname()[1]}{query}", **options
+    return lambda query="", scheme="socket", **options: make_device(
+        f"{scheme}://127.0.0.1:{port.getsockname()[1]}{query}", DeviceContext(**options)
     )
 
 
@@ -93,7 +93,7 @@ async def test_jobs_back_to_back_arrive_once_and_in_order(bench, device, play):
 
 async def test_an_empty_document_makes_no_connection(bench, device, port):
     port.listen()
-    await bench.deliver(device(job_control="pjl"), b"")
+    await bench.deliver(device(uses_pjl=True), b"")
     await bench.deliver(device(scheme="appsocket"), b"\x04")
     assert select.select([port], [], [], 0)[0] == []
 
@@ -195,7 +195,7 @@ async def test_status_becomes_reasons_and_pages(bench, device, play, go):
 
     has_returned, played = threading.Event(), play(script)
     async with trio.open_nursery() as nursery:
-        nursery.start_soon(bench.deliver, device(job_control="pjl"))
+        nursery.start_soon(bench.deliver, device(uses_pjl=True))
         await bench.until(lambda: bench.printer.conditions)
         assert (bench.printer.reasons, bench.printer.message) == (("media-empty-error",), "LOAD LETTER")
         go.set()
@@ -222,7 +222,7 @@ async def test_a_condition_lasts_until_the_next_job_succeeds(bench, device, play
 async def test_a_reset_between_the_start_of_a_pjl_job_and_its_end_is_a_loss(bench, device, play):
     play(lambda connection: (connection.sendall(JOB_START), read(connection), reset(connection)))
     with pytest.raises(DeviceError, match="lost"):
-        await bench.deliver(device(job_control="pjl"))
+        await bench.deliver(device(uses_pjl=True))
 
 
 @pytest.mark.parametrize("reads", [read, lambda connection: connection.recv(10)], ids=["flushes", "hangs-up"])
@@ -241,7 +241,7 @@ def print_three_pages(bench, device, play):
         play(saying(words))
         print_file = replace(bench.print_file(format=format), impressions=impressions)
         with trio.fail_after(30):
-            await device(job_control="pjl").deliver(print_file, bench.counts.append)
+            await device(uses_pjl=True).deliver(print_file, bench.counts.append)
 
     return run
 
@@ -324,7 +324,7 @@ async def test_a_printer_that_is_offline_is_waited_for(bench, device, play, go, 
     monkeypatch.setattr(transfer, "CLOSE_SECONDS", 0.01)
     play(script)
     async with trio.open_nursery() as nursery:
-        nursery.start_soon(bench.deliver, device(job_control="pjl"))
+        nursery.start_soon(bench.deliver, device(uses_pjl=True))
         await bench.until(lambda: "offline-report" in bench.printer.reasons)
         await trio.sleep(transfer.SETTLE_SECONDS + 0.1)
         assert nursery.child_tasks
@@ -388,7 +388,7 @@ async def test_cancelling_after_the_half_close_still_asks_for_a_reset(bench, dev
 
 
 async def test_pjl_wraps_a_job(bench, device, play):
-    printer, received = device(job_control="pjl"), play(read)
+    printer, received = device(uses_pjl=True), play(read)
     options = {"copies": 2, "sides": "two-sided-short-edge"}
     await bench.deliver(printer, b"%!\n", options=options, name='Zoë "x"\r\n@PJL RESET\x1b')
     name = b"\"Zoe 'x'___PJL RESET_\""
@@ -412,9 +412,7 @@ async def test_pjl_wraps_a_job(bench, device, play):
 async def test_a_document_with_its_own_pjl_keeps_it(bench, device, play):
     head, rest = UEL + b"@PJL JOB\n@PJL SET QTY=9\n", b"@PJL ENTER LANGUAGE = PCL\n\x1bEx" + UEL + b"@PJL EOJ\n" + UEL
     received = play(read)
-    await bench.deliver(
-        device(job_control="pjl"), head + rest, "application/vnd.hp-pcl", ticket=Attributes({"copies": 2})
-    )
+    await bench.deliver(device(uses_pjl=True), head + rest, "application/vnd.hp-pcl", ticket=Attributes({"copies": 2}))
     assert b"STATUS\r\n" + head + b"@PJL SET QTY=1\r\n" + rest + UEL in received.result()
     assert received.result().count(b"ENTER") == 1
 
@@ -440,7 +438,9 @@ async def test_appsocket_asks_the_next_port_for_status(bench, nursery, monkeypat
     monkeypatch.setattr(appsocket, "POLL_SECONDS", 0.01)
     with trio.socket.socket(type=socket.SOCK_DGRAM) as status:
         await status.bind(("127.0.0.1", 0))
-        nursery.start_soon(device_at(f"appsocket://127.0.0.1:{status.getsockname()[1] - 1}").watch, bench.printer, None)
+        nursery.start_soon(
+            make_device(f"appsocket://127.0.0.1:{status.getsockname()[1] - 1}").watch, bench.printer, None
+        )
         for answer, reason in (b"status: PrinterError: door open", "cover-open-error"), (b"status: idle", "none"):
             question, sender = await status.recvfrom(100)
             assert question == b"\r\n"

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 import pytest
 
 from ippserve.config import load_arguments
+from ippserve.devices.schemes import SCHEMES
 from ippserve.discovery.services import printer_services, system_services
 from ippserve.server import Server
 from tests.discovery.test_txt import pairs
@@ -17,7 +18,7 @@ def offers(tmp_path):
         (tmp_path / kind).mkdir()
         (tmp_path / kind / "lab.conf").write_text(queue, encoding="utf-8")
         (tmp_path / "system.conf").write_text(system, encoding="utf-8")
-        settings, _ = load_arguments(["-C", str(tmp_path), "-p", "0", *flags])
+        settings, _ = load_arguments(["-C", str(tmp_path), "-p", "0", *flags], SCHEMES)
         with ExitStack() as resources:
             model = Server(settings, resources).system
             (printer,) = model.printers.values()

@@ -11,6 +11,7 @@ from ippserve import formats
 from ippserve.config import ConfigError, load_directory, load_persona
 from ippserve.config.directives import DIRECTIVES
 from ippserve.config.source import Source
+from ippserve.devices.schemes import SCHEMES
 from ippserve.devices.socket.back_channel import BackChannel
 from ippserve.emulator.faults import vocabulary
 from ippserve.emulator.faults.scenario import read_scenario
@@ -62,7 +63,7 @@ def configuration(data, folder):
         return [folder / place.name.replace("..", "up") for place in places(source, name, **options)]
 
     def load():
-        for each in load_directory(folder).settings.queues:
+        for each in load_directory(folder, SCHEMES).settings.queues:
             each.attributes("print.example", 631)
 
     with patch.object(Source, "places", confined):

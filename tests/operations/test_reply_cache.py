@@ -12,6 +12,7 @@ from ippserve.transport.http_messages import Authority
 from ippserve import operations
 from ippserve.config import load_directory
 from ippserve.config.settings import Address
+from ippserve.devices.schemes import SCHEMES
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, decode, encode
 from ippserve.model.service import Access
 from ippserve.operations.reply_cache import ReplyCache
@@ -178,7 +179,7 @@ async def test_a_kept_answer_is_never_stale(tmp_path, seed):
     (tmp_path / "print").mkdir()
     for name, text in QUEUES.items():
         (tmp_path / f"print/{name}.conf").write_text(text)
-    settings = replace(load_directory(tmp_path).settings, listen=[Address("127.0.0.1", 0)], dns_sd=False)
+    settings = replace(load_directory(tmp_path, SCHEMES).settings, listen=[Address("127.0.0.1", 0)], dns_sd=False)
     with ExitStack() as resources:
         world = World(Server(settings, resources), seed)
         queries, repeated = [world.any_query() for _ in range(16)], 0

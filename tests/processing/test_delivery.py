@@ -9,6 +9,7 @@ import pytest
 from pypdf import PdfReader
 
 from ippserve.config import load_directory
+from ippserve.devices.schemes import SCHEMES
 from ippserve.ipp import GroupTag, JobState, PrinterState, Range
 from tests.support import samples
 from tests.support.asking import ask, finished, job_of, jobs_of, ok, printer_of, status, submit, until
@@ -296,5 +297,5 @@ def test_a_raster_that_does_not_suit_the_device_is_drawn_again(serve, tmp_path):
 
 def test_the_example_queues_are_valid(tmp_path):
     shutil.copytree(CHECKOUT / "conf/examples", tmp_path / "print")
-    settings, warnings = load_directory(tmp_path)
+    settings, warnings = load_directory(tmp_path, SCHEMES)
     assert (len(settings.queues), warnings) == (6, [])

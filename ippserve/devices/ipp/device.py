@@ -1,8 +1,8 @@
 """A printer that speaks IPP."""
 
+import math
 import struct
 from collections.abc import Callable
-from pathlib import Path
 from weakref import WeakKeyDictionary
 
 import trio
@@ -10,10 +10,10 @@ import trio
 from ippserve import formats
 from ippserve.client import AsyncClient, CommunicationError
 from ippserve.client.endpoint import Endpoint, userinfo
-from ippserve.devices.device import DeviceError, DeviceUnavailable, PrintFile
+from ippserve.devices.device import Device, DeviceContext, DeviceError, DeviceUnavailable, PrintFile
 from ippserve.devices.ipp.job import BUSY, RemoteJob
 from ippserve.devices.ipp.status import SIGNS_OF_CHANGE, Mirror, capabilities, everything, why_not_ready
-from ippserve.devices.ipp.uri_options import parse_options
+from ippserve.devices.schemes import DeviceURI
 from ippserve.ipp import Attributes, IPPError, Op, Range, Status
 from ippserve.ipp.attributes import with_strings_changed, without_language
 from ippserve.model import Job, Printer
@@ -30,15 +30,18 @@ _PWG_HEADER = struct.Struct(">4x272xI92xI")
 """Duplex and Tumble of the first page (PWG 5102.4 section 4.3)."""
 
 
-class IPPDevice:
-    reports_itself = True
-    takes_pjl = False
-
-    def __init__(self, uri: str, directory: Path | None) -> None:
-        self._options = parse_options(uri)
-        self.name = Endpoint.parse(self._options.uri).uri.partition("?")[0]
+class IPPDevice(Device):
+    def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
+        super().__init__(uri, context)
+        self._uri = uri.text
+        if uri.options.get("encryption") in ("always", "required"):
+            self._uri = "ipps:" + uri.text.partition(":")[2]
+        self.name = Endpoint.parse(self._uri).uri.partition("?")[0]
+        self._version: str = uri.options.get("version", "2.0")
+        self._waits_for_job: bool = uri.options.get("waitjob", True)
+        self._connect_timeout: float = uri.options.get("contimeout", math.inf)
         self._waiting_since: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
-        self._known_certificates = directory / "device-certificates" if directory else None
+        self._known_certificates = context.known_certificates
         self._mirror = Mirror(self.name)
         self._attributes = Attributes()
         self._has_answered = trio.Event()
@@ -85,7 +88,7 @@ class IPPDevice:
             template = await self._template(print_file)
             job = RemoteJob(client, self.name, self._mirror, print_file, progress)
             job.validates = self._should_validate(template)
-            job.waits = self._options.waits_for_job
+            job.waits = self._waits_for_job
             await job.print(self._operation(print_file), template, up_time if type(up_time) is int else 0)
 
     async def _status(self, client: AsyncClient, job: Job) -> Attributes:
@@ -98,7 +101,7 @@ class IPPDevice:
         except (IPPError, CommunicationError, ValueError) as error:
             self._mirror.show_offline(job.printer, error)
             has_device_got_it = any(document.device_job for document in job.documents)
-            is_overdue = trio.current_time() - waiting_since >= self._options.connect_timeout
+            is_overdue = trio.current_time() - waiting_since >= self._connect_timeout
             if _may_pass(error) and (has_device_got_it or not is_overdue):
                 raise DeviceUnavailable(self._mirror.unreachable(error)) from None
             del self._waiting_since[job]
@@ -114,15 +117,15 @@ class IPPDevice:
             str(template.first("sides")).startswith("two-sided")
             or device.first("job-authorization-uri-supported") is True
             or "job-authorization-uri" in device.all("printer-mandatory-job-attributes")
-            or userinfo(self._options.uri)[1] is not None
+            or userinfo(self._uri)[1] is not None
         )
 
     def _client(self) -> AsyncClient:
         return AsyncClient(
-            self._options.uri,
+            self._uri,
             known_certificates=self._known_certificates,
             timeout=_UPLOAD_SECONDS,
-            version=self._options.version,
+            version=self._version,
         )
 
     def _differs(self, status: Attributes) -> bool:

@@ -11,8 +11,7 @@ import trio
 from ippserve import client as ipp
 from ippserve.client.results import integer
 from ippserve.client.session import GONE, ignored, jobs_in
-from ippserve.devices.conditions import short_line
-from ippserve.devices.device import DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
+from ippserve.devices.device import DeviceError, DeviceRefused, DeviceUnavailable, PrintFile, short_line
 from ippserve.devices.ipp.status import Mirror, keywords, promptly
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, JobState, Message, Op, Status, format_attribute
 from ippserve.model.document import DeviceJobId

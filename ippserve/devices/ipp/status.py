@@ -7,7 +7,7 @@ import trio
 
 from ippserve.base.safe_text import one_line
 from ippserve.client import AsyncClient, CommunicationError
-from ippserve.devices.conditions import Conditions, short_line
+from ippserve.devices.device import Conditions, short_line
 from ippserve.ipp import Attributes, IPPError, PrinterState
 from ippserve.ipp.attributes import KEYWORD
 from ippserve.ipp.repair import repaired

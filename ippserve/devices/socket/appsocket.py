@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from urllib.parse import SplitResult
 
 import trio
 
 from ippserve import formats
-from ippserve.devices.device import PrintFile
+from ippserve.devices.device import DeviceContext, PrintFile
+from ippserve.devices.schemes import DeviceURI
 from ippserve.devices.socket.back_channel import MAX_MESSAGE, Boundary, condition_in
 from ippserve.devices.socket.device import SocketDevice
 from ippserve.devices.socket.transfer import CTRL_D
@@ -19,8 +19,8 @@ _ANSWER_SECONDS = 2
 
 
 class AppSocketDevice(SocketDevice):
-    def __init__(self, uri: SplitResult, *, speaks_pjl: bool) -> None:
-        super().__init__(uri, speaks_pjl=speaks_pjl)
+    def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
+        super().__init__(uri, context)
         if self._port == 65535:
             raise ValueError("the port cannot be 65535, since the status is asked of the one after it")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ippserve.devices.conditions import short_line
+from ippserve.devices.device import short_line
 from ippserve.devices.socket import pjl_codes
 
 MAX_MESSAGE = 4096

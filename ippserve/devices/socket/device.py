@@ -2,15 +2,13 @@
 
 import math
 import os
-import re
 from collections.abc import Callable
-from urllib.parse import SplitResult, unquote
 from weakref import WeakKeyDictionary
 
 import trio
 
-from ippserve.devices.conditions import Conditions
-from ippserve.devices.device import DeviceError, DeviceUnavailable, PrintFile
+from ippserve.devices.device import Conditions, Device, DeviceContext, DeviceError, DeviceUnavailable, PrintFile
+from ippserve.devices.schemes import DeviceURI
 from ippserve.devices.socket import pjl
 from ippserve.devices.socket.back_channel import Boundary
 from ippserve.devices.socket.transfer import Transfer
@@ -18,22 +16,20 @@ from ippserve.ipp import Attributes
 from ippserve.ipp.uris import host_and_port
 from ippserve.model import Job, Printer
 
-DEFAULT_PORT = 9100
 _CONNECT_SECONDS = 10
 _PIECE_SIZE = 2 << 20
 """Each is read in a thread, and to go there and back costs more than to copy a small one."""
-_BOOLEANS = {"": True, "on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 
 
-class SocketDevice:
-    reports_itself = False
-    takes_pjl = True
-
-    def __init__(self, uri: SplitResult, *, speaks_pjl: bool) -> None:
+class SocketDevice(Device):
+    def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
+        super().__init__(uri, context)
         self._host, self._port = _address(uri)
-        self.name = f"{uri.scheme}://{f'[{self._host}]' if ':' in self._host else self._host}:{self._port}"
-        self._waits_for_close, self._patience = _options(uri.query)
-        self._speaks_pjl = speaks_pjl
+        host = f"[{self._host}]" if ":" in self._host else self._host
+        self.name = f"{uri.parts.scheme}://{host}:{self._port}"
+        self._waits_for_close: bool = uri.options.get("waiteof", True)
+        self._connect_timeout: float = uri.options.get("contimeout", math.inf)
+        self._speaks_pjl = context.uses_pjl
         self._conditions = Conditions()
         self._waiting_since: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
 
@@ -83,10 +79,10 @@ class SocketDevice:
             connection = await _open(self._host, self._port)
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
-            if trio.current_time() - since < self._patience:
+            if trio.current_time() - since < self._connect_timeout:
                 raise DeviceUnavailable(f"Cannot connect to {self.name}: {cause}.") from None
             self._waiting_since.pop(job, None)
-            message = f"Cannot connect to {self.name} within {self._patience:g} seconds (contimeout): {cause}."
+            message = f"Cannot connect to {self.name} within {self._connect_timeout:g} seconds (contimeout): {cause}."
             raise DeviceError(message) from None
         self._waiting_since.clear()
         return connection
@@ -109,29 +105,12 @@ async def _open(host: str, port: int) -> trio.socket.SocketType:
     raise failure
 
 
-def _address(uri: SplitResult) -> tuple[str, int]:
+def _address(uri: DeviceURI) -> tuple[str, int]:
     try:
-        host, port = host_and_port(uri)
+        host, port = host_and_port(uri.parts)
     except ValueError:
         host, port = "", None
-    if not host:
-        raise ValueError(f"the host or the port is missing or malformed; write {uri.scheme}://HOST or add :PORT")
-    return host, port or DEFAULT_PORT
-
-
-def _options(query: str) -> tuple[bool, float]:
-    """`waiteof` and `contimeout`, written as CUPS takes them. Its `snmp` is allowed, and has nothing to turn off."""
-    waits_for_close, patience = True, math.inf
-    for option in filter(None, re.split("[&+]", query)):
-        name, _, value = unquote(option).lower().partition("=")
-        if name not in ("waiteof", "contimeout", "snmp"):
-            raise ValueError(f'the URI has the unknown option "{name}"; the options are waiteof and contimeout')
-        if name == "contimeout":
-            if not re.fullmatch("[0-9]{1,9}", value) or not int(value):
-                raise ValueError(f'contimeout is a number of seconds above 0, not "{value}"')
-            patience = int(value)
-        elif value not in _BOOLEANS:
-            raise ValueError(f'{name} is true or false, not "{value}"')
-        elif name == "waiteof":
-            waits_for_close = _BOOLEANS[value]
-    return waits_for_close, patience
+    port = port or uri.scheme.default_port
+    if not (host and port):
+        raise ValueError(f"the host or the port is missing or malformed; write {uri.parts.scheme}://HOST or add :PORT")
+    return host, port

@@ -14,8 +14,7 @@ from contextlib import suppress
 
 import trio
 
-from ippserve.devices.conditions import Conditions
-from ippserve.devices.device import DeviceError, DeviceRefused, PrintFile
+from ippserve.devices.device import Conditions, DeviceError, DeviceRefused, PrintFile
 from ippserve.devices.socket.back_channel import (
     BackChannel,
     Boundary,

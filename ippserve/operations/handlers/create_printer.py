@@ -118,7 +118,7 @@ async def _check_device(call: Call[object], recipe: Attributes) -> None:
         raise _refusal(recipe, DEVICE_URI, "is not a URI") from None
     scheme = SCHEMES.get(uri.scheme)
     offered = call.system.attributes.all("smi2699-device-uri-schemes-supported")
-    if not (scheme and scheme.allowed_in_requests and uri.scheme in offered):
+    if scheme is None or uri.scheme not in offered:
         raise _refusal(recipe, DEVICE_URI, "has a scheme that is not supported")
     if scheme.names_folder:
         if not await trio.to_thread.run_sync(_is_inside, unquote(uri.path), call.components.settings.file_directories):

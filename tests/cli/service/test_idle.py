@@ -10,6 +10,7 @@ import trio
 from ippserve.cli.idle import wait_until_idle
 from ippserve.client import AsyncClient
 from ippserve.config import load_arguments
+from ippserve.devices.schemes import SCHEMES
 from ippserve.server import Server
 from ippserve.transport import Clients
 
@@ -19,7 +20,7 @@ TOMORROW = datetime.now(UTC) + timedelta(days=1)
 @asynccontextmanager
 async def serving(*flags):
     with ExitStack() as resources:
-        server = Server(load_arguments(["-p", "0", "--no-dns-sd", *flags]).settings, resources)
+        server = Server(load_arguments(["-p", "0", "--no-dns-sd", *flags], SCHEMES).settings, resources)
         async with trio.open_nursery() as nursery:
             nursery.start_soon(server.run)
             async with AsyncClient(f"ipp://127.0.0.1:{server.address.port}/ipp/print") as printer:
@@ -85,7 +86,7 @@ async def test_a_connection_is_work_until_it_closes():
 
 async def test_the_wait_starts_over_when_a_client_leaves(autojump_clock):
     with ExitStack() as resources:
-        server = Server(load_arguments(["-p", "0", "--no-dns-sd"]).settings, resources)
+        server = Server(load_arguments(["-p", "0", "--no-dns-sd"], SCHEMES).settings, resources)
 
         async def visit():
             await trio.sleep(50)

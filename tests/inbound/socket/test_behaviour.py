@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from ippserve.config import load_arguments
+from ippserve.devices.schemes import SCHEMES
 from ippserve.devices.socket.back_channel import BackChannel, Condition, condition_in
 from ippserve.formats import UNIVERSAL_EXIT as UEL
 from ippserve.ipp import JobState
@@ -35,7 +36,7 @@ def test_a_port_that_is_taken_stops_the_start(tmp_path, offset, cause):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     (tmp_path / "q.conf").write_text(f"SocketListen 127.0.0.1:{port}")
-    settings, _ = load_arguments(["-p0", "--no-dns-sd", "-a", str(tmp_path / "q.conf")])
+    settings, _ = load_arguments(["-p0", "--no-dns-sd", "-a", str(tmp_path / "q.conf")], SCHEMES)
 
     with socket.socket(type=socket.SOCK_DGRAM if offset else socket.SOCK_STREAM) as taken, ExitStack() as resources:
         taken.bind(("127.0.0.1", port + offset))

@@ -1,0 +1,172 @@
+"""The table of the schemes that a `DeviceURI` can have, and the parser of such URIs.
+
+Everything that depends on a scheme reads it from here: the configuration's checks, Create-Printer, the proxy and
+`ippserve-transform`. To add a connection, see docs/development/adding-a-device.md.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+from urllib.parse import SplitResult, unquote, urlsplit
+
+OptionReader: TypeAlias = Callable[[str], object]
+"""Turns an option's text into its value. It raises `ValueError` with what the option takes, such as "a number"."""
+
+_YES, _NO = ("on", "yes", "true"), ("off", "no", "false")
+
+
+def boolean(text: str) -> bool:
+    """Read an option that is on or off. Its name alone turns it on."""
+    if text not in ("", *_YES, *_NO):
+        raise ValueError("true or false")
+    return text not in _NO
+
+
+def explicit_boolean(text: str) -> bool:
+    """Read an option that is on or off, and must have a value."""
+    return one_of(*_YES, *_NO)(text) in _YES
+
+
+def seconds(text: str) -> int:
+    """Read an option that is a whole number of seconds."""
+    if not re.fullmatch("0*[1-9][0-9]{0,8}", text):
+        raise ValueError("a number of seconds above 0")
+    return int(text)
+
+
+def one_of(*choices: str) -> Callable[[str], str]:
+    """Return a reader for an option that takes one of these words."""
+
+    def read(text: str) -> str:
+        if text not in choices:
+            raise ValueError(f"one of {', '.join(choices)}")
+        return text
+
+    return read
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """Describes one way to reach a printer."""
+
+    device: str
+    """The subclass of `Device`, as `module:Class`. Its module is imported when a URI first has this scheme."""
+    default_port: int | None = None
+    needs_host: bool = False
+    """Whether the URI must name a host on the network."""
+    names_folder: bool = False
+    """Whether the URI's path is a folder on this machine, which receives the documents."""
+    options: Mapping[str, OptionReader] = field(default_factory=dict)
+    """The options that the URI's query can have, spelled as CUPS spells them."""
+    ignored_options: Mapping[str, OptionReader] = field(default_factory=dict)
+    """Options that have no effect here, and are allowed because a URI that is copied from CUPS may have them."""
+    refuses_other_options: bool = False
+    """Whether anything else in the query is a mistake. If not, it stays in the URI for the device."""
+    allowed_in_requests: bool = False
+    """Whether Create-Printer and `lpadmin` may name it. They check its host or its folder, so it must have one."""
+    only_in_server: bool = False
+    """Whether `ippserve-proxy` and `ippserve-transform` refuse it."""
+    reports_itself: bool = False
+    """Whether the device reports the printer's capabilities, so that its queue needs no persona."""
+    is_raw: bool = False
+    """Whether the bytes go straight to the printer's interpreter, so they must be in its language and may have PJL."""
+    has_job_control: bool = False
+    """Whether the device obeys the `JobControl` directive."""
+
+
+_IPP = Scheme(
+    "ippserve.devices.ipp.device:IPPDevice",
+    default_port=631,
+    needs_host=True,
+    options={
+        "version": one_of("1.0", "1.1", "2.0", "2.1", "2.2"),
+        "encryption": one_of("always", "required", "never", "ifrequested"),
+        "waitjob": explicit_boolean,
+        "contimeout": seconds,
+    },
+    ignored_options={"compression": str, "snmp": str, "waitprinter": str},
+    allowed_in_requests=True,
+    reports_itself=True,
+)
+_SOCKET = Scheme(
+    "ippserve.devices.socket.device:SocketDevice",
+    default_port=9100,
+    needs_host=True,
+    options={"waiteof": boolean, "contimeout": seconds},
+    ignored_options={"snmp": boolean},
+    refuses_other_options=True,
+    allowed_in_requests=True,
+    is_raw=True,
+    has_job_control=True,
+)
+
+SCHEMES: Mapping[str, Scheme] = {
+    "ipp": _IPP,
+    "ipps": _IPP,
+    "socket": _SOCKET,
+    "appsocket": replace(_SOCKET, device="ippserve.devices.socket.appsocket:AppSocketDevice"),
+    "file": Scheme("ippserve.devices.file:FileDevice", names_folder=True, allowed_in_requests=True),
+    "ippfax": Scheme(
+        "ippserve.fax.on_ramp:OnRamp", default_port=631, needs_host=True, only_in_server=True, reports_itself=True
+    ),
+}
+
+SCHEMES_IN_REQUESTS = tuple(sorted(name for name, scheme in SCHEMES.items() if scheme.allowed_in_requests))
+"""The values of `smi2699-device-uri-schemes-supported`."""
+STANDALONE_SCHEMES = tuple(name for name, scheme in SCHEMES.items() if not scheme.only_in_server)
+"""The schemes that `ippserve-proxy` and `ippserve-transform` can print to."""
+
+
+@dataclass(frozen=True)
+class DeviceURI:
+    """A device's URI, with its scheme looked up and its options read."""
+
+    scheme: Scheme
+    text: str
+    """The URI without the scheme's options. It may hold a password."""
+    options: Mapping[str, Any]
+    """The value of each option that was given."""
+
+    @property
+    def parts(self) -> SplitResult:
+        """The host, the port, the path and the other parts of `text`."""
+        return urlsplit(self.text)
+
+
+def scheme_of(uri: str, *, in_server: bool = True) -> Scheme:
+    """Return the table's row for a URI. Raises `ValueError`, whose text leaves out the URI and any password in it."""
+    try:
+        name = urlsplit(uri).scheme
+    except ValueError:
+        raise ValueError("the host or the port of the device's URI is malformed") from None
+    if name not in (SCHEMES if in_server else STANDALONE_SCHEMES):
+        names = ", ".join(f"{each}:" for each in sorted(STANDALONE_SCHEMES))
+        raise ValueError(f"a device's URI starts with one of {names}")
+    return SCHEMES[name]
+
+
+def parse_uri(uri: str) -> DeviceURI:
+    """Look up a URI's scheme, and take the scheme's options out of its query. Raises `ValueError`."""
+    scheme = scheme_of(uri)
+    readers = {**scheme.options, **scheme.ignored_options}
+    if not (readers or scheme.refuses_other_options):
+        return DeviceURI(scheme, uri, {})
+    before_fragment, hash_sign, fragment = uri.partition("#")
+    address, _, query = before_fragment.partition("?")
+    options = {}
+    other_query = ""
+    # CUPS separates options with "+" as well as with "&".
+    for separator, item in re.findall(r"([&+]?)([^&+]+)", query):
+        name, _, text = unquote(item).lower().partition("=")
+        if name in readers:
+            try:
+                options[name] = readers[name](text)
+            except ValueError as expected:
+                raise ValueError(f'{name} is {expected}, not "{text}"') from None
+        elif scheme.refuses_other_options:
+            known = f"the options are {' and '.join(scheme.options)}" if scheme.options else "it takes none"
+            raise ValueError(f'the URI has the unknown option "{name}"; {known}')
+        else:
+            other_query += (separator if other_query else "?") + item
+    return DeviceURI(scheme, address + other_query + hash_sign + fragment, options)
