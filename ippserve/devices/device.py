@@ -52,7 +52,7 @@ class PrintFile:
     """The Job Template attributes that are left for the device to apply. It supports each of them."""
     is_converted: bool = False
     is_stored: bool = False
-    """Whether the document outlives this process, so that after a restart the job can go on from its `receipt`."""
+    """Whether the document outlives this process, so that after a restart the job can go on from its `device_job`."""
     impressions: int | None = None
     """How many impressions the file should print, with its copies and without job sheets. None if that is unknown."""
 

@@ -1,4 +1,4 @@
-"""A folder that receives each document as a file."""
+"""The `file` device: a folder that receives each document as a file."""
 
 import errno
 import itertools
@@ -21,6 +21,8 @@ _TITLE_OCTETS = 100
 
 
 class FileDevice(Device):
+    """Writes each document to a new file in a folder."""
+
     def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
         super().__init__(uri, context)
         parts = uri.parts
@@ -33,8 +35,9 @@ class FileDevice(Device):
         self.name = f"file://{quote(path)}"
 
     async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
+        """Write the document to a file that is named for its job's id and title."""
         job = print_file.document.job
-        stem = f"{job.id}-{_safe(str(job.details.first('job-name', '')))}"
+        stem = f"{job.id}-{_file_name_for(str(job.details.first('job-name', '')))}"
         try:
             await trio.to_thread.run_sync(self._write, print_file.file, stem, formats.extension(print_file.format))
         except OSError as error:
@@ -42,6 +45,7 @@ class FileDevice(Device):
             raise kind(f"Cannot write to {self.name}: {error.strerror}.") from None
 
     def _write(self, source: Path, stem: str, extension: str) -> None:
+        """Copy a file into the folder under a name that is not taken, and sync it. It blocks."""
         self._folder.mkdir(parents=True, exist_ok=True)
         partial = self._folder / f".{uuid4().hex}.part"
         try:
@@ -52,15 +56,15 @@ class FileDevice(Device):
                 writer.flush()
                 sync(writer.fileno())
             for suffix in itertools.chain([""], (f"-{number}" for number in itertools.count(2))):
-                if _publish(partial, self._folder / f"{stem}{suffix}.{extension}"):
+                if _link_if_free(partial, self._folder / f"{stem}{suffix}.{extension}"):
                     break
         finally:
             partial.unlink(missing_ok=True)
         sync_folder(self._folder)
 
 
-def _publish(partial: Path, target: Path) -> bool:
-    """Give a file its name, unless that is taken."""
+def _link_if_free(partial: Path, target: Path) -> bool:
+    """Give a file its final name, and return False if that name is taken."""
     try:
         os.link(partial, target)
     except FileExistsError:
@@ -73,6 +77,7 @@ def _publish(partial: Path, target: Path) -> bool:
     return True
 
 
-def _safe(title: str) -> str:
+def _file_name_for(title: str) -> str:
+    """Return a job's title as a safe part of a file name, without its extension."""
     words = re.sub(r"\W+", "_", re.sub(r"\.[A-Za-z]{2,4}$", "", title))
     return words.encode()[:_TITLE_OCTETS].decode(errors="ignore").strip("_") or "untitled"

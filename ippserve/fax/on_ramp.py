@@ -15,7 +15,7 @@ from ippserve.client.runtime import Runtime
 from ippserve.client.session import Session
 from ippserve.devices import Device, DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, DeviceURI, PrintFile
 from ippserve.devices.device import short_line
-from ippserve.devices.ipp.job import CANCEL_SECONDS, refusal
+from ippserve.devices.ipp.job import CANCEL_SECONDS, device_error_for
 from ippserve.fax.sending import identities
 from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
 from ippserve.fax.sending.drawing import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, Original
@@ -158,7 +158,7 @@ class OnRamp(Device):
             case NotAReceiver():
                 return (DeviceUnavailable if error.switched_off else DeviceError)(sentence)
             case IPPError():
-                return refusal(f"{self.name} did not take the fax: {words}.", error)
+                return device_error_for(f"{self.name} did not take the fax: {words}.", error)
             case CommunicationError():
                 return (DeviceUnavailable if may_pass(error) or not error.sent else DeviceError)(sentence)
         return error

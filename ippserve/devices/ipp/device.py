@@ -1,4 +1,4 @@
-"""A printer that speaks IPP."""
+"""The `ipp` and `ipps` device: a printer that speaks IPP."""
 
 import math
 import struct
@@ -12,7 +12,13 @@ from ippserve.client import AsyncClient, CommunicationError
 from ippserve.client.endpoint import Endpoint, userinfo
 from ippserve.devices.device import Device, DeviceContext, DeviceError, DeviceUnavailable, PrintFile
 from ippserve.devices.ipp.job import BUSY, RemoteJob
-from ippserve.devices.ipp.status import SIGNS_OF_CHANGE, Mirror, capabilities, everything, why_not_ready
+from ippserve.devices.ipp.status import (
+    SIGNS_OF_CHANGE,
+    StatusMirror,
+    capabilities_in,
+    get_all_attributes,
+    why_not_ready,
+)
 from ippserve.devices.schemes import DeviceURI
 from ippserve.ipp import Attributes, IPPError, Op, Range, Status
 from ippserve.ipp.attributes import with_strings_changed, without_language
@@ -31,6 +37,8 @@ _PWG_HEADER = struct.Struct(">4x272xI92xI")
 
 
 class IPPDevice(Device):
+    """Sends each document to an IPP printer as a job, and polls the printer for its state."""
+
     def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
         super().__init__(uri, context)
         self._uri = uri.text
@@ -42,28 +50,32 @@ class IPPDevice(Device):
         self._connect_timeout: float = uri.options.get("contimeout", math.inf)
         self._waiting_since: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
         self._known_certificates = context.known_certificates
-        self._mirror = Mirror(self.name)
+        self._mirror = StatusMirror(self.name)
         self._attributes = Attributes()
         self._has_answered = trio.Event()
 
     def supports(self, option: str, format: str) -> bool:
+        """Return whether the printer lists the option as supported, and will apply it to this format."""
         supported = self._attributes.all(f"{option}-supported")
         if not supported or supported[0] is False or (format in formats.RASTERS and option in _NOT_FOR_RASTERS):
             return False
         return option not in ("copies", "number-up") or any(each not in (1, Range(1, 1)) for each in supported)
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
-        client, retry = self._client(), FIRST_RETRY_SECONDS
+        """Poll the printer's state, and read all its attributes again when they are old or may have changed."""
+        client, retry = self._new_client(), FIRST_RETRY_SECONDS
         reported: Attributes | None = None
         reread_at = 0.0
         while True:
             try:
                 # A small printer has few connections to spare, so none is kept between polls.
                 async with client:
-                    if trio.current_time() >= reread_at or self._differs(await self._mirror.refresh(client, printer)):
-                        self._attributes = await everything(client)
+                    is_due = trio.current_time() >= reread_at
+                    if is_due or self._has_changed(await self._mirror.refresh(client, printer)):
+                        self._attributes = await get_all_attributes(client)
                         reread_at = trio.current_time() + _REREAD_SECONDS
-                        if reported != (current := capabilities(self._attributes)):
+                        current = capabilities_in(self._attributes)
+                        if reported != current:
                             reported = current
                             report(Attributes(self._attributes))
                         self._mirror.show(printer, self._attributes)
@@ -78,34 +90,35 @@ class IPPDevice(Device):
                 await trio.sleep(POLL_SECONDS)
 
     async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
-        async with self._client() as client:
-            # This also finds the version of IPP, before a document is spent on that.
-            status = await self._status(client, print_file.document.job)
+        """Send the document with Print-Job and follow it, or go on following it if it was sent before a restart."""
+        async with self._new_client() as client:
+            # This also finds the version of IPP, so that no document has to be sent twice for that.
+            status = await self._get_status(client, print_file.document.job)
             why_not = why_not_ready(status)
             if why_not and not print_file.document.device_job:
                 raise DeviceUnavailable(f"{self.name} {why_not}.")
             up_time = status.first("printer-up-time")
-            template = await self._template(print_file)
+            template = await self._job_template(print_file)
             job = RemoteJob(client, self.name, self._mirror, print_file, progress)
             job.validates = self._should_validate(template)
             job.waits = self._waits_for_job
-            await job.print(self._operation(print_file), template, up_time if type(up_time) is int else 0)
+            await job.print(self._operation_attributes(print_file), template, up_time if type(up_time) is int else 0)
 
-    async def _status(self, client: AsyncClient, job: Job) -> Attributes:
+    async def _get_status(self, client: AsyncClient, job: Job) -> Attributes:
         """Return the device's state before a job is sent. Raises `DeviceError` if it gives none."""
         waiting_since = self._waiting_since.setdefault(job, trio.current_time())
         try:
             status = await self._mirror.refresh(client, job.printer)
             if not self._attributes:
-                self._attributes = await everything(client)
+                self._attributes = await get_all_attributes(client)
         except (IPPError, CommunicationError, ValueError) as error:
             self._mirror.show_offline(job.printer, error)
-            has_device_got_it = any(document.device_job for document in job.documents)
+            is_at_device = any(document.device_job for document in job.documents)
             is_overdue = trio.current_time() - waiting_since >= self._connect_timeout
-            if _may_pass(error) and (has_device_got_it or not is_overdue):
-                raise DeviceUnavailable(self._mirror.unreachable(error)) from None
+            if _is_temporary(error) and (is_at_device or not is_overdue):
+                raise DeviceUnavailable(self._mirror.describe_failure(error)) from None
             del self._waiting_since[job]
-            raise DeviceError(self._mirror.unreachable(error)) from None
+            raise DeviceError(self._mirror.describe_failure(error)) from None
         del self._waiting_since[job]
         self._has_answered.set()
         return status
@@ -120,7 +133,7 @@ class IPPDevice(Device):
             or userinfo(self._uri)[1] is not None
         )
 
-    def _client(self) -> AsyncClient:
+    def _new_client(self) -> AsyncClient:
         return AsyncClient(
             self._uri,
             known_certificates=self._known_certificates,
@@ -128,14 +141,17 @@ class IPPDevice(Device):
             version=self._version,
         )
 
-    def _differs(self, status: Attributes) -> bool:
+    def _has_changed(self, status: Attributes) -> bool:
+        """Return whether this status shows that the printer's configuration or media have changed."""
         return any(name in status and status.all(name) != self._attributes.all(name) for name in SIGNS_OF_CHANGE)
 
-    def _operation(self, print_file: PrintFile) -> Attributes:
+    def _operation_attributes(self, print_file: PrintFile) -> Attributes:
+        """Return the operation attributes of the Print-Job request for a file."""
         document = print_file.document
         operation = Attributes({"requesting-user-name": document.user})
         for name, details in ("job-name", document.job.details), ("document-name", document.details):
-            if value := details.first(name):
+            value = details.first(name)
+            if value:
                 # Old printers refuse a name that comes with its language.
                 operation[name] = "".join(value)
         taken = {str(each).lower(): str(each) for each in self._attributes.all("document-format-supported")}
@@ -146,10 +162,13 @@ class IPPDevice(Device):
             operation["document-password"] = document.password
         return operation
 
-    async def _template(self, print_file: PrintFile) -> Attributes:
-        """Many printers go by the request and not by a raster's header, so the two must agree."""
+    async def _job_template(self, print_file: PrintFile) -> Attributes:
+        """Return the Job Template attributes of the Print-Job request for a file.
+
+        Many printers go by the request and not by a raster's header, so `sides` is copied from the header.
+        """
         options = with_one_form_of_media(print_file.options).attributes()
-        # As in `_operation`, names and texts go without their language.
+        # As in `_operation_attributes`, names and texts go without their language.
         template = Attributes(with_strings_changed(each, without_language) for each in options)
         if (
             print_file.format in formats.RASTERS
@@ -157,12 +176,13 @@ class IPPDevice(Device):
             and self.supports("sides", print_file.format)
         ):
             async with await trio.open_file(print_file.file, "rb") as file:
-                if sides := _sides_in(await file.read(_PWG_HEADER.size)):
-                    template["sides"] = sides
+                sides = _sides_in(await file.read(_PWG_HEADER.size))
+            if sides:
+                template["sides"] = sides
         return template
 
 
-def _may_pass(error: Exception) -> bool:
+def _is_temporary(error: Exception) -> bool:
     """Return whether a printer that failed to give its state may well give it later, as one does that is starting."""
     if isinstance(error, IPPError):
         return error.status in (*BUSY, Status.SERVER_ERROR_INTERNAL_ERROR, Status.SERVER_ERROR_DEVICE_ERROR)
@@ -170,10 +190,13 @@ def _may_pass(error: Exception) -> bool:
 
 
 def _sides_in(head: bytes) -> str | None:
+    """Return the `sides` that the header of a PWG or Apple raster gives, or None for any other file."""
     if head.startswith(b"RaS2") and len(head) == _PWG_HEADER.size:
         is_duplex, is_tumbled = _PWG_HEADER.unpack(head)
     elif head.startswith(b"UNIRAST\0") and len(head) > 14:
         is_duplex, is_tumbled = head[14] > 1, head[14] == 2
     else:
         return None
-    return "one-sided" if not is_duplex else "two-sided-short-edge" if is_tumbled else "two-sided-long-edge"
+    if not is_duplex:
+        return "one-sided"
+    return "two-sided-short-edge" if is_tumbled else "two-sided-long-edge"

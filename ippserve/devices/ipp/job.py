@@ -1,4 +1,4 @@
-"""A job on an IPP printer, from its request to its end."""
+"""Sends one job to an IPP printer, and follows it until it ends."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ from ippserve import client as ipp
 from ippserve.client.results import integer
 from ippserve.client.session import GONE, ignored, jobs_in
 from ippserve.devices.device import DeviceError, DeviceRefused, DeviceUnavailable, PrintFile, short_line
-from ippserve.devices.ipp.status import Mirror, keywords, promptly
+from ippserve.devices.ipp.status import StatusMirror, keywords_in, with_timeout
 from ippserve.ipp import Attributes, Group, GroupTag, IPPError, JobState, Message, Op, Status, format_attribute
 from ippserve.model.document import DeviceJobId
 
@@ -32,7 +32,7 @@ BUSY = frozenset(
         Status.SERVER_ERROR_TOO_MANY_JOBS,
     }
 )
-# The fault is the queue's, and the same document would print once that is put right.
+# The fault is the queue's, and the same document would print once that is corrected.
 _MISCONFIGURED = frozenset(
     {Status.CLIENT_ERROR_FORBIDDEN, Status.CLIENT_ERROR_NOT_AUTHENTICATED, Status.CLIENT_ERROR_NOT_AUTHORIZED, *GONE}
 )
@@ -67,6 +67,8 @@ _MAX_PLAIN_NAME = 63
 
 
 class RemoteJob:
+    """The job that prints one of our files on an IPP printer."""
+
     validates = False
     """Whether to ask Validate-Job before the document is sent."""
     waits = True
@@ -76,7 +78,7 @@ class RemoteJob:
         self,
         client: ipp.AsyncClient,
         device_name: str,
-        mirror: Mirror,
+        mirror: StatusMirror,
         print_file: PrintFile,
         progress: Callable[[int], None],
     ) -> None:
@@ -98,14 +100,17 @@ class RemoteJob:
         self._is_uploaded = False
 
     async def print(self, operation: Attributes, template: Attributes, up_time: int) -> None:
-        """`up_time` is the printer's as of now. Raises `DeviceError`."""
+        """Send the file unless the printer already has it, and wait until it has printed. Raises `DeviceError`.
+
+        `up_time` is the printer's current `printer-up-time`, by which a restart of the printer is noticed later.
+        """
         document = self._print_file.document
         self._is_two_sided = str(template.first("sides")).startswith("two-sided")
         try:
             if document.device_job and document.device_job.device == self._name:
                 _, self._id, self._uuid, self._started_at = document.device_job
                 self._progress(0)
-                await self._follow(ipp.Job(self._id, Attributes()), was_away=True)
+                await self._follow(ipp.Job(self._id, Attributes()), was_unreachable=True)
             else:
                 self._started_at = self._job.clock.now() - up_time if up_time > 0 else None
                 await self._send(operation, template)
@@ -113,7 +118,7 @@ class RemoteJob:
             document.record_device_job(None)
             raise
         except BaseException:
-            # A cancel that has passed through a nursery comes in a group.
+            # A cancel that has passed through a nursery comes in an exception group.
             is_only_a_restart = self._print_file.is_stored and not (self._job.should_stop or document.should_stop)
             if self._id and not is_only_a_restart:
                 document.record_device_job(None)
@@ -123,21 +128,22 @@ class RemoteJob:
             self._show_wait("")
 
     async def _send(self, operation: Attributes, template: Attributes) -> None:
+        """Submit the job, warn of what the printer ignored, and follow the job if that is possible."""
         response = await self._submit_with_accepted_names(operation, template)
         for attribute in ignored(response).attributes():
             asked = template.attribute(attribute.name)
             what = f"{asked.name}={format_attribute(asked)}" if asked else attribute.name
             self._job.warn(f"The device ignored {short_line(what)}.")
         if not self.waits:
-            self._give_up("its DeviceURI has waitjob=false")
+            self._warn_not_known_to_print("its DeviceURI has waitjob=false")
             return
         if not self._id:
             self._id = await self._find_id(str(operation.first("job-name", "")))
-            self._keep_receipt()
+            self._record_device_job()
         if self._id:
-            await self._follow(ipp.Job(self._id, Attributes(response.group(GroupTag.JOB))), was_away=False)
+            await self._follow(ipp.Job(self._id, Attributes(response.group(GroupTag.JOB))), was_unreachable=False)
         else:
-            self._give_up("it gave the job no id")
+            self._warn_not_known_to_print("it gave the job no id")
 
     async def _submit_with_accepted_names(self, operation: Attributes, template: Attributes) -> Message:
         """Send the job, and again with plainer names in `operation` for as long as those may be why it is refused."""
@@ -153,7 +159,7 @@ class RemoteJob:
             except (IPPError, OSError, ValueError) as error:
                 plainer = _plainer_names(operation, error)
                 if not plainer:
-                    raise self._failure(error) from None
+                    raise self._device_error(error) from None
                 operation.update(plainer)
         if one_sided:
             self._is_two_sided = False
@@ -171,7 +177,7 @@ class RemoteJob:
         """
         operation.pop("job-authorization-uri", None)
         try:
-            response = await promptly(self._client.request(Op.VALIDATE_JOB, operation, groups=_job_group(template)))
+            response = await with_timeout(self._client.request(Op.VALIDATE_JOB, operation, groups=_job_group(template)))
         except (IPPError, ipp.CommunicationError):
             return None
         for group in response.groups:
@@ -186,23 +192,29 @@ class RemoteJob:
         """Return the id of the only unfinished job with this name and our user, or 0."""
         with suppress(IPPError, ipp.CommunicationError):
             ids = [
-                job.id for job in await self._jobs("not-completed") if (job.name, job.user) == (job_name, self._user)
+                job.id
+                for job in await self._get_jobs("not-completed")
+                if (job.name, job.user) == (job_name, self._user)
             ]
             if len(ids) == 1:
                 return ids[0]
         return 0
 
-    def _keep_receipt(self) -> None:
+    def _record_device_job(self) -> None:
+        """Store the printer's id for the job, so that a restart does not send the document again."""
         if self._id:
             self._print_file.document.record_device_job(DeviceJobId(self._name, self._id, self._uuid, self._started_at))
 
     async def _submit(self, operation: Attributes, template: Attributes) -> Message:
-        """Once the printer has the whole document, only the id in its answer can stop the job, so a cancel waits."""
+        """Send Print-Job, record the job's id, and return the response.
+
+        Once the printer has the whole document, only the id in its answer can stop the job, so a cancel waits.
+        """
         self._is_uploaded = False
         scope, done = trio.CancelScope(shield=True), trio.Event()
         outcome: list[Message | Exception] = []
 
-        def note(sent: int, total: int | None) -> None:
+        def note_upload(sent: int, total: int | None) -> None:
             self._is_uploaded = sent == total
 
         async def send() -> None:
@@ -210,10 +222,10 @@ class RemoteJob:
             with scope:
                 try:
                     response = await self._client.request(
-                        Op.PRINT_JOB, operation, groups=groups, document=self._print_file.file, progress=note
+                        Op.PRINT_JOB, operation, groups=groups, document=self._print_file.file, progress=note_upload
                     )
                     self._id = max(0, integer(response.group(GroupTag.JOB), "job-id"))
-                    self._keep_receipt()
+                    self._record_device_job()
                     self._progress(0)
                     outcome.append(response)
                 except (IPPError, OSError, ValueError) as error:
@@ -226,13 +238,15 @@ class RemoteJob:
                 await done.wait()
             finally:
                 scope.relative_deadline = CANCEL_SECONDS if self._is_uploaded else 0
-        if isinstance(result := outcome[0], Exception):
+        result = outcome[0]
+        if isinstance(result, Exception):
             raise result
         return result
 
-    def _failure(self, error: Exception) -> DeviceError:
+    def _device_error(self, error: Exception) -> DeviceError:
+        """Return the `DeviceError` for a Print-Job that failed with this error."""
         if isinstance(error, ipp.CommunicationError) and not error.sent:
-            return DeviceUnavailable(self._mirror.unreachable(error))
+            return DeviceUnavailable(self._mirror.describe_failure(error))
         if isinstance(error, ipp.CommunicationError) and self._is_uploaded and (error.http_status or 200) == 200:
             return DeviceRefused(f"{self._name} got the whole job and gave no answer, so it may or may not print.")
         if not isinstance(error, IPPError):
@@ -240,10 +254,13 @@ class RemoteJob:
         message = f"{self._name} did not take the job: {short_line(str(error)).removesuffix('.')}."
         # A printer that holds one job at a time says this while it has another.
         is_busy = error.status == Status.CLIENT_ERROR_NOT_POSSIBLE
-        return DeviceUnavailable(message) if is_busy else refusal(message, error)
+        return DeviceUnavailable(message) if is_busy else device_error_for(message, error)
 
-    async def _follow(self, remote: ipp.Job, *, was_away: bool) -> None:
-        """The printer has the job, so nothing from here on may lead to its being sent again."""
+    async def _follow(self, remote: ipp.Job, *, was_unreachable: bool) -> None:
+        """Poll the job until it ends, and raise `DeviceRefused` if it did not print.
+
+        The printer has the job, so nothing from here on may lead to its being sent again.
+        """
         delay, errors, status_due = FIRST_POLL_SECONDS, 0, 0.0
         while True:
             try:
@@ -252,58 +269,61 @@ class RemoteJob:
             except (IPPError, ipp.CommunicationError) as error:
                 if isinstance(error, IPPError) and error.status in (*GONE, Status.CLIENT_ERROR_NOT_POSSIBLE):
                     break
-                errors += isinstance(error, IPPError) and error.status not in BUSY
-                if isinstance(error, IPPError) and (_is_lasting(error) or errors == _MAX_ERRORS):
+                if isinstance(error, IPPError) and error.status not in BUSY:
+                    errors += 1
+                if isinstance(error, IPPError) and (_is_permanent(error) or errors == _MAX_ERRORS):
                     if remote.finished:
                         break
-                    self._give_up(short_line(str(error)).removesuffix("."))
+                    self._warn_not_known_to_print(short_line(str(error)).removesuffix("."))
                     return
-                was_away = True
+                was_unreachable = True
                 self._mirror.show_offline(self._job.printer, error)
                 self._show_wait(f"{self._name} has the job, and does not answer.")
             else:
                 uuid = str(remote.attributes.first("job-uuid", "")) or None
                 if self._uuid and uuid != self._uuid:
                     # The printer has restarted, and given the id to another job.
-                    raise self._lost()
+                    raise self._lost_job_error()
                 self._uuid, errors = uuid, 0
-                self._keep_receipt()
-                if was_away or before != (remote.state, remote.reasons) or trio.current_time() > status_due:
+                self._record_device_job()
+                if was_unreachable or before != (remote.state, remote.reasons) or trio.current_time() > status_due:
                     status_due = trio.current_time() + _STATUS_SECONDS
-                    await self._status()
-                was_away = False
-                self._show(remote)
+                    await self._refresh_status()
+                was_unreachable = False
+                self._show_progress(remote)
                 if not remote.state:
-                    self._give_up("it gives the job no state")
+                    self._warn_not_known_to_print("it gives the job no state")
                     break
             if remote.finished:
                 break
             if _has_failed(remote):
                 # Some printers give the reason and leave the state as it was. The job must not print later.
                 await self._cancel()
-                self._conclude(remote)
+                self._check_outcome(remote)
             await trio.sleep(delay)
             delay = min(delay * 1.5, LONGEST_POLL_SECONDS)
         if remote.finished:
-            self._conclude(remote)
-        elif was_away:
-            up_time = integer(await self._status(), "printer-up-time")
+            self._check_outcome(remote)
+        elif was_unreachable:
+            up_time = integer(await self._refresh_status(), "printer-up-time")
             if self._started_at is None or self._job.clock.now() - up_time > self._started_at + 2:
-                raise self._lost()
-            self._give_up("it was out of reach, and has since forgotten the job")
+                raise self._lost_job_error()
+            self._warn_not_known_to_print("it was out of reach, and has since forgotten the job")
 
     async def _look_up(self) -> ipp.Job:
         """Return the job as it is now. A printer that lacks Get-Job-Attributes is asked for its list of jobs."""
         if not self._needs_get_jobs:
             try:
-                response = await self._ask(Op.GET_JOB_ATTRIBUTES, job_id=self._id, requested_attributes=_FOLLOWED)
+                response = await self._request_as_owner(
+                    Op.GET_JOB_ATTRIBUTES, job_id=self._id, requested_attributes=_FOLLOWED
+                )
                 return ipp.Job(self._id, Attributes(response.group(GroupTag.JOB)))
             except IPPError as error:
                 if error.status != Status.SERVER_ERROR_OPERATION_NOT_SUPPORTED:
                     raise
                 self._needs_get_jobs = True
         for which in "not-completed", "completed":
-            for job in await self._jobs(which):
+            for job in await self._get_jobs(which):
                 if job.id == self._id:
                     self._was_listed = True
                     return job
@@ -311,33 +331,37 @@ class RemoteJob:
             raise IPPError(Status.CLIENT_ERROR_NOT_FOUND)
         raise IPPError(Status.SERVER_ERROR_OPERATION_NOT_SUPPORTED, "it does not list the job")
 
-    async def _jobs(self, which: str) -> list[ipp.Job]:
+    async def _get_jobs(self, which: str) -> list[ipp.Job]:
+        """Return the printer's jobs for a value of `which-jobs`."""
         wanted = (*_FOLLOWED, "job-name", "job-originating-user-name")
-        return jobs_in(await self._ask(Op.GET_JOBS, which_jobs=which, requested_attributes=wanted))
+        return jobs_in(await self._request_as_owner(Op.GET_JOBS, which_jobs=which, requested_attributes=wanted))
 
     async def _cancel(self) -> None:
+        """Try for a short while to cancel the job at the printer, even if this task is cancelled."""
         with trio.move_on_after(CANCEL_SECONDS, shield=True), suppress(IPPError, ipp.CommunicationError):
-            await self._ask(Op.CANCEL_JOB, job_id=self._id)
+            await self._request_as_owner(Op.CANCEL_JOB, job_id=self._id)
 
-    async def _ask(self, op: Op, **more: Any) -> Message:
+    async def _request_as_owner(self, op: Op, **more: Any) -> Message:
         """Send a request as the job's owner. After a restart, the name that the printer took has to be found again."""
         user = Attributes({_USER: self._user})
         try:
-            return await promptly(self._client.request(op, user, **more))
+            return await with_timeout(self._client.request(op, user, **more))
         except (IPPError, ipp.CommunicationError) as error:
             plainer = _plainer_names(user, error)
             if not plainer:
                 raise
-        response = await promptly(self._client.request(op, plainer, **more))
+        response = await with_timeout(self._client.request(op, plainer, **more))
         self._user = plainer[_USER]
         return response
 
-    async def _status(self) -> Attributes:
+    async def _refresh_status(self) -> Attributes:
+        """Show the printer's state on the queue and return it. It is empty if the printer does not answer."""
         with suppress(IPPError, ipp.CommunicationError):
             return await self._mirror.refresh(self._client, self._job.printer)
         return Attributes()
 
-    def _show(self, remote: ipp.Job) -> None:
+    def _show_progress(self, remote: ipp.Job) -> None:
+        """Report the remote job's impressions, and whether it is waiting, on our job."""
         # Some printers count only sheets, which on one side are the same thing.
         sheets = 0 if self._is_two_sided else integer(remote.attributes, "job-media-sheets-completed")
         impressions = integer(remote.attributes, "job-impressions-completed", sheets)
@@ -346,11 +370,12 @@ class RemoteJob:
             self._progress(impressions)
         state = _WAITING.get(remote.state) if remote.state else None
         if not remote.finished and (state or any(each.startswith(_WAITING_REASONS) for each in remote.reasons)):
-            self._show_wait(f"The job is {state or 'waiting'} at {self._name}{_why(remote)}.")
+            self._show_wait(f"The job is {state or 'waiting'} at {self._name}{_reason_suffix(remote)}.")
         else:
             self._show_wait("")
 
     def _show_wait(self, message: str) -> None:
+        """Mark our job `printer-stopped` with this message, or clear the mark if the message is empty."""
         if message != self._message:
             is_ours = bool(message) or self._job.message == self._message
             self._message = message
@@ -361,26 +386,31 @@ class RemoteJob:
             if is_ours:
                 self._job.progress(message)
 
-    def _conclude(self, remote: ipp.Job) -> None:
+    def _check_outcome(self, remote: ipp.Job) -> None:
+        """Raise `DeviceRefused` if the job was canceled or aborted, and warn if the printer complained."""
         is_unreadable = not _UNREADABLE.isdisjoint(remote.reasons)
         if _says_canceled(remote) and not is_unreadable:
-            raise DeviceRefused(f"The job was canceled at {self._name}{_why(remote)}.", "job-canceled-at-device")
+            raise DeviceRefused(
+                f"The job was canceled at {self._name}{_reason_suffix(remote)}.", "job-canceled-at-device"
+            )
         if remote.state == JobState.ABORTED or _has_failed(remote):
-            reasons = keywords(remote.attributes, "job-state-reasons")
+            reasons = keywords_in(remote.attributes, "job-state-reasons")
             causes = (each for each in reasons if each.endswith("-error") or each.startswith(_CAUSES))
-            raise DeviceRefused(f"{self._name} aborted the job{_why(remote)}.", next(causes, "aborted-by-system"))
+            raise DeviceRefused(
+                f"{self._name} aborted the job{_reason_suffix(remote)}.", next(causes, "aborted-by-system")
+            )
         if not {"job-completed-with-errors", "job-completed-with-warnings"}.isdisjoint(remote.reasons):
-            self._job.warn(f"{self._name} completed the job with a complaint{_why(remote)}.")
+            self._job.warn(f"{self._name} completed the job with a complaint{_reason_suffix(remote)}.")
 
-    def _give_up(self, why: str) -> None:
+    def _warn_not_known_to_print(self, why: str) -> None:
         self._job.warn(f"{self._name} took the job, but it is not known to have printed: {why}.")
 
-    def _lost(self) -> DeviceRefused:
+    def _lost_job_error(self) -> DeviceRefused:
         return DeviceRefused(f"{self._name} went away and came back without the job, which may not have printed.")
 
 
-def refusal(message: str, error: IPPError) -> DeviceError:
-    """What it means for the queue that a printer answered a job with this status."""
+def device_error_for(message: str, error: IPPError) -> DeviceError:
+    """Return the kind of `DeviceError` that fits the status with which a printer refused a job."""
     if error.status in BUSY:
         return DeviceUnavailable(message)
     if error.status in _REFUSALS or (error.status < 0x500 and error.status not in _MISCONFIGURED):
@@ -434,10 +464,12 @@ def _has_failed(remote: ipp.Job) -> bool:
     return _says_canceled(remote) or not {*_UNREADABLE, "aborted-by-system"}.isdisjoint(remote.reasons)
 
 
-def _is_lasting(error: IPPError) -> bool:
+def _is_permanent(error: IPPError) -> bool:
+    """Return whether asking again would give the same error."""
     return error.status < 0x500 or error.status == Status.SERVER_ERROR_OPERATION_NOT_SUPPORTED
 
 
-def _why(remote: ipp.Job) -> str:
+def _reason_suffix(remote: ipp.Job) -> str:
+    """Return the job's message or reasons after a colon, to end a sentence with. It may be empty."""
     words = short_line(remote.message or ", ".join(remote.reasons)).removesuffix(".")
     return f": {words}" if words else ""

@@ -1,4 +1,4 @@
-"""Tektronix's AppSocket: port 9100, with a status query over UDP and Ctrl-D as the end of a job."""
+"""The `appsocket` device: Tektronix's form of port 9100, with a status query over UDP and Ctrl-D to end a job."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,22 +19,26 @@ _ANSWER_SECONDS = 2
 
 
 class AppSocketDevice(SocketDevice):
+    """Prints as `SocketDevice` does, ends PostScript with Ctrl-D, and polls the next port for status."""
+
     def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
         super().__init__(uri, context)
         if self._port == 65535:
             raise ValueError("the port cannot be 65535, since the status is asked of the one after it")
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
-        """Silence is no fault: many printers that claim AppSocket never answer."""
+        """Poll the printer's status over UDP. Silence is no fault: many printers that claim AppSocket never answer."""
         delay = POLL_SECONDS
         while True:
-            if answer := await self._ask():
+            answer = await self._ask_status()
+            if answer:
                 condition = condition_in(answer.decode("latin-1"))
                 self._conditions.show(printer, condition.reasons, condition.message)
             delay = POLL_SECONDS if answer else min(delay * 2, LONGEST_POLL_SECONDS)
             await trio.sleep(delay)
 
-    async def _ask(self) -> bytes:
+    async def _ask_status(self) -> bytes:
+        """Return the printer's answer to a status query, which is empty if there is none."""
         try:
             addresses = await trio.socket.getaddrinfo(self._host, self._port + 1, type=trio.socket.SOCK_DGRAM)
         except OSError:
@@ -51,11 +55,14 @@ class AppSocketDevice(SocketDevice):
         return b""
 
     def _trimmed(self, print_file: PrintFile, head: bytes) -> bytes:
-        """Drivers for serial lines start with a Ctrl-D, which here would end the job."""
+        """Remove the Ctrl-D with which drivers for serial lines start PostScript, since here it would end the job."""
         return head.lstrip(CTRL_D) if print_file.format == formats.POSTSCRIPT else head
 
-    def _closing(self, print_file: PrintFile, head: bytes, tail: bytes) -> tuple[bytes, Boundary | None]:
-        """Ctrl-D means nothing in other languages, and PJL has an end of its own."""
+    def _trailer(self, print_file: PrintFile, head: bytes, tail: bytes) -> tuple[bytes, Boundary | None]:
+        """Return Ctrl-D as the end of plain PostScript.
+
+        It means nothing in other languages, and PJL has its own end.
+        """
         if self._speaks_pjl or print_file.format != formats.POSTSCRIPT or formats.pjl_length(head):
-            return super()._closing(print_file, head, tail)
+            return super()._trailer(print_file, head, tail)
         return b"" if tail.rstrip().endswith(CTRL_D) else CTRL_D, Boundary("ctrl-d")

@@ -9,12 +9,12 @@ from ippserve.devices.device import short_line
 from ippserve.devices.socket import pjl_codes
 
 MAX_MESSAGE = 4096
-"""A longer one is dropped."""
+"""The most octets that a message may have. A longer one is dropped."""
 
 
 @dataclass(frozen=True)
 class Condition:
-    """All that is wrong with the printer now, as `printer-state-reasons`. With none, it is well."""
+    """All that is wrong with the printer now, as `printer-state-reasons`. It has none if nothing is wrong."""
 
     reasons: frozenset[str] = frozenset()
     message: str = ""
@@ -22,7 +22,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class Pages:
-    """How many the job has printed so far."""
+    """The number of pages that the job has printed so far."""
 
     count: int
 
@@ -68,7 +68,7 @@ _POSTSCRIPT_END = re.compile(rb"\]%%|(?=@PJL|%%\[)")
 
 
 class BackChannel:
-    """One connection's worth. What it does not know, it skips."""
+    """Parses what a printer says on one connection, and skips whatever it does not recognize."""
 
     def __init__(self) -> None:
         self._unread = b""
@@ -76,6 +76,7 @@ class BackChannel:
         self._first_count: int | None = None
 
     def feed(self, data: bytes) -> list[Notice]:
+        """Take the next octets from the printer, and return the notices of the messages that they complete."""
         data, position = self._unread + data, 0
         notices: list[Notice] = []
         while start := _START.search(data, position):
@@ -84,9 +85,11 @@ class BackChannel:
                 notices.append(Boundary("ctrl-d"))
                 continue
             is_pjl = start[0] == b"@PJL"
-            if end := (_PJL_END if is_pjl else _POSTSCRIPT_END).search(data, position, position + MAX_MESSAGE):
+            ending = _PJL_END if is_pjl else _POSTSCRIPT_END
+            end = ending.search(data, position, position + MAX_MESSAGE)
+            if end:
                 text, position = data[position : end.start()].decode("latin-1"), end.end()
-                notices += self._pjl(text) if is_pjl else self._postscript(text)
+                notices += self._parse_pjl(text) if is_pjl else self._parse_postscript(text)
             elif len(data) < position + MAX_MESSAGE:
                 self._unread = data[start.start() :]
                 return notices
@@ -94,7 +97,8 @@ class BackChannel:
         self._unread = data[max(position, len(data) - 3) :]
         return notices
 
-    def _pjl(self, text: str) -> Iterator[Notice]:
+    def _parse_pjl(self, text: str) -> Iterator[Notice]:
+        """Yield the notices in one PJL message."""
         heading, *lines = (line.strip() for line in text.split("\n"))
         fields = {key.strip().upper(): value.strip(' "') for key, _, value in (each.partition("=") for each in lines)}
         match heading.upper().split():
@@ -103,8 +107,10 @@ class BackChannel:
             case ["INFO", "STATUS"]:
                 # The question goes ahead of the document.
                 yield from _pjl_status(fields, is_from_before=True)
-            case ["USTATUS", "PAGE"] if lines and (count := _number(lines[0])):
-                yield Pages(count)
+            case ["USTATUS", "PAGE"] if lines:
+                count = _number(lines[0])
+                if count:
+                    yield Pages(count)
             case ["USTATUS", "JOB"] if "START" in fields:
                 self._depth += 1
                 if self._depth == 1:
@@ -118,17 +124,20 @@ class BackChannel:
             case ["USTATUS", "JOB"] if "END" in fields and _number(fields.get("PAGES", "")) == 0:
                 yield Pages(0)
 
-    def _postscript(self, text: str) -> Iterator[Notice]:
+    def _parse_postscript(self, text: str) -> Iterator[Notice]:
+        """Yield the notices in one PostScript message."""
         text = short_line(text)
         pairs = (each.partition(":") for each in text.split(";"))
         fields = {key.strip().lower(): value.strip() for key, _, value in pairs}
+        count = _number(fields.get("page", ""))
+        total = _number(fields.get("pagecount", ""))
         if text.lower().startswith("error:"):
             yield Failure(f"The printer reports a PostScript error: {text[6:].strip()}.", "document-format-error")
         elif "printererror" in fields or "status" in fields:
             yield condition_in(text)
-        elif count := _number(fields.get("page", "")):
+        elif count:
             yield Pages(count)
-        elif (total := _number(fields.get("pagecount", ""))) is not None:
+        elif total is not None:
             # This is the count of the printer's whole life, which a job reads at its start and at its end.
             if self._first_count is None:
                 self._first_count = total
@@ -137,7 +146,7 @@ class BackChannel:
 
 
 def condition_in(text: str) -> Condition:
-    """What a status in words comes to, such as `status: PrinterError: out of paper`."""
+    """Return the condition that a status in words describes, such as `status: PrinterError: out of paper`."""
     # The name of a job may have any word in it.
     text = re.sub(r"(?i)\b(job|user|document|source)\s*:[^;\r\n]*;?|%%\[|\]%%", "", text[:MAX_MESSAGE])
     reasons = {reason for phrase, reason in _PHRASES.items() if re.search(rf"(?i)\b(?:{phrase})", text)}
@@ -148,6 +157,7 @@ def condition_in(text: str) -> Condition:
 
 
 def _pjl_job_end(fields: dict[str, str]) -> Iterator[Notice]:
+    """Yield the page count and any failure in the fields of a message that ends a PJL job."""
     count, result = _number(fields.get("PAGES", "")), short_line(fields.get("RESULT", "")).upper()
     if count is not None:
         yield Pages(count)
@@ -169,8 +179,10 @@ def _pjl_status(fields: dict[str, str], *, is_from_before: bool) -> Iterator[Not
         return
     meaning = pjl_codes.meaning_of(code)
     reasons = {meaning.reason} if meaning.reason else set()
-    if meaning.reason == "other-error" and is_stop(named := condition_in(display).reasons):
-        reasons = set(named)
+    if meaning.reason == "other-error":
+        displayed = condition_in(display).reasons
+        if is_stop(displayed):
+            reasons = set(displayed)
     if is_offline and not is_stop(reasons):
         reasons.add("offline-report")
     message = display or (f"The printer reports status {code}." if code else "The printer is offline.")
@@ -193,4 +205,5 @@ def is_stop(reasons: Iterable[str]) -> bool:
 
 
 def _number(text: str) -> int | None:
+    """Return the value of a decimal number, or None for any other text."""
     return int(text) if re.fullmatch(r"[0-9]{1,9}", text) else None

@@ -29,35 +29,39 @@ def can_set(option: str, format: str) -> bool:
     return option == "sides"
 
 
-def opening(print_file: PrintFile, head: bytes) -> bytes:
-    """What to send in place of the first octets of a document."""
-    start = UNIVERSAL_EXIT + _lines("", f"JOB NAME={_name(print_file)}", *_ASK_FOR_STATUS)
-    settings = _lines(*_settings(print_file))
+def with_header(print_file: PrintFile, head: bytes) -> bytes:
+    """Return the first octets of a document with the PJL that starts the job and sets its options."""
+    start = UNIVERSAL_EXIT + _encode_commands("", f"JOB NAME={_quoted_job_name(print_file)}", *_ASK_FOR_STATUS)
+    settings = _encode_commands(*_settings(print_file))
     if formats.pjl_length(head):
         # Jobs may nest, but the document's own JOB resets the settings, so ours go after its last.
         head = head.lstrip(b"\0")
-        end = match.end() if (match := _BEFORE_THE_LANGUAGE.match(head)) else 0
+        match = _BEFORE_THE_LANGUAGE.match(head)
+        end = match.end() if match else 0
         if print_file.document.copies > 1 and _SETS_QUANTITY.search(head, 0, end):
             # The job's copies replace the document's own, and must not be multiplied by them.
-            settings += _lines("SET QTY=1")
+            settings += _encode_commands("SET QTY=1")
         return start + head[:end] + settings + head[end:]
     language = formats.PJL_NAMES.get(print_file.format.lower())
-    return start + settings + (_lines(f"ENTER LANGUAGE={language}") if language else b"") + head
+    return start + settings + (_encode_commands(f"ENTER LANGUAGE={language}") if language else b"") + head
 
 
-def closing(print_file: PrintFile) -> bytes:
-    return UNIVERSAL_EXIT + _lines("", f"EOJ NAME={_name(print_file)}") + UNIVERSAL_EXIT
+def trailer(print_file: PrintFile) -> bytes:
+    """Return the PJL that ends the job."""
+    return UNIVERSAL_EXIT + _encode_commands("", f"EOJ NAME={_quoted_job_name(print_file)}") + UNIVERSAL_EXIT
 
 
 def _settings(print_file: PrintFile) -> list[str]:
+    """Return the SET commands for the file's sides and copies."""
     settings = list(_SIDES.get(print_file.options.first("sides"), ()))
-    if copies := print_file.options.first("copies"):
+    copies = print_file.options.first("copies")
+    if copies:
         settings.append(f"SET COPIES={copies:d}")
     return settings
 
 
-def _name(print_file: PrintFile) -> str:
-    """PJL has no escapes, so what a string cannot hold is replaced."""
+def _quoted_job_name(print_file: PrintFile) -> str:
+    """Return the job's name as a PJL string. PJL has no escapes, so what it cannot hold is replaced."""
     job = print_file.document.job
     name = unicodedata.normalize("NFKD", str(job.details.first("job-name") or f"Job {job.id}"))
     plain = "".join(each for each in name if not unicodedata.combining(each)).replace('"', "'")
@@ -65,5 +69,5 @@ def _name(print_file: PrintFile) -> str:
     return '"' + re.sub(r"[^ -~]|@(?=PJL)|%(?=%\[)", "_", plain)[:_NAME_LENGTH] + '"'
 
 
-def _lines(*commands: str) -> bytes:
+def _encode_commands(*commands: str) -> bytes:
     return "".join(f"@PJL {command}".rstrip() + "\r\n" for command in commands).encode("ascii")

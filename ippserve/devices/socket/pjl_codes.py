@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 
 class Meaning(NamedTuple):
+    """What one status code says about the printer and about the job."""
+
     reason: str = ""
     """For `printer-state-reasons`. Empty if nothing is wrong with the printer."""
     harm: str = ""
@@ -18,6 +20,7 @@ class Meaning(NamedTuple):
 
 
 def _from(first: int, last: int, step: int = 1) -> range:
+    """Return the codes from `first` to `last`, both included."""
     return range(first, last + 1, step)
 
 
@@ -78,6 +81,7 @@ _TABLE: tuple[tuple[Container[int], Meaning], ...] = (
 
 
 def meaning_of(code: int) -> Meaning:
+    """Return what a status code means. A code that is not in the table means that nothing is wrong."""
     return next((meaning for codes, meaning in _TABLE if code in codes), _NOTHING_WRONG)
 
 

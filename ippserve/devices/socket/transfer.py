@@ -1,4 +1,4 @@
-"""One job on one connection to port 9100, and whether it arrived.
+"""Sends one job over one connection to port 9100, and decides whether it arrived.
 
 The Socket API has no receipt. What stands in for one is that the printer has acknowledged every octet, and has then
 kept the connection until it was told that there are no more.
@@ -38,13 +38,13 @@ SETTLE_SECONDS = 0.05
 DOUBT_SECONDS = 2.0
 """The same, once the printer has closed its side. After both have, TCP no longer says that data went unread."""
 CLOSE_SECONDS = 90.0
-"""How long a printer that has everything, and has no news, may keep the connection open."""
-_FIRST_LOOK, _LONGEST_LOOK = 0.002, 0.25
+"""How long a printer that has everything, and reports nothing new, may keep the connection open."""
+_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.002, 0.25
 _MAX_WARNINGS = 10
 
 
 class Transfer:
-    """Run `listen` in a task, call `send` and then `finish`, and ask `judge` for the outcome."""
+    """One job on one connection. Run `listen` in a task, and call `send`, `finish` and `check_outcome` in turn."""
 
     def __init__(
         self,
@@ -53,18 +53,18 @@ class Transfer:
         print_file: PrintFile,
         conditions: Conditions,
         progress: Callable[[int], None],
-        last_word: Boundary | None,
+        end_marker: Boundary | None,
     ) -> None:
-        """`last_word` is what the printer will say, if it talks, when the job has printed."""
+        """Take over a connection. `end_marker` is what the printer will say, if it talks, when the job has printed."""
         self._socket = connection
         self._name = device_name
         self._print_file = print_file
         self._job = print_file.document.job
         self._conditions = conditions
         self._progress = progress
-        self._last_word = last_word
+        self._end_marker = end_marker
         self._stall = Conditions()
-        self._news = trio.Event()
+        self._noticed = trio.Event()
         self._tail = b""
         self._pages: int | None = None
         """The printer's own count, if it has given one."""
@@ -83,36 +83,37 @@ class Transfer:
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, 60)
 
     async def listen(self) -> None:
-        """A printer that talks while nobody reads would stop reading too."""
+        """Read the back channel until it closes. A printer that talks while nobody reads would stop reading too."""
         channel = BackChannel()
         try:
             while data := await self._socket.recv(1 << 14):
                 log.debug("%s: the printer says %r", self._job, data[:512])
                 for notice in channel.feed(data):
-                    self._hear(notice)
+                    self._handle(notice)
         except OSError:
             self._is_reset = True
         self._has_closed = True
-        self._news.set()
+        self._noticed.set()
 
     async def send(self, data: bytes, *, is_last: bool) -> bool:
-        """False once the connection is lost."""
+        """Send a piece of the job, showing any stall on the queue. Return False once the connection is lost."""
         self._is_ending = is_last
         self._tail = (self._tail + data[-64:])[-64:]
         rest = memoryview(data)
         while rest and not self._is_reset:
-            with trio.move_on_after(STALL_SECONDS) as patience:
+            with trio.move_on_after(STALL_SECONDS) as timeout:
                 try:
                     rest = rest[await self._socket.send(rest) :]
                 except OSError:
                     self._is_reset = True
-            self.show_stall(patience.cancelled_caught)
+            self.show_stall(timeout.cancelled_caught)
         self._is_cut_short = bool(rest) or not is_last
         return not self._is_reset
 
     async def finish(self, *, waits_for_close: bool) -> None:
-        await self._drain()
-        await self._settle()
+        """Half-close the connection once the printer has everything, and wait for the end of the job."""
+        await self._wait_until_acknowledged()
+        await self._wait_before_half_close()
         if not self._check_reset():
             # This is the last chance to ask for an orderly close: macOS takes no option after both ends have closed.
             set_reset_on_close(self._socket, False)
@@ -128,22 +129,24 @@ class Transfer:
             raise
 
     async def _wait_for_end(self, waits_for_close: bool) -> None:
+        """Wait until the printer closes the connection, reports the job's end, or stays silent for too long."""
         # What a printer said before a reset may explain it, and is still there to be read.
         while not self._has_closed and (self._is_reset or (waits_for_close and not self._has_printed)):
-            if await self._hears_news(CLOSE_SECONDS):
+            if await self._wait_for_notice(CLOSE_SECONDS):
                 continue
             if self._is_reset or self._failure or not self._is_stopped:
                 self._doubt = "never closed the connection"
                 break
 
-    def judge(self) -> None:
+    def check_outcome(self) -> None:
         """Raise `DeviceError` unless the job arrived, and warn unless all that the printer said was good."""
         if self._failure:
             raise DeviceRefused(self._failure.message, self._failure.reason)
         if self._is_cut_short or not self._has_printed:
             if not self._is_half_closed or (self._is_reset and (self._has_started or self._is_stopped)):
                 raise DeviceError(f"The connection to {self._name} was lost in the middle of the job.")
-            if doubt := self._cause_for_doubt():
+            doubt = self._cause_for_doubt()
+            if doubt:
                 self._job.warn(f"The printer received the whole job but {doubt}, so it is not known to have printed.")
         self._check_page_count()
         # A job has gone through, so only what the printer said during it can still hold.
@@ -178,9 +181,10 @@ class Transfer:
             self._job.warn(f"The printer reports that it printed only {counted} of {expected} pages.")
 
     def show_stall(self, is_stalled: bool) -> None:
+        """Show on the queue, or stop showing, that the printer is not taking data."""
         if is_stalled != bool(self._stall.reasons):
             message = f"{self._name} is not taking data." if is_stalled and not self._reasons else ""
-            self._stall.show(self._job.printer, ["timed-out-warning"] * is_stalled, message)
+            self._stall.show(self._job.printer, ["timed-out-warning"] if is_stalled else [], message)
 
     @property
     def _reasons(self) -> frozenset[str]:
@@ -190,7 +194,8 @@ class Transfer:
     def _is_stopped(self) -> bool:
         return is_stop(self._reasons)
 
-    def _hear(self, notice: Notice) -> None:
+    def _handle(self, notice: Notice) -> None:
+        """Record a notice from the back channel, and pass it on to the job or the queue."""
         match notice:
             case Condition(reasons, message) if notice != self._condition:
                 self._condition = notice
@@ -203,41 +208,46 @@ class Transfer:
                 self._job.warn(message)
             case Failure() if not self._failure:
                 self._failure = notice
-            case Boundary() if notice == self._last_word and self._is_ending:
+            case Boundary() if notice == self._end_marker and self._is_ending:
                 self._has_printed = True
-            case Boundary("start") if self._last_word == Boundary("end") and not self._has_started:
+            case Boundary("start") if self._end_marker == Boundary("end") and not self._has_started:
                 self._has_started = True
                 # A count of none that came before the start was an earlier job's.
                 self._pages = self._pages or None
             case _:
                 # A printer that repeats itself for ever must not hold the queue.
                 return
-        self._news.set()
+        self._noticed.set()
 
-    async def _hears_news(self, seconds: float) -> bool:
-        self._news = trio.Event()
+    async def _wait_for_notice(self, seconds: float) -> bool:
+        """Wait for a new notice or for the connection's end, and return False if the time runs out."""
+        self._noticed = trio.Event()
         with trio.move_on_after(seconds):
-            await self._news.wait()
-        return self._news.is_set()
+            await self._noticed.wait()
+        return self._noticed.is_set()
 
-    async def _drain(self) -> None:
+    async def _wait_until_acknowledged(self) -> None:
         """Wait until the printer has acknowledged everything. The system has no event for that."""
-        delay, left, moved_at = _FIRST_LOOK, 0, trio.current_time()
-        while not self._check_reset() and (now_left := _unacknowledged(self._socket)):
+        delay, left, moved_at = _FIRST_POLL_SECONDS, 0, trio.current_time()
+        while not self._check_reset():
+            now_left = _unacknowledged(self._socket)
+            if not now_left:
+                break
             if now_left != left:
                 left, moved_at = now_left, trio.current_time()
             self.show_stall(trio.current_time() - moved_at > STALL_SECONDS)
             await trio.sleep(delay)
-            delay = min(delay * 2, _LONGEST_LOOK)
+            delay = min(delay * 2, _LONGEST_POLL_SECONDS)
         self.show_stall(False)
 
-    async def _settle(self) -> None:
+    async def _wait_before_half_close(self) -> None:
+        """Give the printer time to reset the connection, and note whether it has closed early."""
         began = trio.current_time()
         while not (self._check_reset() or self._has_printed):
             left = began + (DOUBT_SECONDS if self._has_closed else SETTLE_SECONDS) - trio.current_time()
             if left <= 0:
                 break
-            await self._hears_news(min(left, _LONGEST_LOOK))
+            await self._wait_for_notice(min(left, _LONGEST_POLL_SECONDS))
         # A job that marks its own end gives the printer a reason to close first.
         if self._has_closed and not self._tail.rstrip().endswith((CTRL_D, UNIVERSAL_EXIT)):
             self._doubt = "had closed its side of the connection"
@@ -245,13 +255,13 @@ class Transfer:
             self._is_reset = True
 
     def _check_reset(self) -> bool:
-        """A reset that follows the printer's half-close wakes no reader."""
+        """Return whether the connection was reset. A reset that follows the printer's half-close wakes no reader."""
         self._is_reset = self._is_reset or bool(self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR))
         return self._is_reset
 
 
 def _unacknowledged(connection: trio.socket.SocketType) -> int | None:
-    """How many octets that were sent the other end has yet to acknowledge. None if the system does not say."""
+    """Return how many sent octets the other end has yet to acknowledge, or None if the system does not say."""
     try:
         if sys.platform == "darwin":
             return connection.getsockopt(socket.SOL_SOCKET, 0x1024)  # SO_NWRITE
