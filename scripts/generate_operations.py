@@ -1,21 +1,19 @@
-"""Write the table in `docs/reference/operations.md` from the table of operations: `python scripts/generate_operations.py`."""
+"""Write the table in `docs/reference/operations.md` from the server's table of operations."""
 
 from pathlib import Path
 
 from ippserve.operations import OPERATIONS
 
 PAGE = Path(__file__).parent.parent / "docs/reference/operations.md"
-HEADER = "| Code | Operation | Target | Who may | Defined in |\n|---|---|---|---|---|\n"
-TARGETS = {"object": "None", "Service": "Printer or System"}
+HEADER = "| Who may | Operations |\n|---|---|\n"
 
 
 def page() -> str:
-    """The page as it should be. The table is its last part."""
-    rows = (
-        f"| 0x{code:04X} | {it.code} | {TARGETS.get(it.target.__name__, it.target.__name__)} "
-        f"| {it.role.value.capitalize()} | {it.standard} |\n"
-        for code, it in sorted(OPERATIONS.items())
-    )
+    """Return the page as it should be. Its last part is the table, with a row for each role."""
+    names_by_role: dict[str, list[str]] = {}
+    for _, operation in sorted(OPERATIONS.items()):
+        names_by_role.setdefault(operation.role.value.capitalize(), []).append(str(operation.code))
+    rows = (f"| {role} | {', '.join(names)} |\n" for role, names in names_by_role.items())
     return PAGE.read_text().partition(HEADER)[0] + HEADER + "".join(rows)
 
 

@@ -33,7 +33,7 @@ def test_directives(titles, scope):
     assert documented == {row.name: row.adds for row in DIRECTIVES if scope in row.scope}
 
 
-@pytest.mark.parametrize(("title", "scope"), [("The server", SYSTEM), ("The baked-in queue", QUEUE)])
+@pytest.mark.parametrize(("title", "scope"), [("The server", SYSTEM), ("The single queue", QUEUE)])
 def test_flags(title, scope):
     flags = [(row, takes) for row, takes, _ in FLAGS.values() if row.scope is scope]
 

@@ -2,27 +2,26 @@
 
 import re
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from ippserve.ipp import JobState
 from tests.support.asking import finished, jobs_of, ok, submit
+from tests.support.docs import DOCS, sections
 
-DOCS = Path(__file__).parents[2] / "docs/reference"
 HELD = {"job-hold-until": "indefinite"}
 
 
 @pytest.mark.parametrize(
-    ("page", "conf", "state"), [("storage.md", "conf", "spool"), ("service.md", "etc/ippserve", "var/lib/ippserve")]
+    ("section", "conf", "state"), [("backup", "conf", "spool"), ("under-systemd", "etc/ippserve", "var/lib/ippserve")]
 )
-def test_a_backup_brings_back_the_jobs_of_its_time(serve, tmp_path, page, conf, state):
+def test_a_backup_brings_back_the_jobs_of_its_time(serve, tmp_path, section, conf, state):
     def run(commands):
         """With `tmp_path` for the root, and without what needs systemd or its users."""
         commands = re.sub(r"systemctl .*| && chown .*", "", commands).replace(" /", f" {tmp_path}/")
         subprocess.run(["sh", "-ec", commands], cwd=tmp_path, check=True)
 
-    blocks = re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    blocks = re.findall(r"```sh\n(.*?)```", sections(DOCS / "reference/storage.md")[section], re.DOTALL)
     back_up, restore = (each for each in blocks if "ippserve.tar" in each)
     conf, state, private = tmp_path / conf, tmp_path / state, tmp_path / "var/lib/private/ippserve"
     conf.mkdir(parents=True)

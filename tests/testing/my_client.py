@@ -1,4 +1,4 @@
-"""A client as a user would have it, on pyipp. docs/reference/virtual-printer.md calls it `my_client`."""
+"""A client as a user would have it, on pyipp. The docs call it `my_client`."""
 
 import asyncio
 from pathlib import Path

@@ -51,7 +51,8 @@ def run_pytest(tmp_path, report):
 
 
 def examples(language):
-    page = (CHECKOUT / "docs/reference/virtual-printer.md").read_text()
+    pages = "docs/guides/testing-a-client.md", "docs/reference/virtual-printer.md"
+    page = "".join((CHECKOUT / each).read_text() for each in pages)
     return "\n\n".join(re.findall(rf"^```{language}\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
 
 
