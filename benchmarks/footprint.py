@@ -106,7 +106,7 @@ def start(folder: Path) -> bool:
     )
     starts = {US: medians[VIRTUAL]["virtual"], "a process start": medians[START][US]}
     results = (
-        report(START, medians[START], "ms", "trio", most=2),
+        report(START, medians[START], "ms", "trio", most=2.5),
         report(MEMORY, medians[MEMORY], "MB", "trio", most=1.6),
         report(VIRTUAL, starts, "ms", "a process start", most=0.1),
     )

@@ -30,6 +30,13 @@ class Directive:
     adds: bool = False
     """Whether the field is a list to which each line adds its value, or its list of values."""
     old_name: str | None = None
+    served_by: str | None = None
+    """The module of an inbound protocol. The field is then a mapping, which has the value under this row's name."""
+
+
+def _inbound(name: str, module: str) -> Directive:
+    """Return the row of a directive that gives the addresses at which a queue takes jobs by another protocol."""
+    return Directive(name, QUEUE, read.socket_addresses, "inbound", adds=True, served_by=module)
 
 
 def _privacy(kind: str) -> tuple[Directive, Directive]:
@@ -130,11 +137,12 @@ DIRECTIVES = (
     Directive("Strings", QUEUE, read.strings, "strings", adds=True),
     Directive("Transform", QUEUE, read.transform, "transforms", adds=True),
     Directive("WebForms", QUEUE, read.boolean, "web_forms"),
+    # Inbound protocols.
+    _inbound("SocketListen", "ippserve.inbound.socket"),
     # Port 9100.
     Directive("SocketBusy", QUEUE, read.choice("accept", "refuse", "stall"), "socket_busy"),
     Directive("SocketClose", QUEUE, read.choice("auto", "early", "late"), "socket_close"),
     Directive("SocketCtrlD", QUEUE, read.choice("data", "close", "ignore"), "socket_ctrl_d"),
-    Directive("SocketListen", QUEUE, read.socket_addresses, "socket_listen", adds=True),
     Directive("SocketStatus", QUEUE, read.boolean, "socket_status"),
     # Fax.
     Directive("FaxIdentity", QUEUE, read.description, "fax_identity"),

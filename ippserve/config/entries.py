@@ -99,7 +99,9 @@ def to_fields(entries: Iterable[Entry]) -> dict[str, Any]:
     """The value of each field that the entries set."""
     fields: dict[str, Any] = {}
     for directive, value, _ in entries:
-        if directive.field and directive.adds:
+        if directive.field and directive.served_by:
+            fields.setdefault(directive.field, {}).setdefault(directive.name, []).extend(value)
+        elif directive.field and directive.adds:
             fields.setdefault(directive.field, []).extend(value if isinstance(value, list) else [value])
         elif directive.field:
             fields[directive.field] = value

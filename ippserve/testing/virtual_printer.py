@@ -142,10 +142,9 @@ class VirtualPrinter:
     @property
     def socket_address(self) -> tuple[str, int]:
         """The host and port that stand for port 9100."""
-        ports = self._server_thread.server.socket_printers
-        if ports:
-            host, port = ports.addresses[""][0]
-            return host, port
+        for (directive, _), port in self._server_thread.server.inbound_ports.items():
+            if directive == "SocketListen":
+                return port.addresses[0].host, port.addresses[0].port
         raise RuntimeError("the printer has no raw port; make it with socket=True")
 
     @cached_property

@@ -1,15 +1,12 @@
 """How an open page learns that it is out of date: it asks, and the answer waits until it is."""
 
 from http import HTTPStatus
-from typing import TYPE_CHECKING
 
 import trio
 
 from ippserve.operations import Components
 from ippserve.transport import Response
-
-if TYPE_CHECKING:
-    from ippserve.web.visit import Visit
+from ippserve.web.visit import Visit
 
 _PATIENCE = 25
 """Seconds. Reverse proxies give up on a request that is silent for much longer."""
@@ -28,7 +25,7 @@ class Changes:
     def version(self, *, with_exchanges: bool) -> str:
         return f"{self._started + self._events}" + f".{self._exchanges}" * with_exchanges
 
-    async def wait(self, visit: "Visit") -> Response:
+    async def wait(self, visit: Visit) -> Response:
         """Until the version is another, or the browser has gone, or it is time to give it a sign of life."""
         since = visit.query.get("since", "")
         with trio.move_on_after(_PATIENCE):

@@ -1,7 +1,7 @@
 """The latest exchanges, decoded, for those who may see them."""
 
 from collections import deque
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ippserve.auth.roles import Role
 from ippserve.ipp import GroupTag, Message, Op, encode
@@ -12,9 +12,7 @@ from ippserve.operations.targets import not_found
 from ippserve.operations.violations import Violation
 from ippserve.transport import Response
 from ippserve.transport.http_messages import path_of
-
-if TYPE_CHECKING:
-    from ippserve.web.visit import Visit
+from ippserve.web.visit import Visit
 
 MAX_ENTRIES = 200
 MAX_SIZE = 2 << 20
@@ -57,7 +55,7 @@ class History:
         self._count = self._size = 0
         components.exchanges.listen(self._note)
 
-    def seen_by(self, visit: "Visit") -> list[Entry]:
+    def seen_by(self, visit: Visit) -> list[Entry]:
         """Those of the visit's queue, or of all, the latest first. An operator has everyone's, and a user their own."""
         return [
             entry if _may_read(visit, entry) else _outline(entry)
@@ -68,13 +66,13 @@ class History:
             and (visit.requester.is_administrator or not self._is_sealed(entry))
         ]
 
-    async def show_all(self, visit: "Visit") -> Response:
+    async def show_all(self, visit: Visit) -> Response:
         entries = self.seen_by(visit)
         if only_violations := "violations" in visit.query:
             entries = [each for each in entries if each.violations]
         return await visit.page("requests", entries=entries, only_violations=only_violations)
 
-    async def show_one(self, visit: "Visit", number: int) -> Response:
+    async def show_one(self, visit: Visit, number: int) -> Response:
         entry = next((each for each in self.seen_by(visit) if each.number == number), None)
         if entry is None:
             raise not_found(f"request {number} that you may see; only the latest {MAX_ENTRIES} are kept")
@@ -120,7 +118,7 @@ class History:
         return named or self._system.printer_at(it.http.path)
 
 
-def _may_read(visit: "Visit", entry: Entry) -> bool:
+def _may_read(visit: Visit, entry: Entry) -> bool:
     """One message can hold what is private to a job, to a document and to a subscription."""
     settings = visit.components.settings
     scopes = settings.job_privacy_scope, settings.document_privacy_scope, settings.subscription_privacy_scope

@@ -1,5 +1,6 @@
 """Templates to pages, and the style sheet and the script that they load."""
 
+import logging
 from datetime import datetime
 from functools import cache
 from http import HTTPStatus
@@ -17,6 +18,8 @@ from ippserve.transport import Response
 if TYPE_CHECKING:
     from jinja2 import Environment
 
+log = logging.getLogger(__name__)
+
 _HERE = Path(__file__).parent
 _STATIC = {"/static/site.css": "text/css; charset=utf-8", "/static/site.js": "text/javascript; charset=utf-8"}
 _HEADERS = {
@@ -31,7 +34,12 @@ _HEADERS = {
 
 
 async def render(template: str, status: int, /, **values: object) -> Response:
-    page = await trio.to_thread.run_sync(lambda: _environment().get_template(f"{template}.html").render(values))
+    try:
+        page = await trio.to_thread.run_sync(lambda: _environment().get_template(f"{template}.html").render(values))
+    except OSError as error:
+        # Jinja and the templates are read on first use. If descriptors have run out, the next request tries again.
+        log.error("cannot load the web page: %s", error)
+        return Response.text(HTTPStatus.SERVICE_UNAVAILABLE, f"The server failed: {error.strerror}. Try again.")
     return Response(status, page.encode(errors="replace"), "text/html; charset=utf-8", dict(_HEADERS))
 
 

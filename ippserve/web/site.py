@@ -13,12 +13,14 @@ from ippserve.operations import Components
 from ippserve.operations.targets import not_found
 from ippserve.transport import Request, Response
 from ippserve.web import jobs, loading, login, queues
+from ippserve.web.changes import Changes
 from ippserve.web.documents import Documents
 from ippserve.web.faults import Faults, cause_fault, clear_faults, remove_fault, show_faults
 from ippserve.web.files import serve_file
-from ippserve.web.memory import Memory
+from ippserve.web.history import History
 from ippserve.web.ppd import show_ppd
 from ippserve.web.rendering import static_file
+from ippserve.web.subunits import warn_of_low_paper
 from ippserve.web.visit import Visit
 
 _NUMBER = "([1-9][0-9]{0,9})"
@@ -51,10 +53,11 @@ class Route(NamedTuple):
 
 
 class Site:
-    def __init__(self, components: Components, memory: Memory, faults: Faults) -> None:
+    def __init__(self, components: Components, faults: Faults) -> None:
         self._components = components
-        self._changes = memory.changes
-        documents, history = Documents(components), memory.history
+        self._changes = Changes(components)
+        documents, history = Documents(components), History(components)
+        components.system.events.listen(warn_of_low_paper)
         for_users = partial(Route, needs_password=True)
         of_requests = (
             for_users("GET", "/requests", history.show_all, shows_exchanges=True),

@@ -270,7 +270,7 @@ def test_web_forms_can_be_turned_off(conf):
 def test_socket_addresses(conf):
     queue = conf.queue("SocketListen 9100 *:9102\nSocketListen [::1]:0")
 
-    assert queue.socket_listen == [("", 9100), ("*", 9102), ("::1", 0)]
+    assert queue.inbound["SocketListen"] == [("", 9100), ("*", 9102), ("::1", 0)]
 
 
 @pytest.mark.parametrize("address", ["localhost", "::1", "localhost:", "65536", "a/b:9100"])

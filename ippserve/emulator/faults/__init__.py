@@ -8,14 +8,13 @@ from ippserve.config.problems import ConfigError, Report
 from ippserve.emulator.faults import route
 from ippserve.emulator.faults.rulebook import Rulebook
 from ippserve.emulator.faults.rules import Rule, RuleError
-from ippserve.emulator.faults.scenario import read_scenario
 from ippserve.emulator.faults.scope import printers_for
 from ippserve.model import System
 from ippserve.operations import Components
 from ippserve.transport import Request, Response, Tls
 from ippserve.transport.tls import Mode
 
-__all__ = ["Faults", "Rule", "RuleError", "check_scenario", "read_scenario"]
+__all__ = ["Faults", "Rule", "RuleError", "check_scenario"]
 
 
 class Faults:
@@ -72,6 +71,8 @@ def check_scenario(scenario: Path, system: System, encryption: Mode) -> None:
 
 
 def _follow(scenario: Path, take: Callable[[Rule], object]) -> None:
+    from ippserve.emulator.faults.scenario import read_scenario  # It needs PyYAML, which is slow to load.
+
     report = Report()
     for entry in read_scenario(scenario):
         try:

@@ -2,20 +2,19 @@
 
 import logging
 import socket
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import partial
 
 import trio
 
-from ippserve.config.settings import Address, QueueSettings
+from ippserve.config.settings import Address
+from ippserve.inbound import PortSetup
 from ippserve.inbound.socket import status
 from ippserve.inbound.socket.connection import Connection
 from ippserve.inbound.socket.sockets import Listener, adopt_sockets, open_sockets
 from ippserve.ipp import PrinterState
-from ippserve.model import Event, Printer
-from ippserve.operations import Components
+from ippserve.model import Event
 from ippserve.operations.submit import unmet_demand
-from ippserve.transport import Clients, Inherited, ListenError
 from ippserve.transport.http_messages import Authority
 
 log = logging.getLogger(__name__)
@@ -24,48 +23,38 @@ _QUERIES = (b"", b"\r\n", b"\r", b"\n")
 _BACK_OFF_SECONDS = 0.1
 
 
-class Port:
-    def __init__(
-        self,
-        components: Components,
-        printer: Printer,
-        settings: QueueSettings,
-        resources: ExitStack,
-        inherited: Inherited,
-        everyone: Clients,
-    ) -> None:
-        self._components = components
-        self._printer = printer
-        self._settings = settings
-        self._clients = 0
-        self._everyone = everyone
+class SocketPort:
+    """Takes a queue's connections on port 9100, as `SocketBusy` allows, and answers its status queries over UDP."""
+
+    def __init__(self, setup: PortSetup) -> None:
+        self._components = setup.components
+        self._printer = setup.printer
+        self._settings = setup.settings
+        self._server_clients = setup.clients
+        self._connection_count = 0
         self._senders: set[socket.socket] = set()
         """The connections that keep the printer busy: all but those that are closing."""
         self._changed = trio.Event()
         self._listeners: list[Listener] = []
         self._status_sockets: list[socket.socket] = []
-        try:
-            self._open(inherited, resources)
-        except ListenError as error:
-            # That flag moves only the port of IPP.
-            raise ListenError(f"SocketListen of {printer}: {str(error).removesuffix(' with -p')}") from None
+        self._open(setup)
         self.addresses = [listener.address for listener in self._listeners]
 
-    def _open(self, inherited: Inherited, resources: ExitStack) -> None:
-        own_hosts = [address.host for address in self._components.settings.listen]
-        wanted: list[Address] = []
+    def _open(self, setup: PortSetup) -> None:
+        """Get a socket for each address, from the service manager if it has one. Raises `ListenError`."""
+        missing: list[Address] = []
         with_status = self._settings.socket_status
-        for address in self._settings.socket_listen:
-            if any(each.socket in inherited.at(*address, socket.SOCK_STREAM) for each in self._listeners):
+        for address in setup.addresses:
+            if any(each.socket in setup.inherited.at(*address, socket.SOCK_STREAM) for each in self._listeners):
                 continue
-            listeners, for_status = adopt_sockets(inherited, address, resources, with_status=with_status)
+            listeners, for_status = adopt_sockets(setup.inherited, address, setup.resources, with_status=with_status)
             self._listeners += listeners
             self._status_sockets += for_status
             if not listeners:
-                wanted += [Address(each, address.port) for each in ([address.host] if address.host else own_hosts)]
+                missing += setup.with_hosts(address)
         if self._listeners and self._settings.socket_busy == "refuse":
             log.warning("%s: a socket of the service manager cannot refuse, so SocketBusy is stall", self._printer)
-        listeners, for_status = open_sockets(wanted, resources, with_status=with_status)
+        listeners, for_status = open_sockets(missing, setup.resources, with_status=with_status)
         self._listeners += listeners
         self._status_sockets += for_status
 
@@ -116,7 +105,7 @@ class Port:
             try:
                 await trio.lowlevel.wait_readable(listener.socket)
                 if self._takes_connections:
-                    stream, peer = await self._everyone.accept(listener.socket)
+                    stream, peer = await self._server_clients.accept(listener.socket)
                     self._senders.add(stream)
                     self._update()
                     nursery.start_soon(self._serve, stream, peer)
@@ -128,11 +117,11 @@ class Port:
 
     async def _serve(self, stream: socket.socket, peer: str) -> None:
         """Whatever goes wrong on a connection ends only that one."""
-        self._clients += 1
+        self._connection_count += 1
         with stream:
             try:
                 connection = Connection(self._components, self._printer, self._settings, stream, peer)
-                if 0 < (limit := self._components.settings.max_clients) < self._clients:
+                if 0 < (limit := self._components.settings.max_clients) < self._connection_count:
                     connection.refuse(f"The port has its limit of {limit} connections (MaxClients).")
                 else:
                     await connection.serve(partial(self._release, stream))
@@ -141,8 +130,8 @@ class Port:
             except Exception:
                 log.exception("a connection failed")
             finally:
-                self._clients -= 1
-                self._everyone.leave()
+                self._connection_count -= 1
+                self._server_clients.leave()
                 self._release(stream)
 
     def _release(self, stream: socket.socket) -> None:

@@ -9,7 +9,7 @@ import pytest
 from ippserve.cli import server
 from ippserve.cli.ctl import main
 from ippserve.config import ConfigError
-from ippserve.emulator.faults import read_scenario
+from ippserve.emulator.faults.scenario import read_scenario
 from ippserve.emulator.faults.vocabulary import CERTIFICATE_FAULTS, DEVICE_FAULTS, PROTOCOL_FAULTS, READERS, STEPS
 from ippserve.ipp import JobState
 from tests.support import samples

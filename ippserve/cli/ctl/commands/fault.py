@@ -6,17 +6,20 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from ippserve.cli.ctl.arguments import Commands, positive, printer_command
+from ippserve.cli.ctl.arguments import Commands, add_printer_command, positive
 from ippserve.cli.ctl.output import complain, say, say_json, say_table
+from ippserve.cli.ctl.route import JsonApiClient
 from ippserve.client import Client
+from ippserve.config import ConfigError
 
 _PATH = "/api/faults"
 _COUNTS = ("id", "matched", "fired")
 
 
 def register(commands: Commands) -> None:
+    """Add the `fault` command."""
     summary = "list, cause or clear the faults of an ippserve printer"
-    parser = printer_command(commands, "fault", summary, run, json=True)
+    parser = add_printer_command(commands, "fault", summary, run, json=True)
     parser.epilog = "Examples of a rule: media-jam page=3; operation=Print-Job status=503 times=1; recover=all."
     parser.add_argument("words", nargs="*", metavar="[FAULT] KEY=VALUE", help="a rule to add")
     parser.add_argument("--scenario", type=Path, metavar="FILE", help="add the rules of a scenario")
@@ -25,9 +28,7 @@ def register(commands: Commands) -> None:
 
 
 def run(_: Client, arguments: Namespace) -> int:
-    from ippserve.cli.ctl.route import Route
-    from ippserve.config import ConfigError
-
+    """Remove and add the rules that the arguments name, and then list the server's rules."""
     try:
         rules = _rules_in(arguments.scenario) if arguments.scenario else []
     except ConfigError as error:
@@ -35,18 +36,19 @@ def run(_: Client, arguments: Namespace) -> int:
             complain(str(problem))
         return 1
     if arguments.words:
-        rules.append(_rule(arguments.words, urlsplit(arguments.uri).path))
+        rules.append(_parse_rule(arguments.words, urlsplit(arguments.uri).path))
 
-    route, answer = Route(arguments), None
+    api = JsonApiClient(arguments)
+    answer = None
     if arguments.clear or arguments.remove:
-        answer = route.ask("DELETE", _PATH if arguments.clear else f"{_PATH}/{arguments.remove}")
+        answer = api.request("DELETE", _PATH if arguments.clear else f"{_PATH}/{arguments.remove}")
     if rules:
-        answer = route.ask("POST", _PATH, json.dumps(rules).encode())
-    listed = (answer or route.ask("GET", _PATH))["rules"]
+        answer = api.request("POST", _PATH, json.dumps(rules).encode())
+    listed = (answer or api.request("GET", _PATH))["rules"]
     if arguments.json:
         say_json(listed)
     elif listed:
-        rows = [(*(str(rule[key]) for key in _COUNTS), _words(rule)) for rule in listed]
+        rows = [(*(str(rule[key]) for key in _COUNTS), _format_rule(rule)) for rule in listed]
         say_table([("ID", "MATCHED", "FIRED", "RULE"), *rows])
     else:
         say("no rules")
@@ -54,12 +56,14 @@ def run(_: Client, arguments: Namespace) -> int:
 
 
 def _rules_in(scenario: Path) -> list[dict[str, Any]]:
-    from ippserve.emulator.faults import read_scenario
+    """Return the rules of a scenario file."""
+    from ippserve.emulator.faults.scenario import read_scenario
 
     return [entry.rule.keys for entry in read_scenario(scenario)]
 
 
-def _rule(words: list[str], queue: str) -> dict[str, Any]:
+def _parse_rule(words: list[str], queue: str) -> dict[str, Any]:
+    """Return the rule that `[FAULT] KEY=VALUE...` stands for. It applies to `queue` unless it is about a certificate."""
     rule: dict[str, Any] = {} if "=" in words[0] else {"fault": words[0]}
     for word in words[len(rule) :]:
         key, equals, value = word.partition("=")
@@ -77,7 +81,8 @@ def _rule(words: list[str], queue: str) -> dict[str, Any]:
     return rule
 
 
-def _words(rule: dict[str, Any]) -> str:
+def _format_rule(rule: dict[str, Any]) -> str:
+    """Return a rule as it would be written on the command line."""
     words: list[str] = []
     for key, value in rule.items():
         if isinstance(value, dict):
