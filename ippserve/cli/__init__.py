@@ -1,0 +1,1 @@
+"""The commands: `ippserve`, `ippservectl` (in `ctl`), `ippserve-proxy`, `ippserve-transform` and `ippserve-mailto`."""

@@ -11,9 +11,8 @@ from functools import partial
 from pathlib import PurePath
 from typing import IO, Protocol, TypeAlias
 
-from ippserve.formats import DECLARED_BY_EXTENSION
-
 from ippserve.client.runtime import Runtime
+from ippserve.formats import DECLARED_BY_EXTENSION
 
 Document: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes] | io.BufferedIOBase
 Progress: TypeAlias = Callable[[int, int | None], object]

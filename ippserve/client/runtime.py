@@ -65,7 +65,8 @@ def run_blocking(coroutine: Coroutine[Any, Any, T]) -> T:
 def blocking(method: Callable[Concatenate[Any, P], Coroutine[Any, Any, T]]) -> Callable[Concatenate[Any, P], T]:
     """Return a blocking version of an asynchronous method.
 
-    The class that it is put in must keep, as `_wrapped`, an object of the asynchronous class whose runtime is `Blocking`.
+    The class that it is put in must keep, as `_wrapped`, an object of the asynchronous class whose runtime is
+    `Blocking`.
     """
 
     @wraps(method, assigned=("__name__", "__doc__"))

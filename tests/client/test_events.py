@@ -1,5 +1,6 @@
 """Events from printers that are slow, forgetful or without subscriptions."""
 
+import time
 from itertools import islice
 
 import pytest
@@ -39,7 +40,7 @@ def test_a_lease_is_renewed_when_half_of_it_has_passed(client, scripted, monkeyp
     scripted.script(granted, notified(1), granted, notified(2))
     with client.events() as events:
         next(events)
-        now = subscription.time.monotonic
+        now = time.monotonic
         monkeypatch.setattr(time, "monotonic", lambda: now() + 31)
         next(events)
     assert scripted.operations[1:4] == [Op.GET_NOTIFICATIONS, Op.RENEW_SUBSCRIPTION, Op.GET_NOTIFICATIONS]

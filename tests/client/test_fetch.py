@@ -8,13 +8,13 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote
 
 import pytest
-from ippserve.client.fetch_uri import fetch
-from ippserve.client.outbound_guard import Guard
 from pyftpdlib.authorizers import DummyAuthorizer
 from pyftpdlib.handlers import FTPHandler
 from pyftpdlib.ioloop import IOLoop
 from pyftpdlib.servers import FTPServer
 
+from ippserve.client.fetch_uri import fetch
+from ippserve.client.outbound_guard import Guard
 from ippserve.ipp import IPPError, Status
 
 DATA = os.urandom(700_000)

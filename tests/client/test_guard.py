@@ -4,8 +4,8 @@ import socket
 
 import pytest
 import trio
-from ippserve.client.outbound_guard import Guard
 
+from ippserve.client.outbound_guard import Guard
 from ippserve.ipp import IPPError, Status
 
 NAMES = {

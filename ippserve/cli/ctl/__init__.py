@@ -17,7 +17,7 @@ from ippserve.ipp import IPPError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 1 for a failure. A mistake in the arguments exits with 2."""
+    """Run a command and return its exit status, which is 1 for a failure. A mistake in the arguments exits with 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parse(sys.argv[1:] if argv is None else argv)
@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except BrokenPipeError:
-        # The reader has seen enough. Python would complain when it flushes at exit.
+        # The reader has closed the pipe. Python would report an error when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except (IPPError, OSError, ValueError) as error:
@@ -35,14 +35,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 class _Parser(argparse.ArgumentParser):
-    """A flag cannot be abbreviated, so that a new one never breaks a script."""
+    """A parser that refuses abbreviated flags, so that a new flag never breaks a script."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
 
 
 def _parser() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentParser]]:
-    """The whole parser, and those of its commands."""
+    """Return the parser of the whole command line, and the parser of each command by its name."""
     parser: argparse.ArgumentParser = _Parser(
         prog="ippservectl", description="Print to, inspect and control any IPP printer."
     )
@@ -54,10 +54,12 @@ def _parser() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentPa
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Parse the command line, allowing options between the positional arguments of a printer command."""
     parser, choices = _parser()
     # Options may stand between file names, which argparse allows only in a parser with no commands of its own.
     for depth, word in enumerate(argv, 1):
-        if not (command := choices.get(word)):
+        command = choices.get(word)
+        if not command:
             break
         if command.get_default("printer_command"):
             return command.parse_intermixed_args(argv[depth:])

@@ -1,4 +1,4 @@
-"""The arguments that the commands share."""
+"""Adds the commands and the arguments that they share, and makes a client from those arguments."""
 
 import argparse
 import getpass
@@ -17,6 +17,7 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 
 def add_command(commands: Commands, name: str, summary: str) -> argparse.ArgumentParser:
+    """Add a command and return its parser."""
     return commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
 
 
@@ -28,7 +29,7 @@ def add_group(commands: Commands, name: str, summary: str) -> Commands:
     return subcommands
 
 
-def printer_command(
+def add_printer_command(
     commands: Commands,
     name: str,
     summary: str,
@@ -52,6 +53,7 @@ def printer_command(
 
 
 def add_connection_options(parser: argparse.ArgumentParser, *, peer: str = "the printer") -> None:
+    """Add `--user`, `--timeout`, `--ca` and `--insecure`. `peer` is what the help calls the other end."""
     parser.add_argument("-U", "--user", metavar="NAME", help="the user to act as (default: your login name)")
     add_timeout(parser, peer)
     trust = parser.add_mutually_exclusive_group()
@@ -60,6 +62,7 @@ def add_connection_options(parser: argparse.ArgumentParser, *, peer: str = "the 
 
 
 def add_timeout(parser: argparse.ArgumentParser, peer: str) -> None:
+    """Add `--timeout`. `peer` is what the help calls the other end."""
     parser.add_argument(
         "--timeout",
         type=positive,
@@ -70,7 +73,7 @@ def add_timeout(parser: argparse.ArgumentParser, peer: str) -> None:
 
 
 def connect(uri: str, arguments: argparse.Namespace) -> Client:
-    """A client that follows the options of `add_connection_options`."""
+    """Return a client that follows the options of `add_connection_options`."""
     return Client(
         uri,
         user=arguments.user,
@@ -82,10 +85,12 @@ def connect(uri: str, arguments: argparse.Namespace) -> Client:
 
 
 def password_source() -> Password | None:
+    """Return the password in `IPPSERVE_PASSWORD`, or else a function that asks for it if there is a terminal."""
     return os.environ.get("IPPSERVE_PASSWORD") or (ask_for_password if sys.stderr.isatty() else None)
 
 
 def ask_for_password(prompt: str = "Password: ") -> str | None:
+    """Ask for a password on the terminal. Return None if there is no terminal, or the input ends."""
     try:
         # Without a terminal of its own getpass would read standard input, which may be the document.
         os.close(os.open("/dev/tty", os.O_RDWR))
@@ -96,13 +101,14 @@ def ask_for_password(prompt: str = "Password: ") -> str | None:
 
 
 def positive(text: str) -> int:
+    """Parse an argument as a positive integer that IPP can carry."""
     if not (text.isdecimal() and 0 < int(text) <= MAX_INTEGER):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to {MAX_INTEGER:,}")
     return int(text)
 
 
-def job(text: str) -> int | str:
-    """A job's id, or its URI."""
+def job_id_or_uri(text: str) -> int | str:
+    """Parse an argument as a job's id or a job's URI."""
     if "://" in text:
         return text
     if not text.isdecimal():

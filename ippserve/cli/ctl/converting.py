@@ -35,17 +35,22 @@ _ONLY_FOR_THE_CONVERTER = ("document-charset", "document-password", "presentatio
 
 
 class PreparedFile(NamedTuple):
+    """A file that is ready to send to the printer, with the options to send it with."""
+
     document: Document
     name: str | None
-    """That of the user's own file, or None for standard input."""
+    """The name of the user's own file, or None for standard input."""
     options: Attributes
-    """What is left for the printer to apply."""
+    """The options that are left for the printer to apply."""
     jobs: int = 1
     """How often to send it, so that a printer which makes no copies staples each by itself."""
 
 
-class Preparer:
-    """Makes the files of one command ready for one printer. What it opens or writes lasts as long as `files`."""
+class FilePreparer:
+    """Makes the files of one command ready for one printer, converting those that the printer does not take.
+
+    What it opens or writes is kept until `files` is closed.
+    """
 
     def __init__(self, client: Client, options: Attributes, files: ExitStack) -> None:
         self._client = client
@@ -62,23 +67,27 @@ class Preparer:
             document = argument
         else:
             document = self._files.enter_context(open(argument, "rb"))  # noqa: SIM115
-        as_it_is = PreparedFile(document, name, self._options)
+        unconverted = PreparedFile(document, name, self._options)
         if "document-format" in self._options:
-            return as_it_is
-        format, by_name = _format_of(document), format_by_name(name)
+            return unconverted
+        format = _format_of(document)
+        by_name = format_by_name(name)
         if format == formats.TEXT and by_name:
             format = by_name.lower()  # PCL and PostScript may look like text.
-        if format not in formats.READABLE or (self._takes(format) and self._takes(by_name or format)):
-            return as_it_is
-        output = next((each for each in formats.WRITABLE if self._takes(each)), None)
+        if format not in formats.READABLE or (
+            self._supports_format(format) and self._supports_format(by_name or format)
+        ):
+            return unconverted
+        output = next((each for each in formats.WRITABLE if self._supports_format(each)), None)
         if not (format and output):
-            return as_it_is  # The printer's refusal says what it takes.
+            return unconverted  # The printer's refusal says what it takes.
         try:
-            return self._convert(as_it_is, format, output)
+            return self._convert(unconverted, format, output)
         except DocumentError as error:
             raise ValueError(f"{name or 'standard input'}: {error}") from None
 
-    def _takes(self, format: str) -> bool:
+    def _supports_format(self, format: str) -> bool:
+        """Return whether the printer supports a format. A printer that lists none is assumed to."""
         taken = {each.partition(";")[0].lower() for each in self.printer.all("document-format-supported")}
         return not taken or format.lower() in taken
 
@@ -91,14 +100,18 @@ class Preparer:
             return Attributes()  # A printer that will not describe itself may still print.
 
     def _convert(self, file: PreparedFile, format: str, output: str) -> PreparedFile:
+        """Convert a file to the format `output`, applying the options that the printer cannot."""
         if not is_unix():
             raise ValueError(f"the printer does not take {format}, and the converter {NEEDS_UNIX}")
+        # The converter's workers need Unix, and most runs convert nothing.
         import trio
 
         from ippserve.cli.job_command import workers_for
 
         folder = Path(self._files.enter_context(TemporaryDirectory(prefix="ippservectl-")))
-        source = Path(file.document) if isinstance(file.document, str) else _saved(file.document, folder / "source")
+        source = (
+            Path(file.document) if isinstance(file.document, str) else _save_stream(file.document, folder / "source")
+        )
         result = folder / f"{Path(file.name or 'stdin').stem}.{formats.extension(output)}"
         applied, left = self._split_options(format, output)
         jobs = 1
@@ -140,20 +153,22 @@ class Preparer:
             if default and default.tag not in (Tag.NO_VALUE, Tag.UNKNOWN):
                 applied.put(default.renamed(name))
         applied = without_conflicting_defaults(applied, self._options)
-        ours = {each.name for each in self._options.attributes() if can_apply(each) or each.name == "overrides"}
-        ours -= {"copies", *SHEET_OPTIONS}
+        for_converter = {
+            each.name for each in self._options.attributes() if can_apply(each) or each.name == "overrides"
+        }
+        for_converter -= {"copies", *SHEET_OPTIONS}
         if self._options.first("page-delivery") in self.printer.all("page-delivery-supported"):
-            ours.discard("page-delivery")
+            for_converter.discard("page-delivery")
         makes_copies = "copies" in self._options and not self._makes_copies(output)
         if self._must_add_sheets(makes_copies):
-            ours.update(each.name for each in self._options.named(SHEET_OPTIONS) if can_apply(each))
+            for_converter.update(each.name for each in self._options.named(SHEET_OPTIONS) if can_apply(each))
             if job_sheets_of(self._options) == "none":
-                ours.discard("job-sheet-message")
+                for_converter.discard("job-sheet-message")
             makes_copies = "copies" in self._options
         if makes_copies:
-            ours.add("copies")
-        applied.put(*self._options.named(sorted(ours)))
-        done = {*(ours & {*LAYOUT_OPTIONS, "copies"}), *_ONLY_FOR_THE_CONVERTER}
+            for_converter.add("copies")
+        applied.put(*self._options.named(sorted(for_converter)))
+        done = {*(for_converter & {*LAYOUT_OPTIONS, "copies"}), *_ONLY_FOR_THE_CONVERTER}
         left = Attributes(each for each in self._options.attributes() if each.name not in done)
         left.update(options_to_switch_off(done, self.printer))
         return applied, left
@@ -163,9 +178,9 @@ class Preparer:
         wanted = [each for each in self._options.named(SHEET_OPTIONS) if not is_usual(each)]
         if makes_copies and any(each.name == "separator-sheets" for each in wanted):
             return True
-        return any(self.printer.first(f"{each.name}-supported") in (None, False) for each in wanted) or (
-            bool(wanted) and self.printer.all("job-sheets-supported") == ("none",) and "job-sheets" in self._options
-        )
+        if any(self.printer.first(f"{each.name}-supported") in (None, False) for each in wanted):
+            return True
+        return bool(wanted) and self.printer.all("job-sheets-supported") == ("none",) and "job-sheets" in self._options
 
     def _makes_copies(self, format: str) -> bool:
         """Return whether the printer makes copies of a format. Many make none of a raster."""
@@ -183,7 +198,8 @@ def _format_of(document: Document) -> str | None:
     return formats.sniff(document.peek(formats.HEAD_SIZE)) if isinstance(document, io.BufferedReader) else None
 
 
-def _saved(stream: Document, path: Path) -> Path:
+def _save_stream(stream: Document, path: Path) -> Path:
+    """Copy a stream to a file, and return the file's path."""
     assert isinstance(stream, io.BufferedReader)
     with path.open("wb") as file:
         shutil.copyfileobj(stream, file)

@@ -1,4 +1,4 @@
-"""`-o name=value`, as `lp` takes it."""
+"""Parses `-o name=value` as `lp` does."""
 
 from collections.abc import Iterable
 
@@ -20,6 +20,7 @@ def parse(texts: Iterable[str]) -> Attributes:
 
 
 def _add(attributes: Attributes, name: str, value: str) -> None:
+    """Add the attributes that one option stands for, whether it is an IPP attribute or an option of CUPS."""
     if value == "true" and name.startswith("no") and name != "no" and not registry.syntax(name):
         name, value = name.removeprefix("no"), "false"
     option = Attribute(name, value.strip("\"'").split(","), Tag.NAME)

@@ -1,4 +1,4 @@
-"""The progress bar of an upload."""
+"""Shows the progress bar of an upload."""
 
 import sys
 import time
@@ -19,14 +19,14 @@ _showing: "list[rich.progress.Progress]" = []
 
 @contextmanager
 def progress_bar() -> Iterator[Progress | None]:
-    """A callback that draws on standard error, or None if that is not a terminal."""
+    """Yield a callback that draws a progress bar on standard error, or None if that is not a terminal."""
     started = time.monotonic()
     bar: rich.progress.Progress | None = None
 
     def update(sent: int, total: int | None) -> None:
         nonlocal bar
         if bar is None and time.monotonic() - started >= DELAY:
-            bar = _bar()
+            bar = _new_bar()
             bar.add_task("Sending", total=total, completed=sent)
             shown.enter_context(bar)
             _showing.append(bar)
@@ -40,7 +40,7 @@ def progress_bar() -> Iterator[Progress | None]:
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """Take the bar away, so that it does not draw over a prompt."""
+    """Hide the bar during the block, so that it does not draw over a prompt."""
     with ExitStack() as resume:
         for bar in _showing:
             bar.stop()
@@ -48,7 +48,7 @@ def paused() -> Iterator[None]:
         yield
 
 
-def _bar() -> "rich.progress.Progress":
+def _new_bar() -> "rich.progress.Progress":
     from rich import console, progress
 
     return progress.Progress(

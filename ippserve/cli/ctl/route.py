@@ -1,4 +1,4 @@
-"""Requests in JSON to the routes that ippserve has beside IPP."""
+"""Sends requests to the JSON API of an ippserve server."""
 
 import base64
 import getpass
@@ -15,8 +15,8 @@ from ippserve.client import CommunicationError, trust
 from ippserve.client.endpoint import Endpoint, userinfo
 
 
-class Route:
-    """It trusts certificates, and guards the password, as the IPP client does."""
+class JsonApiClient:
+    """Sends requests to a server's JSON API. It checks certificates and guards the password as the IPP client does."""
 
     def __init__(self, arguments: Namespace) -> None:
         self._arguments = arguments
@@ -24,7 +24,11 @@ class Route:
         self._secure = self._endpoint.secure
         self._headers = {"Content-Type": "application/json"}
 
-    def ask(self, method: str, path: str, body: bytes | None = None) -> Any:
+    def request(self, method: str, path: str, body: bytes | None = None) -> Any:
+        """Send a request and return its JSON answer, moving to TLS or logging in if the server asks.
+
+        Raises `ValueError` if the server refuses, and `CommunicationError` if it cannot be reached.
+        """
         status, data = self._send(method, path, body)
         if status == HTTPStatus.UPGRADE_REQUIRED and not self._secure:
             self._secure = True
@@ -42,16 +46,19 @@ class Route:
         return answer
 
     def _log_in(self) -> bool:
+        """Add the `Authorization` header to later requests, and return whether there was a password for it."""
         if not (self._endpoint.is_loopback or (self._secure and not self._arguments.insecure)):
             raise ValueError("a password is sent only to loopback, or over TLS with a certificate that is checked")
         user, in_uri = userinfo(self._arguments.uri)
         source = in_uri or password_source()
-        if password := source() if callable(source) else source:
+        password = source() if callable(source) else source
+        if password:
             credentials = f"{self._arguments.user or user or getpass.getuser()}:{password}"
             self._headers["Authorization"] = f"Basic {base64.b64encode(credentials.encode()).decode()}"
         return bool(password)
 
     def _send(self, method: str, path: str, body: bytes | None) -> tuple[int, bytes]:
+        """Send a request once, and return the status and body of the response."""
         endpoint, timeout = self._endpoint, self._arguments.timeout
         try:
             if not self._secure:
@@ -68,6 +75,8 @@ class Route:
             raise CommunicationError(f"cannot reach {endpoint.authority}: {error}") from None
 
     def _connect_with_tls(self) -> HTTPSConnection:
+        """Return a TLS connection. A certificate that the system does not trust is trusted on first use."""
+
         def connect(context: ssl.SSLContext) -> HTTPSConnection:
             connection = HTTPSConnection(endpoint.host, endpoint.port, timeout=arguments.timeout, context=context)
             connection.connect()

@@ -1,4 +1,4 @@
-"""`avahi`: files from which Avahi announces the queues of a server that exits when it is idle."""
+"""`avahi`: write the files from which Avahi announces the queues of a server that exits when it is idle."""
 
 import re
 from argparse import ArgumentTypeError, Namespace
@@ -11,11 +11,12 @@ from ippserve.ipp import Op
 
 
 def register(commands: Commands) -> None:
+    """Add the `avahi` command."""
     parser = add_command(commands, "avahi", "write an Avahi service file for each queue of a server")
     parser.set_defaults(run=run)
     parser.add_argument("uri", metavar="URI", help="the server on this machine, such as ipp://localhost:8631")
     parser.add_argument(
-        "--into", type=Path, required=True, metavar="DIRECTORY", help="where to write, such as /etc/avahi/components"
+        "--into", type=Path, required=True, metavar="DIRECTORY", help="where to write, such as /etc/avahi/services"
     )
     parser.add_argument("--port", type=_port, help="the port to announce (default: that of the URI)")
     parser.add_argument(
@@ -25,6 +26,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    """Write an Avahi service file for each of the server's queues, and remove those of queues that are gone."""
     from ippserve.discovery import avahi
 
     server = urlsplit(arguments.uri)
@@ -37,8 +39,9 @@ def run(arguments: Namespace) -> None:
         listed = system.request(Op.GET_PRINTERS, wanted)
     offers = {}
     for group in listed.groups:
-        if ways := group.all("printer-xri-supported"):
-            path = urlsplit(ways[0]["xri-uri"]).path
+        xris = group.all("printer-xri-supported")
+        if xris:
+            path = urlsplit(xris[0]["xri-uri"]).path
             with connect(origin + path, arguments) as queue:
                 offers[path] = avahi.reported_services(queue.attributes(), origin + path, port, arguments.subtypes)
     written, removed = avahi.save(offers, port, arguments.into)
@@ -50,12 +53,14 @@ def run(arguments: Namespace) -> None:
 
 
 def _port(text: str) -> int:
+    """Parse an argument as a TCP port."""
     if not (text.isdecimal() and 0 < int(text) < 1 << 16):
         raise ArgumentTypeError(f"{text!r} is not a port from 1 to 65535")
     return int(text)
 
 
 def _subtypes(text: str) -> list[str]:
+    """Parse an argument as a list of DNS-SD subtypes."""
     if not re.fullmatch(r"_[\w-]{1,62}(,_[\w-]{1,62})*", text, re.ASCII):
         raise ArgumentTypeError(f"{text!r} is not a list of subtypes such as _print,_universal")
     return text.split(",")

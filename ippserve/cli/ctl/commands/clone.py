@@ -1,4 +1,4 @@
-"""`clone`: a queue that says of itself what a real printer does."""
+"""`clone`: make a queue that reports the same attributes as a real printer."""
 
 import shlex
 import sys
@@ -11,6 +11,7 @@ from ippserve.ipp.decoder import MAX_SIZE
 
 
 def register(commands: Commands) -> None:
+    """Add the `clone` command."""
     parser = add_command(commands, "clone", "copy a printer into a queue's file")
     parser.set_defaults(run=run)
     parser.add_argument(
@@ -27,6 +28,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    """Read a printer's attributes from the printer or from a file, and save them as a queue's file."""
     from ippserve.emulator import clones
 
     if "://" in arguments.source:
@@ -42,6 +44,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _contents(name: str) -> bytes:
+    """Return the contents of a file, or of standard input for `-`. Raises `ValueError` if they are too large."""
     with sys.stdin.buffer if name == "-" else open(name, "rb") as file:
         octets = file.read(MAX_SIZE + 1)
     if len(octets) > MAX_SIZE:

@@ -63,7 +63,7 @@ def _rules_in(scenario: Path) -> list[dict[str, Any]]:
 
 
 def _parse_rule(words: list[str], queue: str) -> dict[str, Any]:
-    """Return the rule that `[FAULT] KEY=VALUE...` stands for. It applies to `queue` unless it is about a certificate."""
+    """Return the rule that `[FAULT] KEY=VALUE...` stands for. It is for `queue` unless it is about a certificate."""
     rule: dict[str, Any] = {} if "=" in words[0] else {"fault": words[0]}
     for word in words[len(rule) :]:
         key, equals, value = word.partition("=")

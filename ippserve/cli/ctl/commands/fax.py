@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 
 OUTCOME_UNKNOWN = 3
 """The exit status after which a script should not simply send again."""
-_LONGEST_CARD = 1 << 20
+_MAX_VCARD_SIZE = 1 << 20
 
 
 def register(commands: Commands) -> None:
+    """Add the `fax send` command."""
     parser = add_command(add_group(commands, "fax", "send a fax"), "send", "send files as one fax, over TLS")
     parser.set_defaults(run=run, printer_command=True)
     add = parser.add_argument
@@ -44,6 +45,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    """Send the fax, wait for its delivery if `--wait` was given, and return the exit status."""
     from ippserve.fax import DocumentError, NotAReceiver, OutcomeUnknown, Sender
 
     sender = Sender(
@@ -81,11 +83,12 @@ def run(arguments: Namespace) -> int:
 
 
 def _send(sender: "Sender", arguments: Namespace) -> "Fax":
+    """Send the files as one fax, and report that it was received, with any warnings."""
     with progress_bar() as progress:
         fax = sender.send(
             *(sys.stdin.buffer if name == "-" else name for name in arguments.files),
-            sending_user=_card(arguments.sending_vcard) or arguments.sending_user,
-            receiving_user=_card(arguments.receiving_vcard) or arguments.receiving_user,
+            sending_user=_read_vcard(arguments.sending_vcard) or arguments.sending_user,
+            receiving_user=_read_vcard(arguments.receiving_vcard) or arguments.receiving_user,
             return_uri=arguments.return_uri,
             destination_uri=arguments.destination_uri,
             certificate=arguments.certificate,
@@ -105,11 +108,12 @@ def _send(sender: "Sender", arguments: Namespace) -> "Fax":
     return fax
 
 
-def _card(path: str | None) -> str | None:
+def _read_vcard(path: str | None) -> str | None:
+    """Return the text of a vCard file, or None without a path. Raises `ValueError` if the file is not a vCard."""
     if path is None:
         return None
     with open(path, "rb") as file:
-        octets = file.read(_LONGEST_CARD)
+        octets = file.read(_MAX_VCARD_SIZE)
     try:
         text = octets.decode(marked_charset(octets) or "utf-8")
     except UnicodeDecodeError:
@@ -120,6 +124,7 @@ def _card(path: str | None) -> str | None:
 
 
 def _as_json(fax: "Fax") -> dict[str, object]:
+    """Return what `--json` writes for a fax."""
     return {
         "job": to_json(fax.job.attributes),
         "pages": fax.pages,
@@ -134,6 +139,7 @@ def _as_json(fax: "Fax") -> dict[str, object]:
 
 
 def _count(text: str) -> int:
+    """Parse an argument as an integer from 0."""
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
     return int(text)

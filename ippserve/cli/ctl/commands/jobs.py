@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ippserve.cli.ctl.arguments import Commands, positive, printer_command
+from ippserve.cli.ctl.arguments import Commands, add_printer_command, positive
 from ippserve.cli.ctl.output import remark_on, say, say_json, say_table
 from ippserve.client import Client, Job
 from ippserve.ipp import to_json
@@ -11,7 +11,8 @@ _COLUMNS = ("job-state", "job-originating-user-name", "job-name", "job-state-rea
 
 
 def register(commands: Commands) -> None:
-    parser = printer_command(commands, "jobs", "list the jobs that have not finished", run, json=True)
+    """Add the `jobs` command."""
+    parser = add_printer_command(commands, "jobs", "list the jobs that have not finished", run, json=True)
     parser.add_argument("-a", "--all", action="store_true", help="list the finished jobs too")
     parser.add_argument("--completed", action="store_true", help="list only the finished jobs")
     parser.add_argument("--mine", action="store_true", help="list only your own jobs")
@@ -19,6 +20,7 @@ def register(commands: Commands) -> None:
 
 
 def run(client: Client, arguments: Namespace) -> None:
+    """List the jobs as a table or as JSON."""
     which = "all" if arguments.all else "completed" if arguments.completed else "not-completed"
     jobs = client.jobs(which, mine=arguments.mine, limit=arguments.limit, names=() if arguments.json else _COLUMNS)
     if arguments.json:
@@ -31,4 +33,5 @@ def run(client: Client, arguments: Namespace) -> None:
 
 
 def _row(job: Job) -> tuple[str, ...]:
+    """Return a job's row of the table."""
     return str(job.id), str(job.state or "unknown"), job.user, job.name, ", ".join(job.reasons), remark_on(job)

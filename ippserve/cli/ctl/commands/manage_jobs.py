@@ -1,4 +1,4 @@
-"""`cancel`, `hold`, `release` and `move`."""
+"""`cancel`, `hold`, `release` and `move`: act on jobs that have been sent."""
 
 import re
 from argparse import Namespace
@@ -6,22 +6,28 @@ from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 
-from ippserve.cli.ctl.arguments import Commands, job, printer_command
+from ippserve.cli.ctl.arguments import Commands, add_printer_command, job_id_or_uri
 from ippserve.cli.ctl.output import complain, explain
 from ippserve.client import Client
 from ippserve.ipp import IPPError
 
 
 def register(commands: Commands) -> None:
+    """Add the `cancel`, `hold`, `release` and `move` commands."""
     for name, summary, run in (
         ("cancel", "cancel jobs", _cancel),
         ("hold", "keep jobs from printing", _hold),
         ("release", "let held jobs print", _release),
         ("move", "move jobs to another queue of the same server", _move),
     ):
-        parser = printer_command(commands, name, summary, run)
+        parser = add_printer_command(commands, name, summary, run)
         parser.add_argument(
-            "jobs", nargs="*", default=[], type=job, metavar="JOB", help="an id or a URI; none if URI is the job's"
+            "jobs",
+            nargs="*",
+            default=[],
+            type=job_id_or_uri,
+            metavar="JOB",
+            help="an id or a URI; none if URI is the job's",
         )
         if name == "hold":
             parser.add_argument(
@@ -39,20 +45,26 @@ def register(commands: Commands) -> None:
 
 
 def _cancel(client: Client, arguments: Namespace) -> int:
+    """Cancel each job that the arguments name."""
     return _for_each_job(client, arguments, client.cancel)
 
 
 def _hold(client: Client, arguments: Namespace) -> int:
+    """Hold each job that the arguments name."""
     return _for_each_job(client, arguments, partial(client.hold, until=arguments.until))
 
 
 def _release(client: Client, arguments: Namespace) -> int:
+    """Release each job that the arguments name."""
     return _for_each_job(client, arguments, partial(client.release, pin=arguments.pin, device=arguments.device))
 
 
 def _move(client: Client, arguments: Namespace) -> int:
+    """Move the named jobs, or all jobs, to another queue, and warn of the options that were dropped."""
+
     def move(job: int | str | None) -> None:
-        if dropped := client.move(job, arguments.destination):
+        dropped = client.move(job, arguments.destination)
+        if dropped:
             complain(f"warning: moved without what {arguments.destination} does not support: {', '.join(dropped)}")
 
     if not arguments.all:
@@ -64,7 +76,7 @@ def _move(client: Client, arguments: Namespace) -> int:
 
 
 def _for_each_job(client: Client, arguments: Namespace, action: Callable[[int | str], None]) -> int:
-    """A refusal for one job does not spare the others."""
+    """Apply an action to each job, going on after a refusal, and return the exit status."""
     if not arguments.jobs and not re.search(r"\D\d+$", client.uri):
         raise ValueError("name a job: its id after the printer's URI, or its own URI")
     status = 0
@@ -78,6 +90,7 @@ def _for_each_job(client: Client, arguments: Namespace, action: Callable[[int | 
 
 
 def _until(text: str) -> datetime | str:
+    """Parse `--until` as a time, or else leave it as the name of a period."""
     try:
         return datetime.fromisoformat(text)
     except ValueError:

@@ -4,15 +4,18 @@ import time
 from argparse import Namespace
 from itertools import islice
 
-from ippserve.cli.ctl.arguments import Commands, job, positive, printer_command
+from ippserve.cli.ctl.arguments import Commands, add_printer_command, job_id_or_uri, positive
 from ippserve.cli.ctl.output import complain, describe, say, say_json, with_reasons
 from ippserve.client import Client, Event
 from ippserve.ipp import to_json
 
 
 def register(commands: Commands) -> None:
-    parser = printer_command(commands, "watch", "show events as they happen, one a line", run, json=True)
-    parser.add_argument("job", nargs="?", type=job, metavar="JOB", help="follow only this job, until it finishes")
+    """Add the `watch` command."""
+    parser = add_printer_command(commands, "watch", "show events as they happen, one a line", run, json=True)
+    parser.add_argument(
+        "job", nargs="?", type=job_id_or_uri, metavar="JOB", help="follow only this job, until it finishes"
+    )
     parser.add_argument(
         "-e",
         "--event",
@@ -26,6 +29,7 @@ def register(commands: Commands) -> None:
 
 
 def run(client: Client, arguments: Namespace) -> None:
+    """Write a line for each event, until the job finishes, the limit is reached or the user interrupts."""
     names = [name for each in arguments.events for name in each.split(",")]
     with client.events(*names, job=arguments.job) as events:
         # From this line on nothing is missed, so a script can wait for it.
@@ -38,6 +42,7 @@ def run(client: Client, arguments: Namespace) -> None:
 
 
 def _subject(event: Event) -> str:
+    """Return the state of the job or printer that an event is about, as text."""
     if event.job:
         return describe(event.job)
     return f"printer {with_reasons(event.printer_state, event.printer_reasons)}"
