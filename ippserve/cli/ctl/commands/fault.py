@@ -7,8 +7,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ippserve.cli.ctl.arguments import Commands, add_printer_command, positive
+from ippserve.cli.ctl.json_api import JsonApiClient
 from ippserve.cli.ctl.output import complain, say, say_json, say_table
-from ippserve.cli.ctl.route import JsonApiClient
 from ippserve.client import Client
 from ippserve.config import ConfigError
 

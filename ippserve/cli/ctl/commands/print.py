@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from ippserve.cli.ctl import options
 from ippserve.cli.ctl.arguments import Commands, add_printer_command, positive
-from ippserve.cli.ctl.converting import FilePreparer, PreparedFile
+from ippserve.cli.ctl.conversion import FilePreparer, PreparedFile
 from ippserve.cli.ctl.output import as_option, complain, describe, remark_on, say, say_json
 from ippserve.cli.ctl.progress import progress_bar
 from ippserve.client import Client, Job
