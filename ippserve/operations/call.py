@@ -27,7 +27,7 @@ from ippserve.transport import Request
 if TYPE_CHECKING:  # violations.py imports this module.
     from ippserve.operations.violations import Violation
 
-Target = TypeVar("Target", covariant=True)
+TargetT = TypeVar("TargetT", covariant=True)
 
 STOP_SECONDS = 5
 """How long a handler waits for a job or a document to stop printing."""
@@ -35,6 +35,8 @@ STOP_SECONDS = 5
 
 @dataclass(frozen=True)
 class Components:
+    """The parts of the server that handlers and features work with."""
+
     settings: Settings
     system: System
     store: Store
@@ -44,7 +46,7 @@ class Components:
     workers: Workers
     make_printer: PrinterMaker
     redefine_printer: Callable[[Printer, Printer], Awaitable[None]]
-    repeats: ReplyCache = field(default_factory=ReplyCache)
+    reply_cache: ReplyCache = field(default_factory=ReplyCache)
     interceptors: list[Interceptor] = field(default_factory=list)
     exchanges: Signal[Exchange] = field(default_factory=Signal)
     """Gets each exchange as it ends, just before the response goes out."""
@@ -52,6 +54,8 @@ class Components:
 
 @dataclass(slots=True)
 class Reply:
+    """The response that a handler is building."""
+
     status: int = Status.SUCCESSFUL_OK
     message: str = ""
     operation: Attributes = field(default_factory=Attributes)
@@ -60,20 +64,23 @@ class Reply:
     file: BinaryIO | None = None
     """The document that follows the attributes."""
     basis: Basis | None = None
-    """For a reply that anyone may have, and that may be given again."""
+    """Set for a reply that anyone may have, which can then be cached for as long as this stays valid."""
     is_stored: bool = False
-    """The handler has seen its changes to the disk. A later commit is of other requests, and so is its failure."""
+    """Whether the handler has flushed its changes. A later commit, and its failure, then concern other requests."""
 
     def add(self, tag: int, attributes: Iterable[Attribute]) -> None:
+        """Append a group of attributes."""
         self.groups.append(Group(tag, attributes))
 
 
-class Call(NamedTuple, Generic[Target]):
+class Call(NamedTuple, Generic[TargetT]):
+    """A checked request with its target, its requester and its reply. It is a handler's only argument."""
+
     components: Components
     request: Message
     operation: Attributes
     """Those of the operation attributes that the operation takes, each in its registered syntax."""
-    target: Target
+    target: TargetT
     service: Service
     """The printer that the target is or belongs to, or else the system."""
     requester: Requester
@@ -88,15 +95,18 @@ class Call(NamedTuple, Generic[Target]):
 
     @property
     def system(self) -> System:
+        """The system, which has all the printers."""
         return self.components.system
 
     @property
     def printer(self) -> Printer:
+        """The printer that the target is or belongs to. Only for operations that always have one."""
         assert isinstance(self.service, Printer)
         return self.service
 
     @property
     def policy(self) -> Policy:
+        """The queue's policy, which for most queues changes nothing."""
         return policy_of(self.service)
 
     async def authenticated(self) -> Requester:
@@ -106,70 +116,72 @@ class Call(NamedTuple, Generic[Target]):
         return await self.components.authenticator.authenticated(self.http)
 
     def take(self, attribute: Attribute) -> None:
-        """An operation attribute that only this queue understands."""
+        """Accept an operation attribute that only this queue understands."""
         self.operation.put(attribute)
         self.reply.unsupported.pop(attribute.name, None)
 
     def group(self, tag: int) -> Attributes:
-        """The request's attributes of one kind, however many groups the client spread them over."""
+        """Return the request's attributes of one kind, however many groups the client spread them over."""
         return first_of_each(*self.request.groups_of(tag))
 
     def as_sent(self, *names: str) -> list[Attribute]:
-        """Those of these operation attributes that the request has."""
+        """Return those of these operation attributes that the request has."""
         return self.operation.named(names)
 
     def requested(self, *default: str) -> frozenset[str]:
-        """The names in `requested-attributes`."""
+        """Return the names in `requested-attributes`, or `default` if there are none."""
         return frozenset(self.operation.all("requested-attributes") or default)
 
     def page(self) -> slice:
-        """The part of a list that `first-index` and `limit` ask for."""
+        """Return the part of a list that `first-index` and `limit` ask for."""
         start = self.operation.get("first-index", 1) - 1
         return slice(start, start + self.operation["limit"] if "limit" in self.operation else None)
 
     def tolerate(self, *violations: "Violation", status: int = Status.CLIENT_ERROR_BAD_REQUEST) -> None:
-        """Note what a client has done wrong, and go on, unless the server is strict."""
+        """Record what the client has done wrong. If the server is strict, also refuse the request with `status`."""
         self.record.violations += violations
         if violations and self.components.settings.strict:
             raise IPPError(status, f"{violations[0]}.")
 
     def require(self, role: Role, target: object, action: str) -> None:
-        """For a role that depends on more than the operation."""
+        """Raise `IPPError` unless the requester has a role. It is for roles that depend on more than the operation."""
         self.requester.require(role, self.service, target, action)
 
     def require_access(self, target: Job | Document, action: str) -> None:
-        """For what anyone may do, unless the job is under a restriction."""
+        """Raise `IPPError` if the job is under a restriction and the requester is not an administrator."""
         if target.restriction:
             self.require(Role.ADMINISTRATOR, target, action)
 
     def unsealed(self, restriction: Restriction | None, attributes: list[Attribute]) -> list[Attribute]:
-        """Those of a job's attributes that its restriction, if it has one, lets the requester read."""
+        """Return those of a job's attributes that its restriction, if it has one, lets the requester read."""
         if restriction is None:
             return attributes
         self.record.is_restricted = True
         return [each for each in attributes if self.requester.is_administrator or each.name in restriction.public]
 
-    def show(self, it: System | Printer | Job | Document | Subscription | Resource, requested: frozenset[str]) -> None:
+    def show(
+        self, shown: System | Printer | Job | Document | Subscription | Resource, requested: frozenset[str]
+    ) -> None:
         """Add an object to the response, without what is private to someone else."""
         visible, origin, requester = self.components.privacy.visible, self.origin, self.requester
-        match it:
+        match shown:
             case Printer():
-                self.reply.add(GroupTag.PRINTER, description.describe_printer(it, origin, requested))
+                self.reply.add(GroupTag.PRINTER, description.describe_printer(shown, origin, requested))
             case Job():
-                attributes = self.unsealed(it.restriction, description.describe_job(it, origin, requested))
-                aliases = restriction.aliases if (restriction := it.restriction) else None
-                self.reply.add(GroupTag.JOB, visible("job", attributes, requester, it.user, aliases))
+                attributes = self.unsealed(shown.restriction, description.describe_job(shown, origin, requested))
+                aliases = shown.restriction.aliases if shown.restriction else None
+                self.reply.add(GroupTag.JOB, visible("job", attributes, requester, shown.user, aliases))
             case Document():
-                self.require_access(it, "read this job's documents")
-                attributes = description.describe_document(it, origin, requested)
-                self.reply.add(GroupTag.DOCUMENT, visible("document", attributes, requester, it.user))
+                self.require_access(shown, "read this job's documents")
+                attributes = description.describe_document(shown, origin, requested)
+                self.reply.add(GroupTag.DOCUMENT, visible("document", attributes, requester, shown.user))
             case Subscription():
-                attributes = description.describe_subscription(it, origin, requested)
-                self.reply.add(GroupTag.SUBSCRIPTION, visible("subscription", attributes, requester, it.user))
+                attributes = description.describe_subscription(shown, origin, requested)
+                self.reply.add(GroupTag.SUBSCRIPTION, visible("subscription", attributes, requester, shown.user))
             case System():
-                self.reply.add(GroupTag.SYSTEM, description.describe_system(it, origin, requested))
+                self.reply.add(GroupTag.SYSTEM, description.describe_system(shown, origin, requested))
             case Resource():
-                self.reply.add(GroupTag.RESOURCE, description.describe_resource(it, origin, requested))
+                self.reply.add(GroupTag.RESOURCE, description.describe_resource(shown, origin, requested))
 
 
 async def wait_until(
@@ -178,7 +190,7 @@ async def wait_until(
     timeout: float,
     give_up: Callable[[], Awaitable[None]] = trio.sleep_forever,
 ) -> None:
-    """Return once the condition holds, the time is up or `give_up` returns. Each signal has it looked at again."""
+    """Wait until the condition holds, the time is up or `give_up` returns. Each signal retests the condition."""
     if condition():
         return
     with ExitStack() as stack, trio.move_on_after(timeout) as scope:

@@ -19,7 +19,7 @@ VERSIONS = ((1, 0), (1, 1), (2, 0), (2, 1), (2, 2))
 FIRST_ATTRIBUTES = ["attributes-charset", "attributes-natural-language"]
 _AS_IF_ABSENT = (Tag.NO_VALUE, Tag.UNKNOWN)
 _CHARSETS = ("utf-8", "us-ascii")
-# RFC 3998 section 3.4.1: besides queries, what finishes a job that has begun to arrive, and what revives the printer.
+# RFC 3998 section 3.4.1: besides queries, these finish a job that has begun to arrive, or restart the printer.
 _ANSWERED_WHEN_DOWN = frozenset(
     {
         Op.SEND_DOCUMENT,
@@ -35,7 +35,7 @@ _ANSWERED_WHEN_DOWN = frozenset(
 
 
 def closest_version(version: tuple[int, int], service: Service | None = None) -> tuple[int, int]:
-    """The version of the response (section 4.1.8)."""
+    """Return the supported IPP version to answer a request of this version in (section 4.1.8)."""
     newest = _newest_major(service)
     if version in VERSIONS and version[0] <= newest:
         return version
@@ -43,12 +43,16 @@ def closest_version(version: tuple[int, int], service: Service | None = None) ->
 
 
 def _newest_major(service: Service | None) -> int:
+    """Return the highest major version of IPP that a printer or the system supports."""
     versions = service.attributes.all("ipp-versions-supported") if service else ()
     return 1 if versions and max(versions) < "2" else 2
 
 
 def check_header(request: Message, *, relaxed: bool) -> Operation:
-    """Sections 4.1.8, 4.1.2 and 4.1.1, in the order of appendix C."""
+    """Check the version, the operation and the request-id, and return the operation.
+
+    These are sections 4.1.8, 4.1.2 and 4.1.1, in the order of appendix C.
+    """
     major, minor = request.version
     if major not in (1, 2):
         raise IPPError(Status.SERVER_ERROR_VERSION_NOT_SUPPORTED, f"IPP/{major}.{minor} is not supported.")
@@ -60,7 +64,10 @@ def check_header(request: Message, *, relaxed: bool) -> Operation:
 
 
 def check_framing(http: Request, printer: Service) -> None:
-    """RFC 8010 section 4 has every printer take chunks, and old ones do not. Raises `Challenge`."""
+    """Raise `Challenge` for a chunked request to a queue that imitates a printer without chunking.
+
+    RFC 8010 section 4 has every printer take chunks, but old ones do not.
+    """
     if isinstance(printer, Printer) and "no-chunking" in printer.layers.quirks and "transfer-encoding" in http.headers:
         raise Challenge(Response.text(HTTPStatus.LENGTH_REQUIRED, "The printer takes no chunks; send Content-Length."))
 
@@ -71,7 +78,7 @@ def is_for_cupsd(http: Request) -> bool:
 
 
 def check_offered(request: Message, operation: Operation, printer: Service, *, is_for_cupsd: bool = False) -> None:
-    """A queue may offer less than the server can do, and one that is out of service answers little."""
+    """Raise `IPPError` if the queue does not offer this version or operation, or is out of service for it."""
     if not isinstance(printer, Printer) or Printer not in operation.offered_by:
         return
     if request.version[0] > _newest_major(printer) and not is_for_cupsd:
@@ -91,14 +98,18 @@ def check_offered(request: Message, operation: Operation, printer: Service, *, i
 
 
 def operation_attributes(request: Message, operation: Operation, reply: Reply, *, relaxed: bool) -> Attributes:
-    """Those that the operation takes, in their registered syntax. Others go to the reply as unsupported."""
+    """Return the operation attributes that the operation takes, in their registered syntax.
+
+    Unknown ones go to the reply as unsupported.
+    """
     if not relaxed:
         _check_beginning(request)
     taken: dict[str, Attribute] = {}
     for group in request.groups:
         is_of_operation = group.tag == GroupTag.OPERATION
         for attribute in group.named(group):
-            if (name := attribute.name) in taken:
+            name = attribute.name
+            if name in taken:
                 continue
             if not is_of_operation:
                 # Some clients put `job-name` and its like among the job's attributes.
@@ -113,7 +124,7 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
                     taken[name] = attribute  # `cancel QUEUE` and `lprm` mean the queue's first job.
                 elif attribute.tags[0] not in _AS_IF_ABSENT:
                     taken[name] = _conform(attribute, relaxed)
-            elif name not in _understood_anywhere():
+            elif name not in _all_operation_attributes():
                 reply.unsupported[name] = OutOfBand.UNSUPPORTED
     attributes = Attributes(taken.values())
     if (charset := attributes.first("attributes-charset", "utf-8")).lower() not in _CHARSETS:
@@ -123,7 +134,7 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
 
 
 def _check_beginning(request: Message) -> None:
-    """Section 4.1.4."""
+    """Refuse a request that does not begin with its charset and its language (section 4.1.4)."""
     if not request.groups or request.groups[0].tag != GroupTag.OPERATION:
         raise _bad_request("The request does not begin with its operation attributes.")
     if list(request.groups[0])[:2] != FIRST_ATTRIBUTES:
@@ -131,6 +142,7 @@ def _check_beginning(request: Message) -> None:
 
 
 def _conform(attribute: Attribute, relaxed: bool) -> Attribute:
+    """Return an operation attribute in its registered syntax, or refuse it. If `relaxed`, repair its text first."""
     syntax = registry.syntax(attribute.name)
     if syntax is None and attribute.name.endswith("-id") and (attribute.tags != (Tag.INTEGER,)):
         raise _bad_request(f"{attribute.name} takes one integer.")
@@ -147,8 +159,8 @@ def _conform(attribute: Attribute, relaxed: bool) -> Attribute:
 
 
 @cache
-def _understood_anywhere() -> frozenset[str]:
-    """An attribute that we support is not "unsupported" just because this operation has no use for it."""
+def _all_operation_attributes() -> frozenset[str]:
+    """Return the attributes that any operation takes. Those are never reported as unsupported."""
     return frozenset().union(*(operation.takes for operation in OPERATIONS.values()))
 
 

@@ -42,16 +42,17 @@ _OK, _FIRST_ERROR = HTTPStatus.OK, Status.CLIENT_ERROR_BAD_REQUEST
 
 
 async def answer(components: Components, http: Request) -> Response:
-    """Whatever is wrong with the message, the answer is an IPP response that says so."""
+    """Answer an IPP request that came over HTTP. Whatever is wrong with the message, the IPP response says so."""
     exchange = Exchange(http, components.system.clock.now())
     try:
         octets = await http.receive_some()
-        if not components.interceptors and (body := components.repeats.answer(octets, exchange)):
+        body = None if components.interceptors else components.reply_cache.look_up(octets, exchange)
+        if body:
             response = Response(_OK, body, "application/ipp")
             _log_outcome(exchange)
         else:
             alterations: list[Callable[[Response], Response]] = []
-            response = await _answer(components, exchange, octets, alterations)
+            response = await _decode_and_answer(components, exchange, octets, alterations)
             for alter in alterations:
                 response = alter(response)
         exchange.http_status = response.status
@@ -65,7 +66,7 @@ async def answer(components: Components, http: Request) -> Response:
 async def perform(components: Components, http: Request, request: Message) -> Message:
     """Answer a request that the web page makes for its visitor, with the rights of whoever sent `http`.
 
-    It raises `Challenge` where a password is needed. Nobody who watches the clients' exchanges sees it.
+    It raises `Challenge` where a password is needed. The request is not announced in `Components.exchanges`.
     """
     exchange, reply = Exchange(http, components.system.clock.now(), request), Reply()
     try:
@@ -73,7 +74,7 @@ async def perform(components: Components, http: Request, request: Message) -> Me
     except (BrokenRequest, Challenge):
         raise
     except Exception as error:
-        reply = _refused(reply, error)
+        reply = _error_reply(reply, error)
     return _response(request, reply)
 
 
@@ -111,14 +112,17 @@ async def perform_for(
     except (BrokenRequest, IPPError):
         raise
     except Exception as error:
-        raise _as_refusal(error) from None
+        raise _as_ipp_error(error) from None
     return _response(request, reply)
 
 
-async def _answer(
+async def _decode_and_answer(
     components: Components, exchange: Exchange, octets: bytes, alterations: list[Callable[[Response], Response]]
 ) -> Response:
-    """`octets` is the first piece of the request's body."""
+    """Decode a request, perform it and encode its response. `octets` is the first piece of the body.
+
+    Each interceptor may add a function to `alterations`, for the caller to apply to the response.
+    """
     decoder, reply, http = Decoder(MAX_ATTRIBUTES_SIZE), Reply(), exchange.http
     try:
         request = decoder.feed(octets)
@@ -134,7 +138,7 @@ async def _answer(
     except Challenge as challenge:
         return challenge.response
     except Exception as error:
-        reply = _refused(reply, error)
+        reply = _error_reply(reply, error)
     finally:
         if decoder.message:
             exchange.request, decoder.message.data = decoder.message, b""
@@ -144,12 +148,13 @@ async def _answer(
     exchange.size = decoder.size + len(body)
     _log_outcome(exchange)
     if reply.basis and is_whole and not components.interceptors:
-        components.repeats.keep(octets, exchange, body, reply.basis)
+        components.reply_cache.add(octets, exchange, body, reply.basis)
     too_large = reply.status == Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE
     return Response(_OK, body, "application/ipp", close=too_large, file=reply.file)
 
 
 def _log_outcome(exchange: Exchange) -> None:
+    """Log the operation and its status: an error at the level info, and a success at debug."""
     assert exchange.response
     response = exchange.response
     level = logging.DEBUG if response.code < _FIRST_ERROR else logging.INFO
@@ -162,6 +167,10 @@ def _log_outcome(exchange: Exchange) -> None:
 async def _perform(
     components: Components, exchange: Exchange, request: Message, reply: Reply, *, is_clients_own: bool
 ) -> None:
+    """Check a request, authenticate its sender, find its target and run its handler.
+
+    `is_clients_own` is false for a request that the web page made, which is not examined for violations.
+    """
     http = exchange.http
     as_sent = request
     operation, request, attributes = _check_syntax(components, request, reply)
@@ -178,8 +187,8 @@ async def _perform(
     if is_clients_own:
         checks.check_framing(http, service)
     checks.check_offered(request, operation, service, is_for_cupsd=checks.is_for_cupsd(http))
-    is_guarded = role is Role.PROXY or (role in (Role.USER, Role.OWNER) and service.access.needs_password)
-    if is_guarded and not requester.is_authenticated:
+    needs_password = role is Role.PROXY or (role in (Role.USER, Role.OWNER) and service.access.needs_password)
+    if needs_password and not requester.is_authenticated:
         requester = await authenticator.authenticated(http)
     exchange.user, exchange.is_restricted = requester.name, getattr(target, "restriction", None) is not None
 
@@ -236,7 +245,10 @@ async def _run_handler(call: Call[object], operation: Operation) -> None:
 
 
 def _origin(http: Request, attributes: Attributes) -> Origin:
-    """The host and port that the client used: in `Host`, or failing that in the URI of its target."""
+    """Return the host, port and security that the client used, and its language.
+
+    The address is from `Host`, or failing that from the URI of the request's target.
+    """
     host = http.host
     uri = attributes.first("printer-uri") or attributes.first("system-uri") or attributes.first("job-uri", "")
     scheme, _, rest = uri.lower().partition("://")
@@ -251,13 +263,15 @@ def _origin(http: Request, attributes: Attributes) -> Origin:
     return Origin(str(host), secure, attributes.first("attributes-natural-language", "en"))
 
 
-def _refused(reply: Reply, error: Exception) -> Reply:
-    refusal = _as_refusal(error)
+def _error_reply(reply: Reply, error: Exception) -> Reply:
+    """Return the reply that reports an error, keeping the unsupported attributes found so far."""
+    refusal = _as_ipp_error(error)
     reply.unsupported.update(refusal.unsupported)
     return Reply(refusal.status, refusal.message, reply.operation, reply.unsupported)
 
 
-def _as_refusal(error: Exception) -> IPPError:
+def _as_ipp_error(error: Exception) -> IPPError:
+    """Return the `IPPError` that tells the client of an exception, and log one that is the server's fault."""
     match error:
         case IPPError():
             return error
@@ -276,7 +290,7 @@ def _as_refusal(error: Exception) -> IPPError:
 
 
 def _response(request: Message, reply: Reply, service: Service | None = None) -> Message:
-    """RFC 8011 sections 4.1.6 and 4.1.7."""
+    """Build the response message from a reply (RFC 8011 sections 4.1.6 and 4.1.7)."""
     status, message, groups = reply.status, reply.message, reply.groups
     if reply.unsupported:
         groups = [Group(GroupTag.UNSUPPORTED, reply.unsupported), *groups]

@@ -1,4 +1,4 @@
-"""A document on its way in: from the request or from a URI, decompressed, typed and spooled."""
+"""Receives a document from the request or from a URI: decompresses it, detects its format and spools it."""
 
 import re
 import zlib
@@ -34,8 +34,8 @@ _LOOKS_LIKE_TEXT = re.compile(r"zpl|epl|cpcl|tspl|sbpl|esc.?pos")
 """Finds the languages of label and receipt printers among media types, for which vendors have no common names."""
 
 
-class Arrival(NamedTuple):
-    """A document that has come whole. It goes again unless it is kept."""
+class ReceivedDocument(NamedTuple):
+    """A document whose data has all arrived. It is discarded unless `make_document` is called."""
 
     call: Call[object]
     upload: SpoolUpload
@@ -48,9 +48,12 @@ class Arrival(NamedTuple):
         return self.upload.size == 0
 
     def format(self) -> str:
-        """The format as declared, or as the content shows it (RFC 8011 section 5.1.10.1)."""
+        """Return the format as declared, or as the content shows it (RFC 8011 section 5.1.10.1).
+
+        Raises `IPPError` if the printer does not support it.
+        """
         printer, detected = self.call.printer, self.detected
-        is_sent_as_text = self.declared == formats.TEXT and not _takes(printer, formats.TEXT)
+        is_sent_as_text = self.declared == formats.TEXT and not _supports(printer, formats.TEXT)
         if self.declared != AUTO and not is_sent_as_text:
             return self.declared
         languages = _unrecognizable_formats(printer)
@@ -59,7 +62,7 @@ class Arrival(NamedTuple):
             return zpl[0]
         if is_sent_as_text and zpl and zpl == languages:
             raise _format_not_supported(printer, "The document is not ZPL", self.call.as_sent("document-format"))
-        if detected and _takes(printer, detected):
+        if detected and _supports(printer, detected):
             return detected
         if _takes_only_raw_data(printer):
             return detected if detected and detected != formats.TEXT and detected not in formats.MODELS else AUTO
@@ -70,19 +73,23 @@ class Arrival(NamedTuple):
             return default
         # The languages of many devices, those of label printers for one, look like plain text.
         if (is_unknown or detected == formats.TEXT) and (
-            languages or (not printer.simulates and _takes(printer, AUTO))
+            languages or (not printer.simulates and _supports(printer, AUTO))
         ):
             return AUTO
         raise _format_not_supported(printer, f"The document is {self.detector.description()}", ())
 
-    async def keep(self, job: Job, ticket: Attributes, details: Attributes) -> Document:
-        """`ticket` and `details` are what the request's document group said."""
+    async def make_document(self, job: Job, ticket: Attributes, details: Attributes) -> Document:
+        """Commit the data to the spool, and return it as a checked document for the caller to add to `job`.
+
+        `ticket` and `details` are what the request's document group said.
+        """
         operation, format = self.call.operation, self.format()
         details = Attributes(details)
         for attribute in self.call.as_sent(*DOCUMENT_DETAILS):
             if attribute.name not in details:
                 details.append(attribute)
-        _, has_charset, charset = operation.first("document-format", "").replace(" ", "").lower().partition(";charset=")
+        media_type = operation.first("document-format", "").replace(" ", "").lower()
+        _, has_charset, charset = media_type.partition(";charset=")
         if has_charset:
             details.setdefault("document-charset", charset.partition(";")[0].strip('"')[:63])
         title = (None if job.documents else job.details.first("job-name")) or details.get("document-name", "")
@@ -98,7 +105,7 @@ class Arrival(NamedTuple):
         return document
 
     async def _check_fits(self, file: str, format: str) -> None:
-        """PWG 5100.21: a model must lie within `printer-volume-supported`."""
+        """Refuse a 3D model that does not lie within `printer-volume-supported` (PWG 5100.21)."""
         components, volume = self.call.components, self.call.printer.attributes.first("printer-volume-supported", {})
         size = await components.workers.measure_model(components.store.spool.directory / file, format)
         room = [volume.get(f"{axis}-dimension", length) for axis, length in zip("xyz", size, strict=True)]
@@ -109,15 +116,15 @@ class Arrival(NamedTuple):
 
 
 def declared_format(call: Call[object]) -> str:
-    """What the request's `document-format` means to the queue."""
+    """Return the format that the request's `document-format` means to the queue."""
     declared = call.policy.format_for(_media_type(call.operation.first("document-format", AUTO)))
     # A proxy needs to be told the real format, and a 3D model has to be measured.
     needs_real_format = call.printer.proxies is not None or call.printer.service_type != "print"
-    return AUTO if declared == formats.RAW and needs_real_format and not _takes(call.printer, declared) else declared
+    return AUTO if declared == formats.RAW and needs_real_format and not _supports(call.printer, declared) else declared
 
 
 def check_document(call: Call[object]) -> None:
-    """What can be refused before any of a document has come."""
+    """Refuse a format or a compression that is not supported, before any of the document is read."""
     printer, compression = call.printer, call.operation.first("compression", "none")
     check_format(call, printer)
     if compression != "none" and compression not in printer.attributes.all("compression-supported"):
@@ -126,34 +133,38 @@ def check_document(call: Call[object]) -> None:
 
 
 def check_format(call: Call[object], printer: Printer) -> None:
+    """Refuse the request if the printer does not accept its `document-format`."""
     declared = _media_type(call.operation.first("document-format", AUTO))
-    if declared != AUTO and not _takes(printer, declared) and not _takes_unadvertised(printer, declared):
+    if declared != AUTO and not _supports(printer, declared) and not _takes_unadvertised(printer, declared):
         raise _format_not_supported(printer, f"The format is {declared}", call.as_sent("document-format"))
 
 
 def check_size(size: int, limit: int) -> None:
+    """Refuse a document that is larger than the limit. A limit of 0 means none."""
     if 0 < limit < size:
         message = f"The document is larger than the limit of {limit:,} octets (MaxDocumentSize)."
         raise IPPError(Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE, message)
 
 
-async def receive_document(call: Call[object], upload: SpoolUpload) -> Arrival:
+async def receive_document(call: Call[object], upload: SpoolUpload) -> ReceivedDocument:
     """Spool the request's document, or the one at its `document-uri`."""
     detector = Detector()
-    if uri := call.operation.get("document-uri"):
+    uri = call.operation.get("document-uri")
+    if uri:
         guard, timeout = call.components.guard, call.components.settings.timeout
         async with fetch(uri, guard, trusted=call.requester.is_administrator, timeout=timeout) as source:
-            decompressor = await _spool(call, source.receive_some, upload, detector)
+            decompressor = await _write_to_spool(call, source.receive_some, upload, detector)
     else:
-        decompressor = await _spool(call, call.receive_some, upload, detector)
-    arrival = Arrival(call, upload, declared_format(call), detector.format(), detector)
-    _note_breaches(arrival, decompressor)
-    return arrival
+        decompressor = await _write_to_spool(call, call.receive_some, upload, detector)
+    received = ReceivedDocument(call, upload, declared_format(call), detector.format(), detector)
+    _note_violations(received, decompressor)
+    return received
 
 
-async def _spool(
+async def _write_to_spool(
     call: Call[object], receive_some: Callable[[], Awaitable[bytes]], upload: SpoolUpload, detector: Detector
 ) -> "_Decompressor":
+    """Decompress a stream into the upload and the format detector, and return the decompressor that did it."""
     limit = call.components.settings.max_document_size
     decompressor = _Decompressor(call.operation.get("compression", "none"))
     while data := await receive_some():
@@ -165,8 +176,9 @@ async def _spool(
     return decompressor
 
 
-def _note_breaches(arrival: Arrival, decompressor: "_Decompressor") -> None:
-    call, upload, declared, detected, _ = arrival
+def _note_violations(received: ReceivedDocument, decompressor: "_Decompressor") -> None:
+    """Record a compression or a `document-format` that does not match the data or what the printer advertises."""
+    call, upload, declared, detected, _ = received
     if (declared, detected) == (formats.HEIF, formats.HEIC):
         detected = declared  # HEIC is a kind of HEIF.
     if decompressor.was_wrapped:
@@ -176,13 +188,13 @@ def _note_breaches(arrival: Arrival, decompressor: "_Decompressor") -> None:
         call.tolerate(violation, status=Status.CLIENT_ERROR_DOCUMENT_FORMAT_ERROR)
     if _media_type(call.operation.first("document-format", AUTO)) == formats.RAW:
         declared = formats.RAW
-    if "document-format" in call.operation and not _takes(call.printer, declared):
+    if "document-format" in call.operation and not _supports(call.printer, declared):
         violation = Violation("RFC 8011 4.2.1.1", f"The printer does not advertise document-format={declared}")
         call.tolerate(violation, status=Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED)
 
 
 class _Decompressor:
-    """RFC 8011 section 5.4.32. The output comes in bounded pieces, however much a small input swells."""
+    """Undoes `gzip` or `deflate` (RFC 8011 section 5.4.32), in bounded pieces however far the input expands."""
 
     def __init__(self, compression: str) -> None:
         self._compression = compression
@@ -191,10 +203,12 @@ class _Decompressor:
         self._stream: zlib._Decompress | None = None
 
     def feed(self, data: bytes) -> Iterator[bytes]:
+        """Yield the decompressed pieces of the next part of the input."""
         if self._compression == "none":
             yield data
             return
-        data, self._unread, is_full = self._unread + data, b"", False
+        data, self._unread = self._unread + data, b""
+        is_full = False
         while data or is_full:
             if self._stream is None:
                 if len(data) < 2:
@@ -212,10 +226,12 @@ class _Decompressor:
                 data, self._stream, is_full = self._stream.unused_data, None, False
 
     def finish(self) -> None:
+        """Raise `IPPError` if the input ended in the middle of a compressed stream."""
         if self._stream or self._unread:
             raise self._error("it ends too soon")
 
     def _window_bits(self, start: bytes) -> int:
+        """Return zlib's `wbits` for a stream that begins with these octets."""
         if self._compression == "gzip":
             return zlib.MAX_WBITS | 16
         # `deflate` is bare (RFC 1951), but many clients wrap it as HTTP does (RFC 1950).
@@ -230,7 +246,7 @@ class _Decompressor:
 
 @lru_cache(maxsize=64)
 def _media_type(format: str) -> str:
-    """Without parameters, and in lower case (RFC 2045 section 5.1)."""
+    """Return a media type without its parameters, and in lower case (RFC 2045 section 5.1)."""
     return format.partition(";")[0].strip().lower() or AUTO
 
 
@@ -239,8 +255,8 @@ def _media_types(formats: tuple[str, ...]) -> frozenset[str]:
     return frozenset(map(_media_type, formats))
 
 
-def _takes(printer: Printer, format: str) -> bool:
-    """A queue that takes CUPS's raw format passes on anything, whatever it is called."""
+def _supports(printer: Printer, format: str) -> bool:
+    """Return whether the queue supports a format. One that takes CUPS's raw format passes on anything."""
     taken = _media_types(printer.attributes.all("document-format-supported"))
     return format in taken or (formats.RAW in taken and not printer.simulates)
 
@@ -268,10 +284,11 @@ def takes_format(printer: Printer, format: str) -> bool:
     """Return whether a queue takes a document that is already spooled in this format."""
     if format == AUTO and printer.simulates:
         return _takes_only_raw_data(printer) or bool(_unrecognizable_formats(printer))
-    return _takes(printer, format) or _takes_unadvertised(printer, format)
+    return _supports(printer, format) or _takes_unadvertised(printer, format)
 
 
 def _format_not_supported(printer: Printer, what: str, unsupported: Iterable[Attribute]) -> IPPError:
+    """Return the error for a format that is not supported, which lists those that are."""
     taken = ", ".join(each for each in printer.attributes.all("document-format-supported") if each != AUTO)
     message = f"{what}, and the printer takes {taken or AUTO}."
     return IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, message, unsupported)

@@ -1,4 +1,4 @@
-"""One request and its answer, for those who watch the server or interfere with it."""
+"""The record of one request and its response, which the recorder, the web page and the faults read."""
 
 import re
 from collections.abc import Awaitable, Callable, Iterator
@@ -27,7 +27,7 @@ class RequestRecord:
     document_size: int = 0
     violations: list["Violation"] = field(default_factory=list)
     is_restricted: bool = False
-    """It is about a job that is under a restriction."""
+    """Whether the request is about a job that is under a restriction."""
 
 
 @dataclass(eq=False, slots=True)
@@ -37,7 +37,7 @@ class Exchange(RequestRecord):
     http: Request
     moment: float
     request: Message | None = None
-    """Without its document. As much as could be read, if it is malformed."""
+    """The request without its document. If it is malformed, this is as much as could be read."""
     response: Message | None = None
     """None if the answer was not IPP, or there was none."""
     http_status: int | None = None
@@ -54,16 +54,19 @@ place, and may return a function that alters the response."""
 
 
 def without_passwords(message: Message) -> Message:
+    """Return a copy of a message without its document, and with its passwords and tokens removed."""
     return replace(message, groups=[Group(group.tag, _without_passwords(group)) for group in message.groups], data=b"")
 
 
 def headers_without_passwords(http: Request) -> dict[str, str]:
+    """Return a request's HTTP headers with the values of those that hold credentials removed."""
     if _SECRET_HEADERS.isdisjoint(http.headers):
         return http.headers
     return {name: _REMOVED if name in _SECRET_HEADERS else value for name, value in http.headers.items()}
 
 
 def _without_passwords(attributes: Attributes) -> Iterator[Attribute]:
+    """Yield the attributes, with a placeholder as the value of each secret one."""
     for attribute in attributes.attributes():
         if _SECRET.search(attribute.name):
             yield Attribute(attribute.name, _REMOVED, Tag.TEXT)
@@ -72,6 +75,7 @@ def _without_passwords(attributes: Attributes) -> Iterator[Attribute]:
 
 
 def _cleaned(value: Any) -> Any:
+    """Return a value without the secrets of a collection or the password of a URI."""
     if isinstance(value, Attributes):
         return Attributes(_without_passwords(value))
     return without_password(value) if isinstance(value, str) and "@" in value else value

@@ -38,7 +38,10 @@ JOB_ATTRIBUTES = (
 
 
 def job_ticket(call: Call[object], base: Attributes | None = None) -> Attributes:
-    """The Job Template attributes that the printer supports: those of `base`, of a template, and of the request."""
+    """Return the Job Template attributes that the printer supports, from `base`, a template and the request.
+
+    The others are reported as unsupported, or refuse the job if it insists on them.
+    """
     asked, own = Attributes(base or ()), call.group(GroupTag.JOB)
     if "resource-ids" in call.operation:
         apply_changes(asked, _in_ipp_terms(call, _from_templates(call, "template-job"), asked))
@@ -59,8 +62,8 @@ def job_ticket(call: Call[object], base: Attributes | None = None) -> Attributes
         for size in call.as_sent(*_SIZES)
         if size.value not in printer.first(f"{size.name}-supported", [size.value])
     ]
-    _settle_unsupported(call, unsupported, too_large)
-    _settle_conflicts(call, ticket)
+    _report_unsupported(call, unsupported, too_large)
+    _resolve_conflicts(call, ticket)
     return ticket
 
 
@@ -86,14 +89,15 @@ def _is_from_libcups(call: Call[object]) -> bool:
 
 
 def check_mandatory(call: Call[object], ticket: Attributes) -> None:
-    """PWG 5100.13: a printer may insist on some attributes."""
+    """Refuse a job that lacks any of `printer-mandatory-job-attributes` (PWG 5100.13)."""
     mandatory = call.printer.attributes.all("printer-mandatory-job-attributes")
-    if lacking := [name for name in mandatory if not (ticket.first(name) or call.operation.first(name))]:
+    lacking = [name for name in mandatory if not (ticket.first(name) or call.operation.first(name))]
+    if lacking:
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, f"The printer takes no job without {', '.join(lacking)}.")
 
 
 def document_ticket(call: Call[object]) -> tuple[Attributes, Attributes]:
-    """The Document Template attributes that the printer supports, and the document's descriptions."""
+    """Return the Document Template attributes that the printer supports, and the document's descriptions."""
     asked, details = _from_templates(call, "template-document"), Attributes()
     if not (asked or call.request.groups_of(GroupTag.DOCUMENT)):
         return asked, details
@@ -103,14 +107,14 @@ def document_ticket(call: Call[object]) -> tuple[Attributes, Attributes]:
         except BadSyntax:
             asked.put(attribute)
     ticket, unsupported = split_ticket(asked, call.printer.attributes, "document-template")
-    _settle_unsupported(call, unsupported, [])
+    _report_unsupported(call, unsupported, [])
     return ticket, details
 
 
 async def settle_document(call: Call[object], document: Document) -> Document:
     """Apply to a document that has just arrived the options that depend on it, and report those that cannot be."""
     ignored = await select_page_set(call, document)
-    _settle_unsupported(
+    _report_unsupported(
         call, Attributes(ignored), ignored if document.job.details.get("ipp-attribute-fidelity") else []
     )
     settle_for_format(call, document)
@@ -122,12 +126,16 @@ async def settle_document(call: Call[object], document: Document) -> Document:
 
 
 def settle_for_format(call: Call[object], document: Document) -> Document:
-    """An option may be supported, and yet not for a document in this format, which the device must be sent as it is."""
+    """Report the options that cannot be applied to a document in this format, and return the document.
+
+    An option may be supported, and yet not for a format that goes to the device unconverted. Such options are removed
+    from the tickets, unless more documents may come.
+    """
     job = document.job
     unapplied = [each for each in call.printer.unapplied(document) if each.name in (*job.ticket, *document.ticket)]
     if not unapplied:
         return document
-    _settle_unsupported(call, Attributes(unapplied), unapplied[:] if job.details.get("ipp-attribute-fidelity") else [])
+    _report_unsupported(call, Attributes(unapplied), unapplied[:] if job.details.get("ipp-attribute-fidelity") else [])
     if not job.is_incoming:
         for attribute in unapplied:
             job.ticket.pop(attribute.name, None)
@@ -136,8 +144,12 @@ def settle_for_format(call: Call[object], document: Document) -> Document:
 
 
 def pin_of(call: Call[object]) -> Pin | None:
-    """A job must never print at once because its PIN could not be kept, so that is a refusal."""
-    if not (value := call.operation.first("job-password")):
+    """Return the request's `job-password` as a PIN, or None if it has none.
+
+    A PIN that is not supported refuses the job, which must never print at once because its PIN was ignored.
+    """
+    value = call.operation.first("job-password")
+    if not value:
         return None
     printer, pin = call.printer.attributes, Pin(value, call.operation.get("job-password-encryption", "none"))
     longest = printer.first("job-password-supported", 0)
@@ -154,12 +166,15 @@ def pin_of(call: Call[object]) -> Pin | None:
 def _in_ipp_terms(call: Call[object], asked: Attributes, earlier: Attributes) -> Attributes:
     """Return the attributes with CUPS's options translated, and report the options that cannot be applied."""
     translation = _translate(call, asked, earlier)
-    _settle_unsupported(call, translation.unsupported, [])
+    _report_unsupported(call, translation.unsupported, [])
     return translation.attributes
 
 
 def _translate(call: Call[object], asked: Attributes, earlier: Attributes) -> cups_options.Translation:
-    """`earlier` is the ticket that is being changed, whose size outlasts a new tray, and whose tray a new size."""
+    """Translate CUPS's options among `asked` into IPP attributes.
+
+    `earlier` is the ticket that is being changed. A new tray keeps its size, and a new size keeps its tray.
+    """
     printer = call.printer.attributes
     if _is_from_libcups(call):
         asked = Attributes(map(cups_options.with_registered_syntax, asked.attributes()))
@@ -181,7 +196,7 @@ def _translate(call: Call[object], asked: Attributes, earlier: Attributes) -> cu
 
 
 def _from_templates(call: Call[object], resource_type: str) -> Attributes:
-    """PWG 5100.22 section 8.2: `resource-ids` names templates that are allocated to the printer."""
+    """Return the attributes of the printer's templates that `resource-ids` names (PWG 5100.22 section 8.2)."""
     attributes = Attributes()
     for resource_id in call.operation.all("resource-ids"):
         resource = find_resource(call.system, resource_id)
@@ -195,7 +210,8 @@ def _from_templates(call: Call[object], resource_type: str) -> Attributes:
     return attributes
 
 
-def _settle_unsupported(call: Call[object], unsupported: Attributes, refused: list[Attribute]) -> None:
+def _report_unsupported(call: Call[object], unsupported: Attributes, refused: list[Attribute]) -> None:
+    """Put the unsupported attributes in the reply. Refuse the job if it insists on one, or `refused` has any."""
     if not (unsupported or refused):
         return
     mandatory = {name.partition(".")[0] for name in call.operation.all("job-mandatory-attributes")}
@@ -212,15 +228,20 @@ def _settle_unsupported(call: Call[object], unsupported: Attributes, refused: li
 
 
 def _note_unadvertised(call: Call[object], attributes: Attributes) -> None:
-    def describe(it: Attribute) -> str:
-        what = it.name if it.tag == Tag.UNSUPPORTED else f"{it.name}={format_attribute(it)[:200]}"
+    """Record a violation for each attribute that the printer had not advertised."""
+
+    def describe(attribute: Attribute) -> str:
+        what = attribute.name
+        if attribute.tag != Tag.UNSUPPORTED:
+            what += f"={format_attribute(attribute)[:200]}"
         return f"The printer does not advertise {what}"
 
     violations = (Violation("RFC 8011 5.2", describe(each)) for each in attributes.attributes())
     call.tolerate(*violations, status=Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED)
 
 
-def _settle_conflicts(call: Call[object], ticket: Attributes) -> None:
+def _resolve_conflicts(call: Call[object], ticket: Attributes) -> None:
+    """Replace conflicting attributes in the ticket with the printer's substitutes, or else refuse the job."""
     conflicting, substitutes = find_conflicts(ticket, call.printer.attributes)
     if not conflicting:
         return
@@ -236,9 +257,10 @@ def _settle_conflicts(call: Call[object], ticket: Attributes) -> None:
 
 
 def checked_client_info(call: Call[object]) -> Attribute | None:
-    """Return what the printer supports of the request's `client-info`, and put the rest in the reply as unsupported.
+    """Return what the printer supports of `client-info`, and put the rest in the reply as unsupported.
 
-    It has no effect on what is printed, so a faulty member is left out and does not cost the user the job.
+    A client names there the application, driver and system behind a job (PWG 5100.7). It has no effect on what is
+    printed, so a faulty member is left out and does not cost the user the job.
     """
     values, printer = call.operation.all("client-info"), call.printer.attributes
     if not values:

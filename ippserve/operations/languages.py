@@ -34,18 +34,18 @@ def with_languages(request: Message) -> Message:
             return WITH_LANGUAGE[tag], Localized(text, language)
         return tag, text
 
-    return _changed(request, add_language)
+    return _with_strings_changed(request, add_language)
 
 
 def for_client(response: Message, request: Message, http: Request) -> Message:
     """Return the response in the charset of the request, and in a form that its sender can read."""
     charset = request.operation.first("attributes-charset")
     if isinstance(charset, str) and charset.lower() == "us-ascii":
-        response = _changed(response, _in_ascii)
+        response = _with_strings_changed(response, _in_ascii)
         response.operation["attributes-charset"] = "us-ascii"
     # `lpq`, `lpstat` and pycups post their queries to the root, and pass over any value that has a language.
     if http.path == "/" and http.headers.get("user-agent", "").startswith("CUPS/"):
-        response = _changed(response, without_language)
+        response = _with_strings_changed(response, without_language)
     return response
 
 
@@ -57,7 +57,8 @@ def _is_in_a_language(name: str) -> bool:
     return Tag.NAME in syntax.tags or Tag.TEXT in syntax.tags
 
 
-def _changed(message: Message, change: Callable[[str, int, str], tuple[int, str]]) -> Message:
+def _with_strings_changed(message: Message, change: Callable[[str, int, str], tuple[int, str]]) -> Message:
+    """Return a copy of a message with `change` applied to every string value."""
     groups = [
         Group(group.tag, [with_strings_changed(each, change) for each in group.attributes()])
         for group in message.groups

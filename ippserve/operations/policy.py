@@ -1,4 +1,4 @@
-"""Where a feature puts rules of its own on a queue. `Restriction` is its counterpart for the jobs that the queue makes."""
+"""The hooks by which a feature puts its own rules on a queue. `Restriction` does the same for a job."""
 
 from typing import TYPE_CHECKING
 
@@ -12,35 +12,38 @@ if TYPE_CHECKING:
 
 
 class Policy(AttributePolicy):
-    """As it stands it changes nothing. It goes in a printer's `layers`, and so is replaced with them at a reload."""
+    """A queue's own rules for requests. This base class changes nothing.
+
+    A policy goes in a printer's `layers`, and so is replaced with them at a reload.
+    """
 
     def admits(self, requester: Requester, code: int) -> bool:
-        """Whether an operation is open to someone. One on the whole system passes the queue over if it is not."""
+        """Return whether the requester may use an operation here. If not, one on the whole system skips this queue."""
         return True
 
     def takes_plain_jobs_from(self, requester: Requester) -> bool:
-        """Whether it is any use to offer someone a form for printing."""
+        """Return whether the queue takes ordinary print jobs from the requester, such as from the web form."""
         return True
 
     async def check(self, call: "Call[object]") -> None:
-        """Sees each call before its handler. It may `take` more operation attributes, or raise `IPPError`."""
+        """Check a call before its handler runs. This may `take` more operation attributes, or raise `IPPError`."""
 
     def format_for(self, media_type: str) -> str:
-        """What a document is treated as. Both are in lower case and have no parameters."""
+        """Return the format to treat a document of this type as. Both are in lower case, without parameters."""
         return media_type
 
     def prepare_job(self, call: "Call[object]", job: Job) -> None:
-        """Sees a job that is being made or validated, and may change it."""
+        """Check or change a job that is being created or validated."""
 
     async def check_document(self, call: "Call[object]", document: Document) -> None:
-        """Sees a document once it is spooled, and may raise `IPPError` or `DocumentError`."""
+        """Check a document once it is spooled. This may raise `IPPError` or `DocumentError`."""
 
     def subscription_for(self, asked: Attributes) -> Attributes:
-        """The subscription to a job that a client means."""
+        """Return the attributes to use for a subscription to a job, given those that the client sent."""
         return asked
 
     def change_for(self, asked: Attribute) -> Attribute:
-        """What to store when one of `settable` is set. Raises `IPPError`."""
+        """Return what to store when one of `settable` is set. Raises `IPPError`."""
         return asked
 
 
@@ -48,5 +51,6 @@ _NONE = Policy()
 
 
 def policy_of(service: Service) -> Policy:
+    """Return a queue's policy, or one that changes nothing if it has none."""
     policy = service.layers.policy if isinstance(service, Printer) else None
     return policy if isinstance(policy, Policy) else _NONE

@@ -15,7 +15,7 @@ from ippserve.operations.table import OPERATIONS
 
 _NOT_WITH_PROXIES = (Op.PURGE_JOBS, Op.REPROCESS_JOB, Op.RESTART_JOB)  # PWG 5100.18 section 4.6
 _SHARED_WITH_PRINTERS = ("charset-", "generated-natural-", "natural-language-", "ipp-versions-", "ippget-", "notify-")
-_EVENTS_OF_THE_SYSTEM = (
+_SYSTEM_EVENTS = (
     "printer-created",
     "printer-deleted",
     "resource-canceled",
@@ -31,6 +31,7 @@ _EVENTS_OF_THE_SYSTEM = (
 
 
 def printer_provides(settings: Settings, guard: Guard, has_proxies: bool) -> Attributes:
+    """Return the attributes that the server gives every queue, such as `operations-supported`."""
     k_octets = min(settings.max_document_size >> 10 or registry.MAX_INTEGER, registry.MAX_INTEGER)
     attributes = Privacy(settings).advertised()
     attributes["operations-supported"] = [
@@ -44,7 +45,7 @@ def printer_provides(settings: Settings, guard: Guard, has_proxies: bool) -> Att
 
 
 def system_provides(settings: Settings, device_schemes: tuple[str, ...]) -> Attributes:
-    """PWG 5100.22 section 7.2."""
+    """Return the system's description attributes (PWG 5100.22 section 7.2)."""
     plain, office = load_persona("none").attributes, load_persona("office").attributes
     attributes = Attributes(each for each in plain.attributes() if each.name.startswith(_SHARED_WITH_PRINTERS))
     attributes.update(
@@ -54,7 +55,7 @@ def system_provides(settings: Settings, device_schemes: tuple[str, ...]) -> Attr
             "document-format-supported": office["document-format-supported"],
             "multiple-document-printers-supported": True,
             "notify-events-default": "system-state-changed",
-            "notify-events-supported": [*plain["notify-events-supported"], *_EVENTS_OF_THE_SYSTEM],
+            "notify-events-supported": [*plain["notify-events-supported"], *_SYSTEM_EVENTS],
             "printer-creation-attributes-supported": sorted(
                 CREATION_ATTRIBUTES | set(settable.printer_attributes(office))
             ),
@@ -90,4 +91,5 @@ def system_provides(settings: Settings, device_schemes: tuple[str, ...]) -> Attr
 
 
 def _operations_of(kind: type[Service]) -> list[int]:
+    """Return the codes of the operations that a printer, or the system, advertises."""
     return sorted(code for code, operation in OPERATIONS.items() if kind in operation.offered_by)

@@ -1,4 +1,4 @@
-"""The table of operations."""
+"""The table of operations, and the `@operation` decorator that adds a handler to it."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
@@ -25,6 +25,8 @@ _EVERY_OPERATION_TAKES = (
 
 @dataclass(frozen=True)
 class Operation:
+    """A row of the table: an operation's target, role, attributes and handler."""
+
     code: Op
     target: type
     role: Role
@@ -32,13 +34,14 @@ class Operation:
     takes: frozenset[str]
     """Every operation attribute that it understands, those of its target and those that it requires included."""
     offered_by: tuple[type[Service], ...]
-    """Whose `operations-supported` has it."""
+    """The kinds of object that list it in `operations-supported`."""
     handler: Handler[Any]
     standard: str
-    """Where it is defined."""
+    """The standard and the section that define it."""
 
     @cached_property
     def changes_nothing(self) -> bool:
+        """Whether the operation only reads, so that its reply need not wait for the disk."""
         return self.code.label.removeprefix("CUPS-").startswith(("Get-", "Validate-"))
 
     @cached_property

@@ -36,22 +36,26 @@ ON_SUBSCRIPTIONS = frozenset(
         Op.GET_NOTIFICATIONS,
     }
 )
-_MOST_PATHS_SUGGESTED = 5
+_MAX_PATHS_SUGGESTED = 5
 
 
 class TargetKind(NamedTuple):
+    """A kind of target: the attributes that name it, who advertises its operations, and how to find it."""
+
     named_by: tuple[str, ...]
     offered_by: tuple[type[Service], ...]
     find: Callable[[Components, Attributes], Awaitable[tuple[Service, Any]]]
 
 
 def required(operation: Attributes, name: str) -> Any:
+    """Return the value of an operation attribute, or refuse a request that lacks it."""
     if not operation.all(name):
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, f"The request lacks the operation attribute {name}.")
     return operation[name]
 
 
 def not_found(what: str) -> IPPError:
+    """Return the error that says "There is no ..."."""
     return IPPError(Status.CLIENT_ERROR_NOT_FOUND, f"There is no {what}.")
 
 
@@ -67,7 +71,8 @@ async def find_target(
 ) -> tuple[Service, Any]:
     """Return the printer or the system whose rules apply to a request, and the object that the request is for."""
     if request.code in FOR_THE_DEFAULT_QUEUE and printer_path(operation) == "/":
-        if not (printer := components.system.default_printer):
+        printer = components.system.default_printer
+        if not printer:
             raise not_found("default printer")
         return printer, printer
     if request.code in ON_SUBSCRIPTIONS and printer_path(operation) in WHOLE_SERVER:
@@ -113,27 +118,31 @@ def _no_printer_at(system: System, path: str) -> IPPError:
     name = path.rpartition("/")[2].lower()
     paths = sorted(each.path for each in system.printers.values() if each.path != "/ipp/print")
     paths.sort(key=lambda each: not each.rpartition("/")[2].lower().startswith(name[:3]))
-    others = ", ".join(paths[:_MOST_PATHS_SUGGESTED])
-    if len(paths) > _MOST_PATHS_SUGGESTED:
-        others += f" and {len(paths) - _MOST_PATHS_SUGGESTED} more"
+    others = ", ".join(paths[:_MAX_PATHS_SUGGESTED])
+    if len(paths) > _MAX_PATHS_SUGGESTED:
+        others += f" and {len(paths) - _MAX_PATHS_SUGGESTED} more"
     return not_found(f"{problem}; use /ipp/print for the default queue" + (f", or {others}" if others else ""))
 
 
-def _service(system: System, operation: Attributes) -> Service:
+def _named_service(system: System, operation: Attributes) -> Service:
+    """Return the printer or the system that a request's URI and `printer-id` name."""
     path = path_of(operation.get("system-uri") or required(operation, "printer-uri"))
     if path not in (system.path, *WHOLE_SERVER):
-        if printer := system.printer_at(path):
+        printer = system.printer_at(path)
+        if printer:
             return printer
         raise _no_printer_at(system, path)
     if "printer-id" not in operation:
         return system
-    if printer := system.printer_with_id(operation["printer-id"]):
+    printer = system.printer_with_id(operation["printer-id"])
+    if printer:
         return printer
     raise not_found(f"printer with the printer-id {operation['printer-id']}")
 
 
-def _printer(system: System, operation: Attributes) -> Printer:
-    service = _service(system, operation)
+def _named_printer(system: System, operation: Attributes) -> Printer:
+    """Return the printer that a request names, and refuse one that names only the system."""
+    service = _named_service(system, operation)
     if isinstance(service, Printer):
         return service
     message = "The request names the system, and lacks a printer-id; the default queue is at /ipp/print."
@@ -141,15 +150,18 @@ def _printer(system: System, operation: Attributes) -> Printer:
 
 
 async def _find_server(components: Components, operation: Attributes) -> tuple[Service, System]:
+    """Return the system, for an operation that names no target."""
     return components.system, components.system
 
 
 async def _find_service(components: Components, operation: Attributes) -> tuple[Service, Service]:
-    service = _service(components.system, operation)
+    """Find the target of an operation on a printer or on the system."""
+    service = _named_service(components.system, operation)
     return service, service
 
 
 async def _find_system(components: Components, operation: Attributes) -> tuple[Service, System]:
+    """Find the target of an operation on the system, whose URI must have the system's path."""
     path = path_of(operation.get("printer-uri") or required(operation, "system-uri"))
     if path != components.system.path:
         raise not_found(f"system at {path}; it is at {components.system.path}")
@@ -157,25 +169,29 @@ async def _find_system(components: Components, operation: Attributes) -> tuple[S
 
 
 async def _find_printer(components: Components, operation: Attributes) -> tuple[Service, Printer]:
-    printer = _printer(components.system, operation)
+    """Find the target of an operation on a printer."""
+    printer = _named_printer(components.system, operation)
     return printer, printer
 
 
 async def find_job(components: Components, job_id: int, printer: Printer | None) -> Job:
-    if job := await components.store.job(job_id, printer):
+    """Return the job with this id, on one printer or on any. Raises `IPPError` if there is none."""
+    job = await components.store.job(job_id, printer)
+    if job:
         return job
     raise not_found(f"job {job_id}")
 
 
 async def _find_job(components: Components, operation: Attributes) -> tuple[Service, Job]:
+    """Find the job that `job-uri` or `job-id` names, and its printer."""
     if "job-uri" not in operation and operation.get("job-id") == 0:  # Only Cancel-Job takes it.
-        printer = _printer(components.system, operation)
+        printer = _named_printer(components.system, operation)
         first = next((each for each in printer.jobs.in_order() if not each.is_being_canceled), None)
         if first is None:
             raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"There is no job to cancel on {printer}.")
         return printer, first
     if "job-uri" not in operation:
-        service = _service(components.system, operation)
+        service = _named_service(components.system, operation)
         job = await find_job(
             components, required(operation, "job-id"), service if isinstance(service, Printer) else None
         )
@@ -191,24 +207,29 @@ async def _find_job(components: Components, operation: Attributes) -> tuple[Serv
 
 
 async def _find_document(components: Components, operation: Attributes) -> tuple[Service, Document]:
+    """Find the document that `document-number` names in the request's job, and its printer."""
     printer, job = await _find_job(components, operation)
-    if (number := required(operation, "document-number")) > len(job.documents):
+    number = required(operation, "document-number")
+    if number > len(job.documents):
         raise not_found(f"document {number} in job {job.id}")
     return printer, job.documents[number - 1]
 
 
 async def _find_subscription(components: Components, operation: Attributes) -> tuple[Service, Subscription]:
-    service = _service(components.system, operation)
+    """Find the subscription that `notify-subscription-id` names, and its printer or the system."""
+    service = _named_service(components.system, operation)
     return service, components.system.subscriptions.find(service, required(operation, "notify-subscription-id"))
 
 
 def find_resource(system: System, resource_id: int) -> Resource:
+    """Return the resource with this id. Raises `IPPError` if there is none."""
     if resource_id not in system.resources:
         raise not_found(f"resource {resource_id}")
     return system.resources[resource_id]
 
 
 async def _find_resource(components: Components, operation: Attributes) -> tuple[Service, Resource]:
+    """Find the resource that `resource-id` names."""
     _, system = await _find_system(components, operation)
     return system, find_resource(system, required(operation, "resource-id"))
 

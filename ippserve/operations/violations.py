@@ -1,4 +1,4 @@
-"""The breaches of RFC 8010 and RFC 8011 that the server lets pass, since their meaning is plain."""
+"""Finds the violations of RFC 8010 and RFC 8011 that the server tolerates, since their meaning is plain."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -33,7 +33,7 @@ _SECTIONS: dict[int, str] = {
     Tag.NATURAL_LANGUAGE: "5.1.9",
 }
 """Where RFC 8011 gives each of `FORMS`."""
-_OF_NEW_JOB = (GroupTag.OPERATION, GroupTag.JOB, GroupTag.DOCUMENT)
+_NEW_JOB_GROUPS = (GroupTag.OPERATION, GroupTag.JOB, GroupTag.DOCUMENT)
 _EXCLUSIVE = {
     ("media", "media-col"): "PWG 5100.7 6.3.1",
     ("finishings", "finishings-col"): "PWG 5100.1",
@@ -48,7 +48,7 @@ _EXCLUSIVE_NAMES = frozenset(name for names in _EXCLUSIVE for name in names)
 
 
 class Violation(NamedTuple):
-    """A breach of the standard that the server let pass, or a value that the printer had not advertised."""
+    """A rule of the standard that a request broke, or a value in it that the printer had not advertised."""
 
     clause: str
     message: str
@@ -60,18 +60,20 @@ class Violation(NamedTuple):
 def find_violations(
     exchange: Exchange, request: Message, operation: Operation, service: Service
 ) -> Iterator[Violation]:
-    yield from _of_transport(exchange.http, request, service)
-    yield from _of_path(request, service)
-    yield from _of_layout(request, operation)
+    """Yield each violation in a request's HTTP, path, layout and attributes."""
+    yield from _find_in_transport(exchange.http, request, service)
+    yield from _find_in_path(request, service)
+    yield from _find_in_layout(request, operation)
     for name in exchange.mistagged:
         yield Violation("RFC 8010 3.1.7", f"The values of the members of {name} have the tag memberAttrName")
     if operation.role is not Role.PROXY:  # A proxy reports what a printer did, in whichever forms it knows.
-        yield from _of_alternatives(request)
+        yield from _find_exclusive_attributes(request)
     for group in request.groups:
-        yield from _of_attributes(group, None)
+        yield from _find_in_attributes(group, None)
 
 
-def _of_transport(http: Request, request: Message, service: Service) -> Iterator[Violation]:
+def _find_in_transport(http: Request, request: Message, service: Service) -> Iterator[Violation]:
+    """Yield the violations in a request's HTTP headers, its URI's scheme and its version."""
     if not http.content_type:
         yield Violation("RFC 8010 4", "The request has no Content-Type: application/ipp")
     if "host" not in http.headers:
@@ -87,11 +89,13 @@ def _of_transport(http: Request, request: Message, service: Service) -> Iterator
         ):
             yield Violation("RFC 8010 4.1", f"The request is posted to {http.path}, which is not its printer-uri")
     version = "{}.{}".format(*request.version)
-    if (versions := service.attributes.all("ipp-versions-supported")) and version not in versions:
+    versions = service.attributes.all("ipp-versions-supported")
+    if versions and version not in versions:
         yield Violation("RFC 8011 5.4.14", f"IPP/{version} is not in ipp-versions-supported")
 
 
-def _of_path(request: Message, service: Service) -> Iterator[Violation]:
+def _find_in_path(request: Message, service: Service) -> Iterator[Violation]:
+    """Yield a violation if `printer-uri` has a path that the server accepts but does not advertise."""
     uri = request.operation.first("printer-uri")
     if not isinstance(uri, str) or "printer-id" in request.operation:
         return
@@ -103,7 +107,7 @@ def _of_path(request: Message, service: Service) -> Iterator[Violation]:
         yield Violation("RFC 8011 4.1.5", "printer-uri names the whole server, and not a printer")
 
 
-def _of_alternatives(request: Message) -> Iterator[Violation]:
+def _find_exclusive_attributes(request: Message) -> Iterator[Violation]:
     """Find attributes that exclude each other. A job's attribute counts even if it is among the operation's."""
     yield from _given_together([*request.operation.attributes(), *request.group(GroupTag.JOB).attributes()])
     for group in request.groups:
@@ -112,6 +116,7 @@ def _of_alternatives(request: Message) -> Iterator[Violation]:
 
 
 def _given_together(attributes: Iterable[Attribute], place: str = "") -> Iterator[Violation]:
+    """Yield a violation for each pair of attributes that exclude each other, inside collections too."""
     given = set()
     for attribute in attributes:
         if attribute.name in _EXCLUSIVE_NAMES and attribute.tags[0] not in OUT_OF_BAND:
@@ -127,7 +132,8 @@ def _given_together(attributes: Iterable[Attribute], place: str = "") -> Iterato
             yield Violation(clause, f"{first} and {second} are both given{place}")
 
 
-def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
+def _find_in_layout(request: Message, operation: Operation) -> Iterator[Violation]:
+    """Yield the violations in the order of a request's groups, and in which group each attribute is."""
     if request.request_id < 1:
         yield Violation("RFC 8011 4.1.1", f"The request-id is {request.request_id}")
     names, job = list(request.operation), request.group(GroupTag.JOB)
@@ -139,7 +145,7 @@ def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
     if tags != sorted(set(tags)):
         yield Violation("RFC 8011 4.1.3", "The groups are repeated or out of order")
     if request.code in _CREATE_JOBS:
-        for tag in set(tags).difference(_OF_NEW_JOB):
+        for tag in set(tags).difference(_NEW_JOB_GROUPS):
             yield Violation("RFC 8011 4.2.1.1", f"{operation.code} takes no {GroupTag.describe(tag)}")
     if request.code == Op.GET_JOBS and "job-ids" in names:
         for name in filter(names.__contains__, ("limit", "my-jobs", "which-jobs")):
@@ -159,10 +165,12 @@ def _of_layout(request: Message, operation: Operation) -> Iterator[Violation]:
             yield Violation("RFC 8011 4.2.1.1", f"{name} is a Job Template attribute, and is among the operation's")
 
 
-def _of_attributes(attributes: Attributes, parent: str | None) -> Iterator[Violation]:
+def _find_in_attributes(attributes: Attributes, parent: str | None) -> Iterator[Violation]:
+    """Yield the violations in a group, or in the members of the collection `parent`."""
     seen = set()
     for attribute in attributes.attributes():
-        if (name := attribute.name) in seen:
+        name = attribute.name
+        if name in seen:
             yield Violation("RFC 8011 4.1.3", f"{name} is given twice, and the first counts")
         seen.add(name)
         if parent is None and is_plainly_sound(attribute):
@@ -170,13 +178,15 @@ def _of_attributes(attributes: Attributes, parent: str | None) -> Iterator[Viola
         if attribute.tags[0] in _READ_LENIENTLY and attribute.encode() != attribute.renamed(name).encode():
             yield Violation("RFC 8010 3.9", f"{name} has octets that {Tag.describe(attribute.tag)} cannot have")
         for tag, value in attribute.items():
-            if violation := _of_value(name, parent, tag, value):
+            violation = _find_in_value(name, parent, tag, value)
+            if violation:
                 yield violation
             elif tag == Tag.COLLECTION:
-                yield from _of_attributes(value, name)
+                yield from _find_in_attributes(value, name)
 
 
-def _of_value(name: str, parent: str | None, tag: int, value: Any) -> Violation | None:
+def _find_in_value(name: str, parent: str | None, tag: int, value: Any) -> Violation | None:
+    """Return the first violation in one value's tag, charset, form or length, if it has any."""
     syntax = registry.syntax(name, parent)
     if syntax and tag not in OUT_OF_BAND and _PLAIN.get(tag, tag) not in syntax.tags:
         expected = " or ".join(map(str, syntax.tags))
@@ -186,7 +196,7 @@ def _of_value(name: str, parent: str | None, tag: int, value: Any) -> Violation 
     if not value.isascii() and re.search("[\udc80-\udcff]", value):
         return Violation("RFC 8011 4.1.4.1", f"{name} is not in the charset of the request")
     if tag in FORMS and not FORMS[tag].fullmatch(value):
-        return Violation(f"RFC 8011 {_SECTIONS[tag]}", f"{name}={value[:80]!r} is not {_flaw(tag, value)}")
+        return Violation(f"RFC 8011 {_SECTIONS[tag]}", f"{name}={value[:80]!r} is not {_expected_form(tag, value)}")
     if tag in _NAMES and _CONTROL.search(value):
         return Violation("PWG 5100.14 8.1", f"{name} has a control character")
     if syntax and len(to_octets(value)) > (syntax.max_length(tag) or 0xFFFF):
@@ -194,5 +204,6 @@ def _of_value(name: str, parent: str | None, tag: int, value: Any) -> Violation 
     return None
 
 
-def _flaw(tag: int, value: str) -> str:
+def _expected_form(tag: int, value: str) -> str:
+    """Return the words for what a malformed value should have been."""
     return "in lower case" if FORMS[tag].fullmatch(value.lower()) else f"a well-formed {Tag(tag)}"

@@ -65,7 +65,7 @@ def last(recording):
 
 
 @pytest.mark.parametrize(("arguments", "clause", "refusal"), BREACHES.values(), ids=BREACHES)
-def test_a_breach_is_noted_or_refused(lenient, strict, recording, arguments, clause, refusal):
+def test_a_violation_is_noted_or_refused(lenient, strict, recording, arguments, clause, refusal):
     arguments = {"data": b"Hello\n", **arguments}
     assert status(ask(lenient.uri, "Print-Job", **arguments)).startswith("successful-ok")
     [violation] = last(recording)["violations"]
@@ -95,18 +95,20 @@ strings = st.builds(
 @example([Attribute("cover-type", "Mine", Tag.NAME)], "cover-front")  # As a member it is only a keyword.
 def test_a_quick_or_remembered_verdict_is_the_one_that_a_close_look_gives(attributes, parent):
     with patch.object(violations, "is_plainly_sound", return_value=False):
-        in_full = list(violations._of_attributes(Attributes(attributes), parent))
+        in_full = list(violations._find_in_attributes(Attributes(attributes), parent))
     for _ in range(2):
-        assert list(violations._of_attributes(Attributes(attributes), parent)) == in_full
+        assert list(violations._find_in_attributes(Attributes(attributes), parent)) == in_full
 
 
 @given(st.lists(strings, max_size=3), st.lists(st.integers(0, 2), max_size=3))
-def test_the_breaches_are_the_same_however_a_request_is_cut_up(attributes, repeats):
+def test_the_violations_are_the_same_however_a_request_is_cut_up(attributes, repeats):
     """The decoder shares an attribute that it has seen before, but only when it can see what follows."""
     attributes += [attributes[each % len(attributes)] for each in repeats if attributes]
     octets, decoder = encode(Message(0, [Group(GroupTag.JOB, attributes)])), Decoder()
     *_, one_by_one = (decoder.feed(bytes([octet])) for octet in octets)
-    whole, in_pieces = (list(violations._of_attributes(each.groups[0], None)) for each in (decode(octets), one_by_one))
+    whole, in_pieces = (
+        list(violations._find_in_attributes(each.groups[0], None)) for each in (decode(octets), one_by_one)
+    )
     assert whole == in_pieces
     assert sum("given twice" in each.message for each in whole) == len(attributes) - len(Attributes(attributes))
 

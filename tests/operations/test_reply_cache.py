@@ -7,7 +7,6 @@ from dataclasses import replace
 import pytest
 import trio
 import trio.testing
-from ippserve.transport.http_messages import Authority
 
 from ippserve import operations
 from ippserve.config import load_directory
@@ -18,6 +17,7 @@ from ippserve.model.service import Access
 from ippserve.operations.reply_cache import ReplyCache
 from ippserve.server import Server
 from ippserve.transport import Request
+from ippserve.transport.http_messages import Authority
 from tests.support.asking import message
 
 QUEUES = {
@@ -167,7 +167,7 @@ class World:
         circumstances = self.random.choice([{}] * 10 + CIRCUMSTANCES)
         given = await self.post(*how, **circumstances)
         with self.without_caches():
-            components = replace(self.server.components, repeats=ReplyCache())
+            components = replace(self.server.components, reply_cache=ReplyCache())
             assert given == await self.post(*how, **circumstances, components=components)
         first, second = self.exchanges[-2:]
         assert replace(first, http=None).__getstate__() == replace(second, http=None).__getstate__()

@@ -16,7 +16,7 @@ def uri():
 
 
 def test_in_a_request(uri, caplog):
-    with patch("ippserve.operations.document_data._note_breaches", side_effect=KeyError("a bug")):
+    with patch("ippserve.operations.document_data._note_violations", side_effect=KeyError("a bug")):
         assert status(ask(uri, "Print-Job", data=b"Hi\n")) == "server-error-internal-error"
     assert "a bug" in caplog.text
     job_id = submit(uri, b"Hi\n")

@@ -1,4 +1,4 @@
-"""The operations that `lpadmin` sends, to add, change and delete a queue and to choose the default one."""
+"""The operations of `lpadmin`, `cupsaccept` and `cupsreject`, which add, change and delete queues."""
 
 import re
 
@@ -28,7 +28,7 @@ _REASON = "printer-state-message"  # from `cupsreject -r`
 _MODELS = ("everywhere", "raw")
 _STATE = ("printer-state", "printer-is-accepting-jobs", "printer-state-message")
 # Settings of cupsd that this server lacks, each with the value that asks for no more than every queue does.
-_ALWAYS = {
+_FIXED_SETTINGS = {
     "job-k-limit": 0,
     "job-page-limit": 0,
     "job-quota-period": 0,
@@ -42,6 +42,7 @@ _ALWAYS = {
 
 @operation(Op.CUPS_SET_DEFAULT, "CUPS", target=Printer, role=Role.ADMINISTRATOR, offered_by=(System,))
 def cups_set_default(call: Call[Printer]) -> None:
+    """Make the queue the default one."""
     call.system.change(Attributes({"system-default-printer-id": call.printer.id}))
 
 
@@ -51,6 +52,7 @@ operation(Op.CUPS_DELETE_PRINTER, "CUPS", target=Printer, role=Role.ADMINISTRATO
 # cupsd has these two in the place of Enable-Printer and Disable-Printer. Only the system lists CUPS's operations.
 @operation(Op.CUPS_ACCEPT_JOBS, "CUPS", target=Printer, role=Role.OPERATOR, takes=(_REASON,), offered_by=(System,))
 def cups_accept_jobs(call: Call[Printer]) -> None:
+    """Let the queue accept jobs."""
     call.printer.enable()
     if not call.printer.switches.is_accepting:
         raise IPPError(Status.SERVER_ERROR_SERVICE_UNAVAILABLE, "The printer is shut down or deactivated.")
@@ -58,6 +60,7 @@ def cups_accept_jobs(call: Call[Printer]) -> None:
 
 @operation(Op.CUPS_REJECT_JOBS, "CUPS", target=Printer, role=Role.OPERATOR, takes=(_REASON,), offered_by=(System,))
 def cups_reject_jobs(call: Call[Printer]) -> None:
+    """Make the queue refuse new jobs, with the reason that the request gives."""
     call.printer.disable()
     call.printer.explain("is_accepting", call.operation.first(_REASON, ""))
 
@@ -78,9 +81,9 @@ async def cups_add_modify_printer(call: Call[object]) -> None:
 
     printer = call.system.printer_at(path)
     if printer is None:
-        printer = _add(call, path, recipe, asked)
+        printer = _add_queue(call, path, recipe, asked)
     else:
-        await _modify(call, printer, recipe, asked, is_raw=model == "raw")
+        await _modify_queue(call, printer, recipe, asked, is_raw=model == "raw")
     _apply_state(printer, state)
 
 
@@ -91,12 +94,12 @@ def _settings_in(call: Call[object]) -> Attributes:
     settings.update(call.group(GroupTag.PRINTER))
     for attribute in list(settings.attributes()):
         call.reply.unsupported.pop(attribute.name, None)
-        if attribute.name not in _ALWAYS:
+        if attribute.name not in _FIXED_SETTINGS:
             settings.put(_in_ipp_terms(attribute))
-        elif attribute.tag == Tag.DELETE_ATTRIBUTE or attribute.values == (_ALWAYS[attribute.name],):
+        elif attribute.tag == Tag.DELETE_ATTRIBUTE or attribute.values == (_FIXED_SETTINGS[attribute.name],):
             del settings[attribute.name]
         else:
-            always = str(_ALWAYS[attribute.name]).lower()
+            always = str(_FIXED_SETTINGS[attribute.name]).lower()
             raise _unsupported(f"Nothing was changed, because {attribute.name} can only be {always}.", attribute)
     return settings
 
@@ -133,6 +136,7 @@ def _take_state(asked: Attributes) -> Attributes:
 
 
 def _apply_state(printer: Printer, state: Attributes) -> None:
+    """Enable, disable, resume or pause the queue, as the attributes from `_take_state` ask."""
     if "printer-is-accepting-jobs" in state:
         (printer.enable if state["printer-is-accepting-jobs"] else printer.disable)()
     if "printer-state" in state:
@@ -141,7 +145,7 @@ def _apply_state(printer: Printer, state: Attributes) -> None:
         printer.explain("is_paused" if printer.switches.is_paused else "is_accepting", state["printer-state-message"])
 
 
-def _add(call: Call[object], path: str, recipe: Attributes, asked: Attributes) -> Printer:
+def _add_queue(call: Call[object], path: str, recipe: Attributes, asked: Attributes) -> Printer:
     """Add a queue. As in cupsd, it is stopped and takes no jobs until it is told otherwise."""
     folder, _, name = path.rpartition("/")
     if folder not in ("/printers", "/ipp/print"):
@@ -162,7 +166,10 @@ def _add(call: Call[object], path: str, recipe: Attributes, asked: Attributes) -
     return printer
 
 
-async def _modify(call: Call[object], printer: Printer, recipe: Attributes, asked: Attributes, *, is_raw: bool) -> None:
+async def _modify_queue(
+    call: Call[object], printer: Printer, recipe: Attributes, asked: Attributes, *, is_raw: bool
+) -> None:
+    """Change a queue's settings and attributes. Everything is checked before anything changes."""
     if printer.creation_attributes is None:
         _check_same_as_configured(printer, recipe)
         new_recipe = None
@@ -192,4 +199,5 @@ def _check_same_as_configured(printer: Printer, recipe: Attributes) -> None:
 
 
 def _unsupported(message: str, attribute: Attribute) -> IPPError:
+    """Return the error that refuses one attribute."""
     return IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message, [attribute])

@@ -40,6 +40,7 @@ async def cups_move_job(call: Call[object]) -> None:
 
 
 def _destination(call: Call[object]) -> Printer:
+    """Return the queue that the request's `job-printer-uri` names."""
     uri = call.group(GroupTag.JOB).first(_DESTINATION) or call.request.operation.first(_DESTINATION)
     if not isinstance(uri, str):
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, f"The request lacks the job attribute {_DESTINATION}.")
@@ -68,10 +69,11 @@ async def _move_all(call: Call[object], source: Printer, destination: Printer) -
 
 
 async def _move(call: Call[object], job: Job, destination: Printer) -> None:
+    """Move one job, stopping it first if it is printing. Warn of options that are lost and of pages that may repeat."""
     job.check_can_move()
     if job.printer is destination:
         return
-    _check_takes(destination, job)
+    _check_accepts(destination, job)
     # While the queue is still connecting, nothing of a job that has not been sent before has reached the device.
     is_connecting = "connecting-to-device" in job.printer.conditions and len(job.printer.jobs.active) == 1
     may_have_printed = any(
@@ -81,7 +83,7 @@ async def _move(call: Call[object], job: Job, destination: Printer) -> None:
     source = job.printer
     if job.state == JobState.PROCESSING or job.has_output:
         await _stop(job)
-        _check_takes(destination, job)
+        _check_accepts(destination, job)
 
     job.move_to(destination)
     if may_have_printed:
@@ -107,7 +109,7 @@ async def _stop(job: Job) -> None:
         raise IPPError(Status.SERVER_ERROR_BUSY, f"Job {job.id} did not stop printing in time, and was not moved.")
 
 
-def _check_takes(destination: Printer, job: Job) -> None:
+def _check_accepts(destination: Printer, job: Job) -> None:
     """Refuse a job that the queue would not have taken from a client."""
     if destination not in destination.system:
         raise not_found(f"printer at {destination.path}")
@@ -121,12 +123,14 @@ def _check_takes(destination: Printer, job: Job) -> None:
         message = f"Job {job.id} has several documents, and {destination} takes one in a job."
         raise IPPError(Status.SERVER_ERROR_MULTIPLE_DOCUMENT_JOBS_NOT_SUPPORTED, message)
     given = {*job.ticket, *job.details, *(["job-password"] if job.pin else [])}
-    if lacking := [name for name in attributes.all("printer-mandatory-job-attributes") if name not in given]:
+    lacking = [name for name in attributes.all("printer-mandatory-job-attributes") if name not in given]
+    if lacking:
         raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"{destination} takes no job without {', '.join(lacking)}.")
     if job.details.get("ipp-attribute-fidelity"):
         _, unsupported = split_ticket(job.ticket, attributes)
         unsupported.update(find_conflicts(job.ticket, attributes).conflicting)
-        if needed := [name for name in unsupported if name not in HOLD_UNTIL]:
+        needed = [name for name in unsupported if name not in HOLD_UNTIL]
+        if needed:
             message = f"Job {job.id} insists on {', '.join(needed)}, which {destination} does not support."
             raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message, job.ticket.named(needed))
 

@@ -6,7 +6,7 @@ from ippserve.model import Document
 from ippserve.operations.call import Call
 from ippserve.transform.errors import DocumentError
 
-_MOST_PAGES = 20_000
+_MAX_PAGES = 20_000
 
 
 def page_set_of(call: Call[object]) -> list[Attribute]:
@@ -31,12 +31,13 @@ async def select_page_set(call: Call[object], document: Document) -> list[Attrib
         count = await call.components.workers.count_pages(path, document.format, document.password, charset)
     except DocumentError:
         return options
-    if not count or count > _MOST_PAGES:
+    if not count or count > _MAX_PAGES:
         return options
     asked = document.option("page-ranges") or [Range(1, count)]
     pages = [page for page in range(1, count + 1) if any(page in each for each in asked)]
     # As in CUPS, it is the printed sides that are odd or even, so that a job can be printed on both sides by hand.
-    on_a_side, remainder = document.option("number-up") or 1, int(str(options[0].value).lower() == "even")
+    on_a_side = document.option("number-up") or 1
+    remainder = 1 if str(options[0].value).lower() == "even" else 0
     ranges = [Range(page, page) for index, page in enumerate(pages) if index // on_a_side % 2 == remainder]
     document.ticket.update(Attributes({"page-ranges": ranges or [Range(count + 1, count + 1)]}))
     return []

@@ -1,4 +1,4 @@
-"""What `lp` and `lpstat` ask a server before anything else."""
+"""CUPS-Get-Printers and the other queries of `lp` and `lpstat`, with the attributes and dates that they expect."""
 
 import re
 
@@ -20,32 +20,30 @@ _FILTERS = (
 )
 _PER_URI = ("printer-uri-supported", "uri-authentication-supported", "uri-security-supported")
 # The bits of CUPS's `printer-type`.
-_BLACK, _COLOR, _DUPLEX, _COPIES, _DEFAULT, _REJECTING, _AUTHENTICATED = (
-    0x4,
-    0x8,
-    0x10,
-    0x40,
-    0x20000,
-    0x80000,
-    0x400000,
-)
+_BLACK = 0x4
+_COLOR = 0x8
+_DUPLEX = 0x10
+_COPIES = 0x40
+_DEFAULT = 0x20000
+_REJECTING = 0x80000
+_AUTHENTICATED = 0x400000
 
 
 @operation(Op.CUPS_GET_DEFAULT, "CUPS", target=object, role=Role.USER, takes=("requested-attributes",))
 def cups_get_default(call: Call[object]) -> None:
+    """Describe the default queue."""
     printer = call.system.default_printer
     if printer is None:
         raise not_found("default printer")
-    _show(call, printer)
+    _show_printer(call, printer)
 
 
 @operation(Op.CUPS_GET_PRINTERS, "CUPS", target=object, role=Role.USER, takes=("requested-attributes", *_FILTERS))
 def cups_get_printers(call: Call[object]) -> None:
-    """The 2D printers, by name."""
+    """List the queues that match the request's filters, sorted by name. 3D printers are left out."""
     operation = call.operation
-    wanted, mask = (
-        each if isinstance(each := operation.first(f"printer-type{end}"), int) else 0 for end in ("", "-mask")
-    )
+    given = operation.first("printer-type"), operation.first("printer-type-mask")
+    wanted, mask = (each if isinstance(each, int) else 0 for each in given)
     printers = [
         printer
         for printer in call.system.printers.values()
@@ -55,18 +53,21 @@ def cups_get_printers(call: Call[object]) -> None:
         and operation.get("printer-location") in (None, printer.attributes.first("printer-location"))
     ]
     for printer in sorted(printers, key=lambda each: str(each).lower())[call.page()]:
-        _show(call, printer)
+        _show_printer(call, printer)
 
 
 @operation(
     Op.CUPS_GET_CLASSES, "CUPS", target=object, role=Role.USER, takes=("requested-attributes", *_FILTERS), offered_by=()
 )
 def cups_get_classes(call: Call[object]) -> None:
-    """There are none, so it is not advertised. `lpstat -t` asks all the same, and fails if it is refused."""
+    """List no classes, since there are none. It is not advertised, but `lpstat -t` fails if it is refused."""
 
 
 def add_cups_attributes(call: Call[object], printer: Printer) -> None:
-    """CUPS's commands make a queue's URI from its `printer-name`, so for them that is the name in its path."""
+    """Add the requested attributes that only cupsd has to the reply's last group, which describes `printer`.
+
+    CUPS's commands make a queue's URI from its `printer-name`, so for them that is the name in its path.
+    """
     group, requested = call.reply.groups[-1], call.requested("all")
     extras = Attributes(
         [
@@ -92,13 +93,15 @@ def _device_uri(call: Call[object], printer: Printer) -> str:
     return re.sub(r"(?<=//)[^/]*@|\?.*", "", printer.device_uris[0])
 
 
-def _show(call: Call[object], printer: Printer) -> None:
+def _show_printer(call: Call[object], printer: Printer) -> None:
+    """Add a queue to the reply, as cupsd would describe it."""
     call.show(printer, call.requested("all"))
     add_cups_attributes(call, printer)
     use_real_dates(call, printer)
 
 
 def _printer_type(printer: Printer) -> int:
+    """Return CUPS's `printer-type`, a set of bits for the queue's capabilities and state."""
     attributes = printer.attributes
     bits = {
         _BLACK: True,
@@ -128,7 +131,11 @@ def is_meant_for_cupsd(call: Call[object]) -> bool:
 
 
 def use_real_dates(call: Call[object], shown: Printer | Job) -> None:
-    """Count from 1970 the times in the reply's last group, which describes `shown`."""
+    """Count from 1970 the times in the reply's last group, which describes `shown`.
+
+    IPP counts `time-at-creation` and its like in seconds since the printer started. cupsd counts them from 1970, so
+    `lpstat` and the users of pycups read them as dates.
+    """
     now = call.system.clock.now()
     if isinstance(shown, Job):
         moments = {

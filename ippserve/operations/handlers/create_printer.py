@@ -1,4 +1,7 @@
-"""What a printer may be created from over IPP (PWG 5100.22 section 6.3.1). No request can give it a command."""
+"""Create-Printer, and the settings that a queue may be given over IPP (PWG 5100.22 section 6.3.1).
+
+No request can give a queue a command.
+"""
 
 import re
 import unicodedata
@@ -24,9 +27,9 @@ DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP = "smi2699-device-uri", "smi2699-device-f
 PROXY_GROUP = "smi2699-auth-proxy-group"
 ERROR_POLICY = "printer-error-policy"  # CUPS's name for a queue's ErrorPolicy
 _ERROR_POLICIES = ("retry-job", "abort-job", "stop-printer")
-_RECIPE = (DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP, PROXY_GROUP, ERROR_POLICY)
+_QUEUE_SETTINGS = (DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP, PROXY_GROUP, ERROR_POLICY)
 MANDATORY_ATTRIBUTES = ("printer-name",)
-CREATION_ATTRIBUTES = frozenset({*MANDATORY_ATTRIBUTES, *_RECIPE})
+CREATION_ATTRIBUTES = frozenset({*MANDATORY_ATTRIBUTES, *_QUEUE_SETTINGS})
 _OTHER_NAMES = {"device-uri": DEVICE_URI, "smi55357-device-uri": DEVICE_URI}
 _MAX_PRINTER_ID = 65535
 
@@ -39,7 +42,7 @@ _MAX_PRINTER_ID = 65535
     takes=("printer-service-type", "resource-ids"),
 )
 async def create_printer(call: Call[System]) -> None:
-    """The new printer is stopped and takes no jobs, so that it can be set up before it is enabled and resumed."""
+    """Create a printer. It is stopped and takes no jobs, so that it can be set up before it is enabled and resumed."""
     system, service_type = call.target, call.operation.first("printer-service-type", "print")
     if service_type not in system.attributes.all("printer-service-type-supported"):
         status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
@@ -77,6 +80,7 @@ def build_printer(call: Call[object], name: str, service_type: str, recipe: Attr
 
 
 def check_can_add(system: System, printer: Printer) -> None:
+    """Raise `IPPError` if the printer's path is taken, or if no `printer-id` is left for it."""
     if system.printer_at(printer.path):
         raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"There is already a printer at {printer.path}.")
     if system.last_ids["printer"] >= _MAX_PRINTER_ID:
@@ -84,42 +88,43 @@ def check_can_add(system: System, printer: Printer) -> None:
 
 
 def _path_name(name: str) -> str:
-    """A printer's name as the last part of its path, which also names its folder in the spool."""
+    """Return a printer's name as the last part of its path, which also names its folder in the spool."""
     return re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", name)).encode()[:100].decode(errors="ignore")
 
 
 async def take_recipe(call: Call[object], asked: Attributes) -> Attributes:
     """Remove from `asked`, check and return the attributes that say how the queue is to work."""
     recipe = Attributes()
-    for name in [name for name in asked if _OTHER_NAMES.get(name, name) in _RECIPE]:
+    for name in [name for name in asked if _OTHER_NAMES.get(name, name) in _QUEUE_SETTINGS]:
         attribute = asked.attribute(name)
         del asked[name]
         if attribute and attribute.tag != Tag.NO_VALUE:
             if not isinstance(attribute.value, str):
-                raise _refusal(Attributes([attribute]), name, "must be one string")
+                raise _unsupported_setting(Attributes([attribute]), name, "must be one string")
             recipe.put(attribute.renamed(_OTHER_NAMES.get(name, name)))
     for name in PRINT_GROUP, PROXY_GROUP:
         if name in recipe and recipe[name] not in call.components.settings.auth_groups:
-            raise _refusal(recipe, name, "is not in AuthGroups")
+            raise _unsupported_setting(recipe, name, "is not in AuthGroups")
     if recipe.get(ERROR_POLICY) == "retry-current-job":  # That is what our retry-job does.
         recipe.put(Attribute(ERROR_POLICY, "retry-job", Tag.NAME))
     if recipe.get(ERROR_POLICY) not in (None, *_ERROR_POLICIES):
-        raise _refusal(recipe, ERROR_POLICY, f"must be one of {', '.join(_ERROR_POLICIES)}")
+        raise _unsupported_setting(recipe, ERROR_POLICY, f"must be one of {', '.join(_ERROR_POLICIES)}")
     if DEVICE_URI in recipe:
         await _check_device(call, recipe)
     return recipe
 
 
 async def _check_device(call: Call[object], recipe: Attributes) -> None:
+    """Raise `IPPError` unless the device URI is well formed and names a folder or a host that a request may use."""
     try:
         uri = urlsplit(recipe[DEVICE_URI])
         port = uri.port
     except ValueError:
-        raise _refusal(recipe, DEVICE_URI, "is not a URI") from None
+        raise _unsupported_setting(recipe, DEVICE_URI, "is not a URI") from None
     scheme = SCHEMES.get(uri.scheme)
     offered = call.system.attributes.all("smi2699-device-uri-schemes-supported")
     if scheme is None or uri.scheme not in offered:
-        raise _refusal(recipe, DEVICE_URI, "has a scheme that is not supported")
+        raise _unsupported_setting(recipe, DEVICE_URI, "has a scheme that is not supported")
     if scheme.names_folder:
         if not await trio.to_thread.run_sync(_is_inside, unquote(uri.path), call.components.settings.file_directories):
             raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, "A folder as a device must be inside a FileDirectory.")
@@ -127,13 +132,15 @@ async def _check_device(call: Call[object], recipe: Attributes) -> None:
         port = port or scheme.default_port or 0
         await call.components.guard.resolve(uri.hostname, port, trusted=call.requester.is_administrator)
     else:
-        raise _refusal(recipe, DEVICE_URI, "has no host")
+        raise _unsupported_setting(recipe, DEVICE_URI, "has no host")
 
 
 def _is_inside(folder: str, directories: list[Path]) -> bool:
+    """Return whether a folder is inside one of the directories once links are followed. Blocks."""
     return "\0" not in folder and any(Path(folder).resolve().is_relative_to(each.resolve()) for each in directories)
 
 
-def _refusal(recipe: Attributes, name: str, why: str) -> IPPError:
+def _unsupported_setting(recipe: Attributes, name: str, why: str) -> IPPError:
+    """Return the error that refuses one of the settings."""
     unsupported = filter(None, [recipe.attribute(name)])
     return IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, f"{name} {why}.", unsupported)

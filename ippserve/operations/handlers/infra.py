@@ -1,4 +1,4 @@
-"""The operations by which proxies take jobs to their devices (PWG 5100.18 section 5)."""
+"""The server's side of INFRA: Fetch-Job and the other operations of proxies (PWG 5100.18 section 5)."""
 
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -26,9 +26,10 @@ _UUID = "output-device-uuid"
 _FETCH_STATUS = ("fetch-status-code", "fetch-status-message")
 
 
-def _of_proxy(
+def _proxy_operation(
     code: Op, target: type[T], *takes: str, offered_by: tuple[type[Service], ...] = (Printer,)
 ) -> Callable[[Handler[T]], Handler[T]]:
+    """Declare an operation that only a proxy may use, and that names its output device."""
     standard = "PWG 5100.22" if System in offered_by else "PWG 5100.18"
     return operation(
         code, standard, target=target, role=Role.PROXY, requires=(_UUID,), takes=takes, offered_by=offered_by
@@ -38,9 +39,9 @@ def _of_proxy(
 # Devices
 
 
-@_of_proxy(Op.REGISTER_OUTPUT_DEVICE, Service, "printer-service-type", offered_by=(System,))
+@_proxy_operation(Op.REGISTER_OUTPUT_DEVICE, Service, "printer-service-type", offered_by=(System,))
 def register_output_device(call: Call[Service]) -> None:
-    """Tells a proxy its queue: the one that has its device already, or else the first with room for it."""
+    """Register a device, and tell its proxy the queue: the one that has it already, or the first with room."""
     uuid = device_uuid(call)
     printers = [call.target] if isinstance(call.target, Printer) else list(call.system.printers.values())
     printers = [each for each in printers if call.requester.has(Role.PROXY, each) and each.has_room_for(uuid)]
@@ -52,9 +53,9 @@ def register_output_device(call: Call[Service]) -> None:
     call.show(printer, frozenset({"printer-id", "printer-name", "printer-uri-supported", "printer-xri-supported"}))
 
 
-@_of_proxy(Op.UPDATE_OUTPUT_DEVICE_ATTRIBUTES, Printer)
+@_proxy_operation(Op.UPDATE_OUTPUT_DEVICE_ATTRIBUTES, Printer)
 def update_output_device_attributes(call: Call[Printer]) -> None:
-    """The first one registers the device. A later one changes only what it names."""
+    """Register a device with its attributes, or change those that the request names."""
     uuid, printer = device_uuid(call), call.printer
     if not printer.has_room_for(uuid):
         raise IPPError(
@@ -66,23 +67,26 @@ def update_output_device_attributes(call: Call[Printer]) -> None:
     printer.update_device(uuid, attributes)
 
 
-@_of_proxy(Op.GET_OUTPUT_DEVICE_ATTRIBUTES, Printer, "requested-attributes")
+@_proxy_operation(Op.GET_OUTPUT_DEVICE_ATTRIBUTES, Printer, "requested-attributes")
 def get_output_device_attributes(call: Call[Printer]) -> None:
+    """Describe a device, as its proxy has reported it."""
     call.reply.add(
         GroupTag.PRINTER, requested_attributes(_device(call).attributes, call.requested("all"), "printer-description")
     )
 
 
-@_of_proxy(Op.DEREGISTER_OUTPUT_DEVICE, Printer)
+@_proxy_operation(Op.DEREGISTER_OUTPUT_DEVICE, Printer)
 def deregister_output_device(call: Call[Printer]) -> None:
+    """Remove a device from the queue, and give up the jobs that it had."""
     device = _device(call)
     for job in _jobs_of(call.printer, device):
         job.abandoned(f"{device.name} has left.")
     call.printer.remove_device(device)
 
 
-@_of_proxy(Op.ACKNOWLEDGE_IDENTIFY_PRINTER, Printer)
+@_proxy_operation(Op.ACKNOWLEDGE_IDENTIFY_PRINTER, Printer)
 def acknowledge_identify_printer(call: Call[Printer]) -> None:
+    """Hand the waiting Identify-Printer request to the proxy."""
     _device(call)
     request, call.printer.identify_request = call.printer.identify_request, None
     if request is None:
@@ -94,10 +98,13 @@ def acknowledge_identify_printer(call: Call[Printer]) -> None:
 # Taking a job
 
 
-@_of_proxy(Op.FETCH_JOB, Job)
+@_proxy_operation(Op.FETCH_JOB, Job)
 def fetch_job(call: Call[Job]) -> None:
-    """The holds are left out, since they have been served, and so are the options that the server will apply."""
-    job = _fetchable(call)
+    """Send a job's attributes to a proxy.
+
+    The holds are left out, since they are over, and so are the options that the server will apply.
+    """
+    job = _fetchable_job(call)
     attributes = chosen_defaults(call.printer.attributes, call.printer.layers.states_any, overrides_device=True)
     described = (each for each in describe_job(job, call.origin) if not each.name.startswith("job-hold-until"))
     apply_changes(attributes, Attributes(described))
@@ -107,25 +114,26 @@ def fetch_job(call: Call[Job]) -> None:
     call.reply.add(GroupTag.JOB, (each for each in attributes.attributes() if each.name not in applied))
 
 
-@_of_proxy(Op.ACKNOWLEDGE_JOB, Job, *_FETCH_STATUS)
+@_proxy_operation(Op.ACKNOWLEDGE_JOB, Job, *_FETCH_STATUS)
 def acknowledge_job(call: Call[Job]) -> None:
-    """The first device to say so has the job. One that every device has declined is aborted."""
-    job, device = _fetchable(call), _device(call)
-    if (code := call.operation.get("fetch-status-code", 0)) < Status.CLIENT_ERROR_BAD_REQUEST:
+    """Give the job to the first device that accepts it, or abort it once every device has declined."""
+    job, device = _fetchable_job(call), _device(call)
+    code = call.operation.get("fetch-status-code", 0)
+    if code < Status.CLIENT_ERROR_BAD_REQUEST:
         if job.is_fetchable:
             job.start()
             job.assign(device.uuid)
     elif code < Status.SERVER_ERROR_INTERNAL_ERROR:
         job.declined_by.add(device.uuid)
         if not any(job.is_fetchable_by(each) for each in call.printer.output_devices):
-            job.abort(_refusal(call, device))
+            job.abort(_refusal_message(call, device))
 
 
-@_of_proxy(Op.FETCH_DOCUMENT, Document, "document-format-accepted", "compression-accepted")
+@_proxy_operation(Op.FETCH_DOCUMENT, Document, "document-format-accepted", "compression-accepted")
 async def fetch_document(call: Call[Document]) -> None:
     """Send a document, converted if the proxy does not accept its format or the server has options to apply."""
     document, device = call.target, _device(call)
-    _assigned(call, document.job)
+    _assigned_job(call, document.job)
     if document.is_finished:
         raise IPPError(Status.CLIENT_ERROR_NOT_FETCHABLE, f"Document {document.number} is {document.state}.")
     applied = infra_conversion.applied_by_server(document.job, device)
@@ -152,12 +160,15 @@ async def fetch_document(call: Call[Document]) -> None:
     call.reply.add(GroupTag.DOCUMENT, attributes.attributes())
 
 
-@_of_proxy(Op.ACKNOWLEDGE_DOCUMENT, Document, *_FETCH_STATUS)
+@_proxy_operation(Op.ACKNOWLEDGE_DOCUMENT, Document, *_FETCH_STATUS)
 def acknowledge_document(call: Call[Document]) -> None:
-    """From here on the document may be printing, so it is never given to another device."""
-    job = _assigned(call, call.target.job)
+    """Note that the device has the document, or abort the job if the device refuses it.
+
+    From here on the document may be printing, so it is never given to another device.
+    """
+    job = _assigned_job(call, call.target.job)
     if call.operation.get("fetch-status-code", 0) >= Status.CLIENT_ERROR_BAD_REQUEST:
-        job.abort(_refusal(call, _device(call)))
+        job.abort(_refusal_message(call, _device(call)))
     else:
         call.target.start()
         job.announce("job-config-changed", "has gone to its device")
@@ -166,47 +177,46 @@ def acknowledge_document(call: Call[Document]) -> None:
 # Reporting
 
 
-@_of_proxy(Op.UPDATE_JOB_STATUS, Job)
+@_proxy_operation(Op.UPDATE_JOB_STATUS, Job)
 def update_job_status(call: Call[Job]) -> None:
-    job, status = _assigned(call, call.target, or_finished=True), _conforming(call.group(GroupTag.JOB))
+    """Take a job's state and counts from its device."""
+    job, status = _assigned_job(call, call.target, or_finished=True), _in_registered_syntax(call.group(GroupTag.JOB))
     if job.is_finished:
         return
-    counts = {
-        name: count
-        for name in vars(Counts())
-        if isinstance(count := status.first(f"job-{name.replace('_', '-')}"), int)
-    }
-    # The device's counts for the job take in those that it gave for its documents.
+    counts = _reported_counts(status, prefix="job-")
+    # The device's counts for the job include those that it gave for its documents.
     of_documents = Counts.total(each.counts for each in job.documents)
     vars(job.own_counts).update(
         {name: max(0, count - (getattr(of_documents, name) or 0)) for name, count in counts.items()}
     )
     job.details.put(*(each for each in status.attributes() if each.name.startswith("output-device-job-state")))
     job.progress(status.first("output-device-job-state-message"))
-    _follow(job, status.first("output-device-job-state"), status.all("output-device-job-state-reasons"))
+    _follow_device_state(job, status.first("output-device-job-state"), status.all("output-device-job-state-reasons"))
 
 
-@_of_proxy(Op.UPDATE_DOCUMENT_STATUS, Document)
+@_proxy_operation(Op.UPDATE_DOCUMENT_STATUS, Document)
 def update_document_status(call: Call[Document]) -> None:
-    document, status = call.target, _conforming(call.group(GroupTag.DOCUMENT))
-    if _assigned(call, document.job, or_finished=True).is_finished or document.is_finished:
+    """Take a document's state and counts from its device."""
+    document, status = call.target, _in_registered_syntax(call.group(GroupTag.DOCUMENT))
+    if _assigned_job(call, document.job, or_finished=True).is_finished or document.is_finished:
         return
     document.details.put(*(each for each in status.attributes() if each.name.startswith("output-device-document-")))
-    counts = {name: count for name in vars(Counts()) if isinstance(count := status.first(name.replace("_", "-")), int)}
+    counts = _reported_counts(status, prefix="")
     own = document.job.own_counts
     for name, count in counts.items():
         if getattr(own, name):
             setattr(own, name, max(0, getattr(own, name) - count + (getattr(document.counts, name) or 0)))
     document.progress(**counts)
-    if (state := status.first("output-device-document-state")) in FINISHED:
+    state = status.first("output-device-document-state")
+    if state in FINISHED:
         if state == JobState.COMPLETED:
             document.start()  # ippproxy acknowledges a document only after it has printed.
         document.move(JobState(state), *status.all("output-device-document-state-reasons")[:16])
 
 
-@_of_proxy(Op.UPDATE_ACTIVE_JOBS, Printer, "job-ids", "output-device-job-states")
+@_proxy_operation(Op.UPDATE_ACTIVE_JOBS, Printer, "job-ids", "output-device-job-states")
 async def update_active_jobs(call: Call[Printer]) -> None:
-    """After a break, each side tells the other what became of the device's jobs."""
+    """Reconcile the device's jobs after a lost connection: each side tells the other what became of them."""
     device, ids, states = _device(call), call.operation.all("job-ids"), call.operation.all("output-device-job-states")
     if len(ids) != len(states):
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "job-ids and output-device-job-states differ in length.")
@@ -219,7 +229,7 @@ async def update_active_jobs(call: Call[Printer]) -> None:
         if found is None or found.device != device.uuid:
             unknown.append(job_id)
         elif not found.is_finished:
-            _follow(found, state, ())
+            _follow_device_state(found, state, ())
         elif found.state != state:
             different[job_id] = found.state
     if unknown:
@@ -229,6 +239,7 @@ async def update_active_jobs(call: Call[Printer]) -> None:
 
 
 def device_uuid(call: Call[object]) -> str:
+    """Return the request's `output-device-uuid` in its standard form."""
     try:
         return UUID(call.operation[_UUID].lower()).urn
     except ValueError:
@@ -236,28 +247,33 @@ def device_uuid(call: Call[object]) -> str:
 
 
 def _device(call: Call[object]) -> OutputDevice:
-    if device := call.printer.output_devices.get(device_uuid(call)):
+    """Return the registered device that the request names."""
+    device = call.printer.output_devices.get(device_uuid(call))
+    if device:
         return device
     raise not_found("such output device; Update-Output-Device-Attributes registers it")
 
 
 def _jobs_of(printer: Printer, device: OutputDevice) -> list[Job]:
+    """Return the printer's active jobs that are assigned to this device."""
     return [job for job in printer.jobs.active if job.device == device.uuid]
 
 
-def _fetchable(call: Call[Job]) -> Job:
-    return call.target if call.target.is_fetchable_by(_device(call).uuid) else _assigned(call, call.target)
+def _fetchable_job(call: Call[Job]) -> Job:
+    """Return the target job if the device may fetch it or already has it. Otherwise raise `IPPError`."""
+    return call.target if call.target.is_fetchable_by(_device(call).uuid) else _assigned_job(call, call.target)
 
 
-def _assigned(call: Call[object], job: Job, *, or_finished: bool = False) -> Job:
+def _assigned_job(call: Call[object], job: Job, *, or_finished: bool = False) -> Job:
+    """Return the job if the request's device is printing it or, with `or_finished`, did. Otherwise raise."""
     if job.device != _device(call).uuid or not (job.state == JobState.PROCESSING or (or_finished and job.is_finished)):
         status = Status.CLIENT_ERROR_NOT_POSSIBLE if or_finished else Status.CLIENT_ERROR_NOT_FETCHABLE
         raise IPPError(status, f"Job {job.id} is {job.state}, and is not this device's to print.")
     return job
 
 
-def _follow(job: Job, state: int | None, reasons: tuple[str, ...]) -> None:
-    """The job's state follows the device's (section 4.2.2)."""
+def _follow_device_state(job: Job, state: int | None, reasons: tuple[str, ...]) -> None:
+    """Move the job to the state that its device reports (section 4.2.2)."""
     stopped = {"printer-stopped"}
     if state == JobState.COMPLETED:
         job.report(
@@ -277,12 +293,20 @@ def _follow(job: Job, state: int | None, reasons: tuple[str, ...]) -> None:
         job.report(remove=stopped)
 
 
-def _refusal(call: Call[object], device: OutputDevice) -> str:
+def _reported_counts(status: Attributes, *, prefix: str) -> dict[str, int]:
+    """Return the counts of pages, impressions and sheets in a status, by their names in `Counts`."""
+    values = {name: status.first(prefix + name.replace("_", "-")) for name in vars(Counts())}
+    return {name: value for name, value in values.items() if isinstance(value, int)}
+
+
+def _refusal_message(call: Call[object], device: OutputDevice) -> str:
+    """Return the job's message for a device's refusal to print it."""
     why = call.operation.get("fetch-status-message") or Status.describe(call.operation["fetch-status-code"])
     return clipped(f"{device.name} will not print the job: {why}", 1023)
 
 
-def _conforming(group: Attributes) -> Attributes:
+def _in_registered_syntax(group: Attributes) -> Attributes:
+    """Return the attributes in their registered syntax, or refuse the request if one cannot be."""
     try:
         return Attributes(map(coerce_syntax, group.attributes()))
     except BadSyntax as error:

@@ -12,7 +12,7 @@ from ippserve.model.validation import split_supported
 from ippserve.operations.call import Components
 from ippserve.transform import OPTIONS, DocumentError
 
-# The converter goes by these, and the device must be told them all the same.
+# The converter uses these options, and they are sent to the device as well.
 _ALSO_FOR_THE_DEVICE = frozenset(
     {
         "media",
@@ -87,11 +87,12 @@ async def convert(
 
 
 def _formats_of(device: OutputDevice) -> list[str]:
+    """Return the document formats that a device supports, in lower case."""
     return [str(each).lower() for each in device.attributes.all("document-format-supported")]
 
 
 def _options_of(document: Document, applied: frozenset[str]) -> Attributes:
-    """Return what the converter is to go by: the paper and the colour, and the options that are its to apply."""
+    """Return the options for the converter: the paper and the color, and those that the server applies."""
     job, printer = document.job, document.job.printer
     chosen = Attributes({name: value for name in ("media", "sides") if (value := document.option(name))})
     defaults = chosen_defaults(printer.attributes, printer.layers.states_any, overrides_device=True)

@@ -1,4 +1,4 @@
-"""The operations on jobs that exist."""
+"""The operations that list, change, cancel, hold, release and reorder jobs. `print_job.py` creates them."""
 
 import heapq
 import logging
@@ -43,7 +43,7 @@ _WHICH_JOBS: dict[str, tuple[JobState, ...]] = {
     "saved": FINISHED,
     "fetchable": (JobState.PROCESSING_STOPPED,),
 }
-_AND_ALSO: dict[str, Callable[[Job], bool]] = {
+_EXTRA_CONDITIONS: dict[str, Callable[[Job], bool]] = {
     "fetchable": lambda job: job.is_fetchable,
     "saved": lambda job: job.has_documents,
 }
@@ -55,6 +55,7 @@ _WITH_ANY_OF = {
 
 @operation(Op.GET_JOB_ATTRIBUTES, "RFC 8011 4.3.4", target=Job, role=Role.USER, takes=("requested-attributes",))
 def get_job_attributes(call: Call[Job]) -> None:
+    """Describe one job."""
     call.show(call.target, call.requested("all"))
     if is_meant_for_cupsd(call):
         use_real_dates(call, call.target)
@@ -68,16 +69,19 @@ def get_job_attributes(call: Call[Job]) -> None:
     takes=("requested-attributes", "first-index", "limit", *_JOB_FILTERS),
 )
 async def get_jobs(call: Call[Service]) -> None:
-    """Unfinished jobs as they will print, then finished ones, the latest first. The system has every printer's.
+    """List unfinished jobs in the order that they will print, then finished ones, the latest first.
 
-    With CUPS's `first-job-id` they are in the order of their ids, so that a client can read them a page at a time.
+    Sent to the system, it lists every printer's jobs. With CUPS's `first-job-id` they are in the order of their ids, so
+    that a client can read them a page at a time.
     """
     which = call.operation.get("which-jobs", "all" if "job-ids" in call.operation else "not-completed")
     if which not in _WHICH_JOBS:
         status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
         raise IPPError(status, f"which-jobs cannot be {which}.", call.as_sent("which-jobs"))
-    store, states, page, printers = call.components.store, _WHICH_JOBS[which], call.page(), _printers(call)
-    user, names = call.requester.name if call.operation.get("my-jobs") else None, _WITH_ANY_OF.get(which, ())
+    store, page = call.components.store, call.page()
+    printers = _target_printers(call)
+    states, names = _WHICH_JOBS[which], _WITH_ANY_OF.get(which, ())
+    user = call.requester.name if call.operation.get("my-jobs") else None
     device = device_uuid(call) if "output-device-uuid" in call.operation else None
     first_id = call.operation.get("first-job-id")
     count = page.stop if first_id is None else None
@@ -87,14 +91,15 @@ async def get_jobs(call: Call[Service]) -> None:
             job.state in states
             and job.id >= (first_id or 0)
             and user in (None, job.user)
-            and _AND_ALSO.get(which, bool)(job)
+            and _EXTRA_CONDITIONS.get(which, bool)(job)
             and (not names or any(name in job.ticket for name in names))
             and (device is None or job.device == device or job.is_fetchable_by(device))
-            # To be chosen by its owner or its ticket would tell what its restriction hides.
+            # Selecting a job by its owner or its ticket would reveal what its restriction hides.
             and not ((user is not None or names) and call.requester.is_barred_from(job))
         )
 
-    if job_ids := call.operation.all("job-ids"):
+    job_ids = call.operation.all("job-ids")
+    if job_ids:
         found = [await store.job(job_id) for job_id in dict.fromkeys(job_ids)]
         jobs = [job for job in found if job and job.printer in printers]
     else:
@@ -104,7 +109,7 @@ async def get_jobs(call: Call[Service]) -> None:
         jobs = list(islice(filter(is_wanted, waiting), count))
         selection = Selection([state for state in states if state in FINISHED], user, names, first_id or 0)
         if selection.states and len(jobs) != count:
-            histories = [await _latest(store, each, selection, is_wanted, count) for each in printers]
+            histories = [await _latest_finished(store, each, selection, is_wanted, count) for each in printers]
             finished = (job for history in histories for job in history if job.finished_at)
             jobs += sorted(finished, key=lambda job: (job.finished_at, job.id), reverse=True)
     if first_id is not None:
@@ -116,10 +121,10 @@ async def get_jobs(call: Call[Service]) -> None:
             use_real_dates(call, job)
 
 
-async def _latest(
+async def _latest_finished(
     store: Store, printer: Printer, selection: Selection, is_wanted: Callable[[Job], bool], count: int | None
 ) -> list[Job]:
-    """At least `count` finished jobs that are wanted, if there are as many, for little more reading than it takes."""
+    """Return at least `count` wanted jobs from the history, if there are as many, reading little more than that."""
     limit = count
     while True:
         history = await store.history(printer, selection, limit)
@@ -131,6 +136,7 @@ async def _latest(
 
 @operation(Op.SET_JOB_ATTRIBUTES, "RFC 3380 4.2", target=Job, role=Role.OWNER)
 def set_job_attributes(call: Call[Job]) -> None:
+    """Change a job's descriptions and its Job Template attributes."""
     job, printer = call.target, call.printer.attributes
     names = printer.all("job-settable-attributes-supported")
     changes = settable.checked_changes(job_changes(call), names, {*JOB_STATUS, *job.details}, printer)
@@ -143,7 +149,8 @@ def set_job_attributes(call: Call[Job]) -> None:
     result = Attributes(job.ticket)
     apply_changes(result, ticket)
     check_consistent(result)
-    if ticket and (conflicting := find_conflicts(result, printer).conflicting):
+    conflicting = find_conflicts(result, printer).conflicting if ticket else None
+    if conflicting:
         message = f"These cannot go together: {', '.join(conflicting)}."
         raise IPPError(Status.CLIENT_ERROR_CONFLICTING_ATTRIBUTES, message, conflicting.attributes())
     job.change(ticket, details)
@@ -155,7 +162,7 @@ async def cancel_job(call: Call[Job]) -> None:
     job = call.target
     if call.operation.get("job-id") == 0:
         call.tolerate(Violation("RFC 8011 5.3.2", "job-id is 0, which only CUPS takes for the queue's first job"))
-    if not _flag(call, "purge-job", default=False):
+    if not _cups_boolean(call, "purge-job", default=False):
         await cancel(call, job)
         return
     call.require(Role.OPERATOR, job, "erase a job from the history")
@@ -168,8 +175,8 @@ async def cancel_job(call: Call[Job]) -> None:
 @operation(Op.CANCEL_JOBS, "PWG 5100.7", target=Service, role=Role.OPERATOR, takes=_WHICH_TO_CANCEL)
 @operation(Op.CANCEL_MY_JOBS, "PWG 5100.7", target=Service, role=Role.USER, takes=_WHICH_TO_CANCEL)
 async def cancel_jobs(call: Call[Service]) -> None:
-    """Those in `job-ids`, and none unless all of them can be; or else every one that can."""
-    if _flag(call, "purge-jobs", default=False) and "job-ids" not in call.operation:  # `cancel -x -u USER`
+    """Cancel the jobs in `job-ids`, or none unless all of them can be. Without it, cancel every job that can be."""
+    if _cups_boolean(call, "purge-jobs", default=False) and "job-ids" not in call.operation:  # `cancel -x -u USER`
         call.require(Role.OPERATOR, call.target, "erase jobs from the history")
         await _purge_chosen(call)
     else:
@@ -177,18 +184,21 @@ async def cancel_jobs(call: Call[Service]) -> None:
 
 
 async def _cancel_chosen(call: Call[Service]) -> None:
+    """Cancel the jobs that the request selects, by `job-ids` or by their owner."""
     user = _whose_jobs(call)
     possible = {
-        job.id: job for printer in _printers(call) for job in printer.jobs.values() if not job.is_being_canceled
+        job.id: job for printer in _target_printers(call) for job in printer.jobs.values() if not job.is_being_canceled
     }
     job_ids = list(dict.fromkeys(call.operation.all("job-ids")))
-    if ended := [each for each in job_ids if each not in possible]:
+    ended = [each for each in job_ids if each not in possible]
+    if ended:
         message = "No job was canceled, since some have ended or do not exist."
         raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, message, [Attribute("job-ids", ended)])
     own = {
         job.id: job for job in possible.values() if user in (None, job.user) and not call.requester.is_barred_from(job)
     }
-    if foreign := [each for each in job_ids if each not in own]:
+    foreign = [each for each in job_ids if each not in own]
+    if foreign:
         message = "No job was canceled, since some are not yours."
         raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, message, [Attribute("job-ids", foreign)])
     await cancel(call, *(own[each] for each in job_ids or own))
@@ -204,14 +214,15 @@ async def _cancel_chosen(call: Call[Service]) -> None:
 )
 async def purge_jobs(call: Call[Service]) -> None:
     """Cancel the jobs and erase the history. With CUPS's `purge-jobs=false`, which `lprm -` sends, only cancel them."""
-    if _flag(call, "purge-jobs", default=True):
+    if _cups_boolean(call, "purge-jobs", default=True):
         await _purge_chosen(call)
     else:
         await _cancel_chosen(call)
 
 
 async def _purge_chosen(call: Call[Service]) -> None:
-    printers, user = _printers(call), _whose_jobs(call)
+    """Cancel and erase the jobs that the request selects, unless one is under a restriction that forbids it."""
+    printers, user = _target_printers(call), _whose_jobs(call)
     if not call.requester.is_administrator:
         for printer in printers:
             history = await call.components.store.history(printer, Selection(user=user))
@@ -242,7 +253,7 @@ def _whose_jobs(call: Call[Service]) -> str | None:
     return user
 
 
-def _flag(call: Call[object], name: str, *, default: bool) -> bool:
+def _cups_boolean(call: Call[object], name: str, *, default: bool) -> bool:
     """Return one of CUPS's boolean operation attributes. The registry lacks them, so nothing has checked them yet."""
     value = call.operation.get(name, default)
     if not isinstance(value, bool):
@@ -252,65 +263,81 @@ def _flag(call: Call[object], name: str, *, default: bool) -> bool:
 
 @operation(Op.HOLD_JOB, "RFC 8011 4.3.5", target=Job, role=Role.OWNER, takes=(*HOLD_UNTIL, *MESSAGES))
 def hold_job(call: Call[Job]) -> None:
+    """Hold a job until the time that the request gives, or indefinitely."""
     call.target.hold(_hold_until(call, "indefinite"))
-    take_messages(call, call.target)
+    apply_messages(call, call.target)
 
 
 @operation(Op.RELEASE_JOB, "RFC 8011 4.3.6", target=Job, role=Role.USER, takes=(*PIN_ATTRIBUTES, *_DEVICE, *MESSAGES))
 async def release_job(call: Call[Job]) -> None:
-    """For the owner or an operator, or for anyone with the job's PIN. A claimed name never stands in for the PIN."""
+    """Release a held job for its owner or an operator, or for anyone with the job's PIN.
+
+    A name that is only claimed never stands in for the PIN.
+    """
     job, requester = call.target, call.requester
-    if job.pin and (value := call.operation.first("job-password")):
-        pin, given = job.pin, Pin(value, call.operation.get("job-password-encryption", "none"))
+    pin, password = job.pin, call.operation.first("job-password")
+    if pin and password:
+        given = Pin(password, call.operation.get("job-password-encryption", "none"))
         if not await call.components.authenticator.passwords.attempt(requester.peer, lambda: pin.matches(given)):
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, f"That is not the PIN of job {job.id}.")
     else:
         call.require(Role.OWNER, job, f"use {Op.RELEASE_JOB}")
         if NEEDS_PIN in job.reasons and not requester.is_authenticated:
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, f"Job {job.id} needs its PIN, as job-password.")
-    if chosen := call.as_sent(*_DEVICE):
+    chosen = call.as_sent(*_DEVICE)
+    if chosen:
         printer = call.printer
         by_name = printer.device_named(call.operation.get("output-device"))
         device = printer.output_devices.get(device_uuid(call)) if "output-device-uuid" in call.operation else by_name
         if device is None:
             raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, "There is no such device.", chosen)
         job.change(Attributes({"output-device": device.name}), Attributes())
-    job.release(NEEDS_PIN, *[HELD_ON_CREATE] * requester.is_operator)
-    take_messages(call, job)
+    holds = (NEEDS_PIN, HELD_ON_CREATE) if requester.is_operator else (NEEDS_PIN,)
+    job.release(*holds)
+    apply_messages(call, job)
 
 
 @operation(Op.RESTART_JOB, "RFC 8011 4.3.7", target=Job, role=Role.OWNER, takes=(*HOLD_UNTIL, *MESSAGES))
 def restart_job(call: Call[Job]) -> None:
+    """Print a retained job again, under the same id."""
     call.target.restart(_hold_until(call, "no-hold"))
-    take_messages(call, call.target)
+    apply_messages(call, call.target)
 
 
 async def cancel(call: Call[object], *jobs: Job) -> None:
+    """Cancel the jobs in the requester's name, and wait a moment for them to stop."""
     for job in jobs:
         if not job.is_finished:
-            take_messages(call, job)
+            apply_messages(call, job)
         job.cancel("job-canceled-by-user" if job.user == call.requester.name else "job-canceled-by-operator")
     await wait_until_ended(*jobs)
 
 
 async def wait_until_ended(*jobs: Job) -> None:
-    """Give jobs that were told to stop a moment to do so, so that the client finds them canceled."""
+    """Wait a moment for jobs that were told to stop, so that the client finds them canceled."""
     going = [job for job in jobs if not job.is_finished]
     await wait_until(lambda: all(job.is_finished for job in going), [job.changed for job in going], STOP_SECONDS)
 
 
-def take_messages(call: Call[object], job: Job) -> None:
-    """`message` is for the operator (RFC 8011 section 4.3.3.1), and the other is from one (RFC 3380 section 5.2)."""
-    if message := call.operation.get("message"):
+def apply_messages(call: Call[object], job: Job) -> None:
+    """Log the request's `message`, and put its `job-message-from-operator` on the job.
+
+    The first is for the operator (RFC 8011 section 4.3.3.1). Only an operator may send the second (RFC 3380 section
+    5.2).
+    """
+    message = call.operation.get("message")
+    if message:
         log.info("%s: %s says: %s", job, call.requester.name, message)
-    if from_operator := call.as_sent("job-message-from-operator"):
+    from_operator = call.as_sent("job-message-from-operator")
+    if from_operator:
         if call.requester.is_operator:
             job.change(Attributes(), Attributes(from_operator))
         else:
             call.reply.unsupported.put(*from_operator)
 
 
-def _printers(call: Call[Service]) -> list[Printer]:
+def _target_printers(call: Call[Service]) -> list[Printer]:
+    """Return the target printer or, if the target is the system, every printer that the requester may use."""
     if isinstance(call.target, Printer):
         return [call.target]
     usable = (each for each in call.system.printers.values() if call.requester.has(Role.USER, each))
@@ -318,7 +345,7 @@ def _printers(call: Call[Service]) -> list[Printer]:
 
 
 def _hold_until(call: Call[Job], default: str) -> str | datetime:
-    """A time that is not supported holds the job indefinitely."""
+    """Return the time or the keyword to hold the job until. One that is not supported holds it indefinitely."""
     until = default
     for asked in call.as_sent(*HOLD_UNTIL):
         supported, unsupported = split_supported(asked, call.printer.attributes)
@@ -332,34 +359,40 @@ def _hold_until(call: Call[Job], default: str) -> str | datetime:
 
 @operation(Op.CANCEL_CURRENT_JOB, "RFC 3998 4.2", target=Printer, role=Role.USER, takes=("job-id", *MESSAGES))
 async def cancel_current_job(call: Call[Printer]) -> None:
+    """Cancel the job that is printing."""
     await cancel(call, _current_job(call))
 
 
 @operation(Op.SUSPEND_CURRENT_JOB, "RFC 3998 4.3.1", target=Printer, role=Role.USER, takes=("job-id", *MESSAGES))
 def suspend_current_job(call: Call[Printer]) -> None:
+    """Stop the job that is printing, so that others can print until Resume-Job."""
     job = _current_job(call)
     job.suspend()
-    take_messages(call, job)
+    apply_messages(call, job)
 
 
 @operation(Op.RESUME_JOB, "RFC 3998 4.3.2", target=Job, role=Role.OWNER, takes=MESSAGES)
 def resume_job(call: Call[Job]) -> None:
+    """Put a suspended job back in the queue."""
     call.target.resume()
-    take_messages(call, call.target)
+    apply_messages(call, call.target)
 
 
 @operation(Op.PROMOTE_JOB, "RFC 3998 4.4.1", target=Job, role=Role.OPERATOR, takes=MESSAGES)
 @operation(Op.SCHEDULE_JOB_AFTER, "RFC 3998 4.4.2", target=Job, role=Role.OPERATOR, takes=(_PREDECESSOR, *MESSAGES))
 async def schedule_job(call: Call[Job]) -> None:
-    """With no predecessor, the job goes next."""
+    """Move a job in the queue to follow its predecessor or, if the request names none, to print next."""
     predecessor = call.operation.get(_PREDECESSOR)
     after = await find_job(call.components, predecessor, call.printer) if predecessor else None
     call.printer.jobs.schedule(call.target, after)
-    take_messages(call, call.target)
+    apply_messages(call, call.target)
 
 
 def _current_job(call: Call[Printer]) -> Job:
-    """`job-id` guards against the job having changed since the client looked. Only its owner or an operator may act."""
+    """Return the job that is printing, if the requester is its owner or an operator.
+
+    A `job-id` in the request guards against another job having started since the client looked.
+    """
     job = call.printer.jobs.current
     if job is None or call.operation.get("job-id", job.id) != job.id:
         message = f"The current job is {job.id}." if job else "No job is printing."

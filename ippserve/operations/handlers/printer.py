@@ -18,14 +18,14 @@ from ippserve.operations.targets import not_found
 
 log = logging.getLogger(__name__)
 
-_OF_A_FORMAT = ("requested-attributes", "document-format")
+_QUERY_ATTRIBUTES = ("requested-attributes", "document-format")
 # RFC 3380 section 4.1: what an operator may set. The rest is for an administrator.
-_DAILY_WORK = frozenset({"media-ready", "media-col-ready", "marker-levels", "printer-message-from-operator"})
+_OPERATOR_MAY_SET = frozenset({"media-ready", "media-col-ready", "marker-levels", "printer-message-from-operator"})
 
 
-@operation(Op.GET_PRINTER_ATTRIBUTES, "RFC 8011 4.2.5", target=Service, role=Role.ANYONE, takes=_OF_A_FORMAT)
+@operation(Op.GET_PRINTER_ATTRIBUTES, "RFC 8011 4.2.5", target=Service, role=Role.ANYONE, takes=_QUERY_ATTRIBUTES)
 def get_printer_attributes(call: Call[Service]) -> None:
-    """The system answers for its default printer (PWG 5100.22 section 8.3)."""
+    """Describe a printer. The system answers for its default printer (PWG 5100.22 section 8.3)."""
     printer = call.target if isinstance(call.target, Printer) else call.system.default_printer
     if printer is None:
         raise not_found("default printer")
@@ -40,14 +40,14 @@ def get_printer_attributes(call: Call[Service]) -> None:
         call.reply.basis = basis
 
 
-@operation(Op.GET_PRINTER_SUPPORTED_VALUES, "RFC 3380 4.3", target=Printer, role=Role.OPERATOR, takes=_OF_A_FORMAT)
+@operation(Op.GET_PRINTER_SUPPORTED_VALUES, "RFC 3380 4.3", target=Printer, role=Role.OPERATOR, takes=_QUERY_ATTRIBUTES)
 def get_printer_supported_values(call: Call[Printer]) -> None:
-    """What each settable `xxx-supported` could be set to."""
-    most, requested = call.printer.layers.attributes_without_changes(), call.requested("all")
-    names = [name for name in settable.printer_attributes(most) if name.endswith("-supported")]
+    """List what each settable `xxx-supported` could be set to."""
+    capabilities, requested = call.printer.layers.attributes_without_changes(), call.requested("all")
+    names = [name for name in settable.printer_attributes(capabilities) if name.endswith("-supported")]
     if requested.isdisjoint({"all", "job-template"}):
         names = [name for name in names if name in requested]
-    values = Attributes(most.named(names))
+    values = Attributes(capabilities.named(names))
     # RFC 3380 would have `admin-define` beside the keywords, and libcups cannot read a set that mixes the two.
     if "media-type-supported" in values:
         values["media-type-supported"] = OutOfBand.ADMIN_DEFINE
@@ -56,15 +56,16 @@ def get_printer_supported_values(call: Call[Printer]) -> None:
 
 @operation(Op.SET_PRINTER_ATTRIBUTES, "RFC 3380 4.1", target=Printer, role=Role.OPERATOR, takes=("document-format",))
 def set_printer_attributes(call: Call[Printer]) -> None:
+    """Change a printer's attributes. An operator may set a few, and an administrator the rest."""
     asked = call.group(GroupTag.PRINTER)
-    if not _DAILY_WORK.issuperset(asked):
-        call.require(Role.ADMINISTRATOR, call.printer, f"set {', '.join(set(asked) - _DAILY_WORK)}")
+    if not _OPERATOR_MAY_SET.issuperset(asked):
+        call.require(Role.ADMINISTRATOR, call.printer, f"set {', '.join(set(asked) - _OPERATOR_MAY_SET)}")
     call.printer.change(checked_for(call.printer, asked))
 
 
 @operation(Op.IDENTIFY_PRINTER, "PWG 5100.13", target=Printer, role=Role.USER, takes=("identify-actions", "message"))
 def identify_printer(call: Call[Printer]) -> None:
-    """The server's display is its log and `printer-state-message`."""
+    """Show a message on the printer's display, which here is the log and `printer-state-message`."""
     printer = call.printer
     default = printer.attributes.all("identify-actions-default") or "display"
     asked = Attribute("identify-actions", call.operation.get("identify-actions", default))
@@ -78,16 +79,23 @@ def identify_printer(call: Call[Printer]) -> None:
 
 
 def checked_for(printer: Printer, asked: Attributes) -> Attributes:
-    """Changes that the printer could support, and that leave each default among its supported values (4.1.1)."""
-    most = printer.layers.attributes_without_changes()
-    limits = Attributes(most)
+    """Check changes to a printer's attributes, and return them as they are to be stored. Raises `IPPError`.
+
+    The printer must be able to support them, and each default must stay among its supported values (RFC 3380 section
+    4.1.1).
+    """
+    capabilities = printer.layers.attributes_without_changes()
+    limits = Attributes(capabilities)
     for name in settable.ADMIN_DEFINED:
-        if own := [item for source in (printer.attributes, asked) for item in _names_in(source, name)]:
-            limits.put(Attribute.tagged(name, [*((Tag.KEYWORD, each) for each in most.all(name)), *own]))
+        own = [item for source in (printer.attributes, asked) for item in _name_values(source, name)]
+        if own:
+            limits.put(Attribute.tagged(name, [*((Tag.KEYWORD, each) for each in capabilities.all(name)), *own]))
     known = {*printer.attributes, *STATUS, *FALLBACKS}
     policy = policy_of(printer)
     asked = Attributes(policy.change_for(each) if each.name in policy.settable else each for each in asked.attributes())
-    changes = settable.checked_changes(asked, [*settable.printer_attributes(most), *policy.settable], known, limits)
+    changes = settable.checked_changes(
+        asked, [*settable.printer_attributes(capabilities), *policy.settable], known, limits
+    )
 
     layers = printer.layers.with_changes(changes)
     result, _ = layers.combine()
@@ -100,6 +108,7 @@ def checked_for(printer: Printer, asked: Attributes) -> Attributes:
     return changes
 
 
-def _names_in(attributes: Attributes, name: str) -> list[tuple[int, object]]:
+def _name_values(attributes: Attributes, name: str) -> list[tuple[int, object]]:
+    """Return the values of an attribute that are names and not keywords, each with its tag."""
     attribute = attributes.attribute(name)
     return [(tag, value) for tag, value in attribute.items() if tag == Tag.NAME] if attribute else []

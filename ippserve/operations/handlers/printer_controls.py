@@ -1,4 +1,4 @@
-"""The operations that switch printers: one by its own URI, one through the system, or all of them."""
+"""The operations that pause, resume, disable, enable, restart and shut down one printer or all of them."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -17,12 +17,14 @@ _EXPLAINED: dict[int, str] = {Op.PAUSE_PRINTER: "is_paused", Op.DISABLE_PRINTER:
 
 
 class Control(NamedTuple):
+    """A change to a printer's state, with the operations that ask for it."""
+
     action: Callable[[Printer], None]
     code: Op
     standard: str
     for_all: Op | None = None
     for_one: Op | None = None
-    """With `for_all`, the System Service's form of it (PWG 5100.22 section 6.3)."""
+    """The System Service's operations that do the same to all printers and to one (PWG 5100.22 section 6.3)."""
 
 
 CONTROLS = (
@@ -46,10 +48,13 @@ CONTROLS = (
 
 
 def _declare(control: Control) -> None:
+    """Put the handlers of a control's operations in the table."""
+
     def apply(call: Call[object], printers: Iterable[Printer]) -> None:
         for printer in printers:
             control.action(printer)
-            if message := call.as_sent(*_MESSAGE):
+            message = call.as_sent(*_MESSAGE)
+            if message:
                 printer.change(Attributes(message))
 
     @operation(control.code, control.standard, target=Printer, role=Role.OPERATOR, takes=(*_MESSAGE, _REASON))

@@ -22,26 +22,32 @@ _FOLDER = ".resources"
 _STATE = frozenset(
     {"resource-id", "resource-uuid", "resource-state", "resource-state-reasons", "resource-state-message"}
 )
-_OF_THE_DATA = ("resource-natural-language", "resource-patches", "resource-string-version", "resource-version")
+_DATA_ATTRIBUTES = ("resource-natural-language", "resource-patches", "resource-string-version", "resource-version")
 _FILTERS = {"resource-ids": "id", "resource-formats": "format", "resource-states": "state", "resource-types": "type"}
 _LISTING = ("requested-attributes", "first-index", "limit", *_FILTERS)
 _SIGNATURES = {"png": (0, b"\x89PNG"), "jpg": (0, b"\xff\xd8\xff"), "icc": (36, b"acsp")}
 
 
 @operation(
-    Op.CREATE_RESOURCE, _STANDARD, target=System, role=_ADMINISTRATOR, requires=("resource-type",), takes=_OF_THE_DATA
+    Op.CREATE_RESOURCE,
+    _STANDARD,
+    target=System,
+    role=_ADMINISTRATOR,
+    requires=("resource-type",),
+    takes=_DATA_ATTRIBUTES,
 )
 def create_resource(call: Call[System]) -> None:
+    """Create a resource that has no data yet."""
     kind, asked = call.operation["resource-type"], call.group(GroupTag.RESOURCE)
     if kind not in FORMATS:
         status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
         raise IPPError(status, f"There are no resources of type {kind}.", call.as_sent("resource-type"))
     details = Attributes({"resource-name": "", "resource-info": ""})
-    details.put(*call.as_sent(*_OF_THE_DATA))
+    details.put(*call.as_sent(*_DATA_ATTRIBUTES))
     if asked:
         details.update(
             settable.checked_changes(
-                asked, (*settable.RESOURCE_DESCRIPTIONS, *_OF_THE_DATA), RESOURCE_STATUS, Attributes()
+                asked, (*settable.RESOURCE_DESCRIPTIONS, *_DATA_ATTRIBUTES), RESOURCE_STATUS, Attributes()
             )
         )
     resource = call.system.new_resource(kind, details)
@@ -57,15 +63,17 @@ def create_resource(call: Call[System]) -> None:
     target=Resource,
     role=_ADMINISTRATOR,
     requires=("resource-format",),
-    takes=(*_OF_THE_DATA, "resource-k-octets"),
+    takes=(*_DATA_ATTRIBUTES, "resource-k-octets"),
 )
 async def send_resource_data(call: Call[Resource]) -> None:
+    """Receive a resource's data, check it against its format, and store it in the spool."""
     resource, format = call.target, call.operation["resource-format"].lower()
     resource.check("fill")
-    # Among files that are only served, the format says beyond doubt which kind this is.
+    # Among files that are only served, the format decides which type of resource this is.
     kinds = [each for each in FORMATS if each.startswith("static-")] if resource.type.startswith("static-") else []
     kind = next((each for each in kinds if format in FORMATS[each]), resource.type)
-    if not (extension := FORMATS[kind].get(format)):
+    extension = FORMATS[kind].get(format)
+    if not extension:
         message = f"A {resource.type} resource is {' or '.join(FORMATS[resource.type])}."
         raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message, call.as_sent("resource-format"))
     data = bytearray()
@@ -78,7 +86,7 @@ async def send_resource_data(call: Call[Resource]) -> None:
     async with call.components.store.spool.upload() as upload:
         await upload.write(bytes(data))
         file = await upload.commit(_FOLDER, resource.id, kind, extension)
-        details = Attributes(call.as_sent(*_OF_THE_DATA))
+        details = Attributes(call.as_sent(*_DATA_ATTRIBUTES))
         if kind == STRINGS and "resource-natural-language" not in resource.details:
             details.setdefault("resource-natural-language", call.origin.language)
         resource.fill(kind, format, file, upload.size, template, details)
@@ -87,12 +95,14 @@ async def send_resource_data(call: Call[Resource]) -> None:
 
 @operation(Op.INSTALL_RESOURCE, _STANDARD, target=Resource, role=_ADMINISTRATOR)
 def install_resource(call: Call[Resource]) -> None:
+    """Install a resource, so that printers can use it."""
     call.target.install()
     call.show(call.target, _STATE)
 
 
 @operation(Op.CANCEL_RESOURCE, _STANDARD, target=Resource, role=_ADMINISTRATOR)
 async def cancel_resource(call: Call[Resource]) -> None:
+    """Cancel a resource, and delete its data."""
     store, file = call.components.store, call.target.file
     call.target.cancel()
     await store.flush()
@@ -102,25 +112,29 @@ async def cancel_resource(call: Call[Resource]) -> None:
 
 @operation(Op.SET_RESOURCE_ATTRIBUTES, _STANDARD, target=Resource, role=_ADMINISTRATOR)
 def set_resource_attributes(call: Call[Resource]) -> None:
-    asked, known = call.group(GroupTag.RESOURCE), (*RESOURCE_STATUS, *_OF_THE_DATA)
+    """Change a resource's descriptions."""
+    asked, known = call.group(GroupTag.RESOURCE), (*RESOURCE_STATUS, *_DATA_ATTRIBUTES)
     call.target.change(settable.checked_changes(asked, settable.RESOURCE_DESCRIPTIONS, known, Attributes()))
 
 
 @operation(Op.GET_RESOURCE_ATTRIBUTES, _STANDARD, target=Resource, role=Role.USER, takes=("requested-attributes",))
 def get_resource_attributes(call: Call[Resource]) -> None:
+    """Describe one resource."""
     call.show(call.target, call.requested("all"))
 
 
 @operation(Op.GET_RESOURCES, _STANDARD, target=System, role=Role.USER, takes=_LISTING)
 def get_resources(call: Call[System]) -> None:
-    _list(call, list(call.system.resources.values()))
+    """List the system's resources."""
+    _show_matching(call, list(call.system.resources.values()))
 
 
 @operation(
     Op.GET_PRINTER_RESOURCES, _STANDARD, target=Printer, role=Role.USER, takes=_LISTING, offered_by=(Printer, System)
 )
 def get_printer_resources(call: Call[Printer]) -> None:
-    _list(call, call.printer.resources)
+    """List the resources that are allocated to a printer."""
+    _show_matching(call, call.printer.resources)
 
 
 @operation(
@@ -132,6 +146,7 @@ def get_printer_resources(call: Call[Printer]) -> None:
     offered_by=(System,),
 )
 def allocate_printer_resources(call: Call[Printer]) -> None:
+    """Allocate installed resources to a printer."""
     allocate(call.printer, [find_resource(call.system, each) for each in call.operation["resource-ids"]])
     call.printer.reconfigured()
     call.show(call.printer, frozenset({"printer-resource-ids"}))
@@ -146,28 +161,32 @@ def allocate_printer_resources(call: Call[Printer]) -> None:
     offered_by=(System,),
 )
 def deallocate_printer_resources(call: Call[Printer]) -> None:
-    printer, unwanted = call.printer, [find_resource(call.system, each).id for each in call.operation["resource-ids"]]
-    _refuse([each for each in unwanted if each not in printer.resource_ids], "are not allocated to the printer")
+    """Take resources away from a printer."""
+    printer = call.printer
+    unwanted = [find_resource(call.system, each).id for each in call.operation["resource-ids"]]
+    _refuse_if_any([each for each in unwanted if each not in printer.resource_ids], "are not allocated to the printer")
     printer.resource_ids = [each for each in printer.resource_ids if each not in unwanted]
     printer.reconfigured()
     call.show(printer, frozenset({"printer-resource-ids"}))
 
 
 def allocate(printer: Printer, resources: Sequence[Resource]) -> None:
-    """All or none."""
-    _refuse([each.id for each in resources if each.state != ResourceState.INSTALLED], "are not installed")
-    _refuse([each.id for each in resources if each.is_configured], "belong to a queue's file")
-    _refuse([each.id for each in resources if each.type == "template-printer"], "serve only to create printers")
+    """Allocate all of the resources to a printer, or raise `IPPError` and allocate none."""
+    _refuse_if_any([each.id for each in resources if each.state != ResourceState.INSTALLED], "are not installed")
+    _refuse_if_any([each.id for each in resources if each.is_configured], "belong to a queue's file")
+    _refuse_if_any([each.id for each in resources if each.type == "template-printer"], "serve only to create printers")
     printer.resource_ids = list(dict.fromkeys([*printer.resource_ids, *(each.id for each in resources)]))
 
 
-def _refuse(resource_ids: list[int], why: str) -> None:
+def _refuse_if_any(resource_ids: list[int], why: str) -> None:
+    """Raise `IPPError` for these resources, unless the list is empty."""
     if resource_ids:
         at_fault = [Attribute("resource-ids", resource_ids)]
         raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, f"Some resources {why}.", at_fault)
 
 
-def _list(call: Call[object], resources: list[Resource]) -> None:
+def _show_matching(call: Call[object], resources: list[Resource]) -> None:
+    """Add to the reply the requested page of those resources that match the request's filters."""
     for wanted in call.as_sent(*_FILTERS):
         resources = [each for each in resources if getattr(each, _FILTERS[wanted.name]) in wanted.values]
     for resource in resources[call.page()]:
@@ -175,7 +194,7 @@ def _list(call: Call[object], resources: list[Resource]) -> None:
 
 
 def _checked_content(data: bytes, format: str, extension: str) -> Attributes:
-    """The attributes of a template, which is an IPP message. Other data is only seen to be of its format."""
+    """Check that the data is of its format. Return its attributes if it is a template, which is an IPP message."""
     offset, signature = _SIGNATURES.get(extension, (0, b""))
     try:
         if not data or not data.startswith(signature, offset):

@@ -45,6 +45,7 @@ async def create_printer_subscriptions(call: Call[Service]) -> None:
     Op.CREATE_SYSTEM_SUBSCRIPTIONS, "PWG 5100.22", target=System, role=Role.OPERATOR, takes=("notify-printer-ids",)
 )
 def create_system_subscriptions(call: Call[System]) -> None:
+    """Subscribe to the system's events."""
     _subscribe_or_fail(call)
 
 
@@ -52,11 +53,13 @@ def create_system_subscriptions(call: Call[System]) -> None:
     Op.CREATE_JOB_SUBSCRIPTIONS, "RFC 3995 11.1.1", target=Printer, role=Role.USER, takes=("notify-job-id", "job-id")
 )
 async def create_job_subscriptions(call: Call[Printer]) -> None:
+    """Subscribe to the events of one job."""
     await _subscribe_to_job(call)
 
 
 async def _subscribe_to_job(call: Call[Service]) -> None:
-    job = await find_job(call.components, _subject(call, "job"), call.printer)
+    """Subscribe to the job that the request names, if it is unfinished and the requester owns it."""
+    job = await find_job(call.components, _subject_id(call, "job"), call.printer)
     call.require(Role.OWNER, job, "subscribe to a job")
     if job.is_finished:
         raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, f"Job {job.id} is {job.state}, so it has no more events.")
@@ -71,7 +74,8 @@ async def _subscribe_to_job(call: Call[Service]) -> None:
     takes=("notify-resource-id", "resource-id"),
 )
 def create_resource_subscriptions(call: Call[System]) -> None:
-    resource = find_resource(call.system, _subject(call, "resource"))
+    """Subscribe to the events of one resource."""
+    resource = find_resource(call.system, _subject_id(call, "resource"))
     resource.check("cancel")
     _subscribe_or_fail(call, resource_id=resource.id)
 
@@ -84,8 +88,9 @@ def create_resource_subscriptions(call: Call[System]) -> None:
     takes=("requested-attributes",),
 )
 async def get_subscription_attributes(call: Call[Subscription]) -> None:
-    """One to a job that is under a restriction would tell others who sent the job."""
-    if call.target.job_id and (job := await call.components.store.job(call.target.job_id)) and job.restriction:
+    """Describe a subscription. One to a restricted job is hidden from others, since it reveals the job's sender."""
+    job = await call.components.store.job(call.target.job_id) if call.target.job_id else None
+    if job and job.restriction:
         call.record.is_restricted = True
         if call.target.user != call.requester.name:
             call.require_access(job, "read this job's subscriptions")
@@ -121,15 +126,19 @@ async def get_subscriptions(call: Call[Service]) -> None:
         for printer in call.system.printers.values():
             if may_watch(call, printer):
                 everything += call.system.subscriptions.of(printer)
-        everything.sort(key=lambda it: it.id)
-    chosen = [it for it in everything if (it.job_id, it.resource_id) == subject and user in (None, it.user)]
-    for it in chosen[call.page()]:
-        call.show(it, call.requested("all" if _uses_cups_path(call) else "notify-subscription-id"))
+        everything.sort(key=lambda subscription: subscription.id)
+    chosen = [
+        subscription
+        for subscription in everything
+        if (subscription.job_id, subscription.resource_id) == subject and user in (None, subscription.user)
+    ]
+    for subscription in chosen[call.page()]:
+        call.show(subscription, call.requested("all" if _uses_cups_path(call) else "notify-subscription-id"))
 
 
 @operation(Op.RENEW_SUBSCRIPTION, "RFC 3995 11.2.6", target=Subscription, role=Role.OWNER, takes=(_LEASE,))
 def renew_subscription(call: Call[Subscription]) -> None:
-    """Clients put the lease in either group."""
+    """Give a subscription a new lease. Clients put its length in the operation's group or the subscription's."""
     if call.target.job_id:
         raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, "A job's subscription has no lease: it ends with the job.")
     asked = call.operation.first(_LEASE, call.group(GroupTag.SUBSCRIPTION).first(_LEASE))
@@ -139,6 +148,7 @@ def renew_subscription(call: Call[Subscription]) -> None:
 
 @operation(Op.CANCEL_SUBSCRIPTION, "RFC 3995 11.2.7", target=Subscription, role=Role.OWNER)
 def cancel_subscription(call: Call[Subscription]) -> None:
+    """End a subscription."""
     call.system.subscriptions.cancel(call.target)
 
 
@@ -166,20 +176,27 @@ def subscribe_all(
     resource_id: int | None = None,
     only_validate: bool = False,
 ) -> int:
-    """Answer each subscription group of a request with one of the response (section 5.2). Returns how many held."""
+    """Create a subscription for each subscription group of the request, and return how many succeeded.
+
+    Each is answered by a group in the response (section 5.2).
+    """
     service, made = service or call.service, 0
     for asked in call.request.groups_of(GroupTag.SUBSCRIPTION):
         result = Group(GroupTag.SUBSCRIPTION)
         call.reply.groups.append(result)
         try:
             meant = asked if job_id is None else call.policy.subscription_for(asked)
-            template = _template(service, meant, result, has_lease=job_id is None)
+            template = _granted_template(service, meant, result, has_lease=job_id is None)
             template.put(*call.as_sent("notify-printer-ids"))
             if _uses_cups_path(call):
                 template.setdefault("notify-attributes", _IN_EVERY_CUPS_EVENT)
             if not only_validate:
-                it = call.system.subscriptions.subscribe(service, call.requester.name, template, job_id, resource_id)
-                result.put(*describe_subscription(it, call.origin, frozenset({"notify-subscription-id", _LEASE})))
+                subscription = call.system.subscriptions.subscribe(
+                    service, call.requester.name, template, job_id, resource_id
+                )
+                result.put(
+                    *describe_subscription(subscription, call.origin, frozenset({"notify-subscription-id", _LEASE}))
+                )
             made += 1
         except IPPError as error:
             result.update(error.unsupported)
@@ -188,8 +205,8 @@ def subscribe_all(
     return made
 
 
-def _subject(call: Call[object], kind: str) -> int:
-    """The id of the job or the resource. CUPS and its clients give it in the subscription's group instead."""
+def _subject_id(call: Call[object], kind: str) -> int:
+    """Return the id of the job or the resource to subscribe to. CUPS's clients give it in the subscription's group."""
     name = f"notify-{kind}-id"
     number = (
         call.operation.first(name)
@@ -202,19 +219,22 @@ def _subject(call: Call[object], kind: str) -> int:
 
 
 def _subscribe_or_fail(call: Call[object], job_id: int | None = None, resource_id: int | None = None) -> None:
+    """Create the request's subscriptions, and give the reply an error status if none succeeds."""
     if not call.request.groups_of(GroupTag.SUBSCRIPTION):
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request has no group of subscription attributes.")
     if not subscribe_all(call, job_id=job_id, resource_id=resource_id):
         call.reply.status = Status.CLIENT_ERROR_IGNORED_ALL_SUBSCRIPTIONS
 
 
-def _template(service: Service, asked: Attributes, result: Attributes, *, has_lease: bool) -> Attributes:
-    """The Subscription Template attributes as granted. What is not supported goes to `result`."""
+def _granted_template(service: Service, asked: Attributes, result: Attributes, *, has_lease: bool) -> Attributes:
+    """Return the Subscription Template attributes as granted, and put what is not supported in `result`."""
     supported = service.attributes
-    if recipient := asked.attribute("notify-recipient-uri"):
+    recipient = asked.attribute("notify-recipient-uri")
+    if recipient:
         message = "Notifications are not pushed; ask for notify-pull-method ippget."
         raise IPPError(Status.CLIENT_ERROR_URI_SCHEME_NOT_SUPPORTED, message, [recipient])
-    if not (method := asked.attribute("notify-pull-method")):
+    method = asked.attribute("notify-pull-method")
+    if not method:
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "A subscription needs notify-pull-method.")
     if method.values != ("ippget",):
         raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, "The one method is ippget.", [method])
@@ -235,14 +255,15 @@ def _template(service: Service, asked: Attributes, result: Attributes, *, has_le
     if has_lease:
         template[_LEASE] = _grant_lease(service, asked.first(_LEASE))
 
-    if extras := asked.attribute("notify-attributes"):
+    extras = asked.attribute("notify-attributes")
+    if extras:
         del result[extras.name]
         granted, refused = split_supported(extras, supported)
         template.put(*filter(None, [granted]))
         result.put(*filter(None, [refused]))
 
     wanted = template.all("notify-events")
-    if "all" in wanted:  # CUPS's word
+    if "all" in wanted:  # CUPS's keyword for every event
         wanted = tuple(name for name in supported.all("notify-events-supported") if name != "none") or wanted
         wanted = tuple(CUPS_EVENTS.get(name, name) if service is service.system else name for name in wanted)
     events, unsupported = split_supported(Attribute("notify-events", wanted), _with_cups_events(supported))
@@ -266,12 +287,12 @@ def _with_cups_events(supported: Attributes) -> Attributes:
 
 
 def _grant_lease(service: Service, asked: object) -> int:
-    """The supported lease that is closest to the one asked for (section 5.3.8)."""
+    """Return the supported lease that is closest to the one asked for (section 5.3.8)."""
     if not isinstance(asked, int) or asked < 0:
         return int(service.attributes.first(f"{_LEASE}-default", 86400))
     limits = (
         each if isinstance(each, Range) else Range(each, each) for each in service.attributes.all(f"{_LEASE}-supported")
     )
-    wanted = asked or 2**31  # 0 is for ever
+    wanted = asked or 2**31  # 0 asks for a lease that never ends.
     choices = [asked if asked in each else min(max(wanted, each.lower), each.upper) for each in limits]
     return min(choices, key=lambda lease: abs((lease or 2**31) - wanted), default=int(asked))

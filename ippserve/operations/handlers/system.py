@@ -48,6 +48,7 @@ _FILTERS: dict[str, Callable[[Printer, object], bool]] = {
 
 @operation(Op.GET_SYSTEM_ATTRIBUTES, _STANDARD, target=System, role=Role.USER, takes=("requested-attributes",))
 def get_system_attributes(call: Call[System]) -> None:
+    """Describe the system."""
     call.show(call.target, call.requested("all"))
 
 
@@ -55,14 +56,15 @@ def get_system_attributes(call: Call[System]) -> None:
     Op.GET_SYSTEM_SUPPORTED_VALUES, _STANDARD, target=System, role=Role.OPERATOR, takes=("requested-attributes",)
 )
 def get_system_supported_values(call: Call[System]) -> None:
-    """Of the settable attributes, only the default printer has a list of values to choose from."""
+    """List the values that the system's settable attributes may have. Only the default printer has such a list."""
     ids = [printer.id for printer in call.system.printers.values()]
     wanted = not call.requested("all").isdisjoint({"all", "system-description", "system-default-printer-id"})
-    call.reply.add(GroupTag.SYSTEM, [Attribute("system-default-printer-id", ids or None)] * wanted)
+    call.reply.add(GroupTag.SYSTEM, [Attribute("system-default-printer-id", ids or None)] if wanted else [])
 
 
 @operation(Op.SET_SYSTEM_ATTRIBUTES, _STANDARD, target=System, role=Role.ADMINISTRATOR)
 def set_system_attributes(call: Call[System]) -> None:
+    """Change the system's descriptions or its default printer."""
     system = call.target
     ids = [Range(printer.id, printer.id) for printer in system.printers.values()]
     limits = Attributes([Attribute("system-default-printer-id-supported", ids or False)])
@@ -72,6 +74,7 @@ def set_system_attributes(call: Call[System]) -> None:
 
 @operation(Op.RESTART_SYSTEM, _STANDARD, target=System, role=Role.ADMINISTRATOR)
 def restart_system(call: Call[System]) -> None:
+    """Restart the system and its printers. The server's process goes on running."""
     call.target.restart()
     call.show(call.target, frozenset({"system-state", "system-state-reasons"}))
 
@@ -84,6 +87,7 @@ def restart_system(call: Call[System]) -> None:
     takes=("requested-attributes", "first-index", "limit", *_FILTERS),
 )
 def get_printers(call: Call[System]) -> None:
+    """List the printers that match the request's filters."""
     if call.operation.get("which-printers", "all") not in _WHICH_PRINTERS:
         status = Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED
         raise IPPError(status, "which-printers has no such value.", call.as_sent("which-printers"))
@@ -100,7 +104,7 @@ def get_printers(call: Call[System]) -> None:
 
 @operation(Op.DELETE_PRINTER, _STANDARD, target=Printer, role=Role.ADMINISTRATOR, offered_by=(System,))
 async def delete_printer(call: Call[Printer]) -> None:
-    """Its jobs are canceled and forgotten."""
+    """Delete a printer. Its jobs are canceled and erased."""
     printer = call.printer
     printer.shut_down()
     await purge(call, [printer])
@@ -113,7 +117,7 @@ async def delete_printer(call: Call[Printer]) -> None:
 
 
 def _is_near(one: object, other: object) -> bool:
-    """Two `geo` URIs (RFC 5870), within the uncertainty that the second states."""
+    """Return whether two `geo` URIs (RFC 5870) are within the uncertainty that the second states, or 50 metres."""
     points = [
         re.match(r"geo:(-?\d+(?:\.\d+)?),(-?\d+(?:\.\d+)?)(?:.*;u=(\d+(?:\.\d+)?))?", str(each))
         for each in (one, other)
