@@ -80,7 +80,7 @@ class Server:
         self.system = _make_system(settings, self.address)
 
         guard = Guard(settings.allow_hosts, settings.file_directories)
-        provided = partial(operations.printer_provides, settings, guard)
+        provided = partial(operations.provided_printer_attributes, settings, guard)
         engine = self._engine = Engine(settings, self.system, resources, cache(provided), home)
         _divert_to_off_ramps(engine, settings)
         self.store = engine.store
@@ -234,7 +234,7 @@ def _make_system(settings: Settings, address: Authority) -> System:
     """Return the System object, still without printers, with the limits and the security of the settings."""
     retain_documents = math.inf if settings.keep_files else settings.retain_documents
     return System(
-        operations.system_provides(settings, SCHEMES_IN_REQUESTS),
+        operations.provided_system_attributes(settings, SCHEMES_IN_REQUESTS),
         Limits(settings.max_jobs, settings.max_subscriptions, retain_documents),
         Origin(str(address), secure=settings.encryption == "always"),
         security=_SECURITY[settings.encryption],

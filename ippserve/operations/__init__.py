@@ -18,7 +18,7 @@ from ippserve.operations.handlers import (  # noqa: F401 (importing a module put
     subscription,
     system,
 )
-from ippserve.operations.server_attributes import printer_provides, system_provides
+from ippserve.operations.server_attributes import provided_printer_attributes, provided_system_attributes
 from ippserve.operations.table import OPERATIONS
 
 __all__ = [
@@ -28,6 +28,6 @@ __all__ = [
     "Privacy",
     "answer",
     "perform",
-    "printer_provides",
-    "system_provides",
+    "provided_printer_attributes",
+    "provided_system_attributes",
 ]

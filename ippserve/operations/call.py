@@ -152,7 +152,7 @@ class Call(NamedTuple, Generic[TargetT]):
         if target.restriction:
             self.require(Role.ADMINISTRATOR, target, action)
 
-    def unsealed(self, restriction: Restriction | None, attributes: list[Attribute]) -> list[Attribute]:
+    def filter_restricted(self, restriction: Restriction | None, attributes: list[Attribute]) -> list[Attribute]:
         """Return those of a job's attributes that its restriction, if it has one, lets the requester read."""
         if restriction is None:
             return attributes
@@ -168,7 +168,9 @@ class Call(NamedTuple, Generic[TargetT]):
             case Printer():
                 self.reply.add(GroupTag.PRINTER, description.describe_printer(shown, origin, requested))
             case Job():
-                attributes = self.unsealed(shown.restriction, description.describe_job(shown, origin, requested))
+                attributes = self.filter_restricted(
+                    shown.restriction, description.describe_job(shown, origin, requested)
+                )
                 aliases = shown.restriction.aliases if shown.restriction else None
                 self.reply.add(GroupTag.JOB, visible("job", attributes, requester, shown.user, aliases))
             case Document():

@@ -111,13 +111,13 @@ def document_ticket(call: Call[object]) -> tuple[Attributes, Attributes]:
     return ticket, details
 
 
-async def settle_document(call: Call[object], document: Document) -> Document:
+async def apply_document_options(call: Call[object], document: Document) -> Document:
     """Apply to a document that has just arrived the options that depend on it, and report those that cannot be."""
     ignored = await select_page_set(call, document)
     _report_unsupported(
         call, Attributes(ignored), ignored if document.job.details.get("ipp-attribute-fidelity") else []
     )
-    settle_for_format(call, document)
+    check_options_for_format(call, document)
     if document.job.is_incoming and _is_from_libcups(call):
         # `lp` cancels its job unless Send-Document gets plain success. The job's warnings name these options.
         warn_of_ignored_options(call, document.job)
@@ -125,7 +125,7 @@ async def settle_document(call: Call[object], document: Document) -> Document:
     return document
 
 
-def settle_for_format(call: Call[object], document: Document) -> Document:
+def check_options_for_format(call: Call[object], document: Document) -> Document:
     """Report the options that cannot be applied to a document in this format, and return the document.
 
     An option may be supported, and yet not for a format that goes to the device unconverted. Such options are removed

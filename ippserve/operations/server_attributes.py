@@ -30,7 +30,7 @@ _SYSTEM_EVENTS = (
 )
 
 
-def printer_provides(settings: Settings, guard: Guard, has_proxies: bool) -> Attributes:
+def provided_printer_attributes(settings: Settings, guard: Guard, has_proxies: bool) -> Attributes:
     """Return the attributes that the server gives every queue, such as `operations-supported`."""
     k_octets = min(settings.max_document_size >> 10 or registry.MAX_INTEGER, registry.MAX_INTEGER)
     attributes = Privacy(settings).advertised()
@@ -44,7 +44,7 @@ def printer_provides(settings: Settings, guard: Guard, has_proxies: bool) -> Att
     return attributes
 
 
-def system_provides(settings: Settings, device_schemes: tuple[str, ...]) -> Attributes:
+def provided_system_attributes(settings: Settings, device_schemes: tuple[str, ...]) -> Attributes:
     """Return the system's description attributes (PWG 5100.22 section 7.2)."""
     plain, office = load_persona("none").attributes, load_persona("office").attributes
     attributes = Attributes(each for each in plain.attributes() if each.name.startswith(_SHARED_WITH_PRINTERS))

@@ -8,7 +8,7 @@ from ippserve.ipp.media import size_of
 from ippserve.model import Printer
 from ippserve.model.media import MARGINS
 from ippserve.model.subunits import SOME, input_trays, parse_subunit, set_level, with_level
-from ippserve.operations.handlers.printer import checked_for
+from ippserve.operations.handlers.printer import checked_printer_changes
 from ippserve.transport import Request, Response
 from ippserve.web.forms import bad_form, number_in, read_fields
 from ippserve.web.jobs import choices_of
@@ -101,9 +101,9 @@ def _load(printer: Printer, trays: list[Tray]) -> None:
     if "media-col-ready" in attributes:
         changes = Attributes({"media-col-ready": [_collection(tray, attributes) for tray in loaded] or None})
         # Some printers report collections, and do not say what one may hold.
-        checked_for(printer, changes if "media-col-supported" in attributes else names)
+        checked_printer_changes(printer, changes if "media-col-supported" in attributes else names)
     else:
-        changes = checked_for(printer, names)
+        changes = checked_printer_changes(printer, names)
     if attributes.all("printer-input-tray"):
         changes["printer-input-tray"] = _input_trays(printer, changes, trays)
     printer.change(changes)

@@ -1,12 +1,11 @@
 """`Attr` lines for what the server works out, and for what only LDAP has."""
 
 from ippserve.client.outbound_guard import Guard
-
 from ippserve.config.directives import DIRECTIVES
 from ippserve.config.settings import Settings
 from ippserve.config.special_names import ALWAYS_LIVE, FOR_LDAP, FROM_DIRECTIVES
 from ippserve.model.description.printers import STATUS
-from ippserve.operations.server_attributes import printer_provides
+from ippserve.operations.server_attributes import provided_printer_attributes
 from tests.support.docs import DOCS, sections
 
 LIVE = "Attr text printer-info Hall\nAttr enum printer-state stopped\nAttr integer queued-job-count 3\n"
@@ -24,7 +23,10 @@ def test_live_attributes_give_one_warning(conf):
 
 def test_the_names_that_follow_from_directives_are_those_that_the_server_provides():
     settings = Settings(queues=[])
-    assert set(printer_provides(settings, Guard(), has_proxies=False)) == {*FROM_DIRECTIVES, "operations-supported"}
+    assert set(provided_printer_attributes(settings, Guard(), has_proxies=False)) == {
+        *FROM_DIRECTIVES,
+        "operations-supported",
+    }
     assert set(FROM_DIRECTIVES.values()) <= {each.name for each in DIRECTIVES}
 
 

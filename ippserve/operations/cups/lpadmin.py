@@ -13,9 +13,9 @@ from ippserve.operations.handlers.create_printer import (
     ERROR_POLICY,
     build_printer,
     check_can_add,
-    take_recipe,
+    take_queue_settings,
 )
-from ippserve.operations.handlers.printer import checked_for
+from ippserve.operations.handlers.printer import checked_printer_changes
 from ippserve.operations.handlers.system import delete_printer
 from ippserve.operations.table import OPERATIONS, operation
 from ippserve.operations.targets import not_found, required
@@ -77,7 +77,7 @@ async def cups_add_modify_printer(call: Call[object]) -> None:
     if model not in (None, *_MODELS):
         raise _unsupported(f"There is no model {model}. Use {' or '.join(_MODELS)}.", Attribute("ppd-name", model))
     state = _take_state(asked)
-    recipe = await take_recipe(call, asked)
+    recipe = await take_queue_settings(call, asked)
 
     printer = call.system.printer_at(path)
     if printer is None:
@@ -159,7 +159,7 @@ def _add_queue(call: Call[object], path: str, recipe: Attributes, asked: Attribu
     printer = build_printer(call, name, "print", recipe)
     check_can_add(call.system, printer)
     if asked:
-        printer.layers = printer.layers.with_changes(checked_for(printer, asked))
+        printer.layers = printer.layers.with_changes(checked_printer_changes(printer, asked))
         printer.update_attributes()
     printer.switch(is_accepting=False, is_paused=True)
     call.system.add_printer(printer, is_new=True)
@@ -181,7 +181,7 @@ async def _modify_queue(
     definition = printer
     if new_recipe is not None and new_recipe != printer.creation_attributes:
         definition = build_printer(call, printer.name, printer.service_type, new_recipe)
-    changes = checked_for(definition, asked) if asked else None
+    changes = checked_printer_changes(definition, asked) if asked else None
     if definition is not printer:
         await call.components.redefine_printer(printer, definition)
     if changes:

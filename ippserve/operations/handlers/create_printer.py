@@ -16,7 +16,7 @@ from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status, 
 from ippserve.model import Printer, System, settable
 from ippserve.model.resource import ResourceState
 from ippserve.operations.call import Call
-from ippserve.operations.handlers.printer import checked_for
+from ippserve.operations.handlers.printer import checked_printer_changes
 from ippserve.operations.handlers.resource import allocate
 from ippserve.operations.handlers.subscription import subscribe_all
 from ippserve.operations.handlers.system import LISTED_ATTRIBUTES
@@ -55,14 +55,14 @@ async def create_printer(call: Call[System]) -> None:
     asked.update(call.group(GroupTag.PRINTER))
     if not isinstance(name := asked.first("printer-name"), str) or not name.strip():
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request lacks the printer attribute printer-name.")
-    recipe = await take_recipe(call, asked)
+    recipe = await take_queue_settings(call, asked)
 
     printer = build_printer(call, _path_name(name), service_type, recipe)
     check_can_add(system, printer)
     for other in set(asked) - set(settable.printer_attributes(printer.attributes)):
         call.reply.unsupported.put(*filter(None, [asked.attribute(other)]))
         del asked[other]
-    printer.layers.changed = checked_for(printer, asked)
+    printer.layers.changed = checked_printer_changes(printer, asked)
     allocate(printer, [each for each in resources if each.type != "template-printer"])
     printer.update_attributes()
     printer.switch(is_accepting=False, is_paused=True)
@@ -92,7 +92,7 @@ def _path_name(name: str) -> str:
     return re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", name)).encode()[:100].decode(errors="ignore")
 
 
-async def take_recipe(call: Call[object], asked: Attributes) -> Attributes:
+async def take_queue_settings(call: Call[object], asked: Attributes) -> Attributes:
     """Remove from `asked`, check and return the attributes that say how the queue is to work."""
     recipe = Attributes()
     for name in [name for name in asked if _OTHER_NAMES.get(name, name) in _QUEUE_SETTINGS]:

@@ -124,4 +124,4 @@ def _restricted_event(call: Call[Service], snapshot: Snapshot) -> list[Attribute
         attributes["notify-text"] = f"Job {attributes['job-id']} is {JobState.describe(attributes['job-state'])}."
     of_others = [each for each in attributes.attributes() if each.name.startswith(_NON_JOB_PREFIXES)]
     of_job = [each for each in attributes.attributes() if not each.name.startswith(_NON_JOB_PREFIXES)]
-    return [*of_others, *call.unsealed(snapshot.restriction, of_job)]
+    return [*of_others, *call.filter_restricted(snapshot.restriction, of_job)]

@@ -17,13 +17,13 @@ from ippserve.operations.document_data import DOCUMENT_ATTRIBUTES, check_documen
 from ippserve.operations.handlers.subscription import subscribe_all
 from ippserve.operations.job_ticket import (
     JOB_ATTRIBUTES,
+    apply_document_options,
     check_mandatory,
+    check_options_for_format,
     checked_client_info,
     document_ticket,
     job_ticket,
     pin_of,
-    settle_document,
-    settle_for_format,
     warn_of_ignored_options,
 )
 from ippserve.operations.table import operation
@@ -72,7 +72,7 @@ async def print_job(call: Call[Printer]) -> None:
         job = _new_job(call, ticket)
         _note_compression(call, job)
         document = await received.make_document(job, document_options, document_details)
-        job.documents.append(await settle_document(call, document))
+        job.documents.append(await apply_document_options(call, document))
         await _enqueue(call, job, incoming=False)
 
 
@@ -85,7 +85,7 @@ def validate_job(call: Call[Printer]) -> None:
     checked_client_info(call)
     format = declared_format(call)
     if format != formats.UNKNOWN:
-        settle_for_format(call, Document(job, format, 0, "", 0))
+        check_options_for_format(call, Document(job, format, 0, "", 0))
     subscribe_all(call, job_id=0, only_validate=True)
 
 
@@ -140,7 +140,7 @@ async def send_document(call: Call[Job]) -> None:
                     message = "The printer takes one document in a job."
                     raise IPPError(Status.SERVER_ERROR_MULTIPLE_DOCUMENT_JOBS_NOT_SUPPORTED, message)
                 document = await received.make_document(job, document_options, document_details)
-                document = await settle_document(call, document)
+                document = await apply_document_options(call, document)
                 _note_compression(call, job)
                 job.add_document(document)
                 call.reply.add(GroupTag.DOCUMENT, describe_document(document, call.origin, _DOCUMENT_IN_RESPONSE))
@@ -249,6 +249,6 @@ async def _acknowledge(call: Call[object], job: Job) -> None:
     call.reply.is_stored = True
     call.reply.add(
         GroupTag.JOB,
-        call.unsealed(job.restriction, [*compute_attributes(JOB_STATUS, _JOB_IN_RESPONSE, job, call.origin)]),
+        call.filter_restricted(job.restriction, [*compute_attributes(JOB_STATUS, _JOB_IN_RESPONSE, job, call.origin)]),
     )
     call.reply.groups.sort(key=attrgetter("tag"))  # the job comes first (RFC 3995 section 11.1.3)

@@ -60,7 +60,7 @@ def set_printer_attributes(call: Call[Printer]) -> None:
     asked = call.group(GroupTag.PRINTER)
     if not _OPERATOR_MAY_SET.issuperset(asked):
         call.require(Role.ADMINISTRATOR, call.printer, f"set {', '.join(set(asked) - _OPERATOR_MAY_SET)}")
-    call.printer.change(checked_for(call.printer, asked))
+    call.printer.change(checked_printer_changes(call.printer, asked))
 
 
 @operation(Op.IDENTIFY_PRINTER, "PWG 5100.13", target=Printer, role=Role.USER, takes=("identify-actions", "message"))
@@ -78,7 +78,7 @@ def identify_printer(call: Call[Printer]) -> None:
     printer.report(message=message)
 
 
-def checked_for(printer: Printer, asked: Attributes) -> Attributes:
+def checked_printer_changes(printer: Printer, asked: Attributes) -> Attributes:
     """Check changes to a printer's attributes, and return them as they are to be stored. Raises `IPPError`.
 
     The printer must be able to support them, and each default must stay among its supported values (RFC 3380 section
