@@ -11,7 +11,7 @@ from ippserve.config.settings import Settings
 from ippserve.transport import Request, Response
 
 
-class Challenge(Exception):
+class HttpRefusal(Exception):
     """Refuses a request with an HTTP response, which asks the client for something such as a password or TLS."""
 
     def __init__(self, response: Response) -> None:
@@ -37,18 +37,20 @@ class Authenticator:
         return Requester(claimed_name or "anonymous", http.peer, is_operator=is_trusted, is_administrator=is_trusted)
 
     async def authenticated(self, http: Request) -> Requester:
-        """Check the request's name and password, and return the requester. Raises `Challenge` if it cannot."""
+        """Check the request's name and password, and return the requester. Raises `HttpRefusal` if it cannot."""
         if not (http.secure or http.is_from_loopback):
             has_tls = self._settings.encryption != "never"
             status = HTTPStatus.UPGRADE_REQUIRED if has_tls else HTTPStatus.FORBIDDEN
-            raise Challenge(Response.text(status, "A password is needed, and is taken only over TLS or from loopback."))
+            raise HttpRefusal(
+                Response.text(status, "A password is needed, and is taken only over TLS or from loopback.")
+            )
         header = http.headers.get("authorization")
         account = await self.passwords.check(header, http.peer) if header else None
         if account is None:
             response = Response.text(HTTPStatus.UNAUTHORIZED, "A user name and a password are needed.")
             realm = _quotable(self._settings.auth_realm)
             response.headers["WWW-Authenticate"] = f'Basic realm="{realm}", charset="UTF-8"'
-            raise Challenge(response)
+            raise HttpRefusal(response)
         if self._settings.authentication:
             is_administrator = self._admin_group in account.groups
             is_operator = is_administrator or self._operator_group in account.groups

@@ -7,7 +7,7 @@ from http import HTTPStatus
 import trio
 
 from ippserve import formats
-from ippserve.auth.http_authentication import Challenge
+from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.auth.roles import Requester, Role
 from ippserve.config.settings import QueueSettings
 from ippserve.fax import vocabulary as names
@@ -204,11 +204,13 @@ def _require_tls(call: Call[object]) -> None:
         return
     if call.components.settings.encryption == "never":
         raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, "A fax needs TLS, and the server has none (Encryption Never).")
-    raise Challenge(Response.text(HTTPStatus.UPGRADE_REQUIRED, "A fax needs TLS; use ipps, or upgrade the connection."))
+    raise HttpRefusal(
+        Response.text(HTTPStatus.UPGRADE_REQUIRED, "A fax needs TLS; use ipps, or upgrade the connection.")
+    )
 
 
 async def _is_from_proxy(call: Call[object]) -> bool:
-    """A queue's proxies are its output, and need more operations than a Sender does. Raises `Challenge`."""
+    """A queue's proxies are its output, and need more operations than a Sender does. Raises `HttpRefusal`."""
     requester = call.requester
     if not call.printer.proxies or call.request.code in _SUBMISSIONS:
         return False

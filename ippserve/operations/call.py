@@ -110,7 +110,7 @@ class Call(NamedTuple, Generic[TargetT]):
         return policy_of(self.service)
 
     async def authenticated(self) -> Requester:
-        """Return the requester whose password came with the request. Raises `Challenge` to ask for one."""
+        """Return the requester whose password came with the request. Raises `HttpRefusal` to ask for one."""
         if self.http is None:
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHENTICATED, "A user name and a password are needed.")
         return await self.components.authenticator.authenticated(self.http)

@@ -3,7 +3,7 @@
 from functools import cache
 from http import HTTPStatus
 
-from ippserve.auth.http_authentication import Challenge
+from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Message, Op, OutOfBand, Status, Tag, registry
 from ippserve.ipp.attributes import is_plainly_sound
@@ -64,12 +64,14 @@ def check_header(request: Message, *, relaxed: bool) -> Operation:
 
 
 def check_framing(http: Request, printer: Service) -> None:
-    """Raise `Challenge` for a chunked request to a queue that imitates a printer without chunking.
+    """Raise `HttpRefusal` for a chunked request to a queue that imitates a printer without chunking.
 
     RFC 8010 section 4 has every printer take chunks, but old ones do not.
     """
     if isinstance(printer, Printer) and "no-chunking" in printer.layers.quirks and "transfer-encoding" in http.headers:
-        raise Challenge(Response.text(HTTPStatus.LENGTH_REQUIRED, "The printer takes no chunks; send Content-Length."))
+        raise HttpRefusal(
+            Response.text(HTTPStatus.LENGTH_REQUIRED, "The printer takes no chunks; send Content-Length.")
+        )
 
 
 def is_for_cupsd(http: Request) -> bool:

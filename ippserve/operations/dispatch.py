@@ -6,7 +6,7 @@ from http import HTTPStatus
 
 import trio
 
-from ippserve.auth.http_authentication import Challenge
+from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.auth.roles import Requester, Role
 from ippserve.ipp import (
     Attributes,
@@ -66,12 +66,12 @@ async def answer(components: Components, http: Request) -> Response:
 async def perform(components: Components, http: Request, request: Message) -> Message:
     """Answer a request that the web page makes for its visitor, with the rights of whoever sent `http`.
 
-    It raises `Challenge` where a password is needed. The request is not announced in `Components.exchanges`.
+    It raises `HttpRefusal` where a password is needed. The request is not announced in `Components.exchanges`.
     """
     exchange, reply = Exchange(http, components.system.clock.now(), request), Reply()
     try:
         await _perform(components, exchange, request, reply, is_clients_own=False)
-    except (BrokenRequest, Challenge):
+    except (BrokenRequest, HttpRefusal):
         raise
     except Exception as error:
         reply = _error_reply(reply, error)
@@ -135,7 +135,7 @@ async def _decode_and_answer(
         await _perform(components, exchange, request, reply, is_clients_own=True)
     except BrokenRequest:
         raise
-    except Challenge as challenge:
+    except HttpRefusal as challenge:
         return challenge.response
     except Exception as error:
         reply = _error_reply(reply, error)

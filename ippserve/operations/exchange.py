@@ -49,7 +49,7 @@ class Exchange(RequestRecord):
 
 
 Interceptor = Callable[[Exchange], Awaitable[Callable[[Response], Response] | None]]
-"""Sees a request once its attributes are read. It may raise `IPPError` or `Challenge` to answer in the operation's
+"""Sees a request once its attributes are read. It may raise `IPPError` or `HttpRefusal` to answer in the operation's
 place, and may return a function that alters the response."""
 
 

@@ -2,7 +2,7 @@
 
 from http import HTTPStatus
 
-from ippserve.auth.http_authentication import Challenge
+from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.operations import Components
 from ippserve.store import StoreError
 from ippserve.transport import Request, Response
@@ -35,6 +35,6 @@ class Monitoring:
         if self._components.system.access.needs_password:
             try:
                 await self._components.authenticator.authenticated(request)
-            except Challenge as challenge:
+            except HttpRefusal as challenge:
                 return challenge.response
         return Response(HTTPStatus.OK, self._metrics.text().encode(), CONTENT_TYPE)

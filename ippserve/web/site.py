@@ -6,7 +6,7 @@ from functools import partial
 from http import HTTPStatus
 from typing import NamedTuple
 
-from ippserve.auth.http_authentication import Challenge
+from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.ipp import IPPError, Status
 from ippserve.model import Service
 from ippserve.operations import Components
@@ -105,7 +105,7 @@ class Site:
             ):
                 return file
             return await _refusal(await Visit.begin(components, request, components.system, ""), not_found("such page"))
-        except Challenge as challenge:
+        except HttpRefusal as challenge:
             return challenge.response
 
     def _find(self, method: str, path: str) -> tuple[Service, Route, list[int]] | None:

@@ -31,14 +31,14 @@ class Visit:
 
     @classmethod
     async def begin(cls, components: Components, http: Request, service: Service, version: str) -> Self:
-        """A password is checked if one came and the service wants one. Raises `Challenge` if it is wrong."""
+        """A password is checked if one came and the service wants one. Raises `HttpRefusal` if it is wrong."""
         visit = cls(
             components, http, service, components.authenticator.unauthenticated(http, _claimed_name(http)), version
         )
         return await visit.signed_in() if "authorization" in http.headers else visit
 
     async def signed_in(self) -> Self:
-        """Raises `Challenge` for a password that is needed and has not come."""
+        """Raises `HttpRefusal` for a password that is needed and has not come."""
         if not self.lacks_password:
             return self
         return replace(self, requester=await self.components.authenticator.authenticated(self.http))

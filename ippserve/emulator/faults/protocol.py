@@ -9,7 +9,7 @@ from http import HTTPStatus
 
 import trio
 
-from ippserve.auth.http_authentication import Challenge
+from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.emulator.faults.rules import Rule
 from ippserve.ipp import IPPError, Message, Status, encode
 from ippserve.ipp.message import HEADER
@@ -98,7 +98,7 @@ def _refuse(status: int | str, message: str, headers: dict[str, str]) -> None:
         if status == HTTPStatus.UNAUTHORIZED:
             response.headers["WWW-Authenticate"] = 'Basic realm="Printer", charset="UTF-8"'
         response.headers |= headers
-        raise Challenge(response)
+        raise HttpRefusal(response)
     if (code := _ipp_status(status)) > _LAST_SUCCESS:
         raise IPPError(code, message)
 

@@ -4,7 +4,7 @@ import json
 from http import HTTPStatus
 from typing import Any
 
-from ippserve.auth.http_authentication import Challenge
+from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.emulator.faults.rulebook import Rulebook
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.emulator.faults.scenario import unpack
@@ -21,7 +21,7 @@ async def answer(components: Components, rulebook: Rulebook, request: Request) -
     try:
         if components.system.access.needs_password:
             requester = await components.authenticator.authenticated(request)
-    except Challenge as challenge:
+    except HttpRefusal as challenge:
         return challenge.response
     if not requester.is_administrator:
         return _error(HTTPStatus.FORBIDDEN, "only an administrator may see or cause faults")

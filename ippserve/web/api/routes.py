@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import trio
 
-from ippserve.auth.http_authentication import Challenge
+from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.auth.roles import Requester
 from ippserve.ipp import Attribute, GroupTag, IPPError, Message, Op, Status, Tag, encode
 from ippserve.ipp.message import operation_group
@@ -48,7 +48,7 @@ class JsonApi:
             requester = await self._requester(request)
             with closing(Document(self._components.settings.max_document_size)) as document:
                 return Response.json(HTTPStatus.OK, await call(requester, await document.receive(request), document))
-        except Challenge as challenge:
+        except HttpRefusal as challenge:
             demand = challenge.response
             return _failure(demand.status, demand.body.decode().strip(), demand.headers)
         except ApiError as error:
