@@ -11,36 +11,46 @@ from ippserve.transport import Clients
 
 
 async def wait_until_idle(system: System, clients: Clients, seconds: float, *, keeps_jobs: bool) -> None:
-    """Returns once there has been no client and no work for `seconds`, with no checkpoint since it last looked.
+    """Return once there has been no client and no work for `seconds`.
 
-    `keeps_jobs` says whether the jobs will be there at the next start. If not, any that is unfinished is work.
+    There is no checkpoint between the last check and the return, so the caller can stop before a client is accepted.
+    `keeps_jobs` says whether the jobs will be there at the next start. If not, any unfinished job counts as work.
     """
-    deadline, changed = trio.current_time() + seconds, trio.Event()
+    deadline = trio.current_time() + seconds
+    changed = trio.Event()
 
-    def start_over() -> None:
+    def restart_timer() -> None:
+        """Begin the idle time again from now."""
         nonlocal deadline
         deadline = trio.current_time() + seconds
         changed.set()
 
-    def notice(event: Event) -> None:
-        # What a device reports of itself may end a job's wait, but is no reason to stay.
-        (start_over if event.job else changed.set)()
+    def on_event(event: Event) -> None:
+        """Check again after an event. Only an event about a job begins the idle time again."""
+        # What a device reports of itself may end a job's wait, but is no reason to keep running.
+        if event.job:
+            restart_timer()
+        else:
+            changed.set()
 
-    clients.on_leave = start_over
-    with system.events.listening(notice):
+    clients.on_leave = restart_timer
+    with system.events.listening(on_event):
         while True:
             if trio.current_time() < deadline:
                 await trio.sleep_until(deadline)
                 continue
             jobs = (job for printer in system.printers.values() for job in printer.jobs.values())
-            if not clients.count and not any(_goes_on_by_itself(job) or not keeps_jobs for job in jobs):
+            if not clients.count and not any(_can_progress_alone(job) or not keeps_jobs for job in jobs):
                 return
             changed = trio.Event()
             await changed.wait()
 
 
-def _goes_on_by_itself(job: Job) -> bool:
-    """Any other job waits for a request, which will start the server again."""
+def _can_progress_alone(job: Job) -> bool:
+    """Return whether a job can make progress without a new request.
+
+    Any other job waits for a request, which will start the server again.
+    """
     if job.state == JobState.PROCESSING or job.is_incoming or job.held_until is not None:
         return True
     if DELAYED in job.reasons:

@@ -1,4 +1,4 @@
-"""How our own job commands talk to the server that runs them, and how they end."""
+"""What `ippserve-transform` and `ippserve-mailto` share: messages to the server, limits and the exit status."""
 
 import signal
 import sys
@@ -12,18 +12,21 @@ from ippserve.transform.workers.pool import Workers
 
 
 def say(kind: str, text: str) -> None:
-    """A line break in a client's text must not start a message of its own."""
+    """Write a message such as `ERROR: text` for the server that runs the command.
+
+    The text is kept to one line, so that a line break from a client cannot start a message of its own.
+    """
     print(f"{kind}: {one_line(text)}", file=sys.stderr, flush=True)
 
 
 def workers_for(environment: Mapping[str, str]) -> Workers:
-    """Under the limits of the server that runs the command. Raises `ValueError`."""
+    """Return the converter's workers, with the limits that the server put in the environment. Raises `ValueError`."""
     timeout = float(environment.get("TRANSFORM_TIMEOUT") or Settings.transform_timeout)
     return Workers(timeout, int(environment.get("TRANSFORM_MEMORY") or Settings.transform_memory))
 
 
 def exit_status_of(work: Callable[[], None], *failures: type[Exception], stopped: str, file: str) -> int:
-    """Do the work, and say what went wrong, if anything.
+    """Call `work`, report any failure to the server, and return the exit status.
 
     `failures` are the command's own errors. `stopped` is the message for a signal, and `file` stands for a file that an
     `OSError` does not name.

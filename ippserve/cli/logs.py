@@ -1,4 +1,4 @@
-"""The log: one line an event, to standard error, a file or the journal."""
+"""Sends the log to standard error, a file or the journal, with one line for each event."""
 
 import logging
 import os
@@ -19,12 +19,14 @@ class LogError(Exception):
 
 
 class OneLineFormatter(logging.Formatter):
-    """Whatever a client's text holds, it can neither start a line nor reach the terminal as a control.
+    """Formats a record as one line, with line breaks and control characters escaped.
 
-    An exception may quote that text, so a traceback is part of the line.
+    A client's text can therefore neither start a line nor control the terminal. An exception may quote that text, so a
+    traceback is part of the line.
     """
 
     def format(self, record: logging.LogRecord) -> str:
+        """Return the record as one escaped line."""
         if record.exc_info or record.stack_info:
             line = super().format(record)
         else:
@@ -34,19 +36,24 @@ class OneLineFormatter(logging.Formatter):
 
 
 class TimedFormatter(OneLineFormatter):
+    """Formats a record as one line that starts with the time and the level."""
+
     def formatMessage(self, record: logging.LogRecord) -> str:
+        """Return the time, the level and the message."""
         return f"{_time_at(int(record.created))} {record.levelname} {record.message}"
 
 
 @lru_cache(maxsize=1)
 def _time_at(second: int) -> str:
+    """Return a time in ISO 8601 form, in the local zone."""
     return time.strftime("%Y-%m-%dT%H:%M:%S%z", time.localtime(second))
 
 
 class _JournalFormatter(OneLineFormatter):
-    """The journal adds the time, and takes the priority from a prefix: sd-daemon(3)."""
+    """Formats a record for the journal, which adds the time and reads the priority from a prefix: sd-daemon(3)."""
 
     def format(self, record: logging.LogRecord) -> str:
+        """Return the record as one line after its syslog priority."""
         return f"<{_SYSLOG_PRIORITIES.get(record.levelname, _SYSLOG_DEBUG)}>{super().format(record)}"
 
 
@@ -57,7 +64,7 @@ def log_to(file: Path | None, level: str) -> None:
     except OSError as error:
         raise LogError(f"cannot write to the LogFile {file}: {error.strerror}") from None
     handler.setFormatter(_JournalFormatter() if not file and _stderr_is_journal() else TimedFormatter())
-    # No line says where it comes from, so that is not to be found out: "Optimization" in the Logging HOWTO.
+    # No line shows its source, thread or process, so skip finding them: "Optimization" in the Logging HOWTO.
     logging._srcfile = None
     logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     root = logging.getLogger()
@@ -71,11 +78,15 @@ def log_to(file: Path | None, level: str) -> None:
 
 
 def _file_handler(file: Path) -> logging.Handler:
-    from logging.handlers import WatchedFileHandler  # It brings pickle along.
+    """Return a handler that writes to a file, and opens it again after it has been rotated."""
+    from logging.handlers import WatchedFileHandler  # It imports pickle, which the server seldom needs.
 
     class FileHandler(WatchedFileHandler):
         def emit(self, record: logging.LogRecord) -> None:
-            """A file that was moved and cannot be made again must not fail whatever was being logged."""
+            """Write a record, to standard error if the file was moved and cannot be made again.
+
+            Such a failure must not break the operation that was being logged.
+            """
             try:
                 super().emit(record)
             except OSError:
@@ -86,7 +97,11 @@ def _file_handler(file: Path) -> logging.Handler:
 
 
 def _stderr_is_journal() -> bool:
-    """The variable is inherited by a process whose standard error goes elsewhere: systemd.exec(5)."""
+    """Return whether standard error is connected to the journal.
+
+    `JOURNAL_STREAM` is compared with the descriptor, because a process whose standard error goes elsewhere still
+    inherits the variable: systemd.exec(5).
+    """
     with suppress(OSError):
         status = os.fstat(2)
         return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"

@@ -29,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
+    """Convert the fax to a PDF and mail it to the address in its destination URI."""
     flags = mailto_flags.read_flags(argv)
     try:
         recipient = mailto.recipient(environment.get(_DESTINATION, ""), flags.allow_domain)
@@ -40,7 +41,8 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
         result = Path(folder, "fax.pdf")
         convert = partial(_convert, flags.file, result, environment)
         conversion = trio.run(unless_stopped, convert, KeyboardInterrupt())
-        if not (pages := conversion.impressions):
+        pages = conversion.impressions
+        if not pages:
             raise mail.Undelivered("The fax has no page within its page-ranges.")
         pdf = (flags.file if conversion.unchanged else result).read_bytes()
     say("ATTR", f"job-impressions={pages} job-media-sheets={pages}")
@@ -50,8 +52,9 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
 
 
 async def _convert(source: Path, result: Path, environment: Mapping[str, str]) -> Conversion:
-    """No media is named, so each page keeps its own size."""
-    if (format := environment.get("CONTENT_TYPE")) not in formats.READABLE:
+    """Convert the fax to a PDF at `result`. No media is named, so each page keeps its own size."""
+    format = environment.get("CONTENT_TYPE")
+    if format not in formats.READABLE:
         format = (await trio.to_thread.run_sync(examine, source)).format()
     if format is None or format not in formats.READABLE:
         raise DocumentError("The fax is in no format that can be made a PDF.", "unsupported-document-format")

@@ -31,13 +31,15 @@ log = logging.getLogger("ippserve.proxy")
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that exits with the status 1 for a mistake, as `ippproxy` does."""
+
     def error(self, message: str) -> NoReturn:
-        """With the status that `ippproxy` gives."""
+        """Show the usage and the mistake, and exit."""
         self.exit(1, f"{self.format_usage()}{self.prog}: {message}\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Work until a signal comes, and return the exit status."""
+    """Run the proxy until a signal comes, and return the exit status."""
     arguments = _parse(argv)
     if not is_unix():
         print(f"ippserve-proxy: the proxy {NEEDS_UNIX}", file=sys.stderr)
@@ -56,28 +58,30 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.deregister:
                 trio.run(proxy.deregister)
             else:
-                trio.run(_work_until_signal, proxy, local)
+                trio.run(_run_until_signal, proxy, local)
     except (Refused, StoreError, ValueError) as error:
         print(f"ippserve-proxy: {printable(str(error))}", file=sys.stderr)
         return 1
     return 0
 
 
-async def _work_until_signal(proxy: "Proxy", local: "LocalQueue") -> None:
-    async def pass_on_signals() -> None:
+async def _run_until_signal(proxy: "Proxy", local: "LocalQueue") -> None:
+    """Run the proxy until SIGTERM or SIGINT has stopped it, or the server refuses it."""
+
+    async def stop_on_signals() -> None:
         async for number in signals:
             proxy.stop()
             log.info("stopping on %s", signal.Signals(number).name)
 
-    def greet(uri: str) -> None:
+    def announce_queue(uri: str) -> None:
         say(f"{local.name} ({local.uuid}) prints the jobs of {uri}")
 
     refusal = None
     with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(pass_on_signals)
+            nursery.start_soon(stop_on_signals)
             try:
-                await proxy.run(greet)
+                await proxy.run(announce_queue)
             except Refused as error:
                 refusal = error
             nursery.cancel_scope.cancel()
@@ -86,6 +90,7 @@ async def _work_until_signal(proxy: "Proxy", local: "LocalQueue") -> None:
 
 
 def _parser() -> _Parser:
+    """Return the parser of the command line."""
     parser = _Parser(
         prog="ippserve-proxy", description="Fetch a queue's jobs, and print them on a device.", allow_abbrev=False
     )
@@ -97,14 +102,14 @@ def _parser() -> _Parser:
         "-m",
         dest="format",
         metavar="TYPE",
-        type=_format,
+        type=_media_type,
         help="the format to send (default on port 9100: application/vnd.hp-pcl)",
     )
     add("-p", dest="password", help="the user's password; IPPSERVE_PASSWORD keeps it off the command line")
     add("-u", dest="user", help="the queue's ProxyUser, or a member of its AuthProxyGroup (default: your login name)")
     add("-v", dest="verbose", action="count", default=0, help="log each job; twice, each event")
     add("--name", help="what users call the device when they release a job (default: its address)")
-    add("--state", metavar="DIRECTORY", type=Path, help="where to keep the device's UUID and the job in hand")
+    add("--state", metavar="DIRECTORY", type=Path, help="where to keep the device's UUID and the current job")
     add("--deregister", action="store_true", help="take the device off the queue, and exit")
     add("--version", action="version", version=__version__)
     either = parser.add_mutually_exclusive_group()
@@ -114,6 +119,7 @@ def _parser() -> _Parser:
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Parse and check the command line, and exit if it has a mistake."""
     parser = _parser()
     arguments = parser.parse_args(argv)
     arguments.device = arguments.device or os.environ.get("DEVICE_URI")
@@ -131,20 +137,25 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
-def _format(text: str) -> str:
+def _media_type(text: str) -> str:
+    """Parse an argument as a media type."""
     if not all(text.partition("/")):
         raise argparse.ArgumentTypeError(f"{text!r} is not a media type such as image/pwg-raster")
     return text.lower()
 
 
 def _state_directory(uri: str, device_uri: str) -> Path:
-    """One for each pair of addresses. A new password or option must not make it another device."""
+    """Return the default state directory for a queue and a device.
+
+    It depends only on their addresses, because a new password or option must not make this another device.
+    """
     device = urlsplit(device_uri)
     key = f"{Endpoint.parse(uri).uri} {device.scheme}://{device.netloc.rpartition('@')[2]}{device.path}"
     return state_home() / "proxies" / hashlib.sha256(os.fsencode(key)).hexdigest()[:16]
 
 
 def _start_logging(verbosity: int) -> None:
+    """Send the log to standard error, with more detail for each `-v`."""
     handler = logging.StreamHandler()
     handler.setFormatter(TimedFormatter())
     logging.getLogger().addHandler(handler)

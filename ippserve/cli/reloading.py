@@ -1,4 +1,4 @@
-"""What SIGHUP does: the log is reopened, and the certificate and the configuration are read again."""
+"""Handles SIGHUP: reopens the log, and reads the certificate and the configuration again."""
 
 import logging
 import signal
@@ -21,15 +21,17 @@ _RELOADED = frozenset({"queues", "default_queue", "log_file", "log_level"})
 
 
 class Reloader:
+    """Reloads a running server on SIGHUP, and warns of the changes that need a restart."""
+
     def __init__(self, settings: Settings, load: Callable[[], Configuration]) -> None:
-        """`settings` are as `load` gave them, before anything has adjusted them to the machine."""
+        """Record the settings at the start. They must be as `load` gave them, and not yet adjusted to the machine."""
         self._load = load
         self._at_start = {each.name: getattr(settings, each.name) for each in fields(settings)}
         # While the server starts or stops, the signal must not kill it. Children would inherit SIG_IGN.
         signal.signal(signal.SIGHUP, lambda number, frame: None)
 
     async def run(self, server: Server, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
-        """Until cancelled."""
+        """Reload the server at each SIGHUP, until cancelled."""
         with trio.open_signal_receiver(signal.SIGHUP) as signals:
             task_status.started()
             async for _ in signals:
@@ -39,7 +41,8 @@ class Reloader:
                     log.exception("the reload failed")
 
     async def _reload(self, server: Server) -> None:
-        _move_log(server.settings, server.settings)
+        """Reopen the log, and reload the certificate and the configuration. A part that fails stays as it was."""
+        _reopen_log(server.settings, server.settings)
         try:
             await server.tls.reload()
         except TlsError as error:
@@ -52,16 +55,17 @@ class Reloader:
                 log.error("%s", problem)
             log.error("not reloaded: the settings from before stay in use")
             return
-        _move_log(server.settings, settings)
+        _reopen_log(server.settings, settings)
         for warning in warnings:
             log.warning("%s", warning)
         for name, before in self._at_start.items():
             if name not in _RELOADED and getattr(settings, name) != before:
-                log.warning("the change of %s needs a restart", _as_written(name))
+                log.warning("the change of %s needs a restart", _directive_name(name))
         log.info("reloaded: %s", summary)
 
 
-def _move_log(live: Settings, wanted: Settings) -> None:
+def _reopen_log(live: Settings, wanted: Settings) -> None:
+    """Reopen the log with the file and level in `wanted`, and record them in `live` if that succeeds."""
     try:
         log_to(wanted.log_file, wanted.log_level)
     except LogError as error:
@@ -70,7 +74,8 @@ def _move_log(live: Settings, wanted: Settings) -> None:
         live.log_file, live.log_level = wanted.log_file, wanted.log_level
 
 
-def _as_written(field: str) -> str:
+def _directive_name(field: str) -> str:
+    """Return what the configuration file calls a field of the settings."""
     if field == "system_attributes":
         return "the system's description (Name, Info, Location and the like)"
     if field == "ldap":

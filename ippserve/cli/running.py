@@ -1,4 +1,4 @@
-"""The server as a process: its log, its greeting and its signals."""
+"""Runs the server as a process: sets up its log and limits, prints its queues and handles its signals."""
 
 import gc
 import logging
@@ -41,7 +41,7 @@ def run(settings: Settings, load: Callable[[], Configuration]) -> None:
         log_to(settings.log_file, settings.log_level)
     except LogError as error:
         raise StartupError(str(error)) from None
-    _make_room_for_clients(settings)
+    _fit_open_file_limit(settings)
     with ExitStack() as resources:
         try:
             server = Server(settings, resources, _writable_home(), take_sockets())
@@ -49,11 +49,12 @@ def run(settings: Settings, load: Callable[[], Configuration]) -> None:
             raise StartupError(str(error)) from None
         except OSError as error:
             raise StartupError(f"cannot use {error.filename}: {error.strerror}") from None
-        _collect_garbage_sooner()
+        _tune_garbage_collector()
         trio.run(_serve_until_signal, server, reloader)
 
 
 async def _serve_until_signal(server: Server, reloader: Reloader) -> None:
+    """Run the server, with its reloader and its reports to systemd, until SIGTERM or SIGINT."""
     with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
         async with trio.open_nursery() as nursery:
             await nursery.start(reloader.run, server)
@@ -61,12 +62,14 @@ async def _serve_until_signal(server: Server, reloader: Reloader) -> None:
             nursery.start_soon(server.run)
             if server.settings.idle_exit:
                 nursery.start_soon(_stop_when_idle, server, nursery.cancel_scope)
-            _greet(server)
-            log.info("stopping on %s", signal.Signals(await anext(signals)).name)
+            _print_queues(server)
+            number = await anext(signals)
+            log.info("stopping on %s", signal.Signals(number).name)
             nursery.cancel_scope.cancel()
 
 
 async def _stop_when_idle(server: Server, scope: trio.CancelScope) -> None:
+    """Cancel `scope` once the server has been idle for `IdleExit` and has nothing left to publish."""
     seconds = server.settings.idle_exit
     while True:
         await wait_until_idle(server.system, server.clients, seconds, keeps_jobs=server.store.spool.durable)
@@ -77,8 +80,11 @@ async def _stop_when_idle(server: Server, scope: trio.CancelScope) -> None:
     log.info("stopping after %g s with nothing to do", seconds)
 
 
-def _make_room_for_clients(settings: Settings) -> None:
-    """Connections must never take the descriptors that jobs need. A client that is uploading has two."""
+def _fit_open_file_limit(settings: Settings) -> None:
+    """Raise the limit on open files to fit `MaxClients`, or lower `MaxClients` if that is not possible.
+
+    Connections must never take the descriptors that jobs need. A client that is uploading has two.
+    """
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     needed = 2 * settings.max_clients + _SPARE_DESCRIPTORS
     if soft != resource.RLIM_INFINITY and soft < needed:
@@ -86,29 +92,35 @@ def _make_room_for_clients(settings: Settings) -> None:
             resource.setrlimit(
                 resource.RLIMIT_NOFILE, (needed if hard == resource.RLIM_INFINITY else min(needed, hard), hard)
             )
-        if (limit := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) < needed:
+        limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if limit < needed:
             settings.max_clients = max(1, (limit - min(_SPARE_DESCRIPTORS, limit // 2)) // 2)
             log.info("only %d files may be open, so MaxClients is %d", limit, settings.max_clients)
 
 
-def _collect_garbage_sooner() -> None:
-    """A job and its documents refer to each other, so only a full collection frees one that has waited in a queue.
+def _tune_garbage_collector() -> None:
+    """Make full garbage collections frequent and cheap, and young ones rare.
 
-    By default thousands pile up before that, and the process keeps the memory of the largest pile. Full collections
-    are cheap once what start-up has made is left out of them. Young ones can wait until the requests in hand are over.
+    A job and its documents refer to each other, so only a full collection frees one that has waited in a queue. By
+    default thousands pile up before that, and the process keeps the memory of the largest pile. Full collections are
+    cheap once the objects made at the start are left out. Young ones can wait until the current requests are over.
     """
     gc.freeze()
     gc.set_threshold(5000, 2, 0)
 
 
 def _writable_home() -> Path | None:
-    """Where a server with no directory of its own keeps its certificate, so that clients can go on trusting it."""
+    """Return the user's state directory, or None if it cannot be written.
+
+    A server with no directory of its own keeps its certificate there, so that clients can go on trusting it.
+    """
     directory = state_home()
     existing = next(filter(os.path.exists, [directory, *directory.parents]))
     return directory if directory.is_absolute() and os.access(existing, os.W_OK) else None
 
 
-def _greet(server: Server) -> None:
+def _print_queues(server: Server) -> None:
+    """Print each queue's URI, and a command to try."""
     system = server.system
     log.info("spooling to %s", server.store.spool.directory)
     lines = [
@@ -117,11 +129,11 @@ def _greet(server: Server) -> None:
         for printer in system.printers.values()
     ]
     uri = shlex.quote(system.origin.ipp("/ipp/print"))
-    print(*lines, f"Try: echo Hello | {_client()} print --wait {uri} -", sep="\n", flush=True)
+    print(*lines, f"Try: echo Hello | {_ctl_command()} print --wait {uri} -", sep="\n", flush=True)
 
 
-def _client() -> str:
-    """`ippservectl` as the user's shell can find it."""
+def _ctl_command() -> str:
+    """Return the command for `ippservectl` in a form that the user's shell can find."""
     beside = Path(sys.executable).with_name("ippservectl")
     if shutil.which("ippservectl") or not beside.exists():
         return "ippservectl"

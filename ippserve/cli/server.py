@@ -1,9 +1,7 @@
 """`ippserve`: the server's command line."""
 
-import gc
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
 from ippserve import __version__
 from ippserve.base.platforms import NEEDS_UNIX, is_unix
@@ -14,6 +12,10 @@ from ippserve.config.problems import Report
 from ippserve.config.settings import Ldap, Settings
 from ippserve.devices import make_device
 from ippserve.devices.schemes import SCHEMES
+
+if is_unix():
+    from ippserve.cli.running import StartupError, run
+    from ippserve.server import try_scenario
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,8 +31,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         settings, warnings = load_arguments(arguments, SCHEMES, make_device)
         if settings.scenario and "--check" in flags:
-            from ippserve.server import try_scenario
-
             try_scenario(settings, settings.scenario)
     except ConfigError as error:
         print(error, file=sys.stderr)
@@ -38,8 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for warning in warnings:
         print(warning, file=sys.stderr)
     if "--check" in flags:
-        if settings.ldap and (flaw := _flaw_in(settings.ldap)):
-            print(f"ippserve: {flaw}", file=sys.stderr)
+        problem = _ldap_problem(settings.ldap) if settings.ldap else None
+        if problem:
+            print(f"ippserve: {problem}", file=sys.stderr)
             return 1
         print(f"The configuration is valid: {_counted(len(settings.queues), 'queue')}, ", end="")
         print(f"{_counted(len(warnings), 'warning')}.")
@@ -49,9 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:
-    with _loading_for_good():
-        from ippserve.cli.running import StartupError, run
-
+    """Run the server until it stops, and return the exit status."""
     try:
         run(settings, load)
     except StartupError as error:
@@ -60,18 +59,8 @@ def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:
     return 0
 
 
-@contextmanager
-def _loading_for_good() -> Iterator[None]:
-    """Modules last as long as the process, so to look for garbage among them is time lost."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-def _flaw_in(ldap: Ldap) -> str | None:
+def _ldap_problem(ldap: Ldap) -> str | None:
+    """Return what is wrong with the LDAP settings, or None if nothing is."""
     from ippserve.discovery.ldap.directory import DirectoryError, check_settings
 
     try:
@@ -82,10 +71,12 @@ def _flaw_in(ldap: Ldap) -> str | None:
 
 
 def _counted(number: int, noun: str) -> str:
+    """Return a number and its noun, in the singular or the plural."""
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _help() -> str:
+    """Return the text of `--help`."""
     lines = ["usage: ippserve [FLAGS] [PRINTER-NAME]", "       ippserve [FLAGS] -C DIRECTORY"]
     for scope, title in ((SYSTEM, "The server:"), (QUEUE, "The one queue that there is without -C:")):
         lines += "", title

@@ -35,12 +35,13 @@ from ippserve.transform.options import (
 from ippserve.transform.signals import unless_stopped
 from ippserve.transform.workers.pool import Workers
 
+# The devices need Unix and much of the server, so they load only for a run that has a device.
 if TYPE_CHECKING:
     from ippserve.processing.plan import TargetDevice
 
-_OF_THE_JOB = ("job-id", "job-name", "job-originating-user-name", "document-number", "last-document")
-_OF_THE_DOCUMENT = ("document-charset", "document-password")
-_OF_THE_SERVER = (
+_JOB_DETAILS = ("job-id", "job-name", "job-originating-user-name", "document-number", "last-document")
+_DOCUMENT_DETAILS = ("document-charset", "document-password")
+_APPLIED_BY_THE_SERVER = (
     "job-cancel-after",
     "job-delay-output",
     "job-hold-until",
@@ -49,12 +50,12 @@ _OF_THE_SERVER = (
     "output-device",
     "proof-print",
 )
-"""The starts of the names of the options that a server has acted on before it runs its command."""
+"""The prefixes of the names of the options that a server has acted on before it runs its command."""
 _FOR_THE_DEVICE = ("finishings", "finishings-col", "output-bin", "print-content-optimize", "print-rendering-intent")
 _APPLIED_BY_THE_DEVICE_TOO = ("media", "media-col", "print-color-mode", "print-quality")
-"""They choose the tray, the inks and the speed, and change nothing more in pages that already suit them."""
+"""These options choose the tray, the inks and the speed, and change nothing more in pages that already suit them."""
 _IN_A_RASTER_HEADER = ("media", "media-col", "printer-resolution", "sides")
-_OF_THE_DEVICE = {
+_DEVICE_ATTRIBUTE_OF_FLAG = {
     "r": "pwg-raster-document-resolution-supported",
     "s": "pwg-raster-document-sheet-back",
     "t": "pwg-raster-document-type-supported",
@@ -66,12 +67,17 @@ class _Failure(Exception):
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises for a mistake, so that it is reported like any other failure of the command."""
+
     def error(self, message: str) -> NoReturn:
+        """Raise `_Failure` with the mistake."""
         raise _Failure(f"{message}; --help lists the flags.")
 
 
 @dataclass
 class _Request:
+    """A document to convert, with its options and the attributes of the device that it is for."""
+
     source: Path
     format: str
     output_format: str
@@ -84,7 +90,7 @@ class _Request:
     stacks_face_up: bool = False
 
 
-class _File(NamedTuple):
+class _ConvertedFile(NamedTuple):
     """One converted file, and how often it is sent."""
 
     path: Path
@@ -99,6 +105,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> _Parser:
+    """Return the parser of the command line."""
     parser = _Parser(
         allow_abbrev=False,
         prog="ippserve-transform",
@@ -127,17 +134,18 @@ def _parser() -> _Parser:
 
 
 def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
+    """Convert the document, deliver the result to a device, a file or standard output, and report the counts."""
     flags = _parser().parse_args(argv)
     uri = flags.d or (None if flags.f else environment.get("DEVICE_URI"))
-    target = _target(uri) if uri else None
+    target = _open_target(uri) if uri else None
     try:
-        request = _request(flags, environment, target)
+        request = _read_request(flags, environment, target)
         request.keep_pjl = bool(target and target.device.takes_pjl)
         workers_for(environment)  # Checks the limits before anything is converted.
     except ValueError as error:
         raise _Failure(f"{error}.") from None
-    told = _take_device_options(request, target) if target else Attributes()
-    for option in _unapplied(request, told, has_device=target is not None):
+    device_options = _take_device_options(request, target) if target else Attributes()
+    for option in _unapplied_options(request, device_options, has_device=target is not None):
         why = f"{target.device.name} cannot be given it" if target else "there is no device to give it to"
         why = "there is no job sheet" if option.name == "job-sheet-message" else why
         say("WARNING", f"{option.name}={format_attribute(option)} is not applied: {why}.")
@@ -149,24 +157,26 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
         say("DEBUG", f"Converting {request.format} to {request.output_format} with {applied}.")
     with TemporaryDirectory(prefix="ippserve-transform-") as folder:
 
-        def convert(options: Attributes, name: str, times: int = 1) -> _File:
+        def convert(options: Attributes, name: str, times: int = 1) -> _ConvertedFile:
+            """Convert the document with these options to a file in the temporary folder."""
             result = Path(folder, f"{name}.{formats.extension(request.output_format)}")
             work = partial(_convert, replace(request, options=options), result, workers_for(environment), environment)
             conversion = trio.run(unless_stopped, work, KeyboardInterrupt())
-            return _File(request.source if conversion.unchanged else result, conversion, times)
+            return _ConvertedFile(request.source if conversion.unchanged else result, conversion, times)
 
-        shares = _shares(request, target, told)
-        files = [convert(options, f"part-{number}", times) for number, (options, times) in enumerate(shares)]
-        first, copies = files[0].conversion, told.first("copies", 1)
+        planned = _plan_files(request, target, device_options)
+        files = [convert(options, f"part-{number}", times) for number, (options, times) in enumerate(planned)]
+        first = files[0].conversion
+        copies = device_options.first("copies", 1)
         impressions = copies * sum(each.conversion.total_impressions * each.times for each in files)
         sheets = copies * sum(each.conversion.media_sheets * each.times for each in files)
         say("ATTR", f"job-pages={first.pages} job-impressions={first.impressions} job-media-sheets={sheets}")
         if flags.f:
-            whole = files[0] if shares[0][0] is request.options else convert(request.options, "whole")
+            whole = files[0] if planned[0][0] is request.options else convert(request.options, "whole")
             if not (flags.f.exists() and flags.f.samefile(whole.path)):
                 _copy(whole.path, flags.f)
         if target and impressions:
-            _send(target, files, request, told)
+            _send(target, files, request, device_options)
         elif not flags.f:
             _copy(files[0].path, sys.stdout.fileno())
     say("ATTR", f"job-impressions-completed={impressions} job-media-sheets-completed={sheets}")
@@ -180,23 +190,25 @@ def _take_device_options(request: _Request, target: "TargetDevice") -> Attribute
     names = {*registry.names("job-template")} - OPTIONS | LAYOUT_OPTIONS | {*_APPLIED_BY_THE_DEVICE_TOO, "sides"}
     if format == formats.PDF and "printer-resolution" in request.chosen:
         names.add("printer-resolution")
-    told = Attributes(each for each in options.named(sorted(names)) if target.applies_after_layout(each, format))
-    if "media" in told:
-        told.pop("media-col", None)
-    for name in LAYOUT_OPTIONS & told.keys():
+    device_options = Attributes(
+        each for each in options.named(sorted(names)) if target.applies_after_layout(each, format)
+    )
+    if "media" in device_options:
+        device_options.pop("media-col", None)
+    for name in LAYOUT_OPTIONS & device_options.keys():
         del options[name]
-    if is_booklet(options) and target.imposes_booklet(told):
+    if is_booklet(options) and target.imposes_booklet(device_options):
         del options["imposition-template"]
-    told.update(options_to_switch_off(options.keys(), target.attributes))
-    return told
+    device_options.update(options_to_switch_off(options.keys(), target.attributes))
+    return device_options
 
 
-def _unapplied(request: _Request, told: Attributes, *, has_device: bool) -> list[Attribute]:
+def _unapplied_options(request: _Request, device_options: Attributes, *, has_device: bool) -> list[Attribute]:
     """Return the options that someone chose, and that neither the converter nor the device will apply."""
     not_in_a_pdf = ("print-quality", "printer-resolution", *(["sides"] if has_device else []))
 
     def is_applied(option: Attribute) -> bool:
-        if option.name in told or option.name in (*_OF_THE_JOB, *_OF_THE_DOCUMENT) or is_usual(option):
+        if option.name in device_options or option.name in (*_JOB_DETAILS, *_DOCUMENT_DETAILS) or is_usual(option):
             return True
         if option.name == "job-sheet-message":
             return job_sheets_of(request.options) != "none"
@@ -205,14 +217,16 @@ def _unapplied(request: _Request, told: Attributes, *, has_device: bool) -> list
     return [each for each in request.options.attributes() if each.name in request.chosen and not is_applied(each)]
 
 
-def _shares(request: _Request, target: "TargetDevice | None", told: Attributes) -> list[tuple[Attributes, int]]:
+def _plan_files(
+    request: _Request, target: "TargetDevice | None", device_options: Attributes
+) -> list[tuple[Attributes, int]]:
     """Return the options of each file to make, and how often to send it.
 
-    A device that staples or folds takes a file for one copy. So it makes the copies itself, and `told` gains
+    A device that staples or folds takes a file for one copy. So it makes the copies itself, and `device_options` gains
     `copies`, or it is sent each copy as a job.
     """
     copies = request.options.first("copies", 1)
-    if not (target and copies > 1 and finishes_each_copy(told, target.attributes)):
+    if not (target and copies > 1 and finishes_each_copy(device_options, target.attributes)):
         return [(request.options, 1)]
     if request.options.first("multiple-document-handling") == "separate-documents-uncollated-copies":
         say("WARNING", "The copies were collated, so that each is finished by itself.")
@@ -224,12 +238,13 @@ def _shares(request: _Request, target: "TargetDevice | None", told: Attributes) 
             (with_share_of_sheets(one, is_first=first, is_last=last), times) for first, last, times in places if times
         ]
     if target.supports(Attribute("copies", copies), request.output_format):
-        told["copies"] = copies
+        device_options["copies"] = copies
         return [(one, 1)]
     return [(one, copies)]
 
 
-def _request(flags: argparse.Namespace, environment: Mapping[str, str], target: "TargetDevice | None") -> _Request:
+def _read_request(flags: argparse.Namespace, environment: Mapping[str, str], target: "TargetDevice | None") -> _Request:
+    """Return the conversion that the flags and the environment ask for."""
     device = Attributes(target.attributes if target else ())
     format, _, parameters = (flags.i or environment.get("CONTENT_TYPE") or formats.UNKNOWN).lower().partition(";")
     found = format
@@ -240,17 +255,19 @@ def _request(flags: argparse.Namespace, environment: Mapping[str, str], target: 
         message = f"The document is {found}, and cannot be converted; the formats that can are"
         message += f" {', '.join(formats.READABLE)}."
         raise DocumentError(message, "unsupported-document-format")
-    for flag, name in _OF_THE_DEVICE.items():
-        variable = _variable(name)
+    for flag, name in _DEVICE_ATTRIBUTE_OF_FLAG.items():
+        variable = _variable_name(name)
         # As a job command, the variables describe the queue, and so yield to what the device itself has said.
         inherited = None if name in device else environment.get(variable) or environment.get(f"IPP_{variable}")
-        if text := getattr(flags, flag) or inherited:
+        text = getattr(flags, flag) or inherited
+        if text:
             device.put(parse_attribute(name, text))
     if flags.r or flags.s or flags.t:
         device.pop("urf-supported", None)
-    options, asked, chosen = _options(flags.o, environment, format, has_device=target is not None)
-    if (charset := parameters.strip().removeprefix("charset=")) != parameters.strip():
-        options["document-charset"] = charset.strip('"')
+    options, asked, chosen = _read_options(flags.o, environment, format, has_device=target is not None)
+    parameters = parameters.strip()
+    if parameters.startswith("charset="):
+        options["document-charset"] = parameters.removeprefix("charset=").strip('"')
     output_format = _output_format(flags, environment, format, device)
     request = _Request(flags.file, format, output_format, options, asked, device, chosen)
     # OUTPUT_ORDER has taken a reverse page-delivery into account, which the converter will apply by itself.
@@ -261,18 +278,22 @@ def _request(flags: argparse.Namespace, environment: Mapping[str, str], target: 
     return request
 
 
-def _options(
+def _read_options(
     texts: Sequence[str], environment: Mapping[str, str], format: str, *, has_device: bool
 ) -> tuple[Attributes, set[str], set[str]]:
-    """Return the options in effect, and the names for `_Request.asked` and for `_Request.chosen`."""
+    """Return the options in effect, and the names for `_Request.asked` and for `_Request.chosen`.
+
+    Later sources override earlier ones: the queue's defaults, the job's options, and then each `-o`.
+    """
 
     def read(names: Sequence[str], suffix: str = "") -> Attributes:
-        values = {name: environment.get(f"IPP_{_variable(name)}{suffix}") for name in names}
+        """Return the options that the environment has in `IPP_` variables."""
+        values = {name: environment.get(f"IPP_{_variable_name(name)}{suffix}") for name in names}
         return Attributes(parse_attribute(name, text) for name, text in values.items() if text and text != "no-value")
 
-    template = [name for name in registry.names("job-template") if not name.startswith(_OF_THE_SERVER)]
-    typed = [_typed(text) for text in texts]
-    layers = [read((*sorted(OPTIONS), *_FOR_THE_DEVICE), "_DEFAULT"), read((*template, *_OF_THE_JOB)), *typed]
+    template = [name for name in registry.names("job-template") if not name.startswith(_APPLIED_BY_THE_SERVER)]
+    typed = [_parse_option_flag(text) for text in texts]
+    layers = [read((*sorted(OPTIONS), *_FOR_THE_DEVICE), "_DEFAULT"), read((*template, *_JOB_DETAILS)), *typed]
     stated = Attributes()
     for layer in layers[1:]:
         stated.update(layer)
@@ -292,12 +313,15 @@ def _options(
     return options, {*options, "document-password"} - weak, chosen
 
 
-def _typed(text: str) -> Attributes:
-    """A job's options have passed its queue's validation. Those of `-o` have passed none."""
+def _parse_option_flag(text: str) -> Attributes:
+    """Parse and check the options of one `-o`. Raises `ValueError` for a value that cannot be applied.
+
+    A job's options have passed its queue's validation, but these have passed none.
+    """
     options = parse_options(text)
     for option in list(options.attributes()):
         name, value = option.name, option.values[0]
-        if registry.syntax(name) is None and name not in _OF_THE_JOB:
+        if registry.syntax(name) is None and name not in _JOB_DETAILS:
             say("WARNING", f"{name} is not an option of IPP, and is ignored.")
             del options[name]
         elif (
@@ -312,22 +336,27 @@ def _typed(text: str) -> Attributes:
 
 
 def _output_format(flags: argparse.Namespace, environment: Mapping[str, str], format: str, device: Attributes) -> str:
+    """Return the format to write: the one that was named, or else one that suits the device or the file's name."""
     taken = [each.lower() for each in device.all("document-format-supported")]
     named = (flags.m or environment.get("OUTPUT_TYPE") or "").lower()
-    # With no OutputFormat, a queue sets OUTPUT_TYPE to the document's own type, which is no choice of anyone's.
-    is_echo = not flags.m and named == format and (named not in formats.WRITABLE or (taken and named not in taken))
-    if named and not is_echo:
+    # With no OutputFormat, a queue sets OUTPUT_TYPE to the document's own type, which nobody has chosen.
+    is_input_type = (
+        not flags.m and named == format and (named not in formats.WRITABLE or (taken and named not in taken))
+    )
+    if named and not is_input_type:
         if named not in formats.WRITABLE:
             raise _Failure(f"{named} cannot be written; the formats that can are {', '.join(formats.WRITABLE)}.")
         return named
     by_name = [each for each in formats.WRITABLE if flags.f and flags.f.suffix == f".{formats.extension(each)}"]
     by_device = [each for each in (format, *formats.WRITABLE) if each in taken and each in formats.WRITABLE]
-    if choices := by_device or by_name:
+    choices = by_device or by_name
+    if choices:
         return choices[0]
     raise _Failure(f"Name the output format with -m or OutputFormat: one of {', '.join(formats.WRITABLE)}.")
 
 
 async def _convert(request: _Request, result: Path, workers: Workers, environment: Mapping[str, str]) -> Conversion:
+    """Convert the document to `result` in a worker process, reporting the progress."""
     async with workers:
         return await workers.convert(
             request.source,
@@ -346,12 +375,13 @@ async def _convert(request: _Request, result: Path, workers: Workers, environmen
 
 
 def _copy(result: Path, destination: Path | int) -> None:
-    """Not `copyfile`, which refuses a pipe. A descriptor stays open."""
+    """Copy a file to a path or to a descriptor, which stays open. `shutil.copyfile` would refuse a pipe."""
     with result.open("rb") as file, open(destination, "wb", closefd=isinstance(destination, Path)) as output:
         shutil.copyfileobj(file, output, 1 << 20)
 
 
-def _target(uri: str) -> "TargetDevice":
+def _open_target(uri: str) -> "TargetDevice":
+    """Return the device at a URI, with its attributes."""
     from ippserve.devices import DeviceError
     from ippserve.processing import standalone
 
@@ -361,31 +391,36 @@ def _target(uri: str) -> "TargetDevice":
         raise _Failure(str(error)) from None
 
 
-def _send(target: "TargetDevice", files: Sequence[_File], request: _Request, told: Attributes) -> None:
+def _send(
+    target: "TargetDevice", files: Sequence[_ConvertedFile], request: _Request, device_options: Attributes
+) -> None:
+    """Send each converted file to the device as often as it is needed."""
     from ippserve.devices import DeviceError
     from ippserve.processing import standalone
 
-    format, printed = request.output_format, 0
+    format = request.output_format
+    printed = 0
     sides = Attribute("sides", files[0].conversion.sides)
     if target.supports(sides, format):
-        told.put(sides)
+        device_options.put(sides)
     elif (
         format == formats.PDF and is_booklet(request.options) and "sides" not in request.options and not is_usual(sides)
     ):
-        say("WARNING", f"{target.device.name} cannot be told to print the booklet on both sides.")
+        say("WARNING", f"{target.device.name} cannot be asked to print the booklet on both sides.")
     for name in "copies", "number-up":
         if target.attributes.first(f"{name}-default", 1) != 1:
-            told.setdefault(name, 1)
+            device_options.setdefault(name, 1)
     try:
         for file in files:
             for _ in range(file.times):
-                standalone.send(target, file.path, format, request.options, told, printed)
+                standalone.send(target, file.path, format, request.options, device_options, printed)
                 printed += file.conversion.total_impressions
     except DeviceError as error:
         raise _Failure(str(error)) from None
 
 
-def _variable(name: str) -> str:
+def _variable_name(name: str) -> str:
+    """Return an attribute's name as it is spelled in an environment variable."""
     return name.upper().replace("-", "_")
 
 
