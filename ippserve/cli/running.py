@@ -15,9 +15,8 @@ from pathlib import Path
 import trio
 
 from ippserve.base.environment import state_home
-from ippserve.cli.idle import wait_until_idle
 from ippserve.cli.logs import LogError, log_to
-from ippserve.cli.notifying import Notifier
+from ippserve.cli.notifying import Notifier, wait_until_idle
 from ippserve.cli.reloading import Reloader
 from ippserve.config import Configuration
 from ippserve.config.settings import Settings
