@@ -14,7 +14,7 @@ from ippserve.devices import make_device
 from ippserve.devices.schemes import SCHEMES
 
 if is_unix():
-    from ippserve.cli.running import StartupError, run
+    from ippserve.cli.server_process import StartupError, run
     from ippserve.server import try_scenario
 
 

@@ -16,8 +16,8 @@ import trio
 
 from ippserve.base.environment import state_home
 from ippserve.cli.logs import LogError, log_to
-from ippserve.cli.notifying import Notifier, wait_until_idle
-from ippserve.cli.reloading import Reloader
+from ippserve.cli.reload import Reloader
+from ippserve.cli.systemd import Notifier, wait_until_idle
 from ippserve.config import Configuration
 from ippserve.config.settings import Settings
 from ippserve.server import Server
