@@ -1,4 +1,4 @@
-"""What every program of the package takes from its environment, and passes on in it."""
+"""Reads the environment variables that every program of the package uses, and builds a child's environment."""
 
 import os
 import sys
@@ -6,11 +6,11 @@ from pathlib import Path
 
 
 def state_home() -> Path:
-    """Our folder for the user's state. The XDG Base Directory Specification says to ignore a relative path."""
+    """Return ippserve's folder for the user's state. A relative XDG_STATE_HOME is ignored, as its standard says."""
     named = os.environ.get("XDG_STATE_HOME", "")
     return Path(named if os.path.isabs(named) else os.path.expanduser("~/.local/state"), "ippserve")
 
 
 def for_python_child() -> dict[str, str]:
-    """With it, `python -P -m` finds the modules that this process does."""
+    """Return an environment in which `python -P -m` finds the same modules as this process does."""
     return {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}

@@ -1,13 +1,14 @@
-"""A package's public names, each loaded when it is first used."""
+"""Lets a package load each of its public names on first use."""
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
 
 
 def on_first_use(package: str, homes: Mapping[str, str]) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
-    """The package's `__getattr__` and `__dir__` (PEP 562). `homes` has the module of each name, below `ippserve`.
+    """Return the `__getattr__` and `__dir__` (PEP 562) of a package whose names are imported on first use.
 
-    Hide them from type checkers, which would take any misspelt name for one of these.
+    `homes` gives the module of each name, relative to `ippserve`. Hide the two functions from type checkers, which
+    would otherwise accept any misspelt name.
     """
 
     def load(name: str) -> object:

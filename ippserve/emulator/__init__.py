@@ -1,1 +1,1 @@
-"""What makes the server a test target: faults, the printer's side of port 9100, and recordings."""
+"""What makes the server a test target: injected faults, clones of real printers, and recordings of requests."""

@@ -1,4 +1,4 @@
-"""`--record`: every exchange as one line of JSON."""
+"""Implements `--record`, which writes each request and its response as one line of JSON."""
 
 import json
 import logging
@@ -16,17 +16,22 @@ FORMAT_VERSION = 1
 
 
 class Recorder:
-    """A line is written before its response goes out, so a test that has its answer can read it."""
+    """Appends exchanges to a file.
+
+    A line is written before its response goes out, so a test that has its answer can read the line.
+    """
 
     def __init__(self, path: Path) -> None:
-        """Raises `OSError`."""
+        """Open or create the file. Raises `OSError`."""
         self._path = path
         self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
 
     def close(self) -> None:
+        """Close the file."""
         os.close(self._descriptor)
 
     def record(self, exchange: Exchange) -> None:
+        """Append one exchange, without its passwords. A failure to write is logged."""
         http = exchange.http
         line = {
             "version": FORMAT_VERSION,
@@ -52,6 +57,7 @@ class Recorder:
 
 
 def _as_json(message: Message, kind: str, name: str) -> dict[str, Any]:
+    """Return an IPP message as JSON data, with its operation or status `name` under the key `kind`."""
     groups = [
         {
             "tag": GroupTag.describe(group.tag),

@@ -1,4 +1,4 @@
-"""The proxy's private queue, which converts, delivers, retries and keeps the journal."""
+"""The proxy's local queue, which stores, converts and delivers the current job, and retries if the device fails."""
 
 import logging
 from collections.abc import AsyncIterator
@@ -25,12 +25,18 @@ _IDENTIFY_SECONDS = 10
 
 
 class LocalQueue:
-    """It has at most one job, under the id that the server gave it, until the server has heard how it ended."""
+    """A queue inside the proxy that prints to its device.
+
+    It holds at most one job, under the id that the server gave it, until the server has heard how the job ended.
+    """
 
     def __init__(
         self, directory: Path, device_uri: str, output_format: str | None, name: str | None, resources: ExitStack
     ) -> None:
-        """Blocks. Raises `StoreError`, or `ValueError` for a device's URI that is wrong."""
+        """Open the queue's state in `directory`. This blocks.
+
+        Raises `StoreError`, or `ValueError` if the device's URI is not valid.
+        """
         scheme = scheme_of(device_uri, in_server=False)
         self.guesses_language = scheme.is_raw and output_format is None
         """Whether the printer is sent PCL only because most printers on port 9100 take it, as `ippproxy` assumes."""
@@ -39,16 +45,16 @@ class LocalQueue:
         elif output_format == formats.UNKNOWN:
             output_format = None
         # However long the server is away, a job must not go on with only some of its documents.
-        patient = Attributes({"multiple-operation-time-out": registry.MAX_INTEGER})
+        no_time_out = Attributes({"multiple-operation-time-out": registry.MAX_INTEGER})
         queue = QueueSettings(
             "proxy",
             load_persona("office"),
-            lambda host, port: Attributes(patient),
+            lambda host, port: Attributes(no_time_out),
             device_uris=[device_uri],
             output_format=output_format,
         )
-        self._is_followed = scheme.reports_itself
-        if self._is_followed:
+        self._device_reports_status = scheme.reports_itself
+        if self._device_reports_status:
             queue.persona = load_persona("none")
         system = System(Attributes(), Limits(), Origin("localhost:0", secure=False))
         self._engine = Engine(Settings([queue], state_directory=directory), system, resources)
@@ -58,8 +64,8 @@ class LocalQueue:
         [device] = self.printer.output_devices.values()
         self.name = clipped(name or device.name, 100)
         self._engine.restore([self.printer])
-        self._remove_strays()
-        self._remembered = self._device_attributes
+        self._remove_orphan_files()
+        self._stored_device_attributes = self._device_attributes
 
         self.changed: Signal[()] = Signal()
         system.events.listen(lambda event: self.changed.emit())
@@ -67,7 +73,7 @@ class LocalQueue:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """It starts paused, since its job may have been canceled meanwhile."""
+        """Run the queue inside the `async with` block. It starts paused, because its job may have been canceled."""
         self.printer.pause()
         async with self._engine.running():
             # The server must never learn a UUID that a crash could make us forget.
@@ -76,30 +82,36 @@ class LocalQueue:
 
     @property
     def uuid(self) -> str:
+        """Return the UUID by which the server knows this device."""
         return self.printer.uuid
 
     @property
     def formats(self) -> list[str]:
+        """Return the document formats that the queue accepts, in lower case."""
         return [each.lower() for each in self.printer.attributes.all("document-format-supported")]
 
-    def takes(self, format: str) -> bool:
+    def accepts_format(self, format: str) -> bool:
+        """Return whether the queue can print a document format."""
         return format == formats.RAW or not {format.lower(), formats.RAW}.isdisjoint(self.formats)
 
     @property
     def is_reachable(self) -> bool:
-        """And able to print. A device that cannot be asked is taken to be, or nothing would ever find out."""
-        if not self._is_followed:
+        """Return whether the device is reachable and able to print.
+
+        A device that cannot be asked is assumed to be, because only sending it a job would show otherwise.
+        """
+        if not self._device_reports_status:
             return True
         is_down = any(each == "offline-report" or each.endswith("-error") for each in self.printer.conditions)
-        return self._device_attributes is not self._remembered and not is_down
+        return self._device_attributes is not self._stored_device_attributes and not is_down
 
     @property
     def is_connecting(self) -> bool:
-        """Whether its job is waiting for a device that has none of the document in hand."""
+        """Return whether the current job is waiting for a device that has received none of its document."""
         return "connecting-to-device" in self.printer.conditions
 
     def description(self) -> Attributes:
-        """What the device can do, conversion included, and how it is."""
+        """Return the attributes to send to the server: what the device can do, with conversion, and its status."""
         printer = self.printer
         attributes = printing_attributes(printer.attributes)
         attributes.put(*(each for each in printer.layers.measured.attributes() if each.name.startswith(MEASURED)))
@@ -114,17 +126,19 @@ class LocalQueue:
         )
         return attributes
 
-    async def job(self) -> Job | None:
+    async def current_job(self) -> Job | None:
+        """Return the queue's one job, finished or not, or None."""
         jobs = list(self.printer.jobs.values()) or (await self.store.history(self.printer, Selection(), 1)).jobs
         return jobs[0] if jobs else None
 
     async def forget_job(self) -> None:
+        """Delete the queue's job and its documents."""
         await self.store.purge(self.printer)
 
     async def identify(self, request: Attributes) -> None:
-        """The proxy's display is its log. An IPP device is asked too."""
+        """Carry out Identify-Printer: write its message to the log, and pass it on to an IPP device."""
         log.warning("%s: identify: %s", self.name, request.first("message") or "Someone is looking for this printer.")
-        if self._is_followed:
+        if self._device_reports_status:
             known_certificates = self._engine.private_directory / "device-certificates"
             try:
                 async with AsyncClient(self._device_uri, known_certificates=known_certificates) as device:
@@ -138,8 +152,8 @@ class LocalQueue:
         [device] = self.printer.output_devices.values()
         return device.attributes
 
-    def _remove_strays(self) -> None:
-        """A crash can come between keeping a document and recording it."""
+    def _remove_orphan_files(self) -> None:
+        """Delete spool files that belong to no job. A crash can come between storing a document and recording it."""
         spool, folder = self.store.spool, str(self.printer)
         needed = {document.file for job in self.printer.jobs.values() for document in job.documents}
         spool.remove({f"{folder}/{path.name}" for path in (spool.directory / folder).glob("*")} - needed)

@@ -8,9 +8,9 @@ import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 
-from ippserve.discovery.mdns.records import Message
 from zeroconf import DNSIncoming, DNSQuestion
 
+from ippserve.discovery.mdns.records import Message
 from tests.support.daemons import end, follow
 from tests.support.requirements import require, unavailable
 from tests.support.server import PATIENCE, Server

@@ -2,17 +2,17 @@ import struct
 from contextlib import ExitStack
 
 import pytest
+from tests.discovery.test_txt import pairs
 
 from ippserve.config import load_arguments
 from ippserve.devices.schemes import SCHEMES
 from ippserve.discovery.services import printer_services, system_services
 from ippserve.server import Server
-from tests.discovery.test_txt import pairs
 
 
 @pytest.fixture
 def offers(tmp_path):
-    """The offers of a queue and of the system, from a server that is built and never run."""
+    """The service groups of a queue and of the system, from a server that is built and never run."""
 
     def build(queue="", system="", kind="print", flags=()):
         (tmp_path / kind).mkdir()

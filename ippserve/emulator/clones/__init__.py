@@ -1,4 +1,4 @@
-"""Turns what a real printer says of itself into the file of a queue that says the same."""
+"""Clones a real printer: turns the attributes that it reports into the file of a queue that reports the same."""
 
 from ippserve.emulator.clones.anonymity import anonymized
 from ippserve.emulator.clones.originals import Original, ask_printer, read_original

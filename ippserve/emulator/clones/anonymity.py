@@ -1,11 +1,11 @@
-"""A printer's attributes without what would tell which printer it is, or whose, or where."""
+"""Removes from a printer's attributes whatever would tell which printer it is, whose it is, or where it is."""
 
 import re
 from collections.abc import Iterator
 from typing import Any
 
 from ippserve.emulator.clones.originals import Original
-from ippserve.emulator.clones.ownership import LIVE, Address, addresses_of, with_values
+from ippserve.emulator.clones.ownership import LIVE, Address, map_values, own_addresses
 from ippserve.ipp import Attribute, Attributes, Localized, OutOfBand, Tag, registry
 from ippserve.ipp.values import INTEGER_TAGS, to_octets, to_text
 
@@ -37,13 +37,14 @@ _SHORTEST_SECRET = 4
 
 
 def anonymized(original: Original) -> Original:
-    """Every attribute stays, so that clients meet the same ones. Only values change."""
+    """Return the printer with its private values removed. Every attribute stays, so that clients see the same ones."""
     printer = original.attributes
     scrub = _Scrubber(printer)
     return original._replace(attributes=Attributes(map(scrub.attribute, printer.attributes())))
 
 
 def _is_private(name: str) -> bool:
+    """Return whether an attribute's name shows that its value is private."""
     words = _CAMEL_HUMP.sub("-", name)
     return name in _LISTS_OF_DEVICES or (
         bool(_PRIVATE.search(name) or _PRIVATE.search(words)) and not name.endswith("-supported")
@@ -51,26 +52,34 @@ def _is_private(name: str) -> bool:
 
 
 def _text(value: object) -> str:
-    return to_text(value) if isinstance(value, bytes) else value if isinstance(value, str) else ""
+    """Return a string or octet string as text, and any other value as an empty string."""
+    if isinstance(value, bytes):
+        return to_text(value)
+    return value if isinstance(value, str) else ""
 
 
 class _Scrubber:
-    """What is private in one attribute is also taken out of the others, since vendors repeat it anywhere."""
+    """Removes one printer's private values from its attributes.
+
+    What is private in one attribute is also removed from the others, because vendors repeat it anywhere.
+    """
 
     def __init__(self, printer: Attributes) -> None:
         self._model = _text(printer.first("printer-make-and-model"))
-        self._of_model = " ".join([self._model, *_MODEL_FIELD.findall(_text(printer.first("printer-device-id")))])
-        self._hosts = {each.host for each in addresses_of(printer)}
+        self._model_text = " ".join([self._model, *_MODEL_FIELD.findall(_text(printer.first("printer-device-id")))])
+        self._hosts = {each.host for each in own_addresses(printer)}
         found = {*self._hosts, *map(str.strip, self._secrets_in(printer))}
         secrets = [each for each in found if len(each) >= _SHORTEST_SECRET]
         longest_first = "|".join(map(re.escape, sorted(secrets, key=len, reverse=True)))
         self._secrets = re.compile(rf"(?i)(?<![a-z0-9])(?:{longest_first or '(?!)'})(?![a-z0-9])")
 
     def _secrets_in(self, printer: Attributes) -> Iterator[str]:
+        """Yield the private strings in a printer's attributes, such as serial numbers, host names and its name."""
         for attribute in printer.attributes():
             for tag, text in zip(attribute.tags, map(_text, attribute.values), strict=True):
                 yield from _SERIAL_FIELD.findall(text)
-                if attribute.name in LIVE and (address := Address.parse(text)):
+                address = Address.parse(text) if attribute.name in LIVE else None
+                if address:
                     yield address.host
                     yield from (each for each in _QUEUE_IN_PATH.findall(address.rest) if not self._is_model(each))
                 if attribute.name in _NAMES:
@@ -81,46 +90,56 @@ class _Scrubber:
                     yield text
 
     def _is_model(self, text: str) -> bool:
-        return text.lower() in self._of_model.lower()
+        """Return whether the text is only part of the printer's make and model."""
+        return text.lower() in self._model_text.lower()
 
     def attribute(self, attribute: Attribute) -> Attribute:
+        """Return an attribute without its private values."""
         name = attribute.name
         if name in LIVE:
             return attribute  # no clone takes its value
         if name == "printer-info":
-            return with_values(attribute, lambda name, tag, value: _like(value, self._scrubbed(name, self._model)))
+            return map_values(
+                attribute, lambda name, tag, value: _same_type(value, self._scrub_text(name, self._model))
+            )
         if _is_private(name) and name != "device-uuid" and attribute.tag in (Tag.COLLECTION, Tag.URI):
             return Attribute(name, OutOfBand.UNKNOWN)
-        return with_values(attribute, self._value)
+        return map_values(attribute, self._scrub_value)
 
-    def _value(self, name: str, tag: int, value: Any) -> Any:
+    def _scrub_value(self, name: str, tag: int, value: Any) -> Any:
+        """Return one value with whatever is private in it removed or replaced."""
         if tag in INTEGER_TAGS and "serial" in name.lower():
             return 0
         is_standard_word = tag == Tag.KEYWORD and registry.syntax(name)
         if not isinstance(value, str | bytes) or is_standard_word or name == "device-uuid":
             return value
         if _is_private(name):
-            return _like(value, "")
-        if tag == Tag.URI and (scheme := _text(value).partition(":")[0].lower()) in _NOBODY:
+            return _same_type(value, "")
+        scheme = _text(value).partition(":")[0].lower()
+        if tag == Tag.URI and scheme in _NOBODY:
             return f"{scheme}:{_NOBODY[scheme]}"
-        if tag == Tag.URI and (address := Address.parse(value)):
+        address = Address.parse(value) if tag == Tag.URI else None
+        if address:
             # An address of the printer's own will become the clone's.
             is_served = address.scheme.startswith(("http", "ipp")) and name != "device-uri"
             if address.host in self._hosts and is_served:
-                return f"{address.scheme}://{address.host}{self._scrubbed(name, address.rest.partition('?')[0])}"
+                return f"{address.scheme}://{address.host}{self._scrub_text(name, address.rest.partition('?')[0])}"
             return f"{address.scheme}://{_NOWHERE}/"
         if registry.syntax(name) and registry.stem(name) != name and tag != Tag.URI:
             return value  # a capability
-        return _like(value, self._scrubbed(name, _text(value)))
+        return _same_type(value, self._scrub_text(name, _text(value)))
 
-    def _scrubbed(self, name: str, text: str) -> str:
+    def _scrub_text(self, name: str, text: str) -> str:
+        """Return text without serial numbers, addresses and the printer's other private strings."""
         text = self._secrets.sub("", _SERIAL_FIELD.sub("", text))
         # A version can look like an IP address.
         return text if "version" in name or "firmware" in name else _ADDRESS.sub("", text)
 
 
-def _like(value: Any, text: str) -> Any:
-    """`text` in the type of `value`, or `value` itself if that holds no text."""
+def _same_type(value: Any, text: str) -> Any:
+    """Return `text` in the type of `value`, or `value` itself if that type holds no text."""
     if isinstance(value, Localized):
         return Localized(text, value.language)
-    return to_octets(text) if isinstance(value, bytes) else text if isinstance(value, str) else value
+    if isinstance(value, bytes):
+        return to_octets(text)
+    return text if isinstance(value, str) else value

@@ -1,4 +1,4 @@
-"""What a printer says of itself: asked now, captured earlier, or written down by `ipptool --ippserver`."""
+"""Reads the printer that is to be cloned: over IPP, from a captured response, or from `ipptool --ippserver`."""
 
 import codecs
 import http.client
@@ -21,45 +21,52 @@ _ADVICE = "give a printer's URI, its response to Get-Printer-Attributes, or the 
 
 
 class Original(NamedTuple):
+    """The printer that is being cloned."""
+
     attributes: Attributes
-    """In the printer's order, with any that it sent twice."""
+    """Its attributes in the printer's order, including any that it sent twice."""
     only_by_name: tuple[str, ...] = ()
-    """Those that it leaves out of `all`."""
+    """The attributes that it leaves out of `all`, and gives only when asked by name."""
 
 
 def ask_printer(client: Client) -> Original:
-    """Raises `IPPError`, and `ValueError` if the answer is empty."""
+    """Ask a printer for all of its attributes. Raises `IPPError`, or `ValueError` if the answer is empty."""
     attributes = client.attributes("all")
     if not attributes:
         raise ValueError(f"{client.uri} reports no attributes; check the path of the URI")
     # PWG 5100.7 leaves the database out of `all`. Some printers give it only beside `all`, and some only alone.
+    if _DATABASE in attributes:
+        return Original(attributes)
     for names in ("all", _DATABASE), (_DATABASE,):
         with suppress(IPPError):
-            if _DATABASE not in attributes and (database := client.attributes(*names).attribute(_DATABASE)):
+            database = client.attributes(*names).attribute(_DATABASE)
+            if database:
                 attributes.append(database)
                 return Original(attributes, (_DATABASE,))
     return Original(attributes)
 
 
 def read_original(octets: bytes, path: Path) -> Original:
-    """The printer in the contents of a file, whichever kind that is. Raises `ValueError`."""
+    """Read a printer from a file's contents: an HTTP or IPP response, or ipptool's file. Raises `ValueError`."""
     if octets.startswith(b"HTTP/1."):
-        octets = _body(octets, path)
+        octets = _http_body(octets, path)
     if octets[:1] in (b"\1", b"\2"):
-        return _captured(octets, path)
+        return _from_ipp_response(octets, path)
     is_wide = octets.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = octets.decode("utf-16", "replace") if is_wide else to_text(octets.removeprefix(codecs.BOM_UTF8))
     if not _ATTR_LINE.search(text):
         raise ValueError(f"{path} describes no printer; {_ADVICE}")
-    return _transcribed(text, path)
+    return _from_ipptool_file(text, path)
 
 
-def _body(octets: bytes, path: Path) -> bytes:
-    class Recording:
+def _http_body(octets: bytes, path: Path) -> bytes:
+    """Return the body of a captured HTTP response."""
+
+    class FakeSocket:
         def makefile(self, mode: str) -> BytesIO:
             return BytesIO(octets)
 
-    connection: Any = Recording()
+    connection: Any = FakeSocket()
     try:
         with http.client.HTTPResponse(connection) as response:
             response.begin()
@@ -68,7 +75,8 @@ def _body(octets: bytes, path: Path) -> bytes:
         raise ValueError(f"{path} is not a whole HTTP response ({error}); capture it again") from None
 
 
-def _captured(octets: bytes, path: Path) -> Original:
+def _from_ipp_response(octets: bytes, path: Path) -> Original:
+    """Read a printer from a captured response to Get-Printer-Attributes."""
     try:
         response = decode(octets, tolerant=True)
     except DecodeError as error:
@@ -79,12 +87,14 @@ def _captured(octets: bytes, path: Path) -> Original:
             f"is the refusal {Status.describe(response.code)}" if response.code > 0xFF else "has no printer attributes"
         )
         raise ValueError(f"{path} {what}; {_ADVICE}")
-    if (count := sum("printer-name" in group for group in groups)) > 1:
+    count = sum("printer-name" in group for group in groups)
+    if count > 1:
         raise ValueError(f"{path} describes {count} printers; capture the response to Get-Printer-Attributes of one")
     return Original(Attributes(each for group in groups for each in group.attributes()))
 
 
-def _transcribed(text: str, path: Path) -> Original:
+def _from_ipptool_file(text: str, path: Path) -> Original:
+    """Read a printer from the ATTR lines that `ipptool --ippserver` writes."""
     source, found = Transcript(text, path, Report()), list[Attribute]()
     try:
         while source.skip(lines=True):

@@ -1,4 +1,4 @@
-"""What a clone does not take from its original: addresses, identity, clocks and live state."""
+"""Keeps the original's addresses, identity, clocks and live state out of a clone, which has its own."""
 
 import re
 from collections.abc import Callable
@@ -30,6 +30,8 @@ _USUAL_PORTS = frozenset({"", "80", "443", "631"})
 
 
 class Address(NamedTuple):
+    """The parts of a URI. `rest` is everything after the port."""
+
     scheme: str
     host: str
     port: str
@@ -37,32 +39,38 @@ class Address(NamedTuple):
 
     @classmethod
     def parse(cls, uri: object) -> Self | None:
-        """Printers send URIs that `urlsplit` refuses."""
+        """Split a URI, or return None if it is not one. Printers send URIs that `urlsplit` refuses."""
         match = _URI.fullmatch(uri) if isinstance(uri, str) else None
         return cls(match[1].lower(), match[2].lower().removesuffix("."), match[3] or "", match[4]) if match else None
 
 
-def addresses_of(printer: Attributes) -> list[Address]:
-    return [each for name in _SERVED_BY_THE_PRINTER for uri in printer.all(name) if (each := Address.parse(uri))]
+def own_addresses(printer: Attributes) -> list[Address]:
+    """Return the URIs that the printer itself serves."""
+    addresses = [Address.parse(uri) for name in _SERVED_BY_THE_PRINTER for uri in printer.all(name)]
+    return [each for each in addresses if each]
 
 
-def with_values(attribute: Attribute, change: Callable[[str, int, Any], Any]) -> Attribute:
-    """An attribute with `change(name, tag, value)` for each value, those inside collections included."""
+def map_values(attribute: Attribute, change: Callable[[str, int, Any], Any]) -> Attribute:
+    """Return the attribute with each value replaced by `change(name, tag, value)`, inside collections too."""
 
     def changed(tag: int, value: Any) -> Any:
         if isinstance(value, Attributes):
-            return Attributes(with_values(member, change) for member in value.attributes())
+            return Attributes(map_values(member, change) for member in value.attributes())
         return change(attribute.name, tag, value)
 
     return Attribute.tagged(attribute.name, [(tag, changed(tag, value)) for tag, value in attribute.items()])
 
 
-def inherited(printer: Attributes, queue_name: str) -> list[Attribute]:
-    """The attributes that a clone states. A URI that led to the original leads to the clone, so no client strays."""
-    addresses = addresses_of(printer)
+def cloned_attributes(printer: Attributes, queue_name: str) -> list[Attribute]:
+    """Return the attributes for a clone's file, which leave out the live ones.
+
+    A URI that led to the original is changed to lead to the clone, so that no client contacts the real printer.
+    """
+    addresses = own_addresses(printer)
     hosts, ports = {each.host for each in addresses}, _USUAL_PORTS | {each.port for each in addresses}
 
-    def own(name: str, tag: int, value: Any) -> Any:
+    def for_clone(name: str, tag: int, value: Any) -> Any:
+        """Return the clone's version of one of the original's values."""
         if name == "device-uuid" and tag == Tag.URI:
             return uuid5(NAMESPACE_URL, ascii((queue_name, value))).urn
         address = Address.parse(value) if tag == Tag.URI else None
@@ -70,4 +78,4 @@ def inherited(printer: Attributes, queue_name: str) -> list[Attribute]:
             return f"{address.scheme}://{OWN_AUTHORITY}{quote(to_octets(address.rest), safe='/?#%&=+:;,@')}"
         return without_password(value) if address else value
 
-    return [with_values(each, own) for each in printer.attributes() if each.name not in LIVE]
+    return [map_values(each, for_clone) for each in printer.attributes() if each.name not in LIVE]

@@ -1,4 +1,4 @@
-"""The file of a clone: its text, and its place in a configuration directory."""
+"""Writes a clone's queue file into a configuration directory."""
 
 import os
 import textwrap
@@ -7,7 +7,7 @@ from pathlib import Path
 from ippserve.config.attr_writing import WIDTH, write_attr
 from ippserve.config.problems import quoted
 from ippserve.emulator.clones.originals import Original
-from ippserve.emulator.clones.ownership import LIVE, inherited
+from ippserve.emulator.clones.ownership import LIVE, cloned_attributes
 from ippserve.ipp import Attribute, registry
 
 # Each attribute goes under the first heading that has the start of its name.
@@ -28,6 +28,7 @@ _NOTES = {"operations-supported": "# The queue lists and allows those of these t
 
 
 def queue_file(original: Original, name: str) -> str:
+    """Return the text of the file for a queue called `name` that clones `original`."""
     printer = original.attributes
     model = printer.first("printer-make-and-model")
     lines = [
@@ -36,28 +37,30 @@ def queue_file(original: Original, name: str) -> str:
         "Verbatim Yes",
         *(f"OnlyByName {each}" for each in original.only_by_name),
     ]
-    if live := " ".join(sorted(LIVE.intersection(printer))):
+    live = " ".join(sorted(LIVE.intersection(printer)))
+    if live:
         lines += "", "# The original has these too. Their values are the clone's own."
         lines += textwrap.wrap(live, WIDTH, initial_indent="Live ", subsequent_indent="Live ", break_on_hyphens=False)
 
     sections: dict[str, list[str]] = {heading: [] for heading in (_PRINTER, *_TOPICS, _JOBS, _VENDOR)}
     seen: set[str] = set()
-    for attribute in sorted(inherited(printer, name), key=lambda each: each.name):
+    for attribute in sorted(cloned_attributes(printer, name), key=lambda each: each.name):
         is_repeat = attribute.name in seen
         seen.add(attribute.name)
         note = None if is_repeat else _NOTES.get(attribute.name)
-        sections[_topic(attribute)] += filter(
-            None, [note, write_attr(attribute, "RepeatAttr" if is_repeat else "Attr")]
-        )
+        directive = write_attr(attribute, "RepeatAttr" if is_repeat else "Attr")
+        sections[_topic(attribute)] += filter(None, [note, directive])
     for heading, section in sections.items():
         lines += ["", f"# {heading}", *section] if section else []
     return "\n".join([*lines, ""])
 
 
 def _topic(attribute: Attribute) -> str:
+    """Return the heading under which an attribute goes in the file."""
     name = attribute.name
-    if heading := next((heading for heading, starts in _TOPICS.items() if name.startswith(starts)), None):
-        return heading
+    for heading, prefixes in _TOPICS.items():
+        if name.startswith(prefixes):
+            return heading
     if "job-template" in registry.groups(registry.stem(name)):
         return _JOBS
     return _PRINTER if registry.syntax(name) else _VENDOR

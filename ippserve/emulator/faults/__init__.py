@@ -1,4 +1,4 @@
-"""Makes the printer misbehave, by rules. `docs/reference/faults.md` has their vocabulary."""
+"""Makes the printer misbehave according to rules. `docs/reference/faults.md` describes them."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 from ippserve.config.problems import ConfigError, Report
 from ippserve.emulator.faults import route
-from ippserve.emulator.faults.rulebook import Rulebook
+from ippserve.emulator.faults.rulebook import ActiveRules
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.emulator.faults.scope import printers_for
 from ippserve.model import System
@@ -18,65 +18,73 @@ __all__ = ["Faults", "Rule", "RuleError", "check_scenario"]
 
 
 class Faults:
-    """The scenario of the settings is in force from the start. Raises `ValueError` with its mistakes' lines."""
+    """A server's fault injection: its rules, and the `/api/faults` route.
+
+    The scenario in the settings is in force from the start. If it has mistakes, `ValueError` names their lines.
+    """
 
     def __init__(self, components: Components, tls: Tls) -> None:
         self._components = components
-        self._rulebook = Rulebook(components, tls)
+        self._active_rules = ActiveRules(components, tls)
         if components.settings.scenario:
             try:
-                _follow(components.settings.scenario, self._rulebook.add)
+                _for_each_rule(components.settings.scenario, self._active_rules.add)
             except ConfigError as error:
                 raise ValueError(str(error)) from None
 
     @property
     def rules(self) -> list[Rule]:
-        return self._rulebook.rules
+        """Return the rules that are in force."""
+        return self._active_rules.rules
 
     def add(self, mapping: Mapping[str, Any]) -> Rule:
         """Put a rule in force. Raises `RuleError`, which is a `ValueError`. For a step, use `apply`."""
-        self._rulebook.add(rule := Rule(mapping))
+        rule = Rule(mapping)
+        self._active_rules.add(rule)
         return rule
 
     async def apply(self, mapping: Mapping[str, Any]) -> Rule:
-        """As `add`, but that a step waits until the job's pages are counted."""
-        await self._rulebook.apply(rule := Rule(mapping))
+        """Put a rule in force as `add` does. For a step, first wait until the job's pages are counted."""
+        rule = Rule(mapping)
+        await self._active_rules.apply(rule)
         return rule
 
     def remove(self, rule_id: int) -> None:
         """Remove a rule, and recover from its fault. Raises `KeyError`."""
-        self._rulebook.remove(rule_id)
+        self._active_rules.remove(rule_id)
 
     def clear(self) -> None:
         """Remove every rule, and recover from everything."""
-        self._rulebook.clear()
+        self._active_rules.clear()
 
     async def authority(self) -> bytes:
-        """The certificate, as PEM, that signs the faulty ones."""
-        return (await self._rulebook.certificates()).authority
+        """Return, as PEM, the certificate of the authority that signs the faulty certificates."""
+        return (await self._active_rules.certificates()).authority
 
     async def answer(self, request: Request) -> Response | None:
+        """Answer a request under `/api/faults`. Return None for any other path."""
         if not f"{request.path}/".startswith(f"{route.PATH}/"):
             return None
-        return await route.answer(self._components, self._rulebook, request)
+        return await route.answer(self._components, self._active_rules, request)
 
     async def run(self) -> None:
-        """Until cancelled."""
-        await self._rulebook.stepper.run()
+        """Watch the jobs that are being stepped by hand, until cancelled."""
+        await self._active_rules.stepper.run()
 
 
 def check_scenario(scenario: Path, system: System, encryption: Mode) -> None:
-    """Raises `ConfigError` unless each rule suits the system's printers. It puts none in force."""
-    _follow(scenario, lambda rule: printers_for(rule, system, encryption))
+    """Raise `ConfigError` unless each rule of a scenario suits the system's printers. No rule is put in force."""
+    _for_each_rule(scenario, lambda rule: printers_for(rule, system, encryption))
 
 
-def _follow(scenario: Path, take: Callable[[Rule], object]) -> None:
+def _for_each_rule(scenario: Path, action: Callable[[Rule], object]) -> None:
+    """Call `action` with each rule of a scenario file, and raise one `ConfigError` for all that it refuses."""
     from ippserve.emulator.faults.scenario import read_scenario  # It needs PyYAML, which is slow to load.
 
     report = Report()
     for entry in read_scenario(scenario):
         try:
-            take(entry.rule)
+            action(entry.rule)
         except RuleError as error:
             report.add(entry.problem(error))
     report.finish()

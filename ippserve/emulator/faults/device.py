@@ -10,29 +10,33 @@ from ippserve.model import Printer, subunits
 from ippserve.model.hardware import DOOR, JAM, LEVELS, NO_PAPER, OFFLINE
 
 _TROUBLES = {"media-jam": JAM, "door-open": DOOR, "offline": OFFLINE}
-_WEAR = 10
+_DEFAULT_DRAIN_PER_PAGE = 10
 
 
 def check(rule: Rule, printer: Printer) -> None:
-    """Raises `RuleError` unless the printer has the parts that the rule names."""
+    """Raise `RuleError` unless the printer has the tray or the supply that the rule names."""
     if "tray" in rule.keys:
         names = [*printer.attributes.all("media-source-supported"), *subunits.tray_levels(printer.attributes)]
         trays = dict.fromkeys(str(name) for name in names if name != "auto")
-        if (tray := rule.keys["tray"]) not in trays:
+        tray = rule.keys["tray"]
+        if tray not in trays:
             advice = suggest(tray, trays) if trays else "leave it out"
             raise RuleError(f"the queue {printer} has no tray {quoted(tray)}; {advice}", "tray")
     if rule.name.startswith("toner-"):
-        index = _supplies(printer, rule.keys.get("supply"))[0]
-        if rule.keys.get("level", 0) > (most := subunits.supplies_of(printer.attributes)[index].low_level):
+        index = _matching_supplies(printer, rule.keys.get("supply"))[0]
+        most = subunits.supplies_of(printer.attributes)[index].low_level
+        if rule.keys.get("level", 0) > most:
             raise RuleError(f"a level above {most} is not low on the queue {printer}; write a lower one", "level")
 
 
 def cause(rule: Rule, printer: Printer) -> None:
-    _break(rule, printer)
+    """Cause a rule's fault on a printer, and tell the printer's subscribers."""
+    _set_fault(rule, printer)
     printer.hardware_changed(paper=rule.name == "media-empty")
 
 
-def _break(rule: Rule, printer: Printer) -> None:
+def _set_fault(rule: Rule, printer: Printer) -> None:
+    """Change the state of a printer's hardware to have a rule's fault."""
     hardware, keys = printer.hardware, rule.keys
     match rule.name:
         case "media-empty" if "tray" in keys:
@@ -40,20 +44,22 @@ def _break(rule: Rule, printer: Printer) -> None:
         case "media-empty":
             hardware.faults.add(NO_PAPER)
         case "toner-low":
-            index = _supplies(printer, keys.get("supply"))[0]
+            index = _matching_supplies(printer, keys.get("supply"))[0]
             hardware.levels[index] = keys.get("level", subunits.supplies_of(printer.attributes)[index].low_level)
         case "toner-empty":
-            hardware.levels[_supplies(printer, keys.get("supply"))[0]] = 0
+            hardware.levels[_matching_supplies(printer, keys.get("supply"))[0]] = 0
         case "toner-drain":
-            hardware.wear[_supplies(printer, keys.get("supply"))[0]] = keys.get("per-page", _WEAR)
+            hardware.wear[_matching_supplies(printer, keys.get("supply"))[0]] = keys.get(
+                "per-page", _DEFAULT_DRAIN_PER_PAGE
+            )
         case "stall":
             hardware.is_stalled = True
         case name:
             hardware.faults.add(_TROUBLES[name])
 
 
-def lasts(rule: Rule, printer: Printer) -> bool:
-    """Whether the printer has the fault that the rule causes."""
+def is_present(rule: Rule, printer: Printer) -> bool:
+    """Return whether the printer has the fault that the rule causes."""
     hardware = printer.hardware
     match rule.name:
         case "media-empty" if "tray" in rule.keys:
@@ -62,9 +68,9 @@ def lasts(rule: Rule, printer: Printer) -> bool:
             return NO_PAPER in hardware.faults
         case "toner-low" | "toner-empty":
             supplies = subunits.supplies_of(printer.attributes)
-            return any(index in hardware.levels and supplies[index].is_low for index in _supply_of(rule, printer))
+            return any(index in hardware.levels and supplies[index].is_low for index in _affected_supply(rule, printer))
         case "toner-drain":
-            return any(index in hardware.wear for index in _supply_of(rule, printer))
+            return any(index in hardware.wear for index in _affected_supply(rule, printer))
         case "stall":
             return hardware.is_stalled
         case name:
@@ -72,32 +78,37 @@ def lasts(rule: Rule, printer: Printer) -> bool:
 
 
 def undo(rule: Rule, printer: Printer, others: Sequence[Rule]) -> None:
-    """Recover from what a fault's own rule has caused, but for what the other rules have caused too."""
-    supply = _supply_of(rule, printer)
-    sharers = [each for each in others if (_supply_of(each, printer) == supply if supply else each.name == rule.name)]
+    """Recover from the fault that a rule caused, except for what the `others` have caused too."""
+    supply = _affected_supply(rule, printer)
+    overlapping = [
+        each for each in others if (_affected_supply(each, printer) == supply if supply else each.name == rule.name)
+    ]
     # A supply that another rule goes on draining is not refilled.
-    if not any(each.name == rule.name == "toner-drain" for each in sharers):
-        _mend(printer, rule.name, rule.keys.get("tray"), supply)
-    for each in sharers:
-        _break(each, printer)
+    if not any(each.name == rule.name == "toner-drain" for each in overlapping):
+        _clear_fault(printer, rule.name, rule.keys.get("tray"), supply)
+    for each in overlapping:
+        _set_fault(each, printer)
     printer.hardware_changed(paper=rule.name == "media-empty")
 
 
 def recover(printer: Printer, fault: str = "all", tray: str | None = None, supply: str | None = None) -> None:
-    """From every fault of a kind, however it was caused."""
+    """Recover from every fault of one kind, or of all kinds, however it was caused."""
     had_paper = printer.attributes.all("media-col-ready"), printer.attributes.all("printer-input-tray")
-    supplies = _supplies(printer, supply) if supply else list(range(len(subunits.supplies_of(printer.attributes))))
+    supplies = (
+        _matching_supplies(printer, supply) if supply else list(range(len(subunits.supplies_of(printer.attributes))))
+    )
     if fault in ("toner-low", "toner-empty"):
         now = subunits.supplies_of(printer.attributes)
         supplies = [index for index in supplies if (now[index].level == 0) == (fault == "toner-empty")]
     for name in DEVICE_FAULTS if fault == "all" else [fault]:
-        _mend(printer, name, tray, supplies)
+        _clear_fault(printer, name, tray, supplies)
     printer.update_attributes()
     has_paper = printer.attributes.all("media-col-ready"), printer.attributes.all("printer-input-tray")
     printer.hardware_changed(paper=has_paper != had_paper)
 
 
-def _mend(printer: Printer, fault: str, tray: str | None, supplies: list[int]) -> None:
+def _clear_fault(printer: Printer, fault: str, tray: str | None, supplies: list[int]) -> None:
+    """Change the state of a printer's hardware to be without one kind of fault."""
     hardware = printer.hardware
     match fault:
         case "media-empty":
@@ -116,7 +127,7 @@ def _mend(printer: Printer, fault: str, tray: str | None, supplies: list[int]) -
 
 
 def _refill(printer: Printer, supplies: list[int], *, ends_wear: bool) -> None:
-    """A supply goes back to its level from before the fault, or to full if that was itself set low."""
+    """Restore each supply to its level from before the fault, or to full if that level was itself set low."""
     hardware, now = printer.hardware, subunits.supplies_of(printer.attributes)
     beneath = subunits.supplies_of(printer.layers.combine()[0])
     for index in supplies:
@@ -127,20 +138,27 @@ def _refill(printer: Printer, supplies: list[int], *, ends_wear: bool) -> None:
                 hardware.levels[index] = 100
 
 
-def _supply_of(rule: Rule, printer: Printer) -> list[int]:
-    """The position of the one that a fault uses up, if it uses one and a reload has not taken that away."""
+def _affected_supply(rule: Rule, printer: Printer) -> list[int]:
+    """Return, in a list, the index of the supply that a rule's fault uses up.
+
+    The list is empty if the fault uses none, or if a reload has removed that supply.
+    """
     with suppress(RuleError):
         if rule.name.startswith("toner-"):
-            return _supplies(printer, rule.keys.get("supply"))[:1]
+            return _matching_supplies(printer, rule.keys.get("supply"))[:1]
     return []
 
 
-def _supplies(printer: Printer, word: str | None) -> list[int]:
-    """The positions of those that are used up and have this in their names. There is at least one."""
+def _matching_supplies(printer: Printer, word: str | None) -> list[int]:
+    """Return the indexes of the consumable supplies whose names contain `word`, an exact match first.
+
+    Raises `RuleError` if there is none.
+    """
     names = {index: it.name for index, it in enumerate(subunits.supplies_of(printer.attributes)) if it.is_consumed}
     if not names:
         raise RuleError(f"the queue {printer} reports no toner or ink; give it marker-names and marker-levels")
     wanted = (word or "").lower()
-    if found := [index for index, name in names.items() if wanted in name.lower()]:
+    found = [index for index, name in names.items() if wanted in name.lower()]
+    if found:
         return sorted(found, key=lambda index: names[index].lower() != wanted)
     raise RuleError(f"the queue {printer} has no supply {quoted(wanted)}; {suggest(wanted, names.values())}", "supply")

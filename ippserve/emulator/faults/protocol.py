@@ -26,7 +26,7 @@ _WEB_PAGE = b"<!DOCTYPE html>\n<title>Printer</title>\n<h1>The printer is starti
 
 
 def is_satisfied(rule: Rule, http: Request) -> bool:
-    """Whether the request already has what the rule demands."""
+    """Return whether the request already has the password or the TLS that the rule demands."""
     if rule.name == "password-required":
         scheme, _, token = http.headers.get("authorization", "").partition(" ")
         with suppress(ValueError):
@@ -36,14 +36,17 @@ def is_satisfied(rule: Rule, http: Request) -> bool:
     return rule.name == "tls-required" and http.secure
 
 
-async def inflict(rule: Rule, exchange: Exchange, removed: trio.Event) -> Alteration:
-    """As an `Interceptor` does. Setting `removed` ends a wait."""
-    await _before(rule, exchange, removed)
-    return partial(_after, rule, exchange)
+async def inject(rule: Rule, exchange: Exchange, removed: trio.Event) -> Alteration:
+    """Cause a fault in a request, and return the function that alters its reply, as an `Interceptor` does.
+
+    Setting `removed` ends a delay or a hang.
+    """
+    await _before_operation(rule, exchange, removed)
+    return partial(_alter_reply, rule, exchange)
 
 
-async def _before(rule: Rule, exchange: Exchange, removed: trio.Event) -> None:
-    """What happens before the operation, or in its place."""
+async def _before_operation(rule: Rule, exchange: Exchange, removed: trio.Event) -> None:
+    """Cause the part of a fault that comes before the operation, or in its place."""
     keys, http = rule.keys, exchange.http
     match rule.name:
         case "status":
@@ -67,8 +70,8 @@ async def _before(rule: Rule, exchange: Exchange, removed: trio.Event) -> None:
             raise Reset("A fault has kept the request from being answered.")
 
 
-def _after(rule: Rule, exchange: Exchange, response: Response) -> Response:
-    """What happens to the reply."""
+def _alter_reply(rule: Rule, exchange: Exchange, response: Response) -> Response:
+    """Cause the part of a fault that changes the reply, and return the response to send."""
     keys, reply = rule.keys, exchange.response
     match rule.name:
         case "status" if reply and reply.code <= _LAST_SUCCESS:
@@ -92,22 +95,25 @@ def _after(rule: Rule, exchange: Exchange, response: Response) -> Response:
 
 
 def _refuse(status: int | str, message: str, headers: dict[str, str]) -> None:
-    """Returns only for a successful IPP status."""
+    """Raise the error for an HTTP status (a number) or an IPP status (text). A successful IPP status returns."""
     if isinstance(status, int):
         response = Response(status) if status in _WITHOUT_BODY else Response.text(status, message or f"HTTP {status}")
         if status == HTTPStatus.UNAUTHORIZED:
             response.headers["WWW-Authenticate"] = 'Basic realm="Printer", charset="UTF-8"'
         response.headers |= headers
         raise HttpRefusal(response)
-    if (code := _ipp_status(status)) > _LAST_SUCCESS:
+    code = _ipp_status(status)
+    if code > _LAST_SUCCESS:
         raise IPPError(code, message)
 
 
 def _ipp_status(text: str) -> int:
+    """Parse an IPP status from its name or its hexadecimal code."""
     return int(text, 16) if text.startswith("0x") else Status.parse(text)
 
 
 async def _discard_document(exchange: Exchange, size: float) -> None:
+    """Read and discard the request's document until `size` bytes have arrived, or it ends."""
     assert exchange.request
     exchange.document_size = len(exchange.request.data)
     while exchange.document_size < size and (piece := await exchange.http.receive_some()):
@@ -120,6 +126,7 @@ async def _cancel_when_set(event: trio.Event, scope: trio.CancelScope) -> None:
 
 
 def _malform(response: Response, reply: Message, kind: str) -> None:
+    """Replace the response's body with one that is malformed in the way that `kind` names."""
     if response.file:
         response.file.close()
         response.file = None
@@ -127,7 +134,8 @@ def _malform(response: Response, reply: Message, kind: str) -> None:
         case "bad-length":
             # The length of the first attribute's name, which follows the tags of its group and of its value.
             at = HEADER.size + 2
-            response.body = (whole := encode(reply))[:at] + b"\xff\xff" + whole[at + 2 :]
+            whole = encode(reply)
+            response.body = whole[:at] + b"\xff\xff" + whole[at + 2 :]
         case "no-end-tag":
             response.body = encode(reply)[:-1]
         case "html":

@@ -1,13 +1,13 @@
-"""`/api/faults`, through which a test in any language gives its rules."""
+"""The `/api/faults` route, through which a test in any language manages its rules."""
 
 import json
 from http import HTTPStatus
 from typing import Any
 
 from ippserve.auth.http_authentication import HttpRefusal
-from ippserve.emulator.faults.rulebook import Rulebook
+from ippserve.emulator.faults.rulebook import ActiveRules
 from ippserve.emulator.faults.rules import Rule, RuleError
-from ippserve.emulator.faults.scenario import unpack
+from ippserve.emulator.faults.scenario import unpack_scenario
 from ippserve.operations import Components
 from ippserve.transport import Request, Response
 
@@ -15,8 +15,11 @@ PATH = "/api/faults"
 _MAX_BODY = 1 << 20
 
 
-async def answer(components: Components, rulebook: Rulebook, request: Request) -> Response:
-    """Pages of other origins have been refused already, by `ServerNames`."""
+async def answer(components: Components, active_rules: ActiveRules, request: Request) -> Response:
+    """List, add or remove rules for an administrator, or give the faulty certificates' authority.
+
+    `ServerNames` has already refused requests from pages of other origins.
+    """
     requester = components.authenticator.unauthenticated(request, None)
     try:
         if components.system.access.needs_password:
@@ -29,17 +32,17 @@ async def answer(components: Components, rulebook: Rulebook, request: Request) -
     item = request.path.removeprefix(PATH).removeprefix("/")
     match request.method, item:
         case "GET" | "HEAD", "":
-            return _listing(rulebook.rules)
+            return _listing(active_rules.rules)
         case "GET" | "HEAD", "ca.pem":
-            return Response(HTTPStatus.OK, (await rulebook.certificates()).authority, "application/x-pem-file")
+            return Response(HTTPStatus.OK, (await active_rules.certificates()).authority, "application/x-pem-file")
         case "POST", "":
-            return await _add(rulebook, request)
+            return await _add_rules(active_rules, request)
         case "DELETE", "":
-            rulebook.clear()
-            return _listing(rulebook.rules)
-        case "DELETE", _ if item in (str(rule.id) for rule in rulebook.rules):
-            rulebook.remove(int(item))
-            return _listing(rulebook.rules)
+            active_rules.clear()
+            return _listing(active_rules.rules)
+        case "DELETE", _ if item in (str(rule.id) for rule in active_rules.rules):
+            active_rules.remove(int(item))
+            return _listing(active_rules.rules)
         case "DELETE", _:
             return _error(HTTPStatus.NOT_FOUND, f"there is no rule {item[:40]}")
     response = _error(HTTPStatus.METHOD_NOT_ALLOWED, f"use GET, POST or DELETE on {PATH}, or DELETE on {PATH}/ID")
@@ -47,8 +50,8 @@ async def answer(components: Components, rulebook: Rulebook, request: Request) -
     return response
 
 
-async def _add(rulebook: Rulebook, request: Request) -> Response:
-    """Every rule is checked before any is added."""
+async def _add_rules(active_rules: ActiveRules, request: Request) -> Response:
+    """Add the rules in a request's JSON body. Every rule is checked before any is added."""
     body = bytearray()
     while piece := await request.receive_some():
         body += piece
@@ -60,30 +63,37 @@ async def _add(rulebook: Rulebook, request: Request) -> Response:
     except (ValueError, RecursionError) as error:
         return _error(HTTPStatus.BAD_REQUEST, f"the request is not JSON: {error}")
     try:
-        rules = _rules_in(given, rulebook)
+        rules = _rules_in(given, active_rules)
         for rule in rules:
-            await rulebook.apply(rule)
+            await active_rules.apply(rule)
     except RuleError as error:
         return _error(HTTPStatus.BAD_REQUEST, str(error))
     return _listing(rules, HTTPStatus.CREATED)
 
 
-def _rules_in(given: Any, rulebook: Rulebook) -> list[Rule]:
+def _rules_in(given: Any, active_rules: ActiveRules) -> list[Rule]:
+    """Return the checked rules in a JSON value: one rule, a list of rules, or a scenario."""
     is_scenario = isinstance(given, dict) and ("rules" in given or "version" in given)
-    mappings, seed = unpack(given) if is_scenario else (given if isinstance(given, list) else [given], 0)
+    if is_scenario:
+        mappings, seed = unpack_scenario(given)
+    else:
+        mappings = given if isinstance(given, list) else [given]
+        seed = 0
     rules = []
     for position, mapping in enumerate(mappings):
         try:
-            rules.append(Rule(mapping, seed + position * is_scenario))
-            rulebook.check(rules[-1])
+            rules.append(Rule(mapping, seed + position if is_scenario else seed))
+            active_rules.check(rules[-1])
         except RuleError as error:
             raise RuleError(f"rule {position + 1}: {error}" if len(mappings) > 1 else str(error)) from None
     return rules
 
 
 def _listing(rules: list[Rule], status: int = HTTPStatus.OK) -> Response:
+    """Return a JSON response that lists the rules."""
     return Response.json(status, {"rules": [rule.describe() for rule in rules]})
 
 
 def _error(status: int, message: str, *, close: bool = False) -> Response:
+    """Return a JSON response with an error message."""
     return Response.json(status, {"error": message}, close=close)

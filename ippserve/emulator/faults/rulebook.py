@@ -1,4 +1,4 @@
-"""The rules in force, each hooked to the requests, the handshakes or the pages that it waits for."""
+"""Keeps the rules that are in force, and hooks each to the requests, handshakes or pages that it waits for."""
 
 import itertools
 import logging
@@ -12,16 +12,17 @@ from weakref import WeakKeyDictionary
 
 import trio
 
+from ippserve.config.problems import quoted, suggest
 from ippserve.emulator.faults import device, protocol
 from ippserve.emulator.faults.rules import Rule, RuleError
-from ippserve.emulator.faults.scope import printers_for
 from ippserve.emulator.faults.stepping import Stepper
 from ippserve.ipp import Attributes
-from ippserve.model import Job, Printer
+from ippserve.model import Job, Printer, System
 from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
 from ippserve.transport import Tls
 from ippserve.transport.http_messages import path_of
+from ippserve.transport.tls import Mode
 
 if TYPE_CHECKING:
     from ippserve.emulator.faults.certificates import FaultyCertificates
@@ -32,52 +33,58 @@ MAX_RULES = 1000
 
 
 @dataclass(eq=False)
-class _Entry:
+class _ActiveRule:
+    """A rule that is in force, with its hooks and the printers that it has affected."""
+
     rule: Rule
     printers: list[Printer]
     hooks: ExitStack = field(default_factory=ExitStack)
     removed: trio.Event = field(default_factory=trio.Event)
     broken: set[Printer] = field(default_factory=set)
-    """Where its fault has happened."""
-    lasting: set[Printer] = field(default_factory=set)
-    """Where it had not been put right by other means, at the last look."""
+    """The printers on which its fault has been caused."""
+    still_broken: set[Printer] = field(default_factory=set)
+    """Those that had not recovered by other means when they were last checked."""
     last_pages: WeakKeyDictionary[Job, int] = field(default_factory=WeakKeyDictionary)
 
     def hook(self, hooks: list[Any], hook: Callable[..., object]) -> None:
+        """Add a callback to a list of hooks, until the rule is removed."""
         hooks.append(hook)
         self.hooks.callback(hooks.remove, hook)
 
 
-class Rulebook:
+class ActiveRules:
+    """The rules that are in force on a server."""
+
     def __init__(self, components: Components, tls: Tls) -> None:
         self.stepper = Stepper(components)
         self._components = components
         self._system = components.system
         self._tls = tls
-        self._entries: dict[int, _Entry] = {}
+        self._entries: dict[int, _ActiveRule] = {}
         self._ids = itertools.count(1)
         self._certificates: FaultyCertificates | None = None
         self._making_certificates = trio.Lock()
 
     @property
     def rules(self) -> list[Rule]:
+        """Return the rules in the order in which they were added."""
         return [entry.rule for entry in self._entries.values()]
 
     def check(self, rule: Rule) -> list[Printer]:
-        """The printers that a rule is for. Raises `RuleError` if it does not suit this server."""
+        """Return the printers that a rule applies to. Raises `RuleError` if it does not suit this server."""
         return printers_for(rule, self._system, self._tls.mode)
 
     def add(self, rule: Rule) -> None:
-        """Raises `RuleError`."""
-        entry = _Entry(rule, self.check(rule))
+        """Carry out a rule now, or hook it to what it waits for. Raises `RuleError`."""
+        entry = _ActiveRule(rule, self.check(rule))
         is_kept = rule.verb == "fault" or not rule.is_immediate
         if is_kept and len(self._entries) >= MAX_RULES:
             raise RuleError(f"there are {MAX_RULES} rules, which is the limit; remove some")
         rule.id = next(self._ids)
         if rule.is_immediate:
             rule.fires()
-            self._act(entry, entry.printers)
-        elif rule.is_of_certificate:
+            self._carry_out(entry, entry.printers)
+        elif rule.is_certificate_fault:
             entry.hook(self._tls.substitutes, partial(self._on_handshake, rule))
         elif "page" in rule.keys:
             for printer in entry.printers:
@@ -88,13 +95,13 @@ class Rulebook:
             self._entries[rule.id] = entry
 
     async def apply(self, rule: Rule) -> None:
-        """`add`, after counting the pages that a step needs to know."""
+        """Add a rule, after counting the job's pages if it is a step that needs them."""
         if rule.verb == "step" and rule.is_immediate:
             await self.stepper.prepare(rule, self.check(rule))
         self.add(rule)
 
     def remove(self, rule_id: int) -> None:
-        """Raises `KeyError`."""
+        """Remove a rule, and undo its fault. Raises `KeyError` if there is no such rule."""
         entry = self._entries.pop(rule_id)
         entry.hooks.close()
         entry.removed.set()
@@ -102,6 +109,7 @@ class Rulebook:
             self._undo(entry, printer)
 
     def clear(self) -> None:
+        """Remove every rule, and let every printer recover from its hardware faults."""
         for rule_id in list(self._entries):
             self.remove(rule_id)
         for printer in self._system.printers.values():
@@ -109,6 +117,8 @@ class Rulebook:
                 device.recover(printer)
 
     async def certificates(self) -> "FaultyCertificates":
+        """Return the faulty certificates, which are made in a thread on first use."""
+
         def make() -> "FaultyCertificates":
             from ippserve.emulator.faults.certificates import FaultyCertificates
 
@@ -119,43 +129,45 @@ class Rulebook:
         return self._certificates
 
     async def _on_handshake(self, rule: Rule) -> ssl.SSLContext | None:
+        """Return the TLS context with the faulty certificate, if the rule fires at this handshake."""
         return (await self.certificates()).contexts[rule.name] if rule.fires() else None
 
-    async def _on_request(self, entry: _Entry, exchange: Exchange) -> protocol.Alteration | None:
-        rule, target = entry.rule, self._target_of(exchange)
+    async def _on_request(self, entry: _ActiveRule, exchange: Exchange) -> protocol.Alteration | None:
+        """Carry out a rule if it fires at this request. Return the function that alters the reply, if any."""
+        rule, target = entry.rule, self._target_printer(exchange)
         assert exchange.request
         if entry.removed.is_set() or not rule.matches(exchange.request) or protocol.is_satisfied(rule, exchange.http):
             return None
-        is_for_any = "queue" not in rule.keys and (rule.is_of_protocol or target is None)
+        is_for_any = "queue" not in rule.keys and (rule.is_protocol_fault or target is None)
         if not (is_for_any or target in entry.printers) or not rule.fires():
             return None
-        if rule.is_of_protocol:
+        if rule.is_protocol_fault:
             log.info("%s: rule %d: %s", exchange.http.peer, rule.id, rule)
             exchange.service = target
-            return await protocol.inflict(rule, exchange, entry.removed)
+            return await protocol.inject(rule, exchange, entry.removed)
         printers = [target] if target else entry.printers
         try:
             if rule.verb == "step":
                 await self.stepper.prepare(rule, printers)
-            self._act(entry, printers)
+            self._carry_out(entry, printers)
         except RuleError as error:
             log.info("rule %d does nothing: %s", rule.id, error)
         return None
 
-    def _on_page(self, entry: _Entry, job: Job) -> None:
+    def _on_page(self, entry: _ActiveRule, job: Job) -> None:
+        """Carry out a rule if it fires at the page that a job is about to print."""
         rule, page = entry.rule, job.counts.impressions_completed + 1
         # The page that jammed is printed again, and does not match again.
         if rule.keys["page"] in ("any", page) and entry.last_pages.get(job) != page:
             entry.last_pages[job] = page
             formats = [each.format for each in job.documents]
             sent = Attributes({"requesting-user-name": job.user, "job-id": job.id, "document-format": formats})
-            if (
-                rule.is_met_by([job.ticket, job.details, sent, *(each.details for each in job.documents)])
-                and rule.fires()
-            ):
-                self._act(entry, [job.printer])
+            groups = [job.ticket, job.details, sent, *(each.details for each in job.documents)]
+            if rule.matches_attributes(groups) and rule.fires():
+                self._carry_out(entry, [job.printer])
 
-    def _act(self, entry: _Entry, printers: Sequence[Printer]) -> None:
+    def _carry_out(self, entry: _ActiveRule, printers: Sequence[Printer]) -> None:
+        """Step a job, cause a device fault, or recover from one, on the given printers."""
         rule, clock = entry.rule, self._system.clock
         if rule.verb == "step":
             self.stepper.step(rule, printers)
@@ -165,31 +177,78 @@ class Rulebook:
             if rule.verb == "recover":
                 device.recover(printer, rule.name, rule.keys.get("tray"), rule.keys.get("supply"))
                 continue
-            self._forget_mended(printer)
+            self._forget_recovered(printer)
             device.cause(rule, printer)
             entry.broken.add(printer)
-            entry.lasting.add(printer)
+            entry.still_broken.add(printer)
             if "recover-after" in rule.keys:
                 moment = clock.now() + rule.keys["recover-after"]
                 clock.set_alarm((entry, printer), moment, partial(self._undo, entry, printer))
 
-    def _undo(self, entry: _Entry, printer: Printer) -> None:
+    def _undo(self, entry: _ActiveRule, printer: Printer) -> None:
+        """Undo a rule's device fault on one printer, except for what other rules have caused too."""
         self._system.clock.clear_alarm((entry, printer))
         entry.broken.discard(printer)
-        entry.lasting.discard(printer)
+        entry.still_broken.discard(printer)
         if printer in self._system:
-            self._forget_mended(printer)
-            device.undo(entry.rule, printer, [each.rule for each in self._entries.values() if printer in each.lasting])
+            self._forget_recovered(printer)
+            device.undo(
+                entry.rule, printer, [each.rule for each in self._entries.values() if printer in each.still_broken]
+            )
 
-    def _forget_mended(self, printer: Printer) -> None:
-        """So that a rule whose fault was put right does not keep up a later one of the same kind."""
+    def _forget_recovered(self, printer: Printer) -> None:
+        """Note which rules' faults a printer no longer has, so that they do not prolong a later one of the kind."""
         for entry in self._entries.values():
-            if printer in entry.lasting and not device.lasts(entry.rule, printer):
-                entry.lasting.remove(printer)
+            if printer in entry.still_broken and not device.is_present(entry.rule, printer):
+                entry.still_broken.remove(printer)
 
-    def _target_of(self, exchange: Exchange) -> Printer | None:
+    def _target_printer(self, exchange: Exchange) -> Printer | None:
+        """Return the printer that a request is addressed to, if there is one."""
         assert exchange.request
         operation = exchange.request.operation
         printer_uri, job_uri = operation.first("printer-uri"), operation.first("job-uri")
         uri = printer_uri or (job_uri and str(job_uri).rpartition("/")[0]) or exchange.http.path
         return self._system.printer_at(path_of(str(uri)))
+
+
+def printers_for(rule: Rule, system: System, encryption: Mode) -> list[Printer]:
+    """Return the printers that a rule applies to. Raises `RuleError` if the rule does not suit this server."""
+    if encryption == "never" and (rule.is_certificate_fault or rule.name == "tls-required"):
+        raise RuleError(f"the fault {rule.name} needs TLS, which is off (Encryption Never)", "fault")
+    printers = [_printer_named(system, rule.keys["queue"])] if "queue" in rule.keys else list(system.printers.values())
+    if rule.is_protocol_fault or rule.is_certificate_fault:
+        return printers
+    simulated = [printer for printer in printers if printer.simulates]
+    if not simulated:
+        raise RuleError(f'"{rule.verb}: {rule.name}" needs a queue with no device, command or proxy', "queue")
+    return _printers_that_pass(simulated, partial(device.check, rule))
+
+
+def _printer_named(system: System, queue: str) -> Printer:
+    """Return the printer with the given name, path or URI. Raises `RuleError` if there is none."""
+    paths = [path_of(queue)] if "/" in queue else [f"/ipp/print/{queue}", f"/ipp/print3d/{queue}"]
+    for path in paths:
+        printer = system.printer_at(path)
+        if printer:
+            return printer
+    names = [printer.name or printer.path for printer in system.printers.values()]
+    raise RuleError(
+        f"there is no queue {quoted(queue)}; {suggest(queue, names) if names else 'there is none'}", "queue"
+    )
+
+
+def _printers_that_pass(printers: list[Printer], check: Callable[[Printer], None]) -> list[Printer]:
+    """Return the printers for which `check` raises no `RuleError`. If there are none, raise the first error.
+
+    A rule that names no queue thus applies to those queues that have the tray or the supply that it names.
+    """
+    passed, errors = [], []
+    for printer in printers:
+        try:
+            check(printer)
+            passed.append(printer)
+        except RuleError as error:
+            errors.append(error)
+    if not passed:
+        raise errors[0]
+    return passed

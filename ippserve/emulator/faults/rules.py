@@ -1,4 +1,4 @@
-"""A rule: checked when it is made, and from then on counting its matches and deciding when to fire."""
+"""A fault rule: how it is checked, what it matches, and when it fires."""
 
 import math
 import random
@@ -13,8 +13,8 @@ from ippserve.ipp import Attributes, Message, Op
 from ippserve.ipp.text import format_value
 
 _VERBS = ("fault", "recover", "step")
-_COUNTING = ("after", "every", "probability", "seed", "times")
-_OF_REQUESTS = ("queue", "operation", "attributes", *_COUNTING)
+_COUNTING_KEYS = ("after", "every", "probability", "seed", "times")
+_REQUEST_KEYS = ("queue", "operation", "attributes", *_COUNTING_KEYS)
 _TRIGGERS = frozenset({"operation", "attributes", "after", "every", "probability"})
 _REQUIRED = {"status": "status", "delay": "seconds", "slow-reply": "seconds"}
 
@@ -27,15 +27,19 @@ class RuleError(ValueError):
         self.key = key
 
 
-def plain_key(key: object) -> str:
+def normalized_key(key: object) -> str:
+    """Return a rule's key with hyphens in place of underscores."""
     return str(key).replace("_", "-")
 
 
 class Rule:
-    """Raises `RuleError`. `verb` is "fault", "recover" or "step", and `name` says which."""
+    """A checked rule, which counts its matches and decides when to fire. Raises `RuleError` for a mistake.
+
+    `verb` is "fault", "recover" or "step", and `name` says which fault or step.
+    """
 
     def __init__(self, mapping: object, seed: int = 0) -> None:
-        self.keys = _read(mapping)
+        self.keys = _parse_keys(mapping)
         self.verb = next(verb for verb in _VERBS if verb in self.keys)
         self.name: str = self.keys[self.verb]
         self._check_keys()
@@ -43,41 +47,47 @@ class Rule:
         if "probability" in self.keys:
             self.keys.setdefault("seed", seed)
         self._random = random.Random(self.keys.get("seed"))
-        is_once = (self.is_of_device or self.verb == "recover") and {"every", "probability"}.isdisjoint(self.keys)
+        is_once = (self.is_device_fault or self.verb == "recover") and {"every", "probability"}.isdisjoint(self.keys)
         self._times = self.keys.get("times", 1 if is_once else math.inf)
 
     def __str__(self) -> str:
         return f"{self.verb} {self.name}"
 
     @property
-    def is_of_protocol(self) -> bool:
+    def is_protocol_fault(self) -> bool:
+        """Return whether the rule causes a fault in a request or its reply."""
         return self.verb == "fault" and self.name in PROTOCOL_FAULTS
 
     @property
-    def is_of_certificate(self) -> bool:
+    def is_certificate_fault(self) -> bool:
+        """Return whether the rule substitutes a faulty certificate."""
         return self.name in CERTIFICATE_FAULTS
 
     @property
-    def is_of_device(self) -> bool:
+    def is_device_fault(self) -> bool:
+        """Return whether the rule causes a fault in the simulated hardware."""
         return self.verb == "fault" and self.name in DEVICE_FAULTS
 
     @property
     def is_immediate(self) -> bool:
-        waits = self.is_of_protocol or self.is_of_certificate or "page" in self.keys
+        """Return whether the rule acts as soon as it is added, without waiting for a request, handshake or page."""
+        waits = self.is_protocol_fault or self.is_certificate_fault or "page" in self.keys
         return not waits and _TRIGGERS.isdisjoint(self.keys)
 
     def matches(self, request: Message) -> bool:
+        """Return whether a request has the operation and the attributes that the rule asks for."""
         operations = self.keys.get("operation")
-        return (not operations or Op.describe(request.code) in operations) and self.is_met_by(request.groups)
+        return (not operations or Op.describe(request.code) in operations) and self.matches_attributes(request.groups)
 
-    def is_met_by(self, groups: Iterable[Attributes]) -> bool:
+    def matches_attributes(self, groups: Iterable[Attributes]) -> bool:
+        """Return whether each of the rule's attribute patterns matches a value in one of the groups."""
         return all(
-            any(_fits(text, pattern) for group in groups for text in _texts(group, name))
+            any(_matches_pattern(text, pattern) for group in groups for text in _spellings(group, name))
             for name, pattern in self.keys.get("attributes", {}).items()
         )
 
     def fires(self) -> bool:
-        """Count a match, and say whether something is to happen at it."""
+        """Count a match, and return whether the rule fires at this one."""
         self.matched += 1
         number = self.matched - self.keys.get("after", 0)
         is_due = number > 0 and number % self.keys.get("every", 1) == 0 and self.fired < self._times
@@ -86,25 +96,28 @@ class Rule:
         return fires
 
     def describe(self) -> dict[str, Any]:
-        """As JSON can hold it, without its password."""
+        """Return the rule and its counts as JSON data, without its password."""
         keys = {key: "(removed)" if key == "password" else value for key, value in self.keys.items()}
         return {"id": self.id, self.verb: self.name, **keys, "matched": self.matched, "fired": self.fired}
 
     def _allowed_keys(self) -> tuple[str, ...]:
+        """Return the keys that this kind of rule takes, besides its verb."""
         if self.verb == "step":
-            return "job", *(("message", "reason") if self.name == "aborted" else ()), *_OF_REQUESTS
+            return "job", *(("message", "reason") if self.name == "aborted" else ()), *_REQUEST_KEYS
         if self.verb == "recover":
-            return *DEVICE_FAULTS.get(self.name, ())[:1], "page", *_OF_REQUESTS
-        if self.is_of_device:
-            return *DEVICE_FAULTS[self.name], "recover-after", "page", *_OF_REQUESTS
-        return _COUNTING if self.is_of_certificate else (*PROTOCOL_FAULTS[self.name], *_OF_REQUESTS)
+            return *DEVICE_FAULTS.get(self.name, ())[:1], "page", *_REQUEST_KEYS
+        if self.is_device_fault:
+            return *DEVICE_FAULTS[self.name], "recover-after", "page", *_REQUEST_KEYS
+        return _COUNTING_KEYS if self.is_certificate_fault else (*PROTOCOL_FAULTS[self.name], *_REQUEST_KEYS)
 
     def _check_keys(self) -> None:
+        """Raise `RuleError` if a key is missing, is not allowed, or conflicts with another."""
         allowed = self._allowed_keys()
         for key in self.keys:
             if key != self.verb and key not in allowed:
                 raise RuleError(f'"{self.verb}: {self.name}" does not take {key}; it takes {", ".join(allowed)}', key)
-        if (required := _REQUIRED.get(self.name)) and required not in self.keys:
+        required = _REQUIRED.get(self.name)
+        if required and required not in self.keys:
             raise RuleError(f'the fault {self.name} needs "{required}"; add it', "fault")
         if "headers" in self.keys and not isinstance(self.keys["status"], int):
             raise RuleError("headers go with an HTTP status, such as 503; remove them, or use one", "headers")
@@ -112,12 +125,14 @@ class Rule:
             raise RuleError("a rule waits for a page or for an operation, and not for both; remove one", "operation")
 
 
-def _read(mapping: object) -> dict[str, Any]:
+def _parse_keys(mapping: object) -> dict[str, Any]:
+    """Return a rule's keys with their parsed values. Raises `RuleError`."""
     if not isinstance(mapping, Mapping):
         raise RuleError("a rule is keys with their values, such as {fault: media-jam, page: 3}")
     keys: dict[str, Any] = {}
     for written, value in mapping.items():
-        if (key := plain_key(written)) not in READERS:
+        key = normalized_key(written)
+        if key not in READERS:
             raise RuleError(f"unknown key {quoted(key)}; {suggest(key, READERS)}", key)
         try:
             if value is not None:
@@ -131,17 +146,17 @@ def _read(mapping: object) -> dict[str, Any]:
     return keys
 
 
-def _texts(attributes: Attributes, path: str) -> Iterator[str]:
-    """Each way to write each value: an enum has a name and a number."""
+def _spellings(attributes: Attributes, path: str) -> Iterator[str]:
+    """Yield each way to write each value of the attribute at a dotted path. An enum has a name and a number."""
     name, _, member = path.partition(".")
     attribute = attributes.attribute(name)
     for tag, value in attribute.items() if attribute else ():
         if not member:
             yield from {format_value(name, tag, value), str(value)}
         elif isinstance(value, Attributes):
-            yield from _texts(value, member)
+            yield from _spellings(value, member)
 
 
-def _fits(text: str, pattern: str) -> bool:
-    """Only `*` is special."""
+def _matches_pattern(text: str, pattern: str) -> bool:
+    """Return whether text matches a pattern in which only `*` is special."""
     return fnmatchcase(text, re.sub(r"[?\[]", r"[\g<0>]", pattern))

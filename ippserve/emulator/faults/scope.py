@@ -12,29 +12,36 @@ from ippserve.transport.tls import Mode
 
 
 def printers_for(rule: Rule, system: System, encryption: Mode) -> list[Printer]:
-    """Raises `RuleError` if the rule does not suit this server."""
-    if encryption == "never" and (rule.is_of_certificate or rule.name == "tls-required"):
+    """Return the printers that a rule applies to. Raises `RuleError` if the rule does not suit this server."""
+    if encryption == "never" and (rule.is_certificate_fault or rule.name == "tls-required"):
         raise RuleError(f"the fault {rule.name} needs TLS, which is off (Encryption Never)", "fault")
-    printers = [_named(system, rule.keys["queue"])] if "queue" in rule.keys else list(system.printers.values())
-    if rule.is_of_protocol or rule.is_of_certificate:
+    printers = [_printer_named(system, rule.keys["queue"])] if "queue" in rule.keys else list(system.printers.values())
+    if rule.is_protocol_fault or rule.is_certificate_fault:
         return printers
-    if not (simulated := [printer for printer in printers if printer.simulates]):
+    simulated = [printer for printer in printers if printer.simulates]
+    if not simulated:
         raise RuleError(f'"{rule.verb}: {rule.name}" needs a queue with no device, command or proxy', "queue")
-    return _those_that_pass(simulated, partial(device.check, rule))
+    return _printers_that_pass(simulated, partial(device.check, rule))
 
 
-def _named(system: System, queue: str) -> Printer:
+def _printer_named(system: System, queue: str) -> Printer:
+    """Return the printer with the given name, path or URI. Raises `RuleError` if there is none."""
     paths = [path_of(queue)] if "/" in queue else [f"/ipp/print/{queue}", f"/ipp/print3d/{queue}"]
-    if printer := next(filter(None, map(system.printer_at, paths)), None):
-        return printer
+    for path in paths:
+        printer = system.printer_at(path)
+        if printer:
+            return printer
     names = [printer.name or printer.path for printer in system.printers.values()]
     raise RuleError(
         f"there is no queue {quoted(queue)}; {suggest(queue, names) if names else 'there is none'}", "queue"
     )
 
 
-def _those_that_pass(printers: list[Printer], check: Callable[[Printer], None]) -> list[Printer]:
-    """A rule for every queue is for those that have what it names. If none has, the first says why."""
+def _printers_that_pass(printers: list[Printer], check: Callable[[Printer], None]) -> list[Printer]:
+    """Return the printers for which `check` raises no `RuleError`. If there are none, raise the first error.
+
+    A rule that names no queue thus applies to those queues that have the tray or the supply that it names.
+    """
     passed, errors = [], []
     for printer in printers:
         try:

@@ -13,24 +13,29 @@ from ippserve.transform import DocumentError
 
 
 class Stepper:
+    """Carries out `step` rules."""
+
     def __init__(self, components: Components) -> None:
         self._components = components
         self._started: set[Job] = set()
-        """The jobs that are processing though nothing prints them."""
+        """The jobs that a step has put in the processing state, and that nothing is printing."""
         self._has_work = trio.Event()
 
     async def run(self) -> None:
-        """Until cancelled: stop a job that a client cancels. Once its queue recovers, a job is the scheduler's."""
+        """Stop the stepped jobs that clients cancel, until cancelled.
+
+        Once a job's queue recovers from its stall, the scheduler takes the job over.
+        """
         with self._components.system.events.listening(self._on_event):
             while True:
                 self._has_work = trio.Event()
                 for job in list(self._started):
-                    self._look_at(job)
+                    self._check_job(job)
                 await self._has_work.wait()
 
     async def prepare(self, rule: Rule, printers: Sequence[Printer]) -> None:
         """Count the pages of the job that a step will move. Raises `RuleError`."""
-        job = _job_for(rule, printers)
+        job = _job_to_step(rule, printers)
         try:
             await simulator.count_pages(job, self._components.store.spool, self._components.workers)
         except (DocumentError, OSError) as error:
@@ -38,14 +43,15 @@ class Stepper:
                 raise RuleError(f"the pages of job {job.id} cannot be counted: {error}") from None
 
     def step(self, rule: Rule, printers: Sequence[Printer]) -> None:
-        """Raises `RuleError`."""
-        job = _job_for(rule, printers)
+        """Move a job as a `step` rule says. Raises `RuleError` if that is not possible."""
+        job = _job_to_step(rule, printers)
         try:
             self._move(job, rule)
         except IPPError as error:
             raise RuleError(error.message, "step") from None
 
     def _move(self, job: Job, rule: Rule) -> None:
+        """Make the change of state that the rule names."""
         match rule.name:
             case "next" if job.state == JobState.PROCESSING:
                 if not self._print_page(job):
@@ -75,21 +81,23 @@ class Stepper:
                 job.abort(rule.keys.get("message", ""), rule.keys.get("reason", "aborted-by-system"))
 
     def _start(self, job: Job) -> None:
+        """Put a job in the processing state, unless it is there already."""
         printer = job.printer
         if job.state == JobState.PROCESSING:
             return
         if printer.is_out_of_order:
             raise RuleError(f"Cannot start job {job.id}. {printer.message}", "step")
-        if (current := printer.jobs.current) and current is not job:
+        current = printer.jobs.current
+        if current and current is not job:
             raise RuleError(f"Cannot start job {job.id}: job {current.id} is printing.", "step")
         job.start()
         self._started.add(job)
-        if _is_counted(job):
+        if _pages_are_counted(job):
             simulator.lay_out(job)
 
     def _print_page(self, job: Job) -> bool:
-        """Returns false if there is none. The page may jam."""
-        if not _is_counted(job):
+        """Print a job's next page, which may jam. Return false if no page is left."""
+        if not _pages_are_counted(job):
             raise RuleError(f"The pages of job {job.id} are not counted yet; `Faults.apply` waits for that.", "step")
         for part in simulator.lay_out(job):
             for sheets in simulator.pages_left(part):
@@ -100,7 +108,8 @@ class Stepper:
         return False
 
     def _complete(self, job: Job) -> None:
-        for part in simulator.lay_out(job) if _is_counted(job) else ():
+        """Count the rest of a job's pages as printed, and complete it."""
+        for part in simulator.lay_out(job) if _pages_are_counted(job) else ():
             simulator.finish(part)
         job.complete()
 
@@ -108,18 +117,20 @@ class Stepper:
         if self._started:
             self._has_work.set()
 
-    def _look_at(self, job: Job) -> None:
+    def _check_job(self, job: Job) -> None:
+        """Stop a job that is being canceled, and forget one that is no longer being stepped."""
         if job.is_being_canceled:
             job.stopped()
         if job.state != JobState.PROCESSING or not job.printer.hardware.is_stalled:
             self._started.discard(job)
 
 
-def _is_counted(job: Job) -> bool:
+def _pages_are_counted(job: Job) -> bool:
     return all(document.counts.pages for document in job.unprinted())
 
 
-def _job_for(rule: Rule, printers: Sequence[Printer]) -> Job:
+def _job_to_step(rule: Rule, printers: Sequence[Printer]) -> Job:
+    """Return the job that a rule names, or else the first unfinished job of a stalled printer."""
     stalled = [printer for printer in printers if printer.hardware.is_stalled]
     if not stalled:
         raise RuleError('jobs are moving by themselves; before sending one, add the rule "fault: stall"', "step")

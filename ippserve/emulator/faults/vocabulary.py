@@ -1,4 +1,4 @@
-"""What a rule may say: the faults, the keys that each takes, and how each key's value is read.
+"""The keys of a rule: the faults, the keys that each fault takes, and how each key's value is read.
 
 A value may come as text, as it does from a scenario or the command line, or as the Python or JSON value itself.
 """
@@ -58,24 +58,30 @@ _FRAMING_HEADERS = ("content-length", "transfer-encoding")
 _A_YEAR = 365 * 86400
 
 Reader = Callable[[Any], Any]
-"""Raises `ValueError` with the rest of a sentence that starts with the key."""
+"""Checks and converts a key's value. Its `ValueError` holds the rest of a sentence that starts with the key."""
 
 
 def _text(value: Any) -> str:
+    """Read a string or a number as text that is not empty."""
     if isinstance(value, bool) or not isinstance(value, str | int | float) or value == "":
         raise ValueError("takes one word or text")
     return str(value)
 
 
 def _keyword(value: Any) -> str:
-    if not KEYWORD.fullmatch(text := _text(value)) or len(text) > 255:
+    """Read an IPP keyword."""
+    text = _text(value)
+    if not KEYWORD.fullmatch(text) or len(text) > 255:
         raise ValueError(f"is {quoted(text)}, which is not a keyword such as document-format-error")
     return text
 
 
 def _one_of(choices: Collection[str]) -> Reader:
+    """Return a reader for one of the given words."""
+
     def read(value: Any) -> str:
-        if (word := _text(value).strip().lower().replace("_", "-")) not in choices:
+        word = _text(value).strip().lower().replace("_", "-")
+        if word not in choices:
             raise ValueError(f"cannot be {quoted(str(value))}; {suggest(word, choices)}")
         return word
 
@@ -83,6 +89,8 @@ def _one_of(choices: Collection[str]) -> Reader:
 
 
 def _number(least: float, most: float, *, whole: bool = True) -> Reader:
+    """Return a reader for a number from `least` to `most`."""
+
     def read(value: Any) -> float:
         number = math.nan
         with suppress(ValueError):
@@ -95,11 +103,13 @@ def _number(least: float, most: float, *, whole: bool = True) -> Reader:
 
 
 def _code(value: Any, codes: type[Op] | type[Status]) -> int:
+    """Read an operation or status code from its name or its number."""
     text = str(int(value)) if isinstance(value, codes) else _text(value).strip()
     with suppress(ValueError):
         return codes.parse(text.replace("_", "-"))
     with suppress(ValueError):
-        if 0 <= (number := int(text, 0)) <= 0xFFFF:
+        number = int(text, 0)
+        if 0 <= number <= 0xFFFF:
             return number
     names = [str(each) for each in codes]
     ending = next((f'did you mean "{name}"?' for name in names if name.lower().endswith(f"-{text.lower()}")), None)
@@ -107,7 +117,7 @@ def _code(value: Any, codes: type[Op] | type[Status]) -> int:
 
 
 def _status(value: Any) -> int | str:
-    """A number is HTTP's, and an IPP status is text."""
+    """Read a status. An HTTP status is returned as a number, and an IPP status as text."""
     code = _code(value, Status)
     if str(value).isdecimal() and code not in HTTP_STATUSES and code not in set(Status):
         raise ValueError(f"cannot be {value}; an HTTP status is from 200 to 599, and one of IPP is written as 0x0480")
@@ -115,27 +125,34 @@ def _status(value: Any) -> int | str:
 
 
 def _operations(value: Any) -> list[str]:
-    values = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+    """Read one or more operations, and return their names."""
+    if isinstance(value, str):
+        values = value.split(",")
+    else:
+        values = list(value) if isinstance(value, list | tuple) else [value]
     if not values:
         raise ValueError("is an empty list; leave it out to match every operation")
     return [Op.describe(_code(each, Op)) for each in values]
 
 
 def _page(value: Any) -> Any:
+    """Read a page number, or "any"."""
     return value if value == "any" else _number(1, MAX_INTEGER)(value)
 
 
 def _mapping(value: Any, example: str) -> Mapping[Any, Any]:
+    """Return the value if it is a mapping that is not empty."""
     if not (isinstance(value, Mapping) and value):
         raise ValueError(f"takes names with their values, such as {example}")
     return value
 
 
 def _patterns(value: Any, prefix: str = "") -> dict[str, str]:
-    """A collection's members become names with dots."""
+    """Read attribute names with their patterns. A collection's members become dotted names."""
     patterns: dict[str, str] = {}
     for name, pattern in _mapping(value, "{sides: two-sided-long-edge}").items():
-        if not prefix and (meant := misspelt_attribute(str(name).partition(".")[0])):
+        meant = None if prefix else misspelt_attribute(str(name).partition(".")[0])
+        if meant:
             raise ValueError(f'has {quoted(str(name))}; did you mean "{meant}"?')
         if isinstance(pattern, Mapping) and prefix.count(".") < 8:
             patterns |= _patterns(pattern, f"{prefix}{name}.")
@@ -147,6 +164,7 @@ def _patterns(value: Any, prefix: str = "") -> dict[str, str]:
 
 
 def _headers(value: Any) -> dict[str, str]:
+    """Read HTTP headers, refusing those that frame the body."""
     headers = {str(name): _text(text) for name, text in _mapping(value, "{Retry-After: 5}").items()}
     for name, text in headers.items():
         if not (_HEADER_NAME.fullmatch(name) and text.isascii() and text.isprintable()):

@@ -1,11 +1,11 @@
 import math
 
 import pytest
-from ippserve.discovery.mdns.probing import Registrar
-from ippserve.discovery.mdns.records import PTR, SRV, TXT
 from zeroconf import DNSIncoming
 
 from ippserve.discovery.mdns import records
+from ippserve.discovery.mdns.probing import Registrar
+from ippserve.discovery.mdns.records import PTR, SRV, TXT
 from ippserve.discovery.services import Service, ServiceGroup, next_name
 
 IPP = "_ipp._tcp.local."
