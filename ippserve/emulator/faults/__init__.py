@@ -6,9 +6,8 @@ from typing import Any
 
 from ippserve.config.problems import ConfigError, Report
 from ippserve.emulator.faults import route
-from ippserve.emulator.faults.rulebook import ActiveRules
+from ippserve.emulator.faults.rulebook import ActiveRules, printers_for
 from ippserve.emulator.faults.rules import Rule, RuleError
-from ippserve.emulator.faults.scope import printers_for
 from ippserve.model import System
 from ippserve.operations import Components
 from ippserve.transport import Request, Response, Tls
