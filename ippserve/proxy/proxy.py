@@ -9,7 +9,7 @@ import trio
 from ippserve.client import CommunicationError
 from ippserve.client.errors import Untrusted
 from ippserve.ipp import IPPError, Op, Status
-from ippserve.proxy.local import LocalQueue
+from ippserve.proxy.local_queue import LocalQueue
 from ippserve.proxy.session import EVENTS, ProxySession
 from ippserve.proxy.upstream import Login, connect
 from ippserve.store import StoreError

@@ -4,8 +4,8 @@ import trio
 
 from ippserve.client import AsyncEvents, Event
 from ippserve.ipp import Attributes, JobState, Op
-from ippserve.proxy.job import ProxyJob
-from ippserve.proxy.local import LocalQueue
+from ippserve.proxy.fetch_job import ProxyJob
+from ippserve.proxy.local_queue import LocalQueue
 from ippserve.proxy.upstream import Upstream
 
 EVENTS = ("job-fetchable", "job-state-changed", "job-completed", "document-completed", "printer-state-changed")

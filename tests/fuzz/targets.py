@@ -5,15 +5,13 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
-from ippserve.transport.http_parser import RequestParser
-
 from ippserve import formats
 from ippserve.config import ConfigError, load_directory, load_persona
 from ippserve.config.directives import DIRECTIVES
 from ippserve.config.source import Source
 from ippserve.devices.schemes import SCHEMES
 from ippserve.devices.socket.back_channel import BackChannel
-from ippserve.emulator.faults import vocabulary
+from ippserve.emulator.faults import rule_keys
 from ippserve.emulator.faults.scenario import read_scenario
 from ippserve.inbound.socket.interpreter import Interpreter
 from ippserve.inbound.socket.stream import Command, End, Splitter
@@ -23,6 +21,7 @@ from ippserve.model.capabilities import Layers
 from ippserve.transform.errors import DocumentError
 from ippserve.transform.raster import read_pages
 from ippserve.transport import BrokenRequest
+from ippserve.transport.http_parser import RequestParser
 from tests.fuzz import seeds
 
 _MAX_PIXELS = 1 << 20
@@ -174,7 +173,7 @@ TARGETS = {
     "http": Target(http, seeds.HTTP, _words("\r\n", "Upgrade: h2c\r\n", "Connection: upgrade\r\n", "CONNECT")),
     "configuration": Target(configuration, seeds.CONFIGURATION, _words(*(f"\n{row.name} " for row in DIRECTIVES))),
     "persona": Target(persona, seeds.PERSONA, _words(*seeds.YAML)),
-    "scenario": Target(scenario, seeds.SCENARIO, _words(*seeds.YAML, *(f", {key}: 1" for key in vocabulary.READERS))),
+    "scenario": Target(scenario, seeds.SCENARIO, _words(*seeds.YAML, *(f", {key}: 1" for key in rule_keys.READERS))),
     "raster": Target(raster, seeds.RASTER, _words()),
     "pjl": Target(pjl, seeds.PJL, _words("\x1b%-12345X", "@PJL ", "\x04", "\f", "%%[ ", " ]%%", "\x1bE")),
     "pjl-interpreter": Target(pjl_interpreter, seeds.PJL_DIALOGUES, _words(*seeds.PJL_COMMANDS)),

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ippserve.config.attr_writing import WIDTH, write_attr
 from ippserve.config.problems import quoted
-from ippserve.emulator.clones.originals import Original
-from ippserve.emulator.clones.ownership import LIVE, cloned_attributes
+from ippserve.emulator.clones.live_attributes import LIVE, cloned_attributes
+from ippserve.emulator.clones.read_printer import Original
 from ippserve.ipp import Attribute, registry
 
 # Each attribute goes under the first heading that has the start of its name.

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ippserve.config.problems import ConfigError, Report
-from ippserve.emulator.faults import route
-from ippserve.emulator.faults.rulebook import ActiveRules, printers_for
+from ippserve.emulator.faults import api
+from ippserve.emulator.faults.active_rules import ActiveRules, printers_for
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.model import System
 from ippserve.operations import Components
@@ -62,9 +62,9 @@ class Faults:
 
     async def answer(self, request: Request) -> Response | None:
         """Answer a request under `/api/faults`. Return None for any other path."""
-        if not f"{request.path}/".startswith(f"{route.PATH}/"):
+        if not f"{request.path}/".startswith(f"{api.PATH}/"):
             return None
-        return await route.answer(self._components, self._active_rules, request)
+        return await api.answer(self._components, self._active_rules, request)
 
     async def run(self) -> None:
         """Watch the jobs that are being stepped by hand, until cancelled."""

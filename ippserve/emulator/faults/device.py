@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ippserve.config.problems import quoted, suggest
+from ippserve.emulator.faults.rule_keys import DEVICE_FAULTS
 from ippserve.emulator.faults.rules import Rule, RuleError
-from ippserve.emulator.faults.vocabulary import DEVICE_FAULTS
 from ippserve.model import Printer, subunits
 from ippserve.model.hardware import DOOR, JAM, LEVELS, NO_PAPER, OFFLINE
 

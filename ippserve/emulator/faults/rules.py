@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from ippserve.config.problems import quoted, suggest
-from ippserve.emulator.faults.vocabulary import CERTIFICATE_FAULTS, DEVICE_FAULTS, PROTOCOL_FAULTS, READERS
+from ippserve.emulator.faults.rule_keys import CERTIFICATE_FAULTS, DEVICE_FAULTS, PROTOCOL_FAULTS, READERS
 from ippserve.ipp import Attributes, Message, Op
 from ippserve.ipp.text import format_value
 

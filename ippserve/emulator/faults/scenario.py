@@ -9,8 +9,8 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from ippserve.config.encoding import read_text
 from ippserve.config.problems import ConfigError, Problem, Report, quoted, suggest
+from ippserve.emulator.faults.rule_keys import READERS
 from ippserve.emulator.faults.rules import Rule, RuleError, normalized_key
-from ippserve.emulator.faults.vocabulary import READERS
 
 VERSION = 1
 _KEYS = ("version", "description", "seed", "rules")

@@ -24,7 +24,7 @@ from ippserve.model.document import Counts
 from ippserve.model.job_holds import HELD_UNTIL
 from ippserve.model.output_devices import SERVER_SIDE_OPTIONS
 from ippserve.model.validation import split_ticket
-from ippserve.proxy.local import LocalQueue
+from ippserve.proxy.local_queue import LocalQueue
 from ippserve.proxy.upstream import Upstream
 
 log = logging.getLogger(__name__)

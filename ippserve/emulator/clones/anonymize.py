@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ippserve.emulator.clones.originals import Original
-from ippserve.emulator.clones.ownership import LIVE, Address, map_values, own_addresses
+from ippserve.emulator.clones.live_attributes import LIVE, Address, map_values, own_addresses
+from ippserve.emulator.clones.read_printer import Original
 from ippserve.ipp import Attribute, Attributes, Localized, OutOfBand, Tag, registry
 from ippserve.ipp.values import INTEGER_TAGS, to_octets, to_text
 
