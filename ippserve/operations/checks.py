@@ -129,7 +129,8 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
             elif name not in _all_operation_attributes():
                 reply.unsupported[name] = OutOfBand.UNSUPPORTED
     attributes = Attributes(taken.values())
-    if (charset := attributes.first("attributes-charset", "utf-8")).lower() not in _CHARSETS:
+    charset = attributes.first("attributes-charset", "utf-8")
+    if charset.lower() not in _CHARSETS:
         message = f"The charset {charset} is not supported; use utf-8."
         raise IPPError(Status.CLIENT_ERROR_CHARSET_NOT_SUPPORTED, message)
     return attributes

@@ -135,8 +135,8 @@ async def _decode_and_answer(
         await _perform(components, exchange, request, reply, is_clients_own=True)
     except BrokenRequest:
         raise
-    except HttpRefusal as challenge:
-        return challenge.response
+    except HttpRefusal as refusal:
+        return refusal.response
     except Exception as error:
         reply = _error_reply(reply, error)
     finally:

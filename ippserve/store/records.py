@@ -189,11 +189,11 @@ def printer_from(row: ObjectRow, configured: Printer | None, make: PrinterMaker)
     printer = configured
     if printer is None:
         with _reading(row):
-            created_as, recipe = json.loads(row.facts or "")["created_as"], _unpack(row.attributes)[1]
+            created_as, creation_attributes = json.loads(row.facts or "")["created_as"], _unpack(row.attributes)[1]
             if not created_as:
                 return None
             name, service_type = created_as
-        printer = make(name, service_type, recipe)
+        printer = make(name, service_type, creation_attributes)
     restore_printer(row, printer)
     return printer
 

@@ -77,13 +77,13 @@ async def cups_add_modify_printer(call: Call[object]) -> None:
     if model not in (None, *_MODELS):
         raise _unsupported(f"There is no model {model}. Use {' or '.join(_MODELS)}.", Attribute("ppd-name", model))
     state = _take_state(asked)
-    recipe = await take_queue_settings(call, asked)
+    queue_settings = await take_queue_settings(call, asked)
 
     printer = call.system.printer_at(path)
     if printer is None:
-        printer = _add_queue(call, path, recipe, asked)
+        printer = _add_queue(call, path, queue_settings, asked)
     else:
-        await _modify_queue(call, printer, recipe, asked, is_raw=model == "raw")
+        await _modify_queue(call, printer, queue_settings, asked, is_raw=model == "raw")
     _apply_state(printer, state)
 
 
@@ -145,7 +145,7 @@ def _apply_state(printer: Printer, state: Attributes) -> None:
         printer.explain("is_paused" if printer.switches.is_paused else "is_accepting", state["printer-state-message"])
 
 
-def _add_queue(call: Call[object], path: str, recipe: Attributes, asked: Attributes) -> Printer:
+def _add_queue(call: Call[object], path: str, queue_settings: Attributes, asked: Attributes) -> Printer:
     """Add a queue. As in cupsd, it is stopped and takes no jobs until it is told otherwise."""
     folder, _, name = path.rpartition("/")
     if folder not in ("/printers", "/ipp/print"):
@@ -156,7 +156,7 @@ def _add_queue(call: Call[object], path: str, recipe: Attributes, asked: Attribu
             "begins with a letter or a digit, and does not end in .ppd or .3d."
         )
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, message)
-    printer = build_printer(call, name, "print", recipe)
+    printer = build_printer(call, name, "print", queue_settings)
     check_can_add(call.system, printer)
     if asked:
         printer.layers = printer.layers.with_changes(checked_printer_changes(printer, asked))
@@ -167,20 +167,20 @@ def _add_queue(call: Call[object], path: str, recipe: Attributes, asked: Attribu
 
 
 async def _modify_queue(
-    call: Call[object], printer: Printer, recipe: Attributes, asked: Attributes, *, is_raw: bool
+    call: Call[object], printer: Printer, queue_settings: Attributes, asked: Attributes, *, is_raw: bool
 ) -> None:
     """Change a queue's settings and attributes. Everything is checked before anything changes."""
     if printer.creation_attributes is None:
-        _check_same_as_configured(printer, recipe)
-        new_recipe = None
+        _check_same_as_configured(printer, queue_settings)
+        new_settings = None
     else:
-        new_recipe = Attributes(printer.creation_attributes)
+        new_settings = Attributes(printer.creation_attributes)
         if is_raw:
-            new_recipe.pop(DEVICE_FORMAT, None)
-        new_recipe.update(recipe)
+            new_settings.pop(DEVICE_FORMAT, None)
+        new_settings.update(queue_settings)
     definition = printer
-    if new_recipe is not None and new_recipe != printer.creation_attributes:
-        definition = build_printer(call, printer.name, printer.service_type, new_recipe)
+    if new_settings is not None and new_settings != printer.creation_attributes:
+        definition = build_printer(call, printer.name, printer.service_type, new_settings)
     changes = checked_printer_changes(definition, asked) if asked else None
     if definition is not printer:
         await call.components.redefine_printer(printer, definition)
@@ -188,10 +188,10 @@ async def _modify_queue(
         printer.change(changes)
 
 
-def _check_same_as_configured(printer: Printer, recipe: Attributes) -> None:
+def _check_same_as_configured(printer: Printer, queue_settings: Attributes) -> None:
     """Refuse to change how a configured queue works, because its file would undo that at the next reload."""
     configured = {DEVICE_URI: printer.device_uris, ERROR_POLICY: (printer.error_policy,)}
-    for attribute in recipe.attributes():
+    for attribute in queue_settings.attributes():
         if attribute.values != configured.get(attribute.name):
             what = attribute.name.removeprefix("smi2699-")
             message = f"Nothing was changed. {printer} is in the server's configuration, so set its {what} there."

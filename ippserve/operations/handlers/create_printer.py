@@ -53,11 +53,12 @@ async def create_printer(call: Call[System]) -> None:
         if resource.type == "template-printer" and resource.state == ResourceState.INSTALLED:
             asked.update(resource.template)
     asked.update(call.group(GroupTag.PRINTER))
-    if not isinstance(name := asked.first("printer-name"), str) or not name.strip():
+    name = asked.first("printer-name")
+    if not isinstance(name, str) or not name.strip():
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request lacks the printer attribute printer-name.")
-    recipe = await take_queue_settings(call, asked)
+    queue_settings = await take_queue_settings(call, asked)
 
-    printer = build_printer(call, _path_name(name), service_type, recipe)
+    printer = build_printer(call, _path_name(name), service_type, queue_settings)
     check_can_add(system, printer)
     for other in set(asked) - set(settable.printer_attributes(printer.attributes)):
         call.reply.unsupported.put(*filter(None, [asked.attribute(other)]))
@@ -71,10 +72,10 @@ async def create_printer(call: Call[System]) -> None:
     subscribe_all(call, service=printer)
 
 
-def build_printer(call: Call[object], name: str, service_type: str, recipe: Attributes) -> Printer:
+def build_printer(call: Call[object], name: str, service_type: str, queue_settings: Attributes) -> Printer:
     """Build a printer that is not yet in the system."""
     try:
-        return call.components.make_printer(name, service_type, recipe)
+        return call.components.make_printer(name, service_type, queue_settings)
     except ValueError as error:
         raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, str(error)) from None
 
@@ -94,37 +95,37 @@ def _path_name(name: str) -> str:
 
 async def take_queue_settings(call: Call[object], asked: Attributes) -> Attributes:
     """Remove from `asked`, check and return the attributes that say how the queue is to work."""
-    recipe = Attributes()
+    queue_settings = Attributes()
     for name in [name for name in asked if _OTHER_NAMES.get(name, name) in _QUEUE_SETTINGS]:
         attribute = asked.attribute(name)
         del asked[name]
         if attribute and attribute.tag != Tag.NO_VALUE:
             if not isinstance(attribute.value, str):
                 raise _unsupported_setting(Attributes([attribute]), name, "must be one string")
-            recipe.put(attribute.renamed(_OTHER_NAMES.get(name, name)))
+            queue_settings.put(attribute.renamed(_OTHER_NAMES.get(name, name)))
     for name in PRINT_GROUP, PROXY_GROUP:
-        if name in recipe and recipe[name] not in call.components.settings.auth_groups:
-            raise _unsupported_setting(recipe, name, "is not in AuthGroups")
-    if recipe.get(ERROR_POLICY) == "retry-current-job":  # That is what our retry-job does.
-        recipe.put(Attribute(ERROR_POLICY, "retry-job", Tag.NAME))
-    if recipe.get(ERROR_POLICY) not in (None, *_ERROR_POLICIES):
-        raise _unsupported_setting(recipe, ERROR_POLICY, f"must be one of {', '.join(_ERROR_POLICIES)}")
-    if DEVICE_URI in recipe:
-        await _check_device(call, recipe)
-    return recipe
+        if name in queue_settings and queue_settings[name] not in call.components.settings.auth_groups:
+            raise _unsupported_setting(queue_settings, name, "is not in AuthGroups")
+    if queue_settings.get(ERROR_POLICY) == "retry-current-job":  # That is what our retry-job does.
+        queue_settings.put(Attribute(ERROR_POLICY, "retry-job", Tag.NAME))
+    if queue_settings.get(ERROR_POLICY) not in (None, *_ERROR_POLICIES):
+        raise _unsupported_setting(queue_settings, ERROR_POLICY, f"must be one of {', '.join(_ERROR_POLICIES)}")
+    if DEVICE_URI in queue_settings:
+        await _check_device(call, queue_settings)
+    return queue_settings
 
 
-async def _check_device(call: Call[object], recipe: Attributes) -> None:
+async def _check_device(call: Call[object], queue_settings: Attributes) -> None:
     """Raise `IPPError` unless the device URI is well formed and names a folder or a host that a request may use."""
     try:
-        uri = urlsplit(recipe[DEVICE_URI])
+        uri = urlsplit(queue_settings[DEVICE_URI])
         port = uri.port
     except ValueError:
-        raise _unsupported_setting(recipe, DEVICE_URI, "is not a URI") from None
+        raise _unsupported_setting(queue_settings, DEVICE_URI, "is not a URI") from None
     scheme = SCHEMES.get(uri.scheme)
     offered = call.system.attributes.all("smi2699-device-uri-schemes-supported")
     if scheme is None or uri.scheme not in offered:
-        raise _unsupported_setting(recipe, DEVICE_URI, "has a scheme that is not supported")
+        raise _unsupported_setting(queue_settings, DEVICE_URI, "has a scheme that is not supported")
     if scheme.names_folder:
         if not await trio.to_thread.run_sync(_is_inside, unquote(uri.path), call.components.settings.file_directories):
             raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, "A folder as a device must be inside a FileDirectory.")
@@ -132,7 +133,7 @@ async def _check_device(call: Call[object], recipe: Attributes) -> None:
         port = port or scheme.default_port or 0
         await call.components.guard.resolve(uri.hostname, port, trusted=call.requester.is_administrator)
     else:
-        raise _unsupported_setting(recipe, DEVICE_URI, "has no host")
+        raise _unsupported_setting(queue_settings, DEVICE_URI, "has no host")
 
 
 def _is_inside(folder: str, directories: list[Path]) -> bool:
@@ -140,7 +141,7 @@ def _is_inside(folder: str, directories: list[Path]) -> bool:
     return "\0" not in folder and any(Path(folder).resolve().is_relative_to(each.resolve()) for each in directories)
 
 
-def _unsupported_setting(recipe: Attributes, name: str, why: str) -> IPPError:
+def _unsupported_setting(queue_settings: Attributes, name: str, why: str) -> IPPError:
     """Return the error that refuses one of the settings."""
-    unsupported = filter(None, [recipe.attribute(name)])
+    unsupported = filter(None, [queue_settings.attribute(name)])
     return IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, f"{name} {why}.", unsupported)
