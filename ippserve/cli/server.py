@@ -13,10 +13,6 @@ from ippserve.config.settings import Ldap, Settings
 from ippserve.devices import make_device
 from ippserve.devices.schemes import SCHEMES
 
-if is_unix():
-    from ippserve.cli.server_process import StartupError, run
-    from ippserve.server import try_scenario
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Serve until a signal comes, and return the exit status."""
@@ -31,6 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         settings, warnings = load_arguments(arguments, SCHEMES, make_device)
         if settings.scenario and "--check" in flags:
+            from ippserve.server import try_scenario
+
             try_scenario(settings, settings.scenario)
     except ConfigError as error:
         print(error, file=sys.stderr)
@@ -51,6 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:
     """Run the server until it stops, and return the exit status."""
+    # The server needs Unix, and is not loaded for `--help` or for a mistake in the configuration.
+    from ippserve.cli.server_process import StartupError, run
+
     try:
         run(settings, load)
     except StartupError as error:

@@ -82,7 +82,7 @@ def saying(message):
 
 
 @pytest.mark.parametrize("end", [job("completed"), NOT_FOUND])
-def test_on_change_hears_of_a_polled_message_and_not_of_the_end(client, scripted, end):
+def test_on_change_is_called_for_a_polled_message_and_not_for_the_end(client, scripted, end):
     heard, first, second = [], saying("Connecting"), saying("No answer")
     scripted.script(first, UNSUPPORTED, first, second, second, job("completed"), end)
     assert client.wait(7, on_change=lambda now: heard.append(now.message)).state == JobState.COMPLETED
@@ -97,7 +97,7 @@ def test_on_change_is_called_once_for_events_that_come_together(client, scripted
     assert heard == ["Page 1", "Page 4"]
 
 
-def test_a_wait_times_out_although_there_is_always_news(client, scripted):
+def test_a_wait_times_out_although_events_keep_coming(client, scripted):
     def answer(request):
         if request.code == Op.GET_NOTIFICATIONS:
             return notified(len(scripted.requests))

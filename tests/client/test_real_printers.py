@@ -1,4 +1,4 @@
-"""The same session against CUPS and against ippserve. A server is slow to start, so each test is a whole story."""
+"""The same session against CUPS and against ippserve. A server is slow to start, so each test covers a lot."""
 
 import asyncio
 import io

@@ -1,4 +1,4 @@
-"""What goes on the wire, and how the client bears with printers that are old or broken."""
+"""What goes on the wire, and how the client copes with printers that are old or broken."""
 
 import inspect
 import io

@@ -87,7 +87,7 @@ def test_a_bad_file_changes_nothing_and_what_needs_a_restart_is_named(serve):
         assert lab.attributes()["printer-location"] == "Attic"
 
 
-def test_the_job_in_hand_ends_under_the_old_command_and_sigterm_leaves_no_child(serve, tmp_path):
+def test_the_current_job_ends_under_the_old_command_and_sigterm_leaves_no_child(serve, tmp_path):
     gate, trace = tmp_path / "gate", tmp_path / "trace"
     os.mkfifo(gate)
     trace.touch()

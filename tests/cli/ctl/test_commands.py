@@ -61,7 +61,7 @@ def test_the_flags_that_choose_jobs_and_events(ctl, ipp_printer, notes):
     assert "job 3 completed" in event
 
 
-def test_a_day_at_a_real_printer(ctl, uri, notes, monkeypatch):
+def test_each_command_against_a_real_printer(ctl, uri, notes, monkeypatch):
     assert ["State", "idle"] in [line.split() for line in ctl("probe", uri).out.splitlines()]
     assert "Print-Job," in ctl("probe", uri, "operations-supported").out
     ctl("pause", uri)
