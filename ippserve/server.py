@@ -92,7 +92,7 @@ class Server:
             operations.Authenticator(settings),
             operations.Privacy(settings),
             engine.workers,
-            engine.queues.build_from_recipe,
+            engine.queues.build_created,
             engine.queues.redefine,
         )
         self.system.restrictions.append(RESTRICTION)

@@ -24,7 +24,7 @@ from ippserve.processing.plan import UNCOLLATED, TargetDevice, has_added_sheets,
 log = logging.getLogger(__name__)
 
 MAX_TRIES = 5
-"""Under `ErrorPolicy retry-job`, so that a job that upsets its printer does not print in part for ever."""
+"""The limit under `ErrorPolicy retry-job`, so that a job that crashes its printer does not print in part for ever."""
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 15.0
 _CONNECTING = "connecting-to-device"
 _FORMAT_ERRORS = ("document-format-error", "document-unprintable-error", "unsupported-document-format")
@@ -38,15 +38,18 @@ class _Slot:
     uuid: str
     job: Job | None = None
     delay: float = 0
-    rests_until: float = 0
-    """It could not be reached, so until then other devices are tried first."""
+    retry_at: float = 0
+    """When to try the device again after it could not be reached. Until then, other devices are tried first."""
 
     @property
     def is_known(self) -> bool:
+        """Whether the device has reported its capabilities, or is of a kind that never does."""
         return bool(self.target.attributes) or not self.target.device.reports_itself
 
 
 class Delivery(Output):
+    """Chooses a device for each job, has the documents converted for it, and sends them, with retries."""
+
     follows_devices = True
 
     def __init__(self, devices: Sequence[Device], queue: QueueSettings, converter: Converter) -> None:
@@ -57,46 +60,54 @@ class Delivery(Output):
             _Slot(TargetDevice(device, self._own_format, Attributes(), queue.transforms), uuid5(NAMESPACE_URL, uri).urn)
             for uri, device in dict(zip(queue.device_uris, devices, strict=True)).items()
         ]
-        self._heard = trio.Event()
+        self._devices_changed = trio.Event()
 
     def capabilities(self) -> Attributes:
+        """Return what the queue offers before any device has reported its own capabilities."""
         silent = next((slot.target for slot in self._slots if not slot.target.device.reports_itself), None)
         return offers.for_silent_device(silent) if silent else offers.for_unknown_device()
 
     def output_devices(self) -> list[OutputDevice]:
+        """Return the model's record of each device."""
         return [OutputDevice(slot.uuid, slot.target.device.name) for slot in self._slots]
 
     def unapplied(self, document: Document) -> list[Attribute]:
+        """Return the document's options that some device which may get the job could not apply."""
         found = Attributes()
         for slot in self._slots:
-            if slot.is_known and self._suits(slot, document.job):
+            if slot.is_known and self._may_print(slot, document.job):
                 with suppress(DeviceRefused):
                     plan = make_plan(document, slot.target, document.copies, is_first=True, is_last=True)
                     found.put(*plan.unapplied)
         return list(found.attributes())
 
     async def follow(self, printer: Printer) -> None:
+        """Monitor every device until cancelled."""
         async with trio.open_nursery() as nursery:
             for slot in self._slots:
-                nursery.start_soon(slot.target.device.watch, printer, partial(self._learn, printer, slot))
+                nursery.start_soon(slot.target.device.watch, printer, partial(self._update_capabilities, printer, slot))
             await trio.sleep_forever()
 
-    def _learn(self, printer: Printer, slot: _Slot, attributes: Attributes) -> None:
+    def _update_capabilities(self, printer: Printer, slot: _Slot, attributes: Attributes) -> None:
+        """Take the attributes that a device has reported, and update what the queue offers."""
         if self.is_retiring and slot.uuid not in printer.output_devices:
             return
         taken = self._own_format or [str(each).lower() for each in attributes.all("document-format-supported")]
-        slot.target, slot.rests_until = replace(slot.target, attributes=attributes, formats=taken), 0
+        slot.target = replace(slot.target, attributes=attributes, formats=taken)
+        slot.retry_at = 0
         printer.update_device(slot.uuid, offers.for_reporting_device(slot.target))
-        heard, self._heard = self._heard, trio.Event()
-        heard.set()
+        self._wake_waiting_jobs()
         self.freed.emit()
 
+    def _wake_waiting_jobs(self) -> None:
+        self._devices_changed.set()
+        self._devices_changed = trio.Event()
+
     def retire(self, is_retiring: bool) -> None:
-        """A job that only waits for its device is let go, since the new address may be the right one."""
+        """Stop or resume starting jobs. A job that only waits for its device is requeued: the new address may work."""
         super().retire(is_retiring)
         if is_retiring:
-            heard, self._heard = self._heard, trio.Event()
-            heard.set()
+            self._wake_waiting_jobs()
         else:
             self.freed.emit()
 
@@ -107,14 +118,15 @@ class Delivery(Output):
         return all(slot.job for slot in self._slots)
 
     def reserve(self, job: Job) -> bool:
+        """Set aside a free device for a job, and return whether there was one."""
         if any(slot.job is job for slot in self._slots):
             return False
-        suitable = [slot for slot in self._slots if self._suits(slot, job)]
+        suitable = [slot for slot in self._slots if self._may_print(slot, job)]
         if not suitable and "output-device" not in job.ticket:
             suitable = self._slots  # Its DeviceURI has changed.
-        awake = [slot for slot in suitable if slot.rests_until <= job.clock.now()]
+        ready = [slot for slot in suitable if slot.retry_at <= job.clock.now()]
         # A device that has just failed gets a job only if there is no other to wait for.
-        slot = min((slot for slot in awake or suitable if not slot.job), key=lambda it: it.rests_until, default=None)
+        slot = min((slot for slot in ready or suitable if not slot.job), key=lambda it: it.retry_at, default=None)
         if slot:
             slot.job = job
         return slot is not None
@@ -125,12 +137,14 @@ class Delivery(Output):
     def _slot_of(self, job: Job) -> _Slot:
         return next(slot for slot in self._slots if slot.job is job)
 
-    def _suits(self, slot: _Slot, job: Job) -> bool:
+    def _may_print(self, slot: _Slot, job: Job) -> bool:
+        """Return whether a job may go to this device, as it may unless it is bound to another."""
         return job.bound_to in (None, slot.uuid)
 
     # Printing
 
     async def print(self, job: Job) -> None:
+        """Print a job on its reserved device, or put it back in the queue if it has to wait for another."""
         slot = self._slot_of(job)
         try:
             while not slot.is_known:
@@ -139,12 +153,13 @@ class Delivery(Output):
                 with suppress(_RetryAsRaster):
                     async with AsyncExitStack() as files:
                         return await self._print_on(slot, job, files)
-        except _GiveWay as reason:
+        except _Requeue as reason:
             job.stopped(str(reason))
         finally:
             self._stop_connecting(job)
 
     async def _print_on(self, slot: _Slot, job: Job, files: AsyncExitStack) -> None:
+        """Convert and send each document and copy that is still to be printed. `files` owns the converted files."""
         print_files: dict[tuple[Document, bool, bool], tuple[PrintFile | None, int]] = {}
         for document in job.unprinted():
             if document.format == formats.UNKNOWN and not _can_print(slot.target, document.format):
@@ -152,17 +167,18 @@ class Delivery(Output):
                 raise DeviceRefused(
                     f"{message} {await self._converter.describe(document)}.", "unsupported-document-format"
                 )
-        turns = list(_separated(_turns(job), slot.target))
+        turns = list(_with_copies_separated(_print_order(job), slot.target))
         has_sheets = has_added_sheets(job, slot.target)
         for number, (document, copies) in enumerate(turns, 1):
             if document.is_finished:
                 continue
             document.start()
             is_first = has_sheets and not any(each.copies_sent for each in job.documents)
-            key = document, is_first, has_sheets and number == len(turns)
+            is_last = has_sheets and number == len(turns)
+            key = document, is_first, is_last
             if key not in print_files:
                 target = _target_for(document, slot.target)
-                plan = make_plan(document, target, copies, is_first=key[1], is_last=key[2])
+                plan = make_plan(document, target, copies, is_first=is_first, is_last=is_last)
                 print_files[key] = await self._converter.prepare(document, plan, target, files), plan.repeats
             print_file, repeats = print_files[key]
             impressions = (document.counts.impressions or 0) * copies // repeats or None
@@ -174,6 +190,7 @@ class Delivery(Output):
                 _complete(document)
 
     async def _deliver(self, slot: _Slot, job: Job, print_file: PrintFile) -> None:
+        """Send one file, waiting while the device is unavailable and following the `ErrorPolicy` after an error."""
         document, tries = print_file.document, 0
         before = document.counts.impressions_completed
         has_answered = False
@@ -182,7 +199,7 @@ class Delivery(Output):
             nonlocal has_answered
             has_answered = True
             self._stop_connecting(job)
-            if job.message == excuse:
+            if job.message == stale_message:
                 job.progress("")
             if document.device_job:
                 job.assign(slot.uuid)
@@ -191,7 +208,7 @@ class Delivery(Output):
 
         while True:
             is_warning = job.message in job.details.all("job-detailed-status-messages")
-            excuse = None if is_warning else job.message or None
+            stale_message = None if is_warning else job.message or None
             try:
                 await slot.target.device.deliver(print_file, progress)
             except DeviceUnavailable as error:
@@ -213,34 +230,39 @@ class Delivery(Output):
                 if job.printer.error_policy == "stop-printer":
                     job.printer.report(message=str(error))
                     job.printer.pause()
-                    raise _GiveWay(str(error)) from None
-                if job.printer.error_policy == "abort-job" or (tries := tries + 1) == MAX_TRIES:
+                    raise _Requeue(str(error)) from None
+                tries += 1
+                if job.printer.error_policy == "abort-job" or tries == MAX_TRIES:
                     raise
                 job.progress(f"{error} Trying again.")
                 await trio.sleep(_FIRST_DELAY * 3**tries)
             else:
-                slot.delay = slot.rests_until = 0
+                slot.delay = slot.retry_at = 0
                 job.assign(slot.uuid)
                 return progress(0)
 
     async def _wait(self, slot: _Slot, job: Job, why: str) -> None:
-        """A printer refuses connections while it is busy, and may be off for a night. Another may take the job."""
+        """Wait before the next try at an unavailable device, or raise `_Requeue` if another device may take the job.
+
+        A printer refuses connections while it is busy, and may be off for a night.
+        """
         if self.is_retiring:
-            raise _GiveWay(why)
+            raise _Requeue(why)
         now = job.clock.now()
         slot.delay = min(max(slot.delay * 2, _FIRST_DELAY), _LONGEST_DELAY)
-        slot.rests_until = now + slot.delay
-        if any(other.rests_until <= now and self._suits(other, job) for other in self._slots):
-            job.clock.set_alarm(slot, slot.rests_until, self.freed.emit)
-            raise _GiveWay(why)
+        slot.retry_at = now + slot.delay
+        if any(other.retry_at <= now and self._may_print(other, job) for other in self._slots):
+            job.clock.set_alarm(slot, slot.retry_at, self.freed.emit)
+            raise _Requeue(why)
         if why != job.message:
             log.warning("%s: %s", job, why)
             job.progress(why)
         job.printer.report(add=[_CONNECTING], message=why)
         with trio.move_on_after(slot.delay if slot.is_known or len(self._slots) > 1 else math.inf):
-            await self._heard.wait()
+            await self._devices_changed.wait()
 
     def _stop_connecting(self, job: Job) -> None:
+        """Clear `connecting-to-device` and its message, unless another job may still be waiting."""
         if _CONNECTING in job.printer.conditions and job.message == job.printer.message:
             job.printer.report(remove=[_CONNECTING], message="")
             job.progress("")
@@ -248,7 +270,7 @@ class Delivery(Output):
             job.printer.report(remove=[_CONNECTING])
 
 
-class _GiveWay(Exception):
+class _Requeue(Exception):
     """The job goes back into the queue."""
 
 
@@ -282,8 +304,10 @@ def _can_retry_as_raster(print_file: PrintFile, target: TargetDevice) -> bool:
     return not is_raster and _rasters_only(target).conversion(print_file.document.format) is not None
 
 
-def _separated(turns: Iterator[tuple[Document, int]], target: TargetDevice) -> Iterator[tuple[Document, int]]:
-    """Give each copy a turn of its own where the device would otherwise finish them all as one."""
+def _with_copies_separated(
+    turns: Iterator[tuple[Document, int]], target: TargetDevice
+) -> Iterator[tuple[Document, int]]:
+    """Yield each copy by itself where the device would otherwise finish them all as one."""
     for document, copies in turns:
         if copies > 1 and must_send_copies_separately(document, _target_for(document, target), copies):
             if document.option("multiple-document-handling") == UNCOLLATED:
@@ -293,8 +317,8 @@ def _separated(turns: Iterator[tuple[Document, int]], target: TargetDevice) -> I
             yield document, copies
 
 
-def _turns(job: Job) -> Iterator[tuple[Document, int]]:
-    """Each time that a document is still to be printed, with how many copies."""
+def _print_order(job: Job) -> Iterator[tuple[Document, int]]:
+    """Yield the documents in the order in which they are still to be sent, each with its number of copies."""
     documents = list(job.unprinted())
     if len(documents) == 1 or job.option("multiple-document-handling") == UNCOLLATED:
         yield from ((each, max(1, each.copies - each.copies_sent)) for each in documents)

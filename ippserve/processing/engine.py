@@ -1,4 +1,4 @@
-"""Everything that keeps and prints jobs, with nothing that listens for clients."""
+"""Builds and runs the parts that store and print jobs. The server and the proxy each add their own network side."""
 
 import logging
 import shutil
@@ -21,10 +21,12 @@ from ippserve.transform.workers.pool import Workers
 log = logging.getLogger(__name__)
 
 _LONGEST_SLEEP = 3600
-"""Alarms are set by the wall clock, which may be put right while we sleep."""
+"""Alarms are set by the wall clock, which may be corrected while we sleep."""
 
 
 class Engine:
+    """Owns the store, the workers, the queues and the scheduler."""
+
     def __init__(
         self,
         settings: Settings,
@@ -33,13 +35,13 @@ class Engine:
         provided: Callable[[bool], Attributes] = lambda has_proxies: Attributes(),
         home: Path | None = None,
     ) -> None:
-        """Blocks, and raises `StoreError`. Whatever has to be closed afterwards goes on `resources`.
+        """Open the spool and the database. It blocks, and raises `StoreError`.
 
-        `provided` gives what the server adds to each queue's attributes. `home` is where to keep certificates if the
-        settings name no directory that lasts.
+        Whatever has to be closed afterwards goes on `resources`. `provided` gives what the server adds to each queue's
+        attributes. `home` is where to keep certificates if the settings name no directory that lasts.
         """
         self._system = system
-        spool = resources.enter_context(_spool(settings))
+        spool = resources.enter_context(_open_spool(settings))
         directory = settings.database_directory or spool.directory
         self.private_directory = directory / ".tls" if spool.durable or not home else home
         database = Database(directory / DATABASE_NAME, durable=spool.durable)
@@ -52,19 +54,19 @@ class Engine:
 
     def restore(self, printers: Sequence[Printer]) -> None:
         """Put these printers into the system, with their stored jobs. Blocks."""
-        self.store.restore(printers, self.queues.build_from_recipe)
+        self.store.restore(printers, self.queues.build_created)
         self._system.events.listen(_log_event)
         self._system.warned.listen(lambda job, message: log.warning("%s: %s", job, message))
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[trio.Nursery]:
-        """Print for as long as the block lasts. The store stops last, so that it has how everything else ended."""
+        """Print for as long as the block lasts. The store stops last, so that it saves how everything else ended."""
         async with self.workers, trio.open_nursery() as outer:
             storing = trio.CancelScope(shield=True)
-            outer.start_soon(self._keep_store, storing)
+            outer.start_soon(self._run_store, storing)
             try:
                 async with trio.open_nursery() as nursery:
-                    nursery.start_soon(_keep_time, self._system.clock)
+                    nursery.start_soon(_run_alarms, self._system.clock)
                     nursery.start_soon(
                         Scheduler(self._system, self.store, self.queues.outputs, self.queues.diversions).run
                     )
@@ -73,15 +75,19 @@ class Engine:
             finally:
                 storing.cancel()
 
-    async def _keep_store(self, scope: trio.CancelScope) -> None:
+    async def _run_store(self, scope: trio.CancelScope) -> None:
         with scope:
             await self.store.run()
 
 
 @contextmanager
-def _spool(settings: Settings) -> Iterator[Spool]:
-    """Stored jobs need their documents, so with only a state directory the spool is inside that."""
-    if directory := settings.spool_directory or (settings.state_directory and settings.state_directory / "spool"):
+def _open_spool(settings: Settings) -> Iterator[Spool]:
+    """Open the configured spool, or else a temporary one.
+
+    Stored jobs need their documents, so with only a state directory the spool is inside that.
+    """
+    directory = settings.spool_directory or (settings.state_directory and settings.state_directory / "spool")
+    if directory:
         yield Spool(directory, durable=True)
         return
     directory = Path(tempfile.mkdtemp(prefix="ippserve."))
@@ -92,7 +98,8 @@ def _spool(settings: Settings) -> Iterator[Spool]:
             shutil.rmtree(directory, ignore_errors=True)
 
 
-async def _keep_time(clock: Clock) -> None:
+async def _run_alarms(clock: Clock) -> None:
+    """Run the clock's alarms as they fall due, until cancelled."""
     while True:
         with trio.CancelScope() as scope, clock.alarm_moved.listening(scope.cancel):
             await trio.sleep(min(max(0, clock.next_alarm - clock.now()), _LONGEST_SLEEP))

@@ -1,4 +1,4 @@
-"""What a job command writes to standard error, and what each kind of line does."""
+"""Acts on the lines that a job command writes to standard error, such as `STATE:`, `ATTR:` and `INFO:`."""
 
 import logging
 import re
@@ -23,7 +23,9 @@ _JOB_DETAILS = re.compile(r"job-(impressions|media-sheets|pages)(-completed)?-co
 _PRINTER_STATUS = re.compile(r"marker-[a-z-]+|printer-(alert|supply)(-description)?|printer-(input|output)-tray")
 
 
-class Messages:
+class CommandMessages:
+    """Applies one command's messages to its job and its printer. It counts them, and keeps the last error."""
+
     def __init__(self, document: Document, program: str) -> None:
         self.last_error = ""
         self.count = 0
@@ -32,18 +34,21 @@ class Messages:
         self._program = program
 
     async def read(self, stream: trio.abc.ReceiveStream) -> None:
+        """Handle each line of the stream until it ends."""
         rest = b""
         try:
             async for data in stream:
                 *lines, rest = (rest + data).split(b"\n")
                 rest = rest[:_MAX_LINE]
                 for line in lines:
-                    self.take(line)
+                    self.handle_line(line)
         finally:
-            self.take(rest)
+            self.handle_line(rest)
 
-    def take(self, octets: bytes) -> None:
-        job, line = self._job, octets.decode(errors="replace").strip()
+    def handle_line(self, octets: bytes) -> None:
+        """Do what one line asks, according to its prefix."""
+        job = self._job
+        line = octets.decode(errors="replace").strip()
         kind, _, text = (part.strip() for part in line.partition(":"))
         if not line or job.is_finished:
             return
@@ -69,8 +74,9 @@ class Messages:
                 log.debug("%s: %s: %s", job, self._program, line)
 
     def _change_reasons(self, text: str) -> None:
-        """`+a,b` adds, `-a,b` removes, and `a,b` replaces those of the printer."""
-        job, sign = self._job, text[:1] if text.startswith(("+", "-")) else ""
+        """Apply a `STATE:` line: `+a,b` adds reasons, `-a,b` removes them, and `a,b` replaces the printer's."""
+        job = self._job
+        sign = text[:1] if text.startswith(("+", "-")) else ""
         words = {word for word in re.split(r"[\s,]+", text[len(sign) :]) if KEYWORD.fullmatch(word) and len(word) < 256}
         of_printer = set(registry.keywords("printer-state-reasons"))
         of_job = {
@@ -89,6 +95,7 @@ class Messages:
             job.report(add=of_job)
 
     def _change_attributes(self, text: str) -> None:
+        """Apply an `ATTR:` line, and log whatever in it is ignored."""
         try:
             options = list(split_options(text))
         except ValueError as error:
@@ -101,9 +108,10 @@ class Messages:
                 log.warning("%s: ignoring ATTR: %s", self._job, error)
 
     def _change_attribute(self, attribute: Attribute) -> None:
+        """Set one attribute of the job or the printer. Raises `ValueError` if a command may not set it."""
         job, name = self._job, attribute.name
-        if field := _COUNTS.get(name):
-            self._document.progress(**{field: attribute.value})
+        if name in _COUNTS:
+            self._document.progress(**{_COUNTS[name]: attribute.value})
         elif name == "job-state-message":
             job.progress(attribute.value)
         elif name == "printer-state-message":

@@ -1,4 +1,4 @@
-"""What every way of printing a job does."""
+"""The base class of outputs. An output is how a queue prints: by simulating, by a command, or to devices."""
 
 from abc import ABC, abstractmethod
 from weakref import WeakKeyDictionary
@@ -16,41 +16,44 @@ class JobFailed(Exception):
 
 
 class Output(ABC):
-    """By default it prints one job at a time, does all that is asked, and has no device to follow."""
+    """Prints a queue's jobs. By default it prints one at a time, applies every option, and has no device to follow."""
 
     follows_devices = False
 
     def __init__(self) -> None:
         self.freed: Signal[()] = Signal()
-        """Says that `reserve` may now succeed, though no job has ended."""
+        """Is emitted when `reserve` may now succeed, though no job has ended."""
         self.is_retiring = False
-        """Whether another waits to take its place, so that it is to start no more jobs."""
+        """Whether another output waits to take this one's place, so that it must start no more jobs."""
         self._job: Job | None = None
 
     def capabilities(self) -> Attributes:
-        """Where the queue differs from its persona because of what this output can do."""
+        """Return the attributes in which the queue differs from its persona because of this output."""
         return Attributes()
 
     def unapplied(self, document: Document) -> list[Attribute]:
-        """Those of a document's options, and its job's, that cannot be applied to one in its format."""
+        """Return those options of a document and its job that cannot be applied to a document in its format."""
         return []
 
     async def follow(self, printer: Printer) -> None:  # noqa: B027 (only for an output that follows devices)
         """Keep the printer in step with its devices, until cancelled."""
 
     def retire(self, is_retiring: bool) -> None:
+        """Stop starting jobs because another output is to replace this one, or start them again."""
         self.is_retiring = is_retiring
 
     @property
     def is_full(self) -> bool:
+        """Whether the output has no room for another job."""
         return self._job is not None
 
     def reserve(self, job: Job) -> bool:
-        """Set aside what a job needs to start now, if that is free."""
+        """Set aside what a job needs to start now, and return whether that was free."""
         self._job = self._job or job
         return self._job is job
 
     def release(self, job: Job) -> None:
+        """Free what `reserve` set aside for a job."""
         self._job = None
 
     @abstractmethod

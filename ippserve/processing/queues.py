@@ -24,6 +24,8 @@ from ippserve.model.resource import FORMATS, ICC_PROFILE, ICON, STRINGS, Resourc
 from ippserve.model.service import Access
 from ippserve.processing import offers
 from ippserve.processing.command import Command
+from ippserve.processing.conversion import Converter
+from ippserve.processing.delivery import Delivery
 from ippserve.processing.output import Diversions, Output
 from ippserve.processing.simulator import Simulator
 from ippserve.store import Spool
@@ -33,6 +35,8 @@ _STOP_SECONDS = 5
 
 
 class Queues:
+    """Builds printers, and keeps the output of each."""
+
     def __init__(
         self,
         settings: Settings,
@@ -45,7 +49,7 @@ class Queues:
         self.outputs: WeakKeyDictionary[Printer, Output] = WeakKeyDictionary()
         self.diversions = Diversions()
         self.built: Signal[Printer, QueueSettings] = Signal()
-        """Gets each printer before it joins the system, in whichever thread builds it."""
+        """Is emitted for each printer before it joins the system, in whichever thread builds it."""
         self._settings = settings
         self._system = system
         self._spool = spool
@@ -54,8 +58,9 @@ class Queues:
         self._private_directory = private_directory
 
     def build(self, queue: QueueSettings) -> Printer:
-        """A printer that is not yet part of the system. Raises `ValueError` for a device's URI that is wrong."""
-        output, initial = self._output_for(queue), queue.initial_state
+        """Return a printer that is not yet part of the system. Raises `ValueError` for a device's URI that is wrong."""
+        output = self._output_for(queue)
+        initial = queue.initial_state
         host, _, port = self._system.origin.authority.rpartition(":")
         stated = queue.attributes(host, int(port))
         if queue.pin:
@@ -64,7 +69,7 @@ class Queues:
                 "job-password",
             ]
             stated.setdefault("job-password-supported", 255)
-        capabilities = output.capabilities() if output else _for_proxies(queue.persona.attributes)
+        capabilities = output.capabilities() if output else _capabilities_for_proxies(queue.persona.attributes)
         if reports_itself(queue, SCHEMES):
             capabilities.update(offers.for_any_device())
         layers = Layers(
@@ -91,48 +96,52 @@ class Queues:
             simulates=isinstance(output, Simulator),
         )
         printer.own_resources = [
-            *(self._resource(STRINGS, file, file.name, language=language) for language, file in queue.strings),
-            *(self._resource(ICC_PROFILE, each.file, each.name, each.members) for each in queue.profiles),
-            *([self._resource(ICON, queue.icon, queue.icon.name)] if queue.icon else []),
+            *(
+                self._configured_resource(STRINGS, file, file.name, language=language)
+                for language, file in queue.strings
+            ),
+            *(self._configured_resource(ICC_PROFILE, each.file, each.name, each.members) for each in queue.profiles),
+            *([self._configured_resource(ICON, queue.icon, queue.icon.name)] if queue.icon else []),
         ]
         printer.report(add=initial.reasons)
-        printer.error_policy, printer.device_uris = queue.error_policy, tuple(queue.device_uris)
+        printer.error_policy = queue.error_policy
+        printer.device_uris = tuple(queue.device_uris)
         if output:
-            self.outputs[printer], printer.unapplied = output, output.unapplied
+            self.outputs[printer] = output
+            printer.unapplied = output.unapplied
         else:
             printer.proxies = self._proxies_of(queue)
-        if queue.device_uris:
-            from ippserve.processing.delivery import Delivery
-
-            for device in output.output_devices() if isinstance(output, Delivery) else ():
+        if isinstance(output, Delivery):
+            for device in output.output_devices():
                 printer.add_device(device)
         if printer.proxies or printer.output_devices:
             printer.update_attributes()
         self.built.emit(printer, queue)
         return printer
 
-    def build_from_recipe(self, name: str, service_type: str, recipe: Attributes) -> Printer:
-        """A printer that is made over IPP. It has the usual persona for its kind."""
+    def build_created(self, name: str, service_type: str, creation_attributes: Attributes) -> Printer:
+        """Return a printer that was created over IPP. It has the usual persona for its kind."""
         queue = QueueSettings(
             name,
             load_persona("3d" if service_type == "print3d" else "office"),
             service_type="print3d" if service_type == "print3d" else "print",
-            device_uris=list(recipe.all("smi2699-device-uri")),
-            output_format=recipe.first("smi2699-device-format"),
-            print_group=recipe.first("smi2699-auth-print-group"),
-            proxy_group=recipe.first("smi2699-auth-proxy-group"),
-            error_policy=recipe.first("printer-error-policy", "retry-job"),
+            device_uris=list(creation_attributes.all("smi2699-device-uri")),
+            output_format=creation_attributes.first("smi2699-device-format"),
+            print_group=creation_attributes.first("smi2699-auth-print-group"),
+            proxy_group=creation_attributes.first("smi2699-auth-proxy-group"),
+            error_policy=creation_attributes.first("printer-error-policy", "retry-job"),
         )
         if reports_itself(queue, SCHEMES):
             queue.persona = load_persona("none")
         printer = self.build(queue)
-        printer.creation_attributes = recipe
+        printer.creation_attributes = creation_attributes
         return printer
 
     async def redefine(self, printer: Printer, definition: Printer) -> None:
-        """Give a printer that was made over IPP the recipe and the output of one that is not in the system.
+        """Give a printer that was created over IPP the settings and the output of `definition`.
 
-        A job that only waits for the old device goes back into the queue. Raises `IPPError` if one goes on printing.
+        `definition` is not in the system. A job that only waits for the old device goes back into the queue. Raises
+        `IPPError` if a job goes on printing.
         """
         old = self.outputs.get(printer)
         if old:
@@ -151,15 +160,16 @@ class Queues:
             printer.update_state("printer-state-changed")  # The scheduler then looks at the queue again.
             raise
         self.outputs.pop(printer, None)
-        if output := self.outputs.get(definition):
-            self.outputs[printer] = output
+        if definition in self.outputs:
+            self.outputs[printer] = self.outputs[definition]
         printer.replace_output(definition)
         self._system.redefine_printer(printer, definition)
         printer.creation_attributes = definition.creation_attributes
 
-    def _resource(
+    def _configured_resource(
         self, kind: str, file: Path, name: str, members: Attributes | None = None, language: str = ""
     ) -> Resource:
+        """Return an installed resource for a file that a queue's settings name."""
         details = Attributes({"resource-name": name, "resource-info": ""})
         if language:
             details["resource-natural-language"] = language
@@ -180,15 +190,12 @@ class Queues:
         )
 
     def _output_for(self, queue: QueueSettings) -> Output | None:
-        """None for a queue whose jobs are fetched by proxies."""
+        """Return a new output for a queue, or None if its jobs are fetched by proxies."""
         if queue.has_proxies:
             return None
         if queue.command:
             return Command(queue.command, queue, self._spool, self._settings)
         if queue.device_uris:
-            from ippserve.processing.conversion import Converter
-            from ippserve.processing.delivery import Delivery
-
             context = DeviceContext(
                 uses_pjl=queue.job_control == "pjl",
                 directory=self._private_directory,
@@ -201,7 +208,7 @@ class Queues:
         return Simulator(self._spool, self._workers, real_pace=queue.pace == "real")
 
     def _proxies_of(self, queue: QueueSettings) -> Proxies:
-        """Where neither the queue nor the server names its proxies, they are the server's own group."""
+        """Return the rules for a queue's proxies. If no setting names them, they are the server's own group."""
         groups = {each for each in (queue.proxy_group, self._settings.proxy_group) if each}
         if not (groups or queue.proxy_user):
             groups = {each.gr_name for each in grp.getgrall() if each.gr_gid == os.getgid()}
@@ -212,7 +219,8 @@ class Queues:
         return Proxies(queue.proxy_user, frozenset(groups), limit, uuids, sources, formats.WRITABLE)
 
 
-def _for_proxies(persona: Attributes) -> Attributes:
+def _capabilities_for_proxies(persona: Attributes) -> Attributes:
+    """Return the capabilities of a queue with proxies, before any has reported its device."""
     capabilities = offers.for_unknown_device()
     for name, keyword in ("which-jobs-supported", "fetchable"), ("notify-events-supported", "job-fetchable"):
         capabilities[name] = [*persona.all(name), keyword]

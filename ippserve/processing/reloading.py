@@ -1,4 +1,4 @@
-"""Brings the running queues into line with new settings, and loses no job over it."""
+"""Applies reloaded settings to the running queues, without losing a job."""
 
 import logging
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from ippserve.store import Store
 
 log = logging.getLogger(__name__)
 
-_OF_OUTPUT = (
+_OUTPUT_FIELDS = (
     "command",
     "device_uris",
     "job_control",
@@ -33,26 +33,32 @@ _OF_SOCKET = {
 
 
 class _Built(NamedTuple):
+    """A queue's new settings, and a printer that was built from them and is not in the system."""
+
     queue: QueueSettings
     printer: Printer
 
 
 class ConfiguredQueues:
-    """A changed queue stays the same `Printer`, so its jobs, subscriptions and clients are not disturbed."""
+    """Adds, changes and removes the queues that come from the configuration.
+
+    A changed queue stays the same `Printer`, so owner jobs, subscriptions and clients are not disturbed.
+    """
 
     def __init__(self, system: System, store: Store, queues: Queues, settings: Sequence[QueueSettings]) -> None:
         self._system = system
         self._store = store
         self._queues = queues
-        self._in_force = {_key(queue): queue for queue in settings}
-        self._with_ports = {key: queue for key, queue in self._in_force.items() if queue.inbound}
+        self._current_settings = {_key(queue): queue for queue in settings}
+        self._with_ports = {key: queue for key, queue in self._current_settings.items() if queue.inbound}
         self._waiting: dict[Printer, _Built | None] = {}
-        """What each is to become once its jobs allow. None is for one that is to go."""
+        """What each is to become once owner jobs allow. None is for one that is to go."""
         self._has_work = trio.Event()
 
     @property
     def leaving(self) -> list[QueueSettings]:
-        return [self._in_force[each.key] for each, built in self._waiting.items() if built is None]
+        """The settings of the queues that will be removed once their last job has ended."""
+        return [self._current_settings[each.key] for each, built in self._waiting.items() if built is None]
 
     async def run(self) -> None:
         """Make the changes that wait for jobs, until cancelled."""
@@ -61,12 +67,15 @@ class ConfiguredQueues:
                 await self._has_work.wait()
                 self._has_work = trio.Event()
                 try:
-                    self._settle()
+                    self._apply_waiting_changes()
                 except Exception:
                     log.exception("a queue could not be changed")
 
     async def reload(self, settings: Sequence[QueueSettings]) -> str:
-        """Returns a summary. Raises `ValueError`, `OSError` or `StoreError`, and then has changed nothing."""
+        """Apply new settings, and return a summary of the changes.
+
+        Raises `ValueError`, `OSError` or `StoreError`, and then has changed nothing.
+        """
         system = self._system
         wanted = await trio.to_thread.run_sync(
             lambda: {_key(queue): _Built(queue, self._queues.build(queue)) for queue in settings}
@@ -75,53 +84,65 @@ class ConfiguredQueues:
         added = changed = removed = 0
         for key, built in wanted.items():
             self._warn_of_ports(built.printer, built.queue)
-            if (printer := system.printers.get(key)) is None:
-                self._in_force[key] = built.queue
+            printer = system.printers.get(key)
+            if printer is None:
+                self._current_settings[key] = built.queue
                 add(built.printer)
                 log.info("%s: added", built.printer)
                 added += 1
             elif printer in self._waiting or self._differs(printer, built):
-                self._change(printer, built)
+                self._schedule_change(printer, built)
                 changed += 1
-        for key in self._in_force.keys() - wanted.keys():
-            if (printer := system.printers.get(key)) and printer.creation_attributes is None:
+        for key in self._current_settings.keys() - wanted.keys():
+            printer = system.printers.get(key)
+            if printer and printer.creation_attributes is None:
                 self._warn_of_ports(printer, None)
-                self._remove(printer)
+                self._schedule_removal(printer)
                 removed += 1
-        self._settle()
+        self._apply_waiting_changes()
         for printer, later in self._waiting.items():
-            when = "changes once the job in hand has ended" if later else "takes no more jobs, and goes with its last"
+            when = "changes once the current job has ended" if later else "takes no more jobs, and goes with owner last"
             log.info("%s: %s", printer, when)
         return f"{added} added, {changed} changed, {removed} removed"
 
     def _differs(self, printer: Printer, built: _Built) -> bool:
-        def facts(queue: QueueSettings, its: Printer) -> object:
-            repeats = its.layers.verbatim and its.layers.verbatim.repeats
-            files = [(each.file, each.size) for each in its.own_resources]
-            return vars(queue) | {"attributes": its.layers.stated, "repeats": repeats}, files
+        """Return whether a running printer's settings or files differ from the new ones."""
 
-        return printer.creation_attributes is not None or facts(self._in_force[printer.key], printer) != facts(*built)
+        def facts(queue: QueueSettings, owner: Printer) -> object:
+            repeats = owner.layers.verbatim and owner.layers.verbatim.repeats
+            files = [(each.file, each.size) for each in owner.own_resources]
+            return vars(queue) | {"attributes": owner.layers.stated, "repeats": repeats}, files
+
+        return printer.creation_attributes is not None or facts(self._current_settings[printer.key], printer) != facts(
+            *built
+        )
 
     def _keeps_output(self, printer: Printer, queue: QueueSettings) -> bool:
-        before = self._in_force.get(printer.key) if printer.creation_attributes is None else None
-        return before is not None and all(getattr(before, name) == getattr(queue, name) for name in _OF_OUTPUT)
+        """Return whether the new settings leave the printer's output as it is."""
+        before = self._current_settings.get(printer.key) if printer.creation_attributes is None else None
+        return before is not None and all(getattr(before, name) == getattr(queue, name) for name in _OUTPUT_FIELDS)
 
-    def _change(self, printer: Printer, built: _Built) -> None:
+    def _schedule_change(self, printer: Printer, built: _Built) -> None:
+        """Note that a printer is to change, and stop its output from starting jobs if that is to be replaced."""
         self._waiting[printer] = built
         printer.access = built.printer.access  # Who may print does not wait for a job.
-        if output := self._queues.outputs.get(printer):
+        output = self._queues.outputs.get(printer)
+        if output:
             output.retire(not self._keeps_output(printer, built.queue))
 
-    def _remove(self, printer: Printer) -> None:
+    def _schedule_removal(self, printer: Printer) -> None:
+        """Note that a printer is to be removed, and stop it from accepting jobs."""
         self._waiting[printer] = None
-        if output := self._queues.outputs.get(printer):
+        output = self._queues.outputs.get(printer)
+        if output:
             output.retire(False)
         if printer.switches.is_accepting:
-            # So that it is not stored as an operator's doing, and the queue takes jobs if its file comes back.
+            # So that it is not stored as an operator's doing, and the queue takes jobs if owner file comes back.
             printer.initial_switches = replace(printer.initial_switches, is_accepting=False)
             printer.disable()
 
-    def _settle(self) -> None:
+    def _apply_waiting_changes(self) -> None:
+        """Make each change or removal that no longer has to wait for a job."""
         for printer, built in list(self._waiting.items()):
             if printer not in self._system:
                 del self._waiting[printer]
@@ -134,24 +155,29 @@ class ConfiguredQueues:
                 self._apply(printer, built)
 
     def _apply(self, printer: Printer, built: _Built) -> None:
-        outputs, before = self._queues.outputs, self._in_force.get(printer.key)
+        """Give a running printer the settings, and if need be the output, of the newly built one."""
+        outputs, before = self._queues.outputs, self._current_settings.get(printer.key)
         if not self._keeps_output(printer, built.queue):
             outputs.pop(printer, None)
-            if output := outputs.get(built.printer):
-                outputs[printer] = output
+            if built.printer in outputs:
+                outputs[printer] = outputs[built.printer]
             printer.replace_output(built.printer)
         second_outputs = self._queues.diversions.outputs
         second_outputs.pop(printer, None)
         if built.printer in second_outputs:
             second_outputs[printer] = second_outputs[built.printer]
-        self._in_force[printer.key] = built.queue
-        reasons, earlier = set(built.queue.initial_state.reasons), set(before.initial_state.reasons if before else ())
+        self._current_settings[printer.key] = built.queue
+        reasons = set(built.queue.initial_state.reasons)
+        earlier = set(before.initial_state.reasons if before else ())
         self._system.redefine_printer(printer, built.printer)
         printer.report(add=reasons - earlier, remove=earlier - reasons)
         log.info("%s: changed", printer)
 
     def _warn_of_ports(self, printer: Printer, queue: QueueSettings | None) -> None:
-        """A port belongs to the printer that it was opened for, and to no later one of that name."""
+        """Warn of each change to a queue's own ports, since that needs a restart.
+
+        A port belongs to the printer that it was opened for, and to no later one of that name.
+        """
         before = self._with_ports.get(printer.key)
         if before and printer.key not in self._system.printers:
             del self._with_ports[printer.key]
@@ -166,4 +192,5 @@ class ConfiguredQueues:
 
 
 def _key(queue: QueueSettings) -> str:
+    """Return the key that the system has this queue's printer under."""
     return f"/ipp/{queue.service_type}/{queue.name}".removesuffix("/").lower()

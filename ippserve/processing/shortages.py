@@ -1,4 +1,4 @@
-"""Failures that are the machine's and not the job's. The job waits for them to pass."""
+"""Recognizes a full disk or a lack of file descriptors. These are not a job's fault, so the job waits."""
 
 import errno
 import os
@@ -11,7 +11,7 @@ from ippserve.transform import DocumentError
 
 RETRY_SECONDS = 1
 _LEAST_ROOM = 2 << 20
-"""Well within what documents leave free: jobs that fill the spool must still print, or it would never empty."""
+"""This is well within what documents leave free. Jobs that fill the spool must still print, or it would never empty."""
 
 
 async def wait_for_room(spool: Spool) -> None:
@@ -24,7 +24,7 @@ async def wait_for_room(spool: Spool) -> None:
 
 
 async def is_shortage(error: BaseException | None, spool: Spool) -> bool:
-    """Whether an error comes from a lack of descriptors, or from a disk that is full even without the job's output."""
+    """Return whether an error comes from a lack of descriptors, or a disk that is full even without the job."""
     while error:
         match error:
             case OSError(errno=errno.EMFILE | errno.ENFILE):

@@ -15,6 +15,8 @@ from ippserve.transform.workers.pool import Workers
 
 
 class Simulator(Output):
+    """Completes jobs without printing them, at once or at the printer's own pace."""
+
     def __init__(self, spool: Spool, workers: Workers, *, real_pace: bool) -> None:
         super().__init__()
         self._spool = spool
@@ -22,6 +24,7 @@ class Simulator(Output):
         self._real_pace = real_pace
 
     async def print(self, job: Job) -> None:
+        """Count the job's pages, and advance its counters as a printer would."""
         await count_pages(job, self._spool, self._workers)
         parts = lay_out(job)
         job.progress()
@@ -32,6 +35,7 @@ class Simulator(Output):
             finish(part)
 
     async def _print_pages(self, part: Part, seconds_each: float) -> None:
+        """Simulate a part's remaining impressions one at a time."""
         due = trio.current_time()
         for sheets in pages_left(part):
             begin_page(part)
@@ -41,7 +45,7 @@ class Simulator(Output):
 
 
 async def count_pages(job: Job, spool: Spool, workers: Workers) -> None:
-    """Raises `DocumentError`."""
+    """Count the pages of each unprinted document whose count is not yet known. Raises `DocumentError`."""
     for document in job.unprinted():
         document.counts.pages = document.counts.pages or await _count(document, spool, workers)
 
@@ -60,12 +64,12 @@ def lay_out(job: Job) -> list[Part]:
 
 
 def pages_left(part: Part) -> Iterator[int]:
-    """For each impression, how many sheets it ends. After a stop, printing goes on from where it was."""
+    """Yield, for each impression still to print, how many sheets it ends. A stopped job goes on where it was."""
     return islice(part.sheet_ends(), part.documents[0].counts.impressions_completed, None)
 
 
 def begin_page(part: Part) -> None:
-    """This may stop the job."""
+    """Start the next impression and run the hardware's hooks, which may stop the job."""
     job = part.documents[0].job
     if not job.should_stop:
         _start(part)
@@ -74,6 +78,7 @@ def begin_page(part: Part) -> None:
 
 
 def end_page(part: Part, sheets: int) -> None:
+    """Count an impression and the sheets that it ends, and use up supplies for it."""
     first = part.documents[0]
     first.progress(
         impressions_completed=first.counts.impressions_completed + 1,
@@ -88,7 +93,7 @@ def end_page(part: Part, sheets: int) -> None:
 
 
 def finish(part: Part) -> None:
-    """Print whatever is left at once."""
+    """Complete a part at once, counting whatever is left of it as printed."""
     first = part.documents[0]
     if not (_is_finished(part) or first.job.should_stop):
         _start(part)
@@ -111,6 +116,7 @@ def _is_finished(part: Part) -> bool:
 
 
 async def _count(document: Document, spool: Spool, workers: Workers) -> int:
+    """Return a document's number of pages, or 1 if its format cannot be counted."""
     if document.format in formats.COUNTABLE:
         path, charset = spool.path_of(document.file), document.details.get("document-charset")
         return await workers.count_pages(path, document.format, document.password, charset)
