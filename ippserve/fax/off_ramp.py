@@ -10,7 +10,7 @@ from ippserve.ipp import Attribute, IPPError, Status, Tag
 from ippserve.model import Document, Job
 from ippserve.processing import shortages
 from ippserve.processing.command import run_command
-from ippserve.processing.environment import environment_for
+from ippserve.processing.command_environment import environment_for
 from ippserve.processing.output import JobFailed, Output
 from ippserve.processing.simulator import count_pages
 from ippserve.store import Spool

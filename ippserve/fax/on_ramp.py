@@ -18,8 +18,8 @@ from ippserve.devices.device import short_line
 from ippserve.devices.ipp.job import CANCEL_SECONDS, device_error_for
 from ippserve.fax.sending import identities
 from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
-from ippserve.fax.sending.drawing import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, Original
-from ippserve.fax.sending.following import Follower
+from ippserve.fax.sending.follower import Follower
+from ippserve.fax.sending.rendering import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, Original
 from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
 from ippserve.fax.vocabulary import RECEIVING_USER, RETURN_URI, SCHEME, SENDING_USER
 from ippserve.ipp import Attributes, IPPError, JobState, Resolution

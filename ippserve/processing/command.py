@@ -14,8 +14,8 @@ import trio
 from ippserve.config.settings import QueueSettings, Settings
 from ippserve.model import Document, Job
 from ippserve.processing import shortages
-from ippserve.processing.environment import environment_for
-from ippserve.processing.messages import CommandMessages
+from ippserve.processing.command_environment import environment_for
+from ippserve.processing.command_messages import CommandMessages
 from ippserve.processing.output import JobFailed, Output
 from ippserve.store import Spool
 from ippserve.transform.errors import UNPRINTABLE_ERROR

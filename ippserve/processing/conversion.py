@@ -12,7 +12,7 @@ from ippserve.devices import PrintFile
 from ippserve.ipp import Attributes, format_attribute
 from ippserve.model import Document
 from ippserve.processing.command import run_command
-from ippserve.processing.environment import environment_for, sheet_variables, stacks_face_up
+from ippserve.processing.command_environment import environment_for, sheet_variables, stacks_face_up
 from ippserve.processing.output import JobFailed
 from ippserve.processing.plan import Plan, TargetDevice
 from ippserve.store import Spool

@@ -16,7 +16,7 @@ from PIL import Image, ImageSequence
 from ippserve.client import CommunicationError
 from ippserve.fax import AsyncSender, DocumentError, NotAReceiver, OutcomeUnknown, Sender, vocabulary
 from ippserve.fax.attributes import RESTRICTION
-from ippserve.fax.sending import following
+from ippserve.fax.sending import follower
 from ippserve.ipp import Attribute, GroupTag, IPPError, JobState, Status, Tag
 from ippserve.testing import VirtualPrinter
 from tests.auth.accounts import PASSWORD
@@ -30,7 +30,7 @@ NOTE = b"A note\n"
 
 @pytest.fixture(autouse=True)
 def no_backing_off(monkeypatch):
-    monkeypatch.setattr(following, "FIRST_DELAY", 0.001)
+    monkeypatch.setattr(follower, "FIRST_DELAY", 0.001)
 
 
 @pytest.fixture(scope="module")

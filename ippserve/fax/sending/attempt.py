@@ -18,7 +18,7 @@ from ippserve.client.session import Session, ignored
 from ippserve.devices.ipp.job import BUSY
 from ippserve.fax import vocabulary
 from ippserve.fax.sending import identities
-from ippserve.fax.sending.drawing import Drawing, Drawn, Original
+from ippserve.fax.sending.rendering import Drawing, Drawn, Original
 from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Message, Op, Status, Tag
 from ippserve.ipp.repair import repaired

@@ -20,8 +20,8 @@ from ippserve.client.session import Session
 from ippserve.fax import vocabulary
 from ippserve.fax.sending import identities
 from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
-from ippserve.fax.sending.drawing import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, take_in
-from ippserve.fax.sending.following import Follower, delays
+from ippserve.fax.sending.follower import Follower, delays
+from ippserve.fax.sending.rendering import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, take_in
 from ippserve.fax.sending.results import Fax
 from ippserve.ipp import Attributes, IPPError
 
