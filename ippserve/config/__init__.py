@@ -1,4 +1,4 @@
-"""From a command line, a configuration directory and personas to `Settings`."""
+"""Reads the command line, a configuration directory and personas into `Settings`."""
 
 from ippserve.config.loader import Configuration, load_arguments, load_directory
 from ippserve.config.persona import load_persona

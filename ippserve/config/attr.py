@@ -1,4 +1,4 @@
-"""`Attr SYNTAX NAME VALUES`, in the notation of ipptoolfile(5)."""
+"""Reads `Attr SYNTAX NAME VALUES` and `Define` lines, in the notation of ipptoolfile(5)."""
 
 import getpass
 import os
@@ -18,7 +18,7 @@ from ippserve.ipp.text import parse_value
 from ippserve.ipp.values import LOCALIZED_TAGS, OUT_OF_BAND, STRING_TAGS, pack, to_octets, to_text, unpack_or_keep
 
 Template = Attribute | Callable[[str, int], Attribute]
-"""An attribute, or what makes it once the server's name and port are known."""
+"""An attribute, or a function that builds it once the server's name and port are known."""
 _Value = str | bytes | list[Template]
 """Text that is yet to be parsed, the octets of the wire, or the members of a collection."""
 
@@ -87,11 +87,11 @@ _DEFAULT_PORTS = {"ipp": 631, "ipps": 631, "http": 80, "https": 443, "lpd": 515,
 
 
 class Transcript(Source):
-    """What `ipptool --ippserver` wrote. That is a printer's own text, so a `$` in it names no variable."""
+    """A source that `ipptool --ippserver` wrote. That is a printer's own text, so a `$` in it names no variable."""
 
 
 def syntax_tag(label: str) -> int:
-    """The tag of a syntax, by any of its names and in any letter case."""
+    """Return the tag of a syntax, by any of its names and in any letter case."""
     if label.lower() not in _TAGS:
         advice = suggest(label, _SYNTAXES, "the syntax, such as keyword, integer or text, goes before the name")
         raise ValueError(f"unknown syntax {quoted(label)}; {advice}")
@@ -99,16 +99,18 @@ def syntax_tag(label: str) -> int:
 
 
 def resolve(template: Template, server_name: str, server_port: int) -> Attribute:
+    """Return the attribute that a template gives for a server's name and port."""
     return template if isinstance(template, Attribute) else template(server_name, server_port)
 
 
 def name_of(template: Template) -> str:
+    """Return the name of a template's attribute."""
     return resolve(template, "localhost", 1).name
 
 
 def read_attr(source: Source) -> Template:
-    """What follows the word `Attr`."""
-    template = _attribute(source, None, 0)
+    """Read what follows the word `Attr`, and return it as a template."""
+    template = _read_attribute(source, None, 0)
     if source.skip() and not (source.peek(_ATTR) or source.peek(_DEFINE)):
         raise ValueError(f"{quoted(source.line())} is left over; put commas between values, and quotes around spaces")
     resolve(template, "localhost", 1).encode()  # a value that is too long for the wire shows here, with its line
@@ -132,7 +134,7 @@ def read_conditional_attr(source: Source, *, if_defined: bool) -> list[Template]
 
 
 def read_define(source: Source, *, replace: bool = True) -> None:
-    """`Define NAME VALUE`."""
+    """Read `Define NAME VALUE` and set the variable. Without `replace`, a variable that is set stays as it is."""
     name = source.word().lower()
     if not source.skip():
         source.take(_VALUE_BELOW)
@@ -151,6 +153,7 @@ def _is_defined(source: Source, name: str) -> bool:
 
 
 def _is_syntax_next(source: Source) -> bool:
+    """Return whether the next word is the name of a syntax."""
     source.skip()
     return (source.peek(_WORD) or "").lower() in _TAGS
 
@@ -174,15 +177,19 @@ def _parts_of_uri(uri: str) -> dict[str, str]:
 
 
 def read_members(source: Source, name: str) -> Template:
-    """One collection in braces, in either form."""
-    template = _template(name, None, [(Tag.COLLECTION, _collection(source, name, 0))])
-    if flaw := flaw_in(template):
+    """Read one collection in braces, in either the long or the short form."""
+    template = _make_template(name, None, [(Tag.COLLECTION, _read_collection(source, name, 0))])
+    flaw = flaw_in(template)
+    if flaw:
         raise ValueError(flaw)
     return template
 
 
 def flaw_in(template: Template) -> str | None:
-    """Only a verbatim queue may state octets that do not fit their syntax."""
+    """Return an error message if an attribute has octets that do not fit its syntax, or else None.
+
+    Only a verbatim queue may state such octets.
+    """
     attribute = resolve(template, "localhost", 1)
     if repaired(Attributes([attribute])).attribute(attribute.name) == attribute:
         return None
@@ -190,10 +197,14 @@ def flaw_in(template: Template) -> str | None:
 
 
 def doubt_about(template: Template) -> str | None:
-    """Real printers depart from the registry, and a queue may copy one, so these are no more than warnings."""
+    """Return a warning if an attribute's name looks misspelt or its syntax is not the registered one, or else None.
+
+    Real printers depart from the registry, and a queue may copy one, so these are not errors.
+    """
     attribute = resolve(template, "localhost", 1)
     name, tag = attribute.name, attribute.tag
-    if not (syntax := registry.syntax(name)):
+    syntax = registry.syntax(name)
+    if not syntax:
         match = closest(name, [*registry.names(), *FOR_LDAP], 0.93)
         return f'{name} is not a known attribute; did you mean "{match}"?' if match and name not in FOR_LDAP else None
     if tag < Tag.INTEGER or tag in syntax.tags or (tag in _STRINGS and _STRINGS.intersection(syntax.tags)):
@@ -202,34 +213,38 @@ def doubt_about(template: Template) -> str | None:
     return f"{name} is registered as {registered}, not {Tag.describe(tag)}; change it, or clients may ignore it"
 
 
-def _attribute(source: Source, parent: str | None, depth: int) -> Template:
+def _read_attribute(source: Source, parent: str | None, depth: int) -> Template:
+    """Read `SYNTAX NAME VALUES`, of an attribute or of a member of the collection `parent`."""
     label = source.take(_WORD) if source.skip() or source.take(_WORD_BELOW) else None
     if label is None:
         raise ValueError("the syntax is missing; write a syntax, a name and values, as in: keyword sides one-sided")
-    tag, name = syntax_tag(label), _name(source, label, parent)
+    tag, name = syntax_tag(label), _read_name(source, label, parent)
     if tag >= Tag.INTEGER and tag != Tag.COLLECTION and not source.skip() and not source.take(_VALUE_BELOW):
         raise ValueError(f'{name} has no value; write one after the name, in quotes if it begins with "#"')
     values: list[tuple[int, _Value]] = []
     while not values or source.take(_COMMA):
         tag = _next_syntax(source, tag) if values else tag
-        value = _collection(source, name, depth) if tag == Tag.COLLECTION else _value(source, name, tag, parent)
+        value = (
+            _read_collection(source, name, depth) if tag == Tag.COLLECTION else _read_value(source, name, tag, parent)
+        )
         values.append((tag, value))
     try:
-        return _template(name, parent, values)
+        return _make_template(name, parent, values)
     except ValueError as error:
         # The cursor is past the values, so the other members can still be checked.
         source.report.error(source.where, str(error).replace("\n", " "))
         return Attribute(name, None)
 
 
-def _name(source: Source, label: str, parent: str | None) -> str:
-    """In quotes or in hexadecimal it may be anything that a printer could send."""
+def _read_name(source: Source, label: str, parent: str | None) -> str:
+    """Read an attribute's name. In quotes or in hexadecimal it may be anything that a printer could send."""
     if not source.skip():
         source.take(_WORD_BELOW)
-    if (octets := _hexadecimal(source, "a name")) is not None:
+    octets = _read_hexadecimal(source, "a name")
+    if octets is not None:
         name, is_valid = to_text(octets), bool(octets or parent is not None)
     elif source.peek(_QUOTE):
-        name = _quoted(source, "a name")
+        name = _read_quoted(source, "a name")
         is_valid = bool(name or parent is not None) and _LATE not in name
     else:
         name = source.take(_WORD) or ""
@@ -240,7 +255,7 @@ def _name(source: Source, label: str, parent: str | None) -> str:
 
 
 def _next_syntax(source: Source, tag: int) -> int:
-    """`(name)` after a comma is the syntax of the values from there on."""
+    """Return the tag of the next value. A syntax in parentheses after a comma applies to the values from there on."""
     label = (source.peek(_SYNTAX_CHANGE) or "").rpartition("(")[2].removesuffix(")")
     if label.lower() not in _TAGS:
         return tag
@@ -248,19 +263,25 @@ def _next_syntax(source: Source, tag: int) -> int:
     return syntax_tag(label)
 
 
-def _value(source: Source, name: str, tag: int, parent: str | None) -> str | bytes:
+def _read_value(source: Source, name: str, tag: int, parent: str | None) -> str | bytes:
+    """Read one value that is not a collection, as text to be parsed or as octets."""
     start = source.position
     source.skip(lines=tag >= Tag.INTEGER)
-    if (octets := _hexadecimal(source, name)) is not None or tag < Tag.INTEGER:
+    octets = _read_hexadecimal(source, name)
+    if octets is not None or tag < Tag.INTEGER:
         return octets or b""
-    if tag in LOCALIZED_TAGS and (language := source.take(_LANGUAGE)):
-        return Localized(_quoted(source, f"a value of {name}"), language.strip()[1:-1])
+    language = source.take(_LANGUAGE) if tag in LOCALIZED_TAGS else None
+    if language:
+        return Localized(_read_quoted(source, f"a value of {name}"), language.strip()[1:-1])
     if source.peek(_QUOTE):
-        text = _quoted(source, f"a value of {name}")
+        text = _read_quoted(source, f"a value of {name}")
     else:
         syntax = registry.syntax(name, parent)
-        pattern = _WORD if tag not in _PROSE else _SENTENCE if syntax and not syntax.is_set else _WORDS
-        if source.peek(_NO_VALUE) is not None or not (word := source.take(pattern)):
+        pattern = _WORD
+        if tag in _PROSE:
+            pattern = _SENTENCE if syntax and not syntax.is_set else _WORDS
+        word = source.take(pattern) if source.peek(_NO_VALUE) is None else None
+        if not word:
             source.position = start
             raise ValueError(f"{name} lacks a value; write one, or remove the comma before it")
         text = _unescaped(source, word)
@@ -268,38 +289,49 @@ def _value(source: Source, name: str, tag: int, parent: str | None) -> str | byt
 
 
 def _as_transcribed(tag: int, text: str) -> str | bytes:
-    """ipptool never writes hexadecimal, and writes a range even if its ends are the wrong way round."""
-    if tag == Tag.RANGE_OF_INTEGER and (ends := re.fullmatch(r"(-?[0-9]{1,9})-(-?[0-9]{1,9})", text)):
-        return pack(tag, Range(int(ends[1]), int(ends[2])))
+    """Return a value as ipptool meant it.
+
+    It never writes hexadecimal, and writes a range even if its ends are the wrong way round.
+    """
+    if tag == Tag.RANGE_OF_INTEGER:
+        ends = re.fullmatch(r"(-?[0-9]{1,9})-(-?[0-9]{1,9})", text)
+        if ends:
+            return pack(tag, Range(int(ends[1]), int(ends[2])))
     return to_octets(text) if tag == Tag.OCTET_STRING else text
 
 
-def _hexadecimal(source: Source, what: str) -> bytes | None:
-    if not (text := source.take(_HEX)):
+def _read_hexadecimal(source: Source, what: str) -> bytes | None:
+    """Read octets written as `<0a1b>`, or return None if something else is at the cursor."""
+    text = source.take(_HEX)
+    if not text:
         return None
-    if len(digits := "".join(text[1:-1].split())) % 2:
+    digits = "".join(text[1:-1].split())
+    if len(digits) % 2:
         raise ValueError(f"{what} has an odd number of hexadecimal digits; write two for each octet")
     return bytes.fromhex(digits)
 
 
-def _quoted(source: Source, what: str) -> str:
-    if not (text := source.take(_QUOTED)):
+def _read_quoted(source: Source, what: str) -> str:
+    """Read a string in quotes."""
+    text = source.take(_QUOTED)
+    if not text:
         raise ValueError(f"{what} lacks its closing {source.peek(_QUOTE)}; add it")
     return _unescaped(source, text[1:-1])
 
 
 def _unescaped(source: Source, text: str) -> str:
+    """Return text with its backslash escapes and its variables replaced."""
     return _expand(source, re.sub(r"(?s)\\(.)", lambda match: ESCAPES.get(match[1], match[1]), text))
 
 
-def _collection(source: Source, name: str, depth: int) -> str | list[Template]:
-    """The members of a collection, or its text if it is in the short form."""
+def _read_collection(source: Source, name: str, depth: int) -> str | list[Template]:
+    """Read a collection and return its members, or its text if it is in the short form."""
     if depth >= MAX_DEPTH:
         raise ValueError(f"collections are nested deeper than the limit of {MAX_DEPTH}")
     start = source.position
     source.skip(lines=True)
     if source.peek(_SHORT_FORM):
-        return _short_form(source, name)
+        return _read_short_form(source, name)
     opened = source.where
     if not source.take(_OPEN):
         source.position = start
@@ -314,10 +346,11 @@ def _collection(source: Source, name: str, depth: int) -> str | list[Template]:
             return members
         if not source.take(_MEMBER):
             raise ValueError(f'{quoted(source.word())} cannot stand inside {name}; write "Member", or close it with }}')
-        members.append(_attribute(source, name, depth + 1))
+        members.append(_read_attribute(source, name, depth + 1))
 
 
-def _short_form(source: Source, name: str) -> str:
+def _read_short_form(source: Source, name: str) -> str:
+    """Read the text of a collection written as `{name=value}`, without its comments."""
     start, depth, pieces = source.position, 0, []
     while piece := source.take(_SHORT_PIECE):
         depth += (piece == "{") - (piece == "}")
@@ -330,10 +363,13 @@ def _short_form(source: Source, name: str) -> str:
 
 
 def _expand(source: Source, text: str) -> str:
+    """Return text with its variables replaced. An unknown variable stays, with a warning."""
+
     def replace(match: re.Match[str]) -> str:
         if match["environment"] is not None:
             return os.environ.get(match["environment"], "")
-        if not (name := (match["braced"] or match["bare"] or "").lower()):
+        name = (match["braced"] or match["bare"] or "").lower()
+        if not name:
             return "$"
         if name in source.variables or name in _SERVER:
             return (_SERVER | source.variables)[name]
@@ -346,7 +382,9 @@ def _expand(source: Source, text: str) -> str:
     return text if isinstance(source, Transcript) else VARIABLE.sub(replace, text)
 
 
-def _template(name: str, parent: str | None, values: list[tuple[int, _Value]]) -> Template:
+def _make_template(name: str, parent: str | None, values: list[tuple[int, _Value]]) -> Template:
+    """Return the attribute with these values, or a function that builds it if they name the server or its port."""
+
     def build(server_name: str, server_port: int) -> Attribute:
         typed: list[tuple[int, Any]] = []
         for tag, value in values:
@@ -355,9 +393,8 @@ def _template(name: str, parent: str | None, values: list[tuple[int, _Value]]) -
             elif isinstance(value, bytes):
                 typed.append((tag, unpack_or_keep(tag, value)))
             else:
-                text = value.replace(_SERVER["servername"], server_name).replace(
-                    _SERVER["serverport"], str(server_port)
-                )
+                text = value.replace(_SERVER["servername"], server_name)
+                text = text.replace(_SERVER["serverport"], str(server_port))
                 text = Localized(text, value.language) if isinstance(value, Localized) else text
                 typed.append(_parse(name, text, tag, parent))
         return Attribute.tagged(name, typed)
@@ -368,19 +405,23 @@ def _template(name: str, parent: str | None, values: list[tuple[int, _Value]]) -
 
 
 def _parse(name: str, text: str, tag: int, parent: str | None) -> tuple[int, Any]:
+    """Parse the text of one value, and return its tag and the value."""
     # ippserver's own sample queues declare ranges as `integer`.
     if tag == Tag.INTEGER and re.fullmatch(r"-?[0-9]+--?[0-9]+", text):
         tag = Tag.RANGE_OF_INTEGER
     if tag == Tag.DATE_TIME:
         text = _as_iso_time(name, text)
-    if tag == Tag.RESOLUTION and (match := re.fullmatch(r"(?i)([0-9]{1,9})(?:x([0-9]{1,9}))?other", text)):
-        return tag, Resolution(int(match[1]), int(match[2] or match[1]), 0)
+    if tag == Tag.RESOLUTION:
+        match = re.fullmatch(r"(?i)([0-9]{1,9})(?:x([0-9]{1,9}))?other", text)
+        if match:
+            return tag, Resolution(int(match[1]), int(match[2] or match[1]), 0)
     return parse_value(name, text, tag, parent=parent)
 
 
 def _as_iso_time(name: str, text: str) -> str:
     """Rewrite the other forms of dateTime that libcups reads: a period from now, and numbers without leading zeros."""
-    if match := _UNPADDED_TIME.fullmatch(text):
+    match = _UNPADDED_TIME.fullmatch(text)
+    if match:
         year, *others = match.groups()[:6]
         zone = f"{match[7]}{match[8]:0>4}" if match[7] else "Z"
         return "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}{}".format(year, *others, zone)

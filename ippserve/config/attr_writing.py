@@ -1,4 +1,4 @@
-"""An attribute as the text that `attr.read_attr` reads back to the same octets, in the plainest form that does."""
+"""Writes an attribute as an `Attr` line, in the plainest form that `read_attr` reads back to the same octets."""
 
 import re
 import unicodedata
@@ -19,10 +19,10 @@ _ESCAPED = str.maketrans({"\\": "\\\\", '"': '\\"', "$": "$$"} | {each: f"\\{cod
 
 
 def write_attr(attribute: Attribute, directive: str = "Attr", parent: str | None = None) -> str:
-    """One line if the values fit on it, and otherwise a line for each."""
+    """Return an attribute as text: one line if the values fit on it, and otherwise a line for each value."""
     name, tags = attribute.name, attribute.tags
-    head = f"{directive} {_label(attribute.tag)} {_name(name)}"
-    values = [_value(name, tag, value, parent) for tag, value in attribute.items()]
+    head = f"{directive} {_label(attribute.tag)} {_format_name(name)}"
+    values = [_format_value(name, tag, value, parent) for tag, value in attribute.items()]
     for index in range(1, len(values)):
         if tags[index] != tags[index - 1] or tags[index] < Tag.INTEGER:
             values[index] = f"({_label(tags[index])}) {values[index]}".rstrip()
@@ -33,22 +33,26 @@ def write_attr(attribute: Attribute, directive: str = "Attr", parent: str | None
 
 
 def _label(tag: int) -> str:
+    """Return the name of a tag's syntax, or its number if it has no name."""
     return _LABELS.get(tag, f"{tag:#x}")
 
 
-def _name(name: str) -> str:
+def _format_name(name: str) -> str:
+    """Return an attribute's name, in quotes or in hexadecimal if it needs that."""
     return name if ATTRIBUTE_NAME.fullmatch(name) else _quoted(name) or _hexadecimal(to_octets(name))
 
 
-def _value(name: str, tag: int, value: Any, parent: str | None) -> str:
+def _format_value(name: str, tag: int, value: Any, parent: str | None) -> str:
+    """Return one value as text, in hexadecimal if it has no readable form."""
     if isinstance(value, Attributes):
-        return _collection(name, value, parent)
+        return _format_collection(name, value, parent)
     if tag < Tag.INTEGER and not value:
         return ""
     return _readable(name, tag, value, parent) or _hexadecimal(pack(tag, value))
 
 
 def _readable(name: str, tag: int, value: Any, parent: str | None) -> str | None:
+    """Return a value in a readable form, or None if that would not read back to the same octets."""
     if isinstance(value, bytes) and tag != Tag.OCTET_STRING:
         return None
     if tag in STRING_TAGS:
@@ -64,8 +68,11 @@ def _readable(name: str, tag: int, value: Any, parent: str | None) -> str | None
     return str(value) if tag == Tag.ENUM else None
 
 
-def _collection(name: str, members: Attributes, parent: str | None) -> str:
-    """The short form states no syntax, so it serves where the registry's is the right one."""
+def _format_collection(name: str, members: Attributes, parent: str | None) -> str:
+    """Return a collection as text.
+
+    The short form states no syntax, so it is used only where the registry's is the right one.
+    """
     with suppress(UnicodeError):
         short = format_value(name, Tag.COLLECTION, members)
         if _SHORT_FORM.fullmatch(short) and _reads_back(name, Tag.COLLECTION, members, short, parent):
@@ -75,6 +82,7 @@ def _collection(name: str, members: Attributes, parent: str | None) -> str:
 
 
 def _reads_back(name: str, tag: int, value: Any, text: str, parent: str | None) -> bool:
+    """Return whether parsing `text` gives the same octets as the value."""
     try:
         read = parse_value(name, text, tag, parent=parent)
         return Attribute.tagged(name, [read]).encode() == Attribute.tagged(name, [(tag, value)]).encode()
@@ -83,7 +91,7 @@ def _reads_back(name: str, tag: int, value: Any, text: str, parent: str | None) 
 
 
 def _quoted(text: str) -> str | None:
-    """None for what an editor would not show, or would not save as it is."""
+    """Return text in quotes, or None if an editor would not show it or would not save it as it is."""
     escaped = text.translate(_ESCAPED).replace(OWN_AUTHORITY, "${SERVERNAME}:${SERVERPORT}")
     is_visible = all(each.isprintable() or unicodedata.category(each) == "Zs" for each in escaped)
     return f'"{escaped}"' if is_visible else None

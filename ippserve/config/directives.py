@@ -13,6 +13,8 @@ from ippserve.config.source import Source
 
 
 class Scope(Flag):
+    """Where a directive may stand: in `system.conf` or in a queue's file."""
+
     SYSTEM = auto()
     QUEUE = auto()
 
@@ -22,6 +24,8 @@ SYSTEM, QUEUE = Scope.SYSTEM, Scope.QUEUE
 
 @dataclass(frozen=True)
 class Directive:
+    """One row of the table: a directive's name, how its value is read, and where the value goes."""
+
     name: str
     scope: Scope
     read: Callable[[Source], Any]
@@ -40,6 +44,7 @@ def _inbound(name: str, module: str) -> Directive:
 
 
 def _privacy(kind: str) -> tuple[Directive, Directive]:
+    """Return the rows of the two privacy directives for one kind of object."""
     attributes, scope = f"{kind}PrivacyAttributes", f"{kind}PrivacyScope"
     scopes = read.choice("all", "default", "owner", "none")
     return (

@@ -1,4 +1,4 @@
-"""From the lines of a file to the values of fields, by the table of directives."""
+"""Reads a `.conf` file into entries by the table of directives, and turns entries into the fields of the settings."""
 
 import re
 from collections.abc import Iterable
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
 def read_file(
     path: Path, scope: Scope, report: Report, bin_directory: Path | None = None, data_directory: Path | None = None
 ) -> list[Entry]:
-    """The entries of a file, less those that are wrong."""
+    """Return the entries of a file. Those that are wrong are left out and reported."""
     try:
         source = Source(read_text(path), path, report, bin_directory, data_directory)
     except ConfigError as error:
@@ -40,8 +40,9 @@ def read_file(
     entries = []
     while source.skip(lines=True):
         name = source.take(_NAME) or ""
-        if not (directive := _BY_NAME[scope].get(name.lower())):
-            report.error(source.where, _unknown(name, scope))
+        directive = _BY_NAME[scope].get(name.lower())
+        if not directive:
+            report.error(source.where, _unknown_directive_message(name, scope))
         elif separator := source.take(_SEPARATOR):
             report.error(source.where, f'{directive.name} takes its value after a space; remove "{separator.strip()}"')
         elif entry := read_entry(directive, source):
@@ -61,7 +62,7 @@ def _as_plain_entries(entry: Entry) -> list[Entry]:
 
 
 def read_entry(directive: Directive, source: Source) -> Entry | None:
-    """None if the value is wrong, which the source's report then says."""
+    """Read a directive's value. If it is wrong, report that and return None."""
     where = source.where
     try:
         return Entry(directive, directive.read(source), where)
@@ -72,7 +73,8 @@ def read_entry(directive: Directive, source: Source) -> Entry | None:
     return None
 
 
-def _unknown(name: str, scope: Scope) -> str:
+def _unknown_directive_message(name: str, scope: Scope) -> str:
+    """Return the error message for a word that is not a directive in this scope."""
     if name.lower() in _BY_NAME[~scope]:
         other = "system.conf" if scope is QUEUE else "a queue's file, print/NAME.conf"
         attribute = f"printer-{name.lower().replace('geol', 'geo-l')}"
@@ -80,13 +82,15 @@ def _unknown(name: str, scope: Scope) -> str:
         return f"{_BY_NAME[~scope][name.lower()].name} cannot stand here; move it to {other}{instead}"
     if name.lower() == "member" or name[0] in "{}":
         return f'{quoted(name)} stands outside any collection; check the braces of the "Attr" above it'
-    if syntax := registry.syntax(name):
+    syntax = registry.syntax(name)
+    if syntax:
         return f'{name} is an attribute, not a directive; write "Attr {syntax.tags[0]} {name} VALUE" in a queue\'s file'
     known = [row.name for row in _BY_NAME[scope].values()]
     return f"unknown directive {quoted(name)}; {suggest(name, known, 'remove it, or make it a comment with #')}"
 
 
 def _warn_of_repeats(entries: list[Entry], report: Report) -> None:
+    """Warn about each directive that replaces an earlier line."""
     seen: dict[str, str] = {}
     for directive, _, where in entries:
         if directive.field and not directive.adds:
@@ -96,7 +100,7 @@ def _warn_of_repeats(entries: list[Entry], report: Report) -> None:
 
 
 def to_fields(entries: Iterable[Entry]) -> dict[str, Any]:
-    """The value of each field that the entries set."""
+    """Return the value of each field that the entries set."""
     fields: dict[str, Any] = {}
     for directive, value, _ in entries:
         if directive.field and directive.served_by:
@@ -109,5 +113,5 @@ def to_fields(entries: Iterable[Entry]) -> dict[str, Any]:
 
 
 def last(entries: Iterable[Entry], *names: str) -> Entry | None:
-    """The entry that counts, of those for some directives or flags."""
+    """Return the last entry for any of these directives or flags, which is the one that counts, or None."""
     return next((entry for entry in reversed(list(entries)) if entry.directive.name in names), None)

@@ -1,4 +1,4 @@
-"""The command line. A flag is a directive that stands there, so it is read and checked as one."""
+"""The flags of the `ippserve` command. Each flag is read and checked as a directive is."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -11,6 +11,8 @@ from ippserve.ipp import Attribute, Tag
 
 
 class Flag(NamedTuple):
+    """A command-line flag, with its help."""
+
     directive: Directive
     takes: str
     """What the help calls its value. Empty if it has none."""
@@ -20,15 +22,18 @@ class Flag(NamedTuple):
 def _flag(
     usage: str, scope: Scope, reader: Callable[[Source], Any], field: str | None, help: str, **marks: Any
 ) -> tuple[str, Flag]:
+    """Return a flag's name and its row, from a usage such as `-p PORT`."""
     name, _, takes = usage.partition(" ")
     return name, Flag(Directive(name, scope, reader, field, **marks), takes, help)
 
 
-def _gives(value: object) -> Callable[[Source], object]:
+def _constant(value: object) -> Callable[[Source], object]:
+    """Return a reader that always gives one value, for a flag that takes none."""
     return lambda source: value
 
 
 def _printer_name(source: Source) -> Attribute:
+    """Read the printer's name as `printer-name`."""
     # RFC 8011 section 5.4.4.
     if not 0 < len(source.text().encode(errors="replace")) <= 127:
         raise ValueError("the printer's name is empty or too long; give it 1 to 127 bytes")
@@ -36,23 +41,27 @@ def _printer_name(source: Source) -> Attribute:
 
 
 def _location(source: Source) -> Attribute:
+    """Read `-l` as `printer-location`."""
     return Attribute("printer-location", source.text())
 
 
 def _formats(source: Source) -> Attribute:
+    """Read `-f` as `document-format-supported`."""
     return Attribute("document-format-supported", read.media_types(source))
 
 
 def _two_sided(source: Source) -> Attribute:
+    """Return the `sides-supported` that `-2` stands for."""
     return Attribute("sides-supported", ["one-sided", "two-sided-long-edge", "two-sided-short-edge"])
 
 
 def _speeds(source: Source) -> list[Attribute]:
+    """Read `-s` as `pages-per-minute` and, if it is given, `pages-per-minute-color`."""
     speeds = [read.integer(word.strip()) for word in source.text().split(",", 1)]
     return list(map(Attribute, ("pages-per-minute", "pages-per-minute-color"), speeds))
 
 
-_ON, _OFF = _gives(True), _gives(False)
+_ON, _OFF = _constant(True), _constant(False)
 
 PRINTER_NAME = Directive("NAME", QUEUE, _printer_name, "attributes", adds=True)
 FLAGS = dict(
@@ -70,7 +79,7 @@ FLAGS = dict(
         _flag("--record FILE", SYSTEM, read.own_file, "record_file", "Write every exchange here, as JSON Lines"),
         _flag("--scenario FILE", SYSTEM, read.file, "scenario", "Cause the faults that this YAML file describes"),
         _flag("--state DIRECTORY", SYSTEM, read.own_directory, "state_directory", "Keep the server's state here"),
-        _flag("-v", SYSTEM, _gives("debug"), "log_level", "Log everything"),
+        _flag("-v", SYSTEM, _constant("debug"), "log_level", "Log everything"),
         _flag("-K DIRECTORY", SYSTEM, read.own_directory, "key_directory", "Keep TLS certificates and keys here"),
         _flag(
             "-r SUBTYPE,...", SYSTEM, read.subtypes, "dns_sd_subtypes", "DNS-SD subtypes, in place of _print,_universal"
@@ -98,7 +107,7 @@ _SYNONYMS = {"-h": "--help"}
 
 
 def split_arguments(arguments: Sequence[str], report: Report) -> Iterator[tuple[Directive, str]]:
-    """Each flag of a command line with the text of its value, and the printer's name."""
+    """Yield each flag of a command line with the text of its value, and then the printer's name."""
     rest, names = list(arguments), []
     while rest:
         argument = rest.pop(0)
@@ -108,8 +117,9 @@ def split_arguments(arguments: Sequence[str], report: Report) -> Iterator[tuple[
         if not argument.startswith("-") or argument == "-":
             names.append(argument)
             continue
-        for name, value in _unpack(argument, rest):
-            if not (flag := FLAGS.get(_SYNONYMS.get(name, name))):
+        for name, value in _split_flags(argument, rest):
+            flag = FLAGS.get(_SYNONYMS.get(name, name))
+            if not flag:
                 advice = suggest(name, FLAGS, "ippserve --help lists the flags")
                 report.error(Argument.PLACE, f"unknown flag {quoted(name)}; {advice}")
             elif flag.takes and value is None and not rest:
@@ -127,8 +137,8 @@ def split_arguments(arguments: Sequence[str], report: Report) -> Iterator[tuple[
         yield PRINTER_NAME, names[0]
 
 
-def _unpack(argument: str, rest: list[str]) -> Iterator[tuple[str, str | None]]:
-    """The flags in one argument, each with its value if that is attached."""
+def _split_flags(argument: str, rest: list[str]) -> Iterator[tuple[str, str | None]]:
+    """Yield the flags in one argument, each with its value if that is attached."""
     name, equals, value = argument.partition("=")
     if argument.startswith("--") or f"-{name}" in FLAGS:
         yield name, value if equals else None

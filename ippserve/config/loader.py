@@ -1,4 +1,4 @@
-"""Settings from a command line and the directory that it names."""
+"""Loads the settings from a command line and from the directory that it names."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -17,47 +17,54 @@ from ippserve.config.system import system_fields
 
 
 class Configuration(NamedTuple):
+    """The settings that were loaded, and the warnings about them."""
+
     settings: Settings
     warnings: list[Problem]
 
 
 def load_directory(directory: str | os.PathLike[str], schemes: DeviceSchemes | None = None) -> Configuration:
-    """What `ippserve -C directory` serves. Raises `ConfigError` with every mistake."""
+    """Load what `ippserve -C directory` would serve. Raises `ConfigError` with every mistake."""
     return load_arguments(["-C", os.fspath(directory)], schemes)
 
 
 def load_arguments(
     arguments: Sequence[str], schemes: DeviceSchemes | None = None, check_device: Callable[[str], object] | None = None
 ) -> Configuration:
-    """What `ippserve` serves with these arguments. Raises `ConfigError` with every mistake.
+    """Load what `ippserve` serves with these arguments. Raises `ConfigError` with every mistake.
 
-    `schemes` is the table in `devices/schemes.py`. Without it, every `DeviceURI` has an unknown scheme.
-    `check_device` raises `ValueError` for a `DeviceURI` whose options are wrong, which only the device knows.
+    `schemes` is the table in `devices/schemes.py`. Without it, every `DeviceURI` has an unknown scheme. `check_device`
+    raises `ValueError` for a `DeviceURI` whose options are wrong, which only the device knows.
     """
     report = Report()
     report.schemes = schemes or {}
     report.check_device = check_device
     given = list(split_arguments(arguments, report))
-    flags = [entry for directive, text in given if (entry := read_entry(directive, Argument(text, report)))]
+    read = [read_entry(directive, Argument(text, report)) for directive, text in given]
+    flags = [entry for entry in read if entry]
     from_file: dict[str, Any] = {}
-    if chosen := last(flags, "-C"):
+    chosen = last(flags, "-C")
+    if chosen:
         for directive, text in given:
             if directive.scope is QUEUE:
                 what = f"the printer name {quoted(text)}" if directive is PRINTER_NAME else directive.name
                 report.error(Argument.PLACE, f"{what} cannot be used with -C; describe each queue in print/NAME.conf")
         from_file, queues = _read_directory(chosen.value, report)
     else:
-        queues = [_baked_in_queue([entry for entry in flags if entry.directive.scope is QUEUE], report)]
+        queues = [_queue_from_flags([entry for entry in flags if entry.directive.scope is QUEUE], report)]
 
     from_flags = to_fields(entry for entry in flags if entry.directive.scope is SYSTEM)
     if last(flags, "--strict") and last(flags, "--relaxed"):
         report.error(Argument.PLACE, "--strict refuses what --relaxed overlooks; remove one of them")
     port = last(flags, "-p")
-    listen = _listen(from_file.pop("listen", []), from_flags.pop("listen", []), port.value if port else None)
+    listen = _listen_addresses(from_file.pop("listen", []), from_flags.pop("listen", []), port.value if port else None)
     return Configuration(Settings(queues, listen=listen, **(from_file | from_flags)), report.finish())
 
 
-def _listen(from_file: list[ListenAddress], from_flags: list[ListenAddress], port: int | None) -> list[Address]:
+def _listen_addresses(
+    from_file: list[ListenAddress], from_flags: list[ListenAddress], port: int | None
+) -> list[Address]:
+    """Return the addresses to listen on. `--listen` overrides the file's addresses, and `-p` overrides their ports."""
     if port is not None:
         from_file = [address._replace(port=port) for address in from_file]
     fallback = DEFAULT_PORT if port is None else port
@@ -65,12 +72,14 @@ def _listen(from_file: list[ListenAddress], from_flags: list[ListenAddress], por
     return list(dict.fromkeys(Address(host, fallback if own is None else own) for host, own in addresses))
 
 
-def _baked_in_queue(flags: list[Entry], report: Report) -> QueueSettings:
+def _queue_from_flags(flags: list[Entry], report: Report) -> QueueSettings:
+    """Build the single queue that the flags describe when there is no `-C`."""
     files = [entry.value for entry in flags if entry.directive.name == "-a"]
     return build_queue("", [entry for path in files for entry in read_file(path, QUEUE, report)] + flags, report)
 
 
 def _read_directory(name: str, report: Report) -> tuple[dict[str, Any], list[QueueSettings]]:
+    """Read a configuration directory, and return the fields of `system.conf` and the queues."""
     directory = Path(name)
     if not os.path.isdir(name):
         advice = "name the directory that holds system.conf and print/"
@@ -78,8 +87,9 @@ def _read_directory(name: str, report: Report) -> tuple[dict[str, Any], list[Que
         return {}, []
     system_file = directory / "system.conf"
     system = read_file(system_file, SYSTEM, report) if os.path.lexists(system_file) else []
-    bin_directory = entry.value if (entry := last(system, "BinDir")) else None
-    data_directory = entry.value if (entry := last(system, "DataDir")) else None
+    bin_entry, data_entry = last(system, "BinDir"), last(system, "DataDir")
+    bin_directory = bin_entry.value if bin_entry else None
+    data_directory = data_entry.value if data_entry else None
     fields = system_fields(system, report)
 
     queues = []
@@ -88,14 +98,16 @@ def _read_directory(name: str, report: Report) -> tuple[dict[str, Any], list[Que
             entries = read_file(path, QUEUE, report, bin_directory, data_directory)
             icon = path.with_suffix(".png").absolute()
             queues.append(build_queue(path.stem, entries, report, icon if os.path.exists(icon) else None, kind))
-            if fields["authentication"] and (entry := last(entries, "AuthType")) and entry.value == "none":
+            entry = last(entries, "AuthType")
+            if fields["authentication"] and entry and entry.value == "none":
                 cause = "AuthType None cannot open a queue of a server that authenticates, so this is ignored"
                 report.warn(entry.where, f"{cause}; turn Authentication off, and give the other queues AuthType Basic")
     if not queues:
         report.warn(name, f"there is no queue; create {directory / 'print' / 'NAME.conf'}, which may be empty")
 
     names = [queue.name for queue in queues if queue.service_type == "print"]
-    if (default := last(system, "DefaultPrinter")) and default.value not in names:
+    default = last(system, "DefaultPrinter")
+    if default and default.value not in names:
         if any(queue.name == default.value for queue in queues):
             report.warn(default.where, "DefaultPrinter: a 3D queue cannot answer at /ipp/print, so this is ignored")
         else:
@@ -106,6 +118,7 @@ def _read_directory(name: str, report: Report) -> tuple[dict[str, Any], list[Que
 
 
 def _queue_files(directory: Path, report: Report) -> list[Path]:
+    """Return the `.conf` files of a directory, and report those whose names cannot be used."""
     try:
         # Editors and macOS leave hidden files whose names end as the real ones do.
         paths = [path for path in directory.iterdir() if not path.name.startswith(".")]

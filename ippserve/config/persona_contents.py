@@ -19,6 +19,8 @@ PARSED = BUILT_IN / "parsed.json"
 
 
 class Contents(NamedTuple):
+    """What one persona's file says, before it is merged with the one that it extends."""
+
     problems: Sequence[Problem]
     description: str = ""
     extends: str | None = None
@@ -28,11 +30,15 @@ class Contents(NamedTuple):
 
 
 def digest(text: str) -> str:
+    """Return the key of a persona's text in `parsed.json`."""
     return sha256(text.encode()).hexdigest()
 
 
 def as_entry(contents: Contents) -> dict[str, Any]:
-    """The attributes are in their wire encoding, so no value loses its syntax."""
+    """Return a persona as an entry of `parsed.json`.
+
+    The attributes are in their wire encoding, so no value loses its syntax.
+    """
     octets = encode(Message(0, [Group(GroupTag.PRINTER, contents.attributes)]))
     return {
         "description": contents.description,
@@ -43,7 +49,11 @@ def as_entry(contents: Contents) -> dict[str, Any]:
 
 
 def already_parsed(path: Path, text: str) -> Contents | None:
-    if path.parent != BUILT_IN or not (entry := json.loads(PARSED.read_bytes()).get(digest(text))):
+    """Return a built-in persona from `parsed.json`, or None if this text is not there."""
+    if path.parent != BUILT_IN:
+        return None
+    entry = json.loads(PARSED.read_bytes()).get(digest(text))
+    if not entry:
         return None
     attributes = list(decode(a2b_base64(entry["attributes"])).group(GroupTag.PRINTER).attributes())
     quirks = None if entry["quirks"] is None else frozenset(entry["quirks"])

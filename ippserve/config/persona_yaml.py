@@ -29,6 +29,7 @@ _PLAIN_DATA = {_YAML + kind for kind in ("str", "int", "float", "bool", "null", 
 
 
 def parse(path: Path, text: str) -> Contents:
+    """Parse the YAML of a persona. Mistakes are returned in the result's `problems`."""
     # Text that is copied from a web page has no-break spaces where YAML needs plain ones.
     text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda match: " " * len(match[0]), text)
     try:
@@ -41,14 +42,17 @@ def parse(path: Path, text: str) -> Contents:
         return Contents([Problem(f"{path}:{mark.line + 1 if mark else 1}", message)])
     if not isinstance(root, MappingNode):
         return Contents([Problem(f"{path}:1", f'not a persona; begin with "version: {VERSION}" and "attributes:"')])
-    if _is_endless(root):
+    if _is_too_large(root):
         message = f"past the limit of {_MAX_NODES:,} values, counting each use of an alias; simplify it"
         return Contents([Problem(f"{path}:1", message)])
     return _Reader(path).contents(root)
 
 
-def _is_endless(root: Node) -> bool:
-    """Aliases of aliases multiply. One that only leads back to itself is left to the reader, which knows its line."""
+def _is_too_large(root: Node) -> bool:
+    """Return whether the document has too many nodes once its aliases are expanded.
+
+    Aliases of aliases multiply. One that only leads back to itself is left to the reader, which knows its line.
+    """
     nodes = [(root, 0)]
     for node, depth in nodes:
         if isinstance(node, SequenceNode) and depth < _DEEPEST:
@@ -61,15 +65,19 @@ def _is_endless(root: Node) -> bool:
 
 
 class _Reader:
+    """Turns the YAML nodes of a persona into its contents, and collects the mistakes with their lines."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._problems: list[Problem] = []
 
     def contents(self, root: MappingNode) -> Contents:
+        """Read the top-level keys of the persona."""
         pairs = {key.value: (key, value) for key, value in self._pairs(root)}
-        if "version" not in pairs:
+        version = self._text(*pairs["version"]) if "version" in pairs else None
+        if version is None:
             self._error(root, f'the version is missing; add "version: {VERSION}"')
-        elif (version := self._text(*pairs["version"])) != str(VERSION):
+        elif version != str(VERSION):
             # The rest of a later format would only give mistakes that are none.
             later = version.isdecimal() and float(version) > VERSION
             advice = "upgrade ippserve" if later else f'write "version: {VERSION}"'
@@ -94,7 +102,10 @@ class _Reader:
         return Contents(self._problems, description, extends, extends_at, attributes, quirks)
 
     def _quirks(self, key: Node, value: Node) -> frozenset[str]:
-        listed = value.value if isinstance(value, SequenceNode) else [] if value.tag == _YAML + "null" else [value]
+        """Read the list of quirks."""
+        listed = [] if value.tag == _YAML + "null" else [value]
+        if isinstance(value, SequenceNode):
+            listed = value.value
         for node in listed:
             if not isinstance(node, ScalarNode):
                 self._error(key, f"quirks takes a list of names; write it as in [{', '.join(QUIRKS)}]")
@@ -104,19 +115,21 @@ class _Reader:
         return frozenset(node.value for node in listed if isinstance(node, ScalarNode))
 
     def _where(self, node: Node) -> str:
+        """Return the `file:line` of a node."""
         return f"{self._path}:{node.start_mark.line + 1}"
 
     def _error(self, node: Node, message: str) -> None:
         self._problems.append(Problem(self._where(node), message))
 
     def _text(self, key: Node, value: Node) -> str:
+        """Return the text of a key that takes one value."""
         if isinstance(value, ScalarNode):
             return str(value.value)
         self._error(key, f"{key.value} takes one value; remove the list or the mapping")
         return ""
 
     def _pairs(self, mapping: MappingNode, depth: int = 0) -> list[tuple[Node, Node]]:
-        """The keys and values of a mapping, with those that `<<` merges into it."""
+        """Return the keys and values of a mapping, with those that `<<` merges into it."""
         own: dict[str, tuple[Node, Node]] = {}
         merged: dict[str, tuple[Node, Node]] = {}
         for key, value in mapping.value:
@@ -135,10 +148,12 @@ class _Reader:
         return list((merged | own).values())
 
     def _attributes(self, mapping: MappingNode, parent: str | None, depth: int) -> Iterator[Attribute]:
+        """Yield the attributes of a mapping, or the members of the collection `parent`."""
         for key, node in self._pairs(mapping):
             at = key
             try:
-                if not (match := _KEY.fullmatch(key.value)):
+                match = _KEY.fullmatch(key.value)
+                if not match:
                     raise ValueError(f'{quoted(key.value)} is not an attribute; write "name" or "name (syntax)"')
                 name, tag = match[1], syntax_tag(match[2]) if match[2] else None
                 values = []
@@ -152,6 +167,7 @@ class _Reader:
                 yield attribute
 
     def _value(self, name: str, node: Node, tag: int | None, parent: str | None, depth: int) -> tuple[int, Any]:
+        """Return the tag and the value that one node gives."""
         if node.tag not in _PLAIN_DATA:
             raise ValueError(f'{name} has the YAML tag {node.tag}; remove it, and write a syntax as "{name} (text)"')
         if isinstance(node, SequenceNode):
@@ -171,6 +187,7 @@ class _Reader:
 
 
 def _listed(name: str, node: Node, parent: str | None) -> list[Node]:
+    """Return the nodes of an attribute's values, whether there is one or a list."""
     if isinstance(node, SequenceNode):
         if not node.value:
             raise ValueError(f"{name} has an empty list; give it a value, or write null for no-value")

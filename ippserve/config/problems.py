@@ -1,6 +1,7 @@
-"""Mistakes and warnings, each with the place where it stands."""
+"""Mistakes and warnings in the configuration, each with its place, and helpers for wording them."""
 
 from collections.abc import Callable, Iterable
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from ippserve.base.safe_text import escaped
@@ -9,6 +10,8 @@ from ippserve.ipp import registry
 
 
 class Problem(NamedTuple):
+    """A mistake, or a warning if it is not `fatal`."""
+
     where: str
     """`file:line`, a file alone, or the program's name for the command line."""
     message: str
@@ -38,17 +41,19 @@ class Report:
         self._problems: dict[Problem, None] = {}
 
     def add(self, *problems: Problem) -> None:
-        """A mistake in a file that several queues share is kept once."""
+        """Add problems. A mistake in a file that several queues share is kept once."""
         self._problems.update(dict.fromkeys(problems))
 
     def error(self, where: str, message: str) -> None:
+        """Add a mistake."""
         self.add(Problem(where, message))
 
     def warn(self, where: str, message: str) -> None:
+        """Add a warning."""
         self.add(Problem(where, message, fatal=False))
 
     def finish(self) -> list[Problem]:
-        """The warnings, file by file and line by line. Raises `ConfigError` if there is a mistake."""
+        """Return the warnings, file by file and line by line. Raises `ConfigError` if there is a mistake."""
         files: dict[str, int] = {}
 
         def position(problem: Problem) -> tuple[int, int]:
@@ -63,28 +68,27 @@ class Report:
 
 
 def closest(word: str, known: Iterable[str], likeness: float = 0.7) -> str | None:
-    """The known word that `word` is most likely a slip for."""
-    from difflib import get_close_matches
-
+    """Return the known word of which `word` is most likely a misspelling, or None."""
     spellings = {each.lower(): each for each in known}
     matches = get_close_matches(word.lower(), spellings, 1, likeness)
     return spellings[matches[0]] if matches else None
 
 
 def misspelt_attribute(name: str) -> str | None:
-    """The registered name that an unregistered one is so close to that no vendor would have chosen it."""
+    """Return the registered name that an unregistered one is so close to that no vendor would have chosen it."""
     return None if registry.syntax(name) else closest(name, registry.names(), 0.88)
 
 
 def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
-    """The end of a message: the nearest known word, or else `otherwise`, or else the choices."""
+    """Return advice to end a message with: the nearest known word, or else `otherwise`, or else the choices."""
     known = list(known)
-    if match := closest(word, known):
+    match = closest(word, known)
+    if match:
         return f'did you mean "{match}"?'
     return otherwise or f"use one of {', '.join(known)}"
 
 
 def quoted(text: str) -> str:
-    """A user's text as a message shows it: short, and on one line."""
+    """Return a user's text in quotes for a message, shortened and on one line."""
     text = escaped(text[:201])
     return f'"{text}"' if len(text) <= 200 else f'"{text[:200]}..."'

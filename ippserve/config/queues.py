@@ -1,4 +1,4 @@
-"""A queue's settings from its entries, with the checks that span several of them."""
+"""Builds a queue's settings from the entries of its file, with the checks that span several directives."""
 
 import re
 from collections.abc import Callable
@@ -24,10 +24,11 @@ _PNG = b"\x89PNG\r\n\x1a\n"
 def build_queue(
     name: str, entries: list[Entry], report: Report, icon: Path | None = None, service_type: ServiceType = "print"
 ) -> QueueSettings:
+    """Return a queue's settings from its entries, and report what is wrong or has no effect."""
     fields = to_fields(entries)
     templates: list[Template] = fields.pop("attributes", [])
     if fields.get("make") or fields.get("model"):
-        # `Attr` says it exactly, so it goes over `Make` and `Model`; a flag goes over any file.
+        # `Attr` says it exactly, so it overrides `Make` and `Model`. A flag overrides any file.
         position = len(templates) if last(entries, "-M", "-m") else 0
         templates.insert(position, _make_and_model(fields.get("make") or "", fields.get("model") or "Printer"))
     if "strings" in fields:
@@ -39,8 +40,9 @@ def build_queue(
         _warn_of_ignored_attributes(entries, report)
     for entry in entries:
         if entry.directive.field == "device_uris":
-            _check_device(entry, report, owned="command" in fields)
-    if (icon := fields.pop("icon", icon)) and _is_png(icon, report):
+            _check_device(entry, report, has_command="command" in fields)
+    icon = fields.pop("icon", icon)
+    if icon and _is_png(icon, report):
         fields["icon"] = icon
 
     def attributes(server_name: str, server_port: int) -> Attributes:
@@ -62,18 +64,19 @@ def build_queue(
     if not chosen and (queue.verbatim or reports_itself(queue, report.schemes)):
         queue.persona = load_persona("none")
     elif not chosen and has_raw_port and service_type == "print" and (queue.command or not queue.device_uris):
-        # Senders expect these of any printer on port 9100. The queue's own lines come later, and so go over this.
+        # Senders expect these of any printer on port 9100. The queue's own lines come later, and so override this.
         formats = dict.fromkeys([*persona.attributes.all("document-format-supported"), *PJL_PRINTER_LANGUAGES])
         templates.insert(0, Attribute("document-format-supported", list(formats)))
     return queue
 
 
 def reports_itself(queue: QueueSettings, schemes: DeviceSchemes) -> bool:
-    """Whether what is behind a queue will say what it can do, so that it needs no persona."""
+    """Return whether the devices or proxies of a queue report their capabilities, so that it needs no persona."""
     return queue.has_proxies or _all_devices(queue, schemes, lambda scheme: scheme.reports_itself)
 
 
 def _writes_to_folders(queue: QueueSettings, schemes: DeviceSchemes) -> bool:
+    """Return whether all the queue's devices are folders."""
     return _all_devices(queue, schemes, lambda scheme: scheme.names_folder)
 
 
@@ -84,11 +87,15 @@ def _all_devices(queue: QueueSettings, schemes: DeviceSchemes, test: Callable[[D
 
 
 def _schemes_of(queue: QueueSettings) -> set[str]:
+    """Return the URI schemes of a queue's devices."""
     return {uri.partition(":")[0].lower() for uri in queue.device_uris}
 
 
 def _check_attributes(entries: list[Entry], report: Report, *, verbatim: bool) -> None:
-    """What is odd in a verbatim queue is the oddity of the printer that it copies."""
+    """Report faulty and doubtful `Attr` lines.
+
+    A verbatim queue is exempt, since it copies a real printer's oddities.
+    """
     for directive, value, where in [] if verbatim else entries:
         if directive.name == "Attr" and (flaw := flaw_in(value)):
             report.error(where, f"{flaw}, or add Verbatim Yes")
@@ -99,44 +106,55 @@ def _check_attributes(entries: list[Entry], report: Report, *, verbatim: bool) -
 
 
 def _warn_of_ignored_attributes(entries: list[Entry], report: Report) -> None:
-    """Once for each kind, since a file from `ipptool --ippserver` has them all."""
+    """Warn about `Attr` lines that have no effect.
+
+    There is one warning for each kind, since a file from `ipptool --ippserver` has them all.
+    """
     names = {name_of(value): where for directive, value, where in entries if directive.name == "Attr"}
-    if live := [name for name in names if name in ALWAYS_LIVE]:
+    live = [name for name in names if name in ALWAYS_LIVE]
+    if live:
         advice = "remove each, and set a state with InitialState or a fault"
         report.warn(names[live[0]], f"Attr is ignored for what the server works out ({', '.join(live)}); {advice}")
-    if set_elsewhere := [name for name in names if name in FROM_DIRECTIVES]:
+    set_elsewhere = [name for name in names if name in FROM_DIRECTIVES]
+    if set_elsewhere:
         directives = ", ".join(FROM_DIRECTIVES[name] for name in set_elsewhere)
         message = f"Attr is ignored for {', '.join(set_elsewhere)}; use {directives} in system.conf"
         report.warn(names[set_elsewhere[0]], message)
 
 
 def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
+    """Report directives that have no effect with the queue's command, devices or proxies."""
     simulates = not (queue.command or queue.has_proxies or queue.device_uris)
-    if queue.has_proxies and (entry := last(entries, "Command", "-c", "DeviceURI", "-D")):
-        report.warn(entry.where, f"{entry.directive.name} is ignored, since this queue's jobs go to proxies")
-    elif queue.command and len(queue.device_uris) > 1 and (entry := last(entries, "DeviceURI", "-D")):
-        report.warn(entry.where, "a command gets only this DeviceURI, and the earlier ones are ignored")
-    if queue.has_proxies and (entry := last(entries, "FaxOffRamp")):
-        report.error(entry.where, "FaxOffRamp cannot work where all jobs go to proxies; give it a queue of its own")
+    output = last(entries, "Command", "-c", "DeviceURI", "-D")
+    device = last(entries, "DeviceURI", "-D")
+    off_ramp, job_control, pace = last(entries, "FaxOffRamp"), last(entries, "JobControl"), last(entries, "Pace")
+    if queue.has_proxies and output:
+        report.warn(output.where, f"{output.directive.name} is ignored, since this queue's jobs go to proxies")
+    elif queue.command and len(queue.device_uris) > 1 and device:
+        report.warn(device.where, "a command gets only this DeviceURI, and the earlier ones are ignored")
+    if queue.has_proxies and off_ramp:
+        report.error(off_ramp.where, "FaxOffRamp cannot work where all jobs go to proxies; give it a queue of its own")
     if queue.command or queue.has_proxies or not queue.device_uris:
-        for entry in filter(None, (last(entries, "Transform"), last(entries, "JobControl"))):
+        for entry in filter(None, (last(entries, "Transform"), job_control)):
             if entry.value != "none":
                 report.warn(entry.where, f"{entry.directive.name} is ignored; it needs a DeviceURI and no Command")
-    elif (entry := last(entries, "JobControl")) and entry.value != "none":
+    elif job_control and job_control.value != "none":
         suitable = [name for name, scheme in report.schemes.items() if scheme.has_job_control]
         if _schemes_of(queue).isdisjoint(suitable):
-            report.warn(entry.where, f"JobControl is ignored; it needs a {' or '.join(suitable)} device")
-    if not simulates and queue.pace == "real" and (entry := last(entries, "Pace")):
-        report.warn(entry.where, "Pace is ignored; only a queue that simulates has one")
+            report.warn(job_control.where, f"JobControl is ignored; it needs a {' or '.join(suitable)} device")
+    if not simulates and queue.pace == "real" and pace:
+        report.warn(pace.where, "Pace is ignored; only a queue that simulates has one")
 
 
 def _check_socket(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
+    """Warn about port 9100 directives in a queue that has no `SocketListen`."""
     for directive, _, where in entries:
         if directive.name.startswith("Socket") and "SocketListen" not in queue.inbound:
             report.warn(where, f"{directive.name} is ignored; it needs a SocketListen")
 
 
 def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
+    """Report fax directives that cannot work or have no effect."""
     schemes = _schemes_of(queue)
     has_raw_device = any(scheme.is_raw for name, scheme in report.schemes.items() if name in schemes)
     is_raw = has_raw_device and not (queue.command or queue.output_format or queue.has_proxies)
@@ -162,31 +180,36 @@ def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> No
 
 
 def _make_and_model(make: str, model: str) -> Attribute:
+    """Return `printer-make-and-model`, without the make twice if the model begins with it."""
     repeats_make = model.lower().startswith(f"{make.lower()} ")
     return Attribute("printer-make-and-model", model if repeats_make else f"{make} {model}".strip())
 
 
 def _warn_of_repeats(entries: list[Entry], report: Report) -> None:
+    """Warn about each `Attr` or `Strings` line that replaces an earlier one."""
     seen: dict[str, str] = {}
     for directive, value, where in entries:
         if directive.name == "Attr":
-            if (name := name_of(value)) in seen:
+            name = name_of(value)
+            if name in seen:
                 report.warn(where, f"{name} replaces the one at {seen[name]}; for several values, use commas")
             seen[name] = where
         elif directive.name == "Strings":
-            if (name := f"Strings {value[0]}") in seen:
+            name = f"Strings {value[0]}"
+            if name in seen:
                 report.warn(where, f"{name} replaces the one at {seen[name]}; a language has one file")
             seen[name] = where
 
 
-def _check_device(entry: Entry, report: Report, *, owned: bool) -> None:
+def _check_device(entry: Entry, report: Report, *, has_command: bool) -> None:
+    """Report a `DeviceURI` that is not valid. If a command handles the URI, it only needs a scheme."""
     # No message shows the URI, because it may hold a password.
     name, uri = entry.directive.name, entry.value
     match = re.match(r"([A-Za-z][A-Za-z0-9+.-]*):", uri)
     scheme = match[1].lower() if match else None
     if not scheme:
         report.error(entry.where, f"{name}: the URI has no scheme; write it as in socket://printer.example.com")
-    elif owned:
+    elif has_command:
         return
     elif scheme not in report.schemes:
         advice = suggest(scheme, report.schemes, "use socket://HOST, or add a command that handles it")
@@ -201,6 +224,7 @@ def _check_device(entry: Entry, report: Report, *, owned: bool) -> None:
 
 
 def _has_address(uri: str) -> bool:
+    """Return whether a URI has a valid host and port."""
     try:
         parts = urlsplit(uri)
         return is_host(parts.hostname or "") and parts.port != 0
@@ -209,6 +233,7 @@ def _has_address(uri: str) -> bool:
 
 
 def _is_png(path: Path, report: Report) -> bool:
+    """Return whether an icon is a PNG image, and warn if it is not."""
     try:
         with path.open("rb") as file:
             if file.read(len(_PNG)) == _PNG:

@@ -1,4 +1,4 @@
-"""What the files and the command line come to. The server is built from these and from nothing else."""
+"""The settings that the files and the command line give. The server is built from these and from nothing else."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -36,6 +36,8 @@ class Address(NamedTuple):
 
 
 class InitialState(NamedTuple):
+    """The state in which a queue starts."""
+
     accepting: bool = True
     stopped: bool = False
     reasons: tuple[str, ...] = ()
@@ -65,6 +67,8 @@ class Profile(NamedTuple):
 
 
 class LdapAddress(NamedTuple):
+    """The host and the port of an LDAP directory."""
+
     host: str
     port: int
     secure: bool
@@ -105,10 +109,10 @@ class QueueSettings:
     """What one queue's file says."""
 
     name: str
-    """The NAME of `/ipp/print/NAME`. Empty for the baked-in queue, which is at `/ipp/print` alone."""
+    """The NAME of `/ipp/print/NAME`. Empty for the queue that flags describe, which is only at `/ipp/print`."""
     persona: Persona
     attributes: Callable[[str, int], Attributes] = lambda server_name, server_port: Attributes()
-    """The queue's own attributes, which go over the persona's. They may name the server, whose port is known late."""
+    """The queue's own attributes, which override the persona's. They may name the server, whose port is known late."""
     verbatim: bool = False
     """Whether it reports `attributes`, `repeats` and what `live` names, and nothing else."""
     live: list[str] = field(default_factory=list)
@@ -230,5 +234,5 @@ class Settings:
 
     @property
     def database_directory(self) -> Path | None:
-        """None if nothing is to outlast the server."""
+        """The directory of the database, or None if nothing is to outlast the server."""
         return self.state_directory or self.spool_directory

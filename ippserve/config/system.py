@@ -1,4 +1,4 @@
-"""The server's own settings from its entries, where several of them make one."""
+"""Builds the server's own settings from the entries of `system.conf`, where several directives make one setting."""
 
 import re
 from typing import Any
@@ -14,7 +14,7 @@ _LDAP_NEEDS = ("LDAPURI", "LDAPBase", "LDAPBindDN", "LDAPPasswordFile")
 
 
 def system_fields(entries: list[Entry], report: Report) -> dict[str, Any]:
-    """The fields of `Settings` that `system.conf` sets."""
+    """Return the fields of `Settings` that `system.conf` sets."""
     fields = to_fields(entries)
     for name in "auth_type", "bin_directory", "data_directory":  # These have done their work once the files are read.
         fields.pop(name, None)
@@ -23,14 +23,17 @@ def system_fields(entries: list[Entry], report: Report) -> dict[str, Any]:
     if _publishes(entries, report):
         fields["ldap"] = Ldap(**ldap)
 
-    description = fields["system_attributes"] = Attributes()
+    description = Attributes()
+    fields["system_attributes"] = description
     description.put(*(Attribute(name, fields.pop(name)) for name in list(fields) if name.startswith("system-")))
-    if any(owner := [fields.pop(name, "") for name in _OWNER]):
+    owner = [fields.pop(name, "") for name in _OWNER]
+    if any(owner):
         description.put(Attribute("system-contact-col", _contact(*owner)))
     return fields
 
 
 def _authenticates(entries: list[Entry], report: Report) -> bool:
+    """Return whether authentication is on, and report any conflict between `Authentication` and `AuthType`."""
     switch, kind = last(entries, "Authentication"), last(entries, "AuthType")
     if not kind:
         return bool(switch and switch.value)
@@ -43,8 +46,10 @@ def _authenticates(entries: list[Entry], report: Report) -> bool:
 
 
 def _publishes(entries: list[Entry], report: Report) -> bool:
+    """Return whether all that is needed to publish to LDAP is given, and report it if only a part is."""
     missing = [name for name in _LDAP_NEEDS if not last(entries, name)]
-    if uri := last(entries, "LDAPURI"):
+    uri = last(entries, "LDAPURI")
+    if uri:
         if missing:
             report.error(uri.where, f"LDAPURI is not enough to publish the queues; add a valid {' and '.join(missing)}")
     elif other := last(entries, *_LDAP_NEEDS, "LDAPCAFile"):
@@ -53,7 +58,7 @@ def _publishes(entries: list[Entry], report: Report) -> bool:
 
 
 def _contact(name: str, email: str, phone: str, location: str) -> Attributes:
-    """A value of `system-contact-col` (PWG 5100.22), with a vCard of RFC 6350, a line to each value."""
+    """Return a value of `system-contact-col` (PWG 5100.22), with a vCard of RFC 6350, a line to each value."""
     number = re.sub(r"[^0-9+]+", "-", phone).strip("-")
     uri = f"mailto:{quote(email, safe='@+')}" if email else f"tel:{number}" if number else "data:,"
     name = name or email or phone or location

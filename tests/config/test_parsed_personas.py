@@ -1,11 +1,11 @@
-"""The built-in personas, ready read, against their YAML."""
+"""The built-in personas, as kept in `parsed.json`, against their YAML."""
 
 import random
 import runpy
 
 import pytest
 
-from ippserve.config import load_persona, persona, persona_contents
+from ippserve.config import load_persona, persona
 from ippserve.config.encoding import read_text
 from ippserve.config.persona_contents import BUILT_IN, PARSED, already_parsed
 from ippserve.config.persona_yaml import parse
@@ -29,8 +29,7 @@ def test_an_entry_says_what_its_yaml_does(path):
 def test_an_edit_to_a_built_in_persona_shows_at_once(tmp_path, monkeypatch):
     for name in "office.yaml", "none.yaml":
         (tmp_path / name).write_text(read_text(BUILT_IN / name))
-    for module in persona, persona_contents:
-        monkeypatch.setattr(module, "BUILT_IN", tmp_path)
+    monkeypatch.setattr(persona, "BUILT_IN", tmp_path)
     text = read_text(path := tmp_path / "office.yaml")
     assert already_parsed(path, text)
 

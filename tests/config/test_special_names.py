@@ -36,11 +36,11 @@ def test_an_attribute_that_follows_from_a_directive_names_it(conf):
     assert "job-k-octets-supported; use MaxDocumentSize in system.conf" in warning
 
 
-def test_a_verbatim_queue_may_recite_them(conf):
+def test_a_verbatim_queue_may_state_them(conf):
     assert conf.attributes(f"Verbatim Yes\n{LIVE}")["queued-job-count"] == 3
 
 
-def test_the_names_for_ldap_are_known_and_a_slip_in_one_is_noticed(conf):
+def test_the_names_for_ldap_are_known_and_a_misspelling_of_one_is_noticed(conf):
     lines = sections(DOCS / "reference/ldap.md")["attributes-that-ipp-lacks"].split("```")[1]
     assert sorted(conf.attributes(lines)) == sorted(FOR_LDAP)
     for name in FOR_LDAP:

@@ -1,4 +1,4 @@
-"""The quick look at an attribute agrees with the full one."""
+"""The fast paths of validation give the same results as the full checks."""
 
 from unittest.mock import patch
 
@@ -30,7 +30,7 @@ def outcome(attribute):
 @example("job-name", [(Tag.NAME, "é" * 128)])
 @example("job-name", [(Tag.NAME, "a")] * 2)
 @example("job-name", [(Tag.TEXT, "a")])
-def test_with_and_without_it(name, values):
+def test_the_fast_path_of_the_syntax_check_changes_nothing(name, values):
     attribute = Attribute.tagged(name, values)
     with patch.object(validation, "is_plainly_sound", return_value=False):
         in_full = outcome(attribute)
@@ -46,13 +46,13 @@ numbers = st.tuples(st.sampled_from([Tag.INTEGER, Tag.ENUM]), st.sampled_from([-
 @given(options, st.lists(choices | numbers | strategies.values, min_size=1, max_size=2))
 @example("sides", [(Tag.KEYWORD, "one-sided")])
 @example("copies", [(Tag.INTEGER, 10_000)])
-def test_one_simple_value_is_sifted_as_any_other(name, values):
-    def sifted():
+def test_one_simple_value_is_split_as_any_other(name, values):
+    def split():
         return [each and each.encode() for each in validation.split_supported(Attribute.tagged(name, values), OFFICE)]
 
     with patch.object(validation, "_SIMPLE_TAGS", ()):
-        in_full = sifted()
-    assert sifted() == in_full
+        in_full = split()
+    assert split() == in_full
 
 
 def test_a_member_is_held_to_its_own_syntax_and_not_to_its_namesakes():

@@ -67,7 +67,7 @@ def test_the_queue_is_as_if_every_job_were_looked_at_again_and_sorted(seed):
         assert list(queue.in_order()) == plain
 
 
-def test_a_change_that_bears_on_no_job_visits_none(monkeypatch):
+def test_a_change_that_affects_no_job_visits_none(monkeypatch):
     printer, visited = add_printer(new_system()), []
     printer.reconfigured()
     job = add_job(printer)

@@ -36,7 +36,7 @@ def test_a_time_of_day_is_the_next_one_in_utc():
     assert next_start("indefinite", noon) == math.inf
 
 
-def test_alarms_ring_in_order_unless_replaced_or_cleared():
+def test_alarms_run_in_order_unless_replaced_or_cleared():
     now, rung = [100.0], []
     clock = Clock(lambda: now[0])
     for key, moment in ("a", 103), ("b", 101), ("c", 102), ("b", 104), ("d", 200):
