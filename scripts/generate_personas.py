@@ -7,10 +7,10 @@ Run it after a change to a built-in persona, to their reader or to the registry.
 
 import json
 
-from ippserve.config.encoding import read_text
-from ippserve.config.persona_contents import BUILT_IN, PARSED, as_entry, digest
+from ippserve.config.persona import BUILT_IN, PARSED, as_entry, digest
 from ippserve.config.persona_yaml import parse
 from ippserve.config.problems import ConfigError
+from ippserve.config.source import read_text
 
 
 def table() -> str:

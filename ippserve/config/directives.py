@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from ippserve.config import readers as read
-from ippserve.config.attr import read_attr, read_conditional_attr, read_define
-from ippserve.config.ldap import distinguished_name, ldap_uri
+from ippserve.config.attr_reader import read_attr, read_conditional_attr, read_define
+from ippserve.config.readers import distinguished_name, ldap_uri
 from ippserve.config.source import Source
 
 

@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
+from ippserve.config.conf_file import Entry, last, read_entry, read_file, to_fields
 from ippserve.config.directives import QUEUE, SYSTEM
-from ippserve.config.entries import Entry, last, read_entry, read_file, to_fields
 from ippserve.config.flags import PRINTER_NAME, split_arguments
 from ippserve.config.problems import Problem, Report, quoted, suggest
-from ippserve.config.queues import build_queue
+from ippserve.config.queue_conf import build_queue
 from ippserve.config.readers import ListenAddress
 from ippserve.config.settings import DEFAULT_PORT, Address, DeviceSchemes, QueueSettings, ServiceType, Settings
 from ippserve.config.source import Argument
-from ippserve.config.system import system_fields
+from ippserve.config.system_conf import system_fields
 
 
 class Configuration(NamedTuple):

@@ -14,10 +14,9 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ippserve.config.encoding import read_text
 from ippserve.config.problems import ConfigError, Problem, Report, quoted, suggest
 from ippserve.config.settings import Persona
-from ippserve.config.source import Argument
+from ippserve.config.source import Argument, read_text
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, Message, Tag, decode, encode
 
 DEFAULT_PERSONA = "office"

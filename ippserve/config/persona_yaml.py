@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from ippserve.config.attr import ATTRIBUTE_NAME, syntax_tag
-from ippserve.config.persona_contents import Contents
+from ippserve.config.attr_reader import ATTRIBUTE_NAME, syntax_tag
+from ippserve.config.persona import Contents
 from ippserve.config.problems import Problem, quoted, suggest
 from ippserve.ipp import Attribute, Attributes, Tag, registry
 from ippserve.ipp.decoder import MAX_DEPTH

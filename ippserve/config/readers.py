@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 from uuid import UUID
 
-from ippserve.config.attr import read_members, resolve
+from ippserve.config.attr_reader import read_members, resolve
 from ippserve.config.persona import find_persona, read_persona
 from ippserve.config.problems import quoted, suggest
 from ippserve.config.settings import (

@@ -11,7 +11,7 @@ import trio
 
 from ippserve import formats
 from ippserve.config import load_persona
-from ippserve.config.queues import reports_itself
+from ippserve.config.queue_conf import reports_itself
 from ippserve.config.settings import QueueSettings, Settings
 from ippserve.devices import DeviceContext, make_device
 from ippserve.devices.schemes import SCHEMES

@@ -6,9 +6,9 @@ import runpy
 import pytest
 
 from ippserve.config import load_persona, persona
-from ippserve.config.encoding import read_text
-from ippserve.config.persona_contents import BUILT_IN, PARSED, already_parsed
+from ippserve.config.persona import BUILT_IN, PARSED, already_parsed
 from ippserve.config.persona_yaml import parse
+from ippserve.config.source import read_text
 from tests.support.requirements import CHECKOUT
 
 

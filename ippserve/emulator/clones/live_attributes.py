@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 from urllib.parse import quote
 from uuid import NAMESPACE_URL, uuid5
 
-from ippserve.config.attr import OWN_AUTHORITY
+from ippserve.config.attr_reader import OWN_AUTHORITY
 from ippserve.ipp import Attribute, Attributes, Tag
 from ippserve.ipp.text import without_password
 from ippserve.ipp.values import to_octets

@@ -4,7 +4,7 @@ import os
 import textwrap
 from pathlib import Path
 
-from ippserve.config.attr_writing import WIDTH, write_attr
+from ippserve.config.attr_writer import WIDTH, write_attr
 from ippserve.config.problems import quoted
 from ippserve.emulator.clones.live_attributes import LIVE, cloned_attributes
 from ippserve.emulator.clones.read_printer import Original

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ippserve.client import Client
-from ippserve.config.attr import Transcript, read_attr, resolve
+from ippserve.config.attr_reader import Transcript, read_attr, resolve
 from ippserve.config.problems import ConfigError, Report, quoted
 from ippserve.ipp import Attribute, Attributes, DecodeError, GroupTag, IPPError, Status, decode
 from ippserve.ipp.values import to_text

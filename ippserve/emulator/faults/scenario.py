@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from ippserve.config.encoding import read_text
 from ippserve.config.problems import ConfigError, Problem, Report, quoted, suggest
+from ippserve.config.source import read_text
 from ippserve.emulator.faults.rule_keys import READERS
 from ippserve.emulator.faults.rules import Rule, RuleError, normalized_key
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ippserve.config.ldap import checked_dn
+from ippserve.config.readers import checked_dn
 from ippserve.discovery.ldap.entries import REQUESTED, Entry, entry_for
 from ippserve.discovery.ldap.ldif import to_ldif
 from ippserve.discovery.ldap.values import escape_dn, escape_filter

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, add_group, add_timeout
-from ippserve.config.ldap import checked_dn, ldap_address
+from ippserve.config.readers import checked_dn, ldap_address
 from ippserve.config.settings import LdapAddress
 
 

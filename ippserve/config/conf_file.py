@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ippserve.config.directives import DIRECTIVES, QUEUE, SYSTEM, Directive, Scope
-from ippserve.config.encoding import read_text
 from ippserve.config.problems import ConfigError, Report, quoted, suggest
-from ippserve.config.source import Source
+from ippserve.config.source import Source, read_text
 from ippserve.ipp import registry
 
 _BY_NAME = {

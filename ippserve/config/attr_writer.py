@@ -5,7 +5,7 @@ import unicodedata
 from contextlib import suppress
 from typing import Any
 
-from ippserve.config.attr import ATTRIBUTE_NAME, ESCAPES, OWN_AUTHORITY
+from ippserve.config.attr_reader import ATTRIBUTE_NAME, ESCAPES, OWN_AUTHORITY
 from ippserve.ipp import Attribute, Attributes, Tag
 from ippserve.ipp.text import format_value, parse_value
 from ippserve.ipp.values import LOCALIZED_TAGS, STRING_TAGS, pack, to_octets, to_text

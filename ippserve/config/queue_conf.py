@@ -5,14 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ippserve.config.attr import Template, doubt_about, flaw_in, name_of, resolve
-from ippserve.config.entries import Entry, last, to_fields
+from ippserve.config.attr_reader import Template, doubt_about, flaw_in, name_of, resolve
+from ippserve.config.conf_file import Entry, last, to_fields
 from ippserve.config.persona import DEFAULT_PERSONA, load_persona
 from ippserve.config.problems import Report, quoted, suggest
 from ippserve.config.readers import is_host
 from ippserve.config.settings import DeviceScheme, DeviceSchemes, QueueSettings, ServiceType
 from ippserve.config.source import Argument
-from ippserve.config.special_names import ALWAYS_LIVE, FROM_DIRECTIVES
+from ippserve.config.special_attributes import ALWAYS_LIVE, FROM_DIRECTIVES
 from ippserve.formats import PJL_PRINTER_LANGUAGES
 from ippserve.ipp import Attribute, Attributes
 

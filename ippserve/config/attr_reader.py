@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 from ippserve.config.problems import Report, closest, quoted, suggest
 from ippserve.config.source import VARIABLE, Source
-from ippserve.config.special_names import FOR_LDAP
+from ippserve.config.special_attributes import FOR_LDAP
 from ippserve.ipp import Attribute, Attributes, Localized, Range, Resolution, Tag, registry
 from ippserve.ipp.decoder import MAX_DEPTH
 from ippserve.ipp.repair import repaired

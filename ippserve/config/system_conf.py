@@ -4,7 +4,7 @@ import re
 from typing import Any
 from urllib.parse import quote
 
-from ippserve.config.entries import Entry, last, to_fields
+from ippserve.config.conf_file import Entry, last, to_fields
 from ippserve.config.problems import Report
 from ippserve.config.settings import Ldap
 from ippserve.ipp import Attribute, Attributes, Tag
