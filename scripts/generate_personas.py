@@ -7,7 +7,7 @@ Run it after a change to a built-in persona, to their reader or to the registry.
 
 import json
 
-from ippserve.config.persona import BUILT_IN, PARSED, as_entry, digest
+from ippserve.config.persona import BUILT_IN, PARSED, digest, to_parsed_entry
 from ippserve.config.persona_yaml import parse
 from ippserve.config.problems import ConfigError
 from ippserve.config.source import read_text
@@ -19,7 +19,7 @@ def table() -> str:
         contents = parse(path, text := read_text(path))
         if contents.problems:
             raise ConfigError(contents.problems)
-        entries[digest(text)] = as_entry(contents)
+        entries[digest(text)] = to_parsed_entry(contents)
     return json.dumps(entries, indent=1) + "\n"
 
 

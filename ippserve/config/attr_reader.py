@@ -179,13 +179,13 @@ def _parts_of_uri(uri: str) -> dict[str, str]:
 def read_members(source: Source, name: str) -> Template:
     """Read one collection in braces, in either the long or the short form."""
     template = _make_template(name, None, [(Tag.COLLECTION, _read_collection(source, name, 0))])
-    flaw = flaw_in(template)
+    flaw = syntax_error_in(template)
     if flaw:
         raise ValueError(flaw)
     return template
 
 
-def flaw_in(template: Template) -> str | None:
+def syntax_error_in(template: Template) -> str | None:
     """Return an error message if an attribute has octets that do not fit its syntax, or else None.
 
     Only a verbatim queue may state such octets.
@@ -196,7 +196,7 @@ def flaw_in(template: Template) -> str | None:
     return f"{attribute.name} has octets that its syntax cannot have; write the value plainly"
 
 
-def doubt_about(template: Template) -> str | None:
+def registry_warning_for(template: Template) -> str | None:
     """Return a warning if an attribute's name looks misspelt or its syntax is not the registered one, or else None.
 
     Real printers depart from the registry, and a queue may copy one, so these are not errors.

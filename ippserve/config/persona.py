@@ -40,7 +40,7 @@ def digest(text: str) -> str:
     return sha256(text.encode()).hexdigest()
 
 
-def as_entry(contents: Contents) -> dict[str, Any]:
+def to_parsed_entry(contents: Contents) -> dict[str, Any]:
     """Return a persona as an entry of `parsed.json`.
 
     The attributes are in their wire encoding, so no value loses its syntax.

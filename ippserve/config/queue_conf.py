@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ippserve.config.attr_reader import Template, doubt_about, flaw_in, name_of, resolve
+from ippserve.config.attr_reader import Template, name_of, registry_warning_for, resolve, syntax_error_in
 from ippserve.config.conf_file import Entry, last, to_fields
 from ippserve.config.persona import DEFAULT_PERSONA, load_persona
 from ippserve.config.problems import Report, quoted, suggest
@@ -97,9 +97,9 @@ def _check_attributes(entries: list[Entry], report: Report, *, verbatim: bool) -
     A verbatim queue is exempt, since it copies a real printer's oddities.
     """
     for directive, value, where in [] if verbatim else entries:
-        if directive.name == "Attr" and (flaw := flaw_in(value)):
+        if directive.name == "Attr" and (flaw := syntax_error_in(value)):
             report.error(where, f"{flaw}, or add Verbatim Yes")
-        elif directive.name == "Attr" and (doubt := doubt_about(value)):
+        elif directive.name == "Attr" and (doubt := registry_warning_for(value)):
             report.warn(where, doubt)
         elif directive.name in ("Live", "OnlyByName", "RepeatAttr"):
             report.warn(where, f"{directive.name} is ignored; it needs Verbatim Yes")
