@@ -24,7 +24,7 @@ BUILT_IN = Path(__file__).with_name("personas")
 PARSED = BUILT_IN / "parsed.json"
 
 
-class Contents(NamedTuple):
+class PersonaFile(NamedTuple):
     """What one persona's file says, before it is merged with the one that it extends."""
 
     problems: Sequence[Problem]
@@ -40,7 +40,7 @@ def digest(text: str) -> str:
     return sha256(text.encode()).hexdigest()
 
 
-def to_parsed_entry(contents: Contents) -> dict[str, Any]:
+def to_parsed_entry(contents: PersonaFile) -> dict[str, Any]:
     """Return a persona as an entry of `parsed.json`.
 
     The attributes are in their wire encoding, so no value loses its syntax.
@@ -54,7 +54,7 @@ def to_parsed_entry(contents: Contents) -> dict[str, Any]:
     }
 
 
-def already_parsed(path: Path, text: str) -> Contents | None:
+def already_parsed(path: Path, text: str) -> PersonaFile | None:
     """Return a built-in persona from `parsed.json`, or None if this text is not there."""
     if path.parent != BUILT_IN:
         return None
@@ -63,7 +63,7 @@ def already_parsed(path: Path, text: str) -> Contents | None:
         return None
     attributes = list(decode(a2b_base64(entry["attributes"])).group(GroupTag.PRINTER).attributes())
     quirks = None if entry["quirks"] is None else frozenset(entry["quirks"])
-    return Contents((), entry["description"], entry["extends"], str(path), attributes, quirks)
+    return PersonaFile((), entry["description"], entry["extends"], str(path), attributes, quirks)
 
 
 def load_persona(name_or_path: str | os.PathLike[str]) -> Persona:
@@ -115,7 +115,7 @@ def read_persona(path: Path, extended_by: tuple[Path, ...] = ()) -> Persona:
 
 
 @lru_cache(maxsize=32)
-def _parse(path: Path, text: str) -> Contents:
+def _parse(path: Path, text: str) -> PersonaFile:
     """Parse a persona's file.
 
     The result is cached by the text, so that many queues cost one parse and a changed file is never stale.

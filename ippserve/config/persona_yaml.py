@@ -9,7 +9,7 @@ import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from ippserve.config.attr_reader import ATTRIBUTE_NAME, syntax_tag
-from ippserve.config.persona import Contents
+from ippserve.config.persona import PersonaFile
 from ippserve.config.problems import Problem, quoted, suggest
 from ippserve.ipp import Attribute, Attributes, Tag, registry
 from ippserve.ipp.decoder import MAX_DEPTH
@@ -28,7 +28,7 @@ _YAML = "tag:yaml.org,2002:"
 _PLAIN_DATA = {_YAML + kind for kind in ("str", "int", "float", "bool", "null", "timestamp", "value", "map", "seq")}
 
 
-def parse(path: Path, text: str) -> Contents:
+def parse(path: Path, text: str) -> PersonaFile:
     """Parse the YAML of a persona. Mistakes are returned in the result's `problems`."""
     # Text that is copied from a web page has no-break spaces where YAML needs plain ones.
     text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda match: " " * len(match[0]), text)
@@ -39,12 +39,12 @@ def parse(path: Path, text: str) -> Contents:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
         message = f"not valid YAML: {cause}; indent with spaces, and put quotes around text that holds : or #"
-        return Contents([Problem(f"{path}:{mark.line + 1 if mark else 1}", message)])
+        return PersonaFile([Problem(f"{path}:{mark.line + 1 if mark else 1}", message)])
     if not isinstance(root, MappingNode):
-        return Contents([Problem(f"{path}:1", f'not a persona; begin with "version: {VERSION}" and "attributes:"')])
+        return PersonaFile([Problem(f"{path}:1", f'not a persona; begin with "version: {VERSION}" and "attributes:"')])
     if _is_too_large(root):
         message = f"past the limit of {_MAX_NODES:,} values, counting each use of an alias; simplify it"
-        return Contents([Problem(f"{path}:1", message)])
+        return PersonaFile([Problem(f"{path}:1", message)])
     return _Reader(path).contents(root)
 
 
@@ -71,7 +71,7 @@ class _Reader:
         self._path = path
         self._problems: list[Problem] = []
 
-    def contents(self, root: MappingNode) -> Contents:
+    def contents(self, root: MappingNode) -> PersonaFile:
         """Read the top-level keys of the persona."""
         pairs = {key.value: (key, value) for key, value in self._pairs(root)}
         version = self._text(*pairs["version"]) if "version" in pairs else None
@@ -83,7 +83,7 @@ class _Reader:
             advice = "upgrade ippserve" if later else f'write "version: {VERSION}"'
             shown = version if later else quoted(version)
             self._error(pairs["version"][0], f"persona version {shown} is not known, only {VERSION}; {advice}")
-            return Contents(self._problems)
+            return PersonaFile(self._problems)
         description, extends, extends_at, attributes, quirks = "", None, "", [], None
         for name, (key, value) in pairs.items():
             if name not in KEYS:
@@ -99,7 +99,7 @@ class _Reader:
                 attributes = list(self._attributes(value, None, 0))
             elif name == "attributes" and value.tag != _YAML + "null":
                 self._error(key, 'attributes is not a mapping; write an indented "name: value" line for each')
-        return Contents(self._problems, description, extends, extends_at, attributes, quirks)
+        return PersonaFile(self._problems, description, extends, extends_at, attributes, quirks)
 
     def _quirks(self, key: Node, value: Node) -> frozenset[str]:
         """Read the list of quirks."""
