@@ -17,9 +17,9 @@ from ippserve.ipp.repair import repaired
 from ippserve.ipp.text import parse_value
 from ippserve.ipp.values import LOCALIZED_TAGS, OUT_OF_BAND, STRING_TAGS, pack, to_octets, to_text, unpack_or_keep
 
-Template = Attribute | Callable[[str, int], Attribute]
+AttrTemplate = Attribute | Callable[[str, int], Attribute]
 """An attribute, or a function that builds it once the server's name and port are known."""
-_Value = str | bytes | list[Template]
+_Value = str | bytes | list[AttrTemplate]
 """Text that is yet to be parsed, the octets of the wire, or the members of a collection."""
 
 _DEFAULT = 0x11  # reserved by RFC 8010 section 3.5.2, yet ipptoolfile(5) has it
@@ -98,17 +98,17 @@ def syntax_tag(label: str) -> int:
     return _TAGS[label.lower()]
 
 
-def resolve(template: Template, server_name: str, server_port: int) -> Attribute:
+def resolve(template: AttrTemplate, server_name: str, server_port: int) -> Attribute:
     """Return the attribute that a template gives for a server's name and port."""
     return template if isinstance(template, Attribute) else template(server_name, server_port)
 
 
-def name_of(template: Template) -> str:
+def name_of(template: AttrTemplate) -> str:
     """Return the name of a template's attribute."""
     return resolve(template, "localhost", 1).name
 
 
-def read_attr(source: Source) -> Template:
+def read_attr(source: Source) -> AttrTemplate:
     """Read what follows the word `Attr`, and return it as a template."""
     template = _read_attribute(source, None, 0)
     if source.skip() and not (source.peek(_ATTR) or source.peek(_DEFINE)):
@@ -117,7 +117,7 @@ def read_attr(source: Source) -> Template:
     return template
 
 
-def read_conditional_attr(source: Source, *, if_defined: bool) -> list[Template]:
+def read_conditional_attr(source: Source, *, if_defined: bool) -> list[AttrTemplate]:
     """Read `VARIABLE SYNTAX NAME VALUES`. Return the attribute if the condition holds, and otherwise nothing."""
     name = source.word().lower()
     if not _VARIABLE_NAME.fullmatch(name) or (name in _TAGS and not _is_syntax_next(source)):
@@ -176,7 +176,7 @@ def _parts_of_uri(uri: str) -> dict[str, str]:
     }
 
 
-def read_members(source: Source, name: str) -> Template:
+def read_members(source: Source, name: str) -> AttrTemplate:
     """Read one collection in braces, in either the long or the short form."""
     template = _make_template(name, None, [(Tag.COLLECTION, _read_collection(source, name, 0))])
     flaw = syntax_error_in(template)
@@ -185,7 +185,7 @@ def read_members(source: Source, name: str) -> Template:
     return template
 
 
-def syntax_error_in(template: Template) -> str | None:
+def syntax_error_in(template: AttrTemplate) -> str | None:
     """Return an error message if an attribute has octets that do not fit its syntax, or else None.
 
     Only a verbatim queue may state such octets.
@@ -196,7 +196,7 @@ def syntax_error_in(template: Template) -> str | None:
     return f"{attribute.name} has octets that its syntax cannot have; write the value plainly"
 
 
-def registry_warning_for(template: Template) -> str | None:
+def registry_warning_for(template: AttrTemplate) -> str | None:
     """Return a warning if an attribute's name looks misspelt or its syntax is not the registered one, or else None.
 
     Real printers depart from the registry, and a queue may copy one, so these are not errors.
@@ -213,7 +213,7 @@ def registry_warning_for(template: Template) -> str | None:
     return f"{name} is registered as {registered}, not {Tag.describe(tag)}; change it, or clients may ignore it"
 
 
-def _read_attribute(source: Source, parent: str | None, depth: int) -> Template:
+def _read_attribute(source: Source, parent: str | None, depth: int) -> AttrTemplate:
     """Read `SYNTAX NAME VALUES`, of an attribute or of a member of the collection `parent`."""
     label = source.take(_WORD) if source.skip() or source.take(_WORD_BELOW) else None
     if label is None:
@@ -324,7 +324,7 @@ def _unescaped(source: Source, text: str) -> str:
     return _expand(source, re.sub(r"(?s)\\(.)", lambda match: ESCAPES.get(match[1], match[1]), text))
 
 
-def _read_collection(source: Source, name: str, depth: int) -> str | list[Template]:
+def _read_collection(source: Source, name: str, depth: int) -> str | list[AttrTemplate]:
     """Read a collection and return its members, or its text if it is in the short form."""
     if depth >= MAX_DEPTH:
         raise ValueError(f"collections are nested deeper than the limit of {MAX_DEPTH}")
@@ -336,7 +336,7 @@ def _read_collection(source: Source, name: str, depth: int) -> str | list[Templa
     if not source.take(_OPEN):
         source.position = start
         raise ValueError(f"{name} lacks a collection; write {{name=value}} or {{ Member integer name 1 }}")
-    members: list[Template] = []
+    members: list[AttrTemplate] = []
     while True:
         end = source.position
         if not source.skip(lines=True) or source.peek(_ATTR):
@@ -382,7 +382,7 @@ def _expand(source: Source, text: str) -> str:
     return text if isinstance(source, Transcript) else VARIABLE.sub(replace, text)
 
 
-def _make_template(name: str, parent: str | None, values: list[tuple[int, _Value]]) -> Template:
+def _make_template(name: str, parent: str | None, values: list[tuple[int, _Value]]) -> AttrTemplate:
     """Return the attribute with these values, or a function that builds it if they name the server or its port."""
 
     def build(server_name: str, server_port: int) -> Attribute:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ippserve.config.attr_reader import Template, name_of, registry_warning_for, resolve, syntax_error_in
+from ippserve.config.attr_reader import AttrTemplate, name_of, registry_warning_for, resolve, syntax_error_in
 from ippserve.config.conf_file import Entry, last, to_fields
 from ippserve.config.persona import DEFAULT_PERSONA, load_persona
 from ippserve.config.problems import Report, quoted, suggest
@@ -26,14 +26,14 @@ def build_queue(
 ) -> QueueSettings:
     """Return a queue's settings from its entries, and report what is wrong or has no effect."""
     fields = to_fields(entries)
-    templates: list[Template] = fields.pop("attributes", [])
+    templates: list[AttrTemplate] = fields.pop("attributes", [])
     if fields.get("make") or fields.get("model"):
         # `Attr` says it exactly, so it overrides `Make` and `Model`. A flag overrides any file.
         position = len(templates) if last(entries, "-M", "-m") else 0
         templates.insert(position, _make_and_model(fields.get("make") or "", fields.get("model") or "Printer"))
     if "strings" in fields:
         fields["strings"] = list(dict(fields["strings"]).items())
-    repeats: list[Template] = fields.pop("repeats", [])
+    repeats: list[AttrTemplate] = fields.pop("repeats", [])
     _warn_of_repeats(entries, report)
     _check_attributes(entries, report, verbatim=fields.get("verbatim", False))
     if not fields.get("verbatim"):
