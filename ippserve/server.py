@@ -71,7 +71,7 @@ class Server:
         """
         self.settings = settings
         inbound_ports = [each.port for queue in settings.queues for each in chain(*queue.inbound.values())]
-        self._inherited = resources.enter_context(closing(transport.Inherited(sockets, inbound_ports)))
+        self._inherited = resources.enter_context(closing(transport.InheritedSockets(sockets, inbound_ports)))
         self._listeners = self._inherited.for_http or [
             resources.enter_context(each) for each in transport.open_listeners(settings.listen)
         ]

@@ -15,7 +15,7 @@ from ippserve.config.directives import DIRECTIVES
 from ippserve.config.settings import Address, QueueSettings
 from ippserve.model import Printer
 from ippserve.operations import Components
-from ippserve.transport import Clients, Inherited, ListenError, open_listeners
+from ippserve.transport import Clients, InheritedSockets, ListenError, open_listeners
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class PortSetup:
     """The addresses on the directive's lines. The host is empty where a line gave only a port."""
     resources: ExitStack
     """Whatever is put here is closed when the server ends."""
-    inherited: Inherited
+    inherited: InheritedSockets
     """The sockets that a service manager has opened."""
     clients: Clients
     """Counts the connections of the whole server, so that it does not exit as idle during one."""
@@ -71,7 +71,7 @@ def open_ports(
     components: Components,
     queues: Mapping[Printer, QueueSettings],
     resources: ExitStack,
-    inherited: Inherited,
+    inherited: InheritedSockets,
     clients: Clients,
 ) -> dict[tuple[str, Printer], Port]:
     """Start to listen wherever the queues ask, and return the ports by directive and printer. Raises `ListenError`."""

@@ -3,14 +3,14 @@
 from ippserve.transport.http_messages import BrokenRequest, Handler, Request, Reset, Response
 from ippserve.transport.listeners import Clients, ListenError, open_listeners, serve
 from ippserve.transport.server_names import ServerNames
-from ippserve.transport.socket_activation import Inherited, take_sockets
+from ippserve.transport.socket_activation import InheritedSockets, take_sockets
 from ippserve.transport.tls import Tls, TlsError
 
 __all__ = [
     "BrokenRequest",
     "Clients",
     "Handler",
-    "Inherited",
+    "InheritedSockets",
     "ListenError",
     "Request",
     "Reset",

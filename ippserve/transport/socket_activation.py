@@ -16,7 +16,7 @@ _LAUNCHD_NAME = b"Listeners"
 _ANYWHERE = ("0.0.0.0", "::")
 
 
-class Inherited:
+class InheritedSockets:
     """The sockets that the service manager passed.
 
     Those whose port is in `reserved` are for the queues that ask for them. The other TCP sockets are for HTTP.

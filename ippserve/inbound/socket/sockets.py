@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, suppress
 import trio
 
 from ippserve.config.settings import Address
-from ippserve.transport import Inherited, ListenError, open_listeners
+from ippserve.transport import InheritedSockets, ListenError, open_listeners
 from ippserve.transport.http_messages import Authority
 
 
@@ -71,7 +71,7 @@ def open_sockets(
 
 
 def adopt_sockets(
-    inherited: Inherited, address: Address, resources: ExitStack, *, with_status: bool
+    inherited: InheritedSockets, address: Address, resources: ExitStack, *, with_status: bool
 ) -> tuple[list[Listener], list[socket.socket]]:
     """Those that the service manager opened for an address, if any. Raises `ListenError`."""
     listeners = [Listener(each, is_inherited=True) for each in inherited.at(*address, socket.SOCK_STREAM)]
