@@ -1,4 +1,4 @@
-"""An attribute, and an ordered set of them."""
+"""`Attribute`, a name with its tagged values, and `Attributes`, an ordered mapping of them."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
@@ -29,7 +29,7 @@ FORMS: dict[int, re.Pattern[str]] = {
     Tag.CHARSET: re.compile(r"[a-z0-9._:-]+"),
     Tag.NATURAL_LANGUAGE: re.compile(r"[a-z]{1,8}(-[a-z0-9]{1,8})*"),
 }
-"""The strings that not just any text will do for (RFC 8011 section 5.1)."""
+"""The pattern that each restricted string syntax must match (RFC 8011 section 5.1)."""
 _COLLECTION, _ENUM, _KEYWORD, _OCTET_STRING = Tag.COLLECTION, Tag.ENUM, Tag.KEYWORD, Tag.OCTET_STRING
 """Looking up a member of an enum takes as long as three calls, before Python 3.12."""
 _END_COLLECTION = bytes([Tag.END_COLLECTION, 0, 0, 0, 0])
@@ -38,7 +38,7 @@ WITH_LANGUAGE: dict[int, Tag] = {Tag.TEXT: Tag.TEXT_WITH_LANGUAGE, Tag.NAME: Tag
 WITHOUT_LANGUAGE: dict[int, int] = {Tag.TEXT_WITH_LANGUAGE: Tag.TEXT, Tag.NAME_WITH_LANGUAGE: Tag.NAME}
 
 # For each Python type, the tags that can carry it. The first serves an attribute that is not registered.
-_CARRIERS: tuple[tuple[type, tuple[Tag, ...]], ...] = (
+_TAGS_BY_TYPE: tuple[tuple[type, tuple[Tag, ...]], ...] = (
     (bool, (Tag.BOOLEAN,)),
     (int, (Tag.INTEGER, Tag.ENUM)),
     (Localized, (Tag.TEXT, Tag.NAME)),
@@ -68,35 +68,35 @@ class Attribute:
     tags: tuple[int, ...]
     values: tuple[Any, ...]
     _encoded: bytes | None
-    _is_sound: bool | None
+    _is_valid_string: bool | None
 
     def __init__(self, name: str, value: Any, tag: int | None = None, *, parent: str | None = None) -> None:
-        self.name, self._encoded, self._is_sound = name, None, None
+        self.name, self._encoded, self._is_valid_string = name, None, None
         if not isinstance(value, (list, tuple)) or isinstance(value, (Range, Resolution)):
-            tag, value = _typed(name, value, tag, parent)
+            tag, value = _tag_and_value(name, value, tag, parent)
             self.tags, self.values = (tag,), (value,)
         elif value:
-            self.tags, self.values = zip(*[_typed(name, each, tag, parent) for each in value], strict=True)
+            self.tags, self.values = zip(*[_tag_and_value(name, each, tag, parent) for each in value], strict=True)
         else:
             raise ValueError(f"{name} needs at least one value")
 
     @classmethod
     def tagged(cls, name: str, values: Iterable[tuple[int, Any]]) -> Self:
-        """An attribute of exactly these `(tag, value)` pairs, unchecked."""
+        """Make an attribute from exactly these `(tag, value)` pairs, without checking them."""
         self = cls.__new__(cls)
         self.name = name
         self.tags, self.values = zip(*values)  # noqa: B905 (the keyword doubles the cost)
-        self._encoded = self._is_sound = None
+        self._encoded = self._is_valid_string = None
         return self
 
     @property
     def tag(self) -> int:
-        """The tag of the first value."""
+        """Return the tag of the first value."""
         return self.tags[0]
 
     @property
     def value(self) -> Any:
-        """The plain value: a list if there are several, or if the registry says that there may be."""
+        """Return the plain value: a list if there are several, or if the registry says that there may be."""
         if len(self.values) == 1:
             syntax = registry.syntax(self.name)
             if not (syntax and syntax.is_set) or self.tag in OUT_OF_BAND:
@@ -104,24 +104,27 @@ class Attribute:
         return list(self.values)
 
     def items(self) -> Iterator[tuple[int, Any]]:
-        """Each value with its tag, as `tagged` takes them."""
+        """Return the `(tag, value)` pairs, as `tagged` takes them."""
         return zip(self.tags, self.values)  # noqa: B905
 
     def renamed(self, name: str) -> "Attribute":
+        """Return an attribute with the same values under another name."""
         return Attribute.tagged(name, self.items())
 
     def encode(self) -> bytes:
-        """RFC 8010 sections 3.1.4 to 3.1.7."""
+        """Return the attribute's octets (RFC 8010 sections 3.1.4 to 3.1.7)."""
         if self._encoded is None:
             self._encoded = self._encode_as(self.name)
         return self._encoded
 
     def _encode_as(self, name: str) -> bytes:
-        if len(self.tags) == 1 and (tag := self.tags[0]) != _COLLECTION:
-            return _heading(tag, name) + counted(pack(tag, self.values[0]))
+        """Encode the values under `name`, which is empty for a member of a collection."""
+        tag = self.tags[0]
+        if len(self.tags) == 1 and tag != _COLLECTION:
+            return _tag_and_name(tag, name) + counted(pack(tag, self.values[0]))
         parts: list[bytes] = []
         for tag, value in self.items():
-            parts.append(_heading(tag, name))
+            parts.append(_tag_and_name(tag, name))
             name = ""
             if tag == _COLLECTION:
                 parts.append(b"\0\0")
@@ -142,7 +145,7 @@ class Attribute:
 
 
 def as_it_arrived(name: str, values: Iterable[tuple[int, Any]], octets: bytes | None) -> Attribute:
-    """For the decoder: an attribute that encodes to the octets that it came from, however odd they were."""
+    """Make a decoded attribute that encodes back to the octets that it came from, however odd they were."""
     attribute = Attribute.tagged(name, values)
     attribute._encoded = octets
     return attribute
@@ -173,13 +176,14 @@ def without_language(name: str, tag: int, text: str) -> tuple[int, str]:
 
 
 def is_plainly_sound(attribute: Attribute) -> bool:
-    """Whether it is one string of printable ASCII, with the tag, the form and the length that its name calls for.
+    """Return whether an attribute is one printable ASCII string with the tag, form and length that its name needs.
 
-    Most are, and need no closer look. Requests share their attributes, and so this verdict. It is not for members.
+    Most attributes are, and need no further validation. The result is cached on the attribute, which requests share. Do
+    not use it for the members of a collection.
     """
-    if attribute._is_sound is None:
+    if attribute._is_valid_string is None:
         syntax, tag, value = registry.syntax(attribute.name), attribute.tags[0], attribute.values[0]
-        attribute._is_sound = bool(
+        attribute._is_valid_string = bool(
             syntax
             and len(attribute.tags) == 1
             and tag in syntax.tags
@@ -190,7 +194,7 @@ def is_plainly_sound(attribute: Attribute) -> bool:
             and len(value) <= (syntax.max_length(tag) or 0)
             and (tag not in FORMS or FORMS[tag].fullmatch(value))
         )
-    return attribute._is_sound
+    return attribute._is_valid_string
 
 
 class Attributes(MutableMapping[str, Any]):
@@ -217,24 +221,24 @@ class Attributes(MutableMapping[str, Any]):
         self.append(*attributes)
 
     def attribute(self, name: str) -> Attribute | None:
-        """An attribute with its tags."""
+        """Return the `Attribute` of this name, which has its tags, or None."""
         return self._by_name.get(name)
 
     def attributes(self) -> Iterable[Attribute]:
-        """Every attribute with its tags, in order, repeats included."""
+        """Return every `Attribute`, in order, including repeats."""
         return self._with_repeats or self._by_name.values()
 
     def named(self, names: Iterable[str]) -> list[Attribute]:
-        """The first attribute of each of these names, in this order. One that is absent is left out."""
+        """Return the first `Attribute` of each of these names, in this order, leaving out absent ones."""
         return [*filter(None, map(self._by_name.get, names))]
 
     def all(self, name: str) -> tuple[Any, ...]:
-        """The values of an attribute. None at all if it is absent or out of band."""
+        """Return the values of an attribute, or an empty tuple if it is absent or out of band."""
         attribute = self._by_name.get(name)
         return attribute.values if attribute and attribute.tags[0] not in OUT_OF_BAND else ()
 
     def first(self, name: str, default: Any = None) -> Any:
-        """The first value of an attribute, or `default` if it is absent or out of band."""
+        """Return the first value of an attribute, or `default` if it is absent or out of band."""
         attribute = self._by_name.get(name)
         return attribute.values[0] if attribute and attribute.tags[0] not in OUT_OF_BAND else default
 
@@ -256,7 +260,7 @@ class Attributes(MutableMapping[str, Any]):
                 by_name[attribute.name] = attribute
 
     def update(self, other: Any = (), /, **more: Any) -> None:
-        """As `dict.update`. What comes from another `Attributes` keeps its tags."""
+        """Add or replace attributes, as `dict.update` does. Those from another `Attributes` keep their tags."""
         if isinstance(other, Attributes):
             self.put(*other._by_name.values())
             other = ()
@@ -264,6 +268,7 @@ class Attributes(MutableMapping[str, Any]):
             super().update(other, **more)
 
     def get(self, name: str, default: Any = None) -> Any:
+        """Return the plain value of an attribute, or `default` if it is absent."""
         attribute = self._by_name.get(name)
         return attribute.value if attribute else default
 
@@ -291,7 +296,7 @@ class Attributes(MutableMapping[str, Any]):
 
 
 def first_of_each(*groups: Attributes) -> Attributes:
-    """Their attributes, with no name twice."""
+    """Merge groups, keeping the first attribute of each name."""
     merged = Attributes()
     for group in groups:
         for name, attribute in group._by_name.items():
@@ -300,18 +305,20 @@ def first_of_each(*groups: Attributes) -> Attributes:
 
 
 @lru_cache(maxsize=2048)
-def _heading(tag: int, name: str) -> bytes:
+def _tag_and_name(tag: int, name: str) -> bytes:
+    """Encode the tag and the name with which a value begins."""
     return tag.to_bytes(1) + counted(to_octets(name))
 
 
 def _as_attribute(name: str, value: Any, parent: str | None = None) -> Attribute:
+    """Return a plain value, or an `Attribute`, as an `Attribute` called `name`."""
     if isinstance(value, Attribute):
         return value if value.name == name else value.renamed(name)
     return Attribute(name, value, parent=parent)
 
 
-def _typed(name: str, value: Any, tag: int | None, parent: str | None) -> tuple[int, Any]:
-    """A value's tag, and the value as that tag holds it."""
+def _tag_and_value(name: str, value: Any, tag: int | None, parent: str | None) -> tuple[int, Any]:
+    """Return the tag for a Python value, and the value converted to that syntax. Raises `ValueError`."""
     if value is None:
         value = OUT_OF_BAND.get(tag or 0, OutOfBand.NO_VALUE)
     if isinstance(value, OutOfBand):
@@ -340,6 +347,7 @@ def _typed(name: str, value: Any, tag: int | None, parent: str | None) -> tuple[
 
 
 def _choose_tag(name: str, value: Any, tag: int | None, parent: str | None) -> int:
+    """Return the allowed tag that best fits a Python value. Raises `ValueError` if none does."""
     kind: type = type(value)
     allowed, fitting = _tags_for(name, kind, tag, parent)
     if not fitting:
@@ -352,14 +360,17 @@ def _choose_tag(name: str, value: Any, tag: int | None, parent: str | None) -> i
 
 @lru_cache(maxsize=4096, typed=True)
 def _tags_for(name: str, kind: type, tag: int | None, parent: str | None) -> tuple[Sequence[int], Sequence[int]]:
-    """The tags that an attribute may have, and those of them that can carry a value of this kind."""
-    carriers = next((tags for each, tags in _CARRIERS if issubclass(kind, each)), ())
+    """Return the tags that an attribute may have, and those of them that fit a value of the type `kind`."""
+    type_tags = next((tags for each, tags in _TAGS_BY_TYPE if issubclass(kind, each)), ())
     syntax = registry.syntax(name, parent)
-    allowed = (tag,) if tag is not None else syntax.tags if syntax else carriers
-    return allowed, [each for each in allowed if each in carriers]
+    allowed: Sequence[int] = syntax.tags if syntax else type_tags
+    if tag is not None:
+        allowed = (tag,)
+    return allowed, [each for each in allowed if each in type_tags]
 
 
 def _enum_value(name: str, label: str) -> int:
+    """Return the number of an enum value, given its name. Raises `ValueError`."""
     labels = registry.enum_names(name)
     for value, known in labels.items():
         if known.lower() == label.lower():

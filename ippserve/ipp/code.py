@@ -1,4 +1,4 @@
-"""The base of the generated enums."""
+"""The base class of the enums in `codes.py`, which is generated."""
 
 from enum import IntEnum
 from typing import Self
@@ -20,7 +20,7 @@ class Code(IntEnum):
 
     @classmethod
     def parse(cls, label: str) -> Self:
-        """The member that the standard calls `label`, in any letter case. Raises `ValueError` if there is none."""
+        """Return the member that the standard calls `label`, in any letter case. Raises `ValueError` if none."""
         for member in cls:
             if member.label.lower() == label.lower():
                 return member
@@ -28,7 +28,7 @@ class Code(IntEnum):
 
     @classmethod
     def describe(cls, value: int) -> str:
-        """The name of a code, or its number in hexadecimal if it has none."""
+        """Return the name of a code, or its number in hexadecimal if it has no name."""
         try:
             return cls(value).label
         except ValueError:

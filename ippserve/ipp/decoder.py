@@ -1,4 +1,4 @@
-"""Octets to a message, with no I/O."""
+"""Decodes IPP messages from octets, with no I/O."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -15,7 +15,7 @@ MAX_SIZE = 16 << 20
 MAX_DEPTH = 32
 _FIRST_VALUE_TAG = 0x10
 _LONGEST_KEYWORD = 255
-"""A name is a keyword (RFC 8011 section 5.1.4). Caches go by names, so longer ones would swell them."""
+"""A name is a keyword (RFC 8011 section 5.1.4). Caches are keyed by name, so longer ones would swell them."""
 _COLLECTION, _MEMBER_ATTR_NAME, _END_OF_ATTRIBUTES = Tag.COLLECTION, Tag.MEMBER_ATTR_NAME, GroupTag.END_OF_ATTRIBUTES
 _INSIDE_COLLECTIONS = frozenset({Tag.MEMBER_ATTR_NAME, Tag.END_COLLECTION})
 _STRINGS = STRING_TAGS - _INSIDE_COLLECTIONS
@@ -29,7 +29,7 @@ _FIXED_SIZES: dict[int, int] = {
     Tag.RESOLUTION: 9,
     Tag.DATE_TIME: 11,
 }
-_OCTETS_A_GROUP = 64
+_OCTETS_PER_GROUP = 64
 """An empty group is one octet on the wire and hundreds in memory, so the limit on octets alone is not enough."""
 
 
@@ -44,6 +44,7 @@ class _Level:
     """The attribute's value, or a value inside it, came with the tag of a member's name."""
 
     def finish_attribute(self, encoded: bytes | None = None) -> None:
+        """Add the attribute that was being read. `encoded` is the octets that it came from."""
         if self.name is not None:
             if not self.values:
                 raise ValueError(f'the member "{self.name}" has no value')
@@ -67,17 +68,17 @@ class Decoder:
         self._limit = limit
         self._unpack = unpack_or_keep if tolerant else unpack
         self._longest_name = 0xFFFF if tolerant else _LONGEST_KEYWORD
-        self._max_groups = max(1024, limit // _OCTETS_A_GROUP)
+        self._max_groups = max(1024, limit // _OCTETS_PER_GROUP)
         self._buffer: bytes | bytearray = b""
         self._position = 0
         self._attribute_start = 0
         self._levels: list[_Level] = []
-        self._latest = ""
+        self._latest_name = ""
         """The name of this group's latest attribute."""
 
     @property
     def size(self) -> int:
-        """The octets that it has decoded."""
+        """Return the number of octets that have been decoded."""
         return self._position
 
     def feed(self, data: bytes) -> Message | None:
@@ -108,37 +109,47 @@ class Decoder:
         raise DecodeError(f"the message ends before its end-of-attributes-tag{self._where()}")
 
     def _where(self) -> str:
-        name = self._latest
+        """Return the current position, as the end of an error message."""
+        name = self._latest_name
         return f', at octet {self._position}, in or after "{name[:80]}"' if name else f", at octet {self._position}"
 
     def _read(self, message: Message) -> bool:
+        """Decode as much of the buffer as is complete, and return whether the attributes have ended."""
         buffer, size = self._buffer, len(self._buffer)
-        while (start := self._position) < size and start <= self._limit:
+        while self._position < size and self._position <= self._limit:
+            start = self._position
             tag = buffer[start]
             if tag < _FIRST_VALUE_TAG:
                 self._finish_attribute()
-                self._position, self._latest = start + 1, ""
+                self._position, self._latest_name = start + 1, ""
                 if tag == _END_OF_ATTRIBUTES:
                     message.data = bytes(buffer[self._position :])
                     return True
                 if len(message.groups) == self._max_groups:
                     raise ValueError(f"there are more groups than the limit of {self._max_groups:,}")
-                message.groups.append(group := Group(tag))
+                group = Group(tag)
+                message.groups.append(group)
                 self._levels = [_Level(group)]
                 continue
-            if tag in _STRINGS and len(self._levels) == 1 and self._take_short_strings():
+            if tag in _STRINGS and len(self._levels) == 1 and self._read_short_strings():
                 continue
-            if start + 3 > size or (name_end := start + 3 + (buffer[start + 1] << 8 | buffer[start + 2])) + 2 > size:
+            if start + 3 > size:
+                break
+            name_end = start + 3 + (buffer[start + 1] << 8 | buffer[start + 2])
+            if name_end + 2 > size:
                 break
             end = name_end + 2 + (buffer[name_end] << 8 | buffer[name_end + 1])
             if end > size:
                 break
-            self._take(tag, bytes(buffer[start + 3 : name_end]), bytes(buffer[name_end + 2 : end]))
+            self._add_field(tag, bytes(buffer[start + 3 : name_end]), bytes(buffer[name_end + 2 : end]))
             self._position = end
         return False
 
-    def _take_short_strings(self) -> bool:
-        """Most attributes are one short string, and come in runs. Returns whether there was any."""
+    def _read_short_strings(self) -> bool:
+        """Decode a run of attributes that are each one short string, and return whether there was any.
+
+        This is a fast path: most attributes are of that kind.
+        """
         buffer, start, strings = self._buffer, self._position, []
         try:
             # A length has two octets, and the first of a short one is zero.
@@ -148,23 +159,25 @@ class Decoder:
                 # It has no second value if a delimiter or another name follows.
                 if buffer[value - 2] or not (buffer[end] < _FIRST_VALUE_TAG or buffer[end + 2]):
                     break
-                strings.append(_one_string(bytes(buffer[start:end])))
+                strings.append(_string_attribute(bytes(buffer[start:end])))
                 start = end
         except IndexError:
             pass  # The rest has yet to come.
         if strings:
             self._finish_attribute()
             self._levels[0].into.append(*strings)
-            self._position, self._latest = start, strings[-1].name
+            self._position, self._latest_name = start, strings[-1].name
         return bool(strings)
 
     def _finish_attribute(self) -> None:
+        """Add the attribute that was being read to its group."""
         if len(self._levels) > 1:
             raise ValueError("a collection has no endCollection")
         if self._levels and self._levels[0].name is not None:
             self._levels[0].finish_attribute(bytes(self._buffer[self._attribute_start : self._position]))
 
-    def _take(self, tag: int, name: bytes, octets: bytes) -> None:
+    def _add_field(self, tag: int, name: bytes, octets: bytes) -> None:
+        """Handle one tag, name and value: a new attribute, a further value, or a part of a collection."""
         if not self._levels:
             raise ValueError("an attribute comes before the first group tag")
         level = self._levels[-1]
@@ -187,7 +200,7 @@ class Decoder:
             return
         if name:
             self._finish_attribute()
-            level.name = self._latest = to_text(name)
+            level.name = self._latest_name = to_text(name)
             self._attribute_start = self._position
         elif level.name is None:
             raise ValueError("a value has no name")
@@ -203,7 +216,7 @@ class Decoder:
         """Return the right tag for a member's value that came as `memberAttrName`, and note the mistake."""
         outermost = self._levels[0]
         if not outermost.is_mistagged and len(self.mistagged) < _MOST_MISTAGGED_NOTED:
-            self.mistagged += (self._latest,)
+            self.mistagged += (self._latest_name,)
         outermost.is_mistagged = self._levels[-1].is_mistagged = True
         return _tag_of_member(member, self._levels[-2].name, octets)
 
@@ -225,15 +238,20 @@ def _tag_of_member(member: str, collection: str | None, octets: bytes) -> int:
 
 
 @lru_cache(maxsize=256)
-def _one_string(encoded: bytes) -> Attribute:
-    """Clients send much the same in every request, and an attribute never changes, so their jobs can share it."""
+def _string_attribute(encoded: bytes) -> Attribute:
+    """Decode an attribute that is one short string.
+
+    The result is cached: clients send much the same in every request, and attributes are immutable, so jobs can share
+    them.
+    """
     name_end = 3 + encoded[2]
     return as_it_arrived(to_text(encoded[3:name_end]), [(encoded[0], to_text(encoded[name_end + 2 :]))], encoded)
 
 
 def decode(data: bytes, limit: int = MAX_SIZE, *, tolerant: bool = False) -> Message:
-    """The message in `data`, with whatever follows the attributes as its `data`. Raises `DecodeError`."""
+    """Decode a whole message. Whatever follows the attributes becomes its `data`. Raises `DecodeError`."""
     decoder = Decoder(limit, tolerant=tolerant)
-    while (message := decoder.feed(data)) is None:
-        data = b""
+    message = decoder.feed(data)
+    while message is None:
+        message = decoder.feed(b"")
     return message

@@ -1,4 +1,4 @@
-"""What goes wrong in IPP."""
+"""The exceptions for a refused operation and for a message that cannot be decoded."""
 
 from collections.abc import Iterable
 
@@ -24,8 +24,8 @@ class IPPError(Exception):
 
 
 class DecodeError(ValueError):
-    """Octets are not an IPP message. The text says what is wrong, and where."""
+    """The octets are not an IPP message. The text says what is wrong, and where."""
 
 
 class MessageTooLarge(DecodeError):
-    """The attributes of a message are past the decoder's limit."""
+    """The attributes of a message are larger than the decoder's limit."""

@@ -14,15 +14,18 @@ _TOLERANCE = 50
 
 
 class Size(NamedTuple):
+    """The width and the height of a medium, in hundredths of a millimetre."""
+
     width: int
     height: int
 
     def is_close(self, other: "Size") -> bool:
+        """Return whether two sizes differ by at most half a millimetre in each direction."""
         return abs(self.width - other.width) <= _TOLERANCE and abs(self.height - other.height) <= _TOLERANCE
 
 
 def size_of(name: str) -> Size | None:
-    """The size that a name such as `iso_a4_210x297mm` states, or None if it states none."""
+    """Return the size that a name such as `iso_a4_210x297mm` states, or None if it states none."""
     match = _SELF_DESCRIBING.fullmatch(name)
     if not match:
         return None
@@ -31,8 +34,8 @@ def size_of(name: str) -> Size | None:
 
 
 def name_of(size: Size) -> str:
-    """The standard name of a size, or a `custom_` one."""
-    close = [(name, known) for name, known in _standard().items() if known.is_close(size)]
+    """Return the standard name of a size, or a `custom_` name if it has none."""
+    close = [(name, known) for name, known in _standard_sizes().items() if known.is_close(size)]
     if close:
         return min(close, key=lambda each: abs(each[1].width - size.width) + abs(each[1].height - size.height))[0]
     dimensions = f"{size.width / 100:.10g}x{size.height / 100:.10g}mm"
@@ -40,9 +43,9 @@ def name_of(size: Size) -> str:
 
 
 def standard_name(name: str) -> str | None:
-    """The standard name for what people call a size: `A4`, `Letter`, `4x6`, `iso-a4`."""
+    """Return the standard name for a common name such as `A4`, `Letter`, `4x6` or `iso-a4`, or None."""
     wanted = name.lower()
-    for standard in _standard():
+    for standard in _standard_sizes():
         family, short, dimensions = standard.split("_", 2)
         if wanted in (standard, short, f"{family}-{short}", short.removeprefix("index-"), dimensions):
             return standard
@@ -50,7 +53,10 @@ def standard_name(name: str) -> str | None:
 
 
 @cache
-def _standard() -> dict[str, Size]:
-    """Where two names share a size or a short name, the North American or ISO one comes first."""
+def _standard_sizes() -> dict[str, Size]:
+    """Return the size of each registered media name.
+
+    Where two names share a size or a short name, the North American or ISO one comes first.
+    """
     names = sorted(registry.keywords("media"), key=lambda name: not name.startswith(("na_", "iso_")))
     return {name: size for name in names if (size := size_of(name))}

@@ -1,4 +1,4 @@
-"""A request or a response (RFC 8010 section 3.1.1)."""
+"""IPP requests and responses, their attribute groups, and the encoder (RFC 8010 section 3.1.1)."""
 
 import struct
 from collections.abc import Iterable, Mapping
@@ -10,7 +10,7 @@ from ippserve.ipp.codes import GroupTag, Tag
 
 HEADER = struct.Struct(">BBHi")
 _OPERATION, _END = GroupTag.OPERATION, GroupTag.END_OF_ATTRIBUTES.to_bytes(1)
-_BEGINNING = Attributes(
+_CHARSET_AND_LANGUAGE = Attributes(
     [
         Attribute.tagged("attributes-charset", [(Tag.CHARSET, "utf-8")]),
         Attribute.tagged("attributes-natural-language", [(Tag.NATURAL_LANGUAGE, "en")]),
@@ -19,7 +19,7 @@ _BEGINNING = Attributes(
 
 
 class Group(Attributes):
-    """Attributes under one delimiter tag."""
+    """An attribute group: the attributes under one delimiter tag."""
 
     __slots__ = ("tag",)
 
@@ -32,8 +32,8 @@ class Group(Attributes):
 
 
 def operation_group(rest: Mapping[str, Any] | None = None) -> Group:
-    """It begins as every request and response must (RFC 8011 section 4.1.4)."""
-    group = Group(_OPERATION, _BEGINNING)
+    """Return an operation group with the charset and the language first (RFC 8011 section 4.1.4), then `rest`."""
+    group = Group(_OPERATION, _CHARSET_AND_LANGUAGE)
     if rest:
         group.update(rest)
     return group
@@ -41,7 +41,10 @@ def operation_group(rest: Mapping[str, Any] | None = None) -> Group:
 
 @dataclass(slots=True)
 class Message:
-    """`code` is an `Op` in a request and a `Status` in a response. `data` is what follows the attributes."""
+    """An IPP request or response.
+
+    `code` is an `Op` in a request and a `Status` in a response. `data` is what follows the attributes.
+    """
 
     code: int
     groups: list[Group] = field(default_factory=list)
@@ -50,24 +53,24 @@ class Message:
     data: bytes = b""
 
     def group(self, tag: int) -> Group:
-        """The first group with this tag. If there is none, an empty one that is not part of the message."""
+        """Return the first group with this tag, or else an empty one that is not part of the message."""
         for group in self.groups:
             if group.tag == tag:
                 return group
         return Group(tag)
 
     def groups_of(self, tag: int) -> list[Group]:
-        """Every group with this tag, such as the jobs in a response to Get-Jobs."""
+        """Return every group with this tag, such as the jobs in a response to Get-Jobs."""
         return [group for group in self.groups if group.tag == tag]
 
     @property
     def operation(self) -> Group:
-        """The operation attributes."""
+        """Return the operation attributes."""
         return self.group(_OPERATION)
 
 
 def encode(message: Message) -> bytes:
-    """The octets of a message. A message that was decoded gives the octets that it came from."""
+    """Encode a message. A message that was decoded gives the octets that it came from."""
     parts = [HEADER.pack(*message.version, message.code, message.request_id)]
     for group in message.groups:
         parts.append(group.tag.to_bytes(1))

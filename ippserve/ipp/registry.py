@@ -1,4 +1,4 @@
-"""What IANA has registered: the syntax of each attribute, its keywords and the names of its enums."""
+"""Looks up IANA's IPP registry: the syntax of each attribute, its keywords and the names of its enum values."""
 
 import json
 from collections.abc import Mapping
@@ -43,20 +43,21 @@ class Syntax(NamedTuple):
     length: int | None
 
     def max_length(self, tag: int) -> int | None:
-        """The most octets that a value with this tag may have, if it is a string."""
+        """Return the most octets that a value with this tag may have, or None if it is not a string."""
         general = _MAX_LENGTHS.get(tag)
         return general and (self.length or general)
 
 
 @cache
 def _table() -> dict[str, Any]:
+    """Return the registry, which is read from `iana.json` on first use."""
     table: dict[str, Any] = json.loads(Path(__file__).with_name("iana.json").read_bytes())
     return table
 
 
 @lru_cache(maxsize=4096)
 def syntax(name: str, parent: str | None = None) -> Syntax | None:
-    """The syntax of an attribute, or of a member of the collection `parent`. None if it is not registered."""
+    """Return the syntax of an attribute, or of a member of the collection `parent`, or None if not registered."""
     attributes = _table()["attributes"]
     entry = attributes.get(f"{parent}/{name}") or attributes.get(f"{stem(parent or '')}/{name}") or attributes.get(name)
     if not entry:
@@ -74,25 +75,25 @@ def max_length(name: str, tag: int) -> int | None:
 
 @lru_cache(maxsize=1024)
 def groups(name: str) -> frozenset[str]:
-    """The groups in which an attribute is registered, such as `job-template`."""
+    """Return the groups in which an attribute is registered, such as `job-template`."""
     found = syntax(name)
     return found.groups if found else frozenset()
 
 
 def names(group: str | None = None) -> list[str]:
-    """The names of the registered attributes and members, or of the attributes of one group."""
+    """Return the names of all registered attributes and members, or of the attributes of one group."""
     attributes = _table()["attributes"]
     return [name for name in attributes if "/" not in name and (group is None or group in attributes[name]["groups"])]
 
 
 def stem(name: str) -> str:
-    """The attribute that a name describes: `sides` for `sides-default` and for `sides-supported`."""
+    """Return the attribute that a name describes: `sides` for `sides-default` and for `sides-supported`."""
     return name.rpartition("-")[0] if name.endswith(_SUFFIXES) else name
 
 
 @lru_cache(maxsize=512)
 def enum_names(name: str) -> Mapping[int, str]:
-    """The names of an enum attribute's values, by value. Empty if it is not a registered enum."""
+    """Return the names of an enum attribute's values, by value. It is empty unless the enum is registered."""
     enums = _table()["enums"]
     entry = enums.get(name) or enums.get(stem(name), {})
     if isinstance(entry, str):
@@ -101,6 +102,6 @@ def enum_names(name: str) -> Mapping[int, str]:
 
 
 def keywords(name: str) -> list[str]:
-    """The registered keywords of an attribute."""
+    """Return the registered keywords of an attribute."""
     table = _table()["keywords"]
     return list(table.get(name) or table.get(stem(name), ()))

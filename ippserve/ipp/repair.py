@@ -25,17 +25,20 @@ _WINDOWS_1252_ENDING = re.compile(
 
 
 def repaired(attributes: Attributes) -> Attributes:
-    """The attributes with each such value as it was plainly meant, or else without it."""
+    """Return the attributes with each malformed value replaced by what was clearly meant, or else left out."""
     result = Attributes()
     for attribute in attributes.attributes():
         if not any(isinstance(value, bytes | Attributes) for value in attribute.values):
             result.append(attribute)
-        elif values := list(_repaired_values(attribute)):
+            continue
+        values = list(_repaired_values(attribute))
+        if values:
             result.append(Attribute.tagged(attribute.name, values))
     return result
 
 
 def _repaired_values(attribute: Attribute) -> Iterator[tuple[int, Any]]:
+    """Yield the tag and the repaired value for each of an attribute's values that can be kept."""
     for tag, value in attribute.items():
         if isinstance(value, Attributes):
             yield tag, repaired(value)

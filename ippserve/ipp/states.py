@@ -1,4 +1,4 @@
-"""What the standard says of a job's states, for both ends of a connection."""
+"""The job states that count as finished and as unfinished, for clients and servers alike."""
 
 from ippserve.ipp.codes import JobState
 

@@ -1,4 +1,4 @@
-"""Attributes as people write them: `copies=2`, `media-col={media-size={x-dimension=21000 y-dimension=29700}}`.
+"""Formats and parses attributes as text, such as `copies=2` or `media-col={media-type=labels}`, and converts to JSON.
 
 This is the notation of `lp -o`, of a job command's environment and of its `ATTR:` lines.
 """
@@ -29,11 +29,12 @@ _EXAMPLES: dict[int, str] = {
 
 
 def without_password(uri: str) -> str:
+    """Return a URI with its password removed."""
     return re.sub(r"(?<=://)([^/:@]*):[^/]*@", r"\1@", uri)
 
 
 def format_attribute(attribute: Attribute) -> str:
-    """The values of an attribute, with commas between them and enums by name.
+    """Return the values of an attribute as text, with commas between them and enums by name.
 
     A string is escaped where a comma or a space could end it. The one value of an attribute that is no set, such as
     `job-name`, stands as it is, for a person or a job command to read.
@@ -42,6 +43,7 @@ def format_attribute(attribute: Attribute) -> str:
 
 
 def _format(attribute: Attribute, *, nested: bool) -> str:
+    """Return an attribute's values as escaped text. `nested` says that it is a member of a collection."""
     texts = []
     for tag, value in attribute.items():
         text = format_value(attribute.name, tag, value)
@@ -52,7 +54,7 @@ def _format(attribute: Attribute, *, nested: bool) -> str:
 
 
 def format_value(name: str, tag: int, value: Any) -> str:
-    """One value of the attribute `name`."""
+    """Return one value of the attribute `name` as text."""
     if isinstance(value, Attributes):
         return "{" + " ".join(f"{each.name}={_format(each, nested=True)}" for each in value.attributes()) + "}"
     if isinstance(value, bool):
@@ -71,7 +73,7 @@ def format_value(name: str, tag: int, value: Any) -> str:
 
 
 def to_json(attributes: Attributes) -> dict[str, Any]:
-    """Attributes as JSON can hold them: integers, booleans, lists and collections as such, and the rest as text."""
+    """Return attributes as JSON data: integers, booleans, lists and collections as such, and the rest as text."""
     result = {}
     for each in attributes.named(attributes):
         values = [_json_value(each.name, tag, value) for tag, value in each.items()]
@@ -90,11 +92,12 @@ def _json_value(name: str, tag: int, value: Any) -> Any:
 
 
 def parse_options(text: str) -> Attributes:
-    """Attributes from `name=value` pairs with spaces between them. A name alone is true. Raises `ValueError`."""
+    """Parse `name=value` pairs with spaces between them. A name alone is true. Raises `ValueError`."""
     return _parse_members(text, None)
 
 
 def _parse_members(text: str, parent: str | None) -> Attributes:
+    """Parse `name=value` pairs as the members of the collection `parent`, or as top-level attributes."""
     attributes = Attributes()
     for name, value in split_options(text):
         attributes.put(parse_attribute(name, value, parent=parent))
@@ -102,7 +105,7 @@ def _parse_members(text: str, parent: str | None) -> Attributes:
 
 
 def split_options(text: str) -> Iterator[tuple[str, str]]:
-    """The names in `name=value` pairs, each with the text that `parse_attribute` takes."""
+    """Yield the name in each `name=value` pair, with the value's text for `parse_attribute`."""
     for option in filter(None, _split(text, " \t\r\n")):
         name, equals, value = option.partition("=")
         if not name:
@@ -111,7 +114,7 @@ def split_options(text: str) -> Iterator[tuple[str, str]]:
 
 
 def parse_attribute(name: str, text: str, tag: int | None = None, *, parent: str | None = None) -> Attribute:
-    """An attribute from its values, with commas between them. Quotes and backslashes protect a comma.
+    """Parse an attribute from its values, with commas between them. Quotes and backslashes protect a comma.
 
     Without `tag` the syntax comes from the registry, or from the look of the text. Raises `ValueError`.
     """
@@ -127,7 +130,7 @@ def parse_attribute(name: str, text: str, tag: int | None = None, *, parent: str
 
 
 def parse_value(name: str, text: str, tag: int | None = None, *, parent: str | None = None) -> tuple[int, Any]:
-    """One value and its tag, from text with no quoting left in it. Raises `ValueError`."""
+    """Parse one value from text with no quoting left in it, and return its tag and the value. Raises `ValueError`."""
     syntax = registry.syntax(name, parent)
     tags: tuple[int, ...] = (tag,) if tag is not None else syntax.tags if syntax else _UNREGISTERED
     if tags is _UNREGISTERED and text in ("true", "false"):
@@ -139,14 +142,15 @@ def parse_value(name: str, text: str, tag: int | None = None, *, parent: str | N
             tags = tuple(each for each in tags if each != Tag.KEYWORD or KEYWORD.fullmatch(text))
             tags = tuple(sorted(tags, key=lambda each: (each not in OUT_OF_BAND, each in (Tag.NAME, Tag.TEXT))))
     for each in tags:
-        if (value := _read(name, each, text)) is not None:
+        value = _parse_as(name, each, text)
+        if value is not None:
             return next(Attribute(name, value, each).items())
     expected = " or ".join(_EXAMPLES.get(each, Tag.describe(each)) for each in tags)
     raise ValueError(f'{name} takes {expected}, not "{text}"')
 
 
-def _read(name: str, tag: int, text: str) -> Any:
-    """`text` as a value of one syntax, or None if it is not one."""
+def _parse_as(name: str, tag: int, text: str) -> Any:
+    """Parse text as a value of one syntax, or return None if it is not one."""
     if tag in STRING_TAGS or tag in LOCALIZED_TAGS:
         return text
     if tag in OUT_OF_BAND:
@@ -161,9 +165,11 @@ def _read(name: str, tag: int, text: str) -> Any:
     if tag == Tag.BOOLEAN:
         return _BOOLEANS.get(text.lower())
     if tag == Tag.RANGE_OF_INTEGER:
-        return _range(text)
-    if tag == Tag.RESOLUTION and (match := re.fullmatch(r"([0-9]{1,20})(?:x([0-9]{1,20}))?(dpi|dpcm?)", text.lower())):
-        return Resolution(int(match[1]), int(match[2] or match[1]), 3 if match[3] == "dpi" else 4)
+        return _parse_range(text)
+    if tag == Tag.RESOLUTION:
+        match = re.fullmatch(r"([0-9]{1,20})(?:x([0-9]{1,20}))?(dpi|dpcm?)", text.lower())
+        if match:
+            return Resolution(int(match[1]), int(match[2] or match[1]), 3 if match[3] == "dpi" else 4)
     if tag == Tag.DATE_TIME:
         with suppress(ValueError):
             moment = datetime.fromisoformat(text)
@@ -173,9 +179,13 @@ def _read(name: str, tag: int, text: str) -> Any:
     return None
 
 
-def _range(text: str) -> Range | None:
-    """`2-5`, `-10-10`, and as `lp` has them: `3` alone, `-5` from the first and `2-` to the last."""
-    if match := re.fullmatch(r"(-?[0-9]{1,20})-(-?[0-9]{1,20})?|-([0-9]{1,20})|([0-9]{1,20})", text):
+def _parse_range(text: str) -> Range | None:
+    """Parse a range such as `2-5` or `-10-10`, or return None.
+
+    As in `lp`, `3` is that number alone, `-5` starts at the first and `2-` runs to the last.
+    """
+    match = re.fullmatch(r"(-?[0-9]{1,20})-(-?[0-9]{1,20})?|-([0-9]{1,20})|([0-9]{1,20})", text)
+    if match:
         lower = int(match[1] or match[4] or 1)
         upper = int(match[2] or match[3] or match[4] or registry.MAX_INTEGER)
         if lower <= upper:
@@ -184,7 +194,7 @@ def _range(text: str) -> Range | None:
 
 
 def _split(text: str, separators: str) -> Iterator[str]:
-    """The pieces between the separators that no quote, brace or backslash protects."""
+    """Yield the pieces of text between the separators that no quote, brace or backslash protects."""
     start, depth, quote, escaped = 0, 0, "", False
     for index, character in enumerate(text):
         if escaped or character == "\\":
@@ -206,11 +216,12 @@ def _split(text: str, separators: str) -> Iterator[str]:
 
 
 def _opens_quote(text: str, index: int) -> bool:
-    """A quote opens only at the start of a value, so that `Bob's` needs no escape."""
+    """Return whether a quotation begins at `index`. It can only start a value, so `Bob's` needs no escape."""
     return text[index] in "\"'" and (index == 0 or text[index - 1] in "=, \t") and not text.endswith("\\ ", 0, index)
 
 
 def _unquote(text: str) -> str:
+    """Remove the quotes around a value, and its backslash escapes."""
     if len(text) > 1 and text[0] in "\"'" and text[-1] == text[0]:
         text = text[1:-1]
     return re.sub(r"\\(.)", r"\1", text, flags=re.DOTALL)

@@ -1,4 +1,4 @@
-"""The Python types of IPP values, and the octets of each (RFC 8010 section 3.9)."""
+"""The Python types of IPP values, and how each is encoded and decoded (RFC 8010 section 3.9)."""
 
 import re
 import struct
@@ -24,7 +24,7 @@ _LAYOUTS: dict[int, struct.Struct] = {
 
 
 class Range(NamedTuple):
-    """A `rangeOfInteger`. Both ends are in it."""
+    """A `rangeOfInteger` value, which includes both ends."""
 
     lower: int
     upper: int
@@ -37,7 +37,7 @@ class Range(NamedTuple):
 
 
 class Resolution(NamedTuple):
-    """Dots across and along the feed. `units` is 3 for each inch and 4 for each centimetre."""
+    """A `resolution` value: dots across and along the feed. `units` is 3 for per inch and 4 for per centimetre."""
 
     x: int
     y: int
@@ -63,7 +63,7 @@ class Localized(str):
 
 
 class OutOfBand(Enum):
-    """What stands in the place of a value (RFC 8011 section 5.1.1). Each is false."""
+    """An out-of-band value, which stands in the place of a real one (RFC 8011 section 5.1.1). Each is false."""
 
     UNSUPPORTED = Tag.UNSUPPORTED
     UNKNOWN = Tag.UNKNOWN
@@ -83,23 +83,24 @@ OUT_OF_BAND: dict[int, OutOfBand] = {member.value: member for member in OutOfBan
 
 
 def to_octets(text: str) -> bytes:
-    """UTF-8, with the octets that were not UTF-8 when they arrived restored."""
+    """Encode text as UTF-8, restoring any octets that were not UTF-8 when they arrived."""
     return text.encode("utf-8", "surrogateescape")
 
 
 def to_text(octets: bytes) -> str:
+    """Decode UTF-8, keeping each invalid octet as a surrogate that `to_octets` restores."""
     return octets.decode("utf-8", "surrogateescape")
 
 
 def counted(octets: bytes) -> bytes:
-    """Octets behind their length."""
+    """Return the octets with their two-octet length before them. Raises `ValueError` if they are too many."""
     if len(octets) > 0xFFFF:
         raise ValueError(f"{len(octets):,} octets do not fit in one value")
     return len(octets).to_bytes(2) + octets
 
 
 def pack(tag: int, value: Any) -> bytes:
-    """The octets of one value that is not a collection. `bytes` go out as they are, whatever the tag."""
+    """Encode one value that is not a collection. `bytes` are returned as they are, whatever the tag."""
     if isinstance(value, bytes):
         return value
     if tag in STRING_TAGS:
@@ -116,10 +117,11 @@ def pack(tag: int, value: Any) -> bytes:
 
 
 def unpack(tag: int, octets: bytes) -> Any:
-    """The value of some octets, or the octets themselves if the tag is unknown. Raises `ValueError`."""
+    """Decode one value, or return its octets if the tag is unknown. Raises `ValueError`."""
     if tag in STRING_TAGS:
         return to_text(octets)
-    if layout := _LAYOUTS.get(tag):
+    layout = _LAYOUTS.get(tag)
+    if layout:
         if len(octets) != layout.size:
             raise ValueError(f"a value of syntax {Tag(tag)} needs {layout.size} octets, and has {len(octets)}")
         fields = layout.unpack(octets)
@@ -137,7 +139,7 @@ def unpack(tag: int, octets: bytes) -> Any:
 
 
 def unpack_or_keep(tag: int, octets: bytes) -> Any:
-    """As `unpack`, but octets that do not fit their syntax stay as they are, so that they can be sent again."""
+    """Decode one value, or return its octets if they do not fit the syntax, so that they can be sent again."""
     if tag == Tag.BOOLEAN and octets not in (b"\0", b"\1"):
         return octets
     try:
@@ -147,7 +149,10 @@ def unpack_or_keep(tag: int, octets: bytes) -> Any:
 
 
 def _date_time(*fields: Any) -> datetime | None:
-    """None for what is no date, such as the zeros that a printer sends before its clock is set."""
+    """Return the time in the fields of a `dateTime`, or None if they are not a valid date.
+
+    A printer sends zeros, for example, before its clock is set.
+    """
     year, month, day, hour, minute, second, tenths, sign, hours, minutes = fields
     try:
         zone = timezone(timedelta(hours=hours, minutes=minutes) * (-1 if sign == b"-" else 1))
@@ -157,6 +162,6 @@ def _date_time(*fields: Any) -> datetime | None:
 
 
 def clipped(text: str, limit: int) -> str:
-    """As much of a text as fits in `limit` octets, as valid UTF-8 with no control character but tabs and breaks."""
+    """Cut text to `limit` octets of valid UTF-8, with spaces for control characters other than tabs and breaks."""
     octets = _CONTROLS.sub(" ", text).encode("utf-8", "replace")
     return octets[:limit].decode("utf-8", "ignore")

@@ -2,12 +2,12 @@ import struct
 from contextlib import ExitStack
 
 import pytest
-from tests.discovery.test_txt import pairs
 
 from ippserve.config import load_arguments
 from ippserve.devices.schemes import SCHEMES
 from ippserve.discovery.services import printer_services, system_services
 from ippserve.server import Server
+from tests.discovery.test_txt_record import pairs
 
 
 @pytest.fixture

@@ -74,7 +74,7 @@ def test_a_held_job_is_released_to_a_device_by_its_owner_or_with_its_pin(hub, ne
     assert (lab.received, hall.received) == ([b"Owned\n"], [b"Secret\n"])
 
 
-def test_a_cancel_reaches_the_job_or_the_document_in_hand(hub, new_proxy, printer, client_of):
+def test_a_cancel_reaches_the_current_job_or_document(hub, new_proxy, printer, client_of):
     server = hub()
     client = client_of(server)
     new_proxy(server.uri, printer.uri).admitted()

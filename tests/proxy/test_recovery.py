@@ -106,7 +106,7 @@ def test_a_document_cut_off_by_a_kill_starts_over_unless_it_was_canceled(hub, ne
     assert printer.received == [b"Canceled\n", b"Interrupted\n", b"Interrupted\n"]
 
 
-def test_sigterm_sees_the_job_in_hand_through_and_takes_no_other(hub, new_proxy, printer):
+def test_sigterm_finishes_the_current_job_and_takes_no_other(hub, new_proxy, printer):
     server = hub()
     proxy = new_proxy(server.uri, printer.uri)
     printer.may_finish.clear()

@@ -128,8 +128,10 @@ def _operations(value: Any) -> list[str]:
     """Read one or more operations, and return their names."""
     if isinstance(value, str):
         values = value.split(",")
+    elif isinstance(value, list | tuple):
+        values = list(value)
     else:
-        values = list(value) if isinstance(value, list | tuple) else [value]
+        values = [value]
     if not values:
         raise ValueError("is an empty list; leave it out to match every operation")
     return [Op.describe(_code(each, Op)) for each in values]
