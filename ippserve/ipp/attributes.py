@@ -144,7 +144,7 @@ class Attribute:
         return f"<Attribute {self.name} ({Tag.describe(self.tag)}) = {self.value!r}>"
 
 
-def as_it_arrived(name: str, values: Iterable[tuple[int, Any]], octets: bytes | None) -> Attribute:
+def decoded_attribute(name: str, values: Iterable[tuple[int, Any]], octets: bytes | None) -> Attribute:
     """Make a decoded attribute that encodes back to the octets that it came from, however odd they were."""
     attribute = Attribute.tagged(name, values)
     attribute._encoded = octets
@@ -175,7 +175,7 @@ def without_language(name: str, tag: int, text: str) -> tuple[int, str]:
     return (WITHOUT_LANGUAGE[tag], str(text)) if tag in WITHOUT_LANGUAGE else (tag, text)
 
 
-def is_plainly_sound(attribute: Attribute) -> bool:
+def is_valid_simple_string(attribute: Attribute) -> bool:
     """Return whether an attribute is one printable ASCII string with the tag, form and length that its name needs.
 
     Most attributes are, and need no further validation. The result is cached on the attribute, which requests share. Do

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from ippserve.ipp import registry
-from ippserve.ipp.attributes import FORMS, Attribute, Attributes, as_it_arrived
+from ippserve.ipp.attributes import FORMS, Attribute, Attributes, decoded_attribute
 from ippserve.ipp.codes import GroupTag, Tag
 from ippserve.ipp.errors import DecodeError, MessageTooLarge
 from ippserve.ipp.message import HEADER, Group, Message
@@ -49,7 +49,7 @@ class _Level:
             if not self.values:
                 raise ValueError(f'the member "{self.name}" has no value')
             # Wrong octets are not kept, since they would be stored and sent on.
-            self.into.append(as_it_arrived(self.name, self.values, None if self.is_mistagged else encoded))
+            self.into.append(decoded_attribute(self.name, self.values, None if self.is_mistagged else encoded))
         self.name, self.values, self.is_mistagged = None, [], False
 
 
@@ -245,7 +245,7 @@ def _string_attribute(encoded: bytes) -> Attribute:
     them.
     """
     name_end = 3 + encoded[2]
-    return as_it_arrived(to_text(encoded[3:name_end]), [(encoded[0], to_text(encoded[name_end + 2 :]))], encoded)
+    return decoded_attribute(to_text(encoded[3:name_end]), [(encoded[0], to_text(encoded[name_end + 2 :]))], encoded)
 
 
 def decode(data: bytes, limit: int = MAX_SIZE, *, tolerant: bool = False) -> Message:

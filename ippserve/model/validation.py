@@ -10,7 +10,7 @@ from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 from ippserve.ipp import Attribute, Attributes, IPPError, OutOfBand, Range, Status, Tag, registry
-from ippserve.ipp.attributes import WITH_LANGUAGE, WITHOUT_LANGUAGE, is_plainly_sound, with_strings_changed
+from ippserve.ipp.attributes import WITH_LANGUAGE, WITHOUT_LANGUAGE, is_valid_simple_string, with_strings_changed
 from ippserve.ipp.media import size_of
 from ippserve.ipp.registry import Syntax
 from ippserve.ipp.repair import repaired_text
@@ -31,7 +31,7 @@ def coerce_syntax(attribute: Attribute, parent: str | None = None) -> Attribute:
     Clients mix up the kinds of string, and integers with enums. The meaning is clear, so those are corrected.
     Raises `BadSyntax` for any other mismatch, and `IPPError` for a value that is too long.
     """
-    if parent is None and is_plainly_sound(attribute):
+    if parent is None and is_valid_simple_string(attribute):
         return attribute
     syntax = registry.syntax(attribute.name, parent)
     if syntax is None or attribute.tag == Tag.COLLECTION:

@@ -6,7 +6,7 @@ from http import HTTPStatus
 from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Message, Op, OutOfBand, Status, Tag, registry
-from ippserve.ipp.attributes import is_plainly_sound
+from ippserve.ipp.attributes import is_valid_simple_string
 from ippserve.ipp.repair import repaired_text
 from ippserve.ipp.values import Localized, clipped
 from ippserve.model import Printer, Service
@@ -120,7 +120,7 @@ def operation_attributes(request: Message, operation: Operation, reply: Reply, *
                 if is_subscriber or (name in operation.misplaced and group.tag == GroupTag.JOB):
                     taken[name] = _conform(attribute, relaxed)
             elif name in operation.takes:
-                if is_plainly_sound(attribute) and not relaxed:
+                if is_valid_simple_string(attribute) and not relaxed:
                     taken[name] = attribute
                 elif name == "job-id" and operation.code == Op.CANCEL_JOB and attribute.values == (0,):
                     taken[name] = attribute  # `cancel QUEUE` and `lprm` mean the queue's first job.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, Message, Op, Tag, registry
-from ippserve.ipp.attributes import FORMS, is_plainly_sound
+from ippserve.ipp.attributes import FORMS, is_valid_simple_string
 from ippserve.ipp.values import OUT_OF_BAND, to_octets
 from ippserve.model import Service
 from ippserve.model.system import GUESSED_PATHS
@@ -173,7 +173,7 @@ def _find_in_attributes(attributes: Attributes, parent: str | None) -> Iterator[
         if name in seen:
             yield Violation("RFC 8011 4.1.3", f"{name} is given twice, and the first counts")
         seen.add(name)
-        if parent is None and is_plainly_sound(attribute):
+        if parent is None and is_valid_simple_string(attribute):
             continue
         if attribute.tags[0] in _READ_LENIENTLY and attribute.encode() != attribute.renamed(name).encode():
             yield Violation("RFC 8010 3.9", f"{name} has octets that {Tag.describe(attribute.tag)} cannot have")

@@ -32,7 +32,7 @@ def outcome(attribute):
 @example("job-name", [(Tag.TEXT, "a")])
 def test_the_fast_path_of_the_syntax_check_changes_nothing(name, values):
     attribute = Attribute.tagged(name, values)
-    with patch.object(validation, "is_plainly_sound", return_value=False):
+    with patch.object(validation, "is_valid_simple_string", return_value=False):
         in_full = outcome(attribute)
     assert outcome(attribute) == in_full
 

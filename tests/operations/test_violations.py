@@ -94,7 +94,7 @@ strings = st.builds(
 @given(st.lists(strings, max_size=4), st.sampled_from([None, "media-col"]))
 @example([Attribute("cover-type", "Mine", Tag.NAME)], "cover-front")  # As a member it is only a keyword.
 def test_a_quick_or_remembered_verdict_is_the_one_that_a_close_look_gives(attributes, parent):
-    with patch.object(violations, "is_plainly_sound", return_value=False):
+    with patch.object(violations, "is_valid_simple_string", return_value=False):
         in_full = list(violations._find_in_attributes(Attributes(attributes), parent))
     for _ in range(2):
         assert list(violations._find_in_attributes(Attributes(attributes), parent)) == in_full
