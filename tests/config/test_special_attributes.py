@@ -1,10 +1,9 @@
 """`Attr` lines for what the server works out, and for what only LDAP has."""
 
-from ippserve.config.special_attributes import ALWAYS_LIVE, FOR_LDAP, FROM_DIRECTIVES
-
 from ippserve.client.outbound_guard import Guard
 from ippserve.config.directives import DIRECTIVES
 from ippserve.config.settings import Settings
+from ippserve.config.special_attributes import ALWAYS_LIVE, FOR_LDAP, FROM_DIRECTIVES
 from ippserve.model.description.printers import STATUS
 from ippserve.operations.server_attributes import provided_printer_attributes
 from tests.support.docs import DOCS, sections

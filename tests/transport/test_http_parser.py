@@ -2,6 +2,7 @@
 
 from hypothesis import given
 from hypothesis import strategies as st
+
 from ippserve.transport.http_messages import BrokenRequest
 from ippserve.transport.http_parser import MAX_HEAD, Head, RequestParser
 

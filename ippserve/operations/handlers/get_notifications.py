@@ -6,7 +6,8 @@ from ippserve.auth.roles import Role
 from ippserve.ipp import Attribute, Attributes, GroupTag, JobState, Op, Status
 from ippserve.model import Service, Subscription
 from ippserve.model.description import describe_subscription
-from ippserve.model.subscription import Notification, Snapshot
+from ippserve.model.events import Snapshot
+from ippserve.model.subscription import Notification
 from ippserve.operations.call import Call, wait_until
 from ippserve.operations.handlers.subscription import may_watch, names_whole_server
 from ippserve.operations.table import operation
