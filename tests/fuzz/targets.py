@@ -122,12 +122,12 @@ def pjl_interpreter(data, folder):
         return False
     for token in tokens:
         if isinstance(token, Command):
-            interpreter.obey(token)
+            interpreter.execute(token)
         elif isinstance(token, End):
             job = system.new_job(printer, "alice", Attributes(), Attributes({"job-name": "Untitled"}))
             job.documents.append(document := Document(job, formats.PCL, 0, "file", job.created_at))
             job.submit(incoming=False)
-            interpreter.follow(job, token)
+            interpreter.track_job(job, token)
             job.start()
             document.start()
             document.progress(impressions_completed=2)

@@ -1,4 +1,4 @@
-"""Tells whether a document that is still arriving stops, for now, at a mark of its own end. It does no I/O."""
+"""Tells whether the data of a document so far stops at a mark of its end, such as `%%EOF`. It does no I/O."""
 
 import re
 from enum import Enum, auto
@@ -25,6 +25,8 @@ _PNG_END = b"\0\0\0\0IEND\xaeB`\x82"
 
 
 class Mark(Enum):
+    """How sure an end mark makes it that the document is whole."""
+
     CERTAIN = auto()
     """The format allows nothing after it."""
     LIKELY = auto()
@@ -32,7 +34,7 @@ class Mark(Enum):
 
 
 class EndMarks:
-    """Follows one document. The marks of files that are embedded in it do not count."""
+    """Looks for the end mark of one document as it arrives. The marks of files embedded in it do not count."""
 
     def __init__(self) -> None:
         self._size = 0
@@ -47,6 +49,7 @@ class EndMarks:
         """The offset at which the binary data of the last PCL command ends."""
 
     def feed(self, piece: bytes) -> None:
+        """Scan the next piece of the document."""
         # The window begins with old data, so that a mark which is split between two pieces is seen.
         window, old = self._tail + piece, len(self._tail)
         offset = self._size - old
@@ -87,6 +90,7 @@ class EndMarks:
         return None
 
     def _note_structure(self, match: re.Match[bytes], position: int) -> None:
+        """Count a section or an embedded file that begins or ends at `position`."""
         if match["section"]:
             self._open_sections = max(0, self._open_sections + (1 if match["section"] == b"Begin" else -1))
         elif self._open_sections:
@@ -98,7 +102,10 @@ class EndMarks:
             self._open_files += 1
 
     def _is_whole_pdf(self, tail: bytes) -> bool:
-        """A linearized PDF has a trailer after its first page, and states its length."""
+        """Return whether the data ends with the last trailer of a PDF.
+
+        A linearized PDF has a trailer after its first page, and states its length.
+        """
         stated = _LINEARIZED_LENGTH.search(self._start)
         is_short = stated is not None and self._size < int(stated[1])
         return not (self._open_files or is_short) and bool(_PDF_TRAILER.search(tail))

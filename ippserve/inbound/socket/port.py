@@ -1,8 +1,9 @@
-"""A queue's port 9100: when it takes a connection, and what it answers over UDP."""
+"""A queue's port 9100: its sockets, when it takes a connection, and what it answers over UDP."""
 
 import logging
 import socket
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 
 import trio
@@ -11,16 +12,62 @@ from ippserve.config.settings import Address
 from ippserve.inbound import PortSetup
 from ippserve.inbound.socket import status
 from ippserve.inbound.socket.connection import Connection
-from ippserve.inbound.socket.sockets import Listener, adopt_sockets, open_sockets
 from ippserve.ipp import PrinterState
 from ippserve.model import Event
 from ippserve.operations.submit import unmet_demand
+from ippserve.transport import InheritedSockets, ListenError, open_listeners
 from ippserve.transport.http_messages import Authority
 
 log = logging.getLogger(__name__)
 
 _QUERIES = (b"", b"\r\n", b"\r", b"\n")
 _BACK_OFF_SECONDS = 0.1
+
+
+class Listener:
+    """A TCP socket that can stop listening for a while, so that connections to it are refused."""
+
+    def __init__(self, listening: socket.socket, *, is_inherited: bool = False) -> None:
+        listening.setblocking(False)
+        self.socket = listening
+        self.is_listening = True
+        self.is_inherited = is_inherited
+        """An inherited socket cannot refuse: the service manager has the socket too, and keeps it listening."""
+        self._family, self._address = listening.family, listening.getsockname()
+        self.address = Address(*self._address[:2])
+
+    def refuse(self) -> None:
+        """Stop listening, so that connections are refused.
+
+        The new socket stays bound, which keeps the port number ours. Raises `OSError`.
+        """
+        if self.is_listening and not self.is_inherited:
+            self.is_listening = False
+            trio.lowlevel.notify_closing(self.socket)
+            self.socket.close()
+            self.socket = _bound_socket(self._family, socket.SOCK_STREAM, self._address)
+
+    def listen(self) -> None:
+        """Listen again after `refuse`. Raises `OSError`."""
+        if not self.is_listening:
+            if self.socket.fileno() < 0:
+                self.socket = _bound_socket(self._family, socket.SOCK_STREAM, self._address)
+            self.socket.listen()
+            self.is_listening = True
+
+    def open_status_socket(self) -> socket.socket:
+        """Return a UDP socket on the next port number, for status queries. Raises `ListenError`."""
+        host, port, *rest = self._address
+        v6_only = self._family == socket.AF_INET6 and self.socket.getsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY)
+        try:
+            return _bound_socket(self._family, socket.SOCK_DGRAM, (host, port + 1, *rest), v6_only=bool(v6_only))
+        except (OSError, OverflowError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "there is no such port"
+            advice = "choose another port, or write SocketStatus No"
+            raise ListenError(f"cannot listen on UDP {Authority(host, port + 1)}: {cause}; {advice}") from None
+
+    def close(self) -> None:
+        self.socket.close()
 
 
 class SocketPort:
@@ -59,7 +106,7 @@ class SocketPort:
         self._status_sockets += for_status
 
     async def run(self) -> None:
-        """Until cancelled."""
+        """Take connections and answer status queries until cancelled."""
         printer = self._printer
         log.info("%s: a socket printer on %s", printer, ", ".join(str(Authority(*each)) for each in self.addresses))
         needed = unmet_demand(self._components, printer)
@@ -75,6 +122,7 @@ class SocketPort:
 
     @property
     def _is_busy(self) -> bool:
+        """Whether the printer has a sender or work to do, or does not accept jobs."""
         printer = self._printer
         has_work = (printer.jobs and printer.state != PrinterState.IDLE) or any(printer.jobs.pending())
         return bool(self._senders or has_work or not printer.switches.is_accepting)
@@ -88,17 +136,21 @@ class SocketPort:
             self._update()
 
     def _update(self) -> None:
+        """Make the listeners refuse or listen as the printer's state asks, and wake whatever waits for a change."""
         refuses = self._settings.socket_busy == "refuse" and self._is_busy
         for listener in self._listeners:
             try:
-                (listener.refuse if refuses else listener.listen)()
+                if refuses:
+                    listener.refuse()
+                else:
+                    listener.listen()
             except OSError as error:
                 log.error("%s: cannot listen on %s: %s", self._printer, Authority(*listener.address), error.strerror)
         self._changed.set()
         self._changed = trio.Event()
 
     async def _accept(self, listener: Listener, nursery: trio.Nursery) -> None:
-        """A connection that is stalled waits in the system's backlog."""
+        """Accept connections whenever the port takes them. A stalled one waits in the system's backlog."""
         while True:
             while not (self._takes_connections and listener.is_listening):
                 await self._changed.wait()
@@ -116,12 +168,13 @@ class SocketPort:
                 await trio.sleep(_BACK_OFF_SECONDS)
 
     async def _serve(self, stream: socket.socket, peer: str) -> None:
-        """Whatever goes wrong on a connection ends only that one."""
+        """Serve one connection. Whatever goes wrong on it ends only that one."""
         self._connection_count += 1
         with stream:
             try:
                 connection = Connection(self._components, self._printer, self._settings, stream, peer)
-                if 0 < (limit := self._components.settings.max_clients) < self._connection_count:
+                limit = self._components.settings.max_clients
+                if 0 < limit < self._connection_count:
                     connection.refuse(f"The port has its limit of {limit} connections (MaxClients).")
                 else:
                     await connection.serve(partial(self._release, stream))
@@ -135,13 +188,64 @@ class SocketPort:
                 self._release(stream)
 
     def _release(self, stream: socket.socket) -> None:
+        """Stop counting a connection as one that keeps the printer busy."""
         self._senders.discard(stream)
         self._update()
 
     async def _answer_queries(self, channel: socket.socket) -> None:
+        """Answer AppSocket's status queries on a UDP socket until cancelled."""
         while True:
             await trio.lowlevel.wait_readable(channel)
             with suppress(OSError):
                 query, sender = channel.recvfrom(16)
                 if query in _QUERIES:
                     channel.sendto(status.in_words(self._printer, is_busy=self._is_busy), sender)
+
+
+def open_sockets(
+    addresses: Sequence[Address], resources: ExitStack, *, with_status: bool
+) -> tuple[list[Listener], list[socket.socket]]:
+    """Open the TCP listeners for some addresses, and their UDP status sockets. Raises `ListenError`."""
+
+    def attempt() -> tuple[list[Listener], list[socket.socket]]:
+        with ExitStack() as opened:
+            listeners = [opened.enter_context(closing(Listener(each))) for each in open_listeners(addresses)]
+            for_status = [opened.enter_context(each.open_status_socket()) for each in listeners if with_status]
+            resources.enter_context(opened.pop_all())
+        return listeners, for_status
+
+    retries = 10 if any(address.port == 0 for address in addresses) else 0
+    for _ in range(retries):
+        # The number after a free one may be taken.
+        with suppress(ListenError):
+            return attempt()
+    return attempt()
+
+
+def adopt_sockets(
+    inherited: InheritedSockets, address: Address, resources: ExitStack, *, with_status: bool
+) -> tuple[list[Listener], list[socket.socket]]:
+    """Return the listeners and status sockets that the service manager opened for an address, if any.
+
+    A status socket that it did not open is opened here. Raises `ListenError`.
+    """
+    listeners = [Listener(each, is_inherited=True) for each in inherited.at(*address, socket.SOCK_STREAM)]
+    if not (listeners and with_status):
+        return listeners, []
+    for_status = inherited.at(address.host, address.port + 1, socket.SOCK_DGRAM)
+    for each in for_status:
+        each.setblocking(False)
+    return listeners, for_status or [resources.enter_context(each.open_status_socket()) for each in listeners]
+
+
+def _bound_socket(family: int, kind: int, address: tuple[object, ...], *, v6_only: bool = True) -> socket.socket:
+    """Return a new non-blocking socket that is bound to an address."""
+    with ExitStack() as undo:
+        new = undo.enter_context(socket.socket(family, kind))
+        new.setblocking(False)
+        new.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, kind == socket.SOCK_STREAM)
+        if family == socket.AF_INET6:
+            new.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, v6_only)
+        new.bind(address)
+        undo.pop_all()
+    return new

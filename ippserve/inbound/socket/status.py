@@ -1,4 +1,4 @@
-"""A queue's state as a printer on port 9100 tells it: by PJL's codes, or in PostScript's words."""
+"""Describes a queue's state as a printer on port 9100 does: by PJL's codes, or in PostScript's words."""
 
 import re
 from typing import NamedTuple
@@ -7,9 +7,11 @@ from ippserve.model import Printer
 from ippserve.model.printer import without_severity
 
 
-class Status(NamedTuple):
+class Condition(NamedTuple):
+    """One condition of a printer, with its PJL code and the words for its display."""
+
     code: int
-    """HP's. From 40000 up, the printer has stopped."""
+    """HP's status code. From 40000 up, the printer has stopped."""
     words: str
 
     @property
@@ -17,53 +19,57 @@ class Status(NamedTuple):
         return self.code >= 40000
 
 
-_READY, _PRINTING = Status(10001, "ready"), Status(10023, "processing job")
-_OTHER_ERROR = Status(50000, "needs attention")
-_PAPER_LOW = Status(11000, "paper low")
+_READY, _PRINTING = Condition(10001, "ready"), Condition(10023, "processing job")
+_OTHER_ERROR = Condition(50000, "needs attention")
+_PAPER_LOW = Condition(11000, "paper low")
 # A printer shows one status at a time: the first of these that holds.
 _BY_REASONS = {
-    ("media-jam",): Status(40022, "paper jam"),
-    ("cover-open", "door-open", "interlock-open"): Status(40021, "cover open"),
-    ("media-empty", "media-needed"): Status(41000, "out of paper"),
-    ("toner-empty", "marker-supply-empty"): Status(40600, "out of toner"),
-    ("output-area-full",): Status(40019, "output bin full"),
-    ("offline", "paused", "shutdown"): Status(40079, "offline"),
-    ("toner-low", "marker-supply-low"): Status(10006, "toner low"),
+    ("media-jam",): Condition(40022, "paper jam"),
+    ("cover-open", "door-open", "interlock-open"): Condition(40021, "cover open"),
+    ("media-empty", "media-needed"): Condition(41000, "out of paper"),
+    ("toner-empty", "marker-supply-empty"): Condition(40600, "out of toner"),
+    ("output-area-full",): Condition(40019, "output bin full"),
+    ("offline", "paused", "shutdown"): Condition(40079, "offline"),
+    ("toner-low", "marker-supply-low"): Condition(10006, "toner low"),
 }
 
 
-def _conditions(printer: Printer) -> list[Status]:
+def _conditions(printer: Printer) -> list[Condition]:
+    """Return the conditions that the printer's state reasons stand for, the most serious first."""
     # One empty tray of several is only a warning.
     reasons = {without_severity(each) for each in printer.reasons if each != "media-empty-warning"}
     found = [status for names, status in _BY_REASONS.items() if reasons.intersection(names)]
     if any(each.endswith("-error") for each in printer.reasons) and not any(each.is_error for each in found):
         found.insert(0, _OTHER_ERROR)
-    return found + [_PAPER_LOW] * ("media-empty-warning" in printer.reasons)
+    if "media-empty-warning" in printer.reasons:
+        found.append(_PAPER_LOW)
+    return found
 
 
 def in_pjl(printer: Printer) -> list[str]:
-    """The lines of INFO STATUS and USTATUS DEVICE."""
+    """Return the printer's status as the lines of INFO STATUS and USTATUS DEVICE."""
     status = next(iter(_conditions(printer)), _PRINTING if printer.jobs.current else _READY)
     online = "FALSE" if status.is_error else "TRUE"
     return [f"CODE={status.code}", f"DISPLAY={quoted(status.words.upper())}", f"ONLINE={online}"]
 
 
 def in_words(printer: Printer, *, is_busy: bool) -> bytes:
-    """The answer to AppSocket's query."""
+    """Return the printer's status as the answer to AppSocket's query."""
     state = "printing" if printer.jobs.current else "busy" if is_busy else "idle"
     conditions = (f"; {'PrinterError' if each.is_error else 'warning'}: {each.words}" for each in _conditions(printer))
     return f"status: {state}{''.join(conditions)}\r\n".encode()
 
 
 def message(key: str, text: str) -> bytes:
-    """What a PostScript printer sends unasked."""
-    return f"%%[ {key}: {_plain(text)} ]%%\r\n".encode()
+    """Return a message in the `%%[ key: text ]%%` form that a PostScript printer sends unasked."""
+    return f"%%[ {key}: {_made_safe(text)} ]%%\r\n".encode()
 
 
 def quoted(text: str) -> str:
-    return '"' + _plain(text).replace('"', "'") + '"'
+    """Return text as a PJL string, in double quotes."""
+    return '"' + _made_safe(text).replace('"', "'") + '"'
 
 
-def _plain(text: str) -> str:
-    """Neither language has escapes, so what could end a message or start another is replaced."""
+def _made_safe(text: str) -> str:
+    """Replace whatever could end a message or start another, since neither PJL nor PostScript's messages have escapes."""
     return re.sub(r"[\0-\x1f\x7f\ud800-\udfff]|@(?=PJL)|%(?=%)", "_", text)

@@ -24,23 +24,26 @@ _OPTION = re.compile(r'(\w+)\s*(?:=\s*(?:"([^"]*)"?|(\S*)))?')
 
 @dataclass(frozen=True)
 class Command:
-    """`@PJL VERB text`."""
+    """One line of PJL: `@PJL VERB text`."""
 
     verb: str
     text: str
 
     @classmethod
     def parse(cls, line: bytes) -> "Command":
+        """Return the command on a line, which is in UTF-8 or else in Latin-1."""
         try:
             text = line.decode()
         except UnicodeDecodeError:
             text = line.decode("latin-1")
-        verb, rest, *_ = *text[len(_PREFIX) :].strip().split(maxsplit=1), "", ""
+        words = text[len(_PREFIX) :].strip().split(maxsplit=1)
+        verb = words[0] if words else ""
+        rest = words[1] if len(words) > 1 else ""
         return cls(verb.upper(), rest)
 
     @property
     def options(self) -> dict[str, str]:
-        """By name in upper case."""
+        """The command's `NAME=value` options, by name in upper case."""
         return {name.upper(): quoted or bare for name, quoted, bare in _OPTION.findall(self.text)}
 
 
@@ -59,7 +62,7 @@ Token: TypeAlias = Command | bytes | End
 
 
 class Splitter:
-    """A stream that does not open with PJL is one document, whatever it holds."""
+    """Splits a stream into PJL commands and documents. One that does not open with PJL is a single document."""
 
     def __init__(self, *, ends_at_ctrl_d: bool) -> None:
         self.is_over = False
@@ -95,18 +98,20 @@ class Splitter:
         return iter(tokens)
 
     def feed(self, data: bytes) -> Iterator[Token]:
-        """`b""` is the end of the stream. Raises `BrokenRequest`."""
+        """Take more data, or `b""` at the end of the stream, and yield its tokens. Raises `BrokenRequest`."""
         self._unread += data
         while not self.is_over:
-            step = self._between_documents if self._head is None else self._in_document
-            if (tokens := step(is_closed=not data)) is None:
+            step = self._read_between_documents if self._head is None else self._read_document
+            tokens = step(is_closed=not data)
+            if tokens is None:
                 break
             yield from tokens
         self.is_over = self.is_over or not data
 
-    def _between_documents(self, *, is_closed: bool) -> list[Token] | None:
-        """None if it takes more data to go on."""
-        if padding := _PADDING.match(self._unread):
+    def _read_between_documents(self, *, is_closed: bool) -> list[Token] | None:
+        """Read padding, a Universal Exit or a command, or begin a document. Return None if that needs more data."""
+        padding = _PADDING.match(self._unread)
+        if padding:
             self._padding += self._take(padding.end())
         start = bytes(self._unread[: len(UNIVERSAL_EXIT)])
         if start == UNIVERSAL_EXIT:
@@ -115,7 +120,7 @@ class Splitter:
             self._has_pjl, self._entered, self._padding = True, b"", bytearray()
             return []
         if start.startswith(_PREFIX) and not self._entered:
-            return self._command(is_closed=is_closed)
+            return self._read_command(is_closed=is_closed)
         may_be_pjl = UNIVERSAL_EXIT.startswith(start) or _PREFIX.startswith(start)
         if may_be_pjl and len(self._padding) <= _MAX_PADDING and not (is_closed and start):
             return None
@@ -124,7 +129,8 @@ class Splitter:
         self._head, self._padding, self._marks = b"", bytearray(), EndMarks()
         return []
 
-    def _command(self, *, is_closed: bool) -> list[Token] | None:
+    def _read_command(self, *, is_closed: bool) -> list[Token] | None:
+        """Read one line of PJL. Return None if it is not whole yet."""
         end = _END_OF_LINE.search(self._unread, 0, MAX_LINE)
         if not end and len(self._unread) >= MAX_LINE:
             raise BrokenRequest(f"A line of PJL is longer than the limit of {MAX_LINE:,} octets.")
@@ -132,11 +138,14 @@ class Splitter:
             return None
         line = self._take(end.end() if end else MAX_LINE)
         command = Command.parse(line)
-        self._has_pjl, self._entered, self._padding = True, line if command.verb == "ENTER" else b"", bytearray()
+        self._has_pjl = True
+        self._entered = line if command.verb == "ENTER" else b""
+        self._padding = bytearray()
         self._is_after_job = command.verb == "EOJ" or (self._is_after_job and command.verb in ("", "RESET"))
         return [command]
 
-    def _in_document(self, *, is_closed: bool) -> list[Token] | None:
+    def _read_document(self, *, is_closed: bool) -> list[Token] | None:
+        """Read the next piece of the document, and its end if that has come. Return None if that needs more data."""
         head = (self._head or b"") + self._unread[: formats.HEAD_SIZE]
         length, end = self._extent(head, is_closed=is_closed)
         if not (length or end):
@@ -152,22 +161,26 @@ class Splitter:
         return tokens
 
     def _extent(self, head: bytes, *, is_closed: bool) -> tuple[int, End | None]:
-        """How much of what is unread is surely the document's, and what ends the document there, if anything does."""
+        """Return how much of the unread data is surely the document's, and what ends it there, if anything does."""
         unread = self._unread
         length, end = len(unread), End.CLOSE if is_closed else None
-        if self._has_pjl and (found := unread.find(UNIVERSAL_EXIT)) >= 0:
+        found = unread.find(UNIVERSAL_EXIT) if self._has_pjl else -1
+        if found >= 0:
             length, end = found, End.UNIVERSAL_EXIT
         elif self._has_pjl and not is_closed:
+            # The data may stop part of the way through a Universal Exit.
             found = unread.rfind(UNIVERSAL_EXIT[:1], -len(UNIVERSAL_EXIT))
             length = found if found >= 0 and UNIVERSAL_EXIT.startswith(unread[found:]) else length
         # In any other language a Ctrl-D is an octet like the rest.
-        if self._ends_at_ctrl_d and (found := unread.find(CTRL_D, 0, length)) >= 0:
+        found = unread.find(CTRL_D, 0, length) if self._ends_at_ctrl_d else -1
+        if found >= 0:
             format = formats.sniff(self._entered + head.partition(CTRL_D)[0])
             if format in (formats.POSTSCRIPT, formats.TEXT):
                 return found, End.CTRL_D
         return length, end
 
     def _take(self, length: int) -> bytes:
+        """Remove that many octets from the unread data, and return them."""
         taken = bytes(self._unread[:length])
         del self._unread[:length]
         return taken

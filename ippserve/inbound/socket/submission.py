@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from ippserve import formats
 from ippserve.auth.roles import Requester
-from ippserve.inbound.socket import environment
-from ippserve.inbound.socket.interpreter import Interpreter
+from ippserve.inbound.socket.interpreter import Interpreter, job_options
 from ippserve.ipp import IPPError, Status
 from ippserve.ipp.values import clipped
 from ippserve.model import Job, Printer
@@ -27,7 +26,7 @@ class Submission:
         # The port cannot tell that a connection is relayed, so loopback makes nobody an administrator here.
         user = clipped(pjl.variables.get("USERNAME", ""), MAX_NAME_LENGTH)
         self._requester = Requester(user or "anonymous", peer)
-        options = environment.ticket(pjl.variables)
+        options = job_options(pjl.variables)
         self._ticket = Ticket(options, job_name=pjl.job_name, pin=pjl.variables.get("HOLDKEY"))
 
     async def submit(self) -> Job:
