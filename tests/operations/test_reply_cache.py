@@ -105,7 +105,7 @@ class World:
             case 13:
                 await self.ask(path, "Print-Job", document_format="application/postscript", data=b"%!PS\n")
             case 14 if printer := self.server.system.printer_at("/ipp/print/b"):
-                # As a reload does while a job is in hand.
+                # As a reload does while a job is printing.
                 printer.access = Access(needs_password=not printer.access.needs_password)
             case 15:
                 self.server.faults.add(

@@ -20,7 +20,7 @@ from tests.support.requirements import require
 from tests.support.server import Server
 
 BAD, NOT_SUPPORTED = "client-error-bad-request", "client-error-attributes-or-values-not-supported"
-BREACHES = {
+VIOLATIONS = {
     "no content type": ({"headers": {"Content-Type": ""}}, "RFC 8010 4", BAD),
     "an http URI": ({"printer_uri": "http://localhost/ipp/print"}, "RFC 8010 5", BAD),
     "an option among the operation's": ({"copies": 2}, "RFC 8011 4.2.1.1", BAD),
@@ -64,7 +64,7 @@ def last(recording):
     return json.loads(recording.read_text().splitlines()[-1])
 
 
-@pytest.mark.parametrize(("arguments", "clause", "refusal"), BREACHES.values(), ids=BREACHES)
+@pytest.mark.parametrize(("arguments", "clause", "refusal"), VIOLATIONS.values(), ids=VIOLATIONS)
 def test_a_violation_is_noted_or_refused(lenient, strict, recording, arguments, clause, refusal):
     arguments = {"data": b"Hello\n", **arguments}
     assert status(ask(lenient.uri, "Print-Job", **arguments)).startswith("successful-ok")
