@@ -62,7 +62,7 @@ class Attribute:
     (5,)
     """
 
-    __slots__ = ("_encoded", "_is_sound", "name", "tags", "values")
+    __slots__ = ("_encoded", "_is_valid_string", "name", "tags", "values")
 
     name: str
     tags: tuple[int, ...]
