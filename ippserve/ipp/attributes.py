@@ -17,7 +17,7 @@ from ippserve.ipp.values import (
     OutOfBand,
     Range,
     Resolution,
-    counted,
+    length_prefixed,
     pack,
     to_octets,
 )
@@ -121,7 +121,7 @@ class Attribute:
         """Encode the values under `name`, which is empty for a member of a collection."""
         tag = self.tags[0]
         if len(self.tags) == 1 and tag != _COLLECTION:
-            return _tag_and_name(tag, name) + counted(pack(tag, self.values[0]))
+            return _tag_and_name(tag, name) + length_prefixed(pack(tag, self.values[0]))
         parts: list[bytes] = []
         for tag, value in self.items():
             parts.append(_tag_and_name(tag, name))
@@ -129,10 +129,10 @@ class Attribute:
             if tag == _COLLECTION:
                 parts.append(b"\0\0")
                 for member in value.attributes():
-                    parts += _MEMBER, counted(to_octets(member.name)), member._encode_as("")
+                    parts += _MEMBER, length_prefixed(to_octets(member.name)), member._encode_as("")
                 parts.append(_END_COLLECTION)
             else:
-                parts.append(counted(pack(tag, value)))
+                parts.append(length_prefixed(pack(tag, value)))
         return b"".join(parts)
 
     def __eq__(self, other: object) -> bool:
@@ -307,7 +307,7 @@ def first_of_each(*groups: Attributes) -> Attributes:
 @lru_cache(maxsize=2048)
 def _tag_and_name(tag: int, name: str) -> bytes:
     """Encode the tag and the name with which a value begins."""
-    return tag.to_bytes(1) + counted(to_octets(name))
+    return tag.to_bytes(1) + length_prefixed(to_octets(name))
 
 
 def _as_attribute(name: str, value: Any, parent: str | None = None) -> Attribute:

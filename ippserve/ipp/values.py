@@ -92,7 +92,7 @@ def to_text(octets: bytes) -> str:
     return octets.decode("utf-8", "surrogateescape")
 
 
-def counted(octets: bytes) -> bytes:
+def length_prefixed(octets: bytes) -> bytes:
     """Return the octets with their two-octet length before them. Raises `ValueError` if they are too many."""
     if len(octets) > 0xFFFF:
         raise ValueError(f"{len(octets):,} octets do not fit in one value")
@@ -108,7 +108,7 @@ def pack(tag: int, value: Any) -> bytes:
     if tag in OUT_OF_BAND:
         return b""
     if tag in LOCALIZED_TAGS:
-        return counted(to_octets(value.language)) + counted(to_octets(value))
+        return length_prefixed(to_octets(value.language)) + length_prefixed(to_octets(value))
     if tag == Tag.DATE_TIME:
         minutes = int(value.utcoffset().total_seconds()) // 60
         zone = b"-" if minutes < 0 else b"+", *divmod(abs(minutes), 60)
