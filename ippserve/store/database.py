@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ippserve.ipp.states import FINISHED
-from ippserve.ipp.values import counted
+from ippserve.ipp.values import length_prefixed
 from ippserve.store import wal
 from ippserve.store.errors import DiskFull, StoreError
 
@@ -92,7 +92,7 @@ class ObjectRow(NamedTuple):
 
 def _name_as_stored(name: str) -> bytes:
     """Return octets that occur in a row's `attributes` if it has an attribute of this name, and seldom otherwise."""
-    return counted(name.encode())
+    return length_prefixed(name.encode())
 
 
 _JOB_ROW = f"({', '.join('?' * len(JobRow._fields))})"

@@ -19,7 +19,7 @@ from ippserve.discovery.ldap.directory import (
     require_library,
 )
 from ippserve.discovery.ldap.entries import Entry, entry_for
-from ippserve.discovery.ldap.owned import OwnedEntries, queue_path
+from ippserve.discovery.ldap.updates import OwnedEntries, queue_path
 from ippserve.ipp import Attributes
 from ippserve.ipp.uris import names_loopback
 from ippserve.model import Event, Printer, System

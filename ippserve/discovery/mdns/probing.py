@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from zeroconf import DNSRecord
+from zeroconf import DNSRecord  # type: ignore[attr-defined]
 
 from ippserve.discovery.mdns.records import PTR, SERVICE_TYPES, SRV, precedence, service_records, type_record
 from ippserve.discovery.services import ServiceGroup, next_name

@@ -248,7 +248,7 @@ class Responder:
                             self._sleep_scope.cancel()
                         # Any address can be forged as a sender's, so one that cannot be reached is no fault of ours.
                         with suppress(OSError):
-                            await link_responder.hear(message, sender)
+                            await link_responder.handle_query(message, sender)
                     elif sender[1] == PORT:
                         self._handle_response(message.answers())
             nursery.cancel_scope.cancel()

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from ippserve.emulator.clones.live_attributes import LIVE
 
 from ippserve.client import Client
 from ippserve.config import ConfigError, load_directory
 from ippserve.emulator.clones import Original, anonymized, save_queue
+from ippserve.emulator.clones.live_attributes import LIVE
 from ippserve.ipp import Attribute, Attributes, GroupTag, Localized, OutOfBand, Range, Resolution, Tag, registry
 from ippserve.model.capabilities import Layers, Verbatim
 from tests.emulator.clones.comparing import capabilities

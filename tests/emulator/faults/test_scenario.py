@@ -5,11 +5,11 @@ import subprocess
 import sys
 
 import pytest
-from ippserve.emulator.faults.rule_keys import CERTIFICATE_FAULTS, DEVICE_FAULTS, PROTOCOL_FAULTS, READERS, STEPS
 
 from ippserve.cli import server
 from ippserve.cli.ctl import main
 from ippserve.config import ConfigError
+from ippserve.emulator.faults.rule_keys import CERTIFICATE_FAULTS, DEVICE_FAULTS, PROTOCOL_FAULTS, READERS, STEPS
 from ippserve.emulator.faults.scenario import read_scenario
 from ippserve.ipp import JobState
 from tests.support import samples
