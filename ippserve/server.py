@@ -34,7 +34,7 @@ from ippserve.transport import Request, Response
 from ippserve.transport.http_messages import Authority, is_loopback
 from ippserve.web.api import JsonApi
 from ippserve.web.monitoring import Monitoring
-from ippserve.web.site import Site
+from ippserve.web.routes import Site
 
 if TYPE_CHECKING:
     from ippserve.discovery.ldap.publisher import Publisher

@@ -1,1 +1,1 @@
-"""What the server shows to a browser."""
+"""Everything that the server offers over HTTP besides IPP: the web page, the JSON API, and monitoring."""

@@ -1,4 +1,4 @@
-"""What was printed: each document as a download, and its pages as pictures."""
+"""Serves what was printed: each document as a download, and its pages as pictures."""
 
 from http import HTTPStatus
 from pathlib import Path
@@ -29,7 +29,9 @@ _HEADERS = {
 }
 
 
-class Shown(NamedTuple):
+class DocumentView(NamedTuple):
+    """A document as a job's page shows it."""
+
     number: int
     attributes: Attributes
     size: int | None = None
@@ -40,42 +42,49 @@ class Shown(NamedTuple):
 
 
 class Documents:
+    """Serves the documents of jobs to the visitors who may see them."""
+
     def __init__(self, components: Components) -> None:
         self._components = components
-        self._counts: dict[str, int | str] = {}
+        self._page_counts: dict[str, int | str] = {}
         """By UUID, the number of pages, or why there is none."""
         self._one_worker = trio.Lock()
-        """The others are left for printing."""
+        """Pictures use one worker at a time, which leaves the others for printing."""
 
-    async def describe(self, visit: Visit, document: Document) -> Shown:
+    async def describe(self, visit: Visit, document: Document) -> DocumentView:
+        """Return what a job's page shows this visitor of a document."""
         everything = describe_document(document, visit.origin)
         visible = self._components.privacy.visible("document", everything, visit.requester, document.user)
-        shown = Shown(document.number, Attributes(visible))
+        shown = DocumentView(document.number, Attributes(visible))
         try:
-            path = await self._path(visit, document)
+            path = await self._file_of(visit, document)
         except IPPError as error:
             return shown._replace(note=error.message)
-        count = await self._count(document, path)
+        count = await self._page_count(document, path)
         if isinstance(count, str):
             return shown._replace(size=document.size, note=count)
         return shown._replace(size=document.size, pages=count)
 
     async def download(self, visit: Visit, job_id: int, number: int) -> Response:
-        """Never as its own type: a document that a browser would run must not be run as ours."""
-        document = await _find(visit, job_id, number)
-        path = await self._path(visit, document)
+        """Send a document as an attachment.
+
+        It never goes as its own type, since a browser would run some types as part of this site.
+        """
+        document = await _find_document(visit, job_id, number)
+        path = await self._file_of(visit, document)
         name = f"job-{job_id}-{number}.{formats.extension(document.format)}"
         headers = _HEADERS | {"Content-Disposition": f'attachment; filename="{name}"'}
         try:
             file = await trio.to_thread.run_sync(lambda: path.open("rb"))
         except FileNotFoundError:
-            raise _gone() from None
+            raise _gone_error() from None
         return Response(HTTPStatus.OK, b"", formats.UNKNOWN, headers, file=file)
 
     async def picture(self, visit: Visit, job_id: int, number: int, page: int) -> Response:
-        document = await _find(visit, job_id, number)
-        path = await self._path(visit, document)
-        count = await self._count(document, path)
+        """Send one page of a document as a PNG."""
+        document = await _find_document(visit, job_id, number)
+        path = await self._file_of(visit, document)
+        count = await self._page_count(document, path)
         if isinstance(count, str) or page > count:
             raise not_found(f"picture of page {page}")
         headers = _HEADERS | {"ETag": f'"{document.uuid}"'}
@@ -97,8 +106,8 @@ class Documents:
                 raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_ERROR, error.message) from None
             return Response(HTTPStatus.OK, await trio.Path(picture).read_bytes(), "image/png", headers)
 
-    async def _path(self, visit: Visit, document: Document) -> Path:
-        """Raises `IPPError` unless the visitor may see the document, and it is still there."""
+    async def _file_of(self, visit: Visit, document: Document) -> Path:
+        """Return the document's file. Raises `IPPError` unless the visitor may see it and it is still there."""
         job = document.job
         is_in_scope = visit.is_in_scope(self._components.settings.document_privacy_scope, job.user)
         if not is_in_scope or visit.requester.is_barred_from(job):
@@ -107,13 +116,15 @@ class Documents:
             raise IPPError(Status.CLIENT_ERROR_NOT_AUTHORIZED, "The document is protected by a PIN.")
         path = self._components.store.spool.directory / document.file
         if (job.is_finished and not job.has_documents) or not await trio.Path(path).is_file():
-            raise _gone()
+            raise _gone_error()
         return path
 
-    async def _count(self, document: Document, path: Path) -> int | str:
+    async def _page_count(self, document: Document, path: Path) -> int | str:
+        """Return the number of pages in a document, or a message that says why they cannot be counted."""
         if document.format not in formats.READABLE:
             return "Its format cannot be drawn."
-        if (count := self._counts.get(document.uuid)) is None:
+        count = self._page_counts.get(document.uuid)
+        if count is None:
             charset = document.details.first("document-charset")
             try:
                 async with self._one_worker:
@@ -122,13 +133,14 @@ class Documents:
                     )
             except DocumentError as error:
                 count = error.message
-            if len(self._counts) >= _MAX_COUNTS:
-                self._counts.clear()
-            self._counts[document.uuid] = count
+            if len(self._page_counts) >= _MAX_COUNTS:
+                self._page_counts.clear()
+            self._page_counts[document.uuid] = count
         return count
 
 
-async def _find(visit: Visit, job_id: int, number: int) -> Document:
+async def _find_document(visit: Visit, job_id: int, number: int) -> Document:
+    """Return a document of a job that the visitor may read. Raises `IPPError`."""
     job, _ = await visit.job(job_id)
     if number > len(job.documents):
         raise not_found(f"document {number} in job {job_id}")
@@ -136,12 +148,15 @@ async def _find(visit: Visit, job_id: int, number: int) -> Document:
 
 
 def _is_locked(visit: Visit, job: Job) -> bool:
-    """As for Release-Job, only a password stands in for a PIN. Once the PIN is given an operator needs neither."""
+    """Return whether a job's PIN keeps this visitor from its documents.
+
+    As for Release-Job, only a password stands in for a PIN. Once the PIN is given an operator needs neither.
+    """
     requester = visit.requester
     if not job.pin or (requester.is_authenticated and visit.is_in_scope("default", job.user)):
         return False
     return not requester.is_operator or NEEDS_PIN in job.reasons or job.started_at is None
 
 
-def _gone() -> IPPError:
+def _gone_error() -> IPPError:
     return IPPError(Status.CLIENT_ERROR_GONE, "The document is no longer kept (RetainDocuments).")

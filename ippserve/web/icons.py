@@ -1,4 +1,4 @@
-"""A queue's icon in each size that clients ask for (PWG 5100.13 section 6.5.32)."""
+"""Draws a queue's icon in each size that clients ask for (PWG 5100.13 section 6.5.32)."""
 
 import logging
 from functools import lru_cache
@@ -24,12 +24,12 @@ _DRAWING = (
 
 
 def render_icon(source: Path | None, size: int) -> bytes:
-    """A square PNG of the queue's own icon, or of ours. Blocks."""
-    return _render(source, _edition_of(source) if source else None, size)
+    """Return a square PNG of the icon in `source`, or of the built-in one. This blocks."""
+    return _render(source, _version_of(source) if source else None, size)
 
 
-def _edition_of(file: Path) -> tuple[int, ...] | None:
-    """It differs once the file has been replaced or changed."""
+def _version_of(file: Path) -> tuple[int, ...] | None:
+    """Return a value that changes whenever the file is replaced or changed."""
     try:
         status = file.stat()
     except OSError:
@@ -38,10 +38,11 @@ def _edition_of(file: Path) -> tuple[int, ...] | None:
 
 
 @lru_cache(maxsize=64)
-def _render(source: Path | None, edition: object, size: int) -> bytes:
+def _render(source: Path | None, version: object, size: int) -> bytes:
+    """Scale an icon to a size. `version` serves only as part of the cache's key."""
     from PIL import Image, ImageOps
 
-    image = _own_icon()
+    image = _draw_default_icon()
     if source:
         try:
             with Image.open(source, formats=["PNG", "JPEG"]) as opened:
@@ -55,7 +56,8 @@ def _render(source: Path | None, edition: object, size: int) -> bytes:
     return output.getvalue()
 
 
-def _own_icon() -> "Image":
+def _draw_default_icon() -> "Image":
+    """Draw the built-in picture of a printer."""
     from PIL import Image, ImageDraw
 
     image = Image.new("RGBA", (1024, 1024))

@@ -1,4 +1,4 @@
-"""Templates to pages, and the style sheet and the script that they load."""
+"""Renders the templates as pages, and serves the style sheet and the script that they load."""
 
 import logging
 from datetime import datetime
@@ -34,6 +34,7 @@ _HEADERS = {
 
 
 async def render(template: str, status: int, /, **values: object) -> Response:
+    """Render a template, in a thread, as a response with the site's security headers."""
     try:
         page = await trio.to_thread.run_sync(lambda: _environment().get_template(f"{template}.html").render(values))
     except OSError as error:
@@ -44,6 +45,7 @@ async def render(template: str, status: int, /, **values: object) -> Response:
 
 
 async def static_file(path: str) -> Response | None:
+    """Send the style sheet or the script, or return None for any other path."""
     if path not in _STATIC:
         return None
     content = await trio.Path(_HERE, path.lstrip("/")).read_bytes()
@@ -51,13 +53,13 @@ async def static_file(path: str) -> Response | None:
 
 
 def words(keyword: object) -> str:
-    """`two-sided-long-edge` as "Two sided long edge"."""
+    """Return a keyword as words: `two-sided-long-edge` becomes "Two sided long edge"."""
     text = str(keyword).replace("-", " ")
     return text[:1].upper() + text[1:]
 
 
 def media_words(name: object) -> str:
-    """`iso_a4_210x297mm` as "A4 (210 × 297 mm)" (PWG 5101.1 section 5)."""  # noqa: RUF002
+    """Return a media name as words: `iso_a4_210x297mm` is "A4 (210 × 297 mm)" (PWG 5101.1 section 5)."""  # noqa: RUF002
     if not (isinstance(name, str) and media.size_of(name) and name.count("_") == 2):
         return str(name)
     _, label, size = name.split("_")
@@ -65,21 +67,23 @@ def media_words(name: object) -> str:
     return f"{label} ({size[:-2].replace('x', ' × ')} {size[-2:]})"
 
 
-def _octets(size: int) -> str:
+def _format_size(size: int) -> str:
+    """Return a size in the largest unit that it reaches, such as "1.5 MB"."""
     for unit, scale in ("GB", 1e9), ("MB", 1e6), ("kB", 1e3):
         if size >= scale:
             return f"{size / scale:.1f} {unit}"
     return f"{size} bytes"
 
 
-def _moment(moment: datetime | float) -> str:
-    """By the server's clock, with the date unless it is today's."""
+def _format_time(moment: datetime | float) -> str:
+    """Return a time in the server's time zone, with the date unless that is today's."""
     local = moment.astimezone() if isinstance(moment, datetime) else datetime.fromtimestamp(moment)
     return local.strftime("%H:%M:%S" if local.date() == datetime.now().date() else "%Y-%m-%d %H:%M")
 
 
 @cache
 def _environment() -> "Environment":
+    """Return the Jinja environment, with the filters and names that the templates use."""
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     environment = Environment(
@@ -91,7 +95,7 @@ def _environment() -> "Environment":
         auto_reload=False,
     )
     environment.filters.update(
-        words=words, media=media_words, octets=_octets, moment=_moment, path=quote, syntax=Tag.describe
+        words=words, media=media_words, octets=_format_size, moment=_format_time, path=quote, syntax=Tag.describe
     )
     environment.globals.update({each.__name__: each for each in (GroupTag, JobState, Op, Role, Status)})
     environment.globals["format_value"] = format_value

@@ -13,8 +13,8 @@ from ippserve.devices.schemes import SCHEMES
 from ippserve.devices.socket.back_channel import BackChannel
 from ippserve.emulator.faults import rule_keys
 from ippserve.emulator.faults.scenario import read_scenario
-from ippserve.inbound.socket.interpreter import Interpreter
-from ippserve.inbound.socket.stream import Command, End, Splitter
+from ippserve.inbound.socket.pjl import Interpreter
+from ippserve.inbound.socket.splitter import Command, End, Splitter
 from ippserve.ipp import Attributes, DecodeError, decode, encode, format_attribute, to_json
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers

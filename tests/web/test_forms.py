@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from ippserve.ipp import IPPError
-from ippserve.web.forms import Upload
+from ippserve.web.forms import MultipartForm
 
 FIELD = b'--cut\r\nContent-Disposition: form-data; name="copies"\r\n\r\n2\r\n'
 FILE = b'--cut\r\nContent-Disposition: form-data; name="file"; filename="a;b.txt"\r\n\r\n%s\r\n'
@@ -21,7 +21,7 @@ async def read(body, size):
 
     kind = "multipart/form-data"
     headers = {"content-type": f"{kind}; boundary=cut"}
-    upload = Upload(SimpleNamespace(headers=headers, content_type=kind, receive_some=receive_some))
+    upload = MultipartForm(SimpleNamespace(headers=headers, content_type=kind, receive_some=receive_some))
     fields, name = await upload.open()
     content = b""
     while piece := await upload.receive_some():

@@ -1,4 +1,4 @@
-"""A kept icon has the octets of one that is drawn anew, whatever has happened to its file."""
+"""A cached icon has the octets of one that is drawn anew, whatever has happened to its file."""
 
 import random
 
@@ -7,7 +7,7 @@ from PIL import Image
 from ippserve.web import icons
 
 
-def test_a_kept_icon_is_never_stale(tmp_path):
+def test_a_cached_icon_is_never_stale(tmp_path):
     choice, file, spare = random.Random(1).choice, tmp_path / "icon.png", tmp_path / "new.png"
 
     def paint(path):

@@ -14,8 +14,8 @@ from ippserve.config.settings import QueueSettings
 from ippserve.devices.socket.transfer import CTRL_D
 from ippserve.inbound.socket import status
 from ippserve.inbound.socket.end_marks import Mark
-from ippserve.inbound.socket.interpreter import QUERIES, Interpreter
-from ippserve.inbound.socket.stream import Command, End, Splitter, Token
+from ippserve.inbound.socket.pjl import QUERIES, Interpreter
+from ippserve.inbound.socket.splitter import Command, End, Splitter, Token
 from ippserve.inbound.socket.submission import Submission
 from ippserve.ipp import IPPError
 from ippserve.model import Event, Printer

@@ -71,5 +71,5 @@ def quoted(text: str) -> str:
 
 
 def _made_safe(text: str) -> str:
-    """Replace whatever could end a message or start another, since neither PJL nor PostScript's messages have escapes."""
+    """Replace whatever could end a message or start another, since neither kind of message has escapes."""
     return re.sub(r"[\0-\x1f\x7f\ud800-\udfff]|@(?=PJL)|%(?=%)", "_", text)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ippserve import formats
 from ippserve.auth.roles import Requester
-from ippserve.inbound.socket.interpreter import Interpreter, job_options
+from ippserve.inbound.socket.pjl import Interpreter, job_options
 from ippserve.ipp import IPPError, Status
 from ippserve.ipp.values import clipped
 from ippserve.model import Job, Printer

@@ -1,4 +1,4 @@
-"""The fields of a call, checked and with their defaults."""
+"""Checks the fields of a call, and supplies their defaults."""
 
 import re
 from collections.abc import Mapping
@@ -10,8 +10,7 @@ from urllib.parse import urlsplit
 from ippserve.client.endpoint import Endpoint
 from ippserve.config.readers import is_host
 from ippserve.transport.http_messages import Authority
-from ippserve.web.api.body import well_formed
-from ippserve.web.api.errors import ApiError
+from ippserve.web.api.body import ApiError, well_formed
 
 Fields = Mapping[str, Any]
 
@@ -23,8 +22,11 @@ _LONGEST_TEXT = 1023
 
 
 @dataclass(frozen=True)
-class Target:
-    """`host` and `port` say where to connect. Of `printer_uri`, the connection takes only the path and the scheme."""
+class RemotePrinter:
+    """The printer that a call is for, and how to connect to it.
+
+    `host` and `port` say where to connect. Of `printer_uri`, the connection takes only the path and the scheme.
+    """
 
     host: str
     port: int
@@ -36,9 +38,10 @@ class Target:
     """Whether the printer's certificate is checked. Text is the PEM of what to trust in the place of the system's."""
 
     @classmethod
-    def of(cls, fields: Fields, default_timeout: int) -> Self:
-        """Raises `ApiError`."""
-        if not (host := text(fields, "host", "")):
+    def from_fields(cls, fields: Fields, default_timeout: int) -> Self:
+        """Return the printer that a call's fields name. `default_timeout` is in milliseconds. Raises `ApiError`."""
+        host = text_field(fields, "host", "")
+        if not host:
             raise ApiError("Host is required")
         port = _number(fields, "port", _DEFAULT_PORT, 65535)
         if port != int(port):
@@ -51,12 +54,13 @@ class Target:
             endpoint = None
         if not endpoint:
             raise ApiError("host must be a name or an IP address, with no scheme, port or path")
-        uri = text(fields, "printerUri", usual_uri)
+        uri = text_field(fields, "printerUri", usual_uri)
         with suppress(ValueError):
             named = Endpoint.parse(urlsplit(uri)._replace(netloc="host").geturl())
             endpoint = replace(endpoint, secure=named.secure, target=named.target)
         timeout = _number(fields, "timeout", default_timeout, _LONGEST_TIMEOUT)
-        if (verify := fields.get("verify")) is None:
+        verify = fields.get("verify")
+        if verify is None:
             verify = False
         if not (isinstance(verify, bool) or (isinstance(verify, str) and verify and verify.isascii())):
             raise ApiError(BAD_VERIFY)
@@ -65,9 +69,10 @@ class Target:
         return cls(host, int(port), uri, endpoint, timeout / 1000, verify)
 
 
-def text(fields: Fields, name: str, default: str) -> str:
-    """Raises `ApiError`."""
-    if (value := fields.get(name)) in (None, ""):
+def text_field(fields: Fields, name: str, default: str) -> str:
+    """Return a field that must be a string, or `default` if it is missing or empty. Raises `ApiError`."""
+    value = fields.get(name)
+    if value in (None, ""):
         return default
     if not isinstance(value, str) or len(well_formed(value).encode()) > _LONGEST_TEXT:
         raise ApiError(f"{name} must be a string of at most {_LONGEST_TEXT} octets")
@@ -75,7 +80,9 @@ def text(fields: Fields, name: str, default: str) -> str:
 
 
 def _number(fields: Fields, name: str, default: int, most: int) -> float:
-    if (value := fields.get(name)) is None:
+    """Return a field that must be a number from 1 to `most`, or `default` if it is missing. Raises `ApiError`."""
+    value = fields.get(name)
+    if value is None:
         return default
     if isinstance(value, bool) or not isinstance(value, int | float) or not 1 <= value <= most:
         raise ApiError(f"{name} must be a number between 1 and {most}")

@@ -1,6 +1,7 @@
-"""One request to a printer, with its HTTP status line. It is imported at the first call, because httpx is slow to load.
+"""Sends one IPP request to a printer, and keeps the HTTP status line of its response.
 
-`AsyncClient` does not serve here: it looks a name up for itself, and the guard's verdict holds only for an address.
+It is imported at the first call, because httpx is slow to load. `AsyncClient` does not serve here: it looks a name up
+for itself, and the guard's verdict holds only for an address.
 """
 
 import ssl
@@ -18,13 +19,12 @@ from ippserve.client.connection import ConnectionPool, causes_of
 from ippserve.client.endpoint import Endpoint
 from ippserve.client.runtime import Runtime
 from ippserve.ipp import DecodeError, Decoder, Message
-from ippserve.web.api.document import PIECE_SIZE, Document
-from ippserve.web.api.errors import ApiError
-from ippserve.web.api.fields import BAD_VERIFY, Target
+from ippserve.web.api.body import PIECE_SIZE, ApiError, UploadedData
+from ippserve.web.api.fields import BAD_VERIFY, RemotePrinter
 
 
-class Answer:
-    """`message` is None if the body is not IPP, and `flaw` then says why."""
+class PrinterResponse:
+    """A printer's response. `message` is None if the body is not IPP, and `flaw` then says why."""
 
     def __init__(self, response: httpx.Response) -> None:
         self.status = response.status_code
@@ -37,6 +37,7 @@ class Answer:
             self.flaw = f"it is {kind or 'of no type'}"
 
     async def feed(self, piece: bytes) -> None:
+        """Decode the next piece of the body."""
         try:
             if not (self.message or self.flaw):
                 self.message = self._decoder.feed(piece)
@@ -44,26 +45,30 @@ class Answer:
             self.flaw = str(error)
 
 
-async def ask(
-    target: Target, addresses: Sequence[str], request: bytes, document: Document | None, *, trusted: bool
-) -> Answer:
-    """Ask at the first of the addresses that takes a connection. Raises `ApiError`."""
-    context = await trio.to_thread.run_sync(_verifying, target.verify) if target.verify else trust.accepting_context()
+async def send(
+    printer: RemotePrinter, addresses: Sequence[str], request: bytes, document: UploadedData | None, *, trusted: bool
+) -> PrinterResponse:
+    """Send a request to the first of the addresses that takes a connection. Raises `ApiError`."""
+    context = (
+        await trio.to_thread.run_sync(_verifying_context, printer.verify)
+        if printer.verify
+        else trust.accepting_context()
+    )
     try:
         for tried, address in enumerate(addresses[:-1]):
             share = (trio.current_effective_deadline() - trio.current_time()) / (len(addresses) - tried)
             try:
-                return await _ask_at(target.endpoint, context, address, request, document, max(0, share), trusted)
+                return await _send_to(printer.endpoint, context, address, request, document, max(0, share), trusted)
             except (httpx.ConnectError, httpx.ConnectTimeout) as error:
-                if isinstance(_root_of(error), ssl.SSLCertVerificationError):
+                if isinstance(_system_error_in(error), ssl.SSLCertVerificationError):
                     raise
-        return await _ask_at(target.endpoint, context, addresses[-1], request, document, None, trusted)
+        return await _send_to(printer.endpoint, context, addresses[-1], request, document, None, trusted)
     except (httpx.TransportError, httpx.InvalidURL, ssl.SSLError) as error:
-        raise ApiError(_cause(error), HTTPStatus.INTERNAL_SERVER_ERROR) from None
+        raise ApiError(_error_message(error), HTTPStatus.INTERNAL_SERVER_ERROR) from None
 
 
-def _verifying(verify: bool | str) -> ssl.SSLContext:
-    """Blocks. Raises `ApiError`."""
+def _verifying_context(verify: bool | str) -> ssl.SSLContext:
+    """Return a TLS context that checks the printer's certificate. This blocks. Raises `ApiError`."""
     try:
         context = ssl.create_default_context(cadata=verify if isinstance(verify, str) else None)
     except ssl.SSLError:
@@ -73,15 +78,16 @@ def _verifying(verify: bool | str) -> ssl.SSLContext:
     return context
 
 
-async def _ask_at(
+async def _send_to(
     endpoint: Endpoint,
     context: ssl.SSLContext,
     address: str,
     request: bytes,
-    document: Document | None,
+    document: UploadedData | None,
     connect_timeout: float | None,
     trusted: bool,
-) -> Answer:
+) -> PrinterResponse:
+    """Send a request to one address, and again over TLS if the printer demands that."""
     body = _Body(request, document)
     scheme = "https" if endpoint.secure else "http"
     headers = {
@@ -100,7 +106,7 @@ async def _ask_at(
     pool = ConnectionPool(Runtime(), context)
     try:
         answer = await pool.send(
-            httpx.Request("POST", url, headers=headers, stream=body, extensions=extensions), Answer
+            httpx.Request("POST", url, headers=headers, stream=body, extensions=extensions), PrinterResponse
         )
     finally:
         with Runtime().shielded():
@@ -108,15 +114,18 @@ async def _ask_at(
     if answer.status == HTTPStatus.UPGRADE_REQUIRED and not endpoint.secure:
         # A printer that insists on TLS takes it on the same port.
         with suppress(httpx.ConnectError):
-            return await _ask_at(replace(endpoint, secure=True), context, address, request, document, None, trusted)
+            return await _send_to(replace(endpoint, secure=True), context, address, request, document, None, trusted)
     await answer.feed(b"")
     return answer
 
 
 class _Body(httpx.AsyncByteStream):
-    """Not a generator, since httpx drops a body half read when the printer answers early."""
+    """The body of the HTTP request: the IPP message, and then the document.
 
-    def __init__(self, request: bytes, document: Document | None) -> None:
+    It is not a generator, since httpx drops a body half read when the printer answers early.
+    """
+
+    def __init__(self, request: bytes, document: UploadedData | None) -> None:
         self.size = len(request) + (document.size if document else 0)
         self._request = request
         self._document = document
@@ -135,10 +144,11 @@ class _Body(httpx.AsyncByteStream):
         return piece
 
 
-def _cause(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
+    """Return the reply's `error` for a connection that failed."""
     if isinstance(error, httpx.RemoteProtocolError):
         return "The printer closed the connection without a whole HTTP response"
-    cause = _root_of(error)
+    cause = _system_error_in(error)
     if isinstance(cause, ConnectionRefusedError):
         return "Connection refused"
     if isinstance(cause, ssl.SSLCertVerificationError):
@@ -146,6 +156,6 @@ def _cause(error: Exception) -> str:
     return f"Connection failed: {getattr(cause, 'strerror', None) or str(error)[:200] or 'it was lost'}"
 
 
-def _root_of(error: Exception) -> BaseException | None:
-    """The system's own words lie at the end of a chain of wrappers."""
+def _system_error_in(error: Exception) -> BaseException | None:
+    """Return the operating system's error that lies behind an exception, if there is one."""
     return next((each for each in causes_of(error) if isinstance(each, OSError) and each.strerror), None)

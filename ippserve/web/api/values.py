@@ -1,4 +1,4 @@
-"""IPP values as the JSON API writes them: each a string, but for a collection."""
+"""Converts IPP values to the form in which the JSON API writes them: each a string, except for a collection."""
 
 from datetime import datetime
 from typing import Any
@@ -11,12 +11,13 @@ _DEFAULT = 0x11
 
 
 def json_value(attribute: Attribute) -> Any:
-    """An array only if there are several values."""
-    values = [_one(tag, value) for tag, value in attribute.items()]
+    """Return an attribute's value for JSON. It is an array only if there are several values."""
+    values = [_convert(tag, value) for tag, value in attribute.items()]
     return values if len(values) > 1 else values[0]
 
 
-def _one(tag: int, value: Any) -> Any:
+def _convert(tag: int, value: Any) -> Any:
+    """Return one value as a string, or a collection as an object."""
     match value:
         case Attributes():
             return {readable(member.name): json_value(member) for member in value.named(value)}
@@ -36,5 +37,5 @@ def _one(tag: int, value: Any) -> Any:
 
 
 def readable(text: str) -> str:
-    """With U+FFFD for the octets that were not UTF-8."""
+    """Return text with U+FFFD in place of the octets that were not UTF-8."""
     return to_octets(text).decode(errors="replace")

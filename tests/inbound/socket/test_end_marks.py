@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from ippserve.inbound.socket.stream import Splitter
+from ippserve.inbound.socket.splitter import Splitter
 from ippserve.ipp import JobState
 from tests.inbound.socket.conftest import SocketPrinter
 from tests.support import samples

@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ippserve.web.api.body import BodyReader
-from ippserve.web.api.errors import ApiError
+from ippserve.web.api.body import ApiError, BodyReader
 
 TEXT = st.text(st.sampled_from('ab"\\\n{[:é🖨'), max_size=12)
 

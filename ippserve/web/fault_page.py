@@ -11,7 +11,7 @@ from ippserve.transport import Response
 from ippserve.web.forms import bad_form, read_fields
 from ippserve.web.visit import Visit, see_other
 
-_OF_THE_DEVICE = {
+_DEVICE_FAULTS = {
     "media-jam": "Jam the paper",
     "door-open": "Open the door",
     "media-empty": "Empty the trays",
@@ -19,7 +19,7 @@ _OF_THE_DEVICE = {
     "toner-empty": "Run out of toner",
     "offline": "Go offline",
 }
-_OF_THE_PROTOCOL = (
+_PROTOCOL_FAULTS = (
     "status",
     "delay",
     "slow-reply",
@@ -35,6 +35,8 @@ _OF_THE_PROTOCOL = (
 
 
 class Rule(Protocol):
+    """What the page needs of one of the emulator's rules."""
+
     def describe(self) -> dict[str, Any]: ...
 
 
@@ -45,29 +47,30 @@ class Faults(Protocol):
     def rules(self) -> Sequence[Rule]: ...
 
     def add(self, rule: Mapping[str, Any], /) -> object:
-        """Raises `ValueError`."""
+        """Put a rule in force. Raises `ValueError`."""
 
     def remove(self, rule_id: int, /) -> object:
-        """Raises `KeyError`."""
+        """Remove a rule. Raises `KeyError`."""
 
     def clear(self) -> object: ...
 
 
 async def show_faults(faults: Faults, visit: Visit) -> Response:
-    await _admit(visit)
+    """Show the rules in force, and the forms that add one."""
+    await _require_administrator(visit)
     return await visit.page(
         "faults",
         rules=[rule.describe() for rule in faults.rules],
-        of_the_device=_OF_THE_DEVICE,
-        of_the_protocol=_OF_THE_PROTOCOL,
+        of_the_device=_DEVICE_FAULTS,
+        of_the_protocol=_PROTOCOL_FAULTS,
         statuses=[each for each in Status if each >= Status.CLIENT_ERROR_BAD_REQUEST],
     )
 
 
 async def cause_fault(faults: Faults, visit: Visit) -> Response:
-    """The fields that have a value are the keys of a rule for this queue."""
-    await _admit(visit)
-    rule = {key: _typed(text) for key, text in (await read_fields(visit.http)).items() if text}
+    """Add a rule for this queue, whose keys are the form's fields that have a value."""
+    await _require_administrator(visit)
+    rule = {key: _parse_field(text) for key, text in (await read_fields(visit.http)).items() if text}
     try:
         faults.add(rule | {"queue": visit.printer.path})
     except ValueError as error:
@@ -76,7 +79,8 @@ async def cause_fault(faults: Faults, visit: Visit) -> Response:
 
 
 async def remove_fault(faults: Faults, visit: Visit, rule_id: int) -> Response:
-    await _admit(visit)
+    """Remove one rule, and go back to the page."""
+    await _require_administrator(visit)
     try:
         faults.remove(rule_id)
     except KeyError:
@@ -85,16 +89,19 @@ async def remove_fault(faults: Faults, visit: Visit, rule_id: int) -> Response:
 
 
 async def clear_faults(faults: Faults, visit: Visit) -> Response:
-    await _admit(visit)
+    """Remove every rule, and go back to the page."""
+    await _require_administrator(visit)
     faults.clear()
     return see_other(f"{visit.printer.path}/faults")
 
 
-async def _admit(visit: Visit) -> None:
+async def _require_administrator(visit: Visit) -> None:
     (await visit.signed_in()).require(Role.ADMINISTRATOR, "cause faults")
 
 
-def _typed(text: str) -> str | float:
-    if number := re.fullmatch(r"[0-9]{1,10}(\.[0-9]{1,10})?", text):
+def _parse_field(text: str) -> str | float:
+    """Return a field's text as a number if it is one, and otherwise as it is."""
+    number = re.fullmatch(r"[0-9]{1,10}(\.[0-9]{1,10})?", text)
+    if number:
         return float(text) if number[1] else int(text)
     return text

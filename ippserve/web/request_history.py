@@ -1,4 +1,4 @@
-"""The latest exchanges, decoded, for those who may see them."""
+"""The pages that show the latest IPP requests and their responses, decoded, to those who may see them."""
 
 from collections import deque
 from typing import NamedTuple
@@ -18,8 +18,8 @@ MAX_ENTRIES = 200
 MAX_SIZE = 2 << 20
 
 
-class Entry(NamedTuple):
-    """An exchange, without its hold on the connection."""
+class LoggedRequest(NamedTuple):
+    """One IPP request and its response, as an `Exchange` has them but with no reference to the connection."""
 
     number: int
     moment: float
@@ -41,38 +41,49 @@ class Entry(NamedTuple):
         return Op.describe(self.request.code) if self.request else "Not IPP"
 
     def is_about(self, job_id: int, job_path: str) -> bool:
+        """Return whether the request named this job, or created it."""
         if not self.request:
             return False
         asked = self.request.operation
-        is_made = self.response and self.request.code != Op.GET_JOBS and self.response.group(GroupTag.JOB).get("job-id")
-        return job_id in (asked.first("job-id"), is_made) or path_of(str(asked.first("job-uri", ""))) == job_path
+        created_id = (
+            self.response and self.request.code != Op.GET_JOBS and self.response.group(GroupTag.JOB).get("job-id")
+        )
+        return job_id in (asked.first("job-id"), created_id) or path_of(str(asked.first("job-uri", ""))) == job_path
 
 
 class History:
+    """Keeps the latest IPP requests, up to a number and a total size."""
+
     def __init__(self, components: Components) -> None:
         self._system = components.system
-        self._entries: deque[Entry] = deque()
+        self._entries: deque[LoggedRequest] = deque()
         self._count = self._size = 0
-        components.exchanges.listen(self._note)
+        components.exchanges.listen(self._record)
 
-    def seen_by(self, visit: Visit) -> list[Entry]:
-        """Those of the visit's queue, or of all, the latest first. An operator has everyone's, and a user their own."""
+    def seen_by(self, visit: Visit) -> list[LoggedRequest]:
+        """Return the requests that the visitor may see, of the page's queue or of all, the latest first.
+
+        An operator sees everyone's, and a user their own.
+        """
         return [
-            entry if _may_read(visit, entry) else _outline(entry)
+            entry if _may_read(visit, entry) else _without_values(entry)
             for entry in reversed(self._entries)
             if visit.service in (self._system, entry.service)
             and visit.is_in_scope("default", entry.user)
             and visit.requester.has(Role.USER, entry.service)
-            and (visit.requester.is_administrator or not self._is_sealed(entry))
+            and (visit.requester.is_administrator or not self._is_restricted(entry))
         ]
 
     async def show_all(self, visit: Visit) -> Response:
+        """Show the list of requests, or only those with violations."""
         entries = self.seen_by(visit)
-        if only_violations := "violations" in visit.query:
+        only_violations = "violations" in visit.query
+        if only_violations:
             entries = [each for each in entries if each.violations]
         return await visit.page("requests", entries=entries, only_violations=only_violations)
 
     async def show_one(self, visit: Visit, number: int) -> Response:
+        """Show one request and its response, without passwords."""
         entry = next((each for each in self.seen_by(visit) if each.number == number), None)
         if entry is None:
             raise not_found(f"request {number} that you may see; only the latest {MAX_ENTRIES} are kept")
@@ -80,53 +91,60 @@ class History:
         entry = entry._replace(request=request, response=response)
         return await visit.page("request", entry=entry, is_private=not _may_read(visit, entry))
 
-    def _note(self, it: Exchange) -> None:
-        http = it.http
-        size = sum(map(len, http.headers.values())) + (it.size or (len(encode(it.request)) if it.request else 0))
+    def _record(self, exchange: Exchange) -> None:
+        """Keep an exchange that has ended, and drop the oldest ones if a limit is passed."""
+        http = exchange.http
+        size = sum(map(len, http.headers.values())) + (
+            exchange.size or (len(encode(exchange.request)) if exchange.request else 0)
+        )
         self._count += 1
         self._size += size
         self._entries.append(
-            Entry(
+            LoggedRequest(
                 self._count,
-                it.moment,
+                exchange.moment,
                 http.peer,
                 http.target,
                 headers_without_passwords(http),
-                it.request,
-                it.response,
-                it.http_status,
-                it.service or self._addressee(it) or self._system,
-                it.user,
-                it.document_size,
-                it.violations,
+                exchange.request,
+                exchange.response,
+                exchange.http_status,
+                exchange.service or self._printer_named_by(exchange) or self._system,
+                exchange.user,
+                exchange.document_size,
+                exchange.violations,
                 size,
-                it.is_restricted,
+                exchange.is_restricted,
             )
         )
         while len(self._entries) > MAX_ENTRIES or (self._size > MAX_SIZE and len(self._entries) > 1):
             self._size -= self._entries.popleft().size
 
-    def _is_sealed(self, entry: Entry) -> bool:
+    def _is_restricted(self, entry: LoggedRequest) -> bool:
         return entry.is_restricted or bool(
             entry.request and any(map(self._system.restriction_for, entry.request.groups))
         )
 
-    def _addressee(self, it: Exchange) -> Printer | None:
-        """For a request that was refused before its target was looked up."""
-        uri = it.request and it.request.operation.first("printer-uri")
+    def _printer_named_by(self, exchange: Exchange) -> Printer | None:
+        """Return the printer that a request named, for one that was refused before its target was looked up."""
+        uri = exchange.request and exchange.request.operation.first("printer-uri")
         named = self._system.printer_at(path_of(uri)) if isinstance(uri, str) else None
-        return named or self._system.printer_at(it.http.path)
+        return named or self._system.printer_at(exchange.http.path)
 
 
-def _may_read(visit: Visit, entry: Entry) -> bool:
-    """One message can hold what is private to a job, to a document and to a subscription."""
+def _may_read(visit: Visit, entry: LoggedRequest) -> bool:
+    """Return whether the visitor may read a request's values.
+
+    One message can hold what is private to a job, to a document and to a subscription, so all three scopes must allow
+    it.
+    """
     settings = visit.components.settings
     scopes = settings.job_privacy_scope, settings.document_privacy_scope, settings.subscription_privacy_scope
     return all(visit.is_in_scope(scope, entry.user) for scope in scopes)
 
 
-def _outline(entry: Entry) -> Entry:
-    """Which operation it was, how it ended and which clauses it broke, with no value."""
+def _without_values(entry: LoggedRequest) -> LoggedRequest:
+    """Return an entry with no values: only its operation, how it ended, and which clauses it broke."""
     request, response = (
         it and Message(it.code, [], it.request_id, it.version) for it in (entry.request, entry.response)
     )

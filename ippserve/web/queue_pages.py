@@ -1,19 +1,22 @@
-"""The pages that describe queues. As with Get-Printer-Attributes, anyone may read all but the jobs."""
+"""The pages that describe queues, and their PPDs. As with Get-Printer-Attributes, anyone may read all but the jobs."""
+
+from http import HTTPStatus
 
 from ippserve.auth.roles import Role
-from ippserve.ipp import IPPError
+from ippserve.ipp import GroupTag, IPPError, Op
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.model.description import describe_printer
+from ippserve.model.ppd import make_ppd
 from ippserve.operations.policy import policy_of
 from ippserve.transport import Response
-from ippserve.web import jobs
+from ippserve.web import job_pages
 from ippserve.web.forms import number_in
-from ippserve.web.subunits import supplies_of, trays_of
+from ippserve.web.trays_and_supplies import supplies_of, trays_of
 from ippserve.web.visit import Visit
 
 
 async def show_queues(visit: Visit) -> Response:
-    """A server with one queue shows that."""
+    """Show the list of queues, or the queue itself if the server has only one."""
     printers = list(visit.components.system.printers.values())
     if len(printers) == 1:
         return await show_queue(await Visit.begin(visit.components, visit.http, printers[0], visit.version))
@@ -21,11 +24,12 @@ async def show_queues(visit: Visit) -> Response:
 
 
 async def show_queue(visit: Visit) -> Response:
+    """Show a queue's state, trays, supplies and jobs, and the form for printing if the visitor may print."""
     printer, first = visit.printer, number_in(visit.query, "first", 1, MAX_INTEGER, 1)
     listed, refusal = [], ""
     if not visit.lacks_password:
         try:
-            listed = await jobs.list_jobs(visit, first)
+            listed = await job_pages.list_jobs(visit, first)
         except IPPError as error:
             refusal = error.message
     may_print = visit.has_forms and visit.may(Role.USER) and policy_of(printer).takes_plain_jobs_from(visit.requester)
@@ -33,7 +37,7 @@ async def show_queue(visit: Visit) -> Response:
         "queue",
         jobs=listed,
         refusal=refusal,
-        shown=range(first, first + jobs.JOBS_AT_ONCE),
+        shown=range(first, first + job_pages.JOBS_PER_PAGE),
         options=jobs.options_of(printer) if may_print else None,
         trays=trays_of(printer.attributes),
         supplies=supplies_of(printer.attributes),
@@ -41,5 +45,13 @@ async def show_queue(visit: Visit) -> Response:
 
 
 async def show_attributes(visit: Visit) -> Response:
+    """Show all of a queue's attributes, in alphabetical order."""
     attributes = describe_printer(visit.printer, visit.origin, frozenset({"all", "media-col-database"}))
     return await visit.page("attributes", attributes=sorted(attributes, key=lambda each: each.name))
+
+
+async def show_ppd(visit: Visit) -> Response:
+    """Send the queue's PPD to anyone who may read its attributes. CUPS's commands and Java fetch it here."""
+    response = await visit.perform(Op.GET_PRINTER_ATTRIBUTES, {"requested-attributes": ["all", "media-col-database"]})
+    content = make_ppd(response.group(GroupTag.PRINTER))
+    return Response(HTTPStatus.OK, content, "application/vnd.cups-ppd", {"X-Content-Type-Options": "nosniff"})

@@ -9,7 +9,7 @@ from typing import Any
 from ippserve import formats
 from ippserve.devices.socket.transfer import CTRL_D
 from ippserve.inbound.socket import status
-from ippserve.inbound.socket.stream import Command, End
+from ippserve.inbound.socket.splitter import Command, End
 from ippserve.ipp import Attributes, JobState, Resolution
 from ippserve.model import Job, Printer
 
@@ -284,7 +284,8 @@ def default_variables(printer: Attributes) -> dict[str, str]:
         word = words.get(printer.first(f"{name}-default"))
         if word:
             values[variable] = word
-    if isinstance(resolution := printer.first("printer-resolution-default"), Resolution):
+    resolution = printer.first("printer-resolution-default")
+    if isinstance(resolution, Resolution):
         values["RESOLUTION"] = str(resolution.x)
     return values
 

@@ -1,4 +1,4 @@
-"""How an open page learns that it is out of date: it asks, and the answer waits until it is."""
+"""Keeps an open page up to date: the page asks whether anything has changed, and the answer waits until it has."""
 
 from http import HTTPStatus
 
@@ -8,12 +8,12 @@ from ippserve.operations import Components
 from ippserve.transport import Response
 from ippserve.web.visit import Visit
 
-_PATIENCE = 25
+_LONGEST_WAIT = 25
 """Seconds. Reverse proxies give up on a request that is silent for much longer."""
 
 
 class Changes:
-    """Counts events and exchanges. A version is both counts, so that a page can follow one and not the other."""
+    """Counts events and IPP requests, and wakes the pages that wait for one."""
 
     def __init__(self, components: Components) -> None:
         self._started = int(components.system.clock.started * 1000)
@@ -23,12 +23,14 @@ class Changes:
         components.exchanges.listen(self._count_exchange)
 
     def version(self, *, with_exchanges: bool) -> str:
-        return f"{self._started + self._events}" + f".{self._exchanges}" * with_exchanges
+        """Return a string that changes with each event, and with each IPP request too if `with_exchanges` is set."""
+        version = str(self._started + self._events)
+        return f"{version}.{self._exchanges}" if with_exchanges else version
 
     async def wait(self, visit: Visit) -> Response:
-        """Until the version is another, or the browser has gone, or it is time to give it a sign of life."""
+        """Answer once the version differs from the page's, the browser has gone, or the longest wait is over."""
         since = visit.query.get("since", "")
-        with trio.move_on_after(_PATIENCE):
+        with trio.move_on_after(_LONGEST_WAIT):
             async with trio.open_nursery() as nursery:
 
                 async def watch_browser() -> None:
@@ -37,7 +39,8 @@ class Changes:
 
                 nursery.start_soon(watch_browser)
                 while self.version(with_exchanges="." in since) == since:
-                    self._waiters.add(changed := trio.Event())
+                    changed = trio.Event()
+                    self._waiters.add(changed)
                     try:
                         await changed.wait()
                     finally:

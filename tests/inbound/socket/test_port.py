@@ -176,7 +176,7 @@ def test_the_status_over_udp(queue, query):
     assert queue("ignoring").status(query) == "status: idle\r\n"
 
 
-def test_a_jam_is_told_both_ways(queue):
+def test_a_jam_is_reported_by_pjl_and_over_udp(queue):
     printer = queue("jammed")
 
     assert "media-jam-error" in condition_in(printer.status()).reasons

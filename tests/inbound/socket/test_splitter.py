@@ -1,7 +1,7 @@
 import pytest
 
 from ippserve.formats import UNIVERSAL_EXIT as UEL
-from ippserve.inbound.socket.stream import MAX_LINE, Command, End, Splitter
+from ippserve.inbound.socket.splitter import MAX_LINE, Command, End, Splitter
 from ippserve.transport import BrokenRequest
 
 ENTER = Command("ENTER", "LANGUAGE=PDF")

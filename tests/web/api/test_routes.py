@@ -6,7 +6,7 @@ from datetime import datetime, timedelta, timezone
 import pytest
 
 from ippserve.ipp import Attribute, Localized, Op, OutOfBand, Range, Resolution, Status, Tag, encode
-from ippserve.web.api.fields import Target
+from ippserve.web.api.fields import RemotePrinter
 from tests.client.printers import ScriptedPrinter, http, reply
 from tests.support.asking import REMOTE, post
 
@@ -214,7 +214,7 @@ def test_mistakes(api, printer, fields, status, cause):
     ],
 )
 def test_the_uri_gives_the_path_and_never_the_address(fields, uri, where):
-    target = Target.of({"host": "printer.example"} | fields, 10_000)
+    target = RemotePrinter.from_fields({"host": "printer.example"} | fields, 10_000)
 
     endpoint = target.endpoint
     assert (target.printer_uri, target.timeout) == (uri, 10)
