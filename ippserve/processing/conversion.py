@@ -1,4 +1,4 @@
-"""Carries out a plan: from a document to the print_file that its device gets."""
+"""Carries out a plan, which turns a spooled document into the file that its device is sent."""
 
 from contextlib import AsyncExitStack
 from dataclasses import replace
@@ -26,6 +26,8 @@ _PROBE_SIZE = 1 << 20
 
 
 class Converter:
+    """Prepares documents for devices, with the workers or with a queue's `Transform` program."""
+
     def __init__(self, spool: Spool, workers: Workers, settings: Settings) -> None:
         self._spool = spool
         self._workers = workers
@@ -34,8 +36,12 @@ class Converter:
     async def prepare(
         self, document: Document, plan: Plan, target: TargetDevice, files: AsyncExitStack
     ) -> PrintFile | None:
-        """None if there is nothing to print. A converted file lasts until `files` is closed."""
-        job, source = document.job, self._spool.directory / document.file
+        """Return the file to send for a document, or None if there is nothing to print.
+
+        The job gets a warning for each option that is not applied. A converted file lasts until `files` is closed.
+        """
+        job = document.job
+        source = self._spool.directory / document.file
         for option in plan.unapplied:
             job.warn(
                 f"{target.device.name} cannot be told {option.name}={format_attribute(option)} with {document.format}."
@@ -43,15 +49,15 @@ class Converter:
         as_it_is = PrintFile(document, source, document.format, plan.for_device)
         if plan.output_format is None:
             if not target.device.reports_itself and document.format in formats.COUNTABLE:
-                await self._count(document, source, target)
+                await self._count_pages(document, source, target)
             if target.formats is not None and document.format in formats.READABLE:
-                return await self._unwrapped(as_it_is, target, files)
+                return await self._unwrap(as_it_is, target, files)
             return as_it_is
         destination = await files.enter_async_context(self._spool.scratch())
         job.report(add={"job-transforming"})
         try:
             if plan.transform:
-                await self._run(plan, document, source, destination)
+                await self._run_transform(plan, document, source, destination)
             elif not await self._convert(plan, target, document, source, destination):
                 return as_it_is
         finally:
@@ -66,7 +72,7 @@ class Converter:
         detector = await trio.to_thread.run_sync(examine, self._spool.directory / document.file)
         return detector.description()
 
-    async def _unwrapped(self, print_file: PrintFile, target: TargetDevice, files: AsyncExitStack) -> PrintFile:
+    async def _unwrap(self, print_file: PrintFile, target: TargetDevice, files: AsyncExitStack) -> PrintFile:
         """Return a document without junk around it, and without PJL unless the device speaks that."""
         if not await trio.to_thread.run_sync(looks_wrapped, print_file.file, print_file.format):
             return print_file
@@ -83,8 +89,11 @@ class Converter:
             print_file.document.job.warn(warning)
         return print_file if warnings is None else replace(print_file, file=destination)
 
-    async def _count(self, document: Document, source: Path, target: TargetDevice) -> None:
-        """Such a device will not say what it printed, or that it could not. One that takes anything gets anything."""
+    async def _count_pages(self, document: Document, source: Path, target: TargetDevice) -> None:
+        """Count a document's pages, for a device that will not say what it printed or that it could not.
+
+        A document that cannot be read raises `DocumentError`, unless the device takes anything.
+        """
         try:
             charset = document.details.get("document-charset")
             pages = await self._workers.count_pages(source, document.format, document.password, charset)
@@ -98,9 +107,10 @@ class Converter:
     async def _convert(
         self, plan: Plan, target: TargetDevice, document: Document, source: Path, destination: Path
     ) -> bool:
-        """Returns false if the document is already as it is wanted."""
+        """Convert a document in a worker and record its counts. Return false if it was already as it is wanted."""
         assert plan.output_format
-        job, options = document.job, Attributes(plan.for_converter)
+        job = document.job
+        options = Attributes(plan.for_converter)
         options.update({"job-name": job.details["job-name"], "job-id": job.id, "job-originating-user-name": job.user})
         options["document-number"] = document.number
         if is_reverse_order(options) and len(job.documents) > 1:
@@ -130,7 +140,8 @@ class Converter:
         document.progress(pages=result.pages, impressions=result.impressions, media_sheets=result.media_sheets * copies)
         return not result.unchanged
 
-    async def _run(self, plan: Plan, document: Document, source: Path, destination: Path) -> None:
+    async def _run_transform(self, plan: Plan, document: Document, source: Path, destination: Path) -> None:
+        """Run the queue's `Transform` program on a document, with its output going to `destination`."""
         assert plan.transform
         environment = environment_for(document, self._settings, plan.transform.output)
         environment["IPP_COPIES"] = str(plan.for_converter.get("copies", 1))

@@ -1,24 +1,18 @@
-"""What a queue with a device advertises: only what the device or the converter will do."""
+"""Works out what a queue with a device advertises, which is only what the device or the converter will do."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from ippserve import formats
 from ippserve.config import load_persona
 from ippserve.ipp import Attribute, Attributes, OutOfBand, Range, registry
 from ippserve.model.output_devices import printing_attributes
+from ippserve.processing.plan import TargetDevice
 from ippserve.transform import OPTIONS
+from ippserve.transform.drivers import driver_for
 from ippserve.transform.options import KEYWORDS, NEUTRAL, SHEET_MEMBERS, SHIFTS
 
-if TYPE_CHECKING:
-    from ippserve.processing.plan import TargetDevice
-
-CARRY_SIDES = (formats.PWG_RASTER, formats.APPLE_RASTER, formats.PCL, formats.POSTSCRIPT)
-"""The formats in which the converter can ask for both sides."""
-
-_DEVICE_LANGUAGES = (formats.POSTSCRIPT, formats.PCL, formats.PCL_XL)
 _SEPARATE_DOCUMENTS = ["separate-documents-collated-copies", "separate-documents-uncollated-copies"]
-# What the converter does for any device, whatever that says of itself.
+# The attributes that start like this describe what the converter does, whatever the device says of itself.
 _BY_THE_CONVERTER = (
     "copies-",
     "number-up-",
@@ -27,18 +21,19 @@ _BY_THE_CONVERTER = (
     "print-scaling-",
     "document-password-",
 )
-# What clients need to be told, and what will do where an old device does not say.
-_WHERE_UNSAID = ("media-", "pwg-raster-", "printer-resolution-", "print-color-mode-", "print-quality-")
+# Clients need the attributes that start like this, so the office persona's stand in where an old device has none.
+_NEEDED_BY_CLIENTS = ("media-", "pwg-raster-", "printer-resolution-", "print-color-mode-", "print-quality-")
 _PIN = ("job-password-",)
 _LARGEST_SHIFT = 10000  # 100 mm
 
 
-def for_silent_device(target: "TargetDevice") -> Attributes:
-    """The layer over the persona, for a device that can say nothing and be told little."""
-    takes = target.formats or [formats.PDF]
+def for_silent_device(target: TargetDevice) -> Attributes:
+    """Return the attributes to lay over the persona, for a device that reports nothing and supports few options."""
+    format = target.formats[0] if target.formats else formats.PDF
+    driver = driver_for(format) if format in formats.WRITABLE else None
     offer = Attributes(
         {
-            "document-format-supported": _formats(target),
+            "document-format-supported": _supported_formats(target),
             "identify-actions-supported": "display",
             "job-account-id-supported": False,
             "job-accounting-user-id-supported": False,
@@ -54,13 +49,11 @@ def for_silent_device(target: "TargetDevice") -> Attributes:
             **dict.fromkeys(("marker-colors", "marker-low-levels", "marker-high-levels"), OutOfBand.DELETE_ATTRIBUTE),
         }
     )
-    if takes[0] not in CARRY_SIDES and not target.device.supports("sides", takes[0]):
+    driver_sets_sides = driver is not None and driver.supports_sides
+    if not driver_sets_sides and not target.device.supports("sides", format):
         offer["sides-supported"] = "one-sided"
-    if takes[0] == formats.PCL:
-        # What a PCL 5 printer cannot reach: a quarter of an inch at the sides, and a sixth at the ends.
-        margins = {"left": 635, "right": 635, "top": 423, "bottom": 423}
-        offer.update({f"media-{edge}-margin-supported": margin for edge, margin in margins.items()})
-        offer["color-supported"] = False
+    if driver:
+        offer.update(driver.printer_attributes())
     if target.conversion(formats.PDF):
         _add_production_options(offer)
     if "overrides" not in OPTIONS:
@@ -68,34 +61,33 @@ def for_silent_device(target: "TargetDevice") -> Attributes:
     return offer
 
 
-def for_reporting_device(target: "TargetDevice") -> Attributes:
-    """What the device has said, and what the converter adds to it."""
+def for_reporting_device(target: TargetDevice) -> Attributes:
+    """Return the attributes that a device has reported, together with what the converter adds."""
     offer = printing_attributes(target.attributes)
-    offer["document-format-supported"], offer["document-format-default"] = _formats(target), formats.UNKNOWN
+    offer["document-format-supported"] = _supported_formats(target)
+    offer["document-format-default"] = formats.UNKNOWN
     offer["multiple-document-handling-supported"] = _SEPARATE_DOCUMENTS
     if target.conversion(formats.PDF):
-        unsaid = tuple(start for start in _WHERE_UNSAID if not any(name.startswith(start) for name in offer))
-        offer.put(*_of_office((*_BY_THE_CONVERTER, *unsaid)))
-        offer.update(
-            {"job-sheets-supported": list(dict.fromkeys(["none", "standard", *offer.all("job-sheets-supported")]))}
-        )
+        missing = tuple(start for start in _NEEDED_BY_CLIENTS if not any(name.startswith(start) for name in offer))
+        offer.put(*_office_attributes((*_BY_THE_CONVERTER, *missing)))
+        offer["job-sheets-supported"] = list(dict.fromkeys(["none", "standard", *offer.all("job-sheets-supported")]))
         _add_production_options(offer)
     return offer
 
 
 def for_unknown_device() -> Attributes:
-    """Until a device has said what it can do, its queue takes what an ordinary printer would."""
+    """Return the attributes of an ordinary printer, which a queue has until its device has said what it can do."""
     offer = printing_attributes(load_persona("office").attributes)
     for name in "printer-make-and-model", "mopria-certified", "ipp-features-supported":
         offer.pop(name, None)
-    offer["document-format-supported"] = [formats.UNKNOWN, *formats.READABLE, *_DEVICE_LANGUAGES]
+    offer["document-format-supported"] = [formats.UNKNOWN, *formats.RECOGNIZABLE]
     offer["multiple-document-handling-supported"] = _SEPARATE_DOCUMENTS
     return offer
 
 
 def for_any_device() -> Attributes:
-    """What the server does itself, in front of whatever device."""
-    return Attributes(_of_office(_PIN))
+    """Return the attributes for what the server does itself, whatever the device."""
+    return Attributes(_office_attributes(_PIN))
 
 
 def _add_production_options(offer: Attributes) -> None:
@@ -114,11 +106,13 @@ def _add_production_options(offer: Attributes) -> None:
         offer.setdefault(f"{name}-default", value)
 
 
-def _of_office(starts: tuple[str, ...]) -> Iterable[Attribute]:
-    return (each for each in load_persona("office").attributes.attributes() if each.name.startswith(starts))
+def _office_attributes(prefixes: tuple[str, ...]) -> Iterable[Attribute]:
+    """Return the attributes of the office persona whose names start with any of these prefixes."""
+    return (each for each in load_persona("office").attributes.attributes() if each.name.startswith(prefixes))
 
 
-def _formats(target: "TargetDevice") -> Sequence[str]:
-    taken = (*formats.READABLE, *_DEVICE_LANGUAGES, formats.RAW) if target.formats is None else target.formats
+def _supported_formats(target: TargetDevice) -> Sequence[str]:
+    """Return the formats that the device takes, and those that can be converted for it."""
+    taken = (*formats.RECOGNIZABLE, formats.RAW) if target.formats is None else target.formats
     sources = (*formats.READABLE, *(transform.source for transform in target.transforms))
     return list(dict.fromkeys([formats.UNKNOWN, *taken, *filter(target.conversion, sources)]))

@@ -1,4 +1,7 @@
-"""For one document and one device: whether to convert, to what, and who applies each option. Each is applied once."""
+"""Plans how one document prints on one device: the format to send, and who applies each option.
+
+Each option is applied once, by the converter or by the device. `transform.passthrough` decides whether to convert.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,9 +16,11 @@ from ippserve.model.document import apply_changes
 from ippserve.model.impressions import finishing_imposes
 from ippserve.model.output_devices import SERVER_SIDE_OPTIONS, chosen_defaults
 from ippserve.model.validation import split_supported
-from ippserve.processing.offers import CARRY_SIDES
 from ippserve.transform import OPTIONS
+from ippserve.transform.drivers import driver_for
 from ippserve.transform.options import (
+    DRAFT_QUALITY,
+    HIGH_QUALITY,
     LAYOUT_OPTIONS,
     NEUTRAL,
     SHEET_OPTIONS,
@@ -29,84 +34,104 @@ from ippserve.transform.options import (
     with_share_of_sheets,
     without_conflicting_defaults,
 )
+from ippserve.transform.passthrough import needs_converter
 
 UNCOLLATED = "separate-documents-uncollated-copies"
 
-_RECOGNIZED = (*formats.READABLE, formats.POSTSCRIPT, formats.PCL, formats.PCL_XL)
-_PREFERRED = (formats.PDF, *formats.RASTERS, formats.POSTSCRIPT, formats.PCL)
-_CHOOSE_A_RESOLUTION = (3, 5)  # The qualities draft and high
 _ONLY_FOR_RASTERIZING = frozenset({"print-quality", "printer-resolution"})
-_OF_THE_DEVICE_IF_IT_CAN = frozenset({"page-delivery"})
-"""A device can also turn the sheets over, which the converter cannot."""
+_PREFERABLY_BY_DEVICE = frozenset({"page-delivery"})
+"""These are left to a device that supports them, since it can also turn the sheets over and the converter cannot."""
 
 
 @dataclass(frozen=True)
 class TargetDevice:
+    """A device, together with what is known of the formats and options that it takes."""
+
     device: Device
     formats: Sequence[str] | None
-    """What it takes. None is anything."""
+    """The formats that it takes. None means that it takes anything."""
     attributes: Attributes
-    """As it reported them. Empty if it cannot."""
+    """The printer attributes that it reported. They are empty if it cannot report any."""
     transforms: Sequence[Transform] = ()
 
     def supports(self, option: Attribute, format: str) -> bool:
+        """Return whether the device applies an option, with this value, to a document in this format."""
         # A printer's `copies-supported` and the like speak of the formats that it lays out itself.
-        if format in formats.RASTERS and option.name in {*LAYOUT_OPTIONS, "copies"} - _OF_THE_DEVICE_IF_IT_CAN:
+        if format in formats.RASTERS and option.name in {*LAYOUT_OPTIONS, "copies"} - _PREFERABLY_BY_DEVICE:
             return False
         is_supported = not self.attributes or split_supported(option, self.attributes)[1] is None
         return is_supported and self.device.supports(option.name, format)
 
     def applies_after_layout(self, option: Attribute, format: str) -> bool:
         """Return whether the device is to be given an option along with pages that the converter has laid out."""
-        is_done = option.name in LAYOUT_OPTIONS - _OF_THE_DEVICE_IF_IT_CAN and can_apply(option)
+        is_done = option.name in LAYOUT_OPTIONS - _PREFERABLY_BY_DEVICE and can_apply(option)
         return not is_done and option.name != "overrides" and self.supports(option, format)
 
-    def imposes_booklet(self, told: Attributes) -> bool:
-        """Return whether the device lays out a booklet by itself, as a part of the finishing that it is told."""
-        return finishing_imposes(told.all("finishings"), told.all("finishings-col"), self.attributes)
+    def imposes_booklet(self, for_device: Attributes) -> bool:
+        """Return whether the device lays out a booklet by itself, as a part of the finishing in these options."""
+        return finishing_imposes(for_device.all("finishings"), for_device.all("finishings-col"), self.attributes)
 
     def takes(self, format: str) -> bool:
-        """Data that shows no format may be in one that we cannot recognize, but is not in one that we can."""
+        """Return whether the device takes a document in this format.
+
+        Data that shows no format may be in one that we cannot recognize, but is not in one that we can.
+        """
         if self.formats is None or format in (*self.formats, formats.RAW):
             return True
-        return format == formats.UNKNOWN and any(each not in _RECOGNIZED for each in self.formats)
+        return format == formats.UNKNOWN and any(each not in formats.RECOGNIZABLE for each in self.formats)
 
     def conversion(self, format: str) -> tuple[str, Transform | None] | None:
-        """The format to convert to, and the user's program for that if there is one. None if there is no way."""
+        """Return the format to convert to and the queue's `Transform` for that, if any. None means there is no way."""
         for transform in self.transforms:
             if transform.source == format and (self.formats is None or transform.output in self.formats):
                 return transform.output, transform
-        choices = [format, formats.PDF] if self.formats is None else [format, *_PREFERRED]
-        writable = (
-            each for each in choices if each in formats.WRITABLE and (self.formats is None or each in self.formats)
-        )
-        output = next(writable, None) if format in formats.READABLE else None
-        return (output, None) if output else None
+        if format in formats.READABLE:
+            for output in (format, *formats.WRITABLE):
+                if output in formats.WRITABLE and (self.formats is None or output in self.formats):
+                    return output, None
+        return None
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What is done with one document for one device."""
+
     for_device: Attributes
+    """The options that are sent to the device."""
     repeats: int = 1
-    """How often the file is sent, where the device cannot be told `copies`."""
+    """How often the file is sent, if the device does not support `copies`."""
     unapplied: Sequence[Attribute] = ()
+    """The options that neither the converter nor the device will apply."""
     output_format: str | None = None
     """None if the document goes as it is."""
     transform: Transform | None = None
     for_converter: Attributes = field(default_factory=Attributes)
+    """The options for the converter, or for the `Transform` program."""
     needed: frozenset[str] | None = None
     """The options that someone chose. A document that is already as they want it need not be converted."""
 
 
 def make_plan(document: Document, target: TargetDevice, copies: int, *, is_first: bool, is_last: bool) -> Plan:
-    """The job's sheets go with its first and last turn. Raises `DeviceRefused` if the device can never take it."""
-    asked, format = _asked_of(document, target), document.format
-    asked = with_share_of_sheets(asked, is_first=is_first, is_last=is_last)
-    needed = [each for each in asked.attributes() if not _goes_without_saying(each, document)]
-    order = _Order(document, target, copies, asked, needed)
-    if (conversion := target.conversion(format)) and order.gains_by(*conversion):
-        return order.converted(*conversion)
-    return order.as_it_is()
+    """Return the plan for sending some copies of a document. Raise `DeviceRefused` if the device can never take it.
+
+    `is_first` and `is_last` give the file's place among those of its job, which decides where the job's sheets go.
+    """
+    asked = with_share_of_sheets(_requested_options(document, target), is_first=is_first, is_last=is_last)
+    needed = [each for each in asked.attributes() if not _is_done_by_default(each, document)]
+    planner = _Planner(document, target, copies, asked, needed)
+    conversion = target.conversion(document.format)
+    if conversion:
+        output, transform = conversion
+        if needs_converter(
+            document.format,
+            output,
+            is_taken=target.takes(document.format),
+            takes_anything=target.formats is None,
+            has_transform=transform is not None,
+            options_left=planner.options_left_to_converter(output, transform),
+        ):
+            return planner.plan_conversion(output, transform)
+    return planner.plan_passthrough()
 
 
 def must_send_copies_separately(document: Document, target: TargetDevice, copies: int) -> bool:
@@ -117,13 +142,13 @@ def must_send_copies_separately(document: Document, target: TargetDevice, copies
 
 def has_added_sheets(job: Job, target: TargetDevice) -> bool:
     """Return whether a job has sheets that depend on which of its files is the first, and which the last."""
-    is_asked = any(adds_sheets(_asked_of(document, target)) for document in job.documents)
+    is_asked = any(adds_sheets(_requested_options(document, target)) for document in job.documents)
     return is_asked or job.option("job-sheets") not in (None, "none")
 
 
 @dataclass(frozen=True)
-class _Order:
-    """What is wanted of one document on one device."""
+class _Planner:
+    """Shares out the options of one document between the converter and the device."""
 
     document: Document
     target: TargetDevice
@@ -132,66 +157,69 @@ class _Order:
     needed: Sequence[Attribute]
     """Those of `asked` that a device would not do by itself."""
 
-    def gains_by(self, output: str, transform: Transform | None) -> bool:
-        """Whether converting has anything to do."""
-        target, format = self.target, self.document.format
-        return (
-            not target.takes(format)
-            or (transform is not None and (target.formats is None or output == format))
-            or self._must_unlock
-            or any(self._converter_applies(each, output, transform) for each in self._untold)
-            or (self._is_uncollated and not self._device_makes_copies(format))
-            # Only its headers can tell whether a raster suits the device.
-            or (format in formats.RASTERS and target.formats is not None)
-        )
+    def options_left_to_converter(self, output: str, transform: Transform | None) -> set[str]:
+        """Return the names of the options that the device would not apply to the document, and a conversion would."""
+        names = {each.name for each in self._unsupported if self._converter_applies(each, output, transform)}
+        if self._must_unlock:
+            names.add("document-password")
+        if self._is_uncollated and not self._device_makes_copies(self.document.format):
+            names.add("copies")
+        return names
 
-    def as_it_is(self) -> Plan:
+    def plan_passthrough(self) -> Plan:
+        """Return the plan for sending the document as it is. Raise `DeviceRefused` if the device does not take it."""
         target, format = self.target, self.document.format
         if not target.takes(format):
-            raise DeviceRefused(f"{target.device.name} does not take {_name(format)}.", "unsupported-document-format")
-        told = Attributes(each for each in self.asked.attributes() if target.supports(each, format))
-        unapplied = [*self._untold, *self._uncollated_if_impossible(told, format)]
-        return Plan(told, _leave_copies(told, target, self.copies, self._device_makes_copies(format)), unapplied)
+            message = f"{target.device.name} does not take {_describe(format)}."
+            raise DeviceRefused(message, "unsupported-document-format")
+        for_device = Attributes(each for each in self.asked.attributes() if target.supports(each, format))
+        unapplied = [*self._unsupported, *self._uncollated_if_impossible(for_device, format)]
+        repeats = _settle_copies(for_device, target, self.copies, self._device_makes_copies(format))
+        return Plan(for_device, repeats, unapplied)
 
-    def converted(self, output: str, transform: Transform | None) -> Plan:
-        changes_format, copies = output != self.document.format, self.copies
-        options = _defaults_of(self.document) if changes_format else Attributes()
-        if self.asked.first("print-quality") in _CHOOSE_A_RESOLUTION:
+    def plan_conversion(self, output: str, transform: Transform | None) -> Plan:
+        """Return the plan for converting the document to a format."""
+        changes_format = output != self.document.format
+        copies = self.copies
+        options = _converter_defaults(self.document) if changes_format else Attributes()
+        if self.asked.first("print-quality") in (DRAFT_QUALITY, HIGH_QUALITY):
             options.pop("printer-resolution", None)
         options = without_conflicting_defaults(options, self.asked)
         apply_changes(options, self.asked)
-        told = self._told_after_layout(options, output, transform)
-        for name in LAYOUT_OPTIONS & told.keys() & options.keys():
-            if told.attribute(name) == options.attribute(name) and name != "print-scaling":
+        for_device = self._device_options_after_layout(options, output, transform)
+        for name in LAYOUT_OPTIONS & for_device.keys() & options.keys():
+            if for_device.attribute(name) == options.attribute(name) and name != "print-scaling":
                 del options[name]
-        if is_booklet(options) and self.target.imposes_booklet(told):
+        if is_booklet(options) and self.target.imposes_booklet(for_device):
             del options["imposition-template"]
         if self._converter_makes_copies(output, transform):
-            options["copies"], copies = copies, 1
-        repeats = _leave_copies(told, self.target, copies, self._device_makes_copies(output))
-        untold = (each for each in self.needed if each.name not in told)
-        unapplied = [each for each in untold if not self._converter_applies(each, output, transform)]
+            options["copies"] = copies
+            copies = 1
+        repeats = _settle_copies(for_device, self.target, copies, self._device_makes_copies(output))
+        not_sent = (each for each in self.needed if each.name not in for_device)
+        unapplied = [each for each in not_sent if not self._converter_applies(each, output, transform)]
         if transform:
-            unapplied += self._uncollated_if_impossible(told, output)
+            unapplied += self._uncollated_if_impossible(for_device, output)
         chosen = {"copies", *(self.asked if changes_format else (each.name for each in self.needed))}
         if self._must_unlock:
             chosen.add("document-password")
-        return Plan(told, repeats, unapplied, output, transform, options, frozenset(chosen))
+        return Plan(for_device, repeats, unapplied, output, transform, options, frozenset(chosen))
 
-    def _told_after_layout(self, options: Attributes, output: str, transform: Transform | None) -> Attributes:
-        """The device must not scale the pages again, or add a sheet of its own to ours."""
+    def _device_options_after_layout(self, options: Attributes, output: str, transform: Transform | None) -> Attributes:
+        """Return the options to send with converted pages, so that the device neither scales them nor adds sheets."""
         target = self.target
-        told = Attributes(each for each in options.attributes() if target.applies_after_layout(each, output))
+        for_device = Attributes(each for each in options.attributes() if target.applies_after_layout(each, output))
         if transform:
-            told.pop("page-delivery", None)  # The program has it in OUTPUT_ORDER.
-        if "media" not in told and "media-col" not in told:
+            for_device.pop("page-delivery", None)  # The program has it in OUTPUT_ORDER.
+        if "media" not in for_device and "media-col" not in for_device:
             # The device may know the size only in the other form.
             forms = media.in_both_forms(options).attributes()
-            told.put(*[each for each in forms if target.supports(each, output)][:1])
-        if target.supports(unscaled := Attribute("print-scaling", "none"), output):
-            told.put(unscaled)
-        told.update(options_to_switch_off(options.keys() - told.keys(), target.attributes))
-        return told
+            for_device.put(*[each for each in forms if target.supports(each, output)][:1])
+        unscaled = Attribute("print-scaling", "none")
+        if target.supports(unscaled, output):
+            for_device.put(unscaled)
+        for_device.update(options_to_switch_off(options.keys() - for_device.keys(), target.attributes))
+        return for_device
 
     def _converter_applies(self, option: Attribute, output: str, transform: Transform | None) -> bool:
         """Return whether converting to this format gives the option its effect."""
@@ -200,37 +228,41 @@ class _Order:
         if transform:
             return option.name in OPTIONS
         if option.name == "multiple-document-handling":
-            return False  # It sees one document at a time, and so cannot join them.
+            return False  # The converter sees one document at a time, and so cannot join them.
+        driver = driver_for(output)
         if option.name == "overrides":
-            return can_apply(option) and (output in CARRY_SIDES or not any("sides" in each for each in option.values))
+            return can_apply(option) and (driver.supports_sides or not any("sides" in each for each in option.values))
         if option.name == "sides":
-            return output in CARRY_SIDES
-        if option.name in _ONLY_FOR_RASTERIZING and output == formats.PDF:
+            return driver.supports_sides
+        if option.name in _ONLY_FOR_RASTERIZING and not driver.rasterizes:
             return option.value in self.document.job.printer.attributes.all(f"{option.name}-default")
         return can_apply(option)
 
-    def _uncollated_if_impossible(self, told: Attributes, format: str) -> list[Attribute]:
+    def _uncollated_if_impossible(self, for_device: Attributes, format: str) -> list[Attribute]:
         """Return the option that asks for each page to be repeated, if the file can only be sent again whole."""
         name, job = "multiple-document-handling", self.document.job
         is_asked = self.asked.first(name) == UNCOLLATED and self.copies > 1 and len(job.documents) <= 1
-        is_applied = name in told or self.target.device.supports(UNCOLLATED_COPIES, format)
+        is_applied = name in for_device or self.target.device.supports(UNCOLLATED_COPIES, format)
         return list(self.asked.named([name])) if is_asked and not is_applied and not job.is_incoming else []
 
     def _converter_makes_copies(self, output: str, transform: Transform | None) -> bool:
+        """Return whether the copies are to be written into the converted file."""
         may_copy = not transform and (output != self.document.format or self._is_uncollated)
-        return self.copies > 1 and (self._has_sheet or (may_copy and not self._device_makes_copies(output)))
+        return self.copies > 1 and (self._adds_sheets or (may_copy and not self._device_makes_copies(output)))
 
     def _device_makes_copies(self, format: str) -> bool:
+        """Return whether the device can make the copies, in the order that is wanted, from one file."""
         if self._is_uncollated and self.target.device.supports(UNCOLLATED_COPIES, format):
             return True
         return self.target.supports(Attribute("copies", self.copies), format)
 
     @property
-    def _untold(self) -> list[Attribute]:
+    def _unsupported(self) -> list[Attribute]:
+        """The needed options that the device does not apply to the document in its own format."""
         return [each for each in self.needed if not self.target.supports(each, self.document.format)]
 
     @property
-    def _has_sheet(self) -> bool:
+    def _adds_sheets(self) -> bool:
         return adds_sheets(self.asked)
 
     @property
@@ -239,26 +271,31 @@ class _Order:
 
     @property
     def _must_unlock(self) -> bool:
+        """Whether the document has a password that the device cannot be given."""
         return bool(self.document.password) and not self.target.attributes.get("document-password-supported")
 
 
-def _name(format: str) -> str:
+def _describe(format: str) -> str:
+    """Return a format's name for a message."""
     return "data whose format cannot be recognized" if format == formats.UNKNOWN else format
 
 
-def _leave_copies(told: Attributes, target: TargetDevice, copies: int, device_makes_them: bool) -> int:
-    """How often to send the file. The device's own defaults must not multiply what has been settled here."""
+def _settle_copies(for_device: Attributes, target: TargetDevice, copies: int, device_makes_them: bool) -> int:
+    """Put `copies` among the device's options if it makes them, and return how often to send the file.
+
+    The device's own defaults for `copies` and `number-up` are overridden, so that nothing is multiplied again.
+    """
     for name in "copies", "number-up":
         if target.attributes.first(f"{name}-default", 1) != 1:
-            told.setdefault(name, 1)
+            for_device.setdefault(name, 1)
     if copies > 1 and device_makes_them:
-        told["copies"] = copies
+        for_device["copies"] = copies
         return 1
     return copies
 
 
-def _asked_of(document: Document, target: TargetDevice) -> Attributes:
-    """The document's options over its job's, over the defaults that the queue's owner has chosen."""
+def _requested_options(document: Document, target: TargetDevice) -> Attributes:
+    """Return the document's options over its job's, over the defaults that the queue's owner has chosen."""
     printer = document.job.printer
     asked = chosen_defaults(printer.attributes, printer.layers.states_any, overrides_device=bool(target.attributes))
     tickets = Attributes(document.job.ticket)
@@ -270,8 +307,11 @@ def _asked_of(document: Document, target: TargetDevice) -> Attributes:
     return Attributes(each for each in asked.attributes() if not each.name.startswith(unwanted))
 
 
-def _defaults_of(document: Document) -> Attributes:
-    """Those that the converter goes by. A raster has its own size and sides, and `media` says enough of the paper."""
+def _converter_defaults(document: Document) -> Attributes:
+    """Return the queue's defaults that the converter goes by.
+
+    A raster has its own size and sides, and `media` says enough of the paper without `media-col`.
+    """
     unwanted = {
         "copies",
         *NEUTRAL,
@@ -287,8 +327,8 @@ def _defaults_of(document: Document) -> Attributes:
     return defaults
 
 
-def _goes_without_saying(option: Attribute, document: Document) -> bool:
-    """Return whether a device that is told nothing does what the option asks."""
+def _is_done_by_default(option: Attribute, document: Document) -> bool:
+    """Return whether a device that is sent no options does what this one asks."""
     job = document.job
     if option.name == "multiple-document-handling" and len(job.documents) <= 1 and not job.is_incoming:
         return True

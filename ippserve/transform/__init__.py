@@ -1,6 +1,7 @@
 """Reads and converts documents.
 
-The server imports `formats` and `worker`. The modules that parse a document run only in a worker's process.
+`converter` takes a document from one of the `sources`, through `layout`, to one of the `drivers`. The server asks the
+drivers what they can do, but a document is parsed only in one of the `workers`.
 """
 
 from ippserve.transform.errors import DocumentError

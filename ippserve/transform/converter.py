@@ -1,25 +1,24 @@
-"""A conversion from end to end. It runs in a worker's process."""
+"""Converts a document from end to end: source, layout, driver. It runs in a worker's process."""
 
 import shutil
 from collections.abc import Callable, Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from ippserve import formats
 from ippserve.ipp import Attributes
-from ippserve.transform import drivers, target
-from ippserve.transform.geometry import in_inches
+from ippserve.transform.drivers import driver_for
 from ippserve.transform.inspect.unwrapping import unwrapped
-from ippserve.transform.layout import Sheet, Side, Stack, banner_sheet, lay_out
-from ippserve.transform.options import adds_sheets, is_reverse_order
+from ippserve.transform.layout import Sheet, Side, Stack, banner_sheet
+from ippserve.transform.options import DRAFT_QUALITY, HIGH_QUALITY, adds_sheets
+from ippserve.transform.passthrough import result_if_unchanged
 from ippserve.transform.result import Conversion
 from ippserve.transform.sources import Source, open_source
 from ippserve.transform.ticket import ONE_SIDED, Paper, Ticket
 
 _PORTRAIT = 3
 _LEAST_SILENT_SCALE = 0.75
-_CONTEXT = ("document-number", "last-document", "multiple-document-handling")
+"""A page that is shrunk below this share of its size gets a warning."""
 
 
 def convert(
@@ -38,28 +37,32 @@ def convert(
     processes: int = 1,
     progress: Callable[[int], None] = lambda impressions: None,
 ) -> Conversion:
-    """As `Workers.convert`, except that `progress` is also called, with the same count, for each page that is read.
+    """Convert a document, and return its counts and warnings.
 
-    Up to `processes` sides are drawn at once.
+    The arguments are those of `Workers.convert`, except that `progress` is also called, with an unchanged count, for
+    each page that is read. Up to `processes` sides are drawn at once.
     """
-    done = 0
+    impressions = 0
 
     def tick() -> None:
-        progress(done)
+        progress(impressions)
 
-    options = _without_idle_defaults(options, asked)
+    options = _without_overruled_defaults(options, asked)
     ticket = Ticket(options, device)
+    driver = driver_for(output_format)
     with ExitStack() as resources:
         paper, _, turns = ticket.usual
         bare = resources.enter_context(unwrapped(source, format))
         document = resources.enter_context(open_source(bare.path, format, tick, password, charset, paper, turns or 0))
-        may_pass = format == output_format and asked is not None
-        if may_pass and (as_it_is := _as_it_is(document, format, options, device, asked or (), reverse)):
+        as_it_is = result_if_unchanged(
+            document, format, output_format, options, device, asked=asked, stacks_face_up=reverse
+        )
+        if as_it_is:
             if bare.path == source or (keep_pjl and bare.has_pjl):
                 return as_it_is
             shutil.copyfile(bare.path, destination)
             return replace(as_it_is, unchanged=False, warnings=tuple(bare.warnings))
-        stack = _stack(document, ticket, output_format, reverse)
+        stack = driver.lay_out(document, ticket, stacks_face_up=reverse)
         warnings = list(bare.warnings)
         if ticket.number_up == 1 and not ticket.is_booklet and not _is_scaled_on_request(ticket, asked):
             warnings += _shrinking_warnings(stack)
@@ -67,13 +70,13 @@ def convert(
             warnings += _unapplied_warnings(stack, ticket, stacks_face_up=reverse)
         if stack.body and adds_sheets(options):
             stack, warnings = _with_added_sheets(stack, ticket, output_format, document, warnings, resources)
-        chosen = target.choose(options, device, output_format, document.pages)
-        if output_format == formats.PDF:
-            chosen = chosen._replace(is_grey=target.wants_grey(options))
+        settings = driver.choose_settings(options, device, document.pages)
         with destination.open("wb") as file:
-            for side in drivers.write(file, output_format, stack, chosen, tick, processes) if stack.body else ():
-                done += bool(side.placements)
-                tick()
+            if stack.body:
+                with closing(driver.write(file, stack, settings, tick, processes)) as written:
+                    for side in written:
+                        impressions += bool(side.placements)
+                        tick()
         counts = stack.impressions, stack.total_impressions, stack.media_sheets
         return Conversion(len(document.pages), *counts, stack.sides, (*document.warnings, *warnings))
 
@@ -90,7 +93,7 @@ def _with_added_sheets(
     def paper_for(option: str) -> Paper:
         paper = ticket.paper_for(option, usual)
         is_other_stock = paper.source not in ("", "auto", usual.source) or paper.type not in ("", "auto", usual.type)
-        if is_other_stock and format not in formats.RASTERS:
+        if is_other_stock and not driver_for(format).supports_media_selection:
             warnings.append(f"The tray or media type in {option} cannot be stated in {format}, so it is not applied.")
         return paper
 
@@ -115,7 +118,8 @@ def _with_added_sheets(
 
 def _unapplied_warnings(stack: Stack, ticket: Ticket, *, stacks_face_up: bool) -> list[str]:
     """Return a warning for each thing that the options ask for and the sheets cannot give."""
-    options, warnings = ticket.options, []
+    options = ticket.options
+    warnings = []
     if ticket.is_booklet and stack.sides == ONE_SIDED and not ticket.usual.sides:
         warnings.append("The device prints on one side only, so each side of the booklet is on a sheet of its own.")
     if ticket.is_booklet and any(each.keys() & {"media", "media-col", "sides"} for each in options.all("overrides")):
@@ -131,6 +135,7 @@ def _unapplied_warnings(stack: Stack, ticket: Ticket, *, stacks_face_up: bool) -
 
 
 def _is_scaled_on_request(ticket: Ticket, asked: Collection[str] | None) -> bool:
+    """Return whether the job chose its own `print-scaling`, so that shrinking needs no warning."""
     return ticket.scaling != "auto" and (asked is None or "print-scaling" in asked)
 
 
@@ -149,92 +154,15 @@ def _shrinking_warnings(stack: Stack) -> list[str]:
     return [f"Page {page + 1} was shrunk to {max(scale, 0.01):.0%} of its size to fit {paper.name}.{others}"]
 
 
-def _stack(document: Source, ticket: Ticket, format: str, reverse: bool) -> Stack:
-    sheets = lay_out(document, ticket, portrait=format == formats.PCL, one_mode=format == formats.PDF)
-    return Stack(sheets, [], [], ticket.copies, ticket.is_collated, reverse != is_reverse_order(ticket.options))
-
-
-def _without_idle_defaults(options: Attributes, asked: Collection[str] | None) -> Attributes:
-    """A queue's default must not defeat what the client did ask for, or what the document plainly is."""
+def _without_overruled_defaults(options: Attributes, asked: Collection[str] | None) -> Attributes:
+    """Return the options without the defaults that conflict with what was asked for, or with a page's own shape."""
     options = Attributes(options)
     if asked is not None:
         if "orientation-requested" not in asked and options.first("orientation-requested") == _PORTRAIT:
             del options["orientation-requested"]
-        if "print-quality" in asked and "printer-resolution" not in asked and options.first("print-quality") in (3, 5):
+        is_draft_or_high = "print-quality" in asked and options.first("print-quality") in (DRAFT_QUALITY, HIGH_QUALITY)
+        if is_draft_or_high and "printer-resolution" not in asked:
             options.pop("printer-resolution", None)
         if "media" in asked and "media-col" not in asked and "media" in options:
             options.pop("media-col", None)
     return options
-
-
-def _as_it_is(
-    document: Source, format: str, options: Attributes, device: Attributes, asked: Collection[str], reverse: bool
-) -> Conversion | None:
-    """The counts of a document that the options which were asked for would leave as it is."""
-    names = {*asked, *_CONTEXT}
-    if names & {"media", "media-col"} or (
-        "print-scaling" in names and options.first("print-scaling") in ("fit", "fill")
-    ):
-        names |= {"media", "media-col"}
-    if "force-front-side" in names:
-        names.add("sides")
-    wanted = Attributes(each for each in options.attributes() if each.name in names)
-    ticket = Ticket(wanted, device)
-    if ticket.copies > 1 or ticket.number_up > 1 or ticket.is_booklet or ticket.has_shift or ticket.image_turns:
-        return None
-    if ticket.has_banner_before or ticket.has_banner_after or ticket.separators != "none":
-        return None
-    if ticket.wants_error_sheet(has_warnings=True) or wanted.first("page-delivery", "").endswith("face-up"):
-        return None
-    if document.is_locked and "document-password" in asked:
-        return None
-    stack = _stack(document, ticket, format, reverse)
-    sides = list(stack)
-    if [[each.page for each in side.placements] for side in sides] != [[n] for n in range(len(document.pages))]:
-        return None
-    if not all(_is_in_place(side) for side in sides):
-        return None
-    if format == formats.PDF:
-        if target.wants_grey(wanted):
-            return None
-        # A PDF has no sides of its own, so its sheets are counted as the job will be printed.
-        wanted.update({name: options[name] for name in ("sides",) if name in options})
-        stack = _stack(document, Ticket(wanted, device), format, reverse)
-    elif not all(_header_agrees(side, wanted, target.abilities_of(device, format)) for side in sides):
-        return None
-    counts = stack.impressions, stack.total_impressions, stack.media_sheets
-    return Conversion(len(document.pages), *counts, stack.sides, unchanged=True)
-
-
-def _is_in_place(side: Side) -> bool:
-    """A PDF printer turns a landscape page to suit the media by itself."""
-    (placement,) = side.placements
-    page = placement.source.pages[placement.page]
-    return (
-        placement.box.is_close(side.paper.whole)
-        and page.shape.turned(placement.turns).is_close(side.paper.shape)
-        and placement.turns in ((0,) if page.setup else (0, 1))
-    )
-
-
-def _header_agrees(side: Side, wanted: Attributes, abilities: target.Abilities) -> bool:
-    (placement,) = side.placements
-    setup = placement.source.pages[placement.page].setup
-    assert setup
-    resolution = wanted.first("printer-resolution")
-    has_one_bit = not abilities.types or any(each in target.ONE_BIT_TYPES for each in abilities.types)
-    is_bi_level = "bi-level" in wanted.first("print-color-mode", "") and has_one_bit
-    pairs = (
-        (setup.media_source, side.paper.source),
-        (setup.media_type, side.paper.type),
-        (setup.quality, wanted.first("print-quality")),
-    )
-    return (
-        setup.sides == side.sides
-        and all(own == other or not (own and other) for own, other in pairs)
-        and (not abilities.resolutions or setup.resolution in abilities.resolutions)
-        and (not abilities.types or setup.type in abilities.types)
-        and (not resolution or setup.resolution == in_inches(resolution))
-        and (not target.wants_grey(wanted) or setup.type.startswith(("black", "sgray")))
-        and (not is_bi_level or setup.type in target.ONE_BIT_TYPES)
-    )

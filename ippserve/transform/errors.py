@@ -1,4 +1,4 @@
-"""What goes wrong with a document."""
+"""The error for a document that cannot be printed."""
 
 import signal
 
@@ -17,6 +17,6 @@ class DocumentError(Exception):
 
 
 def process_ended(status: int) -> DocumentError:
-    """`status` is negative for a signal."""
+    """Return the error for a worker that died while it read a document. `status` is negative for a signal."""
     how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
     return DocumentError(f"The process that was reading the document ended ({how}).", UNPRINTABLE_ERROR)

@@ -6,47 +6,59 @@ from ippserve.ipp import Resolution
 from ippserve.ipp.media import Size
 
 POINT = 2540 / 72
-"""In IPP's hundredths of a millimetre."""
+"""The length of a point in IPP's hundredths of a millimetre."""
 
 TOLERANCE = 2.0
-"""Programs round the size of paper to whole points, millimetres or pixels."""
+"""Lengths this close count as equal, since programs round a paper size to whole points, millimetres or pixels."""
 _PER_CENTIMETRE = 4
 
 
 class Shape(NamedTuple):
+    """A width and a height in points."""
+
     width: float
     height: float
 
     @classmethod
     def of(cls, size: Size) -> "Shape":
+        """Return the shape of an IPP media size."""
         return cls(size.width / POINT, size.height / POINT)
 
     @property
     def size(self) -> Size:
+        """The shape as an IPP media size, in hundredths of a millimetre."""
         return Size(round(self.width * POINT), round(self.height * POINT))
 
     @property
     def is_landscape(self) -> bool:
+        """Whether the shape is wider than it is high."""
         return self.width > self.height
 
     @property
     def portrait(self) -> "Shape":
+        """The shape with its shorter edge as the width."""
         return Shape(min(self), max(self))
 
     def turned(self, turns: int) -> "Shape":
+        """Return the shape after some quarter turns."""
         return Shape(self.height, self.width) if turns % 2 else self
 
     def fits(self, other: "Shape") -> bool:
+        """Return whether the shape fits inside another, within the tolerance."""
         return self.width <= other.width + TOLERANCE and self.height <= other.height + TOLERANCE
 
     def is_close(self, other: "Shape") -> bool:
+        """Return whether two shapes are equal within the tolerance."""
         return self.fits(other) and other.fits(self)
 
     def scale_into(self, other: "Shape") -> float:
+        """Return the largest scale at which the shape fits inside another."""
         return min(other.width / self.width, other.height / self.height)
 
 
 class Box(NamedTuple):
+    """A rectangle at a place on a sheet."""
+
     left: float
     top: float
     right: float
@@ -54,15 +66,17 @@ class Box(NamedTuple):
 
     @property
     def shape(self) -> Shape:
+        """The width and the height of the box."""
         return Shape(self.right - self.left, self.bottom - self.top)
 
     def centred(self, shape: Shape, scale: float) -> "Box":
-        """A box of that shape and scale with the same centre."""
+        """Return a box of the given shape and scale that has the same centre as this one."""
         x, y = (self.left + self.right) / 2, (self.top + self.bottom) / 2
         across, down = shape.width * scale / 2, shape.height * scale / 2
         return Box(x - across, y - down, x + across, y + down)
 
     def moved(self, right: float, down: float) -> "Box":
+        """Return the box moved to the right and down."""
         return Box(self.left + right, self.top + down, self.right + right, self.bottom + down)
 
     def within(self, other: "Box") -> "Box":
@@ -72,7 +86,7 @@ class Box(NamedTuple):
         return Box(left, top, right, bottom)
 
     def turned(self, turns: int, paper: Shape) -> "Box":
-        """Where the box comes to be when the paper that it is on is turned."""
+        """Return where the box comes to be when the paper that it is on is turned."""
         box = self
         for _ in range(turns % 4):
             box = Box(box.top, paper.width - box.right, box.bottom, paper.width - box.left)
@@ -80,9 +94,11 @@ class Box(NamedTuple):
         return box
 
     def is_close(self, other: "Box") -> bool:
+        """Return whether two boxes have the same edges within the tolerance."""
         return all(abs(mine - theirs) <= TOLERANCE for mine, theirs in zip(self, other, strict=True))
 
 
 def in_inches(resolution: Resolution) -> Resolution:
+    """Return a resolution in dots per inch."""
     x, y, units = resolution
     return Resolution(round(x * 2.54), round(y * 2.54)) if units == _PER_CENTIMETRE else resolution

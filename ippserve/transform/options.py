@@ -1,9 +1,11 @@
-"""Which Job Template attributes the converter applies, and which of their values ask for nothing."""
+"""Lists the Job Template attributes that the converter applies, and which of their values ask for nothing."""
 
 from collections.abc import Collection
 
 from ippserve.ipp import Attribute, Attributes
 
+DRAFT_QUALITY, NORMAL_QUALITY, HIGH_QUALITY = 3, 4, 5
+"""The values of `print-quality`."""
 BOOKLETS = ("booklet", "signature")
 """The values of `imposition-template` that the converter lays out."""
 SHIFTS = tuple(f"{axis}{side}-image-shift" for axis in "xy" for side in ("", "-side1", "-side2"))
@@ -76,7 +78,7 @@ _FOR_EACH_COPY = (
     "pages-per-subset",
     "separator-sheets",
 )
-# What a device does when it is told nothing, besides `auto`, `none` and the values in `NEUTRAL`.
+# What a device does when it is sent no options, besides `auto`, `none` and the values in `NEUTRAL`.
 _USUAL: dict[str, tuple[object, ...]] = {
     "cover-back": ({"cover-type": "no-cover"},),
     "cover-front": ({"cover-type": "no-cover"},),
@@ -107,11 +109,12 @@ def can_apply(option: Attribute) -> bool:
 
 
 def _has_known_value(option: Attribute) -> bool:
+    """Return whether an option has only keywords that the converter knows."""
     return option.name not in KEYWORDS or all(value in KEYWORDS[option.name] for value in option.values)
 
 
 def is_usual(option: Attribute) -> bool:
-    """Return whether a device that is told nothing does what the option asks."""
+    """Return whether a device that is sent no options does what this one asks."""
     if option.name in SHEET_MEMBERS:
         collection = option.values[0]
         return isinstance(collection, Attributes) and collection.first(SHEET_MEMBERS[option.name][0]) == "none"
@@ -119,11 +122,18 @@ def is_usual(option: Attribute) -> bool:
     return all(value in usual for value in option.values)
 
 
+def wants_grey(options: Attributes) -> bool:
+    """Return whether `print-color-mode` asks for output without colour."""
+    return bool(options.first("print-color-mode", "").endswith(("monochrome", "bi-level")))
+
+
 def is_booklet(options: Attributes) -> bool:
+    """Return whether the options ask for a booklet that the converter can lay out."""
     return options.first("imposition-template") in BOOKLETS
 
 
 def is_reverse_order(options: Attributes) -> bool:
+    """Return whether `page-delivery` asks for the last sheet first."""
     return str(options.first("page-delivery", "")).startswith("reverse-order")
 
 
@@ -141,12 +151,12 @@ def adds_sheets(options: Attributes) -> bool:
 
 def without_conflicting_defaults(defaults: Attributes, chosen: Attributes) -> Attributes:
     """Return a queue's defaults without those that would defeat the options that a job has chosen."""
-    idle = {each.name for each in defaults.named(NEUTRAL) if is_usual(each) and each.name != "job-sheets"}
+    dropped = {each.name for each in defaults.named(NEUTRAL) if is_usual(each) and each.name != "job-sheets"}
     if "job-sheets" in chosen:
-        idle.add("job-sheets-col")
+        dropped.add("job-sheets-col")
     if is_booklet(chosen if "imposition-template" in chosen else defaults) and defaults.first("sides") == "one-sided":
-        idle.add("sides")
-    return Attributes(each for each in defaults.attributes() if each.name not in idle)
+        dropped.add("sides")
+    return Attributes(each for each in defaults.attributes() if each.name not in dropped)
 
 
 def options_to_switch_off(names: Collection[str], device: Attributes) -> Attributes:
@@ -167,7 +177,8 @@ def with_share_of_sheets(options: Attributes, *, is_first: bool, is_last: bool) 
     """Return the options for one of several files that a job is sent as, so that each added sheet prints once."""
     if is_first and is_last:
         return options
-    shared, sheets = Attributes(options), job_sheets_of(options)
+    shared = Attributes(options)
+    sheets = job_sheets_of(options)
     if is_first and sheets not in ("none", "job-end-sheet"):
         sheets = "job-start-sheet"
     else:
@@ -189,15 +200,16 @@ def with_share_of_sheets(options: Attributes, *, is_first: bool, is_last: bool) 
 
 
 def _with_member(collection: Attributes, name: str, value: str) -> Attributes:
+    """Return a copy of a collection with one member set."""
     changed = Attributes(collection)
     changed[name] = value
     return changed
 
 
-def finishes_each_copy(told: Attributes, device: Attributes) -> bool:
+def finishes_each_copy(for_device: Attributes, device: Attributes) -> bool:
     """Return whether a device will staple, fold or cover what it is sent, by these options or by its defaults."""
-    in_effect = Attributes(told.named(_FOR_EACH_COPY))
+    in_effect = Attributes(for_device.named(_FOR_EACH_COPY))
     for name in _FINISHINGS:
-        if device.first(f"{name}-default") and told.keys().isdisjoint(_FINISHINGS):
+        if device.first(f"{name}-default") and for_device.keys().isdisjoint(_FINISHINGS):
             in_effect.put(*(each.renamed(name) for each in device.named([f"{name}-default"])))
     return not all(map(is_usual, in_effect.attributes()))

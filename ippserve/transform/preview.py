@@ -1,4 +1,4 @@
-"""A page as a picture for a person to look at."""
+"""Draws a page as a picture for a person to look at."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +23,7 @@ def draw_page(
     charset: str | None,
     tick: Callable[[], None],
 ) -> None:
+    """Write one page, counted from 1, as a PNG at `dpi`, with at most `longest` pixels to an edge."""
     with unwrapped(path, format) as document, open_source(document.path, format, tick, password, charset) as source:
         if not 1 <= number <= len(source.pages):
             raise DocumentError(f"The document has no page {number}.", UNPRINTABLE_ERROR)

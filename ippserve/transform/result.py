@@ -1,19 +1,21 @@
-"""What a conversion reports."""
+"""The result of a conversion."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Conversion:
+    """The counts and warnings that a conversion reports."""
+
     pages: int
-    """Of the source, whatever `page-ranges` selects."""
+    """The pages of the source, whatever `page-ranges` selects."""
     impressions: int
-    """Of one copy. A back that is left blank is not one."""
+    """The impressions of one copy. A back that is left blank is not one."""
     total_impressions: int
-    """Of all the copies, and the job sheets. If it is 0 there is nothing to print, and the destination is empty."""
+    """The impressions of all copies and job sheets. If there are none, the destination is empty."""
     media_sheets: int
     sides: str
-    """What the output has. It is two-sided if any sheet is."""
+    """The `sides` of the output. It is two-sided if any sheet is."""
     warnings: tuple[str, ...] = ()
     unchanged: bool = False
-    """The source will do as it is, and no destination was written."""
+    """Whether the source can be sent as it is, so that no destination was written."""

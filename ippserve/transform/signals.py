@@ -1,4 +1,4 @@
-"""How `ippserve-transform` takes a signal while it converts or sends."""
+"""Lets a signal stop a command, such as `ippserve-transform`, while it converts or sends."""
 
 import signal
 from collections.abc import Awaitable, Callable
@@ -10,7 +10,10 @@ T = TypeVar("T")
 
 
 async def unless_stopped(work: Callable[[], Awaitable[T]], stopped: BaseException) -> T:
-    """SIGTERM or SIGINT cancels the work, so that it clears up, and raises `stopped`. No error comes in a group."""
+    """Run `work` and return its result, unless SIGTERM or SIGINT comes first.
+
+    A signal cancels the work, so that it cleans up, and raises `stopped`. No error comes in an exception group.
+    """
     failure = stopped
     with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
         async with trio.open_nursery() as nursery:

@@ -1,4 +1,4 @@
-"""A job's options in the terms of the layout."""
+"""Reads a job's options into the values that the layout works with."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,26 +14,30 @@ SHORT_EDGE = "two-sided-short-edge"
 
 _EDGES = ("left", "top", "right", "bottom")
 _TURNS = {3: 0, 4: 1, 5: 3, 6: 2}
-"""For each `orientation-requested` (RFC 8011 section 5.2.10)."""
+"""The quarter turns for each `orientation-requested` (RFC 8011 section 5.2.10)."""
 _MAX_NUMBER_UP = 256
 
 
 @dataclass(frozen=True)
 class Paper:
+    """The media of a sheet. Its margins are in points, in the order left, top, right, bottom."""
+
     shape: Shape
     margins: tuple[float, ...] = (0, 0, 0, 0)
     name: str = ""
     source: str = ""
     type: str = ""
     is_borderless: bool = False
-    """It was asked for with no margins, as opposed to having none that are known."""
+    """Whether it was asked for with no margins, as opposed to having none that are known."""
 
     @property
     def whole(self) -> Box:
+        """The box that covers the sheet."""
         return Box(0, 0, *self.shape)
 
     @property
     def printable(self) -> Box:
+        """The box inside the margins. Raises `DocumentError` if they leave no room."""
         left, top, right, bottom = self.margins
         box = Box(left, top, self.shape.width - right, self.shape.height - bottom)
         if min(box.shape) <= 0:
@@ -42,7 +46,7 @@ class Paper:
 
 
 class PageOptions(NamedTuple):
-    """What may differ from page to page. None leaves it to the page."""
+    """The options that may differ from page to page. A value of None leaves the choice to the page."""
 
     paper: Paper | None
     sides: str | None
@@ -50,6 +54,8 @@ class PageOptions(NamedTuple):
 
 
 class Ticket:
+    """The layout options of one document on one device. `usual` has those of a page without overrides."""
+
     def __init__(self, options: Attributes, device: Attributes) -> None:
         self.options = options
         self._device = device
@@ -86,8 +92,11 @@ class Ticket:
         return self.usual.sides or next((each for each in (SHORT_EDGE, LONG_EDGE) if each in supported), ONE_SIDED)
 
     def wants_error_sheet(self, *, has_warnings: bool) -> bool:
+        """Return whether `job-error-sheet` asks for a sheet after this document."""
         sheet = self.options.first("job-error-sheet")
-        if not (sheet and self._is_last_document) or sheet.first("job-error-sheet-type", "standard") != "standard":
+        if not sheet or not self._is_last_document:
+            return False
+        if sheet.first("job-error-sheet-type", "standard") != "standard":
             return False
         return has_warnings or sheet.first("job-error-sheet-when") == "always"
 
@@ -105,16 +114,19 @@ class Ticket:
         collection = self.options.first(option) or Attributes()
         if "media" not in collection and "media-col" not in collection:
             return usual
-        size = _size(collection)
+        size = _media_size(collection)
         return self.paper_of(Shape.of(size) if size else usual.shape, collection)
 
     def selected(self, count: int) -> list[int]:
-        """The pages to print, from 0."""
+        """Return the indexes, from 0, of the pages that `page-ranges` selects in a document of `count` pages."""
         ranges = self.options.all("page-ranges")
         return [index for index in range(count) if not ranges or any(index + 1 in each for each in ranges)]
 
     def of_page(self, index: int, count: int) -> PageOptions:
-        """With the `overrides` of PWG 5100.6, in which the two greatest numbers are the last two pages."""
+        """Return the options of one page, with its `overrides` applied.
+
+        In those, the two greatest page numbers stand for the last two pages (PWG 5100.6).
+        """
 
         def resolved(number: int) -> int:
             from_end = registry.MAX_INTEGER - number
@@ -134,7 +146,7 @@ class Ticket:
         return self.usual
 
     def paper_of(self, shape: Shape, options: Attributes | None = None) -> Paper:
-        """Media of a given shape, with all that the options say of it besides."""
+        """Return media of a given shape, with the margins, tray and type that the options and the device give it."""
         options = self.options if options is None else options
         collection = options.first("media-col") or Attributes()
         stated = [collection.first(f"media-{edge}-margin") for edge in _EDGES]
@@ -153,14 +165,17 @@ class Ticket:
         )
 
     def _page_options(self, options: Attributes) -> PageOptions:
-        size = _size(options)
+        """Return the media, sides and orientation that these options ask for."""
+        size = _media_size(options)
         paper = self.paper_of(Shape.of(size), options) if size else None
         return PageOptions(paper, options.first("sides"), _TURNS.get(options.first("orientation-requested")))
 
 
-def _size(options: Attributes) -> media.Size | None:
+def _media_size(options: Attributes) -> media.Size | None:
+    """Return the size that `media-col` or `media` asks for, or None if neither gives one."""
     collection = options.first("media-col") or Attributes()
-    if dimensions := collection.first("media-size"):
+    dimensions = collection.first("media-size")
+    if dimensions:
         width, height = dimensions.first("x-dimension"), dimensions.first("y-dimension")
         if not (isinstance(width, int) and isinstance(height, int) and width > 0 and height > 0):
             raise DocumentError("media-size needs an x-dimension and a y-dimension above 0.", UNPRINTABLE_ERROR)

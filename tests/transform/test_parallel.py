@@ -9,7 +9,6 @@ import pytest
 
 from ippserve import formats
 from ippserve.transform import DocumentError
-from ippserve.transform.drivers import streams
 from ippserve.transform.raster import rendering
 from ippserve.transform.workers import parallel
 from tests.support import samples
@@ -50,7 +49,7 @@ def test_several_processes_write_what_one_does_on_a_new_canvas_for_each_side(see
     with monkeypatch.context() as patch:
         patch.setattr(rendering.Canvas, "_white", lambda self, shape: rendering.np.full(shape, 255, "uint8"))
         plain = convert(*job, reverse=reverse)
-    monkeypatch.setattr(streams, "_WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(rendering, "_WORTH_A_PROCESS", 1)
     monkeypatch.setattr(os, "fork", lambda: forks.append(pid := fork()) or pid)
 
     shared = convert(*job, reverse=reverse, processes=chance.choice([2, 3]))

@@ -8,7 +8,7 @@ import pytest
 from pypdf import PdfWriter
 
 from ippserve.formats import PDF, POSTSCRIPT, PWG_RASTER
-from ippserve.transform.drivers import streams
+from ippserve.transform.raster import rendering
 from ippserve.transform.sources import fonts
 from ippserve.transform.sources.pdf import font_usage
 from tests.support.requirements import require, unavailable
@@ -265,7 +265,7 @@ def test_western_letters_print_on_a_system_with_no_fonts(convert, install):
 def test_the_warning_comes_back_from_forked_processes(convert, dejavu, monkeypatch):
     if sys.platform != "linux":
         pytest.skip("pages are drawn in forked processes only on Linux")
-    monkeypatch.setattr(streams, "_WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(rendering, "_WORTH_A_PROCESS", 1)
     source = document(composite("UniJIS-UCS2-H", "Japan1"), "", "", shown("<65e5>"))
 
     assert convert(source, processes=2).result.warnings == (NO_CJK,)

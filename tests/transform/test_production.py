@@ -10,6 +10,7 @@ from ippserve.formats import PDF, POSTSCRIPT, PWG_RASTER
 from ippserve.ipp import Resolution
 from ippserve.ipp.media import Size
 from ippserve.transform import raster
+from ippserve.transform.drivers import driver_for
 from tests.support.requirements import unavailable
 from tests.transform.pages import DPI, LETTER, alike, grey, inked, marked, number_of, numbered, words
 
@@ -176,7 +177,7 @@ def test_each_raster_type_is_chosen_and_reads_back(convert, kind):
 @pytest.mark.parametrize("color", [(255, 0, 0), (0, 255, 0), (0, 0, 255), (128, 128, 128), (200, 90, 30)])
 def test_adobe_rgb_values_are_those_of_little_cms(kind, sample, color):
     setup = raster.PageSetup(Size(INCH, INCH), Resolution(1, 1), kind)
-    page = raster.ENCODERS[PWG_RASTER].page(np.array([[color]], np.uint8), setup)
+    page = driver_for(PWG_RASTER).page(np.array([[color]], np.uint8), setup)
     profile = Path("/usr/share/color/icc/ghostscript/a98.icc")
     if not profile.exists():
         unavailable("Ghostscript is not installed, so there is no Adobe RGB profile")

@@ -11,7 +11,7 @@ from ippserve import formats
 from ippserve.fax.sending import uif
 from ippserve.ipp import Attributes, Resolution, decode
 from ippserve.ipp.media import Size
-from ippserve.transform import drivers, raster, target
+from ippserve.transform import drivers, raster
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import POINT, Box, Shape
 from ippserve.transform.inspect.unwrapping import unwrapped
@@ -86,8 +86,9 @@ def _write_for_printer(
     file: IO[bytes], format: str, sides: Sequence[Side], options: Attributes, device: Attributes, progress: Progress
 ) -> None:
     stack = Stack([Sheet(side) for side in sides], [], [], copies=1, is_collated=True, is_reversed=False)
-    chosen = target.choose(options, device, format, ())
-    for _ in drivers.write(file, format, stack, chosen, partial(progress, None)):
+    driver = drivers.driver_for(format)
+    settings = driver.choose_settings(options, device, ())
+    for _ in driver.write(file, stack, settings, partial(progress, None)):
         progress(None)
 
 

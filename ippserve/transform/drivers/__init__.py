@@ -1,21 +1,14 @@
-"""Writes the sides of a job in a printer's format."""
+"""The drivers, one module for each printer language. The table in `ippserve.formats` names them."""
 
-from collections.abc import Callable, Iterator
-from typing import IO
+from importlib import import_module
 
 from ippserve import formats
-from ippserve.transform.layout import Side, Stack
-from ippserve.transform.target import Target
+from ippserve.transform.drivers.base import Driver, Margins, OutputSettings, RasterDriver
+
+__all__ = ["Driver", "Margins", "OutputSettings", "RasterDriver", "driver_for"]
 
 
-def write(
-    file: IO[bytes], format: str, stack: Stack, target: Target, tick: Callable[[], None], processes: int = 1
-) -> Iterator[Side]:
-    """Yields each side once it is written. `tick` is called for each that has to be made ahead of its turn."""
-    if format == formats.PDF:
-        from ippserve.transform.drivers.pdf import write_pdf
-
-        return write_pdf(file, stack, target, tick)
-    from ippserve.transform.drivers.streams import write_stream
-
-    return write_stream(file, format, stack, target, tick, processes)
+def driver_for(format: str) -> Driver:
+    """Return the driver that writes a format, which must be one of `formats.WRITABLE`."""
+    driver: Driver = import_module(f"{__name__}.{formats.DRIVER_NAMES[format]}").DRIVER
+    return driver

@@ -1,4 +1,4 @@
-"""Grey to one bit, by comparing each pixel with a screen of thresholds."""
+"""Dithers grey to one bit, by comparing each pixel with a screen of thresholds."""
 
 from functools import lru_cache
 
@@ -9,12 +9,15 @@ from ippserve.transform.raster.colors import Pixels
 _BAND = 32
 _TILE = 256
 _CLUSTER_FROM_DPI = 600
-"""From here on single dots are too small for a laser to place evenly, and clusters too small to see."""
+"""From this resolution on, single dots are too small for a laser to place evenly, and clusters too small to see."""
 _EDGE_CONTRAST = 160
 
 
 def dither(grey: Pixels, dpi: int) -> Pixels:
-    """Lines of eight pixels to an octet, with 1 for black and 0 in the spare bits. Black and white stay pure."""
+    """Return grey pixels dithered to lines of eight pixels to an octet, with 1 for black and 0 in the spare bits.
+
+    Black and white stay pure.
+    """
     height, width = grey.shape
     screen = _screen(width, dpi)
     packed = np.zeros((height, (width + 7) // 8), np.uint8)
@@ -34,13 +37,17 @@ def dither(grey: Pixels, dpi: int) -> Pixels:
 
 
 def _difference(one: Pixels, other: Pixels) -> Pixels:
+    """Return the absolute difference of two arrays of unsigned pixels."""
     difference: Pixels = np.maximum(one, other) - np.minimum(one, other)
     return difference
 
 
 @lru_cache(maxsize=2)
 def _screen(width: int, dpi: int) -> Pixels:
-    """Thresholds from 1 to 255, each as common as the next, so that ink covers as much as the grey is dark."""
+    """Return a band of thresholds as wide as the page.
+
+    They run from 1 to 255, each as common as the next, so that ink covers as much as the grey is dark.
+    """
     y, x = np.indices((_TILE, _TILE))
     # Steps near 1/p and 1/p², for the plastic number p, keep the dots of every tone far apart.
     order = (193 * x + 146 * y) % 256

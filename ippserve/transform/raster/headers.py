@@ -1,12 +1,12 @@
-"""A `PageSetup` to and from the page headers of PWG Raster and Apple Raster."""
+"""Converts between a `PageSetup` and the page headers of PWG Raster and Apple Raster."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ippserve.ipp import Resolution, media
 from ippserve.transform.inspect.raster import AppleHeader, Found, PwgHeader
-from ippserve.transform.page_setup import BACK_TRANSFORMS, INCH, LONG_EDGE, ONE_SIDED, SHORT_EDGE, PageSetup
-from ippserve.transform.raster.colors import SPACES
+from ippserve.transform.page_setup import BACK_TRANSFORMS, COLOR_SPACES, INCH, PageSetup
+from ippserve.transform.ticket import LONG_EDGE, ONE_SIDED, SHORT_EDGE
 
 _MEDIA_SOURCES = (
     *("", "main", "alternate", "large-capacity", "manual", "envelope", "disc", "photo", "hagaki", "main-roll"),
@@ -21,14 +21,15 @@ _APPLE_MEDIA_TYPES = (
 )
 _APPLE_SIDES = ("", ONE_SIDED, SHORT_EDGE, LONG_EDGE)
 _QUALITIES = (3, 4, 5)
-_PWG_SPACES = {space.pwg_code: name for name, space in SPACES.items()}
-_APPLE_SPACES = {space.apple_code: name for name, space in SPACES.items()}
+_PWG_SPACES = {space.pwg_code: name for name, space in COLOR_SPACES.items()}
+_APPLE_SPACES = {space.apple_code: name for name, space in COLOR_SPACES.items()}
 _MAX_DPI = 9600
 
 
 def pwg_header(setup: PageSetup) -> PwgHeader:
+    """Return the PWG Raster header for a page."""
     name, _, depth = setup.type.partition("_")
-    space = SPACES[name]
+    space = COLOR_SPACES[name]
     width, height = setup.pixels
     bits = int(depth) * space.colors
     return PwgHeader(
@@ -61,8 +62,9 @@ def pwg_header(setup: PageSetup) -> PwgHeader:
 
 
 def apple_header(setup: PageSetup) -> AppleHeader:
+    """Return the Apple Raster header for a page."""
     name, _, depth = setup.type.partition("_")
-    space = SPACES[name]
+    space = COLOR_SPACES[name]
     assert space.apple_code is not None
     return AppleHeader(
         bits_per_pixel=int(depth) * space.colors,
@@ -78,7 +80,10 @@ def apple_header(setup: PageSetup) -> AppleHeader:
 
 
 def transforms_of(found: Found) -> tuple[int, int]:
-    """Apple Raster does not say, and many writers of PWG Raster leave 0 for 1."""
+    """Return the direction of a page's pixels across the feed and along it, each 1 or -1.
+
+    Apple Raster does not say, and many writers of PWG Raster leave 0 for 1.
+    """
     header = found.header
     if isinstance(header, AppleHeader):
         return 1, 1
@@ -86,7 +91,7 @@ def transforms_of(found: Found) -> tuple[int, int]:
 
 
 def setup_of(found: Found, follows_front: bool) -> PageSetup:
-    """Raises `ValueError` with what is wrong in the header."""
+    """Return the setup that a page's header describes. Raise `ValueError` with what is wrong in the header."""
     header = found.header
     if isinstance(header, PwgHeader):
         if header.color_order:
@@ -102,7 +107,7 @@ def setup_of(found: Found, follows_front: bool) -> PageSetup:
         name, media_type = "", _keyword(_APPLE_MEDIA_TYPES, header.media_type)
     if space is None:
         raise ValueError(f"its colour space, {header.color_space}, is not grey, RGB or CMYK")
-    depth, spare = divmod(header.bits_per_pixel, SPACES[space].colors)
+    depth, spare = divmod(header.bits_per_pixel, COLOR_SPACES[space].colors)
     if spare or depth not in (1, 8, 16):
         raise ValueError(f"it has {header.bits_per_pixel} bits to a pixel of {space}")
     if not (0 < resolution.x <= _MAX_DPI and 0 < resolution.y <= _MAX_DPI):
@@ -110,7 +115,7 @@ def setup_of(found: Found, follows_front: bool) -> PageSetup:
 
     # The bitmap is the whole sheet. Its size in pixels is finer than the one in points, which some leave out.
     measured = media.Size(-(-header.width * INCH // resolution.x), -(-header.height * INCH // resolution.y))
-    name, size = _medium(name, measured)
+    name, size = _media_name_and_size(name, measured)
     setup = PageSetup(
         size=size,
         resolution=resolution,
@@ -129,8 +134,8 @@ def setup_of(found: Found, follows_front: bool) -> PageSetup:
     return setup
 
 
-def _medium(name: str, measured: media.Size) -> tuple[str, media.Size]:
-    """The header's name for the sheet if the bitmap bears it out, and otherwise that of the bitmap's size."""
+def _media_name_and_size(name: str, measured: media.Size) -> tuple[str, media.Size]:
+    """Return the media that the header names if the bitmap bears it out, and otherwise that of the bitmap's size."""
     size = media.size_of(name)
     if size and size.is_close(measured):
         return name, size
@@ -139,22 +144,26 @@ def _medium(name: str, measured: media.Size) -> tuple[str, media.Size]:
 
 
 def _quality(value: int) -> int:
+    """Return a valid `print-quality` as it is, and 0 for anything else."""
     return int(value) if value in _QUALITIES else 0
 
 
 def _code(keywords: Sequence[str], keyword: str) -> int:
+    """Return a keyword's number in a header, or 0 if it has none."""
     return keywords.index(keyword) if keyword in keywords else 0
 
 
 def _keyword(keywords: Sequence[str], code: int) -> str:
+    """Return the keyword for a number in a header, or an empty string if it has none."""
     return keywords[code] if code < len(keywords) else ""
 
 
 def _c_string(text: str) -> bytes:
-    """A field of 64 octets holds US-ASCII and ends in a zero."""
+    """Return text for a field of 64 octets, which holds US-ASCII and ends in a zero."""
     return text.encode("ascii", "replace")[:63]
 
 
 def _text(field: bytes) -> str:
+    """Return the text of a header's field, or an empty string if it is not printable ASCII."""
     text = field.partition(b"\0")[0].decode("latin-1")
     return text if text.isascii() and text.isprintable() else ""

@@ -8,9 +8,10 @@ import numpy as np
 
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.inspect import raster
-from ippserve.transform.page_setup import ONE_SIDED, PageSetup
+from ippserve.transform.page_setup import COLOR_SPACES, PageSetup
 from ippserve.transform.raster import headers
-from ippserve.transform.raster.colors import SPACES, Pixels, from_samples
+from ippserve.transform.raster.colors import Pixels, from_samples
+from ippserve.transform.ticket import ONE_SIDED
 
 MAX_PAGE_OCTETS = 900_000_000
 """Room for A3 in colour at 1200 dpi."""
@@ -27,14 +28,17 @@ class RasterPage:
     _found: raster.Found = field(repr=False)
 
     def pixels(self) -> Pixels:
-        """Upright grey or sRGB. Writers round differently, so a side may be a few pixels off `setup.pixels`."""
+        """Return the page upright, in grey or sRGB.
+
+        Writers round differently, so an edge may differ from `setup.pixels` by a few pixels.
+        """
         page = self._found.page
         name, _, depth = self.setup.type.partition("_")
-        space = SPACES[name]
+        space = COLOR_SPACES[name]
         pixels = np.empty((page.height, page.width, *self.setup.shape[2:]), np.uint8)
         across, along = headers.transforms_of(self._found)
         target, top = pixels[::along], 0
-        for octets, counts in _expand(self._found.bitmap, page, b"\0" if space.is_ink else b"\xff"):
+        for octets, counts in _decompress(self._found.bitmap, page, b"\0" if space.is_ink else b"\xff"):
             lines = np.frombuffer(octets, np.uint8).reshape(len(counts), -1)
             if depth == "1":
                 lines = np.unpackbits(lines, axis=1, count=page.width * space.colors) * np.uint8(255)
@@ -49,9 +53,9 @@ class RasterPage:
 
 
 def read_pages(path: Path, format: str) -> Iterator[RasterPage]:
-    """The pages, one at a time. Raises `DocumentError` on reaching one that is damaged or too large."""
+    """Yield the pages of a raster document. Raise `DocumentError` on reaching one that is damaged or too large."""
     follows_front = False
-    for number, found in enumerate(raster.walk(path, format, keep=_fits), 1):
+    for number, found in enumerate(raster.walk(path, format, keep=_check_size), 1):
         try:
             setup = headers.setup_of(found, follows_front)
         except ValueError as error:
@@ -60,7 +64,8 @@ def read_pages(path: Path, format: str) -> Iterator[RasterPage]:
         yield RasterPage(setup, found)
 
 
-def _fits(page: raster.Page) -> bool:
+def _check_size(page: raster.Page) -> bool:
+    """Raise `DocumentError` if a page is too large to decode. Otherwise return true, so that its bitmap is kept."""
     # Four bits to a pixel are CMYK, which is read as three octets.
     octets = page.width * page.height * (3 if page.bits_per_pixel == 4 else page.unit)
     if max(page.width, page.height) > MAX_SIDE or octets > MAX_PAGE_OCTETS:
@@ -72,10 +77,10 @@ def _fits(page: raster.Page) -> bool:
     return True
 
 
-def _expand(bitmap: bytes, page: raster.Page, white: bytes) -> Iterator[tuple[bytearray, list[int]]]:
-    """Bands of lines, with the number of times that each line appears. `raster.walk` has checked the bitmap.
+def _decompress(bitmap: bytes, page: raster.Page, white: bytes) -> Iterator[tuple[bytearray, list[int]]]:
+    """Yield bands of decompressed lines, with the number of times that each line appears.
 
-    Where a packet starts depends on all before it, so this one loop is over packets.
+    The bitmap has been checked already. Where a packet starts depends on all before it, so this loop is over packets.
     """
     unit, line_size, fill = page.unit, page.line_size, raster.FILL_LINE
     position, lines_left = 0, page.height

@@ -30,22 +30,24 @@ _BATCH = 1 << 20
 
 
 class _Packets(NamedTuple):
+    """The packets of a batch of lines, before they are joined into octets."""
+
     pixels: Pixels
-    """Those to store, one to a row."""
+    """The pixels to store, one to a row."""
     opens_packet: Flags
-    """For each of `pixels`."""
+    """Whether each of `pixels` is the first of its packet."""
     heads: Indices
-    """The same as indices."""
+    """The index in `pixels` at which each packet starts."""
     line_heads: Indices
-    """The first of `pixels` in each line."""
+    """The index in `pixels` at which each line starts."""
     codes: Pixels
-    """As PWG Raster has them."""
+    """The code of each packet, as PWG Raster has it."""
 
 
 def compress_page(
     page: Pixels, mirror: bool = False, convert: Callable[[Pixels], Pixels] | None = None
 ) -> Iterator[Pixels]:
-    """The bitmap of a PWG or Apple Raster page, in parts. `page` has the shape (lines, pixels, octets).
+    """Yield the compressed bitmap of a PWG or Apple Raster page in parts. `page` has the shape (lines, pixels, octets).
 
     Mirroring and `convert` touch only the pixels that are stored, which on a page of text are a few in a hundred.
     """
@@ -59,7 +61,7 @@ def compress_page(
 
 
 def pack_bits(page: Pixels, rows: Indices) -> Iterator[bytes]:
-    """Each of these rows of octets in TIFF's PackBits."""
+    """Yield each of these rows of octets compressed with TIFF's PackBits."""
     for batch in _bands(len(rows), page[0].size, _CACHED):
         packets = _find_packets(page[..., None], rows[batch], mirror=False)
         joined, starts = _join(packets._replace(codes=-packets.codes), None)
@@ -69,12 +71,13 @@ def pack_bits(page: Pixels, rows: Indices) -> Iterator[bytes]:
 
 
 def _bands(lines: int, line_size: int, octets: int) -> Iterator[slice]:
+    """Return slices that cut a page's lines into bands of about this many octets."""
     step = max(1, octets // line_size)
     return (slice(top, min(top + step, lines)) for top in range(0, lines, step))
 
 
 def _stored_rows(page: Pixels) -> Indices:
-    """The rows that differ from the one above, and those that come after as many repeats as an octet can count."""
+    """Return the rows that differ from the one above, or come after as many repeats as an octet can count."""
     # Comparing bytes stops at the first difference, which numpy cannot.
     lines = (line.tobytes() for band in _bands(len(page), page[0].size, _CACHED) for line in _lines(page[band]))
     changed = np.array([True, *starmap(ne, pairwise(lines))])
@@ -83,7 +86,7 @@ def _stored_rows(page: Pixels) -> Indices:
 
 
 def _lines(band: Pixels) -> Pixels:
-    """The band as lines of adjacent octets."""
+    """Return a band as lines of adjacent octets."""
     if not band[0].flags.c_contiguous:
         # numpy is several times as fast when its inner loop is a line than when it is a pixel.
         copy = np.empty(band.shape, np.uint8)
@@ -94,7 +97,7 @@ def _lines(band: Pixels) -> Pixels:
 
 
 def _find_packets(page: Pixels, rows: Indices, mirror: bool) -> _Packets:
-    """Places in the batch are counted in octets."""
+    """Cut some rows of a page into packets. Places in the batch are counted in octets."""
     unit = page.shape[2]
     # Lines in reverse order, read from the end, are the mirrored lines in order.
     lines = _lines(page[rows[::-1] if mirror else rows])
@@ -122,7 +125,10 @@ def _find_packets(page: Pixels, rows: Indices, mirror: bool) -> _Packets:
 
 
 def _changes(lines: Pixels, unit: int) -> Indices:
-    """Where the pixels to store are. It works on whole octets, since numpy has vector loops only for adjacent ones."""
+    """Return the offsets of the pixels to store.
+
+    It compares octets and not pixels, since numpy has vector loops only for adjacent values.
+    """
     octets = lines.ravel()
     size = len(octets)
     differs = np.empty(size + unit - 1, np.bool_)
@@ -140,13 +146,17 @@ def _changes(lines: Pixels, unit: int) -> Indices:
 
 @lru_cache(maxsize=2)
 def _first_octets(size: int, unit: int) -> Flags:
+    """Return a mask that is true at the first octet of each pixel."""
     mask = np.zeros(size, np.bool_)
     mask[::unit] = True
     return mask
 
 
 def _join(packets: _Packets, prefixes: Indices | None) -> tuple[Pixels, Indices]:
-    """Codes and pixels in order, with an octet of `prefixes` before each line, and where each line's first code is."""
+    """Return the codes and pixels in order, and the offset of each line's first code.
+
+    If there are `prefixes`, one of them goes before each line as an octet.
+    """
     unit = packets.pixels.shape[1]
     places = (packets.opens_packet.view(np.uint8) + np.uint8(unit)).astype(np.intp)
     places[0] -= unit

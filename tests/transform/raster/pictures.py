@@ -4,7 +4,8 @@ import numpy as np
 
 from ippserve.ipp import Resolution
 from ippserve.ipp.media import Size
-from ippserve.transform.raster import ENCODERS, PageSetup
+from ippserve.transform.drivers import driver_for
+from ippserve.transform.raster import PageSetup
 
 TYPES = ["black_1", "sgray_8", "srgb_8", "srgb_16", "cmyk_8"]
 EDGES = ["two-sided-long-edge", "two-sided-short-edge"]
@@ -28,5 +29,5 @@ def asymmetric(setup):
 
 def document(format, *pages):
     """Each page is its pixels and its setup."""
-    encoder = ENCODERS[format]
-    return encoder.start(pages[0][1]) + b"".join(encoder.page(*page) for page in pages) + encoder.end()
+    driver = driver_for(format)
+    return driver.start(pages[0][1]) + b"".join(driver.page(*page) for page in pages) + driver.end()

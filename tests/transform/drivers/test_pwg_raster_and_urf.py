@@ -9,7 +9,8 @@ from ippserve.formats import APPLE_RASTER, PCL, PWG_RASTER, sniff
 from ippserve.ipp import Resolution
 from ippserve.ipp.media import size_of
 from ippserve.transform import DocumentError
-from ippserve.transform.raster import ENCODERS, PageSetup, read_pages
+from ippserve.transform.drivers import driver_for
+from ippserve.transform.raster import PageSetup, read_pages
 from tests.transform.raster import libcups
 from tests.transform.raster.pictures import EDGES, SHEET_BACKS, TYPES, asymmetric, document, setup_for
 
@@ -144,10 +145,10 @@ def test_any_mix_of_runs_and_literals_comes_back(
     assert np.array_equal(next(read_pages(path, PWG_RASTER)).pixels(), page)
 
 
-@pytest.mark.parametrize("format", ENCODERS)
+@pytest.mark.parametrize("format", [PWG_RASTER, APPLE_RASTER, PCL])
 def test_pixels_that_do_not_fit_the_header_are_refused(format):
     with pytest.raises(ValueError, match=r"shape \(3300, 2550\)"):
-        ENCODERS[format].page(np.zeros((3301, 2550), np.uint8), PageSetup())
+        driver_for(format).page(np.zeros((3301, 2550), np.uint8), PageSetup())
 
 
 @pytest.mark.parametrize(
@@ -163,7 +164,7 @@ def test_what_a_format_cannot_express(format, fields, complaint):
     setup = replace(PageSetup(size_of(CARD), Resolution(75, 75)), **fields)
 
     with pytest.raises(DocumentError, match=complaint):
-        ENCODERS[format].page(asymmetric(setup), setup)
+        driver_for(format).page(asymmetric(setup), setup)
 
 
 @pytest.mark.parametrize("field", ["type", "sides", "sheet_back"])

@@ -6,7 +6,8 @@ import pytest
 
 from ippserve.formats import APPLE_RASTER, PCL, PDF, POSTSCRIPT, PWG_RASTER
 from ippserve.ipp import Resolution, parse_options
-from ippserve.transform import DocumentError, raster, target
+from ippserve.transform import DocumentError, raster
+from ippserve.transform.drivers import driver_for
 from tests.support import samples
 from tests.transform.pages import DPI, LETTER, alike, grey, inked, marked, number_of, numbered, poppler, words
 
@@ -30,7 +31,7 @@ DEVICE = f"{RESOLUTIONS}=150dpi,300dpi,600dpi {TYPES}=black_1,sgray_8,srgb_8 urf
     ],
 )
 def test_the_resolution_and_the_type(options, device, format, dots, kind):
-    chosen = target.choose(parse_options(options), parse_options(device), format, [])
+    chosen = driver_for(format).choose_settings(parse_options(options), parse_options(device), [])
 
     assert (chosen.resolution, chosen.type) == (Resolution(dots, dots), kind)
 
