@@ -7,7 +7,7 @@ import pytest
 
 from ippserve.cli import ctl, proxy, transform
 from ippserve.config.flags import FLAGS
-from ippserve.fax import mailto_flags
+from ippserve.fax import mailto
 from tests.support.docs import DOCS, PAGES, examples, links, prose, sections
 
 FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]*|-\w)(?![\w-])")
@@ -30,7 +30,7 @@ def commands_in(parsers, prefix):
 CTL = dict(commands_in(ctl._parser()[1], "ippservectl"))
 COMMANDS = CTL | {
     "ippserve": set(FLAGS) - EVERYWHERE,
-    "ippserve-mailto": flags_of(mailto_flags._parser()),
+    "ippserve-mailto": flags_of(mailto._parser()),
     "ippserve-proxy": flags_of(proxy._parser()),
     "ippserve-transform": flags_of(transform._parser()),
 }

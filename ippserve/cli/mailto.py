@@ -11,7 +11,7 @@ import trio
 
 from ippserve import formats
 from ippserve.cli.job_command import exit_status_of, say, workers_for
-from ippserve.fax import mail, mailto, mailto_flags
+from ippserve.fax import mail, mailto
 from ippserve.ipp import Attributes, parse_attribute
 from ippserve.transform import Conversion, DocumentError
 from ippserve.transform.inspect.detection import examine
@@ -23,14 +23,12 @@ _DESTINATION = "IPP_IPPFAX_DESTINATION_URI"
 def main(argv: Sequence[str] | None = None) -> int:
     """Send one fax, and return the exit status."""
     work = partial(_run, argv, os.environ)
-    return exit_status_of(
-        work, mailto_flags.UsageError, mail.Undelivered, stopped="The mail was stopped.", file="A file"
-    )
+    return exit_status_of(work, mailto.UsageError, mail.Undelivered, stopped="The mail was stopped.", file="A file")
 
 
 def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
     """Convert the fax to a PDF and mail it to the address in its destination URI."""
-    flags = mailto_flags.read_flags(argv)
+    flags = mailto.read_flags(argv)
     try:
         recipient = mailto.recipient(environment.get(_DESTINATION, ""), flags.allow_domain)
     except ValueError as error:

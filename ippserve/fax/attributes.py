@@ -1,4 +1,4 @@
-"""The operation attributes of table 2, which a fax's job keeps, and the restriction that they put on it."""
+"""Checks a fax's operation attributes (the IPPFAX draft's table 2), and defines who may read its job."""
 
 import re
 from collections.abc import Callable
@@ -27,7 +27,7 @@ def _check_uri(text: str) -> None:
 class _Syntax(NamedTuple):
     tag: Tag
     limit: int
-    """In octets."""
+    """The greatest length, in octets."""
     check: Callable[[Any], object] | None
 
 
@@ -37,13 +37,16 @@ _SYNTAXES = {
     names.RECEIVING_USER: _Syntax(Tag.TEXT, 1023, read_card),
     names.RETURN_URI: _Syntax(Tag.URI, 1023, _check_uri),
     names.DESTINATION_URI: _Syntax(Tag.URI, 1023, _check_uri),
-    names.CERTIFICATE: _Syntax(Tag.OCTET_STRING, 32767, None),  # Section 10.1. The Receiver judges what is in it.
+    names.CERTIFICATE: _Syntax(Tag.OCTET_STRING, 32767, None),  # Section 10.1. The Receiver checks what is in it.
 }
-PARTICULARS = tuple(_SYNTAXES)
+FAX_ATTRIBUTES = tuple(_SYNTAXES)
 
 
-def checked(attribute: Attribute) -> Attribute:
-    """One of `PARTICULARS`, in its own syntax whichever kind of string it came as. Raises `IPPError`."""
+def check_attribute(attribute: Attribute) -> Attribute:
+    """Check one of `FAX_ATTRIBUTES`, and return it in its own syntax, whichever kind of string it came as.
+
+    Raises `IPPError`.
+    """
     name, value = attribute.name, attribute.values[0]
     tag, limit, check = _SYNTAXES[name]
     if len(attribute.values) > 1 or attribute.tag not in (*STRING_TAGS, *LOCALIZED_TAGS, Tag.OCTET_STRING):
@@ -57,15 +60,18 @@ def checked(attribute: Attribute) -> Attribute:
         if check:
             check(value)
     except ValueError as flaw:
-        raise invalid(name, flaw) from None
+        raise invalid_value_error(name, flaw) from None
     return Attribute.tagged(name, [(tag, value)])
 
 
-def invalid(name: str, flaw: ValueError, status: int = Status.CLIENT_ERROR_BAD_REQUEST) -> IPPError:
+def invalid_value_error(name: str, flaw: ValueError, status: int = Status.CLIENT_ERROR_BAD_REQUEST) -> IPPError:
+    """Return the error that refuses an attribute. The text of `flaw` follows the word "it"."""
     return IPPError(status, f"{name} is not valid: it {flaw}.", [Attribute(name, OutOfBand.UNSUPPORTED)])
 
 
 def _parties(job: Attributes) -> dict[str, str]:
+    """Return whom a fax is from and for, as captions and text for a person to read."""
+
     def person(name: str) -> str:
         with suppress(ValueError):
             return str(read_card(job.first(name, "")))
@@ -83,7 +89,7 @@ def _parties(job: Attributes) -> dict[str, str]:
 
 RESTRICTION = Restriction(
     mark=names.SENDER_IDENTITY,  # Section 7.1.
-    details=PARTICULARS,
+    details=FAX_ATTRIBUTES,
     public=frozenset(  # Section 7.2.
         {
             "job-id",

@@ -1,4 +1,4 @@
-"""A fax as a mail, and its way to an SMTP server."""
+"""Composes the mail for a fax, and sends it to an SMTP server."""
 
 import smtplib
 import socket
@@ -16,8 +16,8 @@ from ippserve.fax.mailto import PORTS
 from ippserve.ipp.uris import names_loopback
 
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 60.0
-_SILENCE = 300
-"""RFC 5321 section 4.5.3.2. To give up sooner on a server that is checking a mail would deliver it twice."""
+_TIMEOUT_SECONDS = 300
+"""From RFC 5321 section 4.5.3.2. Giving up sooner on a server that is checking a mail would deliver it twice."""
 _FACTS = {
     "Sender": "IPP_IPPFAX_SENDER_IDENTITY",
     "Title": "IPP_JOB_NAME",
@@ -32,7 +32,10 @@ class Undelivered(Exception):
 
 
 def compose(sender: str, recipient: str, pdf: bytes, pages: int, environment: Mapping[str, str]) -> bytes:
-    """What the fax says of itself is a stranger's text. Only the subject and the body have any of it."""
+    """Return a mail with the fax attached as a PDF.
+
+    What the fax says of itself is a stranger's text, so only the subject and the body have any of it.
+    """
     message = EmailMessage(policy.SMTP.clone(cte_type="7bit"))
     # The library would decode an encoded word (RFC 2047), line breaks and all.
     identity = one_line(environment.get(_FACTS["Sender"], "")).replace("=?", "= ?").strip()
@@ -42,9 +45,10 @@ def compose(sender: str, recipient: str, pdf: bytes, pages: int, environment: Ma
     message["Message-ID"] = utils.make_msgid(domain=sender.partition("@")[2])
     message["Auto-Submitted"] = "auto-generated"  # RFC 3834
     lines = [f"A fax of {pages} page{'s' * (pages != 1)} is attached. Its sender's statements are not verified.", ""]
-    lines += (f"{label}: {one_line(text)}" for label, name in _FACTS.items() if (text := environment.get(name)))
+    lines += (f"{label}: {one_line(environment[name])}" for label, name in _FACTS.items() if environment.get(name))
     for label, name in _CARDS.items():
-        if card := environment.get(name):
+        card = environment.get(name)
+        if card:
             lines += "", f"{label}:", *(f"  {one_line(line)}" for line in card.splitlines())
     message.set_content("\n".join(lines))
     message.add_attachment(pdf, "application", "pdf", filename="fax.pdf")
@@ -52,7 +56,7 @@ def compose(sender: str, recipient: str, pdf: bytes, pages: int, environment: Ma
 
 
 class Relay:
-    """The mail server that the administrator has named."""
+    """Sends mail through the server that the administrator has named."""
 
     def __init__(
         self,
@@ -76,28 +80,33 @@ class Relay:
             raise Undelivered(f"--ca {ca} cannot be read as certificates: {error.strerror}.") from None
 
     def deliver(self, message: bytes, sender: str, recipient: str, patience: float, say: Callable[[str], None]) -> None:
-        """Returns once the server has the mail. A failure that may pass is retried for `patience` seconds."""
+        """Send a mail, and return once the server has it. Raises `Undelivered`.
+
+        A temporary failure is reported through `say`, and retried for `patience` seconds.
+        """
         deadline, delay = time.monotonic() + patience, _FIRST_DELAY
         while True:
             try:
                 return self._send(message, sender, recipient)
             except OSError as error:
-                cause, may_pass = _explain(error)
-            if not may_pass:
+                cause, is_temporary = _explain(error)
+            if not is_temporary:
                 raise Undelivered(cause)
-            if (left := deadline - time.monotonic()) <= 0:
+            left = deadline - time.monotonic()
+            if left <= 0:
                 raise Undelivered(f"{cause} It was tried for {patience:g} seconds (--retry-for).")
             say(f"{cause} Trying again.")
             time.sleep(min(delay, left))
             delay = min(delay * 2, _LONGEST_DELAY)
 
     def _send(self, message: bytes, sender: str, recipient: str) -> None:
+        """Make one attempt to send a mail. Raises `OSError`."""
         # Without a name of its own, smtplib would wait for DNS to give one.
         address = self._host, self._port, socket.gethostname()
         if self._security == "tls":
-            client: smtplib.SMTP = smtplib.SMTP_SSL(*address, timeout=_SILENCE, context=self._context)
+            client: smtplib.SMTP = smtplib.SMTP_SSL(*address, timeout=_TIMEOUT_SECONDS, context=self._context)
         else:
-            client = smtplib.SMTP(*address, timeout=_SILENCE)
+            client = smtplib.SMTP(*address, timeout=_TIMEOUT_SECONDS)
         with closing(client):
             if self._security == "starttls":
                 client.starttls(context=self._context)
@@ -109,7 +118,7 @@ class Relay:
 
 
 def _log_in(client: smtplib.SMTP, user: bytes, password: bytes) -> None:
-    """smtplib takes only ASCII, where PLAIN (RFC 4616) takes any UTF-8."""
+    """Log in to the mail server. smtplib takes only ASCII, so other UTF-8 is sent here with PLAIN (RFC 4616)."""
     if (user + password).isascii():
         client.login(user.decode(), password.decode())
         return
@@ -120,7 +129,7 @@ def _log_in(client: smtplib.SMTP, user: bytes, password: bytes) -> None:
 
 
 def _explain(error: OSError) -> tuple[str, bool]:
-    """What went wrong, and whether it may pass."""
+    """Return a sentence that says what went wrong, and whether the failure is temporary."""
     reply: str | bytes
     match error:
         case smtplib.SMTPRecipientsRefused():

@@ -1,4 +1,4 @@
-"""Section 9.1: a fax with a destination goes to the command for that scheme, and not to the queue's own output."""
+"""Forwards a fax that has a destination, through the command for that URI's scheme (IPPFAX section 9.1)."""
 
 import logging
 import re
@@ -19,13 +19,13 @@ from ippserve.transform.workers.pool import Workers
 log = logging.getLogger(__name__)
 
 _MAX_URI = 1023
-"""RFC 8011 section 5.1.6."""
+"""The longest URI, in octets (RFC 8011 section 5.1.6)."""
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:([\w.~:/?#\[\]@!$&'()*+,;=-]|%(?![01].|7[Ff])[0-9A-Fa-f]{2})+", re.ASCII)
 """The characters of RFC 3986, with no control character even as an escape, since a command may decode it."""
 
 
 def check_destination(uri: str, off_ramps: Sequence[OffRamp]) -> OffRamp:
-    """The off-ramp that takes an `ippfax-destination-uri`. Raises `IPPError`."""
+    """Check an `ippfax-destination-uri`, and return the off-ramp that takes it. Raises `IPPError`."""
     if len(uri) > _MAX_URI:
         raise IPPError(Status.CLIENT_ERROR_REQUEST_VALUE_TOO_LONG, f"{DESTINATION_URI} is over {_MAX_URI} octets.")
     if not _URI.fullmatch(uri):
@@ -33,16 +33,18 @@ def check_destination(uri: str, off_ramps: Sequence[OffRamp]) -> OffRamp:
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, message)
     at_fault = [Attribute.tagged(DESTINATION_URI, [(Tag.URI, uri)])]
     by_scheme = {each.scheme: each for each in off_ramps}
-    if not (off_ramp := by_scheme.get(_scheme(uri))):
+    off_ramp = by_scheme.get(_scheme(uri))
+    if not off_ramp:
         others = f"it has {', '.join(by_scheme)}" if by_scheme else "it forwards no faxes"
         message = f"This queue has no off-ramp for the scheme {_scheme(uri)[:63]}; {others}."
         raise IPPError(Status.CLIENT_ERROR_URI_SCHEME_NOT_SUPPORTED, message, at_fault)
-    from ippserve.fax import mailto, mailto_flags  # Every server loads this module, and few have an off-ramp.
+    from ippserve.fax import mailto  # It needs argparse, which a server without off-ramps does not load.
 
     try:
-        if flags := mailto_flags.flags_of(off_ramp.command):
+        flags = mailto.flags_of(off_ramp.command)
+        if flags:
             mailto.recipient(uri, flags.allow_domain)
-    except mailto_flags.UsageError as error:
+    except mailto.UsageError as error:
         log.error("FaxOffRamp %s: %s", off_ramp.scheme, error)
         message = "The mail off-ramp is wrongly configured; see the server's log."
         raise IPPError(Status.SERVER_ERROR_INTERNAL_ERROR, message) from None
@@ -67,11 +69,15 @@ class OffRamps(Output):
         self._settings = settings
 
     def reserve(self, job: Job) -> bool:
-        """The jobs in hand say what is busy, and so it stays known over a reload."""
+        """Return whether the off-ramp for the job's scheme is free.
+
+        This goes by the queue's current jobs, so that it is still right after a reload has replaced this output.
+        """
         busy = (_scheme(_destination(each)) for each in job.printer.jobs.active if DESTINATION_URI in each.details)
         return _scheme(_destination(job)) not in busy
 
     async def print(self, job: Job) -> None:
+        """Run the off-ramp's command on each of the fax's documents. Raises `JobFailed`."""
         try:
             off_ramp = check_destination(_destination(job), self._off_ramps)
         except IPPError as error:
@@ -88,13 +94,13 @@ class OffRamps(Output):
             document.complete()
 
     def _environment(self, document: Document) -> dict[str, str]:
-        """The destination goes exactly as it was checked."""
+        """Return the command's environment, which has the destination exactly as it was checked."""
         environment = environment_for(document, self._settings, None)
         return environment | {"IPP_IPPFAX_DESTINATION_URI": _destination(document.job)}
 
 
 def _count_sheets(document: Document) -> None:
-    """Section 6.5 wants an event for each sheet. These are the ones that the command has not reported."""
+    """Report each sheet that the command has not reported, since section 6.5 wants an event for every one."""
     counts = document.counts
     for sheet in range(counts.media_sheets_completed + 1, (counts.media_sheets or 0) + 1):
         document.progress(media_sheets_completed=sheet, impressions_completed=max(sheet, counts.impressions_completed))

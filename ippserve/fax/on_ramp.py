@@ -1,4 +1,4 @@
-"""The on-ramp (section 9.2): a device that sends a queue's documents to a Receiver."""
+"""The `ippfax` device, which sends a queue's documents to a Receiver. The draft calls it an on-ramp (section 9.2)."""
 
 import math
 from collections.abc import Callable
@@ -17,9 +17,9 @@ from ippserve.devices import Device, DeviceContext, DeviceError, DeviceRefused, 
 from ippserve.devices.device import short_line
 from ippserve.devices.ipp.job import CANCEL_SECONDS, device_error_for
 from ippserve.fax.sending import identities
-from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
+from ippserve.fax.sending.attempt import Attempt, FaxRequest, is_retryable, over_tls, printer_uri_for
 from ippserve.fax.sending.follower import Follower
-from ippserve.fax.sending.rendering import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, Original
+from ippserve.fax.sending.rendering import DEFAULT_RESOLUTION, RESOLUTIONS, Original, Rendered, Rendering
 from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
 from ippserve.fax.vocabulary import RECEIVING_USER, RETURN_URI, SCHEME, SENDING_USER
 from ippserve.ipp import Attributes, IPPError, JobState, Resolution
@@ -27,8 +27,8 @@ from ippserve.model import Printer
 from ippserve.model.document import DeviceJobId
 from ippserve.transform import DocumentError
 
-_SILENCE_SECONDS = 120
-_ABILITIES = {
+_TIMEOUT_SECONDS = 120
+_CAPABILITIES = {
     "printer-make-and-model": "ippserve IPPFAX Sender",
     "document-format-supported": [formats.PDF, formats.JPEG, formats.PNG, formats.TIFF, formats.TEXT],
     "color-supported": False,
@@ -47,38 +47,42 @@ _ABILITIES = {
 }
 
 _RELAYED = (SENDING_USER, RECEIVING_USER, RETURN_URI)
-"""What a job that is itself a fax takes along."""
+"""The attributes that are passed on from a job that is itself a fax."""
 
 
 class OnRamp(Device):
-    """The pages are drawn here, so what it can do does not depend on the Receiver."""
+    """Sends each document as a fax. The pages are rendered here, so its capabilities do not depend on the Receiver."""
 
     def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
         super().__init__(uri, context)
         self._uri = over_tls(uri.text)
-        self.name = SCHEME + address(self._uri).removeprefix("ipp").partition("?")[0]
-        self._identity = identities.checked(context.fax_identity or identities.of_machine())
+        self.name = SCHEME + printer_uri_for(self._uri).removeprefix("ipp").partition("?")[0]
+        self._identity = identities.check_identity(context.fax_identity or identities.machine_identity())
         self._context = context
 
     def supports(self, option: str, format: str) -> bool:
         return option in ("printer-resolution", "print-color-mode")
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
-        report(Attributes(_ABILITIES))
+        """Report the device's capabilities, which never change."""
+        report(Attributes(_CAPABILITIES))
 
     async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
-        """Cancelling it leaves alone a fax that has gone (section 7.1)."""
+        """Send the document as a fax and wait for its delivery.
+
+        Cancelling leaves alone a fax that has gone (section 7.1).
+        """
         document = print_file.document
         session = Session(
             self._uri,
             None,
-            _SILENCE_SECONDS,
+            _TIMEOUT_SECONDS,
             Runtime(),
             password=None,
             ca=None,
             insecure=False,
             known_certificates=self._context.known_certificates,
-            printer_uri=address(self._uri),
+            printer_uri=printer_uri_for(self._uri),
         )
         if not userinfo(self._uri)[0]:
             session.user = document.user
@@ -94,11 +98,14 @@ class OnRamp(Device):
             await session.close()
 
     async def _send(self, session: Session, print_file: PrintFile) -> Fax:
-        """A cancel waits a little for the answer to a fax that has gone whole, or a restart would send it again."""
+        """Send the fax, and record its job id at the Receiver.
+
+        A cancel waits a little for the answer to a fax that has gone whole, or a restart would send it again.
+        """
         scope = trio.CancelScope()
         outcome: Fax | Exception = DeviceError(f"{self.name} did not answer.")
 
-        def note(sent: int, total: int | None) -> None:
+        def note_upload(sent: int, total: int | None) -> None:
             scope.shield = sent == total
 
         async def limit_the_wait() -> None:
@@ -112,12 +119,12 @@ class OnRamp(Device):
             nursery.start_soon(limit_the_wait)
             with scope:
                 try:
-                    outcome = await Attempt(session, self._order(print_file)).send(
-                        file, partial(self._draw, print_file), note
+                    outcome = await Attempt(session, self._request(print_file)).send(
+                        file, partial(self._render, print_file), note_upload
                     )
                     print_file.document.record_device_job(DeviceJobId(self.name, outcome.job.id, None, None))
                 except Exception as error:
-                    outcome = self._failure(error)
+                    outcome = self._device_error(error)
             nursery.cancel_scope.cancel()
         if isinstance(outcome, Exception):
             raise outcome
@@ -125,7 +132,8 @@ class OnRamp(Device):
             print_file.document.job.warn(warning)
         return outcome
 
-    def _order(self, print_file: PrintFile) -> Order:
+    def _request(self, print_file: PrintFile) -> FaxRequest:
+        """Return what the Sender needs to know to fax this file."""
         document = print_file.document
         name = as_name("".join(document.job.details["job-name"]))
         charset = None if print_file.is_converted else document.details.get("document-charset")
@@ -135,19 +143,21 @@ class OnRamp(Device):
             else DEFAULT_RESOLUTION
         )
         relayed = Attributes(document.job.details.named(_RELAYED))
-        return Order(
+        return FaxRequest(
             [Original(name, print_file.file, print_file.format, None, charset)], self._identity, name, relayed, dpi
         )
 
-    async def _draw(self, print_file: PrintFile, drawing: Drawing) -> Drawn:
+    async def _render(self, print_file: PrintFile, rendering: Rendering) -> Rendered:
+        """Render the fax's pages in a worker, and give the document their count."""
         assert self._context.workers, "only a server's queue has this device"
-        drawn = await drawing.by(self._context.workers)
+        rendered = await rendering.run(self._context.workers)
         if not print_file.is_converted:
-            sheets = drawn.pages * print_file.document.copies
-            print_file.document.progress(pages=drawn.pages, impressions=drawn.pages, media_sheets=sheets)
-        return drawn
+            sheets = rendered.pages * print_file.document.copies
+            print_file.document.progress(pages=rendered.pages, impressions=rendered.pages, media_sheets=sheets)
+        return rendered
 
-    def _failure(self, error: Exception) -> Exception:
+    def _device_error(self, error: Exception) -> Exception:
+        """Return the `DeviceError` for one of the Sender's errors, or the error itself if it is of another kind."""
         words = short_line(str(error)).removesuffix(".")
         sentence = f"{words}." if words.startswith("ipp") else f"{words[:1].upper()}{words[1:]}."
         match error:
@@ -160,11 +170,14 @@ class OnRamp(Device):
             case IPPError():
                 return device_error_for(f"{self.name} did not take the fax: {words}.", error)
             case CommunicationError():
-                return (DeviceUnavailable if may_pass(error) or not error.sent else DeviceError)(sentence)
+                return (DeviceUnavailable if is_retryable(error) or not error.sent else DeviceError)(sentence)
         return error
 
     async def _follow(self, follower: Follower, print_file: PrintFile, progress: Callable[[int], None]) -> None:
-        """The Receiver has the fax, so nothing from here on may lead to its being sent again."""
+        """Wait until the fax is delivered, and raise `DeviceRefused` if it is not.
+
+        The Receiver has the fax, so nothing from here on may lead to its being sent again.
+        """
 
         def changed(job: Job) -> None:
             progress(integer(job.attributes, "job-media-sheets-completed"))

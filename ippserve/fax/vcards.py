@@ -1,4 +1,4 @@
-"""Whom a vCard names. Versions 2.1, 3.0 (RFC 2426) and 4.0 (RFC 6350) are read."""
+"""Reads the name and the organization from a vCard of version 2.1, 3.0 (RFC 2426) or 4.0 (RFC 6350)."""
 
 import quopri
 import re
@@ -11,6 +11,8 @@ _CONTROL = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
 
 
 class Card(NamedTuple):
+    """Whom a vCard names. Either field may be empty."""
+
     name: str
     organization: str
 
@@ -19,7 +21,10 @@ class Card(NamedTuple):
 
 
 def read_card(text: str) -> Card:
-    """Raises `ValueError`, whose words follow "it", unless the text is one whole vCard that names somebody."""
+    """Return whom a vCard names.
+
+    Raises `ValueError`, whose text follows the word "it", unless the text is one whole vCard that names somebody.
+    """
     if _CONTROL.search(text):
         raise ValueError("has a control character, or is not UTF-8")
     if not text.lstrip().upper().startswith("BEGIN:VCARD"):
@@ -39,15 +44,19 @@ def read_card(text: str) -> Card:
         raise ValueError(f"needs a VERSION, one of {', '.join(_VERSIONS)}")
     family, *others = _components(own.get("N", ""))
     name = ";".join(_components(own.get("FN", ""))) or " ".join(filter(None, [*others[:2], family]))
-    if not any(card := Card(name, ", ".join(filter(None, _components(own.get("ORG", "")))))):
+    organization = ", ".join(filter(None, _components(own.get("ORG", ""))))
+    if not (name or organization):
         raise ValueError("names nobody in FN, N or ORG")
-    return card
+    return Card(name, organization)
 
 
 def _properties(text: str) -> Iterator[tuple[str, str]]:
-    lines = filter(str.strip, re.split(r"\r\n|[\r\n]", re.sub(r"(?:\r\n|[\r\n])[ \t]", "", text)))
+    """Yield the name and the value of each property, with folded lines joined and quoted-printable decoded."""
+    unfolded = re.sub(r"(?:\r\n|[\r\n])[ \t]", "", text)
+    lines = filter(str.strip, re.split(r"\r\n|[\r\n]", unfolded))
     for line in lines:
-        if not (match := _PROPERTY.fullmatch(line)):
+        match = _PROPERTY.fullmatch(line)
+        if not match:
             raise ValueError(f"has a line that is not NAME:VALUE, {line[:40]!r}")
         parameters, value = match["parameters"].upper(), match["value"]
         if "QUOTED-PRINTABLE" in parameters:
@@ -58,6 +67,7 @@ def _properties(text: str) -> Iterator[tuple[str, str]]:
 
 
 def _decoded(octets: bytes, parameters: str) -> str:
+    """Return a value as text, decoded in the charset that its parameters name."""
     charset = re.search(r"CHARSET=([\w-]+)", parameters)
     try:
         return _CONTROL.sub(" ", octets.decode(charset[1] if charset else "utf-8", "replace"))
@@ -66,5 +76,6 @@ def _decoded(octets: bytes, parameters: str) -> str:
 
 
 def _components(value: str) -> list[str]:
+    """Return the parts of a value between its semicolons, with their escapes undone."""
     parts = re.findall(r"((?:\\.|[^;])*);", f"{value} ;")
     return [" ".join(re.sub(r"\\(.)", lambda it: it[1].strip("nN") or " ", each).split()) for each in parts]

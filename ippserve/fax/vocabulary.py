@@ -1,10 +1,10 @@
-"""The names that the draft gives, with their sections. IANA registers none of them."""
+"""The names that the IPPFAX draft gives, each with its section. IANA registers none of them."""
 
 SCHEME = "ippfax"
-"""Ours, not the draft's: it marks a URI as a Receiver's."""
+"""The scheme that marks a URI as a Receiver's. It is ours, and not the draft's."""
 
 UIF = "application/vnd.pwg-UIF"
-"""Section 4."""
+"""The media type of a fax (section 4)."""
 
 RECEIVER = "ippfax-receiver"  # 3.1
 RECEIVER_IDENTITY = "ippfax-receiver-identity"  # 5.4

@@ -28,7 +28,7 @@ _GRACE_SECONDS = 2
 """The wait between SIGTERM and SIGKILL."""
 _WATCH_SCRIPT = 'read -r group || exit; read -r line; kill -s KILL -- "-$group"'
 _LIMIT_SCRIPT = 'ulimit -d "$0" 2>/dev/null; exec "$@"'
-"""Sets the memory limit that a worker has. `ulimit` fails where the system has no such limit, or has set a lower one."""
+"""Sets the memory limit that a worker has. `ulimit` fails where the system has no such limit, or a lower one."""
 
 
 class Command(Output):

@@ -1,4 +1,4 @@
-"""The Sender. `pages` and `uif` run only in a worker's process."""
+"""The IPPFAX Sender. `pages.py` and `uif.py` run only in a worker's process."""
 
 from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
 from ippserve.fax.sending.sender import AsyncSender, Sender

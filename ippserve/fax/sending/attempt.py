@@ -18,7 +18,7 @@ from ippserve.client.session import Session, ignored
 from ippserve.devices.ipp.job import BUSY
 from ippserve.fax import vocabulary
 from ippserve.fax.sending import identities
-from ippserve.fax.sending.rendering import Drawing, Drawn, Original
+from ippserve.fax.sending.rendering import Original, Rendered, Rendering
 from ippserve.fax.sending.results import Fax, NotAReceiver, OutcomeUnknown
 from ippserve.ipp import Attribute, Attributes, Group, GroupTag, IPPError, Message, Op, Status, Tag
 from ippserve.ipp.repair import repaired
@@ -41,7 +41,10 @@ _ESSENTIAL = (vocabulary.SENDER_IDENTITY, vocabulary.DESTINATION_URI)
 
 
 def over_tls(uri: str) -> str:
-    """The URI for a client. Whatever the scheme, nothing goes in the clear (section 8.1). Raises `ValueError`."""
+    """Return a Receiver's URI as the client needs it, with a scheme that means TLS (section 8.1).
+
+    Raises `ValueError`.
+    """
     scheme, _, rest = uri.partition(":")
     if scheme.lower() not in ("ippfax", "ipp", "ipps", "https") or not re.match(r"//[^/]", rest):
         raise ValueError("a Receiver's URI looks like ippfax://HOST/ipp/print, or starts with ipp, ipps or https")
@@ -50,13 +53,13 @@ def over_tls(uri: str) -> str:
     return secure
 
 
-def address(uri: str) -> str:
-    """The `printer-uri` for a URI from `over_tls`, which has the `ipp` scheme all the same (section 6.1)."""
+def printer_uri_for(uri: str) -> str:
+    """Return the `printer-uri` for a URI from `over_tls`. It has the `ipp` scheme even so (section 6.1)."""
     return replace(Endpoint.parse(uri), secure=False).uri
 
 
-def may_pass(error: Exception) -> bool:
-    """Whether another attempt could succeed, and could not deliver the fax twice."""
+def is_retryable(error: Exception) -> bool:
+    """Return whether another attempt could succeed, and could not deliver the fax twice."""
     if isinstance(error, IPPError):
         return error.status in BUSY
     if isinstance(error, OutcomeUnknown | Untrusted) or not isinstance(error, CommunicationError):
@@ -65,8 +68,8 @@ def may_pass(error: Exception) -> bool:
 
 
 @dataclass(frozen=True)
-class Order:
-    """What is to be sent."""
+class FaxRequest:
+    """The documents to send as one fax, with its identities and options."""
 
     originals: Sequence[Original]
     identity: str
@@ -78,28 +81,36 @@ class Order:
 
 
 class Attempt:
-    def __init__(self, session: Session, order: Order) -> None:
+    """Sends a fax once, without retries."""
+
+    def __init__(self, session: Session, request: FaxRequest) -> None:
         self._session = session
-        self._order = order
+        self._request = request
         self._uri = session.printer_uri
         self._printer = Attributes()
 
-    async def send(self, file: Path, draw: Callable[[Drawing], Awaitable[Drawn]], progress: Progress | None) -> Fax:
-        """`file` is where the pages may be written."""
-        order = self._order
-        await self._detect()
-        label, format = self._format()
+    async def send(
+        self, file: Path, render: Callable[[Rendering], Awaitable[Rendered]], progress: Progress | None
+    ) -> Fax:
+        """Query the Receiver, validate the job, render the pages into `file` and send them.
+
+        Return the confirmed fax.
+        """
+        request = self._request
+        await self._query_receiver()
+        label, format = self._choose_format()
         options = Attributes()
-        if format != formats.TIFF and isinstance(media := self._printer.first("media-default"), str):
+        media = self._printer.first("media-default")
+        if format != formats.TIFF and isinstance(media, str):
             options["media"] = media
-        operation = self._operation(label)
+        operation = self._operation_attributes(label)
         groups = [each for each in (Group(GroupTag.JOB, options), self._subscription()) if each]
         await self._validate(operation, groups)
         # Were the Receiver to close this connection unannounced, there would be no telling whether it saw the fax.
         await self._session.close()
         time = datetime.now().astimezone().replace(second=0, microsecond=0)
-        drawn = await draw(
-            Drawing(order.originals, file, order.identity, time, order.dpi, format, options, self._printer)
+        rendered = await render(
+            Rendering(request.originals, file, request.identity, time, request.dpi, format, options, self._printer)
         )
         response = await self._transmit(operation, groups, file, progress)
         try:
@@ -108,13 +119,13 @@ class Attempt:
             raise OutcomeUnknown(f"{self._uri} took the fax and gave it no job-id; it was not sent again") from None
         return Fax(
             job=job,
-            pages=drawn.pages,
+            pages=rendered.pages,
             format=label,
-            sender_identity=order.identity,
+            sender_identity=request.identity,
             receiver_identity=self._receiver_identity,
             stamped_at=time,
             degraded=not self._is_receiver,
-            warnings=drawn.warnings,
+            warnings=rendered.warnings,
             _subscription=integer(response.group(GroupTag.SUBSCRIPTION), "notify-subscription-id"),
         )
 
@@ -127,48 +138,56 @@ class Attempt:
         identity = self._printer.first(vocabulary.RECEIVER_IDENTITY)
         return "".join(identity) if self._is_receiver and isinstance(identity, str) else ""
 
-    async def _detect(self) -> None:
-        """Sections 3.1 and 9.1.1."""
+    async def _query_receiver(self) -> None:
+        """Read the printer's attributes, and check that it takes faxes (section 3.1) for the destination (9.1.1)."""
         response = await self._session.send(Op.GET_PRINTER_ATTRIBUTES, {"requested-attributes": _WANTED})
         self._printer = repaired(Attributes(response.group(GroupTag.PRINTER).named(_WANTED)))
-        if not (self._is_receiver or self._order.allow_degraded):
+        if not (self._is_receiver or self._request.allow_degraded):
             is_off = vocabulary.RECEIVER in self._printer
             why = "is not receiving faxes at present" if is_off else "is not an IPPFAX Receiver"
             raise NotAReceiver(f"{self._uri} {why}", switched_off=is_off)
-        if destination := self._order.details.first(vocabulary.DESTINATION_URI):
+        destination = self._request.details.first(vocabulary.DESTINATION_URI)
+        if destination:
             schemes = self._printer.all(vocabulary.SCHEMES_SUPPORTED) if self._is_receiver else ()
             known = [str(each).lower() for each in schemes]
-            if (scheme := destination.partition(":")[0].lower()) not in known:
+            scheme = destination.partition(":")[0].lower()
+            if scheme not in known:
                 can = f"only to {', '.join(f'{each}:' for each in known)}" if known else "nothing"
                 raise ValueError(f"{self._uri} does not forward to {scheme}: URIs; it forwards {can}")
 
-    def _format(self) -> tuple[str, str]:
-        """The `document-format` as the printer spells it, and the format to write for that (section 4)."""
+    def _choose_format(self) -> tuple[str, str]:
+        """Return the `document-format` as the printer spells it, and the format to write for that (section 4)."""
         taken = {str(each).lower(): str(each) for each in self._printer.all("document-format-supported")}
-        if self._is_receiver and (uif := next(filter(_UIF.fullmatch, taken.values() or [vocabulary.UIF]), None)):
+        uif = next(filter(_UIF.fullmatch, taken.values() or [vocabulary.UIF]), None)
+        if self._is_receiver and uif:
             return uif, formats.TIFF
         choices = (formats.TIFF, *formats.WRITABLE) if self._is_receiver else (*formats.WRITABLE, formats.TIFF)
-        if format := next((each for each in choices if each in taken), None):
-            return taken[format], format
+        for format in choices:
+            if format in taken:
+                return taken[format], format
         message = f"{self._uri} takes none of the formats that a fax can be sent in: {', '.join(choices)}"
         raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, message)
 
-    def _operation(self, format: str) -> Attributes:
-        """Table 2. A plain printer has no use for the identities (section 3.2)."""
-        order = self._order
-        operation = Attributes({"job-name": order.name, "document-format": format})
+    def _operation_attributes(self, format: str) -> Attributes:
+        """Return the attributes of table 2. A plain printer has no use for the identities (section 3.2)."""
+        request = self._request
+        operation = Attributes({"job-name": request.name, "document-format": format})
         if self._is_receiver:
-            operation.put(Attribute(vocabulary.SENDER_IDENTITY, order.identity, Tag.NAME))
+            operation.put(Attribute(vocabulary.SENDER_IDENTITY, request.identity, Tag.NAME))
             # A fax for nobody in particular is for whoever is at its destination.
-            addressee = order.details.first(vocabulary.DESTINATION_URI) or self._receiver_identity
+            addressee = request.details.first(vocabulary.DESTINATION_URI) or self._receiver_identity
             for name, default in (vocabulary.SENDING_USER, self._session.user), (vocabulary.RECEIVING_USER, addressee):
-                if words := "".join(each for each in default[:100] if each.isprintable()).strip():
-                    operation.put(identities.card(name, words))
-            operation.update(order.details)
+                words = "".join(each for each in default[:100] if each.isprintable()).strip()
+                if words:
+                    operation.put(identities.card_attribute(name, words))
+            operation.update(request.details)
         return operation
 
     def _subscription(self) -> Group:
-        """Section 6.5. The draft names `ippget` by a recipient's URI, which RFC 3995 replaced with a pull method."""
+        """Return the template of a subscription to the job's events (section 6.5), or an empty group.
+
+        The draft names `ippget` by a recipient's URI, which RFC 3995 replaced with a pull method.
+        """
         template = Group(GroupTag.SUBSCRIPTION)
         if "ippget" in self._printer.all("notify-pull-method-supported"):
             template["notify-pull-method"] = "ippget"
@@ -179,21 +198,29 @@ class Attempt:
         return template
 
     async def _validate(self, operation: Attributes, groups: list[Group]) -> None:
-        """Section 6.2. Section 6.3 lets a Receiver do without the operation."""
+        """Send Validate-Job (section 6.2), and fail if an essential attribute would be ignored.
+
+        Section 6.3 lets a Receiver do without the operation.
+        """
         try:
             unsupported = ignored(await self._session.send(Op.VALIDATE_JOB, operation, groups))
         except IPPError as error:
             if error.status != Status.SERVER_ERROR_OPERATION_NOT_SUPPORTED:
                 raise
         else:
-            if lost := [each for each in unsupported.attributes() if each.name in _ESSENTIAL]:
+            lost = [each for each in unsupported.attributes() if each.name in _ESSENTIAL]
+            if lost:
                 message = "the Receiver would ignore what the fax cannot do without"
                 raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message, lost)
 
     async def _transmit(
         self, operation: Attributes, groups: list[Group], file: Path, progress: Progress | None
     ) -> Message:
-        """Section 6.3. Once any of the request has gone, only an answer can say that no page will come of it."""
+        """Send Print-Job (section 6.3), and return the response.
+
+        Once any of the request has gone, only an answer can say that no page will come of it. Without an answer this
+        raises `OutcomeUnknown`.
+        """
         with closing(await self._session.runtime.call(partial(Upload, file))) as upload:
             try:
                 return await self._session.send(Op.PRINT_JOB, operation, groups, upload, progress)

@@ -1,4 +1,7 @@
-"""Who a fax is from and for, as operation attributes (sections 5, 6.7, 8.2 and 9.1.2). Mistakes raise `ValueError`."""
+"""Makes the operation attributes that say whom a fax is from and for (sections 5, 6.7, 8.2 and 9.1.2).
+
+Each function raises `ValueError` for a value that is wrong.
+"""
 
 import hashlib
 import os
@@ -17,8 +20,11 @@ _LINE_END = re.compile(r"\r\n|\r|\n")
 _UNSHOWABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
-def of_machine() -> str:
-    """The host's name, and digits that tell it from others of that name without giving the machine's id away."""
+def machine_identity() -> str:
+    """Return the default identity: the host's name, and digits that tell it from others of that name.
+
+    The digits do not give the machine's id away.
+    """
     secret = b""
     with suppress(OSError):
         secret = Path("/etc/machine-id").read_bytes().strip()
@@ -26,16 +32,16 @@ def of_machine() -> str:
     return f"{socket.gethostname()} ({digits[:4]}-{digits[4:8]}-{digits[8:12]})"
 
 
-def checked(identity: str) -> str:
-    """Section 5.3."""
+def check_identity(identity: str) -> str:
+    """Check that a Sender's identity is one short line of text (section 5.3), and return it."""
     if not identity.strip() or _UNSHOWABLE.search(identity):
         raise ValueError("the Sender's identity must be one line of readable text")
     _check_size("the Sender's identity", identity.encode(), _MAX_NAME)
     return identity
 
 
-def user(name: str, given: str, whose: str) -> Attribute:
-    """`given` is a vCard, or a name to make one of (RFC 2426)."""
+def user_attribute(name: str, given: str, whose: str) -> Attribute:
+    """Return the attribute for a user. `given` is a vCard, or a name to make one of (RFC 2426)."""
     lines = _LINE_END.split(given.lstrip("\ufeff").strip())
     if _UNSHOWABLE.search("".join(lines).replace("\t", " ")):
         raise ValueError(f"the {whose} has a character that is not text")
@@ -54,12 +60,13 @@ def user(name: str, given: str, whose: str) -> Attribute:
     return attribute
 
 
-def card(name: str, person: str) -> Attribute:
-    """The vCard of a name that is known to be short and printable."""
+def card_attribute(name: str, person: str) -> Attribute:
+    """Return an attribute with the vCard of a name that is known to be short and printable."""
     return _as_text(name, _card_of(person))
 
 
 def _card_of(person: str) -> list[str]:
+    """Return the lines of a vCard that has only this name."""
     escaped = re.sub(r"[\\,;]", r"\\\g<0>", person)
     return ["BEGIN:VCARD", "VERSION:3.0", f"FN:{escaped}", f"N:{escaped};;;;", "END:VCARD"]
 
@@ -68,15 +75,19 @@ def _as_text(name: str, lines: list[str]) -> Attribute:
     return Attribute(name, "".join(f"{line}\r\n" for line in lines), Tag.TEXT)
 
 
-def uri(name: str, given: str, what: str) -> Attribute:
+def uri_attribute(name: str, given: str, what: str) -> Attribute:
+    """Check a URI, and return it as an attribute."""
     if not WHOLE_URI.fullmatch(given):
         raise ValueError(f"the {what} must be a URI: a scheme, a colon, and ASCII with no spaces")
     _check_size(f"the {what}", given.encode(), _MAX_TEXT)
     return Attribute(name, given, Tag.URI)
 
 
-def certificate(name: str, given: bytes | str | os.PathLike[str]) -> Attribute:
-    """The first certificate in PEM or DER, as DER. A key that is kept beside it stays here."""
+def certificate_attribute(name: str, given: bytes | str | os.PathLike[str]) -> Attribute:
+    """Return an attribute with the first certificate of a file or its bytes, as DER.
+
+    A private key that is in the same file is not sent.
+    """
     from cryptography import x509
     from cryptography.hazmat.primitives.serialization import Encoding
 

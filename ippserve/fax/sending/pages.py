@@ -26,11 +26,11 @@ from ippserve.transform.workers.tasks import Progress
 
 _COLUMNS = 88
 _INSET = 16.0
-"""Of the stamp from the edges, which few printers reach."""
+"""The stamp's distance in points from the edges, which few printers reach."""
 _GAP = 4.0
 _LETTER, _A4 = Shape(612, 792), Shape(595, 842)
 _LONGEST = 2835
-"""A metre."""
+"""The longest page, in points. It is a metre."""
 
 
 def write(
@@ -43,7 +43,10 @@ def write(
     identity: str,
     time: str,
 ) -> dict[str, Any]:
-    """A worker's task. It reports the index of the original that it is reading, or None where it cannot tell."""
+    """Write the originals as one file of stamped pages, and return the page count and the warnings.
+
+    This is a worker's task. It reports the index of the original that it is reading, or None where it cannot tell.
+    """
     options, device = decode(bytes.fromhex(attributes), len(attributes)).groups
     ticket = Ticket(options, device)
     media = None if format == formats.TIFF else ticket.usual.paper or ticket.paper_of(_LETTER)
@@ -85,6 +88,7 @@ def write(
 def _write_for_printer(
     file: IO[bytes], format: str, sides: Sequence[Side], options: Attributes, device: Attributes, progress: Progress
 ) -> None:
+    """Write the pages in a printer's own format, and not as UIF."""
     stack = Stack([Sheet(side) for side in sides], [], [], copies=1, is_collated=True, is_reversed=False)
     driver = drivers.driver_for(format)
     settings = driver.choose_settings(options, device, ())
@@ -93,7 +97,7 @@ def _write_for_printer(
 
 
 def _stamps(identity: str, time: str, total: int) -> Iterator[list[str]]:
-    """The identity at the left, on as many lines as it takes, and the time and the page at the right."""
+    """Yield the lines of each page's stamp: the identity at the left, wrapped, and the time and page at the right."""
     room = _COLUMNS - len(f"  {time}  Page {total}/{total}")
     lines = [""]
     for character in identity:
@@ -106,11 +110,15 @@ def _stamps(identity: str, time: str, total: int) -> Iterator[list[str]]:
 
 
 def _width(line: str) -> int:
+    """Return how many columns a line takes."""
     return sum(pagination.width_of(each) or 0 for each in line)
 
 
 def _side(source: Source, index: int, stamps: Source, number: int, media: Paper | None, dpi: int) -> Side:
-    """The page shrinks into what the stamp leaves. One that is already as wide as a fax gets longer paper instead."""
+    """Lay out one page below its stamp.
+
+    The page shrinks into what the stamp leaves. One that is already as wide as a fax gets longer paper instead.
+    """
     page, stamp = source.pages[index], stamps.pages[number].shape
     paper = media or _fax_paper(page, uif.WIDTHS[dpi] * 72 / dpi)
     area = paper.printable
@@ -133,7 +141,7 @@ def _side(source: Source, index: int, stamps: Source, number: int, media: Paper 
 
 
 def _fax_paper(page: Page, width: float) -> Paper:
-    """A fax has one width, and is as long as its page."""
+    """Return the paper for a page. A fax has one width, and is as long as its page."""
     shape = page.shape.portrait
     length = _A4.height if page.is_photo else shape.height * min(1, width / shape.width)
     return Paper(Shape(width, min(max(length, _LETTER.height), _LONGEST)))

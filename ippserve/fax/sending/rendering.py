@@ -1,4 +1,4 @@
-"""Has a worker turn documents into the one that is sent. `pages.py` is the worker's side."""
+"""Has a worker turn documents into the one file that is faxed. `pages.py` is the worker's side."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -26,6 +26,8 @@ DEFAULT_RESOLUTION = 300
 
 
 class Original(NamedTuple):
+    """One of the documents that a fax is made from."""
+
     name: str
     path: Path
     format: str
@@ -33,13 +35,18 @@ class Original(NamedTuple):
     charset: str | None = None
 
 
-class Drawn(NamedTuple):
+class Rendered(NamedTuple):
+    """The page count and the warnings of a finished rendering."""
+
     pages: int
     warnings: tuple[str, ...]
 
 
-def take_in(document: Document, path: Path, number: int, password: str | None) -> Original:
-    """A copy at `path`, since the document may be a pipe, and may be read once for each attempt. Blocks."""
+def copy_original(document: Document, path: Path, number: int, password: str | None) -> Original:
+    """Copy a document to `path` and detect its format. It blocks, and raises `DocumentError`.
+
+    The copy is needed because the document may be a pipe, and may be read once for each attempt.
+    """
     with closing(Upload(document)) as upload, path.open("wb") as copy:
         copy.writelines(upload.pieces())
     name = upload.name or f"document {number}"
@@ -54,8 +61,8 @@ def take_in(document: Document, path: Path, number: int, password: str | None) -
 
 
 @dataclass(frozen=True)
-class Drawing:
-    """All that decides how the pages look."""
+class Rendering:
+    """The task of rendering a fax, with all that decides how its pages look."""
 
     originals: Sequence[Original]
     destination: Path
@@ -67,11 +74,11 @@ class Drawing:
     options: Attributes
     device: Attributes
 
-    async def by(self, workers: Workers, tick: Callable[[], None] = lambda: None) -> Drawn:
-        """Raises `DocumentError`, which names the document if it can."""
+    async def run(self, workers: Workers, tick: Callable[[], None] = lambda: None) -> Rendered:
+        """Render the pages in one of these workers. Raises `DocumentError`, which names the document if it can."""
         reading: int | None = None
 
-        def note(index: int | None) -> None:
+        def note_progress(index: int | None) -> None:
             nonlocal reading
             reading = index
             tick()
@@ -87,30 +94,33 @@ class Drawing:
             "time": f"{self.time:%Y-%m-%d %H:%M %z}",
         }
         try:
-            result = await workers.run("ippserve.fax.sending.pages:write", arguments, note)
+            result = await workers.run("ippserve.fax.sending.pages:write", arguments, note_progress)
         except DocumentError as error:
             suspects = self.originals if reading is None else [self.originals[reading]]
             raise DocumentError(f"{' or '.join(each.name for each in suspects)}: {error}", error.reason) from None
         if "unstampable" in result:
             message = "No font here has every character of the Sender's identity; install one, or change the identity."
             raise DocumentError(message, UNPRINTABLE_ERROR)
-        return Drawn(result["pages"], tuple(result["warnings"]))
+        return Rendered(result["pages"], tuple(result["warnings"]))
 
-    async def aside(self, runtime: Runtime) -> Drawn:
-        """By a worker of its own, with a server's default limits. Workers need trio, so that runs in a thread."""
+    async def run_in_own_worker(self, runtime: Runtime) -> Rendered:
+        """Render the pages in a new worker with a server's default limits.
+
+        Workers need trio, and the caller may not be under it, so this runs trio in a thread.
+        """
         is_abandoned = threading.Event()
 
         def tick() -> None:
             if is_abandoned.is_set():
                 raise CancelledError
 
-        async def draw() -> Drawn:
+        async def render() -> Rendered:
             async with Workers(Settings.transform_timeout, Settings.transform_memory) as workers:
-                return await self.by(workers, tick)
+                return await self.run(workers, tick)
 
         thread = ThreadPoolExecutor(1)
         try:
-            return await runtime.call(thread.submit(trio.run, draw).result)
+            return await runtime.call(thread.submit(trio.run, render).result)
         finally:
             is_abandoned.set()
             thread.shutdown(wait=False)

@@ -1,4 +1,4 @@
-"""What comes of sending a fax."""
+"""The result of sending a fax, and the Sender's own errors."""
 
 from dataclasses import dataclass, field
 from datetime import datetime

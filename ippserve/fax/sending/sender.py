@@ -1,4 +1,4 @@
-"""The Sender as a program uses it. Like the client, it is written once, as coroutines."""
+"""The Sender's public classes. Like the client, they are written once, as coroutines."""
 
 import math
 import os
@@ -19,9 +19,9 @@ from ippserve.client.runtime import Blocking, Runtime, blocking
 from ippserve.client.session import Session
 from ippserve.fax import vocabulary
 from ippserve.fax.sending import identities
-from ippserve.fax.sending.attempt import Attempt, Order, address, may_pass, over_tls
-from ippserve.fax.sending.follower import Follower, delays
-from ippserve.fax.sending.rendering import DEFAULT_RESOLUTION, RESOLUTIONS, Drawing, Drawn, take_in
+from ippserve.fax.sending.attempt import Attempt, FaxRequest, is_retryable, over_tls, printer_uri_for
+from ippserve.fax.sending.follower import Follower, retry_delays
+from ippserve.fax.sending.rendering import DEFAULT_RESOLUTION, RESOLUTIONS, Rendered, Rendering, copy_original
 from ippserve.fax.sending.results import Fax
 from ippserve.ipp import Attributes, IPPError
 
@@ -55,7 +55,7 @@ class AsyncSender:
             raise ValueError(f"retries is a count from 0, not {retries}")
         secure = over_tls(uri)
         self._retries = retries
-        self._identity = identities.checked(identities.of_machine() if identity is None else identity)
+        self._identity = identities.check_identity(identities.machine_identity() if identity is None else identity)
         self._new_session = partial(
             Session,
             secure,
@@ -66,7 +66,7 @@ class AsyncSender:
             ca=ca,
             insecure=insecure,
             known_certificates=known_certificates,
-            printer_uri=address(secure),
+            printer_uri=printer_uri_for(secure),
         )
         self._uri = self._new_session().printer_uri
 
@@ -77,6 +77,7 @@ class AsyncSender:
 
     @property
     def identity(self) -> str:
+        """The identity that is stamped on every page."""
         return self._identity
 
     def __repr__(self) -> str:
@@ -113,23 +114,23 @@ class AsyncSender:
             raise ValueError(f"the resolution of a fax is 200, 300 or 400 dots an inch, not {resolution!r}")
         call, details = self._runtime.call, Attributes()
         for make, name, given, what in (
-            (identities.user, vocabulary.SENDING_USER, sending_user, "sending user"),
-            (identities.user, vocabulary.RECEIVING_USER, receiving_user, "receiving user"),
-            (identities.uri, vocabulary.RETURN_URI, return_uri, "return address"),
-            (identities.uri, vocabulary.DESTINATION_URI, destination_uri, "destination"),
+            (identities.user_attribute, vocabulary.SENDING_USER, sending_user, "sending user"),
+            (identities.user_attribute, vocabulary.RECEIVING_USER, receiving_user, "receiving user"),
+            (identities.uri_attribute, vocabulary.RETURN_URI, return_uri, "return address"),
+            (identities.uri_attribute, vocabulary.DESTINATION_URI, destination_uri, "destination"),
         ):
             if given is not None:
                 details.put(make(name, given, what))
         if certificate is not None:
-            details.put(await call(partial(identities.certificate, vocabulary.CERTIFICATE, certificate)))
+            details.put(await call(partial(identities.certificate_attribute, vocabulary.CERTIFICATE, certificate)))
         with tempfile.TemporaryDirectory(prefix="ippserve-fax-", ignore_cleanup_errors=True) as folder:
             originals = [
-                await call(partial(take_in, each, Path(folder, str(number)), number, document_password))
+                await call(partial(copy_original, each, Path(folder, str(number)), number, document_password))
                 for number, each in enumerate((document, *more), 1)
             ]
             title = as_name(job_name or originals[0].name)
-            order = Order(originals, self._identity, title, details, int(resolution), allow_degraded)
-            return await self._persist(order, Path(folder, "fax"), progress, on_retry)
+            request = FaxRequest(originals, self._identity, title, details, int(resolution), allow_degraded)
+            return await self._send_with_retries(request, Path(folder, "fax"), progress, on_retry)
 
     async def wait(
         self, fax: Fax, *, timeout: float | None = None, on_change: Callable[[Fax], object] | None = None
@@ -147,27 +148,32 @@ class AsyncSender:
             )
         return replace(fax, job=job)
 
-    async def _persist(
-        self, order: Order, file: Path, progress: Progress | None, on_retry: Callable[[Exception, float], object] | None
+    async def _send_with_retries(
+        self,
+        request: FaxRequest,
+        file: Path,
+        progress: Progress | None,
+        on_retry: Callable[[Exception, float], object] | None,
     ) -> Fax:
-        last: tuple[Drawing, Drawn] | None = None
+        """Make attempts until one succeeds, fails for good or is the last that is allowed."""
+        last: tuple[Rendering, Rendered] | None = None
 
-        async def draw(drawing: Drawing) -> Drawn:
-            """The pages serve again for as long as their stamp is true."""
+        async def render(rendering: Rendering) -> Rendered:
+            """Render the pages, unless those of the last attempt still have the right stamp."""
             nonlocal last
-            if not last or last[0] != drawing:
-                last = drawing, await drawing.aside(self._runtime)
+            if not last or last[0] != rendering:
+                last = rendering, await rendering.run_in_own_worker(self._runtime)
             return last[1]
 
-        backing_off, tries = delays(), count()
+        backoff, tries = retry_delays(), count()
         while True:
             try:
                 async with self._session() as session:
-                    return await Attempt(session, order).send(file, draw, progress)
+                    return await Attempt(session, request).send(file, render, progress)
             except (IPPError, CommunicationError) as error:
-                if not may_pass(error) or next(tries) >= self._retries:
+                if not is_retryable(error) or next(tries) >= self._retries:
                     raise
-                delay = next(backing_off)
+                delay = next(backoff)
                 if on_retry:
                     on_retry(error, delay)
             await self._runtime.sleep(delay)
@@ -182,6 +188,8 @@ class AsyncSender:
 
 
 class _NeverSuspends(AsyncSender):
+    """An `AsyncSender` whose coroutines block instead of suspending, so that they need no event loop."""
+
     _runtime = Blocking()
 
 
@@ -220,6 +228,7 @@ class Sender:
 
     @property
     def identity(self) -> str:
+        """The identity that is stamped on every page."""
         return self._wrapped.identity
 
     def __repr__(self) -> str:

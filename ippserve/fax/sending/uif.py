@@ -20,7 +20,10 @@ _DIRECTORY_SIZE = 2 + _ENTRIES * _ENTRY.size + 4
 
 
 class UifFile:
-    """A page's directory comes before its pixels, so that a Receiver can print as it reads (section 2.1.3)."""
+    """Writes a UIF file a page at a time.
+
+    A page's directory comes before its pixels, so that a Receiver can print as it reads (section 2.1.3).
+    """
 
     def __init__(self, file: IO[bytes], dpi: int, total: int) -> None:
         self._file = file
@@ -30,7 +33,7 @@ class UifFile:
         self._position = file.write(struct.pack("<2sHI", b"II", 42, 8))
 
     def add_page(self, lines: Pixels) -> None:
-        """`lines` have eight pixels to an octet, with 1 for black."""
+        """Append a page. `lines` have eight pixels to an octet, with 1 for black."""
         width, height = WIDTHS[self._dpi], len(lines)
         strip = _mmr(lines, width)
         resolutions = struct.pack("<4I", self._dpi, 1, self._dpi, 1)
@@ -64,7 +67,10 @@ class UifFile:
 
 
 def _mmr(lines: Pixels, width: int) -> bytes:
-    """Pillow reaches libtiff's encoder only through a whole TIFF, whose layout and fields are not those of a fax."""
+    """Return the lines compressed with MMR (T.6).
+
+    Pillow reaches libtiff's encoder only through a whole TIFF, whose layout and fields are not those of a fax.
+    """
     encoded = BytesIO()
     picture = Image.frombytes("1", (width, len(lines)), lines.tobytes())
     picture.save(encoded, "TIFF", compression="group4", strip_size=lines.size)

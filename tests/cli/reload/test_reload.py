@@ -96,7 +96,7 @@ def test_the_current_job_ends_under_the_old_command_and_sigterm_leaves_no_child(
         first, _ = lab.print(TEXT), lab.print(TEXT)
         with gate.open("w") as opened:
             log = reload(server, lab=script(tmp_path / "new", f"sleep 600 &\necho new $$ $! >> {trace}\nwait"))
-            assert "lab: changes once the job in hand has ended" in log
+            assert "lab: changes once the current job has ended" in log
             opened.write("old ")
         old, new, *processes = wait_for(trace.read_text, "\n").split()
         assert (old, new, lab.job(first).state) == ("old", "new", JobState.COMPLETED)
