@@ -42,7 +42,7 @@ class _Built(NamedTuple):
 class ConfiguredQueues:
     """Adds, changes and removes the queues that come from the configuration.
 
-    A changed queue stays the same `Printer`, so owner jobs, subscriptions and clients are not disturbed.
+    A changed queue stays the same `Printer`, so its jobs, subscriptions and clients are not disturbed.
     """
 
     def __init__(self, system: System, store: Store, queues: Queues, settings: Sequence[QueueSettings]) -> None:
@@ -52,7 +52,7 @@ class ConfiguredQueues:
         self._current_settings = {_key(queue): queue for queue in settings}
         self._with_ports = {key: queue for key, queue in self._current_settings.items() if queue.inbound}
         self._waiting: dict[Printer, _Built | None] = {}
-        """What each is to become once owner jobs allow. None is for one that is to go."""
+        """What each queue is to become once its jobs allow. It is None for a queue that is to be removed."""
         self._has_work = trio.Event()
 
     @property
@@ -101,7 +101,7 @@ class ConfiguredQueues:
                 removed += 1
         self._apply_waiting_changes()
         for printer, later in self._waiting.items():
-            when = "changes once the current job has ended" if later else "takes no more jobs, and goes with owner last"
+            when = "changes once the current job has ended" if later else "takes no more jobs, and goes with its last"
             log.info("%s: %s", printer, when)
         return f"{added} added, {changed} changed, {removed} removed"
 
@@ -137,7 +137,7 @@ class ConfiguredQueues:
         if output:
             output.retire(False)
         if printer.switches.is_accepting:
-            # So that it is not stored as an operator's doing, and the queue takes jobs if owner file comes back.
+            # So that it is not stored as an operator's doing, and the queue takes jobs if its file comes back.
             printer.initial_switches = replace(printer.initial_switches, is_accepting=False)
             printer.disable()
 

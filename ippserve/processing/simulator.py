@@ -39,8 +39,9 @@ class Simulator(Output):
         due = trio.current_time()
         for sheets in pages_left(part):
             begin_page(part)
+            due += seconds_each
             # If the job has been stopped, as by a jam, the call is cancelled here.
-            await trio.sleep_until(due := due + seconds_each)
+            await trio.sleep_until(due)
             end_page(part, sheets)
 
 
@@ -87,7 +88,8 @@ def end_page(part: Part, sheets: int) -> None:
     # Toner that lasts for the last page does not keep the job from completing.
     if first.counts.impressions_completed == part.impressions * part.copies:
         _complete(part)
-    if (printer := first.job.printer).hardware.wear:
+    printer = first.job.printer
+    if printer.hardware.wear:
         printer.hardware.use_supplies(printer.attributes)
         printer.hardware_changed()
 

@@ -86,7 +86,7 @@ def test_cancelling_everything_passes_faxes_over(held, path, op, who):
     assert (state_of(uri, ordinary), state_of(uri, job_id)) == (JobState.CANCELED, JobState.PENDING_HELD)
 
 
-def test_the_fax_in_hand_is_an_administrators_too(receivers_with_accounts):
+def test_the_current_fax_is_an_administrators_too(receivers_with_accounts):
     uri = receivers_with_accounts.uri_of("slow")
     job_id = id_of(fax(uri, who=SENDER))
     until_printing = call(uri, "Create-Printer-Subscriptions", subscription("job-state-changed"), who=ADMIN)

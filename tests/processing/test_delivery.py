@@ -66,7 +66,7 @@ def test_a_document_that_is_already_as_asked_goes_byte_for_byte(folders):
         assert printed(submit(uri, data, document_format=format)) == [data]
 
 
-def test_what_the_device_cannot_be_told_is_done_for_it(folders):
+def test_what_the_device_does_not_support_is_done_for_it(folders):
     uri, printed = folders("any")
     job_id = submit(uri, samples.pdf(4), job={"page-ranges": Range(2, 4), "number-up": 2, "media": A4})
     [pdf] = printed(job_id)
@@ -277,7 +277,7 @@ def test_a_job_that_an_ipp_device_has_is_not_sent_again_after_a_restart(serve, t
     assert jobs_of(device, which_jobs="all") == jobs_of(device, which_jobs="completed") == [1]
 
 
-def test_an_ipp_device_is_told_what_the_queue_has_settled(serve):
+def test_an_ipp_device_gets_the_options_that_the_queue_chose(serve):
     device = serve(queues={"device": "Attr integer copies-default 2\nAttr integer number-up-default 2"}).uri
     lines = f"DeviceURI {device}\nAttr boolean color-supported false\nAttr keyword media-ready {A4}"
     uri = serve(queues={"q": lines}).uri

@@ -130,7 +130,7 @@ def test_the_two_media_defaults_agree(queues):
     ],
     ids=["nothing", "name", "both", "default-tray"],
 )
-def test_the_printer_is_told_the_media_in_one_form(print_on, data, name, ticket, sent):
+def test_the_printer_gets_the_media_in_one_form(print_on, data, name, ticket, sent):
     _, printer = print_on(name, data, **ticket)
     [told] = printer.tickets
     assert {name: value for name, value in told.items() if name.startswith("media")} == sent

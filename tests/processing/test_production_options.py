@@ -88,7 +88,7 @@ def inked_sides(raster, folder):
     return "".join("x" if inked(page.pixels()) else "-" for page in raster.read_pages(folder / "sent", PWG))
 
 
-def test_the_printer_is_not_told_what_is_in_the_pages(print_raster):
+def test_the_printer_gets_no_option_that_is_already_in_the_pages(print_raster):
     (ticket,), (sides,) = print_raster(f"{BOOKLET} x-image-shift=500")
 
     assert sides == "xx"
