@@ -22,6 +22,7 @@ test-slow: .venv/installed-dev
 # pypdf 6.0 reports a lack of memory as damage, so the test of that message is left out.
 LOWEST := build/lowest
 LOWEST_TESTS := tests/transform tests/client tests/transport tests/web/test_jobs.py tests/discovery/mdns/test_probing.py \
+	tests/cli/ctl/test_commands.py tests/cli/ctl/test_conversion.py \
 	tests/discovery/ldap/test_publish.py tests/auth/test_passwords.py tests/emulator/faults/test_scenario.py
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest -n 4 $(LOWEST_TESTS) -k "not needs_too_much_memory"
