@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 import trio
-from ippserve.cli.systemd import wait_until_idle
 
+from ippserve.cli.systemd import wait_until_idle
 from ippserve.client import AsyncClient
 from ippserve.config import load_arguments
 from ippserve.devices.schemes import SCHEMES
