@@ -38,7 +38,7 @@ async def show_queue(visit: Visit) -> Response:
         jobs=listed,
         refusal=refusal,
         shown=range(first, first + job_pages.JOBS_PER_PAGE),
-        options=jobs.options_of(printer) if may_print else None,
+        options=job_pages.options_of(printer) if may_print else None,
         trays=trays_of(printer.attributes),
         supplies=supplies_of(printer.attributes),
     )
