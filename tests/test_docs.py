@@ -32,7 +32,7 @@ def test_every_source_path_that_is_named_exists():
     existing = [path.as_posix() + "/" * path.is_dir() for path in paths]
 
     def named_in(page):
-        text = re.sub(r"(?m)^As `[^`]+`", "", prose(page)) if page.name.startswith("adding-") else prose(page)
+        text = re.sub(r"(?m)^(As|Save this as) `[^`]+`", "", prose(page))
         names = re.findall(r"`((?:\w+/)*\w+\.py)`", text)
         names += re.findall(rf"`((?:{'|'.join(tops)})/[a-z0-9_./]*)`", text)
         if page.name == "architecture.md":

@@ -43,7 +43,7 @@ HEADS = {
 
 
 @pytest.mark.parametrize(("head", "expected"), HEADS.values(), ids=HEADS)
-def test_a_format_is_told_by_content(head, expected):
+def test_a_format_is_recognized_by_content(head, expected):
     assert sniff(head) == expected
 
 

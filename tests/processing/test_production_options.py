@@ -8,6 +8,7 @@ from ippserve.cli import ctl
 from ippserve.cli.transform import main
 from ippserve.ipp import GroupTag, Range, parse_options
 from ippserve.model.impressions import Part, Run
+from ippserve.transform import raster
 from tests.devices.ipp_printers import PDF, PWG, MockPrinter, small_printer, wait_for_device
 from tests.support import samples
 from tests.support.asking import ask, finished, ok, submit
@@ -83,8 +84,8 @@ def print_raster(request, server, printers, document, tmp_path):
     return run
 
 
-def inked_sides(raster, folder):
-    (folder / "sent").write_bytes(raster)
+def inked_sides(document, folder):
+    (folder / "sent").write_bytes(document)
     return "".join("x" if inked(page.pixels()) else "-" for page in raster.read_pages(folder / "sent", PWG))
 
 
