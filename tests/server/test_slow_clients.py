@@ -3,10 +3,10 @@
 import pytest
 import trio
 import trio.testing
-from ippserve.transport.http_connection import Connection
-from ippserve.transport.http_messages import Response
 
 from ippserve.config.settings import Settings
+from ippserve.transport.http_connection import Connection
+from ippserve.transport.http_messages import Response
 from ippserve.transport.tls import Tls
 
 
