@@ -23,7 +23,8 @@ def queue(tmp_path_factory):
     """The URI of a queue with the recipe's driver, and the folder that it prints to."""
     root = tmp_path_factory.mktemp("recipe")
     package = shutil.copytree(CHECKOUT / "ippserve", root / "copy" / "ippserve")
-    driver, row = docs.examples(RECIPE, "python")
+    (driver,) = docs.examples(RECIPE, "python")
+    (row,) = docs.examples(RECIPE, "text")
     (package / "transform" / "drivers" / "pbm.py").write_text(driver)
     before, start, rest = (package / "formats.py").read_text().partition("\nFORMATS = (\n")
     rows, end, after = rest.partition("\n)\n")
