@@ -20,7 +20,7 @@ _NUMBER = r"(-?[0-9]{1,8}(?:\.[0-9]+)?)"
 _GEO_URI = re.compile(rf"(?i)geo:{_NUMBER},{_NUMBER}(?:,{_NUMBER})?(?:;.*)?")
 
 
-class Service(NamedTuple):
+class DnsSdService(NamedTuple):
     """One DNS-SD service: its type, port, TXT record and subtypes."""
 
     type: str
@@ -34,7 +34,7 @@ class ServiceGroup(NamedTuple):
     """Services that share one instance name, and are renamed together."""
 
     name: str
-    services: tuple[Service, ...]
+    services: tuple[DnsSdService, ...]
     location: bytes | None = None
     """The data of a LOC record."""
 
@@ -77,7 +77,7 @@ def queue_services(queue: QueueDescription, port: int, all_subtypes: Sequence[st
     else:
         types = [f"_{scheme}._tcp" for scheme in ("ipp", "ipps") if scheme in queue.schemes]
         # Every 2D printer holds its name under LPD's type, so that two with no protocol in common cannot share one.
-        services = [Service("_printer._tcp", 0)]
+        services = [DnsSdService("_printer._tcp", 0)]
         paper = dict(txt_record.paper_keys(attributes))
     for each in types:
         live = queue.identity(each.startswith("_ipps"))
@@ -87,7 +87,7 @@ def queue_services(queue: QueueDescription, port: int, all_subtypes: Sequence[st
             **txt_record.identity_keys(attributes, txt_record.first_text(live, "printer-more-info")),
             **paper,
         }
-        services.append(Service(each, port, txt_record.encode(keys), subtypes))
+        services.append(DnsSdService(each, port, txt_record.encode(keys), subtypes))
     name = _instance_name(attributes, "printer-dns-sd-name", "printer-name")
     return ServiceGroup(
         name, tuple(services), _loc_record_data(txt_record.first_text(attributes, "printer-geo-location"))
@@ -102,7 +102,9 @@ def system_services(system: System, settings: Settings, port: int) -> ServiceGro
         "ty": txt_record.first_text(attributes, "system-make-and-model"),
         "note": txt_record.first_text(attributes, "system-location") or "",
     }
-    services = () if settings.encryption == "never" else (Service("_ipps-system._tcp", port, txt_record.encode(keys)),)
+    services = (
+        () if settings.encryption == "never" else (DnsSdService("_ipps-system._tcp", port, txt_record.encode(keys)),)
+    )
     name = _instance_name(attributes, "system-dns-sd-name", "system-name")
     return ServiceGroup(name, services, _loc_record_data(txt_record.first_text(attributes, "system-geo-location")))
 

@@ -43,9 +43,8 @@ class Converter:
         job = document.job
         source = self._spool.directory / document.file
         for option in plan.unapplied:
-            job.warn(
-                f"{target.device.name} cannot be told {option.name}={format_attribute(option)} with {document.format}."
-            )
+            setting = f"{option.name}={format_attribute(option)}"
+            job.warn(f"{target.device.name} does not support {setting} with {document.format}.")
         as_it_is = PrintFile(document, source, document.format, plan.for_device)
         if plan.output_format is None:
             if not target.device.reports_itself and document.format in formats.COUNTABLE:

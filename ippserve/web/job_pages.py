@@ -13,7 +13,7 @@ from ippserve.operations.submit import Ticket, submit
 from ippserve.transport import Response
 from ippserve.web.documents import Documents
 from ippserve.web.forms import MultipartForm, bad_form, number_in, read_fields
-from ippserve.web.request_history import History
+from ippserve.web.request_history import RequestHistory
 from ippserve.web.visit import Visit, see_other
 
 JOBS_PER_PAGE = 25
@@ -42,7 +42,7 @@ class JobView(NamedTuple):
     can_cancel: bool = False
 
 
-class Option(NamedTuple):
+class FormOption(NamedTuple):
     """One menu of the form for printing."""
 
     name: str
@@ -50,9 +50,9 @@ class Option(NamedTuple):
     values: list[str]
 
 
-def options_of(printer: Printer) -> list[Option]:
+def options_of(printer: Printer) -> list[FormOption]:
     """Return the menus of the form for printing, leaving out those that would have only one choice."""
-    options = (Option(name, label, choices_of(printer, name)) for name, label in _OPTIONS.items())
+    options = (FormOption(name, label, choices_of(printer, name)) for name, label in _OPTIONS.items())
     return [each for each in options if len(each.values) > 1]
 
 
@@ -73,7 +73,7 @@ async def list_jobs(visit: Visit, first: int) -> list[JobView]:
     return [_job_view(visit, each) for each in (await visit.perform(Op.GET_JOBS, wanted)).groups_of(GroupTag.JOB)]
 
 
-async def show_job(documents: Documents, history: History, visit: Visit, job_id: int) -> Response:
+async def show_job(documents: Documents, history: RequestHistory, visit: Visit, job_id: int) -> Response:
     """Show a job with its documents and the requests that were about it."""
     job, attributes = await visit.job(job_id)
     first = number_in(visit.query, "first", 1, MAX_INTEGER, 1)

@@ -51,7 +51,7 @@ class LoggedRequest(NamedTuple):
         return job_id in (asked.first("job-id"), created_id) or path_of(str(asked.first("job-uri", ""))) == job_path
 
 
-class History:
+class RequestHistory:
     """Keeps the latest IPP requests, up to a number and a total size."""
 
     def __init__(self, components: Components) -> None:

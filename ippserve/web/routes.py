@@ -19,7 +19,7 @@ from ippserve.web.fault_page import Faults, cause_fault, clear_faults, remove_fa
 from ippserve.web.files import serve_file
 from ippserve.web.live_updates import Changes
 from ippserve.web.rendering import static_file
-from ippserve.web.request_history import History
+from ippserve.web.request_history import RequestHistory
 from ippserve.web.trays_and_supplies import handle_media, handle_supplies, warn_of_low_paper
 from ippserve.web.visit import Visit
 
@@ -61,7 +61,7 @@ class Site:
     def __init__(self, components: Components, faults: Faults) -> None:
         self._components = components
         self._changes = Changes(components)
-        documents, history = Documents(components), History(components)
+        documents, history = Documents(components), RequestHistory(components)
         components.system.events.listen(warn_of_low_paper)
         for_users = partial(Route, needs_password=True)
         request_routes = (

@@ -45,7 +45,7 @@ class Tray(NamedTuple):
     capacity: int
 
 
-class Supply(NamedTuple):
+class SupplyRow(NamedTuple):
     """One supply, such as a toner cartridge, with its level."""
 
     number: int
@@ -98,12 +98,12 @@ def warn_of_low_paper(event: Event) -> None:
         printer.report(add=[_LOW] if is_low else [], remove=[_LOW])
 
 
-def supplies_of(printer: Attributes) -> list[Supply]:
+def supplies_of(printer: Attributes) -> list[SupplyRow]:
     """Return a printer's supplies, each with its color if that is known."""
     colorants = (parse_subunit(each).get("colorantname", "").lower() for each in printer.all("printer-supply"))
     colors = dict(enumerate(printer.all("marker-colors") or map(_COLORS.get, colorants)))
     return [
-        Supply(number, each.name, each.level, _first_color(colors.get(number)))
+        SupplyRow(number, each.name, each.level, _first_color(colors.get(number)))
         for number, each in enumerate(subunits.supplies_of(printer))
     ]
 

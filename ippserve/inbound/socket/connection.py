@@ -15,7 +15,7 @@ from ippserve.devices.socket.transfer import CTRL_D
 from ippserve.inbound.socket import status
 from ippserve.inbound.socket.end_marks import Mark
 from ippserve.inbound.socket.pjl import QUERIES, Interpreter
-from ippserve.inbound.socket.splitter import Command, End, Splitter, Token
+from ippserve.inbound.socket.splitter import End, PjlCommand, Splitter, Token
 from ippserve.inbound.socket.submission import Submission
 from ippserve.ipp import IPPError
 from ippserve.model import Event, Printer
@@ -102,7 +102,7 @@ class Connection:
     async def _read_jobs(self) -> None:
         """Handle commands and documents until the data ends, and then wait for the jobs if the close is to be late."""
         while token := await self._next_token():
-            if isinstance(token, Command):
+            if isinstance(token, PjlCommand):
                 self._execute(token)
             elif isinstance(token, bytes):
                 await self._take_document(token)
@@ -122,7 +122,7 @@ class Connection:
         close = self._settings.socket_close
         return close == "late" or (close == "auto" and bool(self._pjl.topics))
 
-    def _execute(self, command: Command) -> None:
+    def _execute(self, command: PjlCommand) -> None:
         """Pass a command to the PJL interpreter, unless it is a query and `SocketStatus` is off."""
         self._cut_job_id = None
         if self._settings.socket_status or command.verb not in QUERIES:

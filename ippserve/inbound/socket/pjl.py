@@ -9,7 +9,7 @@ from typing import Any
 from ippserve import formats
 from ippserve.devices.socket.transfer import CTRL_D
 from ippserve.inbound.socket import status
-from ippserve.inbound.socket.splitter import Command, End
+from ippserve.inbound.socket.splitter import End, PjlCommand
 from ippserve.ipp import Attributes, JobState, Resolution
 from ippserve.model import Job, Printer
 
@@ -57,7 +57,7 @@ class _PjlJob:
 
 @dataclass
 class _TrackedJob:
-    """A job of the queue whose progress the sender is to be told."""
+    """A job of the queue whose progress is reported to the sender."""
 
     job: Job
     end: End
@@ -106,7 +106,7 @@ class Interpreter:
         job = next((each.job for each in self._unreported if isinstance(each, _TrackedJob)), None)
         return job is not None and (job.state != JobState.PENDING_HELD or job in self._printer.jobs.waiting_for_media)
 
-    def execute(self, command: Command) -> None:
+    def execute(self, command: PjlCommand) -> None:
         """Execute a PJL command. One that is not known is ignored, as PJL asks."""
         options, subject = command.options, " ".join(command.text.upper().split())
         self.entered_format = None

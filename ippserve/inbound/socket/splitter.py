@@ -23,14 +23,14 @@ _OPTION = re.compile(r'(\w+)\s*(?:=\s*(?:"([^"]*)"?|(\S*)))?')
 
 
 @dataclass(frozen=True)
-class Command:
+class PjlCommand:
     """One line of PJL: `@PJL VERB text`."""
 
     verb: str
     text: str
 
     @classmethod
-    def parse(cls, line: bytes) -> "Command":
+    def parse(cls, line: bytes) -> "PjlCommand":
         """Return the command on a line, which is in UTF-8 or else in Latin-1."""
         try:
             text = line.decode()
@@ -57,7 +57,7 @@ class End(Enum):
     """The document's own end mark, such as `%%EOF`, and then silence."""
 
 
-Token: TypeAlias = Command | bytes | End
+Token: TypeAlias = PjlCommand | bytes | End
 """A document is one or more pieces, none of them empty, and then an `End`."""
 
 
@@ -137,7 +137,7 @@ class Splitter:
         if not (end or is_closed):
             return None
         line = self._take(end.end() if end else MAX_LINE)
-        command = Command.parse(line)
+        command = PjlCommand.parse(line)
         self._has_pjl = True
         self._entered = line if command.verb == "ENTER" else b""
         self._padding = bytearray()

@@ -7,7 +7,7 @@ from ippserve.model import Printer
 from ippserve.model.printer import without_severity
 
 
-class Condition(NamedTuple):
+class PjlStatus(NamedTuple):
     """One condition of a printer, with its PJL code and the words for its display."""
 
     code: int
@@ -19,22 +19,22 @@ class Condition(NamedTuple):
         return self.code >= 40000
 
 
-_READY, _PRINTING = Condition(10001, "ready"), Condition(10023, "processing job")
-_OTHER_ERROR = Condition(50000, "needs attention")
-_PAPER_LOW = Condition(11000, "paper low")
+_READY, _PRINTING = PjlStatus(10001, "ready"), PjlStatus(10023, "processing job")
+_OTHER_ERROR = PjlStatus(50000, "needs attention")
+_PAPER_LOW = PjlStatus(11000, "paper low")
 # A printer shows one status at a time: the first of these that holds.
 _BY_REASONS = {
-    ("media-jam",): Condition(40022, "paper jam"),
-    ("cover-open", "door-open", "interlock-open"): Condition(40021, "cover open"),
-    ("media-empty", "media-needed"): Condition(41000, "out of paper"),
-    ("toner-empty", "marker-supply-empty"): Condition(40600, "out of toner"),
-    ("output-area-full",): Condition(40019, "output bin full"),
-    ("offline", "paused", "shutdown"): Condition(40079, "offline"),
-    ("toner-low", "marker-supply-low"): Condition(10006, "toner low"),
+    ("media-jam",): PjlStatus(40022, "paper jam"),
+    ("cover-open", "door-open", "interlock-open"): PjlStatus(40021, "cover open"),
+    ("media-empty", "media-needed"): PjlStatus(41000, "out of paper"),
+    ("toner-empty", "marker-supply-empty"): PjlStatus(40600, "out of toner"),
+    ("output-area-full",): PjlStatus(40019, "output bin full"),
+    ("offline", "paused", "shutdown"): PjlStatus(40079, "offline"),
+    ("toner-low", "marker-supply-low"): PjlStatus(10006, "toner low"),
 }
 
 
-def _conditions(printer: Printer) -> list[Condition]:
+def _conditions(printer: Printer) -> list[PjlStatus]:
     """Return the conditions that the printer's state reasons stand for, the most serious first."""
     # One empty tray of several is only a warning.
     reasons = {without_severity(each) for each in printer.reasons if each != "media-empty-warning"}

@@ -48,7 +48,7 @@ class Submission:
             return await self.abort(format or formats.UNKNOWN, error.message)
 
     async def abort(self, format: str, cause: str) -> Job:
-        """Keep the document as a failed job, since a sender on this port cannot be told to try another format."""
+        """Keep the document as a failed job, since this port has no way to ask the sender for another format."""
         ticket = replace(self._ticket, document_format=format)
         return await keep_unprintable(self._components, self._printer, self._requester, ticket, self._read, cause)
 

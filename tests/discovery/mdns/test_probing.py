@@ -6,13 +6,13 @@ from zeroconf import DNSIncoming
 from ippserve.discovery.mdns import records
 from ippserve.discovery.mdns.probing import Registrar
 from ippserve.discovery.mdns.records import PTR, SRV, TXT
-from ippserve.discovery.services import Service, ServiceGroup, next_name
+from ippserve.discovery.services import DnsSdService, ServiceGroup, next_name
 
 IPP = "_ipp._tcp.local."
 
 
 def group(name="Lab", port=631, text=b"\x03a=1", subtypes=("_print",)):
-    return ServiceGroup(name, (Service("_ipp._tcp", port, text, subtypes), Service("_ipps._tcp", port, text)))
+    return ServiceGroup(name, (DnsSdService("_ipp._tcp", port, text, subtypes), DnsSdService("_ipps._tcp", port, text)))
 
 
 def rival(name="Lab", port=9):

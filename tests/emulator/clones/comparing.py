@@ -33,7 +33,7 @@ def transcribe(uri, path, requested="all,media-col-database"):
     """Have ipptool write down a printer, and return what it wrote in the form of `capabilities`."""
     suite = path.with_suffix(".test")
     suite.write_text(_GET_EVERYTHING % requested)
-    # It fails the test of a printer that breaches the standard, and writes the file all the same.
+    # It fails the test of a printer that violates the standard, and writes the file all the same.
     subprocess.run([require("ipptool"), "--ippserver", path, uri, suite], capture_output=True, timeout=60, check=False)
     found = re.findall(rb"(?ms)^ATTR (\S+ (\S+).*?)(?=^ATTR |\Z)", path.read_bytes())
     assert found

@@ -1,10 +1,10 @@
 import pytest
 
 from ippserve.formats import UNIVERSAL_EXIT as UEL
-from ippserve.inbound.socket.splitter import MAX_LINE, Command, End, Splitter
+from ippserve.inbound.socket.splitter import MAX_LINE, End, PjlCommand, Splitter
 from ippserve.transport import BrokenRequest
 
-ENTER = Command("ENTER", "LANGUAGE=PDF")
+ENTER = PjlCommand("ENTER", "LANGUAGE=PDF")
 
 
 def split(data, size, **options):
@@ -25,17 +25,17 @@ def split(data, size, **options):
         (b"\n  Indented\x04", False, [b"\n  Indented\x04", End.CLOSE]),
         (b"@P", False, [b"@P", End.CLOSE]),
         (b"%PDF-1.4" + UEL + b"@PJL EOJ\n", False, [b"%PDF-1.4" + UEL + b"@PJL EOJ\n", End.CLOSE]),
-        (b"@PJL info  id", False, [Command("INFO", "id")]),
+        (b"@PJL info  id", False, [PjlCommand("INFO", "id")]),
         (
             b"\0\0\x1bE" + UEL + b"@PJL\r\n@PJL ENTER LANGUAGE=PDF\r\n\n%PDF\x1b%-1" + UEL + b"@PJL EOJ" + UEL,
             False,
-            [Command("", ""), ENTER, b"\n%PDF\x1b%-1", End.UNIVERSAL_EXIT, Command("EOJ", "")],
+            [PjlCommand("", ""), ENTER, b"\n%PDF\x1b%-1", End.UNIVERSAL_EXIT, PjlCommand("EOJ", "")],
         ),
         (UEL + b"@PJL ENTER LANGUAGE=PDF\n@PJL x\n\x1b", False, [ENTER, b"@PJL x\n\x1b", End.CLOSE]),
         (UEL + b"\r\n\x1bEone" + UEL + b"two", False, [b"\x1bEone", End.UNIVERSAL_EXIT, b"two", End.CLOSE]),
         (b"\x04%!PS\nshowpage\x04ignored", True, [b"%!PS\nshowpage", End.CTRL_D]),
         (b"%PDF-1.4\n\x04more", True, [b"%PDF-1.4\n\x04more", End.CLOSE]),
-        (UEL + b"%!\n\x04\r\n" + UEL + b"@PJL EOJ\n", True, [b"%!\n", End.CTRL_D, Command("EOJ", "")]),
+        (UEL + b"%!\n\x04\r\n" + UEL + b"@PJL EOJ\n", True, [b"%!\n", End.CTRL_D, PjlCommand("EOJ", "")]),
     ],
 )
 def test_the_tokens_are_the_same_wherever_the_stream_is_cut(data, ends_at_ctrl_d, tokens):
@@ -54,6 +54,6 @@ def test_endless_padding_is_not_kept_back():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
 def test_options(encoding):
-    command = Command.parse('@PJL job name = "Café = 1" START=2\r\n'.encode(encoding))
+    command = PjlCommand.parse('@PJL job name = "Café = 1" START=2\r\n'.encode(encoding))
 
     assert (command.verb, command.options) == ("JOB", {"NAME": "Café = 1", "START": "2"})
