@@ -48,8 +48,7 @@ def test_a_job_arrives_by_the_toy_protocol(server):
 
     assert answer == "job 1\n"
     with Client(server.uri_of("open")) as client:
-        job = client.job(1)
-        job.wait()
+        job = client.wait(1)
     assert job.state.name == "COMPLETED"
     assert job.attributes["job-name"] == "A toy job"
     assert job.attributes["job-originating-user-name"] == "alice"

@@ -211,7 +211,7 @@ string_field = st.builds(
 def test_the_short_cut_for_one_string_changes_nothing(fields, cut):
     octets = request(*fields)
     octets = octets[: len(octets) - cut]
-    with patch.object(Decoder, "_take_short_strings", return_value=False):
+    with patch.object(Decoder, "_read_short_strings", return_value=False):
         plainly = outcome([octets])
     assert outcome([octets]) == outcome(octets[at : at + 1] for at in range(len(octets))) == plainly
 

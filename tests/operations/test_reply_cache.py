@@ -65,7 +65,7 @@ class World:
         return decode(body)
 
     async def change_something(self):
-        for rule in [each for each in self.server.faults.rules if each.is_of_protocol]:
+        for rule in [each for each in self.server.faults.rules if each.is_protocol_fault]:
             self.server.faults.remove(rule.id)
         choice, word = self.random.choice, f"word{self.random.randrange(3)}"
         path, system = choice(PATHS[2:]), "/ipp/system"

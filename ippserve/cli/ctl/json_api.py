@@ -46,7 +46,10 @@ class JsonApiClient:
         return answer
 
     def _log_in(self) -> bool:
-        """Add the `Authorization` header to later requests, and return whether there was a password for it."""
+        """Add the `Authorization` header to later requests, and return whether there was a password for it.
+
+        Raises `ValueError` unless the connection is on loopback or has verified TLS.
+        """
         if not (self._endpoint.is_loopback or (self._secure and not self._arguments.insecure)):
             raise ValueError("a password is sent only to loopback, or over TLS with a certificate that is checked")
         user, in_uri = userinfo(self._arguments.uri)

@@ -1,4 +1,4 @@
-"""Wraps a job in HP's Printer Job Language. It does no I/O."""
+"""Wraps a job in HP's Printer Job Language. It does no I/O: `transfer.py` sends the result."""
 
 import re
 import unicodedata

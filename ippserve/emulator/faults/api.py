@@ -6,8 +6,7 @@ from typing import Any
 
 from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.emulator.faults.active_rules import ActiveRules
-from ippserve.emulator.faults.rules import Rule, RuleError
-from ippserve.emulator.faults.scenario import unpack_scenario
+from ippserve.emulator.faults.rules import Rule, RuleError, unpack_scenario
 from ippserve.operations import Components
 from ippserve.transport import Request, Response
 

@@ -12,6 +12,8 @@ from ippserve.emulator.faults.rule_keys import CERTIFICATE_FAULTS, DEVICE_FAULTS
 from ippserve.ipp import Attributes, Message, Op
 from ippserve.ipp.text import format_value
 
+SCENARIO_VERSION = 1
+_SCENARIO_KEYS = ("version", "description", "seed", "rules")
 _VERBS = ("fault", "recover", "step")
 _COUNTING_KEYS = ("after", "every", "probability", "seed", "times")
 _REQUEST_KEYS = ("queue", "operation", "attributes", *_COUNTING_KEYS)
@@ -123,6 +125,31 @@ class Rule:
             raise RuleError("headers go with an HTTP status, such as 503; remove them, or use one", "headers")
         if "page" in self.keys and "operation" in self.keys:
             raise RuleError("a rule waits for a page or for an operation, and not for both; remove one", "operation")
+
+
+def unpack_scenario(scenario: dict[str, Any]) -> tuple[list[Any], int]:
+    """Check a scenario's top level, and return its unchecked rules and its seed. Raises `RuleError`."""
+    if "version" not in scenario:
+        raise RuleError(f'the version is missing; add "version: {SCENARIO_VERSION}"')
+    version = str(scenario["version"])
+    if version != str(SCENARIO_VERSION):
+        later = version.isdecimal() and float(version) > SCENARIO_VERSION
+        advice = "upgrade ippserve" if later else f'write "version: {SCENARIO_VERSION}"'
+        raise RuleError(
+            f"scenario version {quoted(version)} is not known, only {SCENARIO_VERSION}; {advice}", "version"
+        )
+    for key in scenario:
+        if key not in _SCENARIO_KEYS:
+            advice = 'it belongs in an entry under "rules:"' if key in READERS else suggest(key, _SCENARIO_KEYS)
+            raise RuleError(f"unknown key {quoted(key)}; {advice}", key)
+    try:
+        seed = READERS["seed"](scenario.get("seed", 0))
+    except ValueError as error:
+        raise RuleError(f"seed {error}", "seed") from None
+    rules = scenario.get("rules") or []
+    if not isinstance(rules, list):
+        raise RuleError('rules is not a list; begin each rule with "- "', "rules")
+    return rules, seed
 
 
 def _parse_keys(mapping: object) -> dict[str, Any]:

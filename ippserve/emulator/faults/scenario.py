@@ -7,13 +7,10 @@ from typing import Any, NamedTuple
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from ippserve.config.problems import ConfigError, Problem, Report, quoted, suggest
+from ippserve.config.problems import ConfigError, Problem, Report, quoted
 from ippserve.config.source import read_text
-from ippserve.emulator.faults.rule_keys import READERS
-from ippserve.emulator.faults.rules import Rule, RuleError, normalized_key
+from ippserve.emulator.faults.rules import SCENARIO_VERSION, Rule, RuleError, normalized_key, unpack_scenario
 
-VERSION = 1
-_KEYS = ("version", "description", "seed", "rules")
 _MAX_DEPTH = 8
 _MAX_NODES = 100_000
 
@@ -28,29 +25,6 @@ class ScenarioRule(NamedTuple):
     def problem(self, error: RuleError) -> Problem:
         """Return an error in this rule as a problem at the line of the key at fault."""
         return _problem(self.lines, error)
-
-
-def unpack_scenario(scenario: dict[str, Any]) -> tuple[list[Any], int]:
-    """Check a scenario's top level, and return its unchecked rules and its seed. Raises `RuleError`."""
-    if "version" not in scenario:
-        raise RuleError(f'the version is missing; add "version: {VERSION}"')
-    version = str(scenario["version"])
-    if version != str(VERSION):
-        later = version.isdecimal() and float(version) > VERSION
-        advice = "upgrade ippserve" if later else f'write "version: {VERSION}"'
-        raise RuleError(f"scenario version {quoted(version)} is not known, only {VERSION}; {advice}", "version")
-    for key in scenario:
-        if key not in _KEYS:
-            advice = 'it belongs in an entry under "rules:"' if key in READERS else suggest(key, _KEYS)
-            raise RuleError(f"unknown key {quoted(key)}; {advice}", key)
-    try:
-        seed = READERS["seed"](scenario.get("seed", 0))
-    except ValueError as error:
-        raise RuleError(f"seed {error}", "seed") from None
-    rules = scenario.get("rules") or []
-    if not isinstance(rules, list):
-        raise RuleError('rules is not a list; begin each rule with "- "', "rules")
-    return rules, seed
 
 
 def read_scenario(path: Path) -> list[ScenarioRule]:
@@ -83,7 +57,9 @@ def _compose(path: Path) -> MappingNode:
         message = f"not valid YAML: {cause}; indent with spaces, and put quotes around text that holds : # or *"
         raise ConfigError([Problem(f"{path}:{mark.line + 1 if mark else 1}", message)]) from None
     if not isinstance(root, MappingNode):
-        raise ConfigError([Problem(f"{path}:1", f'not a scenario; begin with "version: {VERSION}" and "rules:"')])
+        raise ConfigError(
+            [Problem(f"{path}:1", f'not a scenario; begin with "version: {SCENARIO_VERSION}" and "rules:"')]
+        )
     return root
 
 

@@ -124,6 +124,7 @@ class _LinePrinter:
             self._end_line("")
 
     def finish(self) -> None:
+        """End the last line, if it has text."""
         self._settle_return()
         if self._cells:
             self._end_line("\n")
