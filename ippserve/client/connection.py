@@ -209,7 +209,7 @@ class Connection:
     def _is_known_to_have_tls(self) -> bool:
         """Return whether the caller named a CA for the printer, or its certificate has been seen before."""
         security = self._security
-        return security.ca is not None or trust.Pin(self._endpoint, security.known_certificates).exists()
+        return security.ca is not None or trust.CertificatePin(self._endpoint, security.known_certificates).exists()
 
     def _http_request(
         self, body: "_RequestBody", protection: _Protection, authorization: str | None, timeout: float
@@ -247,7 +247,7 @@ class Connection:
 
     def _new_pool(self, protection: _Protection) -> ConnectionPool:
         """Return a new pool of connections with this protection. This may block while certificates load."""
-        pin = trust.Pin(self._endpoint, self._security.known_certificates)
+        pin = trust.CertificatePin(self._endpoint, self._security.known_certificates)
         match protection:
             case "none":
                 return ConnectionPool(self._runtime)

@@ -45,7 +45,7 @@ def _with_older_ciphers(context: ssl.SSLContext) -> ssl.SSLContext:
     return context
 
 
-class Pin:
+class CertificatePin:
     """Keeps in a file the certificate that a host and port presented before. Its methods take certificates in DER."""
 
     def __init__(self, endpoint: Endpoint, folder: str | os.PathLike[str] | None = None) -> None:

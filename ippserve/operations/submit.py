@@ -30,7 +30,7 @@ _RETRY_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
-class Ticket:
+class JobTicket:
     """What the sender has said about a job. Whatever is left out gets the queue's default."""
 
     options: Mapping[str, Any] | Attributes = field(default_factory=dict)
@@ -49,7 +49,7 @@ async def submit(
     components: Components,
     printer: Printer,
     requester: Requester,
-    ticket: Ticket,
+    ticket: JobTicket,
     stream: Stream,
     *,
     is_encrypted: bool = False,
@@ -68,7 +68,7 @@ async def submit(
 
 
 async def keep_unprintable(
-    components: Components, printer: Printer, requester: Requester, ticket: Ticket, stream: Stream, cause: str
+    components: Components, printer: Printer, requester: Requester, ticket: JobTicket, stream: Stream, cause: str
 ) -> Job:
     """Store a document whose format cannot be printed as an aborted job, which shows what arrived.
 
@@ -113,7 +113,7 @@ async def _create_job(
     printer: Printer,
     requester: Requester,
     op: Op,
-    ticket: Ticket,
+    ticket: JobTicket,
     stream: Stream,
     *,
     wait_if_busy: bool,
@@ -145,7 +145,7 @@ async def _wait_for_event(printer: Printer, deadline: float) -> None:
         await trio.sleep(math.inf if printer.jobs else _RETRY_SECONDS)
 
 
-def _request(printer: Printer, requester: Requester, op: Op, ticket: Ticket) -> Message:
+def _request(printer: Printer, requester: Requester, op: Op, ticket: JobTicket) -> Message:
     """Return the IPP request that stands for a ticket. It is in IPP/1.1, which every queue takes."""
     given = {
         "printer-uri": printer.system.origin.ipp(printer.path),

@@ -25,7 +25,7 @@ _RETRY_SECONDS = 1
 _TRANSIENT_EVENTS = frozenset({"job-progress", "document-state-changed", "system-state-changed", "system-stopped"})
 
 
-class History(NamedTuple):
+class JobHistory(NamedTuple):
     """The finished jobs that a query found."""
 
     jobs: list[Job]
@@ -213,12 +213,12 @@ class Store:
             job = self._job_from(row) if row and row.printer in self._system.printers else None
         return job if job and printer in (None, job.printer) else None
 
-    async def history(self, printer: Printer, selection: Selection, limit: int | None = None) -> History:
+    async def history(self, printer: Printer, selection: Selection, limit: int | None = None) -> JobHistory:
         """Return a printer's finished jobs, the latest first. One whose row is damaged is logged and left out."""
         rows = await self._read(self._database.history, printer.key, selection, limit)
         if printer not in self._system:
-            return History([], is_whole=True)
-        return History(list(self._skip_damaged(self._job_from, rows)), is_whole=len(rows) != limit)
+            return JobHistory([], is_whole=True)
+        return JobHistory(list(self._skip_damaged(self._job_from, rows)), is_whole=len(rows) != limit)
 
     async def purge(self, printer: Printer, user: str | None = None) -> None:
         """Forget a printer's finished jobs, or one user's, and remove their documents."""

@@ -9,7 +9,7 @@ from ippserve.ipp.text import format_value
 from ippserve.ipp.values import to_octets
 from ippserve.model import Printer
 from ippserve.model.job_holds import NEEDS_PIN
-from ippserve.operations.submit import Ticket, submit
+from ippserve.operations.submit import JobTicket, submit
 from ippserve.transport import Response
 from ippserve.web.documents import Documents
 from ippserve.web.forms import MultipartForm, bad_form, number_in, read_fields
@@ -98,7 +98,7 @@ async def print_file(visit: Visit) -> Response:
         options = Attributes(parse_attribute(field, text) for field, text in fields.items() if text)
     except ValueError as error:
         raise bad_form(f"{error}.") from None
-    ticket = Ticket(options, document_name=name, fidelity=True)
+    ticket = JobTicket(options, document_name=name, fidelity=True)
     job = await submit(
         visit.components, visit.printer, visit.requester, ticket, upload.receive_some, is_encrypted=visit.http.secure
     )

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from zeroconf import DNSIncoming, DNSQuestion
 
-from ippserve.discovery.mdns.records import Message
+from ippserve.discovery.mdns.records import DnsMessage
 from tests.support.daemons import end, follow
 from tests.support.requirements import require, unavailable
 from tests.support.server import PATIENCE, Server
@@ -118,7 +118,7 @@ class Listener:
         self.socket.close()
 
     def ask(self, name, kind):
-        message = Message(0, False, 77)
+        message = DnsMessage(0, False, 77)
         message.add_question(DNSQuestion(name, kind, 1))
         self.socket.sendto(message.packets()[0], GROUP)
 

@@ -92,5 +92,5 @@ class JsonApiClient:
             if arguments.ca:
                 raise
         connection = connect(trust.accepting_context())
-        trust.Pin(endpoint).check(connection.sock.getpeercert(True) or b"")
+        trust.CertificatePin(endpoint).check(connection.sock.getpeercert(True) or b"")
         return connection

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from ippserve.cli.ctl.arguments import ask_for_password, connect
 from ippserve.cli.ctl.output import complain, explain, say, say_json
-from ippserve.discovery.ldap.directory import Directory, EntryError, Login, read_password, require_library
+from ippserve.discovery.ldap.directory import BindCredentials, Directory, EntryError, read_password, require_library
 from ippserve.discovery.ldap.entries import REQUESTED, Entry, entry_for
 from ippserve.discovery.ldap.ldif import schema_entry, schema_file, to_ldif
 from ippserve.discovery.ldap.schema import printer_schema
@@ -167,7 +167,7 @@ def _open_directory(arguments: Namespace) -> Directory:
     dn = arguments.bind_dn
     if dn:
         password = read_password(arguments.password_file) if arguments.password_file else _ask_for_bind_password(dn)
-        login = Login(dn, password)
+        login = BindCredentials(dn, password)
     elif arguments.password_file:
         raise ValueError("--password-file needs the account whose password it is; add --bind-dn")
     return Directory(

@@ -72,7 +72,7 @@ class EntryError(DirectoryError):
     """A directory refused one entry. Others may still be written."""
 
 
-class Login(NamedTuple):
+class BindCredentials(NamedTuple):
     """The DN and the password for a simple bind."""
 
     dn: str
@@ -135,7 +135,7 @@ def _tls_context(ca_file: Path | None) -> ssl.SSLContext:
         raise DirectoryError(f"cannot use {ca_file}: {error.strerror}; name certificates in PEM") from None
 
 
-def needs_tls(peer: str, login: Login | None) -> bool:
+def needs_tls(peer: str, login: BindCredentials | None) -> bool:
     """Return whether a password would leave this machine. `peer` is the IP address that the socket has reached."""
     return login is not None and not is_loopback(peer)
 
@@ -149,7 +149,7 @@ class Directory:
     def __init__(
         self,
         address: LdapAddress,
-        login: Login | None = None,
+        login: BindCredentials | None = None,
         *,
         ca_file: Path | None = None,
         start_tls: bool = False,
@@ -304,7 +304,7 @@ class Directory:
                 f"no TLS with {self._address}: {error.reason}; check the scheme and the port"
             ) from None
 
-    def _bind(self, login: Login) -> None:
+    def _bind(self, login: BindCredentials) -> None:
         """Authenticate with a simple bind."""
         # As octets the password is sent unchanged.
         self._connection.user, self._connection.password = login

@@ -18,7 +18,7 @@ _XRI_COLLECTIONS = "printer-xri-supported"
 """The same facts, with one collection for each address (RFC 3380 section 6.6)."""
 
 
-class Address(NamedTuple):
+class PrinterAddress(NamedTuple):
     """One URI of a printer, with its authentication and security keywords."""
 
     uri: str
@@ -44,7 +44,7 @@ class Address(NamedTuple):
             return None
 
 
-def _printer_addresses(printer: Attributes, uri: str | None = None) -> list[Address]:
+def _printer_addresses(printer: Attributes, uri: str | None = None) -> list[PrinterAddress]:
     """Return a printer's addresses, beginning with the one that names its entry.
 
     That is `uri` if it is given, and otherwise the first that the printer lists for IPP.
@@ -59,7 +59,7 @@ def _printer_addresses(printer: Attributes, uri: str | None = None) -> list[Addr
     return [first, *(each for each in listed if each != first)]
 
 
-def _listed_addresses(printer: Attributes) -> Iterator[Address]:
+def _listed_addresses(printer: Attributes) -> Iterator[PrinterAddress]:
     """Yield the addresses that a printer lists in its attributes."""
     columns = [printer.attribute(name) for name in _URI_LISTS]
     rows = list(zip_longest(*(column.values if column else () for column in columns)))
@@ -68,13 +68,13 @@ def _listed_addresses(printer: Attributes) -> Iterator[Address]:
             rows.append((each.first("xri-uri"), each.first("xri-authentication"), each.first("xri-security")))
     for uri, authentication, security in rows:
         if is_uri(uri):
-            address = Address(public_uri(uri), _keyword(authentication), _keyword(security))
+            address = PrinterAddress(public_uri(uri), _keyword(authentication), _keyword(security))
             # In the schema, an address without a security field has no security.
             is_secure = address.scheme in ("ipps", "https")
             yield address._replace(security=address.security or "tls") if is_secure else address
 
 
-def _address_for(endpoint: Endpoint, listed: list[Address]) -> Address:
+def _address_for(endpoint: Endpoint, listed: list[PrinterAddress]) -> PrinterAddress:
     """Return the listed address that matches `endpoint`, or make one up from the most similar.
 
     A printer often knows itself by a name that only its own subnet resolves, so `endpoint` may not be in its list.
@@ -85,7 +85,7 @@ def _address_for(endpoint: Endpoint, listed: list[Address]) -> Address:
             return each
     alike.sort(key=lambda pair: pair[1].target != endpoint.target)
     authentication = alike[0][0].authentication if alike else None
-    return Address(public_uri(endpoint.uri), authentication, "tls" if endpoint.secure else "none")
+    return PrinterAddress(public_uri(endpoint.uri), authentication, "tls" if endpoint.secure else "none")
 
 
 def _keyword(value: object) -> str | None:

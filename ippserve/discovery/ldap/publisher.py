@@ -11,10 +11,10 @@ import trio
 from ippserve.client.endpoint import Endpoint
 from ippserve.config.settings import Ldap
 from ippserve.discovery.ldap.directory import (
+    BindCredentials,
     Directory,
     DirectoryError,
     EntryError,
-    Login,
     read_password,
     require_library,
 )
@@ -160,7 +160,7 @@ class Publisher:
         gone = [self._published.pop(key) for key in queues.keys() - entries.keys() if key in self._published]
         if not (full_sync or changed or gone):
             return
-        login = Login(settings.bind_dn, read_password(settings.password_file))
+        login = BindCredentials(settings.bind_dn, read_password(settings.password_file))
         with Directory(settings.address, login, ca_file=settings.ca_file) as directory:
             owned = OwnedEntries(directory, settings.base, self._owners)
             if full_sync:

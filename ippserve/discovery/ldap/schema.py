@@ -7,7 +7,7 @@ from ippserve.discovery.ldap import values
 from ippserve.ipp import Attributes
 
 
-class Syntax(NamedTuple):
+class LdapSyntax(NamedTuple):
     """A syntax of RFC 4517, with the rules by which its values are compared."""
 
     oid: str
@@ -16,7 +16,7 @@ class Syntax(NamedTuple):
     substrings: str | None = None
 
 
-class Source(NamedTuple):
+class ValueSource(NamedTuple):
     """An IPP attribute, and the function that converts its values for LDAP."""
 
     name: str
@@ -29,11 +29,11 @@ class AttributeType(NamedTuple):
     oid: str
     name: str
     description: str
-    syntax: Syntax
+    syntax: LdapSyntax
     bound: int | None = None
     """The most characters in a value."""
     single: bool = False
-    source: Source | None = None
+    source: ValueSource | None = None
 
     def clauses(self) -> list[str]:
         """Return the clauses of the definition (RFC 4512 section 4.1.2)."""
@@ -69,10 +69,10 @@ class ObjectClass(NamedTuple):
         ]
 
 
-BOOLEAN = Syntax("1.3.6.1.4.1.1466.115.121.1.7", "booleanMatch")
-INTEGER = Syntax("1.3.6.1.4.1.1466.115.121.1.27", "integerMatch", "integerOrderingMatch")
+BOOLEAN = LdapSyntax("1.3.6.1.4.1.1466.115.121.1.7", "booleanMatch")
+INTEGER = LdapSyntax("1.3.6.1.4.1.1466.115.121.1.27", "integerMatch", "integerOrderingMatch")
 # Three kinds of Directory String: one matches only as a whole, one in part too, and one also has an order.
-WHOLE = Syntax("1.3.6.1.4.1.1466.115.121.1.15", "caseIgnoreMatch")
+WHOLE = LdapSyntax("1.3.6.1.4.1.1466.115.121.1.15", "caseIgnoreMatch")
 SEARCHABLE = WHOLE._replace(substrings="caseIgnoreSubstringsMatch")
 ORDERED = SEARCHABLE._replace(ordering="caseIgnoreOrderingMatch")
 
@@ -95,7 +95,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-name", values.texts),
+        source=ValueSource("printer-name", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1119",
@@ -104,7 +104,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("natural-language-configured", values.keywords),
+        source=ValueSource("natural-language-configured", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1136",
@@ -113,7 +113,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-location", values.texts),
+        source=ValueSource("printer-location", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1139",
@@ -122,7 +122,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-info", values.texts),
+        source=ValueSource("printer-info", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1134",
@@ -130,7 +130,7 @@ ATTRIBUTE_TYPES = (
         "The address of a page about the printer",
         ORDERED,
         single=True,
-        source=Source("printer-more-info", values.uris),
+        source=ValueSource("printer-more-info", values.uris),
     ),
     AttributeType(
         "1.3.18.0.2.4.1138",
@@ -139,7 +139,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-make-and-model", values.texts),
+        source=ValueSource("printer-make-and-model", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1133",
@@ -147,7 +147,7 @@ ATTRIBUTE_TYPES = (
         "The versions of IPP that the printer speaks",
         ORDERED,
         127,
-        source=Source("ipp-versions-supported", values.keywords),
+        source=ValueSource("ipp-versions-supported", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1132",
@@ -155,7 +155,7 @@ ATTRIBUTE_TYPES = (
         "Whether a job may hold several documents",
         BOOLEAN,
         single=True,
-        source=Source("multiple-document-jobs-supported", values.booleans),
+        source=ValueSource("multiple-document-jobs-supported", values.booleans),
     ),
     AttributeType(
         "1.3.18.0.2.4.1109",
@@ -164,7 +164,7 @@ ATTRIBUTE_TYPES = (
         WHOLE,
         63,
         single=True,
-        source=Source("charset-configured", values.keywords),
+        source=ValueSource("charset-configured", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1131",
@@ -172,7 +172,7 @@ ATTRIBUTE_TYPES = (
         "The character sets that the printer takes",
         WHOLE,
         63,
-        source=Source("charset-supported", values.keywords),
+        source=ValueSource("charset-supported", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1137",
@@ -180,7 +180,7 @@ ATTRIBUTE_TYPES = (
         "The languages in which the printer can answer",
         ORDERED,
         63,
-        source=Source("generated-natural-language-supported", values.keywords),
+        source=ValueSource("generated-natural-language-supported", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1130",
@@ -188,7 +188,7 @@ ATTRIBUTE_TYPES = (
         "The media types of the documents that the printer takes",
         WHOLE,
         127,
-        source=Source("document-format-supported", values.identifiers),
+        source=ValueSource("document-format-supported", values.identifiers),
     ),
     AttributeType(
         "1.3.18.0.2.4.1129",
@@ -196,7 +196,7 @@ ATTRIBUTE_TYPES = (
         "Whether the printer has any color besides black",
         BOOLEAN,
         single=True,
-        source=Source("color-supported", values.booleans),
+        source=ValueSource("color-supported", values.booleans),
     ),
     AttributeType(
         "1.3.18.0.2.4.1128",
@@ -204,7 +204,7 @@ ATTRIBUTE_TYPES = (
         "How a document may be compressed",
         WHOLE,
         255,
-        source=Source("compression-supported", values.keywords),
+        source=ValueSource("compression-supported", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1127",
@@ -212,7 +212,7 @@ ATTRIBUTE_TYPES = (
         "The rated speed, in pages a minute",
         INTEGER,
         single=True,
-        source=Source("pages-per-minute", values.speeds),
+        source=ValueSource("pages-per-minute", values.speeds),
     ),
     AttributeType(
         "1.3.18.0.2.4.1126",
@@ -220,7 +220,7 @@ ATTRIBUTE_TYPES = (
         "The rated speed in color, in pages a minute",
         INTEGER,
         single=True,
-        source=Source("pages-per-minute-color", values.speeds),
+        source=ValueSource("pages-per-minute-color", values.speeds),
     ),
     AttributeType(
         "1.3.18.0.2.4.1125",
@@ -228,14 +228,14 @@ ATTRIBUTE_TYPES = (
         "What the printer can do to printed sheets, such as staple or punch",
         SEARCHABLE,
         255,
-        source=Source("finishings-supported", values.enums),
+        source=ValueSource("finishings-supported", values.enums),
     ),
     AttributeType(
         "1.3.18.0.2.4.1124",
         "printer-number-up-supported",
         "How many pages may share one side of a sheet",
         INTEGER,
-        source=Source("number-up-supported", values.counts),
+        source=ValueSource("number-up-supported", values.counts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1123",
@@ -243,7 +243,7 @@ ATTRIBUTE_TYPES = (
         "Printing on one side, or on both and turned on which edge",
         WHOLE,
         127,
-        source=Source("sides-supported", values.keywords),
+        source=ValueSource("sides-supported", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1122",
@@ -251,7 +251,7 @@ ATTRIBUTE_TYPES = (
         "The media that the printer takes, by their standard names",
         WHOLE,
         255,
-        source=Source("media-supported", values.standard_media),
+        source=ValueSource("media-supported", values.standard_media),
     ),
     AttributeType(
         "1.3.18.0.2.4.1117",
@@ -259,7 +259,7 @@ ATTRIBUTE_TYPES = (
         "The media that the printer takes, by names of the site",
         SEARCHABLE,
         255,
-        source=Source("media-supported", values.local_media),
+        source=ValueSource("media-supported", values.local_media),
     ),
     AttributeType(
         "1.3.18.0.2.4.1121",
@@ -267,7 +267,7 @@ ATTRIBUTE_TYPES = (
         "The resolutions: dots across the feed, dots along it, and the unit",
         SEARCHABLE,
         255,
-        source=Source("printer-resolution-supported", values.resolutions),
+        source=ValueSource("printer-resolution-supported", values.resolutions),
     ),
     AttributeType(
         "1.3.18.0.2.4.1120",
@@ -275,7 +275,7 @@ ATTRIBUTE_TYPES = (
         "The levels of quality that a job may ask for",
         WHOLE,
         127,
-        source=Source("print-quality-supported", values.enums),
+        source=ValueSource("print-quality-supported", values.enums),
     ),
     AttributeType(
         "1.3.18.0.2.4.1110",
@@ -283,7 +283,7 @@ ATTRIBUTE_TYPES = (
         "How many priorities the printer tells apart, from 1 to 100",
         INTEGER,
         single=True,
-        source=Source("job-priority-supported", values.levels),
+        source=ValueSource("job-priority-supported", values.levels),
     ),
     AttributeType(
         "1.3.18.0.2.4.1118",
@@ -291,7 +291,7 @@ ATTRIBUTE_TYPES = (
         "The most copies in one job: 0 for no limit, -1 if not known",
         INTEGER,
         single=True,
-        source=Source("copies-supported", values.upper_limit),
+        source=ValueSource("copies-supported", values.upper_limit),
     ),
     AttributeType(
         "1.3.18.0.2.4.1111",
@@ -299,7 +299,7 @@ ATTRIBUTE_TYPES = (
         "The largest job in KiB: 0 for no limit, -1 if not known",
         INTEGER,
         single=True,
-        source=Source("job-k-octets-supported", values.upper_limit),
+        source=ValueSource("job-k-octets-supported", values.upper_limit),
     ),
     AttributeType(
         "1.3.18.0.2.4.1112",
@@ -308,7 +308,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-current-operator", values.texts),
+        source=ValueSource("printer-current-operator", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1113",
@@ -317,7 +317,7 @@ ATTRIBUTE_TYPES = (
         ORDERED,
         127,
         single=True,
-        source=Source("printer-service-person", values.texts),
+        source=ValueSource("printer-service-person", values.texts),
     ),
     AttributeType(
         "1.3.18.0.2.4.1114",
@@ -325,7 +325,7 @@ ATTRIBUTE_TYPES = (
         "Whether sheets come out face up or face down",
         WHOLE,
         127,
-        source=Source("printer-delivery-orientation-supported", values.keywords),
+        source=ValueSource("printer-delivery-orientation-supported", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1115",
@@ -333,7 +333,7 @@ ATTRIBUTE_TYPES = (
         "Whether the first or the last page comes out first",
         WHOLE,
         127,
-        source=Source("printer-stacking-order-supported", values.keywords),
+        source=ValueSource("printer-stacking-order-supported", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1116",
@@ -341,7 +341,7 @@ ATTRIBUTE_TYPES = (
         "How output can be separated and sorted, such as by offset stacking",
         WHOLE,
         127,
-        source=Source("printer-output-features-supported", values.keywords),
+        source=ValueSource("printer-output-features-supported", values.keywords),
     ),
     AttributeType(
         "1.3.18.0.2.4.1108",
@@ -349,7 +349,7 @@ ATTRIBUTE_TYPES = (
         "Other names that the site has for the printer",
         ORDERED,
         127,
-        source=Source("printer-aliases", values.identifiers),
+        source=ValueSource("printer-aliases", values.identifiers),
     ),
 )
 

@@ -27,7 +27,7 @@ _RECORDS_AT_ONCE = 64
 _DOTTED_INSTANCE = re.compile(r"(.*\..*)(?<!\._sub)\.(_[\w-]+\._tcp\.local\.)")
 
 
-class Message(DNSOutgoing):
+class DnsMessage(DNSOutgoing):
     """An outgoing DNS message whose instance names may contain dots."""
 
     def write_name(self, name: str) -> None:
@@ -90,7 +90,7 @@ def probes(records: Sequence[DNSRecord]) -> Iterator[bytes]:
     They ask for multicast answers, because port 5353 may be shared (RFC 6762 section 15.1).
     """
     for start in range(0, len(records), _PROBES_IN_A_PACKET):
-        message = Message(_QUERY)
+        message = DnsMessage(_QUERY)
         for record in records[start : start + _PROBES_IN_A_PACKET]:
             message.add_question(DNSQuestion(record.name, ANY, _SHARED))
             message.authorities.append(_without_cache_flush(record, record.ttl))  # type: ignore[arg-type]
@@ -99,7 +99,7 @@ def probes(records: Sequence[DNSRecord]) -> Iterator[bytes]:
 
 def address_query(host: str) -> list[bytes]:
     """Return the packets that ask for a host's IPv4 and IPv6 addresses."""
-    message = Message(_QUERY)
+    message = DnsMessage(_QUERY)
     for kind in A, AAAA:
         message.add_question(DNSQuestion(f"{host}.", kind, _SHARED))
     return message.packets()
@@ -112,7 +112,7 @@ def responses(answers: Iterable[DNSRecord], additional: Iterable[DNSRecord] = ()
     """
     rest, additional = iter(answers), iter(additional)
     while batch := list(islice(rest, _RECORDS_AT_ONCE)):
-        message = Message(_RESPONSE)
+        message = DnsMessage(_RESPONSE)
         for record in batch:
             message.add_answer_at_time(record, 0)
         for record in additional:
@@ -132,7 +132,7 @@ def unicast_response(
     identifier: int, questions: Iterable[DNSQuestion], answers: Sequence[DNSRecord], additional: Iterable[DNSRecord]
 ) -> bytes:
     """Return the one packet that answers an ordinary DNS resolver (RFC 6762 section 6.7)."""
-    message = Message(_RESPONSE, False, identifier)
+    message = DnsMessage(_RESPONSE, False, identifier)
     for question in questions:
         message.add_question(question)
     for record in answers[:_RECORDS_AT_ONCE]:

@@ -2,6 +2,6 @@
 
 from ippserve.emulator.clones.anonymize import anonymized
 from ippserve.emulator.clones.queue_file import queue_file, save_queue
-from ippserve.emulator.clones.read_printer import Original, ask_printer, read_original
+from ippserve.emulator.clones.read_printer import ClonedPrinter, ask_printer, read_original
 
-__all__ = ["Original", "anonymized", "ask_printer", "queue_file", "read_original", "save_queue"]
+__all__ = ["ClonedPrinter", "anonymized", "ask_printer", "queue_file", "read_original", "save_queue"]

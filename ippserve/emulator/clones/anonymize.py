@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ippserve.emulator.clones.live_attributes import LIVE, Address, map_values, own_addresses
-from ippserve.emulator.clones.read_printer import Original
+from ippserve.emulator.clones.live_attributes import LIVE, ServerAddress, map_values, own_addresses
+from ippserve.emulator.clones.read_printer import ClonedPrinter
 from ippserve.ipp import Attribute, Attributes, Localized, OutOfBand, Tag, registry
 from ippserve.ipp.values import INTEGER_TAGS, to_octets, to_text
 
@@ -36,7 +36,7 @@ _NOBODY = {"mailto": f"nobody@{_NOWHERE}", "sip": f"nobody@{_NOWHERE}", "tel": "
 _SHORTEST_SECRET = 4
 
 
-def anonymized(original: Original) -> Original:
+def anonymized(original: ClonedPrinter) -> ClonedPrinter:
     """Return the printer with its private values removed. Every attribute stays, so that clients see the same ones."""
     printer = original.attributes
     scrub = _Scrubber(printer)
@@ -78,7 +78,7 @@ class _Scrubber:
         for attribute in printer.attributes():
             for tag, text in zip(attribute.tags, map(_text, attribute.values), strict=True):
                 yield from _SERIAL_FIELD.findall(text)
-                address = Address.parse(text) if attribute.name in LIVE else None
+                address = ServerAddress.parse(text) if attribute.name in LIVE else None
                 if address:
                     yield address.host
                     yield from (each for each in _QUEUE_IN_PATH.findall(address.rest) if not self._is_model(each))
@@ -118,7 +118,7 @@ class _Scrubber:
         scheme = _text(value).partition(":")[0].lower()
         if tag == Tag.URI and scheme in _NOBODY:
             return f"{scheme}:{_NOBODY[scheme]}"
-        address = Address.parse(value) if tag == Tag.URI else None
+        address = ServerAddress.parse(value) if tag == Tag.URI else None
         if address:
             # An address of the printer's own will become the clone's.
             is_served = address.scheme.startswith(("http", "ipp")) and name != "device-uri"

@@ -29,7 +29,7 @@ _URI = re.compile(r"(?is)([a-z][a-z0-9+.-]*)://(?:[^/?#]*@)?(\[[^]]*\]|[^/:?#]+)
 _USUAL_PORTS = frozenset({"", "80", "443", "631"})
 
 
-class Address(NamedTuple):
+class ServerAddress(NamedTuple):
     """The parts of a URI. `rest` is everything after the port."""
 
     scheme: str
@@ -44,9 +44,9 @@ class Address(NamedTuple):
         return cls(match[1].lower(), match[2].lower().removesuffix("."), match[3] or "", match[4]) if match else None
 
 
-def own_addresses(printer: Attributes) -> list[Address]:
+def own_addresses(printer: Attributes) -> list[ServerAddress]:
     """Return the URIs that the printer itself serves."""
-    addresses = [Address.parse(uri) for name in _SERVED_BY_THE_PRINTER for uri in printer.all(name)]
+    addresses = [ServerAddress.parse(uri) for name in _SERVED_BY_THE_PRINTER for uri in printer.all(name)]
     return [each for each in addresses if each]
 
 
@@ -73,7 +73,7 @@ def cloned_attributes(printer: Attributes, queue_name: str) -> list[Attribute]:
         """Return the clone's version of one of the original's values."""
         if name == "device-uuid" and tag == Tag.URI:
             return uuid5(NAMESPACE_URL, ascii((queue_name, value))).urn
-        address = Address.parse(value) if tag == Tag.URI else None
+        address = ServerAddress.parse(value) if tag == Tag.URI else None
         if address and address.host in hosts and address.port in ports and address.scheme.startswith(("http", "ipp")):
             return f"{address.scheme}://{OWN_AUTHORITY}{quote(to_octets(address.rest), safe='/?#%&=+:;,@')}"
         return without_password(value) if address else value

@@ -7,7 +7,7 @@ from pathlib import Path
 from ippserve.config.attr_writer import WIDTH, write_attr
 from ippserve.config.problems import quoted
 from ippserve.emulator.clones.live_attributes import LIVE, cloned_attributes
-from ippserve.emulator.clones.read_printer import Original
+from ippserve.emulator.clones.read_printer import ClonedPrinter
 from ippserve.ipp import Attribute, registry
 
 # Each attribute goes under the first heading that has the start of its name.
@@ -27,7 +27,7 @@ _PRINTER, _JOBS, _VENDOR = "The printer", "What a job may ask for", "Not in IANA
 _NOTES = {"operations-supported": "# The queue lists and allows those of these that ippserve implements."}
 
 
-def queue_file(original: Original, name: str) -> str:
+def queue_file(original: ClonedPrinter, name: str) -> str:
     """Return the text of the file for a queue called `name` that clones `original`."""
     printer = original.attributes
     model = printer.first("printer-make-and-model")
@@ -66,7 +66,7 @@ def _topic(attribute: Attribute) -> str:
     return _PRINTER if registry.syntax(name) else _VENDOR
 
 
-def save_queue(original: Original, directory: Path, name: str, *, replace: bool = False) -> Path:
+def save_queue(original: ClonedPrinter, directory: Path, name: str, *, replace: bool = False) -> Path:
     """Write a clone into a configuration directory, which is made if need be. Raises `ValueError` and `OSError`."""
     if not (name.isprintable() and 0 < len(name.encode()) <= 127) or "/" in name or name.startswith("."):
         raise ValueError(f'{quoted(name)} cannot name a queue; use 1 to 127 bytes, with no "/" and no "." at the start')

@@ -20,7 +20,7 @@ _ATTR_LINE = re.compile(r"(?im)^\s*attr\s")
 _ADVICE = "give a printer's URI, its response to Get-Printer-Attributes, or the file of ipptool --ippserver"
 
 
-class Original(NamedTuple):
+class ClonedPrinter(NamedTuple):
     """The printer that is being cloned."""
 
     attributes: Attributes
@@ -29,24 +29,24 @@ class Original(NamedTuple):
     """The attributes that it leaves out of `all`, and gives only when asked by name."""
 
 
-def ask_printer(client: Client) -> Original:
+def ask_printer(client: Client) -> ClonedPrinter:
     """Ask a printer for all of its attributes. Raises `IPPError`, or `ValueError` if the answer is empty."""
     attributes = client.attributes("all")
     if not attributes:
         raise ValueError(f"{client.uri} reports no attributes; check the path of the URI")
     # PWG 5100.7 leaves the database out of `all`. Some printers give it only beside `all`, and some only alone.
     if _DATABASE in attributes:
-        return Original(attributes)
+        return ClonedPrinter(attributes)
     for names in ("all", _DATABASE), (_DATABASE,):
         with suppress(IPPError):
             database = client.attributes(*names).attribute(_DATABASE)
             if database:
                 attributes.append(database)
-                return Original(attributes, (_DATABASE,))
-    return Original(attributes)
+                return ClonedPrinter(attributes, (_DATABASE,))
+    return ClonedPrinter(attributes)
 
 
-def read_original(octets: bytes, path: Path) -> Original:
+def read_original(octets: bytes, path: Path) -> ClonedPrinter:
     """Read a printer from a file's contents: an HTTP or IPP response, or ipptool's file. Raises `ValueError`."""
     if octets.startswith(b"HTTP/1."):
         octets = _http_body(octets, path)
@@ -75,7 +75,7 @@ def _http_body(octets: bytes, path: Path) -> bytes:
         raise ValueError(f"{path} is not a whole HTTP response ({error}); capture it again") from None
 
 
-def _from_ipp_response(octets: bytes, path: Path) -> Original:
+def _from_ipp_response(octets: bytes, path: Path) -> ClonedPrinter:
     """Read a printer from a captured response to Get-Printer-Attributes."""
     try:
         response = decode(octets, tolerant=True)
@@ -90,10 +90,10 @@ def _from_ipp_response(octets: bytes, path: Path) -> Original:
     count = sum("printer-name" in group for group in groups)
     if count > 1:
         raise ValueError(f"{path} describes {count} printers; capture the response to Get-Printer-Attributes of one")
-    return Original(Attributes(each for group in groups for each in group.attributes()))
+    return ClonedPrinter(Attributes(each for group in groups for each in group.attributes()))
 
 
-def _from_ipptool_file(text: str, path: Path) -> Original:
+def _from_ipptool_file(text: str, path: Path) -> ClonedPrinter:
     """Read a printer from the ATTR lines that `ipptool --ippserver` writes."""
     source, found = Transcript(text, path, Report()), list[Attribute]()
     try:
@@ -110,4 +110,4 @@ def _from_ipptool_file(text: str, path: Path) -> Original:
     # ipptool writes the response of each test in its suite, and then a repeat is not the printer's.
     if sum(each.name == "printer-name" for each in found) > 1:
         attributes = Attributes(attributes.named(attributes))
-    return Original(attributes, (_DATABASE,) if _DATABASE in attributes else ())
+    return ClonedPrinter(attributes, (_DATABASE,) if _DATABASE in attributes else ())

@@ -35,7 +35,7 @@ _UNSPLITTABLE_FORMATS = (formats.POSTSCRIPT, formats.PDF, formats.JPEG, formats.
 _FROM_A_BROWSER = re.compile(rb"[A-Z]{3,7} /(?:\S* HTTP/1\.[01]\r\n|\S{4000})|\x16\x03[\0-\4]..\x01", re.DOTALL)
 
 
-class Connection:
+class SocketConnection:
     """Reads PJL and documents from one sender, makes a job of each document, and sends status back."""
 
     def __init__(

@@ -11,7 +11,7 @@ import trio
 from ippserve.config.settings import Address
 from ippserve.inbound import PortSetup
 from ippserve.inbound.socket import status
-from ippserve.inbound.socket.connection import Connection
+from ippserve.inbound.socket.connection import SocketConnection
 from ippserve.ipp import PrinterState
 from ippserve.model import Event
 from ippserve.operations.submit import unmet_demand
@@ -172,7 +172,7 @@ class SocketPort:
         self._connection_count += 1
         with stream:
             try:
-                connection = Connection(self._components, self._printer, self._settings, stream, peer)
+                connection = SocketConnection(self._components, self._printer, self._settings, stream, peer)
                 limit = self._components.settings.max_clients
                 if 0 < limit < self._connection_count:
                     connection.refuse(f"The port has its limit of {limit} connections (MaxClients).")

@@ -9,7 +9,7 @@ from ippserve.ipp import IPPError, Status
 from ippserve.ipp.values import clipped
 from ippserve.model import Job, Printer
 from ippserve.operations import Components
-from ippserve.operations.submit import MAX_NAME_LENGTH, Stream, Ticket, keep_unprintable, submit
+from ippserve.operations.submit import MAX_NAME_LENGTH, JobTicket, Stream, keep_unprintable, submit
 
 
 class Submission:
@@ -27,7 +27,7 @@ class Submission:
         user = clipped(pjl.variables.get("USERNAME", ""), MAX_NAME_LENGTH)
         self._requester = Requester(user or "anonymous", peer)
         options = job_options(pjl.variables)
-        self._ticket = Ticket(options, job_name=pjl.job_name, pin=pjl.variables.get("HOLDKEY"))
+        self._ticket = JobTicket(options, job_name=pjl.job_name, pin=pjl.variables.get("HOLDKEY"))
 
     async def submit(self) -> Job:
         """Print the document, and return its job once that is on disk. Raises `IPPError` and `BrokenRequest`."""

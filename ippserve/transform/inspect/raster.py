@@ -26,7 +26,7 @@ _MOST_PIXELS = 1 << 24
 """Along an edge. Any four letters make a greater number."""
 
 
-class Page(NamedTuple):
+class RasterPage(NamedTuple):
     """The size of a raster page in pixels, and the depth of a pixel."""
 
     width: int
@@ -112,13 +112,13 @@ class Found(NamedTuple):
     """A page of a raster file, with its header and its compressed bitmap."""
 
     header: Header
-    page: Page
+    page: RasterPage
     bitmap: bytes
     """Still compressed, and empty unless it was asked for."""
     declared_pages: int
 
 
-def pages(path: Path, format: str) -> Iterator[Page]:
+def pages(path: Path, format: str) -> Iterator[RasterPage]:
     """Yield each page, once all of its lines have been seen.
 
     The totals in the headers are often 0, and are not used.
@@ -126,7 +126,7 @@ def pages(path: Path, format: str) -> Iterator[Page]:
     return (found.page for found in walk(path, format))
 
 
-def walk(path: Path, format: str, keep: Callable[[Page], bool] = lambda page: False) -> Iterator[Found]:
+def walk(path: Path, format: str, keep: Callable[[RasterPage], bool] = lambda page: False) -> Iterator[Found]:
     """Yield each page with its header.
 
     `keep` sees a page before its bitmap is read, and says whether to hold on to the bitmap.
@@ -172,12 +172,12 @@ def _is_junk(octets: bytes, dialect: Dialect, *, has_all_pages: bool) -> bool:
     return max(page.width, page.height) > _MOST_PIXELS
 
 
-def _page(header: Header) -> Page:
+def _page(header: Header) -> RasterPage:
     """Return the page that a header describes. Raises `ValueError` if its size or depth is impossible."""
     width, height, bits = header.width, header.height, header.bits_per_pixel
     if not (width and height and (bits in (1, 2, 4) or (0 < bits <= 240 and bits % 8 == 0))):
         raise ValueError(f"its header says {width} by {height} pixels of {bits} bits")
-    return Page(width, height, bits)
+    return RasterPage(width, height, bits)
 
 
 def _open(path: Path) -> BufferedIOBase:
@@ -203,7 +203,7 @@ class _Reader:
         self._position += size
         return self._block[self._position - size : self._position]
 
-    def pass_bitmap(self, page: Page, keep: bool) -> bytes:
+    def pass_bitmap(self, page: RasterPage, keep: bool) -> bytes:
         """Read past a page's compressed lines (PWG 5102.4 section 4.4), and return them if `keep` is set.
 
         Raises `EOFError` and `ValueError`.
@@ -217,7 +217,7 @@ class _Reader:
         self._passed = None
         return b"".join([parts[0][first:], *parts[1:]])
 
-    def _skip_lines(self, page: Page) -> None:
+    def _skip_lines(self, page: RasterPage) -> None:
         unit = page.unit
         units_in_line = page.line_size // unit
         # For each code, the units of the line that its run covers and the octets that it takes.

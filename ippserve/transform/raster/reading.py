@@ -64,7 +64,7 @@ def read_pages(path: Path, format: str) -> Iterator[RasterPage]:
         yield RasterPage(setup, found)
 
 
-def _check_size(page: raster.Page) -> bool:
+def _check_size(page: raster.RasterPage) -> bool:
     """Raise `DocumentError` if a page is too large to decode. Otherwise return true, so that its bitmap is kept."""
     # Four bits to a pixel are CMYK, which is read as three octets.
     octets = page.width * page.height * (3 if page.bits_per_pixel == 4 else page.unit)
@@ -77,7 +77,7 @@ def _check_size(page: raster.Page) -> bool:
     return True
 
 
-def _decompress(bitmap: bytes, page: raster.Page, white: bytes) -> Iterator[tuple[bytearray, list[int]]]:
+def _decompress(bitmap: bytes, page: raster.RasterPage, white: bytes) -> Iterator[tuple[bytearray, list[int]]]:
     """Yield bands of decompressed lines, with the number of times that each line appears.
 
     The bitmap has been checked already. Where a packet starts depends on all before it, so this loop is over packets.

@@ -4,7 +4,7 @@ import pytest
 
 from ippserve.cli.ctl import main
 from ippserve.discovery.ldap import directory
-from ippserve.discovery.ldap.directory import Login, needs_tls
+from ippserve.discovery.ldap.directory import BindCredentials, needs_tls
 from ippserve.testing import VirtualPrinter
 from tests.discovery.ldap.slapd import BASE, MANAGER, PASSWORD, Slapd
 from tests.support.daemons import free_port
@@ -144,7 +144,7 @@ def test_the_printer_and_the_directory_each_have_their_authority(secure, capsys)
     [("127.0.0.1", False), ("::1", False), ("::ffff:127.0.0.1", False), ("192.0.2.1", True), ("fe80::1%eth0", True)],
 )
 def test_a_password_goes_in_clear_only_to_loopback(peer, needed):
-    assert needs_tls(peer, Login(MANAGER, b"secret")) is needed
+    assert needs_tls(peer, BindCredentials(MANAGER, b"secret")) is needed
 
 
 def test_a_distant_directory_that_refuses_tls_never_sees_the_password(publish, bare, monkeypatch):

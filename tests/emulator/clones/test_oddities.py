@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ippserve.client import Client
 from ippserve.config import ConfigError, load_directory
-from ippserve.emulator.clones import Original, anonymized, save_queue
+from ippserve.emulator.clones import ClonedPrinter, anonymized, save_queue
 from ippserve.emulator.clones.live_attributes import LIVE
 from ippserve.ipp import Attribute, Attributes, GroupTag, Localized, OutOfBand, Range, Resolution, Tag, registry
 from ippserve.model.capabilities import Layers, Verbatim
@@ -110,7 +110,7 @@ attributes = st.builds(
 @settings(max_examples=25)
 @given(st.lists(attributes, min_size=1, max_size=6))
 def test_any_attributes_come_back_to_the_octet(attributes):
-    original = Original(Attributes(attributes))
+    original = ClonedPrinter(Attributes(attributes))
     with tempfile.TemporaryDirectory() as folder:
         save_queue(original, Path(folder), "exact")
         save_queue(anonymized(original), Path(folder), "private")
