@@ -6,6 +6,7 @@ from ippserve.devices.device import (
     DeviceError,
     DeviceRefused,
     DeviceUnavailable,
+    FoundPrinter,
     PrintFile,
     make_device,
 )
@@ -18,6 +19,7 @@ __all__ = [
     "DeviceRefused",
     "DeviceURI",
     "DeviceUnavailable",
+    "FoundPrinter",
     "PrintFile",
     "make_device",
 ]

@@ -77,6 +77,24 @@ class DeviceContext:
         return self.directory / "device-certificates" if self.directory else None
 
 
+@dataclass(frozen=True)
+class FoundPrinter:
+    """A printer that answered a search. All but `uri` and `found_by` are its own words, and may be empty."""
+
+    uri: str
+    """What to give as its `DeviceURI`."""
+    found_by: str
+    """`dns-sd`, `snmp` or `usb`."""
+    name: str = ""
+    make_and_model: str = ""
+    device_id: str = ""
+    location: str = ""
+    uuid: str = ""
+    serial_number: str = ""
+    addresses: tuple[str, ...] = ()
+    """Its IP addresses."""
+
+
 class Device(ABC):
     """Delivers files to one printer over one kind of connection. `schemes.py` names the subclass for each scheme."""
 
@@ -93,6 +111,13 @@ class Device(ABC):
     def supports(self, option: str, format: str) -> bool:
         """Return whether the device can apply this Job Template attribute to a document in this format."""
         return False
+
+    async def identify(self) -> Attributes:
+        """Ask the printer what it is, and return only what it says, as printer attributes. No page is fed.
+
+        Raises `DeviceUnavailable` if it does not answer. A connection that has no way to ask returns nothing.
+        """
+        return Attributes()
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:  # noqa: B027 (optional)
         """Monitor the device between jobs until cancelled, or return at once if it cannot be monitored.

@@ -73,6 +73,8 @@ class Scheme:
     """Whether the bytes go straight to the printer's interpreter, so they must be in its language and may have PJL."""
     has_job_control: bool = False
     """Whether the device obeys the `JobControl` directive."""
+    finder: str | None = None
+    """The async function, as `module:function`, that searches for so many seconds and returns `FoundPrinter`s."""
 
 
 _IPP = Scheme(
