@@ -14,7 +14,7 @@ from ippserve.devices.socket.back_channel import BackChannel
 from ippserve.emulator.faults import rule_keys
 from ippserve.emulator.faults.scenario import read_scenario
 from ippserve.inbound.socket.pjl import Interpreter
-from ippserve.inbound.socket.splitter import Command, End, Splitter
+from ippserve.inbound.socket.splitter import End, PjlCommand, Splitter
 from ippserve.ipp import Attributes, DecodeError, decode, encode, format_attribute, to_json
 from ippserve.model import Document, Limits, Origin, Printer, System
 from ippserve.model.capabilities import Layers
@@ -103,7 +103,7 @@ def pjl(data, folder):
             return False
         assert sum(len(token) for token in tokens if isinstance(token, bytes)) <= len(data)
         for token, following in zip(tokens, [*tokens[1:], None], strict=False):
-            if isinstance(token, Command):
+            if isinstance(token, PjlCommand):
                 assert all(token.options)
             elif isinstance(token, bytes):
                 assert token
@@ -121,7 +121,7 @@ def pjl_interpreter(data, folder):
     except BrokenRequest:
         return False
     for token in tokens:
-        if isinstance(token, Command):
+        if isinstance(token, PjlCommand):
             interpreter.execute(token)
         elif isinstance(token, End):
             job = system.new_job(printer, "alice", Attributes(), Attributes({"job-name": "Untitled"}))
