@@ -61,6 +61,14 @@ class IPPDevice(Device):
             return False
         return option not in ("copies", "number-up") or any(each not in (1, Range(1, 1)) for each in supported)
 
+    async def identify(self) -> Attributes:
+        """Return all the attributes that the printer reports. Raises `DeviceUnavailable`, from the client's error."""
+        try:
+            async with self._new_client() as client:
+                return await get_all_attributes(client)
+        except (IPPError, CommunicationError, ValueError) as error:
+            raise DeviceUnavailable(self._mirror.describe_failure(error)) from error
+
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
         """Poll the printer's state, and read all its attributes again when they are old or may have changed."""
         client, retry = self._new_client(), FIRST_RETRY_SECONDS
