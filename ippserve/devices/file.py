@@ -31,6 +31,11 @@ class FileDevice(Device):
             raise ValueError("a file: URI names a folder by its whole path, as in file:///var/spool/out")
         if parts.query or parts.fragment:
             raise ValueError('a file: URI takes no options; in a path, write "?" as %3F and "#" as %23')
+        if re.match(r"/+dev/+usb(/|lp[0-9]|$)", os.path.normpath(path)):
+            raise ValueError(
+                "a file: URI names a folder, not a printer's node; for a USB printer write "
+                "usb://MAKE/MODEL?serial=NUMBER, as `ippservectl discover` shows it"
+            )
         self._folder = Path(path)
         self.name = f"file://{quote(path)}"
 

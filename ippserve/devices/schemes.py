@@ -64,7 +64,7 @@ class Scheme:
     refuses_other_options: bool = False
     """Whether anything else in the query is a mistake. If not, it stays in the URI for the device."""
     allowed_in_requests: bool = False
-    """Whether Create-Printer and `lpadmin` may name it. They check its host or its folder, so it must have one."""
+    """Whether Create-Printer and `lpadmin` may name it. With no host or folder to check, only an administrator may."""
     only_in_server: bool = False
     """Whether `ippserve-proxy` and `ippserve-transform` refuse it."""
     reports_itself: bool = False
@@ -108,6 +108,13 @@ SCHEMES: Mapping[str, Scheme] = {
     "ipps": _IPP,
     "socket": _SOCKET,
     "appsocket": replace(_SOCKET, device="ippserve.devices.socket.appsocket:AppSocketDevice"),
+    "usb": Scheme(
+        "ippserve.devices.usb.device:USBDevice",
+        allowed_in_requests=True,
+        is_raw=True,
+        has_job_control=True,
+        finder="ippserve.devices.usb.sysfs:find",
+    ),
     "file": Scheme("ippserve.devices.file:FileDevice", names_folder=True, allowed_in_requests=True),
     "ippfax": Scheme(
         "ippserve.fax.on_ramp:OnRamp", default_port=631, needs_host=True, only_in_server=True, reports_itself=True

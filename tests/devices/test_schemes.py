@@ -26,7 +26,7 @@ def test_a_name_holds_no_password(uri, name):
 @pytest.mark.parametrize(
     ("uri", "complaint"),
     [
-        ("lpd://ann:secret@laser", "starts with one of"),
+        ("smb://ann:secret@laser", "starts with one of"),
         ("socket:/laser", "host or the port"),
         ("socket://ann:secret@laser:99999", "host or the port"),
         ("socket://[laser", "host or the port"),
@@ -35,6 +35,10 @@ def test_a_name_holds_no_password(uri, name):
         ("socket://laser?contimeout=0", "above 0"),
         ("appsocket://laser:65535", "65535"),
         ("ipp://ann:secret@laser:x/", "host or port"),
+        ("usb:/dev/usb/lp0", "usb://MAKE/MODEL"),
+        ("usb://HP/Jet?serail=1", "serial=TEXT"),
+        ("file:///dev/usb/lp0", "usb://MAKE/MODEL"),
+        ("file:/dev/usblp0", "usb://MAKE/MODEL"),
         ("file:out", "whole path"),
         ("file://host/out", "whole path"),
         ("file:///out?x", "no options"),
@@ -53,13 +57,13 @@ def test_naming_a_device_loads_no_http_client():
 
 @pytest.mark.parametrize("name", SCHEMES)
 def test_every_row_makes_a_device(name):
-    uri = f"{name}://laser/queue" if SCHEMES[name].needs_host else f"{name}:///queue"
+    uri = f"{name}://laser/queue" if not SCHEMES[name].names_folder else f"{name}:///queue"
     assert make_device(uri).name.startswith(f"{name}://")
 
 
-def test_a_request_may_name_only_a_scheme_whose_host_or_folder_can_be_checked():
-    allowed = [scheme for scheme in SCHEMES.values() if scheme.allowed_in_requests]
-    assert all(scheme.needs_host or scheme.names_folder for scheme in allowed)
+def test_a_request_may_name_only_a_scheme_that_can_be_checked_or_is_meant_for_administrators():
+    unchecked = {name for name, scheme in SCHEMES.items() if not (scheme.needs_host or scheme.names_folder)}
+    assert {name for name in unchecked if SCHEMES[name].allowed_in_requests} <= {"usb", "dnssd"}
 
 
 def test_options_are_taken_out_and_the_printers_own_query_stays():
@@ -74,5 +78,5 @@ def test_a_uri_may_ask_for_any_version_that_the_client_speaks(version):
 
 
 def test_only_the_server_sends_faxes():
-    with pytest.raises(ValueError, match="starts with one of appsocket:, file:, ipp:, ipps:, socket:"):
+    with pytest.raises(ValueError, match="starts with one of appsocket:, .*ipp:, ipps:, "):
         scheme_of("ippfax://laser", in_server=False)

@@ -44,7 +44,7 @@ def test_help_and_version(run):
     ("arguments", "complaint"),
     [
         ((QUEUE,), "name the printer with -d"),
-        (("-d", "lpd://ann:secret@127.0.0.1", QUEUE), "a device's URI starts with one of"),
+        (("-d", "smb://ann:secret@127.0.0.1", QUEUE), "a device's URI starts with one of"),
         (("-d", DEVICE, "ftp://ann:secret@127.0.0.1"), "a printer's URI looks like"),
         (("-d", DEVICE, "-m", "pcl", QUEUE), "is not a media type"),
         (("-d", DEVICE, "-u", "a:b", QUEUE), "colon"),

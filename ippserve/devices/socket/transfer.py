@@ -15,17 +15,9 @@ from contextlib import suppress
 import trio
 
 from ippserve.devices.device import Conditions, DeviceError, DeviceRefused, PrintFile
-from ippserve.devices.socket.back_channel import (
-    BackChannel,
-    Boundary,
-    Condition,
-    Damage,
-    Failure,
-    Notice,
-    Pages,
-    is_stop,
-)
-from ippserve.formats import TEXT, UNIVERSAL_EXIT
+from ippserve.devices.socket.back_channel import BackChannel, Boundary
+from ippserve.devices.socket.tracker import JobTracker
+from ippserve.formats import UNIVERSAL_EXIT
 from ippserve.transport.channel import set_reset_on_close
 
 log = logging.getLogger(__name__)
@@ -40,10 +32,9 @@ DOUBT_SECONDS = 2.0
 CLOSE_SECONDS = 90.0
 """How long a printer that has everything, and reports nothing new, may keep the connection open."""
 _FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.002, 0.25
-_MAX_WARNINGS = 10
 
 
-class Transfer:
+class Transfer(JobTracker):
     """One job on one connection. Run `listen` in a task, and call `send`, `finish` and `check_outcome` in turn."""
 
     def __init__(
@@ -56,24 +47,11 @@ class Transfer:
         end_marker: Boundary | None,
     ) -> None:
         """Take over a connection. `end_marker` is what the printer will say, if it talks, when the job has printed."""
+        super().__init__(device_name, print_file, conditions, progress, end_marker)
         self._socket = connection
-        self._name = device_name
-        self._print_file = print_file
-        self._job = print_file.document.job
-        self._conditions = conditions
-        self._progress = progress
-        self._end_marker = end_marker
-        self._stall = Conditions()
-        self._noticed = trio.Event()
         self._tail = b""
-        self._pages: int | None = None
-        """The printer's own count, if it has given one."""
-        self._damage: set[Damage] = set()
-        self._condition: Condition | None = None
-        self._failure: Failure | None = None
         self._doubt = ""
-        self._is_ending = self._is_cut_short = self._is_half_closed = False
-        self._has_started = self._has_printed = self._has_closed = self._is_reset = False
+        self._is_cut_short = self._is_half_closed = self._is_reset = False
         # Any end but a good one is a reset, so that the printer cannot take a part of a job for the whole.
         set_reset_on_close(self._socket, True)
         # macOS refuses options once the printer has reset the connection. Sending will then report the loss.
@@ -148,12 +126,7 @@ class Transfer:
             doubt = self._cause_for_doubt()
             if doubt:
                 self._job.warn(f"The printer received the whole job but {doubt}, so it is not known to have printed.")
-        self._check_page_count()
-        # A job has gone through, so only what the printer said during it can still hold.
-        if not self._condition or self._has_printed:
-            lasting = {reason for reason in self._reasons if reason.endswith("-warning")}
-            message = self._condition.message if self._condition and lasting else ""
-            self._conditions.show(self._job.printer, lasting, message)
+        self._conclude()
 
     def _cause_for_doubt(self) -> str:
         """Return why a job whose end the printer has not reported may not have printed. Empty if there is no cause."""
@@ -165,66 +138,6 @@ class Transfer:
         if self._has_started and self._has_closed:
             return "closed the connection without reporting the job's end"
         return self._doubt
-
-    def _check_page_count(self) -> None:
-        """Compare the printer's last count with the number of pages that were sent."""
-        counted, expected = self._pages, self._print_file.impressions
-        if counted == 0:
-            if expected and self._has_printed:
-                raise DeviceRefused("The printer ended the job without printing a page.")
-            self._job.warn("The printer reports that it printed no page.")
-            self._print_file.document.is_counted_by_device = True
-            return
-        is_final = self._has_printed or self._has_closed
-        # A printer breaks plain text into pages by its own rules.
-        if counted and expected and counted < expected and is_final and self._print_file.format != TEXT:
-            self._job.warn(f"The printer reports that it printed only {counted} of {expected} pages.")
-
-    def show_stall(self, is_stalled: bool) -> None:
-        """Show on the queue, or stop showing, that the printer is not taking data."""
-        if is_stalled != bool(self._stall.reasons):
-            message = f"{self._name} is not taking data." if is_stalled and not self._reasons else ""
-            self._stall.show(self._job.printer, ["timed-out-warning"] if is_stalled else [], message)
-
-    @property
-    def _reasons(self) -> frozenset[str]:
-        return self._condition.reasons if self._condition else frozenset()
-
-    @property
-    def _is_stopped(self) -> bool:
-        return is_stop(self._reasons)
-
-    def _handle(self, notice: Notice) -> None:
-        """Record a notice from the back channel, and pass it on to the job or the queue."""
-        match notice:
-            case Condition(reasons, message) if notice != self._condition:
-                self._condition = notice
-                self._conditions.show(self._job.printer, reasons, message)
-            case Pages(count) if self._pages is None or count > self._pages:
-                self._pages = count
-                self._progress(count)
-            case Damage(message) if notice not in self._damage and len(self._damage) < _MAX_WARNINGS:
-                self._damage.add(notice)
-                self._job.warn(message)
-            case Failure() if not self._failure:
-                self._failure = notice
-            case Boundary() if notice == self._end_marker and self._is_ending:
-                self._has_printed = True
-            case Boundary("start") if self._end_marker == Boundary("end") and not self._has_started:
-                self._has_started = True
-                # A count of none that came before the start was an earlier job's.
-                self._pages = self._pages or None
-            case _:
-                # A printer that repeats itself for ever must not hold the queue.
-                return
-        self._noticed.set()
-
-    async def _wait_for_notice(self, seconds: float) -> bool:
-        """Wait for a new notice or for the connection's end, and return False if the time runs out."""
-        self._noticed = trio.Event()
-        with trio.move_on_after(seconds):
-            await self._noticed.wait()
-        return self._noticed.is_set()
 
     async def _wait_until_acknowledged(self) -> None:
         """Wait until the printer has acknowledged everything. The system has no event for that."""

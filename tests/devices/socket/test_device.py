@@ -11,9 +11,8 @@ from dataclasses import replace
 import pytest
 import trio
 
-from ippserve.devices import DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, make_device
+from ippserve.devices import DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, make_device, tcp
 from ippserve.devices.socket import appsocket, transfer
-from ippserve.devices.socket import device as socket_device
 from ippserve.formats import UNIVERSAL_EXIT as UEL
 from ippserve.ipp import Attributes
 
@@ -371,8 +370,8 @@ async def test_on_macos_a_reset_before_any_option_is_set_is_a_lost_connection(be
         await trio.lowlevel.wait_readable(connection)
         return connection
 
-    real = socket_device._open
-    monkeypatch.setattr(socket_device, "_open", connect_and_be_reset)
+    real = tcp._open
+    monkeypatch.setattr(tcp, "_open", connect_and_be_reset)
     port.listen()
     with pytest.raises(DeviceError, match="lost"):
         await bench.deliver(device(), SHORT)

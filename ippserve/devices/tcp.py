@@ -1,0 +1,87 @@
+"""Opens the TCP connection to a printer, for the `socket` and `lpd` devices."""
+
+import errno
+import math
+import os
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
+import trio
+
+from ippserve.devices.device import DeviceError, DeviceUnavailable
+from ippserve.devices.schemes import DeviceURI
+from ippserve.ipp.uris import host_and_port
+from ippserve.model import Job
+
+_CONNECT_SECONDS = 10
+
+
+class Connector:
+    """Connects to the host of a URI, and keeps count of how long each job has tried, for `contimeout`."""
+
+    def __init__(self, uri: DeviceURI, device_name: str, source_ports: Sequence[int] = ()) -> None:
+        """`source_ports` are the local ports to prefer. If none of them can be bound, the system chooses one."""
+        self._host, self._port = address_of(uri)
+        self._name = device_name
+        self._source_ports = source_ports
+        self._timeout: float = uri.options.get("contimeout", math.inf)
+        self._waiting_since: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
+
+    async def connect(self, job: Job | None = None) -> trio.socket.SocketType:
+        """Connect to the printer. Raises `DeviceUnavailable`, or `DeviceError` once the job's `contimeout` is over."""
+        since = self._waiting_since.setdefault(job, trio.current_time()) if job is not None else math.inf
+        try:
+            connection = await _open(self._host, self._port, self._source_ports)
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
+            if job is None or trio.current_time() - since < self._timeout:
+                raise DeviceUnavailable(f"Cannot connect to {self._name}: {cause}.") from None
+            self._waiting_since.pop(job, None)
+            message = f"Cannot connect to {self._name} within {self._timeout:g} seconds (contimeout): {cause}."
+            raise DeviceError(message) from None
+        self._waiting_since.clear()
+        return connection
+
+
+async def _open(host: str, port: int, source_ports: Sequence[int]) -> trio.socket.SocketType:
+    """Connect to the first of a host's addresses that answers.
+
+    They are tried one at a time, since the loser of a race between two would be an empty connection.
+    """
+    failure = OSError("it does not answer")
+    for family, kind, protocol, _, address in await trio.socket.getaddrinfo(host, port, type=trio.socket.SOCK_STREAM):
+        connection = None
+        try:
+            connection = trio.socket.socket(family, kind, protocol)
+            with trio.move_on_after(_CONNECT_SECONDS):
+                await _bind(connection, source_ports)
+                await connection.connect(address)
+                return connection
+        except OSError as error:
+            failure = error
+        if connection:
+            connection.close()
+    raise failure
+
+
+async def _bind(connection: trio.socket.SocketType, ports: Sequence[int]) -> None:
+    """Bind a socket to the first free one of these ports. Leave it unbound if there is none, or it is not allowed."""
+    for port in ports:
+        try:
+            await connection.bind(("", port))
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                continue
+        return
+
+
+def address_of(uri: DeviceURI) -> tuple[str, int]:
+    """Return the host and the port of a URI. Raises `ValueError`."""
+    try:
+        host, port = host_and_port(uri.parts)
+    except ValueError:
+        host, port = "", None
+    port = port or uri.scheme.default_port
+    if not (host and port):
+        raise ValueError(f"the host or the port is missing or malformed; write {uri.parts.scheme}://HOST or add :PORT")
+    return host, port

@@ -1,0 +1,1 @@
+"""Printers on USB, through the nodes of Linux's `usblp` driver."""
