@@ -133,9 +133,10 @@ class Server:
             for port in self.inbound_ports.values():
                 nursery.start_soon(port.run)
             addresses = [each.getsockname()[:2] for each in self._listeners]
-            if settings.dns_sd and all(is_loopback(host) for host, _ in addresses):
-                log.debug("DNS-SD: nothing is announced, since the server listens only on loopback")
-            elif settings.dns_sd:
+            self.system.why_not_announced = self._why_not_announced(addresses)
+            if self.system.why_not_announced:
+                log.debug("DNS-SD: nothing is announced. %s", self.system.why_not_announced)
+            else:
                 from ippserve.discovery import Announcer
 
                 announcer = Announcer(self.system, settings, addresses)
@@ -161,6 +162,23 @@ class Server:
         if self.publisher:
             self.publisher.check_all()
         return summary
+
+    def _why_not_announced(self, addresses: list[tuple[str, int]]) -> str | None:
+        """Return which settings keep phones from finding the queues and how to change them, or None if none does."""
+        sentences = []
+        if all(is_loopback(host) for host, _ in addresses):
+            port = addresses[0][1]
+            advice = f'Start it with --listen "*", or put "Listen *:{port}" in system.conf and restart it.'
+            if self._inherited.for_http:
+                advice = (
+                    'Its socket comes from systemd: run "systemctl edit ippserve.socket", put the lines "[Socket]", '
+                    f'"ListenStream=" and "ListenStream=0.0.0.0:{port}" there, and restart the socket and the service.'
+                )
+            sentences += ["The server listens only on loopback, so no other device can reach it.", advice]
+        if not self.settings.dns_sd:
+            flags = "--no-dns-sd and --idle-exit" if self.settings.idle_exit else "--no-dns-sd"
+            sentences.append(f"DNS-SD is switched off. Unless Avahi announces the queues, restart without {flags}.")
+        return " ".join(sentences) or None
 
     def _make_ldap_publisher(self) -> "Publisher | None":
         """Return what publishes the queues in LDAP, or None if the settings name no directory."""

@@ -1,9 +1,11 @@
 """Turns a printer's URI into the HTTP address that it stands for (RFC 3510, RFC 7472)."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 from urllib.parse import quote, unquote, urlsplit
 
+from ippserve.base.environment import state_home
 from ippserve.ipp.uris import DEFAULT_PORTS, host_and_port, names_loopback
 
 
@@ -52,6 +54,18 @@ class Endpoint:
     def uri(self) -> str:
         """The URI for `printer-uri`, with the scheme `ipp` or `ipps` and without a user or a password."""
         return f"{'ipps' if self.secure else 'ipp'}://{self.authority.removesuffix(':631')}{self.target}"
+
+
+@dataclass(frozen=True)
+class ServicePin:
+    """A folder of known certificates, in which a printer's is kept under its name in DNS-SD and not its address."""
+
+    folder: Path | None
+    """None is the user's own."""
+    service_name: str
+
+    def __fspath__(self) -> str:
+        return str(self.folder or state_home() / "certificates")
 
 
 def userinfo(uri: str) -> tuple[str | None, str | None]:

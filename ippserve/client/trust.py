@@ -11,7 +11,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ippserve.base.environment import state_home
-from ippserve.client.endpoint import Endpoint
+from ippserve.client.endpoint import Endpoint, ServicePin
 from ippserve.client.errors import Untrusted
 
 _OLDER_CIPHERS = "ECDHE+AES:kRSA+AESGCM:kRSA+AES:!AESCCM:!PSK:!aNULL"
@@ -121,7 +121,9 @@ def temporary_pins(port: int) -> Iterator[None]:
 
 
 def _pin_file(host: str, port: int, folder: str | os.PathLike[str] | None = None) -> Path:
-    """Return the path of the file that holds the pinned certificate of a host and port."""
+    """Return the path of the file that holds the pinned certificate of a host and port, or of a DNS-SD service."""
+    if isinstance(folder, ServicePin):
+        return Path(folder) / f"{quote(folder.service_name.lower(), safe='')}_dnssd.pem"
     return Path(folder or state_home() / "certificates") / f"{quote(host.removesuffix('.'), safe='')}_{port}.pem"
 
 

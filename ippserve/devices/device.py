@@ -1,14 +1,16 @@
 """The base class of devices, what a device is given, and the errors that it raises."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from contextlib import AbstractAsyncContextManager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractAsyncContextManager, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from ippserve.base.safe_text import one_line
+from ippserve.client.endpoint import ServicePin
 from ippserve.devices.schemes import DeviceURI, parse_uri
 from ippserve.ipp import Attributes
 from ippserve.ipp.values import clipped
@@ -70,11 +72,14 @@ class DeviceContext:
     """The confined processes that parse documents."""
     scratch_file: Callable[[], AbstractAsyncContextManager[Path]] | None = None
     """Provides a temporary file in the spool."""
+    service_name: str | None = None
+    """The printer's name in DNS-SD, if its address was resolved from that and may change."""
 
     @property
-    def known_certificates(self) -> Path | None:
-        """The folder that remembers the certificate that each printer first showed."""
-        return self.directory / "device-certificates" if self.directory else None
+    def known_certificates(self) -> Path | ServicePin | None:
+        """Where to remember the certificate that a printer first showed."""
+        folder = self.directory / "device-certificates" if self.directory else None
+        return ServicePin(folder, self.service_name) if self.service_name else folder
 
 
 @dataclass(frozen=True)
@@ -148,9 +153,28 @@ def make_device(uri: str, context: DeviceContext | None = None) -> Device:
 class Conditions:
     """Shows a device's state reasons and message on its queue, and later removes only what it has shown."""
 
+    _collected: ContextVar[list["Conditions"]] = ContextVar("collected")
+
     def __init__(self) -> None:
         self.reasons: frozenset[str] = frozenset()
         self._message = ""
+        self._collected.get([]).append(self)
+
+    @classmethod
+    @contextmanager
+    def collect(cls) -> Iterator[list["Conditions"]]:
+        """Gather the instances that are made in the block, so that a replaced device's can be cleared."""
+        made: list[Conditions] = []
+        token = cls._collected.set(made)
+        try:
+            yield made
+        finally:
+            cls._collected.reset(token)
+
+    @property
+    def is_showing(self) -> bool:
+        """Whether it has any reason or message on the queue."""
+        return bool(self.reasons or self._message)
 
     def show(self, printer: Printer, reasons: Iterable[str] = (), message: str = "") -> None:
         """Replace the reasons and the message that were shown before."""

@@ -75,6 +75,21 @@ class Scheme:
     """Whether the device obeys the `JobControl` directive."""
     finder: str | None = None
     """The async function, as `module:function`, that searches for so many seconds and returns `FoundPrinter`s."""
+    names_service: bool = False
+    """Whether the URI names a DNS-SD service in place of a host."""
+
+    def for_uri(self, uri: str) -> "Scheme":
+        """Return the row that holds for one URI of this scheme.
+
+        A URI that names a DNS-SD service has the options and the nature of the service's protocol. `ipp` and `ipps`
+        can name one too, as they do in what CUPS's `driverless` prints.
+        """
+        service = service_in(uri)
+        protocol = SCHEMES.get(SERVICE_TYPES[service[1]]) if service else None
+        if not protocol or not (self.names_service or self is protocol is _IPP):
+            return self
+        options = {**protocol.options, "uuid": str}
+        return replace(protocol, device=_DNSSD.device, options=options, needs_host=False, names_service=True)
 
 
 _IPP = Scheme(
@@ -102,6 +117,15 @@ _SOCKET = Scheme(
     is_raw=True,
     has_job_control=True,
 )
+_DNSSD = Scheme(
+    "ippserve.devices.dnssd.device:DNSSDDevice",
+    allowed_in_requests=True,
+    finder="ippserve.devices.dnssd.finder:find",
+    names_service=True,
+)
+
+SERVICE_TYPES = {"_ipps._tcp": "ipps", "_ipp._tcp": "ipp", "_pdl-datastream._tcp": "socket", "_printer._tcp": "lpd"}
+"""The DNS-SD service types of printers, best first, each with the scheme of its protocol."""
 
 SCHEMES: Mapping[str, Scheme] = {
     "ipp": _IPP,
@@ -115,6 +139,7 @@ SCHEMES: Mapping[str, Scheme] = {
         has_job_control=True,
         finder="ippserve.devices.usb.sysfs:find",
     ),
+    "dnssd": _DNSSD,
     "file": Scheme("ippserve.devices.file:FileDevice", names_folder=True, allowed_in_requests=True),
     "ippfax": Scheme(
         "ippserve.fax.on_ramp:OnRamp", default_port=631, needs_host=True, only_in_server=True, reports_itself=True
@@ -152,7 +177,15 @@ def scheme_of(uri: str, *, in_server: bool = True) -> Scheme:
     if name not in (SCHEMES if in_server else STANDALONE_SCHEMES):
         names = ", ".join(f"{each}:" for each in sorted(STANDALONE_SCHEMES))
         raise ValueError(f"a device's URI starts with one of {names}")
-    return SCHEMES[name]
+    return SCHEMES[name].for_uri(uri)
+
+
+def service_in(uri: str) -> tuple[str, str] | None:
+    """Return the name and the type of the printer's DNS-SD service that a URI has as its host, or None."""
+    found = re.match(r"[^:/]+://(?:[^/?#]*@)?([^/?#]*)\.(_[a-z-]+\._tcp)\.local\.?(?:[/?#]|$)", uri, re.IGNORECASE)
+    if not found or found[2].lower() not in SERVICE_TYPES:
+        return None
+    return unquote(found[1]), found[2].lower()
 
 
 def parse_uri(uri: str) -> DeviceURI:

@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import sys
 from collections.abc import Hashable, Iterable, Sequence
 from importlib import import_module
 from ipaddress import ip_address
@@ -10,11 +11,11 @@ from typing import Any
 import trio
 
 from ippserve.config.settings import Settings
-from ippserve.discovery.interfaces import InterfaceMonitor, read_interfaces
 from ippserve.discovery.services import MAX_NAME, printer_services, system_services
 from ippserve.ipp.values import clipped
 from ippserve.model import Event, Printer, System
 from ippserve.model.events import Signal
+from ippserve.transport.interfaces import Interface, InterfaceMonitor, read_interfaces
 
 log = logging.getLogger(__name__)
 
@@ -53,16 +54,32 @@ class Announcer:
         """Announce until cancelled, and then say goodbye. No failure here stops the server."""
         try:
             async with InterfaceMonitor() as changes:
-                while not any(interface.addresses_to_announce(self._hosts) for interface in await read_interfaces()):
-                    self._log_failure("no interface that the server listens on has multicast")
+                while not self._has_multicast(await read_interfaces()):
                     await changes.wait()
                 # zeroconf takes a tenth of a second to load.
                 await trio.to_thread.run_sync(import_module, "ippserve.discovery.mdns.responder")
                 await self._announce(changes)
         except OSError as error:
-            self._log_failure(error.strerror or str(error))
+            cause = error.strerror or str(error)
+            self._log_failure(cause)
+            advice = "If systemd runs the server, allow AF_NETLINK. " if sys.platform == "linux" else ""
+            self._explain(cause, f"{advice}Computers can still add a queue by its address.")
         except Exception:
             log.exception("DNS-SD has failed, and the server goes on without it")
+            self._explain("it has failed", "The log has the cause. Restart the server.")
+
+    def _has_multicast(self, interfaces: list[Interface]) -> bool:
+        """Return whether there is an interface to announce on, and report it if there is none."""
+        if any(interface.addresses_to_announce(self._hosts) for interface in interfaces):
+            return True
+        cause = "no interface that the server listens on has multicast"
+        self._log_failure(cause)
+        self._explain(cause, "Connect this machine to the phones' network by Ethernet or Wi-Fi, and listen there.")
+        return False
+
+    def _explain(self, cause: str, advice: str) -> None:
+        """Record for the web page why nothing is announced, and what to do."""
+        self._system.why_not_announced = f"DNS-SD cannot announce the queues: {cause}. {advice}"
 
     async def _announce(self, changes: InterfaceMonitor) -> None:
         """Run the responder, and tell it of each change to the network interfaces."""
@@ -75,7 +92,13 @@ class Announcer:
             nursery.start_soon(self._responder.run)
             nursery.start_soon(self._follow_printers)
             while True:
-                self._responder.use_interfaces(await read_interfaces(), self._hosts)
+                interfaces = await read_interfaces()
+                self._responder.use_interfaces(interfaces, self._hosts)
+                if self._responder.has_links:
+                    self._system.why_not_announced = None
+                elif self._has_multicast(interfaces):
+                    advice = "The log has the cause. Stop any program that keeps the port to itself, and restart."
+                    self._explain("UDP port 5353 cannot be used", advice)
                 await changes.wait()
 
     async def _follow_printers(self) -> None:

@@ -53,6 +53,8 @@ class System(Service):
         self.preferred_default: str | None = None
         """The key of the printer that the configuration makes the default."""
         self.spool_is_full = False
+        self.why_not_announced: str | None = None
+        """Why phones cannot find the queues by DNS-SD and what to do about it, in sentences. None if they can."""
         self.resources: dict[int, Resource] = {}
         self.restrictions: list[Restriction] = []
         self.subscriptions = SubscriptionRegistry(self)

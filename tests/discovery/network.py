@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from zeroconf import DNSIncoming, DNSQuestion
 
-from ippserve.discovery.mdns.records import DnsMessage
+from ippserve.transport.mdns_message import DnsMessage
 from tests.support.daemons import end, follow
 from tests.support.requirements import require, unavailable
 from tests.support.server import PATIENCE, Server

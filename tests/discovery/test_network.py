@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ippserve.discovery.mdns.records import AAAA, PTR, SRV, TXT, A
+from ippserve.transport.mdns_message import AAAA, PTR, SRV, TXT, A
 from tests.discovery.network import GROUP, AnnouncingServer, Listener, Machine
 from tests.support.daemons import follow
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from zeroconf import DNSRecord  # type: ignore[attr-defined]
 
-from ippserve.discovery.mdns.records import PTR, SERVICE_TYPES, SRV, precedence, service_records, type_record
+from ippserve.discovery.mdns.records import SERVICE_TYPES, precedence, service_records, type_record
 from ippserve.discovery.services import ServiceGroup, next_name
+from ippserve.transport.mdns_message import PTR, SRV
 
 _PROBES = 3
 _WAITS = (0.25, 0.25, 0.25, 1, math.inf)

@@ -4,42 +4,37 @@ Only zeroconf's record classes and its reading and writing of messages are used.
 no subtypes, does not probe for an instance's own name, and gives every address on every interface.
 """
 
-import re
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from itertools import islice
 
-from zeroconf import DNSAddress, DNSOutgoing, DNSPointer, DNSQuestion, DNSRecord, DNSService, DNSText  # type: ignore[attr-defined]
+from zeroconf import DNSAddress, DNSPointer, DNSQuestion, DNSRecord, DNSService, DNSText  # type: ignore[attr-defined]
 
-from ippserve.discovery.interfaces import IPAddress
 from ippserve.discovery.services import ServiceGroup
+from ippserve.transport.interfaces import IPAddress
+from ippserve.transport.mdns_message import (
+    AAAA,
+    ANY,
+    LOC,
+    PTR,
+    QUERY,
+    RESPONSE,
+    SHARED,
+    SRV,
+    TXT,
+    UNIQUE,
+    A,
+    DnsMessage,
+    query,
+)
 
-A, PTR, TXT, AAAA, LOC, SRV, ANY = 1, 12, 16, 28, 29, 33, 255
 SERVICE_TYPES = "_services._dns-sd._udp.local."  # RFC 6763 section 9
 
-_SHARED, _UNIQUE = 0x0001, 0x8001  # the class IN, without and with the cache-flush bit
-_QUERY, _RESPONSE = 0, 0x8400
 _HOST_TTL, _OTHER_TTL, _UNICAST_TTL = 120, 4500, 10  # RFC 6762 sections 10 and 6.7
 _PROBES_IN_A_PACKET = 6
 """A question and its record must be in one packet. This many always fit."""
 _RECORDS_AT_ONCE = 64
-_DOTTED_INSTANCE = re.compile(r"(.*\..*)(?<!\._sub)\.(_[\w-]+\._tcp\.local\.)")
-
-
-class DnsMessage(DNSOutgoing):
-    """An outgoing DNS message whose instance names may contain dots."""
-
-    def write_name(self, name: str) -> None:
-        """Write a name, keeping an instance name as one label (RFC 6763 section 4.3).
-
-        zeroconf would end a label at every dot.
-        """
-        dotted = _DOTTED_INSTANCE.fullmatch(name)
-        if dotted:
-            self.write_character_string(dotted[1].encode())
-            name = dotted[2]
-        super().write_name(name)
 
 
 def service_records(group: ServiceGroup, name: str, host: str) -> list[DNSRecord]:
@@ -48,20 +43,20 @@ def service_records(group: ServiceGroup, name: str, host: str) -> list[DNSRecord
     for service in group.services:
         kind = f"{service.type}.local."
         instance = f"{name}.{kind}"
-        records.append(DNSService(instance, SRV, _UNIQUE, _HOST_TTL, 0, 0, service.port, f"{host}."))
-        records.append(DNSText(instance, TXT, _UNIQUE, _OTHER_TTL, service.text))
+        records.append(DNSService(instance, SRV, UNIQUE, _HOST_TTL, 0, 0, service.port, f"{host}."))
+        records.append(DNSText(instance, TXT, UNIQUE, _OTHER_TTL, service.text))
         if service.port:
             if group.location:
                 # zeroconf has no class for LOC, and this one writes its data as it is.
-                records.append(DNSText(instance, LOC, _UNIQUE, _OTHER_TTL, group.location))
+                records.append(DNSText(instance, LOC, UNIQUE, _OTHER_TTL, group.location))
             for listing in kind, *(f"{subtype}._sub.{kind}" for subtype in service.subtypes):
-                records.append(DNSPointer(listing, PTR, _SHARED, _OTHER_TTL, instance))
+                records.append(DNSPointer(listing, PTR, SHARED, _OTHER_TTL, instance))
     return records
 
 
 def type_record(kind: str) -> DNSRecord:
     """Return the PTR record that lists a service type among those on the network."""
-    return DNSPointer(SERVICE_TYPES, PTR, _SHARED, _OTHER_TTL, kind)
+    return DNSPointer(SERVICE_TYPES, PTR, SHARED, _OTHER_TTL, kind)
 
 
 def address_records(host: str, addresses: Iterable[IPAddress]) -> list[DNSRecord]:
@@ -70,7 +65,7 @@ def address_records(host: str, addresses: Iterable[IPAddress]) -> list[DNSRecord
     They are shared records, because a daemon on this machine may have more addresses under the same name, and those
     must not be flushed from caches.
     """
-    return [DNSAddress(f"{host}.", A if ip.version == 4 else AAAA, _SHARED, _HOST_TTL, ip.packed) for ip in addresses]
+    return [DNSAddress(f"{host}.", A if ip.version == 4 else AAAA, SHARED, _HOST_TTL, ip.packed) for ip in addresses]
 
 
 def precedence(record: DNSRecord) -> tuple[int, bytes]:
@@ -90,19 +85,16 @@ def probes(records: Sequence[DNSRecord]) -> Iterator[bytes]:
     They ask for multicast answers, because port 5353 may be shared (RFC 6762 section 15.1).
     """
     for start in range(0, len(records), _PROBES_IN_A_PACKET):
-        message = DnsMessage(_QUERY)
+        message = DnsMessage(QUERY)
         for record in records[start : start + _PROBES_IN_A_PACKET]:
-            message.add_question(DNSQuestion(record.name, ANY, _SHARED))
+            message.add_question(DNSQuestion(record.name, ANY, SHARED))
             message.authorities.append(_without_cache_flush(record, record.ttl))  # type: ignore[arg-type]
         yield from message.packets()
 
 
 def address_query(host: str) -> list[bytes]:
     """Return the packets that ask for a host's IPv4 and IPv6 addresses."""
-    message = DnsMessage(_QUERY)
-    for kind in A, AAAA:
-        message.add_question(DNSQuestion(f"{host}.", kind, _SHARED))
-    return message.packets()
+    return query((f"{host}.", kind) for kind in (A, AAAA))
 
 
 def responses(answers: Iterable[DNSRecord], additional: Iterable[DNSRecord] = ()) -> Iterator[bytes]:
@@ -112,7 +104,7 @@ def responses(answers: Iterable[DNSRecord], additional: Iterable[DNSRecord] = ()
     """
     rest, additional = iter(answers), iter(additional)
     while batch := list(islice(rest, _RECORDS_AT_ONCE)):
-        message = DnsMessage(_RESPONSE)
+        message = DnsMessage(RESPONSE)
         for record in batch:
             message.add_answer_at_time(record, 0)
         for record in additional:
@@ -132,7 +124,7 @@ def unicast_response(
     identifier: int, questions: Iterable[DNSQuestion], answers: Sequence[DNSRecord], additional: Iterable[DNSRecord]
 ) -> bytes:
     """Return the one packet that answers an ordinary DNS resolver (RFC 6762 section 6.7)."""
-    message = DnsMessage(_RESPONSE, False, identifier)
+    message = DnsMessage(RESPONSE, False, identifier)
     for question in questions:
         message.add_question(question)
     for record in answers[:_RECORDS_AT_ONCE]:

@@ -19,11 +19,12 @@ from zeroconf import (  # type: ignore[attr-defined]
     NamePartTooLongException,
 )
 
-from ippserve.discovery.interfaces import Interface, IPAddress
 from ippserve.discovery.mdns import records
-from ippserve.discovery.mdns.link import PORT, Link
 from ippserve.discovery.mdns.probing import Registrar
 from ippserve.discovery.services import ServiceGroup
+from ippserve.transport.interfaces import Interface, IPAddress
+from ippserve.transport.mdns_link import PORT, Link
+from ippserve.transport.mdns_message import ANY, read_message
 
 _MAX_ANSWERS_WITH_ADDITIONAL = 8
 """A response with more answers has no additional records. The querier then asks for those that it wants."""
@@ -105,7 +106,7 @@ class LinkResponder:
         return self._registrar.answers(name)
 
     def _answers_to(self, question: DNSQuestion) -> list[DNSRecord]:
-        return [record for record in self._records_named(question.key) if question.type in (record.type, records.ANY)]
+        return [record for record in self._records_named(question.key) if question.type in (record.type, ANY)]
 
     def _additional_records(self, answers: list[DNSRecord]) -> list[DNSRecord]:
         """Return the records that the querier will want next (RFC 6763 section 12)."""
@@ -121,7 +122,6 @@ class LinkResponder:
 
 
 _TIME_FOR_GOODBYE = 2
-_OPCODE_AND_RCODE = 0x780F  # a message with either is ignored: RFC 6762 section 18
 
 
 class Responder:
@@ -147,6 +147,11 @@ class Responder:
         self._link_responders: dict[tuple[int, int], LinkResponder] = {}
         self._own_addresses: set[bytes] = set()
         self._sleep_scope = trio.CancelScope()
+
+    @property
+    def has_links(self) -> bool:
+        """Whether any link is open."""
+        return bool(self._link_responders)
 
     def publish(self, owner: Hashable, group: ServiceGroup) -> None:
         """Add a service group, or replace the one that `owner` has."""
@@ -240,8 +245,8 @@ class Responder:
             with suppress(trio.ClosedResourceError, OSError):
                 while True:
                     packet, sender = await link_responder.link.receive()
-                    message = DNSIncoming(packet)
-                    if not message.valid or message.flags & _OPCODE_AND_RCODE:
+                    message = read_message(packet)
+                    if not message:
                         continue
                     if message.is_query():
                         if message.is_probe() and self._registrar.handle_probe(message.answers(), trio.current_time()):

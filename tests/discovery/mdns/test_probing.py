@@ -5,8 +5,8 @@ from zeroconf import DNSIncoming
 
 from ippserve.discovery.mdns import records
 from ippserve.discovery.mdns.probing import Registrar
-from ippserve.discovery.mdns.records import PTR, SRV, TXT
 from ippserve.discovery.services import DnsSdService, ServiceGroup, next_name
+from ippserve.transport.mdns_message import PTR, SRV, TXT
 
 IPP = "_ipp._tcp.local."
 

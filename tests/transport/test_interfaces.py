@@ -4,7 +4,7 @@ from ipaddress import ip_address, ip_interface
 
 import pytest
 
-from ippserve.discovery.interfaces import Interface, InterfaceAddress
+from ippserve.transport.interfaces import Interface, InterfaceAddress
 
 LINK_LOCAL = InterfaceAddress(ip_interface("fe80::1/64"), preferred=False)
 LAN = Interface(

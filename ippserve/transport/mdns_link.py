@@ -8,7 +8,7 @@ from typing import Any
 
 import trio
 
-from ippserve.discovery.interfaces import Interface, IPAddress
+from ippserve.transport.interfaces import Interface, IPAddress
 
 PORT = 5353
 
@@ -20,19 +20,26 @@ _BURST, _PAUSE = 8, 0.004
 
 
 class Link:
-    """Sends and receives multicast DNS packets on one interface. Raises `OSError` where multicast is impossible."""
+    """Sends and receives multicast DNS packets on one interface. Raises `OSError` where multicast is impossible.
 
-    def __init__(self, interface: Interface, version: int) -> None:
+    A one-shot link has a port of its own, and hears only the unicast answers to its queries (RFC 6762 section 5.1).
+    """
+
+    def __init__(self, interface: Interface, version: int, *, is_one_shot: bool = False) -> None:
         self.interface = interface
+        self.is_one_shot = is_one_shot
         self._group = (_GROUPS[4], PORT) if version == 4 else (_GROUPS[6], PORT, 0, interface.number)
         plain = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
         try:
-            plain.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            plain.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
             for option in _socket_options(version, interface.number):
                 plain.setsockopt(*option)
-            # Bound to the group, it neither takes unicast packets from a daemon nor hears from beyond the link.
-            plain.bind(self._group)
+            if is_one_shot:
+                plain.bind(("", 0))
+            else:
+                plain.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                plain.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+                # Bound to the group, it neither takes unicast packets from a daemon nor hears from beyond the link.
+                plain.bind(self._group)
         except OSError:
             plain.close()
             raise
