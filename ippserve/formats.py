@@ -227,6 +227,9 @@ COUNTABLE = frozenset(READABLE)
 """The formats whose pages `Workers.count_pages` can count."""
 
 DRIVER_NAMES = {row.media_type: row.driver for row in FORMATS if row.driver}
+BUILT_IN_DRIVERS = {module.replace("_", "-"): media_type for media_type, module in DRIVER_NAMES.items()}
+"""The format that each driver writes, by the name that the `Driver` directive gives it."""
+
 WRITABLE = tuple(DRIVER_NAMES)
 """The formats that the converter writes, starting with the one that loses least."""
 

@@ -75,6 +75,16 @@ class Proxies(NamedTuple):
         return widened
 
 
+class Setup(NamedTuple):
+    """How a queue drives its printers, in words for its owner."""
+
+    driver: str | None = None
+    """The name of the driver in use, whether the owner named it or it was chosen from what the printer says."""
+    driver_reason: str = ""
+    warnings: tuple[str, ...] = ()
+    """What the owner still has to settle, each in whole sentences."""
+
+
 @dataclass(eq=False)
 class OutputDevice:
     """A device that prints a queue's jobs."""

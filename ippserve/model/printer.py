@@ -14,7 +14,7 @@ from ippserve.model.hardware import LEVELS, PAPER, Hardware, stops_printing
 from ippserve.model.job import Job
 from ippserve.model.job_holds import HELD_ON_CREATE
 from ippserve.model.job_queue import JobQueue
-from ippserve.model.output_devices import MEASURED, OutputDevice, Proxies, common_attributes
+from ippserve.model.output_devices import MEASURED, OutputDevice, Proxies, Setup, common_attributes
 from ippserve.model.resource import Resource
 from ippserve.model.service import Access, Service
 
@@ -81,6 +81,8 @@ class Printer(Service):
         """The output devices by UUID."""
         self.unapplied: Callable[[Document], list[Attribute]] = lambda document: []
         """Returns the options of a document that the printer supports, but not for the document's format."""
+        self.setup: Callable[[], Setup] = Setup
+        """Returns the queue's driver, and what its owner still has to settle."""
         self.identify_request: Attributes | None = None
         """What Identify-Printer has asked, until a proxy takes it."""
         self.own_resources: list[Resource] = []
@@ -117,6 +119,16 @@ class Printer(Service):
     def message(self) -> str:
         """The printer's `printer-state-message`."""
         return " ".join([*self.explanations.values(), *self.hardware_reasons.values()]) or self._message
+
+    @property
+    def driver(self) -> str | None:
+        """The name of the driver that writes the printer's language, or None if the queue has none."""
+        return self.setup().driver
+
+    @property
+    def setup_warnings(self) -> tuple[str, ...]:
+        """What the queue's owner still has to settle, in words."""
+        return self.setup().warnings
 
     @property
     def is_out_of_order(self) -> bool:
@@ -174,6 +186,7 @@ class Printer(Service):
         """Take over another printer's command or devices, and forget what the earlier ones reported."""
         self.simulates = other.simulates
         self.unapplied = other.unapplied
+        self.setup = other.setup
         self.output_devices = other.output_devices
         self.device_uris = other.device_uris
         self.layers.measured = Attributes()
