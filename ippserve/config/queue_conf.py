@@ -82,8 +82,14 @@ def _writes_to_folders(queue: QueueSettings, schemes: DeviceSchemes) -> bool:
 
 def _all_devices(queue: QueueSettings, schemes: DeviceSchemes, test: Callable[[DeviceScheme], bool]) -> bool:
     """Return whether the queue prints straight to devices, and the scheme of every one passes the test."""
-    names = _schemes_of(queue)
-    return not queue.command and bool(names) and all(name in schemes and test(schemes[name]) for name in names)
+    rows = _rows_of(queue, schemes)
+    return not queue.command and 0 < len(rows) == len(queue.device_uris) and all(map(test, rows))
+
+
+def _rows_of(queue: QueueSettings, schemes: DeviceSchemes) -> list[DeviceScheme]:
+    """Return the table's row for each of a queue's devices that has a known scheme."""
+    named = [(uri.partition(":")[0].lower(), uri) for uri in queue.device_uris]
+    return [schemes[name].for_uri(uri) for name, uri in named if name in schemes]
 
 
 def _schemes_of(queue: QueueSettings) -> set[str]:
@@ -140,7 +146,7 @@ def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) ->
                 report.warn(entry.where, f"{entry.directive.name} is ignored; it needs a DeviceURI and no Command")
     elif job_control and job_control.value != "none":
         suitable = [name for name, scheme in report.schemes.items() if scheme.has_job_control]
-        if _schemes_of(queue).isdisjoint(suitable):
+        if not any(row.has_job_control for row in _rows_of(queue, report.schemes)):
             report.warn(job_control.where, f"JobControl is ignored; it needs a {' or '.join(suitable)} device")
     if not simulates and queue.pace == "real" and pace:
         report.warn(pace.where, "Pace is ignored; only a queue that simulates has one")
@@ -156,7 +162,7 @@ def _check_socket(queue: QueueSettings, entries: list[Entry], report: Report) ->
 def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
     """Report fax directives that cannot work or have no effect."""
     schemes = _schemes_of(queue)
-    has_raw_device = any(scheme.is_raw for name, scheme in report.schemes.items() if name in schemes)
+    has_raw_device = any(row.is_raw for row in _rows_of(queue, report.schemes))
     is_raw = has_raw_device and not (queue.command or queue.output_format or queue.has_proxies)
     for directive, value, where in entries:
         name = directive.name
@@ -214,7 +220,7 @@ def _check_device(entry: Entry, report: Report, *, has_command: bool) -> None:
     elif scheme not in report.schemes:
         advice = suggest(scheme, report.schemes, "use socket://HOST, or add a command that handles it")
         report.error(entry.where, f"{name}: unknown scheme {quoted(scheme)}; {advice}")
-    elif report.schemes[scheme].needs_host and not _has_address(uri):
+    elif report.schemes[scheme].for_uri(uri).needs_host and not _has_address(uri):
         report.error(entry.where, f"{name}: the host or the port is not valid; write {scheme}://HOST[:PORT]")
     elif report.check_device:
         try:

@@ -6,11 +6,11 @@ from ipaddress import IPv6Address
 from typing import Self
 from urllib.parse import urlsplit
 
-from ippserve.devices.schemes import SCHEMES, parse_uri
+from ippserve.devices.schemes import SCHEMES, parse_uri, service_in
 from ippserve.ipp.uris import DEFAULT_PORTS, host_and_port
 
 RAW_PORT, LPD_PORT = 9100, 515
-_RAW_PORTS = range(RAW_PORT, RAW_PORT + 10)
+RAW_PORTS = range(RAW_PORT, RAW_PORT + 10)
 """A print server with several printers counts up from 9100."""
 _IPP_SERVICES = (("ipp", 631), ("ipps", 631), ("ipps", 443), ("ipp", 80))
 _IPP_PORTS = (631, 443, 80, *range(8000, 9000))
@@ -39,6 +39,9 @@ class PrinterAddress:
         scheme, rest = (scheme.lower(), rest) if has_scheme else ("", scheme)
         if not rest.isprintable():
             raise ValueError(f"the printer's address has a control character; {_FORMS}")
+        service = service_in(f"{scheme}://{rest}")
+        if scheme in ("ipp", "ipps") and service and service[1] == f"_{scheme}._tcp":
+            scheme = "dnssd"
         if scheme in ("usb", "dnssd"):
             parse_uri(f"{scheme}://{rest}")
             return cls(scheme, path=rest)
@@ -54,7 +57,7 @@ class PrinterAddress:
             raise ValueError(f"the printer's host or port is missing or malformed; {_FORMS}")
         path = "" if parts.path == "/" and scheme not in ("ipp", "ipps") else parts.path
         address = cls(scheme, host, port, path, parts.query, parts.netloc.rpartition("@")[0])._with_scheme()
-        if address.port in _RAW_PORTS and address.scheme in ("ipp", "ipps", "lpd"):
+        if address.port in RAW_PORTS and address.scheme in ("ipp", "ipps", "lpd"):
             raise ValueError(f"a printer would print a request that is sent to port {port}; use socket:// for it")
         return address
 
@@ -69,7 +72,7 @@ class PrinterAddress:
             return replace(self, scheme=scheme, port=self.port or DEFAULT_PORTS[self.scheme])
         if self.scheme:
             return self
-        if self.port in _RAW_PORTS:
+        if self.port in RAW_PORTS:
             return replace(self, scheme="socket")
         if self.port == LPD_PORT:
             return replace(self, scheme="lpd")
@@ -105,7 +108,7 @@ class PrinterAddress:
 
 def without_password(uri: str) -> str:
     """Return a URI without its login or its SNMP community, to be shown."""
-    uri = re.sub(r"^((?!dnssd|usb)\w+://)[^/?]*@", r"\1", uri)
+    uri = re.sub(r"^((?!usb)\w+://)[^/?]*@", r"\1", uri)
     return re.sub(r"(?i)(?<=[?&+]snmp-community=)[^&+]*", "...", uri)
 
 

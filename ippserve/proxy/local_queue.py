@@ -11,7 +11,9 @@ from ippserve import formats
 from ippserve.client import AsyncClient, CommunicationError
 from ippserve.config import load_persona
 from ippserve.config.settings import QueueSettings, Settings
-from ippserve.devices.schemes import scheme_of
+from ippserve.devices import DeviceContext, DeviceUnavailable
+from ippserve.devices.dnssd.device import DNSSDDevice
+from ippserve.devices.schemes import parse_uri, scheme_of
 from ippserve.ipp import Attributes, IPPError, Op, registry
 from ippserve.ipp.values import clipped
 from ippserve.model import Job, Limits, Origin, Signal, System
@@ -139,12 +141,15 @@ class LocalQueue:
         """Carry out Identify-Printer: write its message to the log, and pass it on to an IPP device."""
         log.warning("%s: identify: %s", self.name, request.first("message") or "Someone is looking for this printer.")
         if self._device_reports_status:
-            known_certificates = self._engine.private_directory / "device-certificates"
+            uri, context = self._device_uri, DeviceContext(directory=self._engine.private_directory)
             try:
-                async with AsyncClient(self._device_uri, known_certificates=known_certificates) as device:
+                if scheme_of(uri).names_service:
+                    service = DNSSDDevice(parse_uri(uri), context)
+                    uri, context = await service.resolved_uri(), service.context
+                async with AsyncClient(uri, known_certificates=context.known_certificates) as device:
                     with trio.move_on_after(_IDENTIFY_SECONDS):
                         await device.request(Op.IDENTIFY_PRINTER, request)
-            except (IPPError, CommunicationError) as error:
+            except (IPPError, CommunicationError, DeviceUnavailable) as error:
                 log.warning("%s does not identify itself: %s", self.name, error)
 
     @property

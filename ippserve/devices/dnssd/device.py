@@ -42,7 +42,7 @@ class DNSSDDevice(Device):
         self._scheme_name = "ipps" if uri.parts.scheme == "ipps" else SERVICE_TYPES[self._type]
         self._login = "".join(uri.parts.netloc.rpartition("@")[:2])
         self._options = uri.options
-        self._context = replace(context, service_name=self._service_name)
+        self.context = replace(context, service_name=self._service_name)
         self._conditions = Conditions()
         self._waiting_since: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
         self._device_conditions: list[Conditions] = []
@@ -58,6 +58,10 @@ class DNSSDDevice(Device):
     def supports(self, option: str, format: str) -> bool:
         """Return whether the printer's own device can apply the option."""
         return self._described_device.supports(option, format)
+
+    async def resolved_uri(self) -> str:
+        """Return the printer's URI at its present address, with any login. Raises `DeviceUnavailable`."""
+        return await self._locate(None)
 
     async def identify(self) -> Attributes:
         """Resolve the service, and ask the printer what it is."""
@@ -144,7 +148,7 @@ class DNSSDDevice(Device):
         uuid, wanted = _bare(service.keys.get("uuid", "")), _bare(self._options.get("uuid", ""))
         if printer and uuid == _bare(printer.uuid):
             raise DeviceUnavailable(
-                f"{self.name} is this queue itself. Give the queue another name than its printer's."
+                f"{self.name} is this queue itself. Give the queue and its printer different names."
             )
         if uuid and wanted and uuid != wanted:
             raise DeviceUnavailable(
@@ -165,7 +169,7 @@ class DNSSDDevice(Device):
         scheme = SCHEMES[self._scheme_name]
         device_class: type[Device] = resolve_name(scheme.device)
         with Conditions.collect() as conditions:
-            device = device_class(DeviceURI(scheme, location, self._options), self._context)
+            device = device_class(DeviceURI(scheme, location, self._options), self.context)
         self._device_conditions = [*(each for each in self._device_conditions if each.is_showing), *conditions]
         return device
 

@@ -129,7 +129,7 @@ async def _check_device(call: Call[object], queue_settings: Attributes) -> None:
     if scheme.names_folder:
         if not await trio.to_thread.run_sync(_is_inside, unquote(uri.path), call.components.settings.file_directories):
             raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, "A folder as a device must be inside a FileDirectory.")
-    elif not scheme.needs_host:
+    elif not scheme.for_uri(queue_settings[DEVICE_URI]).needs_host:
         if not call.requester.is_administrator:
             raise IPPError(Status.CLIENT_ERROR_FORBIDDEN, f"Only an administrator may name a {uri.scheme}: device.")
     elif uri.hostname:
