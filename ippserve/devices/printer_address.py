@@ -7,11 +7,9 @@ from typing import Self
 from urllib.parse import urlsplit
 
 from ippserve.devices.schemes import SCHEMES, parse_uri, service_in
-from ippserve.ipp.uris import DEFAULT_PORTS, host_and_port
+from ippserve.ipp.uris import DEFAULT_PORTS, RAW_PORTS, host_and_port
 
 RAW_PORT, LPD_PORT = 9100, 515
-RAW_PORTS = range(RAW_PORT, RAW_PORT + 10)
-"""A print server with several printers counts up from 9100."""
 _IPP_SERVICES = (("ipp", 631), ("ipps", 631), ("ipps", 443), ("ipp", 80))
 _IPP_PORTS = (631, 443, 80, *range(8000, 9000))
 """Printer applications, and other servers that do not run as root, listen from 8000 up."""

@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 import trio
 
+from ippserve import formats
 from ippserve.client import CommunicationError
 from ippserve.client.errors import Untrusted
 from ippserve.devices.device import DeviceContext, DeviceUnavailable, make_device, short_line
@@ -34,6 +35,7 @@ _FACTS = {
     "sides-supported": "sides",
     "media-ready": "paper",
 }
+_SAME_ON_EVERY_PORT = ("printer-device-id", "printer-make-and-model", "printer-location")
 _NEEDED_FACTS = ("model", "color", "sides", "paper")
 
 
@@ -50,7 +52,28 @@ class ProbeResult:
     @property
     def driver(self) -> DriverChoice:
         """The driver that fits what the printer said, if one does."""
+        for name, format in formats.BUILT_IN_DRIVERS.items():
+            if format in self.ipp_formats[:1]:
+                return DriverChoice(name, f"The printer takes {format} by IPP.")
+        if self.speaks_ipp and formats.UNKNOWN not in self.attributes.all("document-format-supported"):
+            return DriverChoice(None, "By IPP, the printer takes no format for which there is a driver.")
         return choose_driver(self.attributes)
+
+    @property
+    def ipp_formats(self) -> list[str]:
+        """The formats that the printer lists by IPP and that a driver writes, best first."""
+        listed = [str(each).lower() for each in self.attributes.all("document-format-supported")]
+        return [each for each in formats.WRITABLE if each in listed and self.speaks_ipp]
+
+    @property
+    def public_uri(self) -> str:
+        """The URI without any password, to be shown."""
+        return without_password(self.uri)
+
+    @property
+    def speaks_ipp(self) -> bool:
+        """Whether the printer answered by IPP, in which every printer lists its operations."""
+        return self.uri.startswith("ipp") or "operations-supported" in self.attributes
 
     @property
     def make_and_model(self) -> str:
@@ -165,12 +188,20 @@ class _Prober:
         async with trio.open_nursery() as nursery:
             nursery.start_soon(ask_snmp)
             by_ipp = await self._try_ipp(self._address)
-            if by_ipp and by_ipp.driver.name:
+            if by_ipp and by_ipp.ipp_formats:
                 nursery.cancel_scope.cancel()
-        if by_ipp and (by_ipp.driver.name or not choose_driver(said).name):
+        if by_ipp and by_ipp.ipp_formats:
             return by_ipp
 
+        # The device ID names the languages of the printer's other ports too.
+        known = Attributes(by_ipp.attributes.named(_SAME_ON_EVERY_PORT) if by_ipp else ())
+        known.update(said)
+        if by_ipp and not choose_driver(known).name:
+            advice = f"If its manual names a language that has a driver, add {raw.uri()} with that driver."
+            return replace(by_ipp, not_learned=(f"Port 9100 and LPD were not tried. {advice}",))
         result = await self._try_raw(raw, said) or await self._try_raw(lpd, said)
+        if by_ipp and not result:
+            return by_ipp
         if not result:
             tried = "IPP, SNMP, port 9100 or LPD"
             advice = self._ipp_failure or "Check the address, and that the printer is on."
@@ -179,7 +210,7 @@ class _Prober:
         learned = ["It also speaks IPP, but takes no format there that ippserve can make."] if by_ipp else []
         if said and await is_listening(self._host, LPD_PORT):
             learned.append(f"It takes LPD connections too. If port 9100 is turned off, use {lpd.uri()}.")
-        return replace(result, learned=(*result.learned, *learned), not_learned=(*result.not_learned, *notes))
+        return ProbeResult(result.uri, known, (*result.learned, *learned), (*result.not_learned, *notes))
 
     async def _try_ipp(self, address: PrinterAddress) -> ProbeResult | None:
         """Return the first of the usual ports and paths that answers IPP, or None. What the address gives is kept."""

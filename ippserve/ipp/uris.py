@@ -6,6 +6,8 @@ from urllib.parse import SplitResult
 
 DEFAULT_PORTS = {"ipp": 631, "ipps": 631, "http": 80, "https": 443}
 """The default port of each scheme that a printer's URI can have (RFC 3510, RFC 7472)."""
+RAW_PORTS = range(9100, 9110)
+"""The ports at which a printer prints whatever arrives. A print server with several printers counts up from 9100."""
 WHOLE_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:[!-~]+")
 
 
