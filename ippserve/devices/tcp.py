@@ -1,9 +1,14 @@
-"""Opens the TCP connection to a printer, for the `socket` and `lpd` devices."""
+"""Opens and checks the TCP connection to a printer, for the `socket` and `lpd` devices."""
 
 import errno
+import fcntl
 import math
 import os
+import socket
+import sys
+import termios
 from collections.abc import Sequence
+from contextlib import suppress
 from weakref import WeakKeyDictionary
 
 import trio
@@ -85,3 +90,23 @@ def address_of(uri: DeviceURI) -> tuple[str, int]:
     if not (host and port):
         raise ValueError(f"the host or the port is missing or malformed; write {uri.parts.scheme}://HOST or add :PORT")
     return host, port
+
+
+def keep_alive(connection: trio.socket.SocketType) -> None:
+    """Make an idle connection notice a printer that has been switched off."""
+    # macOS refuses options once the printer has reset the connection. Sending will then report the loss.
+    with suppress(OSError):
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        if hasattr(socket, "TCP_KEEPIDLE"):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, 60)
+
+
+def unacknowledged(connection: trio.socket.SocketType) -> int | None:
+    """Return how many sent octets the other end has yet to acknowledge, or None if the system does not say."""
+    try:
+        if sys.platform == "darwin":
+            return connection.getsockopt(socket.SOL_SOCKET, 0x1024)  # SO_NWRITE
+        # On Linux, SIOCOUTQ is another name for this.
+        return int.from_bytes(fcntl.ioctl(connection.fileno(), termios.TIOCOUTQ, bytes(4)), sys.byteorder)
+    except OSError:
+        return None

@@ -78,5 +78,5 @@ def test_a_uri_may_ask_for_any_version_that_the_client_speaks(version):
 
 
 def test_only_the_server_sends_faxes():
-    with pytest.raises(ValueError, match="starts with one of appsocket:, .*ipp:, ipps:, "):
+    with pytest.raises(ValueError, match=r"starts with one of appsocket:, .*ipp:, ipps:, "):
         scheme_of("ippfax://laser", in_server=False)

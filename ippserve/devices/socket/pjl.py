@@ -1,4 +1,4 @@
-"""Wraps a job in HP's Printer Job Language. It does no I/O: `transfer.py` sends the result."""
+"""Wraps a job in HP's Printer Job Language. It does no I/O: the device sends the result."""
 
 import re
 import unicodedata
@@ -29,9 +29,10 @@ def can_set(option: str, format: str) -> bool:
     return option == "sides"
 
 
-def with_header(print_file: PrintFile, head: bytes) -> bytes:
+def with_header(print_file: PrintFile, head: bytes, *, asks_for_status: bool = True) -> bytes:
     """Return the first octets of a document with the PJL that starts the job and sets its options."""
-    start = UNIVERSAL_EXIT + _encode_commands("", f"JOB NAME={_quoted_job_name(print_file)}", *_ASK_FOR_STATUS)
+    requests = _ASK_FOR_STATUS if asks_for_status else ()
+    start = UNIVERSAL_EXIT + _encode_commands("", f"JOB NAME={_quoted_job_name(print_file)}", *requests)
     settings = _encode_commands(*_settings(print_file))
     if formats.pjl_length(head):
         # Jobs may nest, but the document's own JOB resets the settings, so ours go after its last.

@@ -4,19 +4,16 @@ The Socket API has no receipt. What stands in for one is that the printer has ac
 kept the connection until it was told that there are no more.
 """
 
-import fcntl
 import logging
 import socket
-import sys
-import termios
 from collections.abc import Callable
-from contextlib import suppress
 
 import trio
 
 from ippserve.devices.device import Conditions, DeviceError, DeviceRefused, PrintFile
 from ippserve.devices.socket.back_channel import BackChannel, Boundary
 from ippserve.devices.socket.tracker import JobTracker
+from ippserve.devices.tcp import keep_alive, unacknowledged
 from ippserve.formats import UNIVERSAL_EXIT
 from ippserve.transport.channel import set_reset_on_close
 
@@ -54,11 +51,7 @@ class Transfer(JobTracker):
         self._is_cut_short = self._is_half_closed = self._is_reset = False
         # Any end but a good one is a reset, so that the printer cannot take a part of a job for the whole.
         set_reset_on_close(self._socket, True)
-        # macOS refuses options once the printer has reset the connection. Sending will then report the loss.
-        with suppress(OSError):
-            connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            if hasattr(socket, "TCP_KEEPIDLE"):
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, 60)
+        keep_alive(connection)
 
     async def listen(self) -> None:
         """Read the back channel until it closes. A printer that talks while nobody reads would stop reading too."""
@@ -143,7 +136,7 @@ class Transfer(JobTracker):
         """Wait until the printer has acknowledged everything. The system has no event for that."""
         delay, left, moved_at = _FIRST_POLL_SECONDS, 0, trio.current_time()
         while not self._check_reset():
-            now_left = _unacknowledged(self._socket)
+            now_left = unacknowledged(self._socket)
             if not now_left:
                 break
             if now_left != left:
@@ -164,21 +157,10 @@ class Transfer(JobTracker):
         # A job that marks its own end gives the printer a reason to close first.
         if self._has_closed and not self._tail.rstrip().endswith((CTRL_D, UNIVERSAL_EXIT)):
             self._doubt = "had closed its side of the connection"
-        if self._has_closed and not self._has_printed and _unacknowledged(self._socket) is None:
+        if self._has_closed and not self._has_printed and unacknowledged(self._socket) is None:
             self._is_reset = True
 
     def _check_reset(self) -> bool:
         """Return whether the connection was reset. A reset that follows the printer's half-close wakes no reader."""
         self._is_reset = self._is_reset or bool(self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR))
         return self._is_reset
-
-
-def _unacknowledged(connection: trio.socket.SocketType) -> int | None:
-    """Return how many sent octets the other end has yet to acknowledge, or None if the system does not say."""
-    try:
-        if sys.platform == "darwin":
-            return connection.getsockopt(socket.SOL_SOCKET, 0x1024)  # SO_NWRITE
-        # On Linux, SIOCOUTQ is another name for this.
-        return int.from_bytes(fcntl.ioctl(connection.fileno(), termios.TIOCOUTQ, bytes(4)), sys.byteorder)
-    except OSError:
-        return None

@@ -363,8 +363,8 @@ async def test_on_macos_a_job_succeeds_and_is_not_closed_with_a_reset(bench, dev
 
 
 async def test_on_macos_a_reset_before_any_option_is_set_is_a_lost_connection(bench, device, port, macos, monkeypatch):
-    async def connect_and_be_reset(host, number):
-        connection = await real(host, number)
+    async def connect_and_be_reset(host, number, source_ports):
+        connection = await real(host, number, source_ports)
         with port.accept()[0] as accepted:
             reset(accepted)
         await trio.lowlevel.wait_readable(connection)
