@@ -46,6 +46,14 @@ def one_of(*choices: str) -> Callable[[str], str]:
     return read
 
 
+def reserved_ports(text: str) -> str:
+    """Read the `reserve` option of `lpd`, as `none`, `any` or `rfc1179`."""
+    word = one_of("none", "any", "rfc1179", *_YES, *_NO)(text or "rfc1179")
+    if word in _YES:
+        return "rfc1179"
+    return "none" if word in _NO else word
+
+
 @dataclass(frozen=True)
 class Scheme:
     """Describes one way to reach a printer."""
@@ -132,6 +140,22 @@ SCHEMES: Mapping[str, Scheme] = {
     "ipps": _IPP,
     "socket": _SOCKET,
     "appsocket": replace(_SOCKET, device="ippserve.devices.socket.appsocket:AppSocketDevice"),
+    "lpd": replace(
+        _SOCKET,
+        device="ippserve.devices.lpd:LPDDevice",
+        default_port=515,
+        options={
+            "format": one_of(*"cdfglnoprtv"),
+            "order": one_of("control,data", "data,control"),
+            "banner": boolean,
+            "reserve": reserved_ports,
+            "sanitize_title": boolean,
+            "timeout": seconds,
+            "contimeout": seconds,
+        },
+        ignored_options={"manual_copies": boolean, "mode": one_of("standard", "stream"), "snmp": boolean},
+        finder=None,
+    ),
     "usb": Scheme(
         "ippserve.devices.usb.device:USBDevice",
         allowed_in_requests=True,

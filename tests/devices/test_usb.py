@@ -3,6 +3,7 @@
 import errno
 import grp
 import os
+import subprocess
 import sys
 
 import pytest
@@ -199,3 +200,11 @@ def test_a_server_prints_once_the_printer_is_plugged_in(bus, serve):
     printer = bus.plug("lp3", "MFG:HP;MDL:LaserJet 1320;", serial="B")
     assert printer.read_until(b"\n") == b"Hello\n"
     assert finished(uri, job_id)["job-state-reasons"] == ["job-completed-successfully"]
+
+
+def test_check_points_from_a_node_to_the_usb_scheme(tmp_path):
+    (tmp_path / "print").mkdir()
+    (tmp_path / "print/q.conf").write_text("DeviceURI file:///dev/usb/lp0\n")
+    done = subprocess.run([sys.executable, "-m", "ippserve", "-C", tmp_path, "--check"], capture_output=True, text=True)
+    assert done.returncode != 0
+    assert "usb://MAKE/MODEL" in done.stderr
