@@ -24,7 +24,7 @@ class PrinterAddress:
 
     scheme: str = ""
     host: str = ""
-    """It is empty for `usb` and `dnssd`, whose whole URI after the two slashes is in `path`."""
+    """It is empty for a USB printer and a DNS-SD service, whose whole URI after the two slashes is in `path`."""
     port: int | None = None
     path: str = ""
     query: str = ""
@@ -40,7 +40,7 @@ class PrinterAddress:
         service = service_in(f"{scheme}://{rest}")
         if scheme in ("ipp", "ipps") and service and service[1] == f"_{scheme}._tcp":
             scheme = "dnssd"
-        if scheme in ("usb", "dnssd"):
+        if scheme in ("usb", "dnssd") or service_in(f"{scheme}://{rest}"):
             parse_uri(f"{scheme}://{rest}")
             return cls(scheme, path=rest)
         row = SCHEMES.get(scheme)

@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pkgutil import resolve_name
 from typing import TypeAlias
 
 import trio
@@ -14,8 +15,10 @@ import trio
 from ippserve import formats
 from ippserve.client import CommunicationError
 from ippserve.client.errors import Untrusted
-from ippserve.devices.device import DeviceContext, DeviceUnavailable, make_device, short_line
+from ippserve.devices.device import DeviceContext, DeviceRefused, DeviceUnavailable, make_device, short_line
+from ippserve.devices.lpd import LPDDevice
 from ippserve.devices.printer_address import LPD_PORT, RAW_PORT, PrinterAddress, without_password
+from ippserve.devices.schemes import SERVICE_TYPES, parse_uri, service_in
 from ippserve.devices.search import ListedPrinter
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.ipp.text import format_value
@@ -36,6 +39,10 @@ _FACTS = {
     "media-ready": "paper",
 }
 _SAME_ON_EVERY_PORT = ("printer-device-id", "printer-make-and-model", "printer-location")
+_LPD_QUEUES = ("/lp", "/raw", "/lp1", "/lpt1")
+_UNMISTAKABLE = (formats.PDF, formats.POSTSCRIPT, formats.PCL_XL)
+"""The languages that a TXT record can name beyond doubt. The media type of PCL 5 is that of PCL 3 too."""
+_NO_SNMP = "It says nothing by SNMP, so its supplies and its state will not show."
 _NEEDED_FACTS = ("model", "color", "sides", "paper")
 
 
@@ -93,8 +100,8 @@ async def probe(
     """Return the best way to reach a printer, and what the printer says of itself.
 
     A server passes its guard as `resolve`: `partial(guard.resolve, trusted=...)`. It is asked before anything is sent,
-    and only the addresses that it returns are used. A `usb` or `dnssd` URI has no host to ask about, so a server must
-    take those only from an administrator.
+    and only the addresses that it returns are used. A `usb` or `dnssd` URI is looked up before there is an address to
+    ask about, so a server must take those only from an administrator.
 
     Raises `ValueError` for a wrong address, `DeviceUnavailable` if nothing answers, and whatever `resolve` raises.
     """
@@ -123,6 +130,8 @@ async def probe_found(
 async def _probe(text: str, resolve: Resolver | None, context: DeviceContext, *, is_found: bool) -> ProbeResult:
     """Probe an address or a URI, and add the sentences about the printer to those about the connection."""
     address = PrinterAddress.parse(text)
+    if not address.host and service_in(address.uri()):
+        return _described(await _probe_service(address.uri(), resolve, context))
     if not address.host:
         attributes = await make_device(address.uri(), context).identify()
         return _described(ProbeResult(address.uri(), attributes))
@@ -136,6 +145,44 @@ async def _probe(text: str, resolve: Resolver | None, context: DeviceContext, *,
         except DeviceUnavailable as error:
             failures.append(error)
     raise failures[0]
+
+
+async def _probe_service(uri: str, resolve: Resolver | None, context: DeviceContext) -> ProbeResult:
+    """Probe a DNS-SD service. What a printer without IPP announces fills the gaps in what it says by SNMP."""
+    device = make_device(uri, context)
+    name, kind = service_in(uri) or ("", "")
+    # zeroconf takes a tenth of a second to load.
+    describe = await trio.to_thread.run_sync(resolve_name, "ippserve.devices.dnssd.finder:describe")
+    try:
+        service = await resolve_name("ippserve.devices.dnssd.querier:resolve")(name, kind, CONNECT_SECONDS)
+    except OSError as error:
+        raise DeviceUnavailable(f"Cannot look for {device.name}: {error.strerror or error}.") from None
+    if not service:
+        raise DeviceUnavailable(f"Cannot find {device.name} on the network. Check that the printer is on.")
+    if resolve:
+        await resolve(service.addresses[0], service.port)
+    if SERVICE_TYPES[kind] in ("ipp", "ipps"):
+        return ProbeResult(uri, await device.identify(), ("It speaks IPP.",))
+
+    found = describe(service)
+    languages = [each for each in service.keys.get("pdl", "").lower().split(",") if each in _UNMISTAKABLE]
+    announced = {
+        "printer-make-and-model": found.make_and_model,
+        "printer-device-id": found.device_id,
+        "printer-location": found.location,
+        "document-format-supported": languages,
+    }
+    attributes = Attributes({name: value for name, value in announced.items() if value})
+    said = Attributes()
+    with suppress(DeviceUnavailable), trio.move_on_after(ANSWER_SECONDS):
+        said = await device.identify()
+    attributes.update(said)
+    missing = (_not_tried(service.port),) if said else (_NO_SNMP, _not_tried(service.port))
+    return ProbeResult(uri, attributes, ("It announces itself by DNS-SD.",), missing)
+
+
+def _not_tried(port: int) -> str:
+    return f"Port {port} was not tried, because some printers feed a page for each connection."
 
 
 async def _look_up(host: str, port: int) -> list[str]:
@@ -266,17 +313,31 @@ class _Prober:
         """Return a `socket` or `lpd` printer that SNMP or a search has shown, or whose port is open. Otherwise None."""
         port = address.port or (LPD_PORT if address.scheme == "lpd" else RAW_PORT)
         learned = ["It answers SNMP."] if said else []
-        missing = [] if said else ["It says nothing by SNMP, so its supplies and its state will not show."]
+        missing = [] if said else [_NO_SNMP]
         if address.scheme != "lpd" and (said or is_found):
-            missing.append(f"Port {port} was not tried, because some printers feed a page for each connection.")
+            missing.append(_not_tried(port))
         elif not await is_listening(self._host, port):
             return None
         elif address.scheme == "lpd":
+            address = await self._with_lpd_queue(address)
             learned.append(f"It takes connections on port {port}, for LPD.")
-            missing.append("LPD cannot list its queues. If jobs are refused, end the URI with the name in its manual.")
+            missing.append("LPD cannot confirm a queue. If jobs are refused, end the URI with the name in its manual.")
         else:
             learned.append(f"It takes connections on port {port}. Nothing was sent there.")
         return ProbeResult(address.uri(), said, tuple(learned), tuple(missing))
+
+    async def _with_lpd_queue(self, address: PrinterAddress) -> PrinterAddress:
+        """Return the address with the first usual queue that the printer does not deny. Raises `DeviceUnavailable`."""
+        for path in [address.path] if address.path else _LPD_QUEUES:
+            device = LPDDevice(parse_uri(replace(address, host=self._host, path=path).uri()), self._context)
+            with suppress(DeviceRefused):
+                await device.queue_state()
+                return replace(address, path=path)
+        names = ", ".join(each[1:] for each in ([address.path] if address.path else _LPD_QUEUES))
+        raise DeviceUnavailable(
+            f"{address.host} speaks LPD, but has no queue called {names}. Write lpd://HOST/QUEUE with the name in "
+            "its manual or on its web page."
+        )
 
 
 def _is_refusal(error: BaseException | None) -> bool:

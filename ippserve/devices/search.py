@@ -9,7 +9,7 @@ from pkgutil import resolve_name
 import trio
 
 from ippserve.devices.device import FoundPrinter, short_line
-from ippserve.devices.schemes import SCHEMES
+from ippserve.devices.schemes import SCHEMES, service_in
 from ippserve.ipp.device_id import DeviceID
 
 logger = logging.getLogger(__name__)
@@ -19,7 +19,6 @@ _GRACE_SECONDS = 10.0
 """How much longer than it was given a finder may take, to load its library and to ask those that answered."""
 _BEST_FIRST = ("_ipp", "_ipps", "ipp", "ipps", "_pdl-datastream", "socket", "usb", "_printer", "lpd")
 """IPP says the most about a printer and its jobs. A DNS-SD service outlasts a change of address."""
-_SERVICE = re.compile(r"dnssd://[^/?]*\.(_[\w-]+)\._tcp\b")
 _PLACEHOLDER = re.compile(r"(.)\1*|0?123456789?0?|none|null|na|unknown|")
 """What a printer without a serial number or a UUID of its own gives, once the punctuation is gone."""
 
@@ -135,8 +134,8 @@ def _addresses(group: list[FoundPrinter]) -> set[str]:
 
 def _kind(answer: FoundPrinter) -> str:
     """Return the type of a DNS-SD service, or else the URI's scheme."""
-    service = _SERVICE.match(answer.uri)
-    return service[1] if service else answer.uri.partition(":")[0]
+    service = service_in(answer.uri)
+    return service[1].removesuffix("._tcp") if service else answer.uri.partition(":")[0]
 
 
 def _rank(answer: FoundPrinter) -> int:

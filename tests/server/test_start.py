@@ -44,7 +44,10 @@ def test_a_page_that_could_not_be_loaded_is_there_later_with_the_requests_from_b
 
 def test_the_example_configuration_and_the_commands_of_the_readme(serve, tmp_path):
     server = serve("-C", CHECKOUT / "conf", "-d", tmp_path)
-    blocks = re.findall(r"^```sh\n(.*?)^```", (CHECKOUT / "README.md").read_text(), re.MULTILINE | re.DOTALL)
+    # tests/interop/test_add.py runs the command that shares a printer.
+    section = (CHECKOUT / "README.md").read_text().partition("## Trying it without a printer")[2]
+    assert section
+    blocks = re.findall(r"^```sh\n(.*?)^```", section, re.MULTILINE | re.DOTALL)
     commands = [line for line in "".join(blocks).splitlines() if "ippservectl" in line]
     commands.append(server.output.partition("Try: ")[2])
     assert len(commands) > 2
