@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ippserve.transport.mdns_message import AAAA, PTR, SRV, TXT, A
+from ippserve.transport.mdns_message import AAAA, NSEC, PTR, SRV, TXT, A
 from tests.discovery.network import GROUP, AnnouncingServer, Listener, Machine
 from tests.support.daemons import follow
 
@@ -186,3 +186,63 @@ def test_many_queues_are_probed_together(host, wire, start):
         missing.discard(next(records).name)
 
     assert time.monotonic() - started < 15
+
+
+@pytest.mark.parametrize("is_added_first", [True, False])
+def test_avahi_learns_a_changed_address_and_forgets_the_old_one(host, laptop, wire, start, is_added_first):
+    start(host, "--listen", "0.0.0.0", "Lab")
+    own_avahi = host.start_avahi() if is_added_first else None
+    laptop.start_avahi()
+
+    def resolved():
+        return laptop.run("avahi-resolve", "-4", "-n", "printhost.local").stdout.split()[1:]
+
+    follow(lambda: resolved() == ["192.0.2.1"], "the first address")
+    host.run("sh", "-c", "echo 1 > /proc/sys/net/ipv4/conf/lan/promote_secondaries")
+    steps = ["address add 192.0.2.7/24 dev lan", "address del 192.0.2.1/24 dev lan"]
+    for step in steps if is_added_first else reversed(steps):
+        host.ip(step)
+
+    assert wire.wait_for("printhost.local.", A, lambda it: not it.ttl).address == socket.inet_aton("192.0.2.1")
+    assert wire.wait_for("printhost.local.", A).address == socket.inet_aton("192.0.2.7")
+    follow(lambda: resolved() == ["192.0.2.7"], "Avahi to have the new address", timeout=10)
+    assert not own_avahi or "conflict" not in own_avahi.read_text()
+
+
+def test_an_added_address_is_announced_unasked(host, wire, start):
+    start(host, "--listen", "0.0.0.0", "Lab")
+    for _ in range(2):
+        wire.wait_for(f"Lab.{IPP}", SRV)
+
+    host.ip("address add 192.0.2.7/24 dev lan")
+
+    assert wire.wait_for("printhost.local.", A, lambda it: it.address == socket.inet_aton("192.0.2.7")).ttl == 120
+
+
+def test_a_record_that_does_not_exist_gets_a_negative_answer(host, laptop, wire, start, resources):
+    start(host, "--listen", "192.0.2.1", "Lab 2.1")
+    resolver = resources.enter_context(Listener(laptop, "192.0.2.2", port=0))
+    wire.wait_for(IPP, PTR)
+
+    wire.ask("printhost.local.", AAAA)
+    assert wire.wait_for("printhost.local.", NSEC).rdtypes == [A]
+    wire.ask(f"Lab 2.1.{IPP}", A)
+    negative = wire.wait_for(f"Lab 2.1.{IPP}", NSEC)
+    assert negative.rdtypes == [TXT, SRV]
+    assert negative.next_name == negative.name
+
+    for name in IPP, "other.local.", "printhost.local.":
+        resolver.ask(name, AAAA)
+    first = next(resolver.records())
+    assert (first.name, first.type) == ("printhost.local.", NSEC)
+
+
+def test_an_address_that_a_local_avahi_has_is_not_denied(host, laptop, wire, start, resources):
+    avahi = host.start_avahi()
+    start(host, "--listen", "192.0.2.1", "Lab")
+    wire.wait_for(f"Lab.{IPP}", SRV)
+
+    wire.ask("printhost.local.", TXT)
+
+    assert wire.wait_for("printhost.local.", NSEC).rdtypes == [A, AAAA]
+    assert "conflict" not in avahi.read_text()

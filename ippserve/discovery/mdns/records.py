@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from itertools import islice
 
-from zeroconf import DNSAddress, DNSPointer, DNSQuestion, DNSRecord, DNSService, DNSText  # type: ignore[attr-defined]
+from zeroconf import DNSAddress, DNSNsec, DNSPointer, DNSQuestion, DNSRecord, DNSService, DNSText  # type: ignore[attr-defined]
 
 from ippserve.discovery.services import ServiceGroup
 from ippserve.transport.interfaces import IPAddress
@@ -17,6 +17,7 @@ from ippserve.transport.mdns_message import (
     AAAA,
     ANY,
     LOC,
+    NSEC,
     PTR,
     QUERY,
     RESPONSE,
@@ -66,6 +67,11 @@ def address_records(host: str, addresses: Iterable[IPAddress]) -> list[DNSRecord
     must not be flushed from caches.
     """
     return [DNSAddress(f"{host}.", A if ip.version == 4 else AAAA, SHARED, _HOST_TTL, ip.packed) for ip in addresses]
+
+
+def negative_record(name: str, types: Iterable[int]) -> DNSRecord:
+    """Return the NSEC record that says that a name has records of only these types (RFC 6762 section 6.1)."""
+    return DNSNsec(name, NSEC, UNIQUE, _HOST_TTL, name, sorted(set(types)))
 
 
 def precedence(record: DNSRecord) -> tuple[int, bytes]:

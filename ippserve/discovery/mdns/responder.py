@@ -24,7 +24,7 @@ from ippserve.discovery.mdns.probing import Registrar
 from ippserve.discovery.services import ServiceGroup
 from ippserve.transport.interfaces import Interface, IPAddress
 from ippserve.transport.mdns_link import PORT, Link
-from ippserve.transport.mdns_message import ANY, read_message
+from ippserve.transport.mdns_message import AAAA, ANY, SRV, A, read_message
 
 _MAX_ANSWERS_WITH_ADDITIONAL = 8
 """A response with more answers has no additional records. The querier then asks for those that it wants."""
@@ -36,6 +36,8 @@ class LinkResponder:
     def __init__(self, link: Link, registrar: Registrar, addresses: tuple[IPAddress, ...]) -> None:
         self.link = link
         self.addresses = addresses
+        self.heard_types: set[int] = set()
+        """The types of address that this machine has given for the host name. A daemon may give more than we do."""
         self._registrar = registrar
         self._pending: dict[DNSRecord, tuple[float, Any]] = {}
         """For each answer, when it is due and who asked for it. The querier is None if several asked."""
@@ -91,7 +93,11 @@ class LinkResponder:
         ready = [record for record, (due, _) in self._pending.items() if due <= now]
         for record in ready:
             del self._pending[record]
-        answers = [record for record in ready if record in self._records_named(record.key)]
+        answers = [
+            record
+            for record in ready
+            if record in self._records_named(record.key) or record in self._negative_records(record.key)
+        ]
         self._sent_at = {record: at for record, at in self._sent_at.items() if at > now - 1}
         self._sent_at.update(dict.fromkeys(answers, now))
         await self.link.send(records.responses(answers, self._additional_records(answers)))
@@ -106,7 +112,22 @@ class LinkResponder:
         return self._registrar.answers(name)
 
     def _answers_to(self, question: DNSQuestion) -> list[DNSRecord]:
-        return [record for record in self._records_named(question.key) if question.type in (record.type, ANY)]
+        """Return the records that a question asks for, or else the record that says that there are none."""
+        found = [record for record in self._records_named(question.key) if question.type in (record.type, ANY)]
+        is_left_to_daemon = self._is_host(question.key) and question.type in self._daemon_types()
+        return found if found or is_left_to_daemon else self._negative_records(question.key)
+
+    def _daemon_types(self) -> set[int]:
+        """Return the types of address that a daemon on this machine may still have for the host name."""
+        return self.heard_types & {A if each.address.version == 4 else AAAA for each in self.link.interface.assigned}
+
+    def _negative_records(self, name: str) -> list[DNSRecord]:
+        """Return the NSEC record of the host name or of an instance name. Other names are not ours alone."""
+        existing = list(self._records_named(name))
+        types = {record.type for record in existing}
+        if existing and self._is_host(name):
+            return [records.negative_record(existing[0].name, types | self._daemon_types())]
+        return [records.negative_record(existing[0].name, types)] if SRV in types else []
 
     def _additional_records(self, answers: list[DNSRecord]) -> list[DNSRecord]:
         """Return the records that the querier will want next (RFC 6763 section 12)."""
@@ -118,6 +139,9 @@ class LinkResponder:
         more = [record for name in instances for record in self._registrar.answers(name)]
         if any(isinstance(each, DNSService) or self._is_host(each.key) for each in (*answers, *more)):
             more += self.address_records()
+            if len({record.type for record in self.address_records()} | self._daemon_types()) == 1:
+                # The querier then does not wait for an address of the other version (RFC 6762 section 6.2).
+                more += self._negative_records(f"{self._registrar.host}.".lower())
         return [record for record in dict.fromkeys(more) if record not in answers]
 
 
@@ -146,6 +170,8 @@ class Responder:
         self._failed = failed
         self._link_responders: dict[tuple[int, int], LinkResponder] = {}
         self._own_addresses: set[bytes] = set()
+        self._announced_addresses: dict[tuple[int, int], tuple[IPAddress, ...]] = {}
+        """The addresses last given on each link. They are kept when it closes, for a goodbye once it is back."""
         self._sleep_scope = trio.CancelScope()
 
     @property
@@ -189,6 +215,12 @@ class Responder:
                     self.probe_again()
         for link_responder in before.values():
             link_responder.link.close()
+        for key, link_responder in self._link_responders.items():
+            former = self._announced_addresses.get(key, link_responder.addresses)
+            self._announced_addresses[key] = link_responder.addresses
+            if set(former) != set(link_responder.addresses):
+                work = partial(self._announce_addresses, link_responder, former)
+                self._nursery.start_soon(self._try_sending, link_responder.link, work)
 
     async def run(self) -> None:
         """Probe and announce until cancelled, and then say goodbye."""
@@ -206,6 +238,19 @@ class Responder:
                 await self._send_everywhere(leaving + self._registrar.close(), [], [])
             for link_responder in self._link_responders.values():
                 link_responder.link.close()
+
+    async def _announce_addresses(self, link_responder: LinkResponder, former: tuple[IPAddress, ...]) -> None:
+        """Say goodbye for the former addresses that are gone, and announce the present ones (RFC 6762 section 8.4).
+
+        Address records are shared, so the new ones do not flush the old. They wait for a second, because a daemon on
+        this machine would take an address that it has not yet noticed for a conflict.
+        """
+        for step in range(3):
+            gone = [each for each in former if each not in link_responder.addresses]
+            await link_responder.link.send(records.goodbyes(records.address_records(self._registrar.host, gone)))
+            if step and self._registrar.is_established:
+                await link_responder.link.send(records.responses(link_responder.address_records()))
+            await trio.sleep(1)
 
     def _open_link(self, interface: Interface, version: int) -> Link | None:
         """Return a new link, or report the failure and return None."""
@@ -255,7 +300,7 @@ class Responder:
                         with suppress(OSError):
                             await link_responder.handle_query(message, sender)
                     elif sender[1] == PORT:
-                        self._handle_response(message.answers())
+                        self._handle_response(message.answers(), link_responder)
             nursery.cancel_scope.cancel()
 
     async def _send_answers(self, link_responder: LinkResponder) -> None:
@@ -263,10 +308,11 @@ class Responder:
         while True:
             await self._try_sending(link_responder.link, link_responder.send_next)
 
-    def _handle_response(self, answers: list[DNSRecord]) -> None:
+    def _handle_response(self, answers: list[DNSRecord], link_responder: LinkResponder) -> None:
         """Check another responder's answers for conflicts with our host name and our instance names."""
         host = f"{self._registrar.host}.".lower()
         addresses = {each.address for each in answers if isinstance(each, DNSAddress) and each.key == host and each.ttl}
+        link_responder.heard_types |= {A if len(each) == 4 else AAAA for each in addresses & self._own_addresses}
         if addresses and addresses.isdisjoint(self._own_addresses):
             # The first machine keeps the name. We stop answering and probe, and take another name if it answers.
             if self._registrar.is_established:
