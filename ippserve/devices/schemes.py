@@ -35,6 +35,20 @@ def seconds(text: str) -> int:
     return int(text)
 
 
+def port_number(text: str) -> int:
+    """Read an option that is a port."""
+    if not (re.fullmatch("[0-9]{1,5}", text) and 0 < int(text) < 65536):
+        raise ValueError("a port from 1 to 65535")
+    return int(text)
+
+
+def secret(text: str) -> str:
+    """Read an option whose case matters. It is refused only if empty, so no message repeats it."""
+    if not text:
+        raise ValueError("a name")
+    return text
+
+
 def one_of(*choices: str) -> Callable[[str], str]:
     """Return a reader for an option that takes one of these words."""
 
@@ -100,6 +114,9 @@ class Scheme:
         return replace(protocol, device=_DNSSD.device, options=options, needs_host=False, names_service=True)
 
 
+SNMP_OPTIONS: Mapping[str, OptionReader] = {"snmp": boolean, "snmp-port": port_number, "snmp-community": secret}
+"""The options of every scheme whose device has an `SNMPMonitor`."""
+
 _IPP = Scheme(
     "ippserve.devices.ipp.device:IPPDevice",
     default_port=631,
@@ -118,8 +135,8 @@ _SOCKET = Scheme(
     "ippserve.devices.socket.device:SocketDevice",
     default_port=9100,
     needs_host=True,
-    options={"waiteof": boolean, "contimeout": seconds},
-    ignored_options={"snmp": boolean},
+    options={"waiteof": boolean, "contimeout": seconds, **SNMP_OPTIONS},
+    finder="ippserve.devices.snmp.finder:find",
     refuses_other_options=True,
     allowed_in_requests=True,
     is_raw=True,
@@ -139,7 +156,7 @@ SCHEMES: Mapping[str, Scheme] = {
     "ipp": _IPP,
     "ipps": _IPP,
     "socket": _SOCKET,
-    "appsocket": replace(_SOCKET, device="ippserve.devices.socket.appsocket:AppSocketDevice"),
+    "appsocket": replace(_SOCKET, device="ippserve.devices.socket.appsocket:AppSocketDevice", finder=None),
     "lpd": replace(
         _SOCKET,
         device="ippserve.devices.lpd:LPDDevice",
@@ -224,14 +241,16 @@ def parse_uri(uri: str) -> DeviceURI:
     other_query = ""
     # CUPS separates options with "+" as well as with "&".
     for separator, item in re.findall(r"([&+]?)([^&+]+)", query):
-        name, _, text = unquote(item).lower().partition("=")
+        name, _, text = unquote(item).partition("=")
+        name = name.lower()
+        text = text if readers.get(name) is secret else text.lower()
         if name in readers:
             try:
                 options[name] = readers[name](text)
             except ValueError as expected:
                 raise ValueError(f'{name} is {expected}, not "{text}"') from None
         elif scheme.refuses_other_options:
-            known = f"the options are {' and '.join(scheme.options)}" if scheme.options else "it takes none"
+            known = f"the options are {', '.join(scheme.options)}" if scheme.options else "it takes none"
             raise ValueError(f'the URI has the unknown option "{name}"; {known}')
         else:
             other_query += (separator if other_query else "?") + item

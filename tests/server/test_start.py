@@ -13,6 +13,7 @@ from ippserve.client import Client
 from tests.support.requirements import CHECKOUT
 
 HEAVY = {"pypdfium2", "numpy", "pypdf", "PIL", "cryptography", "httpx", "jinja2", "rich", "zeroconf", "ldap3", "yaml"}
+HEAVY |= {"pysnmp", "pyasn1"}
 
 
 def test_starting_loads_no_heavy_library(serve):

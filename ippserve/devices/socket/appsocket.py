@@ -27,6 +27,12 @@ class AppSocketDevice(SocketDevice):
             raise ValueError("the port cannot be 65535, since the status is asked of the one after it")
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
+        """Poll the printer over SNMP and with AppSocket's own query."""
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(super().watch, printer, report)
+            await self._poll_status(printer)
+
+    async def _poll_status(self, printer: Printer) -> None:
         """Poll the printer's status over UDP. Silence is no fault: many printers that claim AppSocket never answer."""
         delay = POLL_SECONDS
         while True:

@@ -7,10 +7,13 @@ import trio
 
 from ippserve.devices.device import Conditions, Device, DeviceContext, DeviceError, PrintFile
 from ippserve.devices.schemes import DeviceURI
+from ippserve.devices.snmp import SNMPMonitor
 from ippserve.devices.socket import pjl
 from ippserve.devices.socket.back_channel import Boundary
 from ippserve.devices.socket.transfer import Transfer
 from ippserve.devices.tcp import Connector, address_of
+from ippserve.ipp import Attributes
+from ippserve.model import Printer
 
 _PIECE_SIZE = 2 << 20
 """Pieces are large because each is read in a thread, and the switch costs more than copying a small piece."""
@@ -19,7 +22,7 @@ _PIECE_SIZE = 2 << 20
 class SocketDevice(Device):
     """Sends each document over a TCP connection of its own.
 
-    It does not monitor the printer between jobs. That would take a connection, and some printers feed a page for each.
+    It asks about the printer only over SNMP, since some printers feed a page for each connection.
     """
 
     def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
@@ -31,10 +34,19 @@ class SocketDevice(Device):
         self._connector = Connector(uri, self.name)
         self._speaks_pjl = context.uses_pjl
         self._conditions = Conditions()
+        self._snmp = SNMPMonitor(self._host, uri.options, self.name)
 
     def supports(self, option: str, format: str) -> bool:
         """Return whether the queue has `JobControl pjl`, and PJL can set this option for this format."""
         return self._speaks_pjl and pjl.can_set(option, format)
+
+    async def identify(self) -> Attributes:
+        """Ask the printer over SNMP what it is."""
+        return await self._snmp.identify()
+
+    async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
+        """Poll the printer over SNMP."""
+        await self._snmp.watch(printer, report)
 
     async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
         """Connect, send the document while reading what the printer says, and check that it arrived."""
@@ -65,6 +77,7 @@ class SocketDevice(Device):
                     raise DeviceError(f"The document could not be read as it was sent to {self.name}.") from None
                 finally:
                     transfer.show_stall(False)
+                    self._snmp.refresh()
                 transfer.check_outcome()
 
     def _trimmed(self, print_file: PrintFile, head: bytes) -> bytes:
