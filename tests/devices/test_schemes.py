@@ -58,6 +58,8 @@ def test_naming_a_device_loads_no_http_client():
 @pytest.mark.parametrize("name", SCHEMES)
 def test_every_row_makes_a_device(name):
     uri = f"{name}://laser/queue" if not SCHEMES[name].names_folder else f"{name}:///queue"
+    if SCHEMES[name].names_service:
+        uri = f"{name}://laser._ipp._tcp.local/"
     assert make_device(uri).name.startswith(f"{name}://")
 
 

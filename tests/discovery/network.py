@@ -71,11 +71,15 @@ class Machine:
         return log
 
     def _daemon(self, program, *arguments):
+        return self.start(program, *arguments)[1]
+
+    def start(self, program, *arguments):
+        """Returns the process and the path of its log."""
         log = self.folder / f"{program}.log"
         with log.open("wb") as file:
-            process = subprocess.Popen([*self.prefix, require(program), *arguments], stdout=file, stderr=file)
+            process = subprocess.Popen([*self.prefix, require(program), *map(str, arguments)], stdout=file, stderr=file)
         self._resources.callback(end, process)
-        return log
+        return process, log
 
     def socket(self, *arguments):
         def make():

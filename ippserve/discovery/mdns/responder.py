@@ -202,7 +202,7 @@ class Responder:
         for interface in interfaces:
             addresses = interface.addresses_to_announce(hosts)
             for version in {address.version for address in addresses}:
-                key = interface.number, version
+                key: tuple[int, int] = interface.number, version
                 link_responder = before.pop(key, None)
                 if link_responder:
                     link_responder.link.interface, link_responder.addresses = interface, addresses
