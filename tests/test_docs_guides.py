@@ -1,4 +1,7 @@
-"""The commands of the guides, from the step after the install. tests/testing runs the guide to testing a client."""
+"""The commands of the guide to running a service, from the step after the install.
+
+tests/testing runs the guide to testing a client, and tests/interop/test_add.py the guide to sharing a printer.
+"""
 
 import os
 import re
@@ -54,18 +57,6 @@ def printed_by(script, folder, printer):
         shell.stdout.read()
     assert shell.returncode == 0, script
     return received
-
-
-def test_sharing_a_printer(serve, printer, tmp_path, monkeypatch):
-    describe, start_server, print_a_page = steps_of("sharing-a-printer.md", printer)
-    monkeypatch.chdir(tmp_path)
-
-    run(describe, tmp_path)
-    program, *flags = shlex.split(start_server.replace("'*'", "localhost"))
-    assert program == "ippserve"
-    server = serve(*flags)
-
-    assert PCL_RESET in printed_by(print_a_page.replace(":8631", f":{server.port}"), tmp_path, printer)
 
 
 def test_running_a_service(serve, printer, tmp_path):
