@@ -5,11 +5,12 @@ from http import HTTPStatus
 from ippserve.auth.roles import Role
 from ippserve.ipp import GroupTag, IPPError, Op
 from ippserve.ipp.registry import MAX_INTEGER
+from ippserve.model import Printer
 from ippserve.model.description import describe_printer
 from ippserve.model.ppd import make_ppd
 from ippserve.operations.policy import policy_of
 from ippserve.transport import Response
-from ippserve.web import job_pages
+from ippserve.web import drivers, job_pages
 from ippserve.web.forms import number_in
 from ippserve.web.trays_and_supplies import supplies_of, trays_of
 from ippserve.web.visit import Visit
@@ -39,9 +40,18 @@ async def show_queue(visit: Visit) -> Response:
         refusal=refusal,
         shown=range(first, first + job_pages.JOBS_PER_PAGE),
         options=job_pages.options_of(printer) if may_print else None,
+        driver=drivers.describe(printer),
+        page_count=_page_count(printer),
         trays=trays_of(printer.attributes),
         supplies=supplies_of(printer.attributes),
     )
+
+
+def _page_count(printer: Printer) -> int | None:
+    """Return the printer's own count of the pages that it has printed, or None if it has not given one."""
+    sources = printer.layers.measured, *(each.attributes for each in printer.output_devices.values())
+    counts = (each.first("printer-impressions-completed") for each in sources)
+    return next((each for each in counts if isinstance(each, int) and each >= 0), None)
 
 
 async def show_attributes(visit: Visit) -> Response:

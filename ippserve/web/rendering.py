@@ -6,14 +6,16 @@ from functools import cache
 from http import HTTPStatus
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import trio
 
 from ippserve.auth.roles import Role
-from ippserve.ipp import GroupTag, JobState, Op, Status, Tag, media
+from ippserve.devices.printer_address import without_password
+from ippserve.ipp import GroupTag, IPPError, JobState, Op, Status, Tag, media
 from ippserve.ipp.text import format_value
 from ippserve.transport import Response
+from ippserve.web.state_words import troubles_of
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -31,6 +33,23 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_HTTP_STATUSES: dict[int, HTTPStatus] = {
+    Status.CLIENT_ERROR_FORBIDDEN: HTTPStatus.FORBIDDEN,
+    Status.CLIENT_ERROR_NOT_AUTHORIZED: HTTPStatus.FORBIDDEN,
+    Status.CLIENT_ERROR_NOT_POSSIBLE: HTTPStatus.CONFLICT,
+    Status.CLIENT_ERROR_NOT_FOUND: HTTPStatus.NOT_FOUND,
+    Status.CLIENT_ERROR_GONE: HTTPStatus.GONE,
+    Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE: HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+    Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED: HTTPStatus.UNSUPPORTED_MEDIA_TYPE,
+    Status.SERVER_ERROR_INTERNAL_ERROR: HTTPStatus.INTERNAL_SERVER_ERROR,
+}
+
+
+def http_status(error: IPPError) -> HTTPStatus:
+    """Return the HTTP status that is nearest to an error's IPP status."""
+    is_server_error = error.status >= Status.SERVER_ERROR_INTERNAL_ERROR
+    otherwise = HTTPStatus.SERVICE_UNAVAILABLE if is_server_error else HTTPStatus.BAD_REQUEST
+    return _HTTP_STATUSES.get(error.status, otherwise)
 
 
 async def render(template: str, status: int, /, **values: object) -> Response:
@@ -67,6 +86,12 @@ def media_words(name: object) -> str:
     return f"{label} ({size[:-2].replace('x', ' × ')} {size[-2:]})"
 
 
+def _format_address(uri: str) -> str:
+    """Return a device URI to read: without its login, and without any option but a USB printer's serial number."""
+    place, _, query = without_password(uri).partition("?")
+    return unquote("?".join([place, *(each for each in query.split("&") if each.startswith("serial="))]))
+
+
 def _format_size(size: int) -> str:
     """Return a size in the largest unit that it reaches, such as "1.5 MB"."""
     for unit, scale in ("GB", 1e9), ("MB", 1e6), ("kB", 1e3):
@@ -97,6 +122,7 @@ def _environment() -> "Environment":
     environment.filters.update(
         words=words, media=media_words, octets=_format_size, moment=_format_time, path=quote, syntax=Tag.describe
     )
+    environment.filters.update(address=_format_address, troubles=troubles_of)
     environment.globals.update({each.__name__: each for each in (GroupTag, JobState, Op, Role, Status)})
     environment.globals["format_value"] = format_value
     return environment

@@ -7,33 +7,23 @@ from http import HTTPStatus
 from typing import NamedTuple
 
 from ippserve.auth.http_authentication import HttpRefusal
-from ippserve.ipp import IPPError, Status
+from ippserve.ipp import IPPError
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.model import Service
 from ippserve.operations import Components
 from ippserve.operations.targets import not_found
 from ippserve.transport import Request, Response
-from ippserve.web import job_pages, login, queue_pages
+from ippserve.web import add_printer, job_pages, login, printer_settings, queue_pages
 from ippserve.web.documents import Documents
 from ippserve.web.fault_page import Faults, cause_fault, clear_faults, remove_fault, show_faults
 from ippserve.web.files import serve_file
 from ippserve.web.live_updates import Changes
-from ippserve.web.rendering import static_file
+from ippserve.web.rendering import http_status, static_file
 from ippserve.web.request_history import RequestHistory
 from ippserve.web.trays_and_supplies import handle_media, handle_supplies, warn_of_low_paper
 from ippserve.web.visit import Visit
 
 _NUMBER = "([1-9][0-9]{0,9})"
-_HTTP_STATUSES: dict[int, HTTPStatus] = {
-    Status.CLIENT_ERROR_FORBIDDEN: HTTPStatus.FORBIDDEN,
-    Status.CLIENT_ERROR_NOT_AUTHORIZED: HTTPStatus.FORBIDDEN,
-    Status.CLIENT_ERROR_NOT_POSSIBLE: HTTPStatus.CONFLICT,
-    Status.CLIENT_ERROR_NOT_FOUND: HTTPStatus.NOT_FOUND,
-    Status.CLIENT_ERROR_GONE: HTTPStatus.GONE,
-    Status.CLIENT_ERROR_REQUEST_ENTITY_TOO_LARGE: HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
-    Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED: HTTPStatus.UNSUPPORTED_MEDIA_TYPE,
-    Status.SERVER_ERROR_INTERNAL_ERROR: HTTPStatus.INTERNAL_SERVER_ERROR,
-}
 
 
 class Route(NamedTuple):
@@ -74,6 +64,10 @@ class Site:
             Route("GET", "/login", login.show_login),
             Route("POST", "/login", login.set_user_name),
             Route("GET", "/changes", self._changes.wait),
+            for_users("GET", "/add", add_printer.show_form),
+            for_users("POST", "/add/search", add_printer.find),
+            for_users("POST", "/add/probe", add_printer.ask_printer),
+            for_users("POST", "/add", add_printer.add),
             *request_routes,
         )
         self._queue_routes = (
@@ -85,6 +79,13 @@ class Site:
             for_users("POST", "/media", handle_media),
             for_users("POST", "/supplies", handle_supplies),
             for_users("POST", "/jobs", job_pages.print_file),
+            for_users("GET", "/settings", printer_settings.show_settings),
+            for_users("POST", "/settings", printer_settings.change_settings),
+            for_users("POST", "/pause", printer_settings.pause),
+            for_users("POST", "/resume", printer_settings.resume),
+            for_users("GET", "/delete", printer_settings.confirm_deletion),
+            for_users("POST", "/delete", printer_settings.delete),
+            for_users("POST", "/test-page", printer_settings.print_test_page),
             for_users("GET", "/#", partial(job_pages.show_job, documents, history), shows_exchanges=True),
             for_users("POST", "/#/release", job_pages.release_job),
             for_users("POST", "/#/cancel", job_pages.cancel_job),
@@ -154,10 +155,7 @@ class Site:
 
 async def _error_page(visit: Visit, error: IPPError) -> Response:
     """Return the page for an error, with the HTTP status that is nearest to its IPP status."""
-    is_server_error = error.status >= Status.SERVER_ERROR_INTERNAL_ERROR
-    status = _HTTP_STATUSES.get(
-        error.status, HTTPStatus.SERVICE_UNAVAILABLE if is_server_error else HTTPStatus.BAD_REQUEST
-    )
+    status = http_status(error)
     response = await visit.page("error", status, error=error, phrase=status.phrase)
     response.close = status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE
     return response

@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote
 
 from ippserve import operations
 from ippserve.auth.roles import Requester, Role
-from ippserve.ipp import Attributes, GroupTag, IPPError, Message, Op, Status
+from ippserve.ipp import Attributes, Group, GroupTag, IPPError, Message, Op, Status
 from ippserve.ipp.message import operation_group
 from ippserve.model import Job, Origin, Printer, Service
 from ippserve.operations import Components
@@ -101,10 +101,12 @@ class Visit:
 
     # IPP
 
-    async def perform(self, code: Op, operation: dict[str, Any]) -> Message:
-        """Perform an operation on the queue. Raises `IPPError` if it is refused."""
-        first = {"printer-uri": self.origin.ipp(self.service.path), "requesting-user-name": self.requester.name}
-        request = Message(code, [operation_group(first | operation)], version=(1, 1))
+    async def perform(self, code: Op, operation: dict[str, Any], printer: Attributes | None = None) -> Message:
+        """Perform an operation on the queue or the system, with any printer attributes. Raises `IPPError`."""
+        target = "printer-uri" if isinstance(self.service, Printer) else "system-uri"
+        first = {target: self.origin.ipp(self.service.path), "requesting-user-name": self.requester.name}
+        groups = [operation_group(first | operation), *([Group(GroupTag.PRINTER, printer)] if printer else [])]
+        request = Message(code, groups, version=(1, 1))
         response = await operations.perform(self.components, self.http, request)
         if response.code >= Status.CLIENT_ERROR_BAD_REQUEST:
             raise IPPError(response.code, response.operation.get("status-message", ""))

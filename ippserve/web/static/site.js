@@ -72,6 +72,20 @@ async function refresh() {
 
 document.addEventListener("input", (event) => edited.add(event.target.form ?? event.target));
 
+// A search or a probe takes seconds, so its button says that it is at work.
+document.addEventListener("submit", ({ target, submitter }) => {
+  if (!submitter?.dataset.busy) return;
+  const label = submitter.textContent;
+  edited.add(target);
+  target.ariaBusy = "true";
+  submitter.textContent = submitter.dataset.busy;
+  const restore = () => {
+    target.ariaBusy = null;
+    submitter.textContent = label;
+  };
+  addEventListener("pagehide", restore, { once: true });
+});
+
 while (main.dataset.version) {
   try {
     await untilChanged();
