@@ -9,6 +9,7 @@ from ippserve.config import ConfigError, Configuration, load_arguments
 from ippserve.config.directives import QUEUE, SYSTEM
 from ippserve.config.flags import FLAGS, split_arguments
 from ippserve.config.problems import Report
+from ippserve.config.queue_conf import language_warnings
 from ippserve.config.settings import Ldap, Settings
 from ippserve.devices import make_device
 from ippserve.devices.schemes import SCHEMES
@@ -33,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ConfigError as error:
         print(error, file=sys.stderr)
         return 1
+    if "--check" in flags:
+        warnings += language_warnings(settings.queues, SCHEMES)
     for warning in warnings:
         print(warning, file=sys.stderr)
     if "--check" in flags:

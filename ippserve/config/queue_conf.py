@@ -1,19 +1,19 @@
 """Builds a queue's settings from the entries of its file, with the checks that span several directives."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from ippserve.config.attr_reader import AttrTemplate, name_of, registry_warning_for, resolve, syntax_error_in
 from ippserve.config.conf_file import Entry, last, to_fields
 from ippserve.config.persona import DEFAULT_PERSONA, load_persona
-from ippserve.config.problems import Report, quoted, suggest
+from ippserve.config.problems import Problem, Report, closest, quoted, suggest
 from ippserve.config.readers import is_host
 from ippserve.config.settings import DeviceScheme, DeviceSchemes, QueueSettings, ServiceType
 from ippserve.config.source import Argument
 from ippserve.config.special_attributes import ALWAYS_LIVE, FROM_DIRECTIVES
-from ippserve.formats import PJL_PRINTER_LANGUAGES
+from ippserve.formats import BUILT_IN_DRIVERS, FORMATS, PJL_PRINTER_LANGUAGES, RAW, UNKNOWN, WRITABLE
 from ippserve.ipp import Attribute, Attributes
 
 _DEFAULT_PERSONAS = {"print": DEFAULT_PERSONA, "print3d": "3d"}
@@ -54,12 +54,15 @@ def build_queue(
         fields["repeats"] = lambda *server: [resolve(template, *server) for template in repeats]
     chosen = fields.pop("persona", None)
     persona = chosen or load_persona(_DEFAULT_PERSONAS[service_type])
-    queue = QueueSettings(name, persona, attributes, service_type=service_type, **fields)
+    queue = QueueSettings(
+        name, persona, attributes, service_type=service_type, has_default_persona=not chosen, **fields
+    )
     _check_output(queue, entries, report)
+    _check_language(queue, entries, report)
     _check_socket(queue, entries, report)
     _check_fax(queue, entries, report)
     if queue.fax_receiver != "off" and _writes_to_folders(queue, report.schemes):
-        queue.output_format = queue.output_format or "application/pdf"  # Few viewers show a fax's TIFF in proportion.
+        queue.output_format = queue.device_format or "application/pdf"  # Few viewers show a fax's TIFF in proportion.
     has_raw_port = "SocketListen" in queue.inbound
     if not chosen and (queue.verbatim or reports_itself(queue, report.schemes)):
         queue.persona = load_persona("none")
@@ -152,6 +155,50 @@ def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) ->
         report.warn(pace.where, "Pace is ignored; only a queue that simulates has one")
 
 
+def _check_language(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
+    """Report a `Driver` or an `OutputFormat` that cannot work or has no effect."""
+    driver, output_format = last(entries, "Driver"), last(entries, "OutputFormat", "-F")
+    device = last(entries, "DeviceURI", "-D")
+    if driver and output_format and BUILT_IN_DRIVERS[driver.value] != output_format.value:
+        report.error(driver.where, f"Driver: {driver.value} does not write {output_format.value}; remove OutputFormat")
+    elif driver and (queue.has_proxies or not (queue.command or device)):
+        report.warn(driver.where, "Driver is ignored; it needs a DeviceURI")
+    if queue.command or queue.has_proxies or not device or queue.service_type != "print":
+        return
+    if output_format:
+        _check_output_format(queue, output_format, report)
+
+
+def language_warnings(queues: Iterable[QueueSettings], schemes: DeviceSchemes) -> Iterator[Problem]:
+    """Yield a warning for each queue whose settings do not name its raw printer's language.
+
+    Only `--check` shows these, since it does not ask the printer. A running server knows whether that has answered.
+    """
+    message = (
+        "it has no Driver or OutputFormat, so the printer will be asked for its language; "
+        "if it does not say, documents are sent as they came and phones cannot print"
+    )
+    for queue in queues:
+        is_named = queue.device_format or queue.transforms or queue.command or queue.has_proxies
+        is_raw = any(schemes[name].is_raw for name in _schemes_of(queue) & schemes.keys())
+        if is_raw and not is_named and queue.service_type == "print":
+            yield Problem(f"queue {queue.name}" if queue.name else Argument.PLACE, message, fatal=False)
+
+
+def _check_output_format(queue: QueueSettings, entry: Entry, report: Report) -> None:
+    """Warn of a format that nothing writes. It is no error, since clients may send that format ready-made."""
+    format = entry.value
+    if format in (*WRITABLE, UNKNOWN, RAW, *(each.output for each in queue.transforms)):
+        return
+    is_known = any(row.media_type == format for row in FORMATS)
+    # Only the subtypes are compared, or any two types that start with "application/" would seem alike.
+    by_subtype = {each.partition("/")[2]: each for each in WRITABLE} | {"pcl": BUILT_IN_DRIVERS["pcl5"]}
+    meant = None if is_known else closest(format.partition("/")[2], list(by_subtype))
+    advice = f'did you mean "{by_subtype[meant]}"?' if meant else "name a Driver instead, or add a Transform"
+    problem = f"nothing converts to {quoted(format)}, so only documents that are already in it will print"
+    report.warn(entry.where, f"{entry.directive.name}: {problem}; {advice}")
+
+
 def _check_socket(queue: QueueSettings, entries: list[Entry], report: Report) -> None:
     """Warn about port 9100 directives in a queue that has no `SocketListen`."""
     for directive, _, where in entries:
@@ -163,7 +210,7 @@ def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> No
     """Report fax directives that cannot work or have no effect."""
     schemes = _schemes_of(queue)
     has_raw_device = any(row.is_raw for row in _rows_of(queue, report.schemes))
-    is_raw = has_raw_device and not (queue.command or queue.output_format or queue.has_proxies)
+    is_raw = has_raw_device and not (queue.command or queue.device_format or queue.has_proxies)
     for directive, value, where in entries:
         name = directive.name
         if name == "FaxReceiver":

@@ -25,6 +25,7 @@ from ippserve.config.settings import (
     Transform,
 )
 from ippserve.config.source import Source
+from ippserve.formats import BUILT_IN_DRIVERS
 from ippserve.ipp import PrinterState, registry
 
 STATE_REASON_BITS = (
@@ -186,6 +187,11 @@ def output_format(source: Source) -> str:
     if others:
         source.warn(f"a queue has one output format, so {first} is used; remove the others")
     return first
+
+
+def driver(source: Source) -> str:
+    """Read the name of a driver."""
+    return choice(*BUILT_IN_DRIVERS)(source)
 
 
 def group(source: Source) -> str:

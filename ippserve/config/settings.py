@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
+from ippserve import formats
 from ippserve.ipp import Attribute, Attributes
 
 DEFAULT_PORT = 8631
@@ -131,6 +132,10 @@ class QueueSettings:
     max_output_devices: int | None = None
     output_devices: list[str] = field(default_factory=list)
     output_format: str | None = None
+    driver: str | None = None
+    """The driver that the owner has named. Without it or `output_format`, a printer is asked for its language."""
+    has_default_persona: bool = False
+    """Whether nobody chose `persona`, which then says nothing of a real printer."""
     icon: Path | None = None
     pace: Literal["instant", "real"] = "instant"
     initial_state: InitialState = field(default_factory=InitialState)
@@ -157,6 +162,18 @@ class QueueSettings:
     fax_identity: str | None = None
     fax_requires_certificate: bool = False
     fax_off_ramps: list[OffRamp] = field(default_factory=list)
+
+    @property
+    def device_format(self) -> str | None:
+        """The format that the owner has chosen for the device or the command, by its media type or by its driver."""
+        return self.output_format or formats.BUILT_IN_DRIVERS.get(self.driver or "")
+
+    @property
+    def persona_describes_device(self) -> bool:
+        """Whether it has a device, and the persona is the owner's word on that."""
+        return bool(self.device_uris) and (
+            self.verbatim or self.service_type != "print" or not self.has_default_persona
+        )
 
     @property
     def has_proxies(self) -> bool:

@@ -48,6 +48,7 @@ _PRINT_PROCESSING = (
     "print-speed",
     "printer-resolution",
 )
+_TRAYS = ("printer-input-tray", "printer-output-tray")
 _COLOR_WORDS = ("color", "rgb", "cmyk")
 # A printer that is silent about these does not have them.
 _OPTIONAL = ("client-info-supported", "compression-supported", "multiple-document-jobs-supported")
@@ -92,6 +93,10 @@ class Layers:
     """What follows from the server's own settings. A queue may offer fewer of its operations, and no more."""
     reported: Attributes | None = None
     """What the devices have said that they will do. It takes the place of what `output` guesses."""
+    assumed: Attributes = field(default_factory=Attributes)
+    """What a job may ask of a real printer because nobody has ruled it out. It is not advertised."""
+    has_real_trays: bool = False
+    """Whether the trays are those of a real printer, so that nothing is derived about them."""
     name: str = "ippserve"
     make: str | None = None
     model: str | None = None
@@ -111,10 +116,10 @@ class Layers:
         return replace(self, changed=_without_deleted(changed), measured=measured)
 
     def attributes_without_changes(self) -> Attributes:
-        """Return the attributes as they would be had nothing been set over IPP."""
-        return replace(self, changed=Attributes()).combine()[0]
+        """Return the attributes as they would be had nothing been set over IPP, with what is assumed."""
+        return replace(self, changed=Attributes()).combine(with_assumed=True)[0]
 
-    def combine(self) -> tuple[Attributes, Attributes]:
+    def combine(self, *, with_assumed: bool = False) -> tuple[Attributes, Attributes]:
         """Return the combined attributes in their registered syntax, and those that are stated in another syntax."""
         if self.verbatim:
             return self._verbatim_working_attributes(), Attributes()
@@ -123,13 +128,17 @@ class Layers:
         guessed = printing_attributes(self.output) if self.reported else Attributes()
         output = Attributes(each for each in self.output.attributes() if each.name not in guessed)
         persona = _conforming_persona(_Identical(self.persona.attributes()))
-        beneath = _merge_layers(persona, _conforming(output), _conforming(self.reported or Attributes()))
+        assumed = self.assumed if with_assumed else self._confirmed_by_owner(stated)
+        beneath = _merge_layers(persona, _conforming(output), _conforming(self.reported or Attributes()), assumed)
         attributes = _merge_layers(_without_deleted(beneath), stated)
         # With nothing beneath them that describes a printer, the stated attributes stay exactly as they are.
         if "printer-make-and-model" in self.persona or self.output:
             rules = _RULES if _predates_collections(attributes) else (*_RULES, media.derive, _derive)
+            unknown_trays = [name for name in _TRAYS if self.has_real_trays and name not in attributes]
             for rule in rules:
                 rule(attributes, stated.keys())
+            for name in unknown_trays:
+                attributes.pop(name, None)
         attributes = _without_deleted(attributes)
         self._add_what_every_printer_has(attributes)
         if self.policy:
@@ -138,6 +147,15 @@ class Layers:
             attributes[names] = sorted([*attributes.all(names), *self.policy.settable])
         nonconforming = (each for each in as_stated.attributes() if stated.attribute(each.name) is not each)
         return attributes, Attributes(each for each in nonconforming if each.name not in self.server)
+
+    def _confirmed_by_owner(self, stated: Attributes) -> Attributes:
+        """Return the assumptions that the owner has confirmed, by making two sides or colour the default."""
+        is_confirmed = {
+            "sides-supported": str(stated.first("sides-default")).startswith("two-sided"),
+            "color-supported": "color"
+            in (*stated.all("print-color-mode-default"), *stated.all("print-color-mode-supported")),
+        }
+        return Attributes(self.assumed.named(filter(is_confirmed.__getitem__, is_confirmed)))
 
     def verbatim_attributes(self) -> Attributes:
         """Return what a verbatim queue reports: what it states, with what has been changed and measured since."""

@@ -1,6 +1,6 @@
 """The devices behind a queue, whether the server reaches them itself or through proxies (PWG 5100.18)."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
@@ -49,6 +49,7 @@ SERVER_SIDE_OPTIONS = (
 )
 """The starts of the names of the Job Template attributes that the server applies itself, and never sends on."""
 MEASURED = ("marker-", "printer-supply", "printer-input-tray", "printer-output-tray")
+SUPPLIES = ("marker-", "printer-supply")
 _DERIVED_FOR_SEVERAL = ("media-col-database", "media-col-default", "media-col-ready", "urf-supported")
 
 
@@ -93,6 +94,14 @@ class OutputDevice:
     name: str
     attributes: Attributes = field(default_factory=Attributes)
     """What the device can do, conversion included. It is empty until the device has reported."""
+    add_driver: Callable[[Attributes], Attributes] | None = None
+    """For a raw device, returns what the queue offers. `attributes` then holds only the printer's own words, which
+    stay true when the queue gets another driver."""
+
+    @property
+    def capabilities(self) -> Attributes:
+        """What the queue can do on this device."""
+        return self.add_driver(self.attributes) if self.add_driver else self.attributes
 
 
 def printing_attributes(attributes: Attributes) -> Attributes:
@@ -151,9 +160,11 @@ def with_one_form_of_media(options: Attributes) -> Attributes:
     return options
 
 
-def common_attributes(devices: Iterable[OutputDevice], proxies: Proxies | None = None) -> Attributes | None:
+def common_attributes(devices: Collection[OutputDevice], proxies: Proxies | None = None) -> Attributes | None:
     """Return what all the devices can do, since a job may go to any of them. It is None if none has reported."""
-    each = [printing_attributes(device.attributes) for device in devices]
+    if not any(device.attributes for device in devices):
+        return None
+    each = [printing_attributes(device.capabilities) for device in devices]
     each = [proxies.with_conversions(attributes) for attributes in each] if proxies else each
     each = [attributes for attributes in each if any(name.endswith("-supported") for name in attributes)]
     return reduce(_intersect, each) if each else None

@@ -14,7 +14,7 @@ from ippserve.model.hardware import LEVELS, PAPER, Hardware, stops_printing
 from ippserve.model.job import Job
 from ippserve.model.job_holds import HELD_ON_CREATE
 from ippserve.model.job_queue import JobQueue
-from ippserve.model.output_devices import MEASURED, OutputDevice, Proxies, Setup, common_attributes
+from ippserve.model.output_devices import MEASURED, SUPPLIES, OutputDevice, Proxies, Setup, common_attributes
 from ippserve.model.resource import Resource
 from ippserve.model.service import Access, Service
 
@@ -81,6 +81,8 @@ class Printer(Service):
         """The output devices by UUID."""
         self.unapplied: Callable[[Document], list[Attribute]] = lambda document: []
         """Returns the options of a document that the printer supports, but not for the document's format."""
+        self.assumed: Callable[[], Attributes] = Attributes
+        """Returns what a job may ask for though it is not advertised, because nobody has ruled it out."""
         self.setup: Callable[[], Setup] = Setup
         """Returns the queue's driver, and what its owner still has to settle."""
         self.identify_request: Attributes | None = None
@@ -147,6 +149,7 @@ class Printer(Service):
         """Work out `attributes` again, after a change in `layers`."""
         devices = self.output_devices.values()
         self.layers.reported = common_attributes(devices, self.proxies)
+        self.layers.assumed = self.assumed()
         self.attributes, self.nonconforming = self.layers.combine()
         if self.simulates:
             before = {name: self.attributes.attribute(name) for name in PAPER | LEVELS}
@@ -163,6 +166,20 @@ class Printer(Service):
                 self.attributes[name] = sorted({*self.attributes.all(name), "output-device"})
         self._check_job_inputs()
         self._revise()
+
+    @property
+    def accepted_attributes(self) -> Attributes:
+        """The attributes that jobs are checked and converted by: `attributes`, and what is assumed of a printer."""
+        if "accepted" not in self.cache:
+            accepted = self.attributes
+            if self.layers.assumed and not self.layers.verbatim:
+                accepted = Attributes(accepted)
+                accepted.update(self.layers.combine(with_assumed=True)[0])
+                for name in "job-creation-attributes-supported", "job-settable-attributes-supported":
+                    accepted[name] = sorted({*accepted.all(name), *self.attributes.all(name)})
+            self.cache["accepted"] = accepted
+        result: Attributes = self.cache["accepted"]
+        return result
 
     def _check_job_inputs(self) -> None:
         """Record whether anything that waiting jobs depend on has changed.
@@ -183,13 +200,21 @@ class Printer(Service):
         self.reconfigured("printer-config-changed" if PAPER.isdisjoint(changes) else "printer-media-changed")
 
     def replace_output(self, other: "Printer") -> None:
-        """Take over another printer's command or devices, and forget what the earlier ones reported."""
+        """Take over another printer's command or devices, and forget what the earlier ones reported.
+
+        What a raw device has said is kept if its URI is the same.
+        """
+        kept = [each for each in other.output_devices.values() if each.add_driver and each.uuid in self.output_devices]
+        for device in kept:
+            device.attributes = self.output_devices[device.uuid].attributes
+        supplies = self.supplies if kept and other.device_uris == self.device_uris else Attributes()
+        self.assumed = other.assumed
         self.simulates = other.simulates
         self.unapplied = other.unapplied
         self.setup = other.setup
         self.output_devices = other.output_devices
         self.device_uris = other.device_uris
-        self.layers.measured = Attributes()
+        self.layers.measured = supplies
         self.conditions = other.conditions
         self._message = ""
         if not self.simulates:
@@ -237,8 +262,16 @@ class Printer(Service):
 
     def report_attributes(self, *attributes: Attribute) -> None:
         """Record status that the device measures, such as the levels of its supplies."""
+        before = self.supplies
         self.layers.measured.put(*attributes)
         self.update_attributes()
+        if self.supplies != before and any(device.add_driver for device in self.output_devices.values()):
+            self.update_state("printer-state-changed")  # The event has the new levels stored.
+
+    @property
+    def supplies(self) -> Attributes:
+        """The attributes in which the device or the command last gave its supplies."""
+        return Attributes(each for each in self.layers.measured.attributes() if each.name.startswith(SUPPLIES))
 
     @property
     def resources(self) -> list[Resource]:
@@ -305,7 +338,7 @@ class Printer(Service):
     def update_device(self, uuid: str, attributes: Attributes) -> None:
         """Record the attributes that a device or its proxy reports, adding the device if it is new."""
         before = self.output_devices.get(uuid)
-        if before is None or not before.attributes:
+        if before is None or not (before.attributes or before.add_driver):
             self.output_devices.pop(uuid, None)
             name = before.name if before and not self.proxies else attributes.first("printer-name")
             self.add_device(OutputDevice(uuid, clipped(name, 100) if isinstance(name, str) and name else uuid[9:17]))
@@ -313,7 +346,7 @@ class Printer(Service):
         if self.proxies:
             self.layers.measured.put(*(each for each in attributes.attributes() if each.name.startswith(MEASURED)))
             self.layers.measured.pop("printer-supply-info-uri", None)
-        self._devices_changed(is_new=before is None)
+        self._devices_changed(is_new=before is None or before.add_driver is not None)
 
     def remove_device(self, device: OutputDevice) -> None:
         """Remove an output device, and work out the attributes again without it."""

@@ -257,7 +257,7 @@ def _media_types(formats: tuple[str, ...]) -> frozenset[str]:
 
 def _supports(printer: Printer, format: str) -> bool:
     """Return whether the queue supports a format. One that takes CUPS's raw format passes on anything."""
-    taken = _media_types(printer.attributes.all("document-format-supported"))
+    taken = _media_types(printer.accepted_attributes.all("document-format-supported"))
     return format in taken or (formats.RAW in taken and not printer.simulates)
 
 
@@ -271,7 +271,7 @@ def _takes_unadvertised(printer: Printer, format: str) -> bool:
 
 
 def _takes_only_raw_data(printer: Printer) -> bool:
-    taken = _media_types(printer.attributes.all("document-format-supported"))
+    taken = _media_types(printer.accepted_attributes.all("document-format-supported"))
     return bool(taken) and taken <= {AUTO, formats.RAW}
 
 

@@ -55,7 +55,7 @@ def job_ticket(call: Call[object], base: Attributes | None = None) -> Attributes
         own.pop("page-set", None)
     apply_changes(asked, _in_ipp_terms(call, own, asked))
 
-    printer = call.printer.attributes
+    printer = call.printer.accepted_attributes
     ticket, unsupported = split_ticket(asked, printer)
     too_large = [
         size
@@ -106,7 +106,7 @@ def document_ticket(call: Call[object]) -> tuple[Attributes, Attributes]:
             (details if attribute.name in settable.DOCUMENT_DESCRIPTIONS else asked).put(coerce_syntax(attribute))
         except BadSyntax:
             asked.put(attribute)
-    ticket, unsupported = split_ticket(asked, call.printer.attributes, "document-template")
+    ticket, unsupported = split_ticket(asked, call.printer.accepted_attributes, "document-template")
     _report_unsupported(call, unsupported, [])
     return ticket, details
 
@@ -175,7 +175,7 @@ def _translate(call: Call[object], asked: Attributes, earlier: Attributes) -> cu
 
     `earlier` is the ticket that is being changed. A new tray keeps its size, and a new size keeps its tray.
     """
-    printer = call.printer.attributes
+    printer = call.printer.accepted_attributes
     if _is_from_libcups(call):
         asked = Attributes(map(cups_options.with_registered_syntax, asked.attributes()))
     translation = cups_options.translate(

@@ -10,8 +10,9 @@ from ippserve.config import load_persona
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, Op, OutOfBand, Range, Tag, registry
 from ippserve.model import Printer, Service, System, resource, settable
-from ippserve.operations.handlers.create_printer import CREATION_ATTRIBUTES, MANDATORY_ATTRIBUTES
+from ippserve.operations.handlers.create_printer import AUTOMATIC_DRIVER, CREATION_ATTRIBUTES, MANDATORY_ATTRIBUTES
 from ippserve.operations.table import OPERATIONS
+from ippserve.transform.drivers.matching import driver_names
 
 _NOT_WITH_PROXIES = (Op.PURGE_JOBS, Op.REPROCESS_JOB, Op.RESTART_JOB)  # PWG 5100.18 section 4.6
 _SHARED_WITH_PRINTERS = ("charset-", "generated-natural-", "natural-language-", "ipp-versions-", "ippget-", "notify-")
@@ -66,6 +67,7 @@ def provided_system_attributes(settings: Settings, device_schemes: tuple[str, ..
             "resource-settable-attributes-supported": settable.RESOURCE_DESCRIPTIONS,
             "resource-type-supported": sorted(resource.FORMATS),
             "smi2699-device-uri-schemes-supported": device_schemes,
+            "smi55357-driver-supported": [AUTOMATIC_DRIVER, *driver_names()],
             "system-contact-col": None,
             "system-firmware-name": "ippserve",
             "system-firmware-patches": "",

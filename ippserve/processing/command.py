@@ -48,7 +48,7 @@ class Command(Output):
             await shortages.wait_for_room(self._spool)
             document.start()
             environment = environment_for(
-                document, self._settings, self._queue.output_format, self._queue.device_uris[-1:]
+                document, self._settings, self._queue.device_format, self._queue.device_uris[-1:]
             )
             await run_command([*self._command, str(self._spool.directory / document.file)], environment, document)
             document.complete()

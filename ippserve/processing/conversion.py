@@ -116,7 +116,7 @@ class Converter:
             job.warn("The sheets of each document are in reverse order, but the documents are not.")
         if "job-error-sheet" in options:
             options.put(*job.details.named(["job-detailed-status-messages"]))
-        device = Attributes(job.printer.attributes)
+        device = Attributes(job.printer.accepted_attributes)
         device.update(target.attributes)
         result = await self._workers.convert(
             source,

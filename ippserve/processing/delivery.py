@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from uuid import NAMESPACE_URL, uuid5
 
@@ -15,9 +15,10 @@ from ippserve.config.settings import QueueSettings
 from ippserve.devices import Device, DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
 from ippserve.ipp import Attribute, Attributes
 from ippserve.model import Document, Job, Printer
-from ippserve.model.output_devices import OutputDevice
+from ippserve.model.output_devices import MEASURED, OutputDevice, Setup
 from ippserve.processing import offers
 from ippserve.processing.conversion import Converter
+from ippserve.processing.languages import languages_for
 from ippserve.processing.output import Output
 from ippserve.processing.plan import UNCOLLATED, TargetDevice, has_added_sheets, make_plan, must_send_copies_separately
 
@@ -26,7 +27,10 @@ log = logging.getLogger(__name__)
 MAX_TRIES = 5
 """The limit under `ErrorPolicy retry-job`, so that a job that crashes its printer does not print in part for ever."""
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 15.0
+_ANSWER_SECONDS = 1.5
+"""How long a printer that has only just been asked for its language has to say it, before a job goes without."""
 _CONNECTING = "connecting-to-device"
+_CHANGING = (*MEASURED, "printer-impressions-", "printer-state", "printer-alert")
 _FORMAT_ERRORS = ("document-format-error", "document-unprintable-error", "unsupported-document-format")
 
 
@@ -36,10 +40,19 @@ class _Slot:
 
     target: TargetDevice
     uuid: str
+    record: OutputDevice
+    """The model's record. That of a raw device has what the printer has said, in this run or in an earlier one."""
     job: Job | None = None
     delay: float = 0
     retry_at: float = 0
     """When to try the device again after it could not be reached. Until then, other devices are tried first."""
+
+    has_reported: trio.Event = field(default_factory=trio.Event)
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether the bytes go straight to the printer's interpreter."""
+        return self.target.device.takes_pjl and not self.target.device.reports_itself
 
     @property
     def is_known(self) -> bool:
@@ -55,42 +68,112 @@ class Delivery(Output):
     def __init__(self, devices: Sequence[Device], queue: QueueSettings, converter: Converter) -> None:
         super().__init__()
         self._converter = converter
-        self._own_format = [queue.output_format] if queue.output_format else None
-        self._slots = [
-            _Slot(TargetDevice(device, self._own_format, Attributes(), queue.transforms), uuid5(NAMESPACE_URL, uri).urn)
-            for uri, device in dict(zip(queue.device_uris, devices, strict=True)).items()
-        ]
+        self._queue = queue
+        self._own_format = [queue.device_format] if queue.device_format else None
+        self._has_persona = queue.persona_describes_device
+        self._slots = [self._new_slot(*each) for each in dict(zip(queue.device_uris, devices, strict=True)).items()]
+        self._first_answer_by = math.inf
         self._devices_changed = trio.Event()
+
+    def _new_slot(self, uri: str, device: Device) -> _Slot:
+        uuid = uuid5(NAMESPACE_URL, uri).urn
+        target = TargetDevice(device, self._own_format, Attributes(), self._queue.transforms)
+        slot = _Slot(target, uuid, OutputDevice(uuid, device.name))
+        if slot.is_raw:
+            slot.record.add_driver = partial(self._offer_for_raw_device, slot)
+        return slot
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the devices are printers, as a folder is not."""
+        return all(slot.is_raw or slot.target.device.reports_itself for slot in self._slots)
+
+    def _target(self, slot: _Slot, reported: Attributes | None = None) -> TargetDevice:
+        """Return a device with the formats that it takes. For a raw one, they follow from what it has reported."""
+        if not slot.is_raw:
+            return slot.target
+        languages = languages_for(self._queue, slot.record.attributes if reported is None else reported)
+        driver_format = formats.BUILT_IN_DRIVERS.get(languages.choice.name or "")
+        return replace(slot.target, formats=languages.formats, driver_format=driver_format)
+
+    def _offer_for_raw_device(self, slot: _Slot, reported: Attributes) -> Attributes:
+        return offers.for_raw_device(self._target(slot, reported), reported, has_persona=self._has_persona)
 
     def capabilities(self) -> Attributes:
         """Return what the queue offers before any device has reported its own capabilities."""
-        silent = next((slot.target for slot in self._slots if not slot.target.device.reports_itself), None)
-        return offers.for_silent_device(silent) if silent else offers.for_unknown_device()
+        silent = next((slot for slot in self._slots if not slot.target.device.reports_itself), None)
+        if silent is None:
+            return offers.for_unknown_device(self._queue.persona.attributes if self._has_persona else Attributes())
+        if silent.is_raw:
+            return self._offer_for_raw_device(silent, Attributes())
+        return offers.for_silent_device(silent.target)
+
+    def assumed(self) -> Attributes:
+        """Return what a job may ask for because none of the printers has ruled it out."""
+        each = [self._assumed_of(slot) for slot in self._slots]
+        common = (it for it in each[0].attributes() if all(other.attribute(it.name) == it for other in each))
+        return Attributes(common)
+
+    def _assumed_of(self, slot: _Slot) -> Attributes:
+        if slot.is_raw:
+            reported = slot.record.attributes
+            return Attributes() if self._has_persona else offers.assumed_for_raw_device(self._target(slot), reported)
+        if slot.target.device.reports_itself and not (slot.target.attributes or slot.record.attributes):
+            return offers.assumed_for_unknown_device()
+        return Attributes()
+
+    def setup(self) -> Setup:
+        """Return the driver of the first device that has one, and a warning for each that nothing is converted for."""
+        choices, warnings = [], []
+        for slot in self._slots:
+            if not (slot.is_raw or self._own_format):
+                continue
+            languages = languages_for(self._queue, slot.record.attributes)
+            choices.append(languages.choice)
+            if languages.formats is None and not self._queue.transforms:
+                warnings.append(
+                    f"The language of {slot.target.device.name} is unknown. {languages.choice.reason} Documents are "
+                    "sent as they came, which may print as garbage, and phones cannot print. Choose a driver."
+                )
+            elif languages.formats and not self._target(slot).conversion(formats.PDF) and not self._queue.transforms:
+                warnings.append(f"Nothing converts to {languages.formats[0]}, so only documents in it will print.")
+        choices.sort(key=lambda choice: choice.name is None)
+        name, reason = choices[0] if choices else (None, "")
+        return Setup(name, reason, tuple(dict.fromkeys(warnings)))
 
     def output_devices(self) -> list[OutputDevice]:
         """Return the model's record of each device."""
-        return [OutputDevice(slot.uuid, slot.target.device.name) for slot in self._slots]
+        return [slot.record for slot in self._slots]
 
     def unapplied(self, document: Document) -> list[Attribute]:
         """Return the document's options that some device which may get the job could not apply."""
         found = Attributes()
         for slot in self._slots:
-            if slot.is_known and self._may_print(slot, document.job):
+            if slot.is_known and self._may_print(slot, document.job) and not self._may_soon_say_language(slot):
                 with suppress(DeviceRefused):
-                    plan = make_plan(document, slot.target, document.copies, is_first=True, is_last=True)
+                    plan = make_plan(document, self._target(slot), document.copies, is_first=True, is_last=True)
                     found.put(*plan.unapplied)
         return list(found.attributes())
 
     async def follow(self, printer: Printer) -> None:
         """Monitor every device until cancelled."""
+        self._first_answer_by = trio.current_time() + _ANSWER_SECONDS
         async with trio.open_nursery() as nursery:
             for slot in self._slots:
-                nursery.start_soon(slot.target.device.watch, printer, partial(self._update_capabilities, printer, slot))
+                nursery.start_soon(self._watch, printer, slot)
             await trio.sleep_forever()
+
+    async def _watch(self, printer: Printer, slot: _Slot) -> None:
+        await slot.target.device.watch(printer, partial(self._update_capabilities, printer, slot))
+        slot.has_reported.set()  # It cannot be monitored, so there is no report to wait for.
 
     def _update_capabilities(self, printer: Printer, slot: _Slot, attributes: Attributes) -> None:
         """Take the attributes that a device has reported, and update what the queue offers."""
         if self.is_retiring and slot.uuid not in printer.output_devices:
+            return
+        slot.has_reported.set()
+        if slot.is_raw:
+            self._update_raw_device(printer, slot, attributes)
             return
         taken = self._own_format or [str(each).lower() for each in attributes.all("document-format-supported")]
         slot.target = replace(slot.target, attributes=attributes, formats=taken)
@@ -98,6 +181,30 @@ class Delivery(Output):
         printer.update_device(slot.uuid, offers.for_reporting_device(slot.target))
         self._wake_waiting_jobs()
         self.freed.emit()
+
+    def _update_raw_device(self, printer: Printer, slot: _Slot, attributes: Attributes) -> None:
+        """Remember what a raw device has said of itself, if that is news. A silent printer is taken to be the same."""
+        facts = Attributes(each for each in attributes.attributes() if not each.name.startswith(_CHANGING))
+        if facts and facts != slot.record.attributes and slot.uuid in printer.output_devices:
+            before = self._target(slot).formats
+            printer.update_device(slot.uuid, facts)
+            if self._target(slot).formats != before:
+                log.info("%s: %s", printer, languages_for(self._queue, facts).choice.reason)
+                self._wake_waiting_jobs()
+
+    def _may_soon_say_language(self, slot: _Slot) -> bool:
+        """Return whether a printer of unknown language was first asked only a moment ago, and has yet to answer."""
+        if not slot.is_raw or slot.has_reported.is_set() or self._target(slot).formats is not None:
+            return False
+        return trio.current_time() < self._first_answer_by
+
+    async def _ask_language(self, slot: _Slot, job: Job, deadline: float) -> None:
+        """Ask a printer of unknown language what it speaks, if a job would be converted. Give up at the deadline."""
+        if not slot.is_raw or self._target(slot).formats is not None:
+            return
+        if any(document.format in formats.READABLE for document in job.unprinted()):
+            with trio.move_on_at(deadline), suppress(DeviceError):
+                self._update_raw_device(job.printer, slot, await slot.target.device.identify())
 
     def _wake_waiting_jobs(self) -> None:
         self._devices_changed.set()
@@ -149,8 +256,11 @@ class Delivery(Output):
         try:
             while not slot.is_known:
                 await self._wait(slot, job, f"{slot.target.device.name} has not answered yet.")
+            if self._may_soon_say_language(slot):
+                await self._ask_language(slot, job, min(self._first_answer_by, trio.current_time() + _ANSWER_SECONDS))
             while True:
-                with suppress(_RetryAsRaster):
+                slot.target = self._target(slot)
+                with suppress(_PlanAgain):
                     async with AsyncExitStack() as files:
                         return await self._print_on(slot, job, files)
         except _Requeue as reason:
@@ -213,6 +323,10 @@ class Delivery(Output):
                 await slot.target.device.deliver(print_file, progress)
             except DeviceUnavailable as error:
                 await self._wait(slot, job, str(error))
+                # The printer may have been switched on just now.
+                await self._ask_language(slot, job, trio.current_time() + _ANSWER_SECONDS)
+                if self._target(slot).formats != slot.target.formats:
+                    raise _PlanAgain from None
             except DeviceRefused as error:
                 job.assign(slot.uuid)
                 if error.reason in _FORMAT_ERRORS and _can_retry_as_raster(print_file, slot.target):
@@ -220,7 +334,7 @@ class Delivery(Output):
                     if document.counts.impressions_completed > before:
                         job.warn(f"The first pages of document {document.number} may have printed twice.")
                     job.warn(_raster_warning(document))
-                    raise _RetryAsRaster from None
+                    raise _PlanAgain from None
                 raise
             except DeviceError as error:
                 job.assign(slot.uuid)
@@ -239,7 +353,10 @@ class Delivery(Output):
             else:
                 slot.delay = slot.retry_at = 0
                 job.assign(slot.uuid)
-                return progress(0)
+                progress(0)
+                if slot.is_raw and slot.target.formats is None:
+                    _warn_of_unknown_language(print_file, slot.target)
+                return
 
     async def _wait(self, slot: _Slot, job: Job, why: str) -> None:
         """Wait before the next try at an unavailable device, or raise `_Requeue` if another device may take the job.
@@ -274,8 +391,19 @@ class _Requeue(Exception):
     """The job goes back into the queue."""
 
 
-class _RetryAsRaster(Exception):
-    """The device could not read a document, so what is left of the job is planned again."""
+class _PlanAgain(Exception):
+    """More is now known of the formats that the device takes, so what is left of the job is planned again."""
+
+
+def _warn_of_unknown_language(print_file: PrintFile, target: TargetDevice) -> None:
+    """Warn that a printer was sent a format that few printers take, unless the owner has said that this one does."""
+    job, format = print_file.document.job, print_file.format
+    by_owner = [
+        *job.printer.layers.stated.all("document-format-supported"),
+        *(transform.output for transform in target.transforms),
+    ]
+    if format in formats.READABLE and format not in (formats.TEXT, *by_owner):
+        job.warn(f"The language of {target.device.name} is unknown, so it was sent {format}, which it may not print.")
 
 
 def _can_print(target: TargetDevice, format: str) -> bool:

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 from ippserve.ipp import Attribute, Attributes
 from ippserve.model import Document, Job, Printer, Signal
+from ippserve.model.output_devices import Setup
 
 
 class JobFailed(Exception):
@@ -34,6 +35,14 @@ class Output(ABC):
     def unapplied(self, document: Document) -> list[Attribute]:
         """Return those options of a document and its job that cannot be applied to a document in its format."""
         return []
+
+    def assumed(self) -> Attributes:
+        """Return what a job may ask for though the queue does not advertise it, because nobody has ruled it out."""
+        return Attributes()
+
+    def setup(self) -> Setup:
+        """Return the queue's driver, and what its owner still has to settle."""
+        return Setup()
 
     async def follow(self, printer: Printer) -> None:  # noqa: B027 (only for an output that follows devices)
         """Keep the printer in step with its devices, until cancelled."""

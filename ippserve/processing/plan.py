@@ -4,7 +4,7 @@ Each option is applied once, by the converter or by the device. `transform.passt
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ippserve import formats
 from ippserve.config.settings import Transform
@@ -53,6 +53,8 @@ class TargetDevice:
     attributes: Attributes
     """The printer attributes that it reported. They are empty if it cannot report any."""
     transforms: Sequence[Transform] = ()
+    driver_format: str | None = None
+    """What the queue's driver writes. Documents are converted to it before any other of `formats`."""
 
     def supports(self, option: Attribute, format: str) -> bool:
         """Return whether the device applies an option, with this value, to a document in this format."""
@@ -86,7 +88,7 @@ class TargetDevice:
             if transform.source == format and (self.formats is None or transform.output in self.formats):
                 return transform.output, transform
         if format in formats.READABLE:
-            for output in (format, *formats.WRITABLE):
+            for output in (format, self.driver_format or format, *formats.WRITABLE):
                 if output in formats.WRITABLE and (self.formats is None or output in self.formats):
                     return output, None
         return None
@@ -118,6 +120,8 @@ def make_plan(document: Document, target: TargetDevice, copies: int, *, is_first
     """
     asked = with_share_of_sheets(_requested_options(document, target), is_first=is_first, is_last=is_last)
     needed = [each for each in asked.attributes() if not _is_done_by_default(each, document)]
+    if target.driver_format and any(each.name == "sides" and _needs_driver(each, document, target) for each in needed):
+        target = replace(target, formats=[target.driver_format])
     planner = _Planner(document, target, copies, asked, needed)
     conversion = target.conversion(document.format)
     if conversion:
@@ -132,6 +136,12 @@ def make_plan(document: Document, target: TargetDevice, copies: int, *, is_first
         ):
             return planner.plan_conversion(output, transform)
     return planner.plan_passthrough()
+
+
+def _needs_driver(sides: Attribute, document: Document, target: TargetDevice) -> bool:
+    """Return whether a PDF would lose its `sides` if it were sent as PDF."""
+    is_sent_as_pdf = document.format == formats.PDF and target.conversion(formats.PDF) == (formats.PDF, None)
+    return is_sent_as_pdf and not target.supports(sides, formats.PDF)
 
 
 def must_send_copies_separately(document: Document, target: TargetDevice, copies: int) -> bool:

@@ -72,11 +72,13 @@ class Queues:
         capabilities = output.capabilities() if output else _capabilities_for_proxies(queue.persona.attributes)
         if reports_itself(queue, SCHEMES):
             capabilities.update(offers.for_any_device())
+        is_unknown = isinstance(output, Delivery) and output.is_real and not queue.persona_describes_device
         layers = Layers(
-            queue.persona.attributes,
+            offers.least_printer() if is_unknown and not reports_itself(queue, SCHEMES) else queue.persona.attributes,
             capabilities,
             stated,
             server=self._provided(queue.has_proxies),
+            has_real_trays=is_unknown,
             name=queue.name or "ippserve",
             make=queue.make,
             model=queue.model,
@@ -109,6 +111,8 @@ class Queues:
         if output:
             self.outputs[printer] = output
             printer.unapplied = output.unapplied
+            printer.assumed = output.assumed
+            printer.setup = output.setup
         else:
             printer.proxies = self._proxies_of(queue)
         if isinstance(output, Delivery):
@@ -121,12 +125,15 @@ class Queues:
 
     def build_created(self, name: str, service_type: str, creation_attributes: Attributes) -> Printer:
         """Return a printer that was created over IPP. It has the usual persona for its kind."""
+        driver = creation_attributes.first("smi55357-driver")
         queue = QueueSettings(
             name,
             load_persona("3d" if service_type == "print3d" else "office"),
             service_type="print3d" if service_type == "print3d" else "print",
             device_uris=list(creation_attributes.all("smi2699-device-uri")),
             output_format=creation_attributes.first("smi2699-device-format"),
+            driver=None if driver == "auto" else driver,
+            has_default_persona=True,
             print_group=creation_attributes.first("smi2699-auth-print-group"),
             proxy_group=creation_attributes.first("smi2699-auth-proxy-group"),
             error_policy=creation_attributes.first("printer-error-policy", "retry-job"),
@@ -221,7 +228,7 @@ class Queues:
 
 def _capabilities_for_proxies(persona: Attributes) -> Attributes:
     """Return the capabilities of a queue with proxies, before any has reported its device."""
-    capabilities = offers.for_unknown_device()
+    capabilities = offers.for_unregistered_device()
     for name, keyword in ("which-jobs-supported", "fetchable"), ("notify-events-supported", "job-fetchable"):
         capabilities[name] = [*persona.all(name), keyword]
     return capabilities

@@ -20,6 +20,8 @@ _OUTPUT_FIELDS = (
     "job_control",
     "transforms",
     "output_format",
+    "driver",
+    "persona_describes_device",
     "pace",
     "has_proxies",
     "fax_identity",

@@ -18,7 +18,7 @@ from ippserve.ipp.message import HEADER
 from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
 from ippserve.model.document import Counts, DeviceJobId
 from ippserve.model.job import Pin
-from ippserve.model.output_devices import OutputDevice
+from ippserve.model.output_devices import SUPPLIES, OutputDevice
 from ippserve.model.resource import ResourceState
 from ippserve.store.database import JobRow, ObjectRow
 from ippserve.store.errors import UnreadableRow
@@ -166,9 +166,24 @@ def _printer_row(printer: Printer) -> ObjectRow:
         printer.key,
         _json(facts),
         _pack(
-            printer.layers.changed, printer.creation_attributes or Attributes(), *(each.attributes for each in devices)
+            printer.layers.changed,
+            printer.creation_attributes or Attributes(),
+            *(_remembered(each, printer) for each in devices),
         ),
     )
+
+
+def _remembered(device: OutputDevice, printer: Printer) -> Attributes:
+    """Return the attributes to store for a device. Those of a raw device include the last supplies."""
+    if not device.add_driver:
+        return device.attributes
+    return Attributes([*device.attributes.attributes(), *printer.supplies.attributes()])
+
+
+def _restore_raw_device(device: OutputDevice, stored: Attributes, printer: Printer) -> None:
+    """Put back what `_remembered` stored for a raw device."""
+    device.attributes = Attributes(each for each in stored.attributes() if not each.name.startswith(SUPPLIES))
+    printer.layers.measured.put(*(each for each in stored.attributes() if each.name.startswith(SUPPLIES)))
 
 
 def restore_system(row: ObjectRow, system: System) -> None:
@@ -208,7 +223,12 @@ def restore_printer(row: ObjectRow, printer: Printer) -> None:
         printer.totals = Counts(**facts["totals"])
         printer.resource_ids = [each for each in printer.resource_ids if printer.system.resources[each].file]
         for (uuid, name), attributes in zip(facts["devices"], of_devices, strict=True):
-            if uuid in printer.output_devices or printer.has_room_for(uuid):
+            device = printer.output_devices.get(uuid)
+            if device and device.add_driver:
+                _restore_raw_device(device, attributes, printer)
+            elif device:
+                device.name, device.attributes = name, attributes
+            elif printer.has_room_for(uuid):
                 printer.output_devices[uuid] = OutputDevice(uuid, name, attributes)
         if changed or of_devices:
             printer.layers.changed = changed

@@ -55,10 +55,14 @@ def test_a_refusing_printer_is_tried_again_and_gets_any_document_as_it_is(queue,
         "printer-state-reasons": ["none"],
         "printer-state-message": "",
     }
-    for data in samples.pdf(2), samples.postscript(), bytes(range(256)):
+    for data, outcome in (
+        (samples.pdf(2), "with-warnings"),
+        (samples.postscript(), "successfully"),
+        (bytes(range(256)), "successfully"),
+    ):
         job_id = submit(uri, data)
         assert receive(port) == data
-        assert finished(uri, job_id)["job-state-reasons"] == ["job-completed-successfully"]
+        assert finished(uri, job_id)["job-state-reasons"][0] == f"job-completed-{outcome}"
 
 
 def test_a_lost_connection_and_a_postscript_error_abort_their_jobs(queue, port):

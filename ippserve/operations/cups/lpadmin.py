@@ -10,6 +10,7 @@ from ippserve.operations.cups.ppd import receive_defaults
 from ippserve.operations.handlers.create_printer import (
     DEVICE_FORMAT,
     DEVICE_URI,
+    DRIVER,
     ERROR_POLICY,
     build_printer,
     check_can_add,
@@ -19,6 +20,7 @@ from ippserve.operations.handlers.printer import checked_printer_changes
 from ippserve.operations.handlers.system import delete_printer
 from ippserve.operations.table import OPERATIONS, operation
 from ippserve.operations.targets import not_found, required
+from ippserve.transform.drivers.matching import driver_names
 from ippserve.transport.http_messages import path_of
 
 # The name is also that of a folder in the spool. `NAME.ppd` is a queue's PPD, and `NAME.3d` a 3D queue's folder.
@@ -74,8 +76,11 @@ async def cups_add_modify_printer(call: Call[object]) -> None:
     path, asked = path_of(required(call.operation, "printer-uri")), _settings_in(call)
     asked.update(await receive_defaults(call, call.system.printer_at(path)))
     model = asked.pop("ppd-name", None)
-    if model not in (None, *_MODELS):
-        raise _unsupported(f"There is no model {model}. Use {' or '.join(_MODELS)}.", Attribute("ppd-name", model))
+    if model in driver_names():
+        asked[DRIVER] = model
+    elif model not in (None, *_MODELS):
+        advice = f"Use {' or '.join(_MODELS)}, or one of the drivers {', '.join(driver_names())}."
+        raise _unsupported(f"There is no model {model}. {advice}", Attribute("ppd-name", model))
     state = _take_state(asked)
     queue_settings = await take_queue_settings(call, asked)
 
@@ -175,8 +180,9 @@ async def _modify_queue(
         new_settings = None
     else:
         new_settings = Attributes(printer.creation_attributes)
-        if is_raw:
+        if is_raw or DRIVER in queue_settings or DEVICE_FORMAT in queue_settings:
             new_settings.pop(DEVICE_FORMAT, None)
+            new_settings.pop(DRIVER, None)
         new_settings.update(queue_settings)
     definition = printer
     if new_settings is not None and new_settings != printer.creation_attributes:
@@ -190,10 +196,10 @@ async def _modify_queue(
 
 def _check_same_as_configured(printer: Printer, queue_settings: Attributes) -> None:
     """Refuse to change how a configured queue works, because its file would undo that at the next reload."""
-    configured = {DEVICE_URI: printer.device_uris, ERROR_POLICY: (printer.error_policy,)}
+    configured = {DEVICE_URI: printer.device_uris, ERROR_POLICY: (printer.error_policy,), DRIVER: (printer.driver,)}
     for attribute in queue_settings.attributes():
         if attribute.values != configured.get(attribute.name):
-            what = attribute.name.removeprefix("smi2699-")
+            what = attribute.name.removeprefix("smi2699-").removeprefix("smi55357-")
             message = f"Nothing was changed. {printer} is in the server's configuration, so set its {what} there."
             raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, message)
 

@@ -114,7 +114,7 @@ def _check_accepts(destination: Printer, job: Job) -> None:
     if destination not in destination.system:
         raise not_found(f"printer at {destination.path}")
     destination.check_accepts_job()
-    attributes, documents = destination.attributes, list(job.unprinted())
+    attributes, documents = destination.accepted_attributes, list(job.unprinted())
     for document in documents:
         if not takes_format(destination, document.format):
             message = f"Job {job.id} is {document.format}, which {destination} does not take."
@@ -138,7 +138,7 @@ def _check_accepts(destination: Printer, job: Job) -> None:
 def _drop_unsupported_options(job: Job) -> Attributes:
     """Remove and return the options that the job's new queue cannot apply. A hold stays, whatever the queue."""
     printer, holds = job.printer, job.ticket.named(HOLD_UNTIL)
-    job.ticket, dropped = split_ticket(job.ticket, printer.attributes)
+    job.ticket, dropped = split_ticket(job.ticket, printer.accepted_attributes)
     for hold in holds:
         job.ticket.put(hold)
         dropped.pop(hold.name, None)
@@ -150,7 +150,7 @@ def _drop_unsupported_options(job: Job) -> Attributes:
         for name in conflicting:
             job.ticket.pop(name, None)
     for document in job.unprinted():
-        document.ticket, unsupported = split_ticket(document.ticket, printer.attributes, "document-template")
+        document.ticket, unsupported = split_ticket(document.ticket, printer.accepted_attributes, "document-template")
         dropped.update(unsupported)
         # The output leaves these out by itself, and the job's other documents may still need them.
         dropped.put(*(each for each in printer.unapplied(document) if each.name in (*job.ticket, *document.ticket)))

@@ -12,6 +12,7 @@ import trio
 
 from ippserve.auth.roles import Role
 from ippserve.devices.schemes import SCHEMES
+from ippserve.formats import BUILT_IN_DRIVERS
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status, Tag
 from ippserve.model import Printer, System, settable
 from ippserve.model.resource import ResourceState
@@ -22,12 +23,15 @@ from ippserve.operations.handlers.subscription import subscribe_all
 from ippserve.operations.handlers.system import LISTED_ATTRIBUTES
 from ippserve.operations.table import operation
 from ippserve.operations.targets import find_resource
+from ippserve.transform.drivers.matching import driver_names
 
 DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP = "smi2699-device-uri", "smi2699-device-format", "smi2699-auth-print-group"
 PROXY_GROUP = "smi2699-auth-proxy-group"
+DRIVER = "smi55357-driver"  # PAPPL's name
+AUTOMATIC_DRIVER = "auto"
 ERROR_POLICY = "printer-error-policy"  # CUPS's name for a queue's ErrorPolicy
 _ERROR_POLICIES = ("retry-job", "abort-job", "stop-printer")
-_QUEUE_SETTINGS = (DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP, PROXY_GROUP, ERROR_POLICY)
+_QUEUE_SETTINGS = (DEVICE_URI, DEVICE_FORMAT, DRIVER, PRINT_GROUP, PROXY_GROUP, ERROR_POLICY)
 MANDATORY_ATTRIBUTES = ("printer-name",)
 CREATION_ATTRIBUTES = frozenset({*MANDATORY_ATTRIBUTES, *_QUEUE_SETTINGS})
 _OTHER_NAMES = {"device-uri": DEVICE_URI, "smi55357-device-uri": DEVICE_URI}
@@ -110,6 +114,11 @@ async def take_queue_settings(call: Call[object], asked: Attributes) -> Attribut
         queue_settings.put(Attribute(ERROR_POLICY, "retry-job", Tag.NAME))
     if queue_settings.get(ERROR_POLICY) not in (None, *_ERROR_POLICIES):
         raise _unsupported_setting(queue_settings, ERROR_POLICY, f"must be one of {', '.join(_ERROR_POLICIES)}")
+    if queue_settings.get(DRIVER) not in (None, AUTOMATIC_DRIVER, *driver_names()):
+        raise _unsupported_setting(queue_settings, DRIVER, f"must be auto or one of {', '.join(driver_names())}")
+    written = BUILT_IN_DRIVERS.get(queue_settings.get(DRIVER, ""))
+    if written and queue_settings.get(DEVICE_FORMAT, written).lower() != written:
+        raise _unsupported_setting(queue_settings, DEVICE_FORMAT, "is not the format that the driver writes")
     if DEVICE_URI in queue_settings:
         await _check_device(call, queue_settings)
     return queue_settings

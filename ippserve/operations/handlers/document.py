@@ -31,7 +31,7 @@ def get_document_attributes(call: Call[Document]) -> None:
 @operation(Op.SET_DOCUMENT_ATTRIBUTES, _STANDARD, target=Document, role=Role.OWNER)
 def set_document_attributes(call: Call[Document]) -> None:
     """Change a document's descriptions and its Document Template attributes."""
-    asked, printer = call.group(GroupTag.DOCUMENT), call.printer.attributes
+    asked, printer = call.group(GroupTag.DOCUMENT), call.printer.accepted_attributes
     names = [*settable.DOCUMENT_DESCRIPTIONS, *settable.template_attributes(printer, "document-template")]
     changes = settable.checked_changes(asked, names, DOCUMENT_STATUS, printer) if asked else asked
     details = Attributes(each for each in changes.attributes() if each.name in settable.DOCUMENT_DESCRIPTIONS)

@@ -137,7 +137,7 @@ async def _latest_finished(
 @operation(Op.SET_JOB_ATTRIBUTES, "RFC 3380 4.2", target=Job, role=Role.OWNER)
 def set_job_attributes(call: Call[Job]) -> None:
     """Change a job's descriptions and its Job Template attributes."""
-    job, printer = call.target, call.printer.attributes
+    job, printer = call.target, call.printer.accepted_attributes
     names = printer.all("job-settable-attributes-supported")
     changes = settable.checked_changes(job_changes(call), names, {*JOB_STATUS, *job.details}, printer)
     if "job-message-from-operator" in changes:
