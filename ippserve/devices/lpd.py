@@ -23,10 +23,12 @@ from ippserve.devices.device import (
     short_line,
 )
 from ippserve.devices.schemes import DeviceURI
+from ippserve.devices.snmp import SNMPMonitor
 from ippserve.devices.socket import pjl
 from ippserve.devices.tcp import Connector, address_of, keep_alive, unacknowledged
+from ippserve.ipp import Attributes
 from ippserve.ipp.values import clipped
-from ippserve.model import Job
+from ippserve.model import Job, Printer
 from ippserve.transport.channel import set_reset_on_close
 
 ANSWER_SECONDS = 300
@@ -67,10 +69,19 @@ class LPDDevice(Device):
         self._uses_pjl = context.uses_pjl
         source_ports = {"any": _ANY_RESERVED_PORT, "rfc1179": _RFC_1179_PORTS}.get(uri.options.get("reserve", ""), ())
         self._connector = Connector(uri, self.name, source_ports)
+        self._snmp = SNMPMonitor(host, uri.options, self.name)
 
     def supports(self, option: str, format: str) -> bool:
         """Return whether the queue has `JobControl pjl`, and PJL can set this option for this format."""
         return self._uses_pjl and pjl.can_set(option, format)
+
+    async def identify(self) -> Attributes:
+        """Ask the printer what it is, by SNMP."""
+        return await self._snmp.identify()
+
+    async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
+        """Poll the printer by SNMP."""
+        await self._snmp.watch(printer, report)
 
     async def queue_state(self) -> str:
         """Return the queue's short state as one line, which may be empty. This starts no job and feeds no page.
@@ -114,6 +125,7 @@ class LPDDevice(Device):
             if is_data_first:
                 await session.send_control_file(f"cf{suffix}", control, is_last=True)
             await session.close()
+        self._snmp.refresh()
 
     async def _send_document(self, session: "_Session", print_file: PrintFile, size: int, name: str) -> None:
         """Announce the data file and send its contents, with PJL around them if the queue has `JobControl pjl`."""

@@ -169,8 +169,9 @@ SCHEMES: Mapping[str, Scheme] = {
             "sanitize_title": boolean,
             "timeout": seconds,
             "contimeout": seconds,
+            **SNMP_OPTIONS,
         },
-        ignored_options={"manual_copies": boolean, "mode": one_of("standard", "stream"), "snmp": boolean},
+        ignored_options={"manual_copies": boolean, "mode": one_of("standard", "stream")},
         finder=None,
     ),
     "usb": Scheme(

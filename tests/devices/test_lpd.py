@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 import trio
 
-from ippserve.devices import DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, make_device
+from ippserve.devices import DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, lpd, make_device
 
 YES = b"\0"
 
@@ -145,3 +145,17 @@ async def test_the_state_is_asked_without_a_job(daemon):
 def test_the_queue_must_be_one_word(uri):
     with pytest.raises(ValueError, match="lpd://HOST/QUEUE"):
         make_device(uri)
+
+
+async def test_cancelling_a_stalled_job_resets_the_connection(bench, daemon, port, monkeypatch):
+    monkeypatch.setattr(lpd, "STALL_SECONDS", 0.05)
+    port.listen()
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(bench.deliver, make_device(daemon.uri), bytes(12_000_000))
+        connection, _ = await trio.to_thread.run_sync(port.accept)
+        connection.sendall(YES * 4)
+        await bench.until(lambda: bench.printer.conditions == {"timed-out-warning"})
+        nursery.cancel_scope.cancel()
+    assert not bench.printer.conditions
+    with connection, connection.makefile("rb") as stream, pytest.raises(ConnectionResetError):
+        stream.read()

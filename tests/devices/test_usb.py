@@ -13,8 +13,9 @@ from trio.to_thread import run_sync
 from ippserve.devices import DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, make_device
 from ippserve.devices.usb import device as usb_device
 from ippserve.devices.usb import sysfs, transfer
+from ippserve.ipp import Attribute, Group, GroupTag, Tag
 from tests.support import usb
-from tests.support.asking import finished, job_of, printer_of, submit, until
+from tests.support.asking import ask, finished, job_of, printer_of, status, submit, until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="usblp is Linux's")
 
@@ -208,3 +209,9 @@ def test_check_points_from_a_node_to_the_usb_scheme(tmp_path):
     done = subprocess.run([sys.executable, "-m", "ippserve", "-C", tmp_path, "--check"], capture_output=True, text=True)
     assert done.returncode != 0
     assert "usb://MAKE/MODEL" in done.stderr
+
+
+def test_an_administrator_may_name_a_usb_printer_in_a_request(bus, serve):
+    system = f"ipp://localhost:{serve(env=bus.env).port}/ipp/system"
+    printer = Group(GroupTag.PRINTER, {"printer-name": "q", "device-uri": Attribute("device-uri", URI, Tag.URI)})
+    assert status(ask(system, "Create-Printer", printer, printer_uri=None, system_uri=system)) == "successful-ok"
