@@ -150,21 +150,19 @@ def make_device(uri: str, context: DeviceContext | None = None) -> Device:
     return device_class(parsed, context or DeviceContext())
 
 
-class Conditions:
-    """Shows a device's state reasons and message on its queue, and later removes only what it has shown."""
+class ShownState(ABC):
+    """State that a device shows on its queue. It is cleared when the `dnssd` device replaces that device."""
 
-    _collected: ContextVar[list["Conditions"]] = ContextVar("collected")
+    _collected: ContextVar[list["ShownState"]] = ContextVar("collected")
 
     def __init__(self) -> None:
-        self.reasons: frozenset[str] = frozenset()
-        self._message = ""
         self._collected.get([]).append(self)
 
     @classmethod
     @contextmanager
-    def collect(cls) -> Iterator[list["Conditions"]]:
-        """Gather the instances that are made in the block, so that a replaced device's can be cleared."""
-        made: list[Conditions] = []
+    def collect(cls) -> Iterator[list["ShownState"]]:
+        """Gather the instances that are made in the block, such as those of one device."""
+        made: list[ShownState] = []
         token = cls._collected.set(made)
         try:
             yield made
@@ -172,9 +170,29 @@ class Conditions:
             cls._collected.reset(token)
 
     @property
+    @abstractmethod
     def is_showing(self) -> bool:
         """Whether it has any reason or message on the queue."""
+
+    @abstractmethod
+    def clear(self, printer: Printer) -> None:
+        """Take its reasons and its message off the queue."""
+
+
+class Conditions(ShownState):
+    """Shows a device's state reasons and message on its queue, and later removes only what it has shown."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.reasons: frozenset[str] = frozenset()
+        self._message = ""
+
+    @property
+    def is_showing(self) -> bool:
         return bool(self.reasons or self._message)
+
+    def clear(self, printer: Printer) -> None:
+        self.show(printer)
 
     def show(self, printer: Printer, reasons: Iterable[str] = (), message: str = "") -> None:
         """Replace the reasons and the message that were shown before."""

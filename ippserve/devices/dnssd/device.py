@@ -16,6 +16,7 @@ from ippserve.devices.device import (
     DeviceError,
     DeviceUnavailable,
     PrintFile,
+    ShownState,
     short_line,
 )
 from ippserve.devices.schemes import SCHEMES, SERVICE_TYPES, DeviceURI, service_in
@@ -45,7 +46,7 @@ class DNSSDDevice(Device):
         self.context = replace(context, service_name=self._service_name)
         self._conditions = Conditions()
         self._waiting_since: WeakKeyDictionary[Job, float] = WeakKeyDictionary()
-        self._device_conditions: list[Conditions] = []
+        self._device_conditions: list[ShownState] = []
         self._location = ""
         """The URI that the service last resolved to."""
         # This first device is never opened. It checks the options, and knows what its protocol can apply.
@@ -168,7 +169,7 @@ class DNSSDDevice(Device):
         """Return the device for a resolved URI, with the options of ours. Raises `ValueError`."""
         scheme = SCHEMES[self._scheme_name]
         device_class: type[Device] = resolve_name(scheme.device)
-        with Conditions.collect() as conditions:
+        with ShownState.collect() as conditions:
             device = device_class(DeviceURI(scheme, location, self._options), self.context)
         self._device_conditions = [*(each for each in self._device_conditions if each.is_showing), *conditions]
         return device
@@ -177,7 +178,7 @@ class DNSSDDevice(Device):
         """Take off the queue what was learned of the printer where it no longer is."""
         for conditions in self._device_conditions:
             if conditions.is_showing:
-                conditions.show(printer)
+                conditions.clear(printer)
 
 
 def _bare(uuid: str) -> str:

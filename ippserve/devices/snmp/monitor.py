@@ -5,7 +5,7 @@ from typing import Any
 
 import trio
 
-from ippserve.devices.device import DeviceUnavailable
+from ippserve.devices.device import DeviceUnavailable, ShownState
 from ippserve.devices.snmp import mib
 from ippserve.devices.snmp.alerts import read_trouble
 from ippserve.devices.snmp.client import COMMUNITY, PORT, Client, NoAnswer
@@ -95,14 +95,22 @@ def _levels(answers: mib.Answers) -> Attributes:
     return attributes
 
 
-class _Status:
+class _Status(ShownState):
     """Shows what SNMP says on a queue, and gives way to what a job's own connection has put there."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._levels = Attributes()
         self._said: set[str] = set()
         self._shown: set[str] = set()
         self._message = ""
+
+    @property
+    def is_showing(self) -> bool:
+        return bool(self._said or self._message)
+
+    def clear(self, printer: Printer) -> None:
+        self.show_trouble(printer, set(), "")
 
     def show_levels(self, printer: Printer, levels: Attributes) -> None:
         """Replace the supplies and the trays, and remove those that the printer no longer lists."""
