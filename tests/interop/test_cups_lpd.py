@@ -9,9 +9,10 @@ import pytest
 
 from ippserve.devices import DeviceRefused, make_device
 from tests.support import samples
-from tests.support.asking import finished, job_of, submit, until
+from tests.support.asking import finished, job_of, printer_of, submit, until
 from tests.support.daemons import follow
 from tests.support.requirements import require
+from tests.support.snmp import snmpsim
 
 
 @pytest.fixture
@@ -37,7 +38,7 @@ def lpd(cupsd):
 
 @pytest.mark.parametrize("query", ["", "&order=data,control&reserve=any"])
 def test_a_job_reaches_cups_with_its_owner_and_title(serve, cupsd, lpd, query):
-    uri = serve(queues={"q": f"DeviceURI {lpd}/laser?snmp=false{query}"}).uri
+    uri = serve(queues={"q": f"DeviceURI {lpd}/laser?snmp=false{query}\nOutputFormat application/pdf"}).uri
     document = samples.pdf(2)
     job_id = submit(uri, document, job_name="Annual report", requesting_user_name="ann")
     assert finished(uri, job_id)["job-state-reasons"] == ["job-completed-successfully"]
@@ -61,3 +62,10 @@ async def test_a_queue_that_exists_is_told_from_one_that_does_not(cupsd, lpd):
     with pytest.raises(DeviceRefused, match="is not a queue"):
         await make_device(f"{lpd}/inkjet").queue_state()
     assert cupsd.run("lpstat", "-W", "all", "-o") == ""
+
+
+def test_the_queue_learns_its_printer_by_snmp(serve, lpd, tmp_path):
+    walk = "1.3.6.1.4.1.2699.1.2.1.2.1.1.3.1|4|MFG:Acme;MDL:Jet 5;CMD:PDF;\n"
+    with snmpsim(tmp_path, walk) as port:
+        uri = serve(queues={"q": f"DeviceURI {lpd}/laser?snmp-port={port}"}).uri
+        follow(lambda: printer_of(uri)["printer-make-and-model"] == "Acme Jet 5", "the printer's model")
