@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-lowest lint bench soak clean
+.PHONY: run test test-slow test-usb guest test-lowest lint bench soak clean
 
 run: .venv/installed
 	@$(BIN)/ippserve -C conf -d spool
@@ -17,6 +17,13 @@ test: .venv/installed-dev
 test-slow: .venv/installed-dev
 	$(BIN)/python -m compileall -q ippserve
 	$(BIN)/pytest -n 4 $(SLOW_TESTS)
+
+# These boot a Debian guest under QEMU, and need root. The guest's root is cached in build/guest.
+test-usb: guest
+	$(BIN)/pytest --timeout 1200 $(or $(TESTS),tests/guest/usb.py tests/guest/sandbox.py)
+
+guest: .venv/installed-dev
+	$(BIN)/python -m tests.guest.image
 
 # A short run that uses each dependency, at the lowest version that pyproject.toml allows.
 # pypdf 6.0 reports a lack of memory as damage, so the test of that message is left out.

@@ -14,17 +14,19 @@ from ippserve.config.flags import split_arguments
 from ippserve.config.problems import Report
 from tests.support.requirements import CHECKOUT, require
 
+DROP_INS = ("pam.conf", "printers.conf")
 
-def installed(source, folder, *, pam=False):
+
+def installed(source, folder, drop_ins=()):
     """The units, with a program that is there."""
     shutil.copy(source / "ippserve.socket", folder)
     service = folder / "ippserve.service"
     service.write_text(
         re.sub(r"(?m)^ExecStart=\S+", f"ExecStart={sys.executable}", (source / service.name).read_text())
     )
-    if pam:
-        (folder / "ippserve.service.d").mkdir()
-        shutil.copy(source / "pam.conf", folder / "ippserve.service.d")
+    (folder / "ippserve.service.d").mkdir()
+    for name in drop_ins:
+        shutil.copy(source / name, folder / "ippserve.service.d")
     return service
 
 
@@ -35,14 +37,14 @@ def analyze(folder, *arguments):
 
 @pytest.mark.parametrize(("source", "scope"), [("systemd", "--system"), ("systemd/user", "--user")])
 def test_the_units_verify(tmp_path, source, scope):
-    service = installed(CHECKOUT / source, tmp_path, pam=scope == "--system")
+    service = installed(CHECKOUT / source, tmp_path, DROP_INS if scope == "--system" else ())
     result = analyze(tmp_path, scope, "verify", "--recursive-errors=no", service, service.with_suffix(".socket"))
     assert (result.returncode, result.stdout + result.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("pam", [False, True])
-def test_the_service_is_hardened(tmp_path, pam):
-    result = analyze(tmp_path, "security", "--offline=true", installed(CHECKOUT / "systemd", tmp_path, pam=pam))
+@pytest.mark.parametrize("drop_ins", [(), DROP_INS])
+def test_the_service_is_hardened(tmp_path, drop_ins):
+    result = analyze(tmp_path, "security", "--offline=true", installed(CHECKOUT / "systemd", tmp_path, drop_ins))
     assert float(re.search(r"exposure level for ippserve.service: ([0-9.]+)", result.stdout)[1]) <= 2.0
 
 
