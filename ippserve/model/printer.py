@@ -123,6 +123,11 @@ class Printer(Service):
         return " ".join([*self.explanations.values(), *self.hardware_reasons.values()]) or self._message
 
     @property
+    def reported_message(self) -> str:
+        """The message that the device or the command last gave to `report`."""
+        return self._message
+
+    @property
     def driver(self) -> str | None:
         """The name of the driver that writes the printer's language, or None if the queue has none."""
         return self.setup().driver

@@ -68,8 +68,13 @@ def snmpsim(folder, walk=LASER, *, machine=None, communities=None):
         process = subprocess.Popen(
             [*(machine.prefix if machine else ()), *command], stdout=file, stderr=file, env=environment
         )
+
+    def is_listening():
+        # It logs this before it binds the port.
+        return "Listening at" in log.read_text() and f":{port:04X} " in Path(f"/proc/{process.pid}/net/udp").read_text()
+
     try:
-        follow(lambda: "Listening at" in log.read_text() or process.poll() is not None, "snmpsim", timeout=90)
+        follow(lambda: process.poll() is not None or is_listening(), "snmpsim", timeout=90)
         assert process.poll() is None, log.read_text()
         yield port
     finally:

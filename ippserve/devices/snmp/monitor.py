@@ -31,6 +31,9 @@ class SNMPMonitor:
         self._name = name
         self._wanted = trio.Event()
         self._status = _Status()
+        self._should_answer = False
+        """Whether silence means that the printer is offline."""
+        self._is_offline = False
 
     async def identify(self) -> Attributes:
         """Return what the printer says of itself, or nothing with `snmp=false`. Raises `DeviceUnavailable`."""
@@ -43,16 +46,21 @@ class SNMPMonitor:
         return Attributes([*describe(answers).attributes(), *_levels(answers).attributes()])
 
     def refresh(self) -> None:
-        """Have `watch` ask the printer now, as is useful after a job."""
+        """Have `watch` ask the printer now. Call it after a job that has reached the printer."""
+        if self._is_offline:
+            # The printer is on, so its silence may only mean that SNMP has been turned off.
+            self._should_answer = False
         self._wanted.set()
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
-        """Poll the printer until cancelled. Silence means offline only if the printer has answered before."""
+        """Poll the printer until cancelled. Silence means offline only if the printer has answered before, in any run."""
         if not self.is_enabled:
             return
         answers: mib.Answers | None = None
         reported: Attributes | None = None
         reread_at, retry = 0.0, FIRST_RETRY_SECONDS
+        remembered = printer.device_named(self._name)
+        self._should_answer = bool(remembered and remembered.attributes)
         while True:
             self._wanted = trio.Event()
             try:
@@ -61,10 +69,15 @@ class SNMPMonitor:
                     reread_at = trio.current_time() + _REREAD_SECONDS
             except NoAnswer:
                 # One missed poll is not enough: a printer that is busy or waking up may miss it.
-                if answers and retry > FIRST_RETRY_SECONDS:
+                was_offline, self._is_offline = self._is_offline, self._should_answer and retry > FIRST_RETRY_SECONDS
+                if self._is_offline:
                     self._status.show_trouble(printer, {"offline-report"}, f"{self._name} does not answer.")
+                elif was_offline:
+                    self._status.show_trouble(printer, set(), "")
+                    self._status.show_levels(printer, Attributes())
                 delay, retry, reread_at = retry, min(retry * 2, LONGEST_RETRY_SECONDS), 0.0
             else:
+                self._should_answer, self._is_offline = True, False
                 attributes = describe(answers)
                 current = Attributes(each for each in attributes.attributes() if each.name not in COUNTERS.values())
                 if current and current != reported:
@@ -132,7 +145,7 @@ class _Status(ShownState):
         said = set(map(without_severity, reasons))
         ended = self._said - said - (others if printer.jobs.active else set())
         self._said, self._shown = said, {each for each in reasons if without_severity(each) not in others}
-        is_ours = printer.message in ("", self._message) or bool(others and others <= ended)
+        is_ours = printer.reported_message in ("", self._message) or bool(others and others <= ended)
         if is_ours:
             self._message = message
         printer.report(add=self._shown, remove=ended, message=message if is_ours else None)
