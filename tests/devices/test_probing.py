@@ -74,9 +74,10 @@ def test_the_usual_paths_are_tried():
 
 
 def test_a_printer_that_wants_a_password_is_not_called_absent():
-    with ScriptedPrinter() as printer, pytest.raises(DeviceUnavailable, match="asks for a password"):
+    with ScriptedPrinter() as printer:
         printer.answer = lambda request: challenge()
-        trio.run(probe, printer.uri)
+        with pytest.raises(DeviceUnavailable, match="asks for a password"):
+            trio.run(probe, printer.uri)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can hold back the end of a handshake")

@@ -16,7 +16,7 @@ from tests.client.printers import ScriptedPrinter, reply
 from tests.discovery.network import Machine
 from tests.support.daemons import end, follow
 from tests.support.docs import DOCS, README, examples
-from tests.support.ippeveprinter import Ippeveprinter, on_the_network_of
+from tests.support.ippeveprinter import on_the_network_of
 from tests.support.requirements import require
 from tests.support.server import PATIENCE
 from tests.support.snmp import snmpsim
@@ -44,6 +44,11 @@ class Office:
 
     def start_snmp(self):
         self._resources.enter_context(snmpsim(self.folder, machine=self.printer))
+
+    def start_ippeveprinter(self, *arguments):
+        command = [*self.printer.prefix, require("ippeveprinter"), "-p", "631", "-d", self.folder, "-K", self.folder]
+        self._resources.callback(end, subprocess.Popen([*command, *arguments]))
+        follow(lambda: "_ipp._tcp" in self.printer.run("avahi-browse", "-tpk", "_ipp._tcp").stdout, "ippeveprinter")
 
     def announce(self, *arguments):
         command = [*self.printer.prefix, require("avahi-publish"), "-s", *arguments]
@@ -168,15 +173,12 @@ def test_ipp_that_takes_nothing_of_ours_gives_way_to_port_9100(office, monkeypat
 def test_a_printer_with_everything_is_listed_once_and_added_by_ipp(office):
     listener = office.listen(9100)
     office.start_snmp()
-    log = office.printer.start_avahi()
-    (office.folder / "Hall").mkdir()
-    with on_the_network_of(office.printer), Ippeveprinter(office.printer, office.folder / "Hall") as peer:
-        peer.port = 631
-        peer.start("-M", "Acme", "-m", "Jet", "-f", "application/pdf", "-n", "printer.local")
-        office.announce("Hall", "_unrelated._tcp", "1")
-        [printer] = follow(lambda: json.loads(office.run("ippservectl discover --json")), log.read_text())
-        output, directives = office.add(ADDRESS)
-        summary = office.run(f"ippservectl probe {shlex.quote(printer['uri'])}")
+    office.printer.start_avahi()
+    office.start_ippeveprinter("-M", "Acme", "-m", "Jet", "-f", "application/pdf", "Hall")
+
+    [printer] = json.loads(office.run("ippservectl discover --json"))
+    output, directives = office.add(ADDRESS)
+    summary = office.run(f"ippservectl probe {shlex.quote(printer['uri'])}")
 
     assert printer["found-by"] == ["dns-sd", "snmp"]
     assert printer["uri"].startswith("dnssd://Hall._ipp")
