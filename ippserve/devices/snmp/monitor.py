@@ -102,9 +102,10 @@ class SNMPMonitor:
 
 
 def _levels(answers: mib.Answers) -> Attributes:
-    """Return the attributes of the supplies and the trays."""
+    """Return the attributes of the supplies and the trays, and the page count for the web page."""
     attributes = supply_attributes(read_supplies(answers))
     attributes.update(tray_attributes(read_trays(answers)))
+    attributes.put(*describe(answers).named(COUNTERS.values()))
     return attributes
 
 
