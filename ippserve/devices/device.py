@@ -117,6 +117,11 @@ class Device(ABC):
         """Return whether the device can apply this Job Template attribute to a document in this format."""
         return False
 
+    @property
+    def is_answering(self) -> bool:
+        """Whether a slow `identify` is worth waiting for, because the printer has not shown itself to be silent."""
+        return False
+
     async def identify(self) -> Attributes:
         """Ask the printer what it is, and return only what it says, as printer attributes. No page is fed.
 

@@ -75,6 +75,10 @@ class LPDDevice(Device):
         """Return whether the queue has `JobControl pjl`, and PJL can set this option for this format."""
         return self._uses_pjl and pjl.can_set(option, format)
 
+    @property
+    def is_answering(self) -> bool:
+        return self._snmp.is_answering
+
     async def identify(self) -> Attributes:
         """Ask the printer what it is, by SNMP."""
         return await self._snmp.identify()

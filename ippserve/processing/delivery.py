@@ -29,6 +29,7 @@ MAX_TRIES = 5
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 15.0
 _ANSWER_SECONDS = 1.5
 """How long a printer that has only just been asked for its language has to say it, before a job goes without."""
+_LONGEST_ANSWER_SECONDS = 20
 _CONNECTING = "connecting-to-device"
 _CHANGING = (*MEASURED, "printer-impressions-", "printer-state", "printer-alert")
 _FORMAT_ERRORS = ("document-format-error", "document-unprintable-error", "unsupported-document-format")
@@ -196,15 +197,18 @@ class Delivery(Output):
         """Return whether a printer of unknown language was first asked only a moment ago, and has yet to answer."""
         if not slot.is_raw or slot.has_reported.is_set() or self._target(slot).formats is not None:
             return False
-        return trio.current_time() < self._first_answer_by
+        return trio.current_time() < self._first_answer_by or slot.target.device.is_answering
 
     async def _ask_language(self, slot: _Slot, job: Job, deadline: float) -> None:
-        """Ask a printer of unknown language what it speaks, if a job would be converted. Give up at the deadline."""
+        """Ask a printer of unknown language what it speaks, if a job would be converted. See `_cancel_if_silent`."""
         if not slot.is_raw or self._target(slot).formats is not None:
             return
         if any(document.format in formats.READABLE for document in job.unprinted()):
-            with trio.move_on_at(deadline), suppress(DeviceError):
-                self._update_raw_device(job.printer, slot, await slot.target.device.identify())
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(_cancel_if_silent, slot.target.device, deadline, nursery.cancel_scope)
+                with suppress(DeviceError):
+                    self._update_raw_device(job.printer, slot, await slot.target.device.identify())
+                nursery.cancel_scope.cancel()
 
     def _wake_waiting_jobs(self) -> None:
         self._devices_changed.set()
@@ -393,6 +397,15 @@ class _Requeue(Exception):
 
 class _PlanAgain(Exception):
     """More is now known of the formats that the device takes, so what is left of the job is planned again."""
+
+
+async def _cancel_if_silent(device: Device, deadline: float, scope: trio.CancelScope) -> None:
+    """Cancel a question to a printer at the deadline, or somewhat later if the printer is still answering it."""
+    await trio.sleep_until(deadline)
+    with trio.move_on_after(_LONGEST_ANSWER_SECONDS):
+        while device.is_answering:
+            await trio.sleep(_FIRST_DELAY)
+    scope.cancel()
 
 
 def _warn_of_unknown_language(print_file: PrintFile, target: TargetDevice) -> None:

@@ -109,7 +109,8 @@ def assumed_for_raw_device(target: TargetDevice, reported: Attributes) -> Attrib
     A printer that lacks colour or a duplexer ignores the request, so it is passed on unless the printer has said no.
     """
     offer = for_silent_device(target)
-    said = {*offer, *_with_implied_facts(reported)}
+    # A driver's limits count only once there is a driver: the printer may be about to name its language.
+    said = {*(() if target.formats is None else offer), *_with_implied_facts(reported)}
     assumed = Attributes(each for each in assumed_for_unknown_device().attributes() if each.name not in said)
     if target.formats is None:
         assumed.put(*offer.named(["document-format-supported"]))

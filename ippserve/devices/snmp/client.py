@@ -34,11 +34,17 @@ class Client:
         self._host, self._port, self._community = host, port, community
         self._version = version
         self._repetitions = _REPETITIONS
+        self.is_silent = False
+        """Whether the agent has left the first request of a reading unanswered, and has not answered since."""
 
     async def read(self, columns: Iterable[OID]) -> mib.Columns:
         """Return the rows of each column, which are none if the agent lacks it. Raises `NoAnswer`."""
-        async with self._connect() as channel:
-            return {column: await self._walk(channel, column) for column in columns}
+        try:
+            async with self._connect() as channel:
+                return {column: await self._walk(channel, column) for column in columns}
+        except NoAnswer:
+            self.is_silent = True
+            raise
 
     @asynccontextmanager
     async def _connect(self) -> AsyncIterator[trio.socket.SocketType]:
@@ -113,7 +119,9 @@ class Client:
                 while True:
                     reply = messages.decode_reply(await channel.recv(messages.MAX_SIZE))
                     if reply and reply.request_id == request_id:
+                        self.is_silent = False
                         return reply
+            self.is_silent |= after == mib.SYSTEM_DESCRIPTION
         return None
 
 

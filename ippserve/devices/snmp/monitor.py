@@ -35,6 +35,11 @@ class SNMPMonitor:
         """Whether silence means that the printer is offline."""
         self._is_offline = False
 
+    @property
+    def is_answering(self) -> bool:
+        """Whether the printer is being asked, and has not shown itself to be silent."""
+        return self.is_enabled and not self._client.is_silent
+
     async def identify(self) -> Attributes:
         """Return what the printer says of itself, or nothing with `snmp=false`. Raises `DeviceUnavailable`."""
         if not self.is_enabled:

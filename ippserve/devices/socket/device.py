@@ -40,6 +40,10 @@ class SocketDevice(Device):
         """Return whether the queue has `JobControl pjl`, and PJL can set this option for this format."""
         return self._speaks_pjl and pjl.can_set(option, format)
 
+    @property
+    def is_answering(self) -> bool:
+        return self._snmp.is_answering
+
     async def identify(self) -> Attributes:
         """Ask the printer over SNMP what it is."""
         return await self._snmp.identify()
