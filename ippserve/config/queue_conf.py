@@ -180,7 +180,7 @@ def language_warnings(queues: Iterable[QueueSettings], schemes: DeviceSchemes) -
     )
     for queue in queues:
         is_named = queue.device_format or queue.transforms or queue.command or queue.has_proxies
-        is_raw = any(schemes[name].is_raw for name in _schemes_of(queue) & schemes.keys())
+        is_raw = any(row.is_raw for row in _rows_of(queue, schemes))
         if is_raw and not is_named and queue.service_type == "print":
             yield Problem(f"queue {queue.name}" if queue.name else Argument.PLACE, message, fatal=False)
 
