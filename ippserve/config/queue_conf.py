@@ -218,9 +218,7 @@ def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> No
                 kind = "verbatim" if queue.verbatim else "3D"
                 report.error(where, f"FaxReceiver: a {kind} queue cannot take faxes; give them a queue of their own")
             elif value != "off" and is_raw and not any(each.source == "image/tiff" for each in queue.transforms):
-                report.error(
-                    where, "FaxReceiver: the printer would get TIFF; name its language with OutputFormat or Driver"
-                )
+                report.error(where, "FaxReceiver: the printer would get TIFF; name its language with OutputFormat")
         elif name == "SocketListen" and queue.fax_receiver == "strict":
             report.warn(where, "every job on this port will be refused, because of FaxReceiver strict")
         elif (

@@ -134,7 +134,7 @@ class QueueSettings:
     output_format: str | None = None
     driver: str | None = None
     """The driver that the owner has named. Without it or `output_format`, a printer is asked for its language."""
-    has_default_persona: bool = False
+    has_default_persona: bool = field(default=False, compare=False)
     """Whether nobody chose `persona`, which then says nothing of a real printer."""
     icon: Path | None = None
     pace: Literal["instant", "real"] = "instant"

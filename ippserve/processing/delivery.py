@@ -403,7 +403,7 @@ async def _cancel_if_silent(device: Device, deadline: float, scope: trio.CancelS
     """Cancel a question to a printer at the deadline, or somewhat later if the printer is still answering it."""
     await trio.sleep_until(deadline)
     with trio.move_on_after(_LONGEST_ANSWER_SECONDS):
-        while device.is_answering:
+        while device.is_answering:  # noqa: ASYNC110 (a few checks, while a printer is first asked)
             await trio.sleep(_FIRST_DELAY)
     scope.cancel()
 

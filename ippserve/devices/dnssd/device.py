@@ -64,6 +64,10 @@ class DNSSDDevice(Device):
         """Return the printer's URI at its present address, with any login. Raises `DeviceUnavailable`."""
         return await self._locate(None)
 
+    @property
+    def is_answering(self) -> bool:
+        return not self._is_missing and self._device.is_answering
+
     async def identify(self) -> Attributes:
         """Resolve the service, and ask the printer what it is."""
         await self._resolve()
