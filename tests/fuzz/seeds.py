@@ -83,3 +83,9 @@ PJL_DIALOGUES = [
     b"\x1b%-12345X" + "".join(PJL_COMMANDS).encode(),
     b"\x1b%-12345X" + "".join(PJL_COMMANDS[:6]).encode() + PJL[0] + b"@PJL EOJ\n",
 ]
+
+SNMP = [
+    b"0:\x02\x01%c\x04\x06public\xa2-\x02\x01\x05\x02\x01\x00\x02\x01\x00" % version
+    + b'0"0 \x06\x08+\x06\x01\x02\x01\x01\x01\x00\x04\x14Example network card'
+    for version in (0, 1)
+]

@@ -10,6 +10,7 @@ from ippserve.config import ConfigError, load_directory, load_persona
 from ippserve.config.directives import DIRECTIVES
 from ippserve.config.source import Source
 from ippserve.devices.schemes import SCHEMES
+from ippserve.devices.snmp.messages import decode_reply
 from ippserve.devices.socket.back_channel import BackChannel
 from ippserve.emulator.faults import rule_keys
 from ippserve.emulator.faults.scenario import read_scenario
@@ -156,6 +157,12 @@ def _loads(load):
     return True
 
 
+def snmp(data, folder):
+    reply = decode_reply(data)
+    assert reply is None or all(isinstance(value, int | bytes | tuple | None) for _, value in reply.bindings)
+    return reply is not None
+
+
 class Target(NamedTuple):
     parse: Callable[[bytes, Path], bool]
     seeds: list[bytes]
@@ -176,5 +183,6 @@ TARGETS = {
     "scenario": Target(scenario, seeds.SCENARIO, _words(*seeds.YAML, *(f", {key}: 1" for key in rule_keys.READERS))),
     "raster": Target(raster, seeds.RASTER, _words()),
     "pjl": Target(pjl, seeds.PJL, _words("\x1b%-12345X", "@PJL ", "\x04", "\f", "%%[ ", " ]%%", "\x1bE")),
+    "snmp": Target(snmp, seeds.SNMP, _words()),
     "pjl-interpreter": Target(pjl_interpreter, seeds.PJL_DIALOGUES, _words(*seeds.PJL_COMMANDS)),
 }
