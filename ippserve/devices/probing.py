@@ -3,11 +3,13 @@
 import re
 import socket
 import struct
-from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from pkgutil import resolve_name
+from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 import trio
@@ -94,9 +96,7 @@ class ProbeResult:
         return "-".join(dict.fromkeys(words))[:40].strip("-") or "printer"
 
 
-async def probe(
-    host_or_uri: str, *, resolve: Resolver | None = None, context: DeviceContext | None = None
-) -> ProbeResult:
+async def probe(host_or_uri: str, *, resolve: Resolver | None = None) -> ProbeResult:
     """Return the best way to reach a printer, and what the printer says of itself.
 
     A server passes its guard as `resolve`: `partial(guard.resolve, trusted=...)`. It is asked before anything is sent,
@@ -105,17 +105,17 @@ async def probe(
 
     Raises `ValueError` for a wrong address, `DeviceUnavailable` if nothing answers, and whatever `resolve` raises.
     """
-    return await _probe(host_or_uri, resolve, context or DeviceContext(), is_found=False)
+    async with _device_context(is_for_server=resolve is not None) as context:
+        return await _probe(host_or_uri, resolve, context, is_found=False)
 
 
-async def probe_found(
-    printer: ListedPrinter, *, resolve: Resolver | None = None, context: DeviceContext | None = None
-) -> ProbeResult:
+async def probe_found(printer: ListedPrinter, *, resolve: Resolver | None = None) -> ProbeResult:
     """Probe a printer that a search has found, by the first of its URIs for which there is a driver."""
     results, failures = [], []
     for uri in printer.uris:
         try:
-            result = await _probe(uri, resolve, context or DeviceContext(), is_found=True)
+            async with _device_context(is_for_server=resolve is not None) as context:
+                result = await _probe(uri, resolve, context, is_found=True)
         except (DeviceUnavailable, ValueError) as error:
             failures.append(error)
             continue
@@ -125,6 +125,20 @@ async def probe_found(
     if not results:
         raise failures[0]
     return results[0]
+
+
+@asynccontextmanager
+async def _device_context(*, is_for_server: bool) -> AsyncIterator[DeviceContext]:
+    """Provide what a probe's devices need. A server may have no home in which to keep a printer's certificate."""
+    if not is_for_server:
+        yield DeviceContext()
+        return
+    folder = await trio.to_thread.run_sync(TemporaryDirectory[str])
+    try:
+        yield DeviceContext(directory=Path(folder.name))
+    finally:
+        with trio.CancelScope(shield=True):
+            await trio.to_thread.run_sync(folder.cleanup)
 
 
 async def _probe(text: str, resolve: Resolver | None, context: DeviceContext, *, is_found: bool) -> ProbeResult:
@@ -301,10 +315,13 @@ class _Prober:
         return None
 
     async def _ask_snmp(self, address: PrinterAddress) -> Attributes:
-        """Return what a `socket` or `lpd` printer says of itself, which is nothing if SNMP does not answer."""
+        """Return what a `socket` or `lpd` printer says of itself, which is nothing unless SNMP shows a printer."""
         device = make_device(replace(address, host=self._host).uri(), self._context)
         with suppress(DeviceUnavailable), trio.move_on_after(ANSWER_SECONDS):
-            return await device.identify()
+            said = await device.identify()
+            # A router has a location too.
+            if set(said) - {"printer-location"}:
+                return said
         return Attributes()
 
     async def _try_raw(

@@ -46,9 +46,9 @@ async def find_printers(
                 find = await trio.to_thread.run_sync(resolve_name, finder)
                 found.extend(await find(seconds))
         except trio.TooSlowError:
-            on_failure(f"The search for {scheme}: printers did not finish.")
+            on_failure(f"The search for {scheme}:// printers did not finish.")
         except Exception as error:
-            on_failure(f"The search for {scheme}: printers failed: {_cause(error)}.")
+            on_failure(f"The search for {scheme}:// printers failed: {_cause(error)}.")
 
     finders = {row.finder: name for name, row in reversed(list(SCHEMES.items())) if row.finder}
     async with trio.open_nursery() as nursery:

@@ -110,3 +110,12 @@ def test_only_the_address_that_the_guard_gave_is_used():
         printer.answer = lambda request: PDF_PRINTER
         uri = printer.uri.replace("127.0.0.2", "localhost")
         assert trio.run(partial(probe, uri, resolve=resolve)).uri == uri
+
+
+def test_a_server_needs_no_home_to_probe_over_tls(tmp_path, monkeypatch):
+    (tmp_path / "home").write_text("not a folder")
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "home"))
+    with ScriptedPrinter(certificate=tmp_path / "printer.pem") as printer:
+        printer.answer = lambda request: PDF_PRINTER
+        result = trio.run(partial(probe, printer.uri, resolve=partial(Guard().resolve, trusted=True)))
+    assert result.uri == printer.uri

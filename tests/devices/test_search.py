@@ -77,6 +77,6 @@ def test_finders_that_fail_are_reported_and_hide_nothing(monkeypatch):
 
     assert [each.uri for each in printers] == ["socket://192.0.2.1"]
     assert failures == [
-        "The search for fails: printers failed: Network is unreachable.",
-        "The search for hangs: printers did not finish.",
+        "The search for fails:// printers failed: Network is unreachable.",
+        "The search for hangs:// printers did not finish.",
     ]

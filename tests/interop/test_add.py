@@ -19,7 +19,7 @@ from tests.support.docs import DOCS, README, examples
 from tests.support.ippeveprinter import on_the_network_of
 from tests.support.requirements import require
 from tests.support.server import PATIENCE
-from tests.support.snmp import snmpsim
+from tests.support.snmp import LASER, snmpsim
 
 ADDRESS, IPV6_ADDRESS = "192.0.2.10", "2001:db8::10"
 PCL_RESET = b"\x1bE"
@@ -42,8 +42,8 @@ class Office:
         listener.settimeout(PATIENCE)
         return listener
 
-    def start_snmp(self):
-        self._resources.enter_context(snmpsim(self.folder, machine=self.printer))
+    def start_snmp(self, walk=LASER):
+        self._resources.enter_context(snmpsim(self.folder, walk, machine=self.printer))
 
     def start_ippeveprinter(self, *arguments):
         command = [*self.printer.prefix, require("ippeveprinter"), "-p", "631", "-d", self.folder, "-K", self.folder]
@@ -205,3 +205,13 @@ def test_the_queues_of_a_print_server_are_listed_apart_and_added_from_their_reco
 def test_an_empty_network(office):
     assert "No printer was found" in office.run("ippservectl discover --timeout 1")
     assert "No printer answers" in office.run(f"! ippservectl add {ADDRESS} --into conf 2>&1")
+
+
+def test_a_router_that_answers_snmp_is_not_a_printer(office):
+    office.start_snmp("1.3.6.1.2.1.1.1.0|4|Router\n1.3.6.1.2.1.1.6.0|4|Closet")
+    assert "No printer answers" in office.run(f"! ippservectl add {ADDRESS} --into conf 2>&1")
+
+
+def test_a_search_that_cannot_run_is_named(office):
+    office.computer.ip("link delete lan")
+    assert "dnssd:// printers failed" in office.run("! ippservectl discover --timeout 1 2>&1")

@@ -1,14 +1,11 @@
 """Searches for the printers that announce themselves by DNS-SD."""
 
-import logging
 import re
 from urllib.parse import quote
 
 from ippserve.devices.device import FoundPrinter, short_line
 from ippserve.devices.dnssd.querier import Service, browse
 from ippserve.devices.schemes import SERVICE_TYPES
-
-log = logging.getLogger(__name__)
 
 _DEVICE_ID_KEYS = {
     "MFG": ("usb_mfg", "usb_manu", "usb_manufacturer"),
@@ -19,11 +16,7 @@ _DEVICE_ID_KEYS = {
 
 async def find(seconds: float) -> list[FoundPrinter]:
     """Return an entry for each service that answers. A printer has one for each of its protocols, IPP first."""
-    try:
-        services = await browse(SERVICE_TYPES, seconds)
-    except OSError as error:
-        log.info("DNS-SD cannot search for printers: %s", error.strerror or error)
-        return []
+    services = await browse(SERVICE_TYPES, seconds)
     services.sort(key=lambda each: (each.name.lower(), list(SERVICE_TYPES).index(each.type)))
     return [describe(each) for each in services]
 
