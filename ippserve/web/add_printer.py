@@ -12,12 +12,12 @@ from ippserve.devices import probing, search
 from ippserve.devices.device import DeviceUnavailable, short_line
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status, Tag
 from ippserve.model import Printer, System
-from ippserve.operations.handlers.create_printer import DEVICE_URI
+from ippserve.operations.handlers.create_printer import AUTOMATIC_DRIVER, DEVICE_URI
 from ippserve.transport import Response
 from ippserve.web import drivers
 from ippserve.web.forms import bad_form, read_fields
 from ippserve.web.printer_settings import checked_text, start
-from ippserve.web.rendering import http_status
+from ippserve.web.rendering import http_status, media_words
 from ippserve.web.visit import Visit, see_other
 
 _FIELDS = ("uri", "name", "location", "driver")
@@ -55,7 +55,7 @@ async def ask_printer(visit: Visit) -> Response:
         result = await _probe(visit, fields)
     except IPPError as error:
         return await _first_page(visit, error, address=fields.get("address", ""))
-    learned, not_learned = list(result.learned), list(result.not_learned)
+    learned, not_learned = [_in_words(each, result.attributes) for each in result.learned], list(result.not_learned)
     driver = result.driver
     if driver.name:
         learned.append(driver.reason)
@@ -66,7 +66,7 @@ async def ask_printer(visit: Visit) -> Response:
         "name": _unused_name(result.make_and_model, visit.components.system),
         "location": short_line(str(result.attributes.first("printer-location") or ""))[:127],
         # A queue chooses among an IPP printer's formats for each job.
-        "driver": drivers.AUTOMATIC if result.speaks_ipp else driver.name or drivers.AUTOMATIC,
+        "driver": AUTOMATIC_DRIVER if result.speaks_ipp else driver.name or AUTOMATIC_DRIVER,
     }
     return await _second_page(visit, suggested, learned=learned, not_learned=not_learned)
 
@@ -83,6 +83,15 @@ async def _probe(visit: Visit, fields: dict[str, str]) -> probing.ProbeResult:
         raise bad_form(f"{error}.") from None
     except DeviceUnavailable as error:
         raise IPPError(Status.SERVER_ERROR_DEVICE_ERROR, str(error)) from None
+
+
+def _in_words(sentence: str, printer: Attributes) -> str:
+    """Return a probe's sentence with words in place of the keywords for paper, languages and sides."""
+    label, colon, values = sentence.partition(": ")
+    words = {each: media_words(each) for each in printer.all("media-ready")}
+    words |= {each: drivers.language_words(each) for each in printer.all("document-format-supported")}
+    words |= dict.fromkeys(("two-sided-long-edge", "two-sided-short-edge"), "two-sided")
+    return label + colon + ", ".join(dict.fromkeys(words.get(each, each) for each in values.split(", ")))
 
 
 def _unused_name(model: str, system: System) -> str:
@@ -119,7 +128,7 @@ def _attributes_in(fields: dict[str, str]) -> Attributes:
     attributes.put(Attribute(DEVICE_URI, fields["uri"], Tag.URI))
     if fields["location"].strip():
         attributes["printer-location"] = checked_text("location", fields["location"])
-    if fields["driver"] not in ("", drivers.AUTOMATIC):
+    if fields["driver"] not in ("", AUTOMATIC_DRIVER):
         attributes.put(drivers.attribute_for(fields["driver"]))
     return attributes
 

@@ -18,6 +18,7 @@ from ippserve.web import drivers, testpage
 from ippserve.web.forms import bad_form, read_fields
 from ippserve.web.job_pages import FormOption, choices_of
 from ippserve.web.rendering import http_status, media_words
+from ippserve.web.trays_and_supplies import reports_paper
 from ippserve.web.visit import Visit, see_other
 
 _DEFAULTS = {"media": "Paper", "sides": "Sides", "print-color-mode": "Color", "print-quality": "Quality"}
@@ -57,7 +58,7 @@ async def _settings_page(visit: Visit, fields: dict[str, str], error: IPPError |
         fields=_current_fields(printer) | fields,
         defaults=[each for each in menus if len(each.values) > 1 and f"{each.name}-default" in printer.attributes],
         drivers=drivers.choices(),
-        reports_paper=_reports_paper(printer),
+        reports_paper=reports_paper(printer),
     )
 
 
@@ -89,7 +90,7 @@ def _changes_in(fields: dict[str, str], printer: Printer) -> Attributes:
     if "printer-name" in changes and "printer-dns-sd-name" in printer.layers.changed:
         # That name was made from the old one, when another printer on the network had it.
         changes.put(Attribute("printer-dns-sd-name", None, Tag.DELETE_ATTRIBUTE))
-    if "media-default" in changes and not _reports_paper(printer) and "media-ready" in printer.attributes:
+    if "media-default" in changes and not reports_paper(printer) and "media-ready" in printer.attributes:
         changes["media-ready"] = changes["media-default"]  # Phones choose their paper from what is ready.
     return changes
 
@@ -102,12 +103,6 @@ def checked_text(field: str, text: str) -> str:
     if len(text.encode()) > _MAX_TEXT_OCTETS:
         raise bad_form(f"The {field} is too long. It may have {_MAX_TEXT_OCTETS} bytes.")
     return text
-
-
-def _reports_paper(printer: Printer) -> bool:
-    """Return whether the printer itself says which paper is loaded."""
-    sources = printer.layers.measured, *(each.attributes for each in printer.output_devices.values())
-    return printer.simulates or any(each.all("media-ready") or each.all("media-col-ready") for each in sources)
 
 
 async def pause(visit: Visit) -> Response:

@@ -12,7 +12,7 @@ from ippserve.operations.policy import policy_of
 from ippserve.transport import Response
 from ippserve.web import drivers, job_pages
 from ippserve.web.forms import number_in
-from ippserve.web.trays_and_supplies import supplies_of, trays_of
+from ippserve.web.trays_and_supplies import reports_paper, supplies_of, trays_of
 from ippserve.web.visit import Visit
 
 
@@ -42,6 +42,7 @@ async def show_queue(visit: Visit) -> Response:
         options=job_pages.options_of(printer) if may_print else None,
         driver=drivers.describe(printer),
         page_count=_page_count(printer),
+        reports_paper=reports_paper(printer),
         trays=trays_of(printer.attributes),
         supplies=supplies_of(printer.attributes),
     )
@@ -49,8 +50,7 @@ async def show_queue(visit: Visit) -> Response:
 
 def _page_count(printer: Printer) -> int | None:
     """Return the printer's own count of the pages that it has printed, or None if it has not given one."""
-    sources = printer.layers.measured, *(each.attributes for each in printer.output_devices.values())
-    counts = (each.first("printer-impressions-completed") for each in sources)
+    counts = map(printer.layers.measured.first, ("printer-impressions-completed", "printer-media-sheets-completed"))
     return next((each for each in counts if isinstance(each, int) and each >= 0), None)
 
 

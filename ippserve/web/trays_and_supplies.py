@@ -86,6 +86,12 @@ def trays_of(printer: Attributes) -> list[Tray]:
     return trays
 
 
+def reports_paper(printer: Printer) -> bool:
+    """Return whether the printer itself says which paper is loaded."""
+    sources = printer.layers.measured, *(each.attributes for each in printer.output_devices.values())
+    return printer.simulates or any(each.all("media-ready") or each.all("media-col-ready") for each in sources)
+
+
 def warn_of_low_paper(event: Event) -> None:
     """Set or clear `media-low-warning` when the paper of a simulating queue changes.
 

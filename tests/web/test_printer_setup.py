@@ -98,6 +98,8 @@ def test_a_real_printer_is_shown_in_words_and_without_secrets(home, web):
     assert "<dd>socket://127.0.0.1:1</dd>" in page
     assert "hush" not in page
     assert "<dd>PCL 5" in page
+    assert "has not said which paper" in page
+    assert "Has paper" not in page
     assert "listens only on loopback" in page
     assert re.findall(r">(\w+)</a>", re.search(r'id="tabs".*?</nav>', page, re.DOTALL)[0]) == ["Jobs", "Settings"]
     for rest in "/faults", "/requests", "/attributes", "/supplies", "/media":
