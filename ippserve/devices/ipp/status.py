@@ -21,6 +21,7 @@ _SUPPLIES = (
     *(f"marker-{each}" for each in ("colors", "high-levels", "levels", "low-levels", "message", "names", "types")),
     "printer-supply",
     "printer-supply-description",
+    "printer-impressions-completed",  # For the web page. Clients get the queue's own count.
 )
 SIGNS_OF_CHANGE = ("printer-config-change-time", "media-ready", "media-col-ready")
 _STATUS = ("printer-state", "printer-state-reasons", "printer-state-message", "printer-is-accepting-jobs")
