@@ -42,7 +42,8 @@ class Guest:
 
     def _command(self, descriptor):
         return [
-            "qemu-system-x86_64", "-accel", "tcg", "-m", str(self._megabytes),
+            # NumPy needs more instructions than QEMU's default processor has.
+            "qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem", "-m", str(self._megabytes),
             "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot",
             "-kernel", image.KERNEL, "-initrd", image.INITRD,
             "-append", "root=/dev/vda rw console=ttyS0 panic=-1 fsck.mode=skip mitigations=off",
