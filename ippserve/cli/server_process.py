@@ -122,6 +122,10 @@ def _print_queues(server: Server) -> None:
     """Print each queue's URI, and a command to try."""
     system = server.system
     log.info("spooling to %s", server.store.spool.directory)
+    if not system.printers:
+        print(f"There is no queue. Add a printer at {system.origin.http('/')}")
+        print(f"Try: {_ctl_command()} add --server {shlex.quote(system.origin.ipp(system.path))}", flush=True)
+        return
     lines = [
         f"{printer.attributes['printer-name']}{' (default)' * (printer is system.default_printer)}: "
         f"{system.origin.ipp(printer.path)}"

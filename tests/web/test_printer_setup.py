@@ -35,6 +35,7 @@ def add(web, server, name, **fields):
 def test_a_printer_and_its_settings_outlast_a_restart(tmp_path, web):
     server = Server(tmp_path, ("--state", tmp_path / "state"), "", {})
     with server:
+        assert f"Add a printer at {root(server)}" in server.output
         assert "Add your printer" in web.get(root(server)).text
         assert "forgets" not in web.get(root(server, "/add")).text
         assert add(web, server, "Den", driver="pcl5").headers["location"] == "/ipp/print/Den"
