@@ -64,6 +64,9 @@ def test_supply_levels_agree_with_those_of_cups(tmp_path, resources, shared_data
     differences = {}
     for name in walks:
         theirs = levels_from_cups(machine, tmp_path / name, f"cups-{name}")
+        # CUPS makes up a supply for each gap in the numbers of the rows.
+        rows = re.findall(r"^1\.3\.6\.1\.2\.1\.43\.11\.1\.1\.9\.1\.(\d+)", walks[name], re.MULTILINE)
+        theirs = [theirs[int(row) - 1] for row in rows]
         # CUPS has -1 for every level that is not a number.
         pairs = enumerate(zip((max(level, -1) for level in ours[name]), theirs, strict=True))
         differing = {index: pair for index, pair in pairs if pair[0] != pair[1]}
@@ -85,7 +88,7 @@ def levels_from_cups(machine, folder, community):
         printer = threading.Thread(target=take_job, args=(listener,))
         printer.start()
         environment = [f"CUPS_SERVERROOT={folder}", f"CUPS_CACHEDIR={folder}", f"PPD={folder}/printer.ppd"]
-        environment.append(f"DEVICE_URI=socket://127.0.0.1:{listener.getsockname()[1]}?waiteof=false")
+        environment.append(f"DEVICE_URI=socket://127.0.0.1:{listener.getsockname()[1]}/?waiteof=false")
         # A backend takes descriptors 3 and 4 for its channels to cupsd, so its own sockets must not get those.
         shell = "sh", "-c", 'exec "$@" 3</dev/null 4</dev/null', "sh"
         result = machine.run("env", *environment, *shell, BACKEND, 1, "ann", "title", 1, "", folder / "job")

@@ -63,7 +63,7 @@ def is_printer(answers: mib.Answers) -> bool:
 
 def _device_id(answers: mib.Answers) -> str:
     """Return the first device ID that lists languages, or else the first that names a model."""
-    found = []
+    found: list[tuple[bool, int, str]] = []
     for value in (value for column in mib.DEVICE_IDS for value in answers.columns.get(column, {}).values()):
         if isinstance(value, bytes):
             # Some print servers pass on the two octets of length that the printer's port puts first.

@@ -37,7 +37,7 @@ async def load() -> None:
 def encode_request(version: int, community: str, request_id: int, after: OID, repetitions: int = 1) -> bytes:
     """Return a request for the objects that follow an OID: GetNext for one, and GetBulk for more."""
     from pyasn1.codec.ber import encoder
-    from pysnmp.proto import api
+    from pysnmp.proto import api  # type: ignore[import-untyped]
 
     protocol = api.PROTOCOL_MODULES[version]
     if repetitions > 1:
@@ -84,5 +84,5 @@ def _plain(value: object) -> Value | None:
         # Version 1 puts no bound on an integer.
         return int(value) if abs(int(value)) < 1 << 64 else None
     if isinstance(value, univ.OctetString):
-        return bytes(value.asOctets())
-    return tuple(value.asTuple()) if isinstance(value, univ.ObjectIdentifier) else None
+        return bytes(value)
+    return tuple(value) if isinstance(value, univ.ObjectIdentifier) else None

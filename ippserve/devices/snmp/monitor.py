@@ -58,7 +58,7 @@ class SNMPMonitor:
         self._wanted.set()
 
     async def watch(self, printer: Printer, report: Callable[[Attributes], None]) -> None:
-        """Poll the printer until cancelled. Silence means offline only if the printer has answered before, in any run."""
+        """Poll the printer until cancelled. Silence means offline only if it has answered, in this run or before."""
         if not self.is_enabled:
             return
         answers: mib.Answers | None = None
