@@ -8,7 +8,7 @@ import pytest
 from ippserve import formats
 from ippserve.ipp import Group, GroupTag
 from tests.support import samples
-from tests.support.asking import finished, ok, printer_of, submit, until
+from tests.support.asking import finished, job_of, ok, printer_of, submit, until
 from tests.support.daemons import follow
 from tests.support.snmp import LASER, snmpsim
 
@@ -19,7 +19,11 @@ PCL_LONG_EDGE = b"\x1b&l1S"
 
 @pytest.fixture(scope="module")
 def agent(tmp_path_factory):
-    communities = {"office": LASER.replace("PCL5E", "PCL,PDF,POSTSCRIPT")}
+    without_interpreters = "\n".join(line for line in LASER.splitlines() if ".43.15." not in line)
+    communities = {
+        "office": LASER.replace("PCL5E", "PCL,PDF,POSTSCRIPT"),
+        "inkjet": without_interpreters.replace("PCL5E", "PCL,URF;URF:W8,RS600,DM3"),
+    }
     with snmpsim(tmp_path_factory.mktemp("agent"), communities=communities) as port:
         yield port
 
@@ -98,6 +102,25 @@ def test_a_language_that_the_printer_names_passes_through(serve, port, agent):
         assert receive(port) == data
     submit(uri, samples.pdf(2, size=(144, 144)), job=TWO_SIDED)
     assert b"/Duplex true" in receive(port)
+
+
+def test_a_raster_printer_gets_the_resolution_of_its_device_id(serve, port, agent):
+    uri = serve(queues={"q": f"DeviceURI {device(port, f'snmp-port={agent}&snmp-community=inkjet')}"}).uri
+    submit(uri, samples.pdf(size=(144, 144)))
+    data = receive(port)
+    assert formats.sniff(data) == formats.APPLE_RASTER
+    assert int.from_bytes(data[32:36]) == 600
+    assert printer_of(uri).all("urf-supported") == ("W8", "RS600", "DM3")
+
+
+def test_a_queue_invents_nothing_of_an_ipp_printer_that_has_not_answered(serve, port):
+    uri = serve(queues={"q": f"DeviceURI ipp://127.0.0.1:{port.getsockname()[1]}/ipp/print"}).uri
+    said = printer_of(uri)
+    assert said["printer-make-and-model"] == "Unknown"
+    assert len(said.all("media-ready")) == 1
+    assert said.all("sides-supported") == ("one-sided",)
+    assert "pages-per-minute" not in said
+    assert job_of(uri, submit(uri, samples.pdf(), job=TWO_SIDED))["sides"] == "two-sided-long-edge"
 
 
 def test_facts_outlast_a_restart_and_a_reload_but_not_a_new_address(serve, port, tmp_path):
