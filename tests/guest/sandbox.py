@@ -26,7 +26,7 @@ def network_printer(guest):
         ip -n printer link set lo up
         start() {{ systemd-run --collect --property NetworkNamespacePath=/run/netns/printer "$@"; }}
         start --unit lpd python3 -I {GUEST_CHECKOUT}/tests/guest/lpd_printer.py
-        start --unit snmp --setenv SNMPSIM_ALLOW_ROOT=true \
+        start --unit snmp --setenv SNMPSIM_ALLOW_ROOT=true --setenv HOME=/root \
             snmpsim-command-responder --data-dir=/run/snmp --agent-udpv4-endpoint=0.0.0.0:161
     """)
     for port in 161, 515:
