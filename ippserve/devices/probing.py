@@ -45,6 +45,7 @@ _LPD_QUEUES = ("/lp", "/raw", "/lp1", "/lpt1")
 _UNMISTAKABLE = (formats.PDF, formats.POSTSCRIPT, formats.PCL_XL)
 """The languages that a TXT record can name beyond doubt. The media type of PCL 5 is that of PCL 3 too."""
 _NO_SNMP = "It says nothing by SNMP, so its supplies and its state will not show."
+_CAN_HOLD_HANDSHAKE = hasattr(socket, "TCP_QUICKACK")
 _NEEDED_FACTS = ("model", "color", "sides", "paper")
 
 
@@ -57,6 +58,8 @@ class ProbeResult:
     attributes: Attributes = field(default_factory=Attributes)
     learned: tuple[str, ...] = ()
     not_learned: tuple[str, ...] = ()
+    is_closed: bool = False
+    """Whether the URI's port was tried and took no connection."""
 
     @property
     def driver(self) -> DriverChoice:
@@ -228,8 +231,11 @@ class _Prober:
             return await self._try_everything()
         if address.scheme in ("ipp", "ipps"):
             result = await self._try_ipp(address)
+        elif is_found and address.scheme == "socket":
+            result = await self._try_raw_or_lpd(address, await self._ask_snmp(address), is_known=True)
         else:
-            result = await self._try_raw(address, await self._ask_snmp(address), is_found=is_found)
+            said = await self._ask_snmp(address)
+            result = await self._try_raw(address, said, is_known=bool(said))
         if not result:
             advice = "Check the address, and that the printer is on."
             raise DeviceUnavailable(
@@ -240,7 +246,6 @@ class _Prober:
     async def _try_everything(self) -> ProbeResult:
         """Return IPP if there is a driver for it. Otherwise port 9100 or LPD may have one, from what SNMP says."""
         raw = replace(self._address, scheme="socket", port=RAW_PORT)
-        lpd = replace(self._address, scheme="lpd", port=LPD_PORT)
         said = Attributes()
 
         async def ask_snmp() -> None:
@@ -260,8 +265,8 @@ class _Prober:
         if by_ipp and not choose_driver(known).name:
             advice = f"If its manual names a language that has a driver, add {raw.uri()} with that driver."
             return replace(by_ipp, not_learned=(f"Port 9100 and LPD were not tried. {advice}",))
-        result = await self._try_raw(raw, said) or await self._try_raw(lpd, said)
-        if by_ipp and not result:
+        result = await self._try_raw_or_lpd(raw, said, is_known=bool(said))
+        if by_ipp and (not result or result.is_closed):
             return by_ipp
         if not result:
             tried = "IPP, SNMP, port 9100 or LPD"
@@ -269,9 +274,9 @@ class _Prober:
             raise DeviceUnavailable(f"No printer answers at {self._address.host} by {tried}. {advice}")
         notes = [self._ipp_failure] if self._ipp_failure else []
         learned = ["It also speaks IPP, but takes no format there that ippserve can make."] if by_ipp else []
-        if said and await is_listening(self._host, LPD_PORT):
-            learned.append(f"It takes LPD connections too. If port 9100 is turned off, use {lpd.uri()}.")
-        return ProbeResult(result.uri, known, (*result.learned, *learned), (*result.not_learned, *notes))
+        return replace(
+            result, attributes=known, learned=(*result.learned, *learned), not_learned=(*result.not_learned, *notes)
+        )
 
     async def _try_ipp(self, address: PrinterAddress) -> ProbeResult | None:
         """Return the first of the usual ports and paths that answers IPP, or None. What the address gives is kept."""
@@ -324,24 +329,39 @@ class _Prober:
                 return said
         return Attributes()
 
-    async def _try_raw(
-        self, address: PrinterAddress, said: Attributes, *, is_found: bool = False
-    ) -> ProbeResult | None:
-        """Return a `socket` or `lpd` printer that SNMP or a search has shown, or whose port is open. Otherwise None."""
-        port = address.port or (LPD_PORT if address.scheme == "lpd" else RAW_PORT)
+    async def _try_raw_or_lpd(self, raw: PrinterAddress, said: Attributes, *, is_known: bool) -> ProbeResult | None:
+        """Return the raw port if it is open, or else LPD. With both closed, a known printer still gets the raw port."""
+        lpd = replace(raw, scheme="lpd", port=LPD_PORT)
+        result = await self._try_raw(raw, said, is_known=is_known)
+        if result and not result.is_closed:
+            return result
+        return await self._try_raw(lpd, said, is_known=False) or result
+
+    async def _try_raw(self, address: PrinterAddress, said: Attributes, *, is_known: bool) -> ProbeResult | None:
+        """Return a `socket` or `lpd` printer, or None if its port is closed.
+
+        `is_known` says that SNMP or a search has shown the printer. A closed raw port is then only reported, since a
+        printer may close it while it prints.
+        """
+        is_lpd = address.scheme == "lpd"
+        port = address.port or (LPD_PORT if is_lpd else RAW_PORT)
         learned = ["It answers SNMP."] if said else []
         missing = [] if said else [_NO_SNMP]
-        if address.scheme != "lpd" and (said or is_found):
+        is_closed = False
+        if is_known and not is_lpd and not _CAN_HOLD_HANDSHAKE:
             missing.append(_not_tried(port))
         elif not await is_listening(self._host, port):
-            return None
-        elif address.scheme == "lpd":
+            if is_lpd or not is_known:
+                return None
+            is_closed = True
+            missing.append(f"Port {port} takes no connections now. Unless the printer is busy, turn that port on.")
+        elif is_lpd:
             address = await self._with_lpd_queue(address)
             learned.append(f"It takes connections on port {port}, for LPD.")
             missing.append("LPD cannot confirm a queue. If jobs are refused, end the URI with the name in its manual.")
         else:
             learned.append(f"It takes connections on port {port}. Nothing was sent there.")
-        return ProbeResult(address.uri(), said, tuple(learned), tuple(missing))
+        return ProbeResult(address.uri(), said, tuple(learned), tuple(missing), is_closed)
 
     async def _with_lpd_queue(self, address: PrinterAddress) -> PrinterAddress:
         """Return the address with the first usual queue that the printer does not deny. Raises `DeviceUnavailable`."""

@@ -157,6 +157,31 @@ def test_a_printer_with_only_lpd_gets_a_queue_that_it_has(office):
     assert directives == [f"DeviceURI lpd://{ADDRESS}/raw"]
 
 
+def test_a_printer_with_snmp_and_a_closed_port_9100_gets_lpd(office):
+    listener = office.listen(515)
+    office.start_snmp()
+
+    def answer():
+        with listener.accept()[0] as connection:
+            connection.recv(99)
+            connection.sendall(b"no entries\n")
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(answer)
+        _, directives = office.add(ADDRESS)
+
+    assert directives == [f"DeviceURI lpd://{ADDRESS}/lp", "Driver pcl5"]
+
+
+def test_a_printer_with_only_snmp_is_added_with_a_warning(office):
+    office.start_snmp()
+
+    output, directives = office.add(ADDRESS)
+
+    assert directives == [f"DeviceURI socket://{ADDRESS}", "Driver pcl5"]
+    assert "Port 9100 takes no connections" in output
+
+
 def test_ipp_that_takes_nothing_of_ours_gives_way_to_port_9100(office, monkeypatch):
     facts = {"document-format-supported": "text/plain", "printer-device-id": "MFG:Acme;MDL:Jet;CMD:POSTSCRIPT;"}
     listener = office.listen(9100)
