@@ -131,12 +131,19 @@ class Layers:
         assumed = self.assumed if with_assumed else self._confirmed_by_owner(stated)
         beneath = _merge_layers(persona, _conforming(output), _conforming(self.reported or Attributes()), assumed)
         attributes = _merge_layers(_without_deleted(beneath), stated)
+        settled = set(stated)
+        if self.has_real_trays and stated.first("media-default") and "media-ready" not in stated:
+            # The printer's word on its paper stands. Without it, the owner's default is the best guess.
+            if "media-ready" in (self.reported or ()):
+                settled.add("media-ready")
+            else:
+                attributes["media-ready"] = stated.first("media-default")
         # With nothing beneath them that describes a printer, the stated attributes stay exactly as they are.
         if "printer-make-and-model" in self.persona or self.output:
             rules = _RULES if _predates_collections(attributes) else (*_RULES, media.derive, _derive)
             unknown_trays = [name for name in _TRAYS if self.has_real_trays and name not in attributes]
             for rule in rules:
-                rule(attributes, stated.keys())
+                rule(attributes, settled)
             for name in unknown_trays:
                 attributes.pop(name, None)
         attributes = _without_deleted(attributes)
@@ -212,7 +219,10 @@ class Layers:
         attributes.setdefault("printer-dns-sd-name", name.encode()[:63].decode(errors="ignore"))
         attributes.setdefault("printer-location", "")
         attributes.setdefault("printer-message-from-operator", "")
-        attributes.setdefault("printer-device-id", _device_id(attributes, make_and_model, self.make, self.model))
+        # A queue that knows no language passes on any format, which does not mean that its printer speaks them.
+        is_assumed = "document-format-supported" in self.assumed and not self.states_any({"document-format-supported"})
+        formats = () if is_assumed else attributes.all("document-format-supported")
+        attributes.setdefault("printer-device-id", _device_id(formats, make_and_model, self.make, self.model))
         attributes["printer-settable-attributes-supported"] = settable.printer_attributes(attributes)
         attributes["job-settable-attributes-supported"] = sorted(
             [*settable.JOB_DESCRIPTIONS, *settable.template_attributes(attributes)]
@@ -316,12 +326,12 @@ def _tags(name: str) -> tuple[int, ...]:
     return syntax.tags if syntax else ()
 
 
-def _device_id(attributes: Attributes, make_and_model: str, make: str | None, model: str | None) -> str:
+def _device_id(formats: Sequence[str], make_and_model: str, make: str | None, model: str | None) -> str:
     """Return an IEEE 1284 device ID for the printer (PWG 5107.2)."""
     first_word, _, rest = make_and_model.partition(" ")
     make, model = (text.replace(";", ",") for text in (make or first_word, model or rest or first_word))
-    formats = (format.lower() for format in attributes.all("document-format-supported"))
-    return f"MFG:{make};MDL:{model};CMD:{','.join(filter(None, map(IEEE1284_NAMES.get, formats)))};"
+    names = filter(None, (IEEE1284_NAMES.get(format.lower()) for format in formats))
+    return f"MFG:{make};MDL:{model};CMD:{','.join(names)};"
 
 
 def _urf_supported(attributes: Attributes) -> list[str] | None:

@@ -10,6 +10,7 @@ from http import HTTPStatus
 from ippserve.auth.roles import Role
 from ippserve.devices import probing, search
 from ippserve.devices.device import DeviceUnavailable, short_line
+from ippserve.devices.schemes import service_in
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status, Tag
 from ippserve.model import Printer, System
 from ippserve.operations.handlers.create_printer import AUTOMATIC_DRIVER, DEVICE_URI
@@ -63,7 +64,7 @@ async def ask_printer(visit: Visit) -> Response:
         not_learned.append(f"{driver.reason} Its manual names its languages: choose the driver for one of them.")
     suggested = {
         "uri": result.uri,
-        "name": _unused_name(result.make_and_model, visit.components.system),
+        "name": _unused_name(result, visit.components.system),
         "location": short_line(str(result.attributes.first("printer-location") or ""))[:127],
         # A queue chooses among an IPP printer's formats for each job.
         "driver": AUTOMATIC_DRIVER if result.speaks_ipp else driver.name or AUTOMATIC_DRIVER,
@@ -94,13 +95,17 @@ def _in_words(sentence: str, printer: Attributes) -> str:
     return label + colon + ", ".join(dict.fromkeys(words.get(each, each) for each in values.split(", ")))
 
 
-def _unused_name(model: str, system: System) -> str:
-    """Return the model as a queue's name, with a number after it if a queue has that name."""
-    words = model.split()
+def _unused_name(result: probing.ProbeResult, system: System) -> str:
+    """Return the model as a queue's name, with a number after it if a queue or the printer itself has that name."""
+    words = result.make_and_model.split()
     while len(words) > 1 and len(" ".join(words)) > _MAX_NAME_LENGTH:
         words.pop()
     stem = " ".join(words)[:_MAX_NAME_LENGTH] or "Printer"
     taken = {str(each.attributes.first("printer-name")).casefold() for each in system.printers.values()}
+    service = service_in(result.uri)
+    if service:
+        # While the printer is off, the queue would take over its DNS-SD name.
+        taken.add(service[0].casefold())
     names = (stem, *(f"{stem} {number}" for number in range(2, len(taken) + 2)))
     return next(each for each in names if each.casefold() not in taken)
 

@@ -90,8 +90,9 @@ def _changes_in(fields: dict[str, str], printer: Printer) -> Attributes:
     if "printer-name" in changes and "printer-dns-sd-name" in printer.layers.changed:
         # That name was made from the old one, when another printer on the network had it.
         changes.put(Attribute("printer-dns-sd-name", None, Tag.DELETE_ATTRIBUTE))
-    if "media-default" in changes and not reports_paper(printer) and "media-ready" in printer.attributes:
-        changes["media-ready"] = changes["media-default"]  # Phones choose their paper from what is ready.
+    if "media-default" in changes and not reports_paper(printer) and printer.layers.states_any({"media-ready"}):
+        # Otherwise the ready paper follows the default by itself, and jobs for other sizes do not wait.
+        changes["media-ready"] = changes["media-default"]
     return changes
 
 

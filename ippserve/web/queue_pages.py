@@ -12,7 +12,7 @@ from ippserve.operations.policy import policy_of
 from ippserve.transport import Response
 from ippserve.web import drivers, job_pages
 from ippserve.web.forms import number_in
-from ippserve.web.trays_and_supplies import reports_paper, supplies_of, trays_of
+from ippserve.web.trays_and_supplies import known_trays, reports_paper, supplies_of
 from ippserve.web.visit import Visit
 
 
@@ -43,7 +43,7 @@ async def show_queue(visit: Visit) -> Response:
         driver=drivers.describe(printer),
         page_count=_page_count(printer),
         reports_paper=reports_paper(printer),
-        trays=trays_of(printer.attributes),
+        trays=known_trays(printer),
         supplies=supplies_of(printer.attributes),
     )
 

@@ -27,6 +27,7 @@ from ippserve.web.visit import Visit, see_other
 
 _LOW = "media-low-warning"
 _FEW_SHEETS = 25
+_UNKNOWN = -2
 _COLORS = {name: color for color, name in COLORANTS.items()}
 
 _SUPPLY_PREFIXES = ("marker-", "printer-supply")
@@ -86,6 +87,13 @@ def trays_of(printer: Attributes) -> list[Tray]:
     return trays
 
 
+def known_trays(printer: Printer) -> list[Tray]:
+    """Return the trays to show. A real printer's levels are unknown unless it or its owner has given them."""
+    layers, trays = printer.layers, trays_of(printer.attributes)
+    has_levels = any("printer-input-tray" in each for each in (layers.measured, layers.stated, layers.changed))
+    return trays if has_levels or not printer.device_uris else [each._replace(level=_UNKNOWN) for each in trays]
+
+
 def reports_paper(printer: Printer) -> bool:
     """Return whether the printer itself says which paper is loaded."""
     sources = printer.layers.measured, *(each.attributes for each in printer.output_devices.values())
@@ -134,7 +142,7 @@ async def handle_media(visit: Visit) -> Response:
         await visit.components.store.flush()
     if visit.http.method == "POST":
         return see_other(f"{printer.path}/media")
-    trays, sizes = trays_of(printer.attributes), choices_of(printer, "media")
+    trays, sizes = known_trays(printer), choices_of(printer, "media")
     return await _render_page(visit, "media", trays=trays, as_loaded=_as_loaded(printer), sizes=sizes)
 
 

@@ -8,6 +8,7 @@ import os
 import queue
 import shlex
 import socket
+import subprocess
 import threading
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -17,7 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.discovery.network import AnnouncingServer, Machine
 from tests.support.asking import REMOTE
-from tests.support.daemons import follow
+from tests.support.daemons import end, follow
 from tests.support.requirements import require
 from tests.support.snmp import LASER, snmpsim
 from tests.web.pages import FORM
@@ -39,9 +40,13 @@ def host(tmp_path_factory, resources):
 
 
 @pytest.fixture
-def received(host, tmp_path_factory, resources):
+def printer(tmp_path_factory, resources):
+    return Machine("laser", tmp_path_factory.mktemp("laser"), resources)
+
+
+@pytest.fixture
+def received(host, printer, resources):
     """What each connection to the printer's port 9100 has sent. The printer answers SNMP too."""
-    printer = Machine("laser", tmp_path_factory.mktemp("laser"), resources)
     host.connect(printer, "lan", ["192.0.2.1/24"], ["192.0.2.9/24"])
     resources.enter_context(snmpsim(printer.folder, WALK, machine=printer))
     listener, jobs = resources.enter_context(printer.socket()), queue.SimpleQueue()
@@ -152,3 +157,23 @@ def test_only_an_administrators_own_form_starts_a_search(host, resources, tmp_pa
     assert status("POST", {"Origin": "http://example.com"}) == 403
     assert status("POST", REMOTE) == 403
     assert status("POST") == 200
+
+
+def test_a_dnssd_printer_is_added_and_keeps_its_name(host, received, printer, browser, resources, tmp_path):
+    printer.start_avahi()
+    command = [*printer.prefix, require("avahi-publish"), "-s", "Example Laser 5", "_pdl-datastream._tcp", "9100"]
+    publisher = resources.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE))
+    resources.callback(end, publisher)
+    assert b"Established" in publisher.stderr.readline()
+    server = resources.enter_context(AnnouncingServer(host, tmp_path, ("--listen", "*"), None, None))
+    page = browser.new_page()
+
+    page.goto(f"http://localhost:{server.port}/")
+    page.get_by_role("button", name="Find printers").click()
+    page.get_by_role("button", name="Set up").click()
+    expect(page.get_by_label("Name")).to_have_value("Example Laser 5 2")
+    page.get_by_role("button", name="Add this printer").click()
+    expect(page.locator("#printer")).to_contain_text("dnssd://")
+    page.get_by_role("button", name="Print a test page").click()
+
+    assert b"\x1bE" in received.get(timeout=60)[:1000]

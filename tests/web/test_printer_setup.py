@@ -1,6 +1,7 @@
 """Adding, changing and deleting a printer on the page, and what a real printer's page shows."""
 
 import re
+import socket
 
 import pypdfium2
 import pytest
@@ -8,12 +9,14 @@ import pytest
 from ippserve.testing import VirtualPrinter
 from tests.auth.accounts import login
 from tests.support.asking import REMOTE, printer_of
-from tests.support.server import Server
+from tests.support.daemons import follow
+from tests.support.server import PATIENCE, Server
 from tests.web.pages import FORM, root, url
 
 # Nothing listens on port 1 of loopback.
 UNPLUGGED = "socket://127.0.0.1:1?snmp=false"
 A5 = "iso_a5_148x210mm"
+LEGAL = "na_legal_8.5x14in"
 QUEUE_FORMS = ("/settings", "/pause", "/resume", "/delete", "/test-page")
 
 
@@ -172,3 +175,65 @@ def test_only_an_administrator_with_a_password_sets_up_printers(guarded, web):
 
 def test_a_link_starts_no_probe(home, web):
     assert web.get(root(home, "/add/probe?address=127.0.0.1:1")).status_code == 404
+
+
+def test_a_tray_whose_level_was_not_given_is_not_said_to_have_paper(home, web):
+    with VirtualPrinter() as real:
+        path = add(web, home, "relay", uri=real.uri).headers["location"]
+        follow(lambda: "<h2>Trays" in web.get(root(home, path)).text, "the printer's paper")
+        for address in root(home, path), root(home, f"{path}/media"):
+            page = web.get(address).text
+            assert "Level unknown" in page, address
+            assert "Has paper" not in page, address
+
+
+@pytest.mark.parametrize("uri", ["usb://Acme/Jet", "dnssd://Jet._ipp._tcp.local/"])
+def test_a_stranger_adds_no_printer_that_has_no_host_to_check(home, web, uri):
+    response = web.post(root(home, "/add"), data={"uri": uri, "name": "local"}, headers=REMOTE)
+    assert response.status_code == 403
+    assert web.get(url(home, "local")).status_code == 404
+
+
+@pytest.mark.parametrize("name", ['<b>"Jet" $HOME #1', "../../jet", "two\nlines", "..", "打印机"])
+def test_an_odd_name_is_only_a_name(home, web, name):
+    path = add(web, home, name, location=name).headers["location"]
+    assert re.fullmatch(r"/ipp/print/[^/.][^/]*", path)
+    page = web.get(root(home, path))
+    assert page.status_code == 200
+    assert '<b>"Jet"' not in page.text
+
+
+def test_defaults_from_the_page_reach_the_printer(tmp_path, web):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(PATIENCE)
+        queue = f"""DeviceURI socket://127.0.0.1:{listener.getsockname()[1]}?snmp=false
+            Driver pcl5
+            Attr keyword sides-supported one-sided,two-sided-long-edge,two-sided-short-edge"""
+        with Server(tmp_path, (), "", {"den": queue}) as server:
+            web.post(url(server, "den", "/settings"), data={"sides": "two-sided-short-edge", "media": LEGAL})
+            web.post(url(server, "den", "/jobs"), files={"file": ("a.txt", b"Hello\n\fagain\n", "text/plain")})
+            with listener.accept()[0] as connection, connection.makefile("rb") as stream:
+                data = stream.read()
+    assert b"\x1b&l3A" in data  # Legal
+    assert b"\x1b&l2S" in data  # Two-sided, short edge
+
+
+def test_the_chosen_paper_holds_back_no_job_for_another_size(home, web):
+    add(web, home, "small", driver="pcl5")
+    web.post(url(home, "small", "/settings"), data={"media": A5})
+    web.post(url(home, "small", "/jobs"), data={"media": LEGAL}, files={"file": ("a.txt", b"Hello", "text/plain")})
+    printer = printer_of(home.uri_of("small"))
+    assert printer["media-ready"] == [A5]
+    assert printer["queued-job-count"] == 1
+    assert not any(each.startswith("media-needed") for each in printer["printer-state-reasons"])
+
+
+def test_the_chosen_paper_does_not_override_what_the_printer_reports(home, web):
+    with VirtualPrinter() as real:
+        path = add(web, home, "told", uri=real.uri).headers["location"]
+        follow(lambda: "<h2>Trays" in web.get(root(home, path)).text, "the printer's paper")
+        web.post(url(home, "told", "/settings"), data={"media": A5})
+        printer = printer_of(home.uri_of("told"))
+        assert printer["media-default"] == A5
+        assert printer["media-ready"] == printer_of(real.uri)["media-ready"]
+        assert A5 not in printer["media-ready"]
