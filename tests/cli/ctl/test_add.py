@@ -13,6 +13,7 @@ from ippserve.devices import search
 from ippserve.ipp import PrinterState
 from tests.client.printers import reply
 from tests.support.daemons import free_port
+from tests.support.server import Server
 
 HOSTILE = "../Acme $ENV[HOME]\nCommand /bin/sh\r\x1b[2J\u2028Jet"
 
@@ -159,3 +160,19 @@ def test_probe_takes_a_devices_uri(raw_uri, capsys):
     assert main(["probe", raw_uri]) == 0
     assert "says nothing by SNMP" in capsys.readouterr().out
     assert main(["probe", raw_uri, "sides-supported"]) == 1
+
+
+@pytest.mark.parametrize("name", ['a "b" $HOME #1', "50% <b>?", "打印机"])
+def test_an_odd_name_gives_a_file_that_the_server_reads(raw_uri, tmp_path, name):
+    assert main(["add", raw_uri, "--into", str(tmp_path), "--name", name, "--driver", "pcl5"]) == 0
+    assert not server.main(["-C", str(tmp_path), "--check"])
+
+
+def test_a_queue_on_a_running_server_outlasts_a_restart(raw_uri, tmp_path):
+    running = Server(tmp_path, ("--state", tmp_path / "state"), "", {})
+    with running:
+        assert main(["add", raw_uri, running.uri, "--name", "hall", "--driver", "pcl5"]) == 0
+    with running, Client(running.uri_of("hall")) as queue:
+        attributes = queue.attributes()
+    assert attributes["printer-is-accepting-jobs"] is True
+    assert attributes["printer-state"] == PrinterState.IDLE

@@ -8,7 +8,7 @@ import pytest
 
 from ippserve.ipp import Attribute, Group, GroupTag, JobState, Message, OutOfBand, PrinterState, Tag, encode
 from tests.support import samples
-from tests.support.asking import ask, finished, job_of, jobs_of, ok, printer_of, status, submit, subscription
+from tests.support.asking import REMOTE, ask, finished, job_of, jobs_of, ok, printer_of, status, submit, subscription
 
 QUEUES = {"a": 'Attr text printer-location Hall\nAttr uri printer-geo-location "geo:46.5,-81.0"', "b": ""}
 
@@ -142,6 +142,13 @@ def test_what_a_created_printer_cannot_have(system):
     )
     assert list(response.group(GroupTag.UNSUPPORTED)) == ["smi2699-device-command"]
     assert "application/postscript" in printer_of(system.server.uri_of("New"))["document-format-supported"]
+
+
+@pytest.mark.parametrize("uri", ["usb://Acme/Jet", "dnssd://Jet._ipp._tcp.local/"])
+def test_only_an_administrator_names_a_device_without_a_host(system, uri):
+    device = {"smi2699-device-uri": Attribute("smi2699-device-uri", uri, Tag.URI)}
+    assert status(system.create("New", device, headers=REMOTE)) == "client-error-not-authorized"
+    assert system.printers() == ["a", "b"]
 
 
 def test_resources_serve_their_printers_and_survive(serve, tmp_path):
