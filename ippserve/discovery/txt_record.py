@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from ippserve.formats import DRIVERLESS, UNKNOWN
 from ippserve.ipp import Attributes, Range, media, registry
+from ippserve.ipp.device_id import DeviceID
 from ippserve.ipp.values import clipped
 
 MAX_PAIR = 255  # RFC 6763 section 6.1
@@ -59,8 +60,7 @@ def paper_keys(attributes: Attributes) -> Keys:
     finishings = [_finishing_keyword(each) for each in attributes.all("finishings-supported")]
     copies = attributes.first("copies-supported")
     model = first_text(attributes, "printer-make-and-model")
-    fields = (field.partition(":") for field in (first_text(attributes, "printer-device-id") or "").split(";"))
-    device = {key.strip().upper(): value.strip() for key, _, value in fields}
+    device_id = DeviceID.parse(first_text(attributes, "printer-device-id") or "")
     return {
         "qtotal": "1",
         "Color": _flag(attributes.first("color-supported")),
@@ -78,9 +78,9 @@ def paper_keys(attributes: Attributes) -> Keys:
         "kind": _comma_list("kind", _strings(attributes, "printer-kind")),
         "mopria-certified": first_text(attributes, "mopria-certified"),
         "product": model and f"({clipped(model, 127)})",
-        "usb_MFG": device.get("MFG") or device.get("MANUFACTURER"),
-        "usb_MDL": device.get("MDL") or device.get("MODEL"),
-        "usb_CMD": device.get("CMD") or device.get("COMMAND SET"),
+        "usb_MFG": device_id.make or None,
+        "usb_MDL": device_id.model or None,
+        "usb_CMD": device_id.languages or None,
     }
 
 

@@ -38,9 +38,14 @@ class DeviceID:
         return self._first("SERIALNUMBER", "SERN", "SN")
 
     @property
+    def languages(self) -> str:
+        """The command set, as the printer wrote it."""
+        return self._first("CMD", "COMMAND SET", "COMMANDSET")
+
+    @property
     def command_set(self) -> tuple[str, ...]:
         """The names of the printer's languages, in upper case."""
-        names = self._first("CMD", "COMMAND SET", "COMMANDSET").upper().split(",")
+        names = self.languages.upper().split(",")
         return tuple(name.strip() for name in names if name.strip())
 
     def _first(self, *keys: str) -> str:

@@ -27,9 +27,9 @@ log = logging.getLogger(__name__)
 MAX_TRIES = 5
 """The limit under `ErrorPolicy retry-job`, so that a job that crashes its printer does not print in part for ever."""
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 15.0
-_ANSWER_SECONDS = 1.5
+_ANSWER_SECONDS = 0.4
 """How long a printer that has only just been asked for its language has to say it, before a job goes without."""
-_LONGEST_ANSWER_SECONDS = 20
+_LONGEST_ANSWER_SECONDS, _CHECK_SECONDS = 20, 0.05
 _CONNECTING = "connecting-to-device"
 _CHANGING = (*MEASURED, "printer-impressions-", "printer-state", "printer-alert")
 _FORMAT_ERRORS = ("document-format-error", "document-unprintable-error", "unsupported-document-format")
@@ -261,7 +261,7 @@ class Delivery(Output):
             while not slot.is_known:
                 await self._wait(slot, job, f"{slot.target.device.name} has not answered yet.")
             if self._may_soon_say_language(slot):
-                await self._ask_language(slot, job, min(self._first_answer_by, trio.current_time() + _ANSWER_SECONDS))
+                await self._ask_language(slot, job, self._first_answer_by)
             while True:
                 slot.target = self._target(slot)
                 with suppress(_PlanAgain):
@@ -404,7 +404,7 @@ async def _cancel_if_silent(device: Device, deadline: float, scope: trio.CancelS
     await trio.sleep_until(deadline)
     with trio.move_on_after(_LONGEST_ANSWER_SECONDS):
         while device.is_answering:  # noqa: ASYNC110 (a few checks, while a printer is first asked)
-            await trio.sleep(_FIRST_DELAY)
+            await trio.sleep(_CHECK_SECONDS)
     scope.cancel()
 
 

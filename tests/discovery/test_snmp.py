@@ -10,7 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.discovery.network import Machine
+from ippserve.transport.mdns_message import TXT
+from tests.discovery.network import AnnouncingServer, Listener, Machine
+from tests.discovery.test_txt_record import pairs
 from tests.support.requirements import unavailable
 from tests.support.snmp import snmpsim
 
@@ -49,6 +51,26 @@ def test_a_broadcast_finds_printers_on_every_network_and_nothing_else(tmp_path, 
     assert result.stdout == "socket://198.51.100.2|Example Laser 5|Room 12\n", result.stderr
 
 
+def test_the_txt_record_follows_what_the_printer_says(tmp_path_factory, resources):
+    host, printer = (Machine(name, tmp_path_factory.mktemp(name), resources) for name in ("host", "printer"))
+    host.connect(printer, "lan", ["192.0.2.1/24"], ["192.0.2.2/24"])
+    wire = resources.enter_context(Listener(printer, "192.0.2.2"))
+    queues = {"Lab": "DeviceURI socket://192.0.2.2"}
+    resources.enter_context(AnnouncingServer(host, tmp_path_factory.mktemp("server"), ("--listen", "*"), None, queues))
+
+    before = pairs(wire.wait_for("Lab._ipp._tcp.local.", TXT).text)
+    assert before["ty"] == "Unknown"
+    assert before["Duplex"] == "F"
+    assert before.keys().isdisjoint({"URF", "usb_CMD", "mopria-certified"})
+
+    resources.enter_context(snmpsim(tmp_path_factory.mktemp("agent"), machine=printer))
+    after = pairs(wire.wait_for("Lab._ipp._tcp.local.", TXT, lambda record: b"ty=Example Laser 5" in record.text).text)
+    assert after["Duplex"] == "T"
+    assert after["note"] == "Room 12"
+    assert after["usb_CMD"] == "PJL,PCL5E"
+    assert "image/urf" in after["pdl"]
+
+
 def test_supply_levels_agree_with_those_of_cups(tmp_path, resources, shared_data):
     if not BACKEND.exists():
         unavailable(f"{BACKEND} is not installed; .ci/run lists the packages that the tests use")
@@ -68,8 +90,8 @@ def test_supply_levels_agree_with_those_of_cups(tmp_path, resources, shared_data
         rows = re.findall(r"^1\.3\.6\.1\.2\.1\.43\.11\.1\.1\.9\.1\.(\d+)", walks[name], re.MULTILINE)
         theirs = [theirs[int(row) - 1] for row in rows]
         # CUPS has -1 for every level that is not a number.
-        pairs = enumerate(zip((max(level, -1) for level in ours[name]), theirs, strict=True))
-        differing = {index: pair for index, pair in pairs if pair[0] != pair[1]}
+        both = enumerate(zip((max(level, -1) for level in ours[name]), theirs, strict=True))
+        differing = {index: pair for index, pair in both if pair[0] != pair[1]}
         if differing:
             differences[name] = differing
     assert differences == DIFFERENCES

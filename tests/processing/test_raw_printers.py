@@ -10,11 +10,12 @@ from ippserve.ipp import Group, GroupTag
 from tests.support import samples
 from tests.support.asking import finished, job_of, ok, printer_of, submit, until
 from tests.support.daemons import follow
+from tests.support.server import PATIENCE
 from tests.support.snmp import LASER, snmpsim
 
 TWO_SIDED = {"sides": "two-sided-long-edge"}
 TWO_SIDED_DEFAULT = {"sides-default": "two-sided-long-edge"}
-PCL_LONG_EDGE = b"\x1b&l1S"
+PCL_LONG_EDGE, PCL_LEGAL = b"\x1b&l1S", b"\x1b&l3A"
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +51,8 @@ def test_a_queue_invents_nothing_of_a_silent_printer(serve, port):
     uri = serve(queues={"q": f"DeviceURI {device(port)}"}, env={"PAPERSIZE": "letter"}).uri
     said = printer_of(uri)
     assert said["printer-make-and-model"] == "Unknown"
+    assert said["printer-device-id"] == "MFG:Unknown;MDL:Unknown;CMD:;"
+    assert said.all("printer-alert") == (b"code=unknown",)
     assert said.all("media-ready") == ("na_letter_8.5x11in",)
     assert said.all("sides-supported") == ("one-sided",)
     assert said["color-supported"] is False
@@ -161,3 +164,15 @@ def test_a_created_queue_has_a_driver_that_can_be_changed(serve, port):
     ok(uri, "CUPS-Add-Modify-Printer", Group(GroupTag.PRINTER, {"ppd-name": "postscript", **TWO_SIDED_DEFAULT}))
     assert formats.PCL not in printer_of(uri).all("document-format-supported")
     assert printer_of(uri)["sides-default"] == "two-sided-long-edge"
+
+
+def test_a_job_for_paper_that_is_not_ready_is_left_to_the_printer(serve, port, agent):
+    uri = serve(queues={"q": f"DeviceURI {device(port, f'snmp-port={agent}')}"}, env={"PAPERSIZE": "legal"}).uri
+    until(uri, lambda: printer_of(uri).all("media-ready") == ("iso_a4_210x297mm",))
+    submit(uri, samples.pdf(), job={"media": "na_legal_8.5x14in"})
+    assert PCL_LEGAL in receive(port)
+
+
+def test_polling_the_printer_does_not_keep_an_idle_server_running(serve, port, agent):
+    server = serve("--idle-exit", "2", queues={"q": f"DeviceURI {device(port, f'snmp-port={agent}')}"})
+    assert server.process.wait(PATIENCE) == 0

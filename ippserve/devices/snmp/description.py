@@ -86,7 +86,9 @@ def _make_and_model(answers: mib.Answers, device_id: DeviceID) -> str:
     model = ("" if is_generic else described) or short_line(device_id.model)
     if not model:
         return _model_in(answers.scalar(mib.SYSTEM_DESCRIPTION)) or described
-    make = short_line(device_id.make)
+    # Kyocera's printers, under any brand, give their make only as "MAKE ... Printing System".
+    brand = re.fullmatch(r"(\S+) (.* )?Printing System", answers.scalar(mib.SYSTEM_DESCRIPTION))
+    make = short_line(device_id.make) or (brand[1] if brand else "")
     has_make = not make or model.lower().startswith((make.split()[0].lower(), "hp "))
     return model if has_make else f"{make} {model}"
 

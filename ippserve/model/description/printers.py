@@ -64,11 +64,13 @@ class Alert(NamedTuple):
 
 
 _READY = Alert(b"code=printerReadyToPrint", "Ready")
+_NOT_KNOWN = Alert(b"code=unknown", "The printer has not reported its state")
 
 
 def _alerts(printer: Printer) -> list[Alert]:
     """Return an alert for each state reason. There is always at least one, since the attribute cannot be empty."""
-    return [_alert(reason) for reason in printer.reasons if reason != "none"] or [_READY]
+    is_silent = printer.layers.has_real_trays and printer.layers.reported is None
+    return [_alert(reason) for reason in printer.reasons if reason != "none"] or [_NOT_KNOWN if is_silent else _READY]
 
 
 def _alert(reason: str) -> Alert:

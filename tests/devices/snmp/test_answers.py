@@ -1,6 +1,7 @@
 """What an agent's values mean."""
 
 import random
+from itertools import product
 
 import pytest
 
@@ -10,6 +11,8 @@ from ippserve.devices.snmp.description import describe, is_printer
 from ippserve.devices.snmp.finder import raw_port
 from ippserve.devices.snmp.supplies import read_supplies, supply_attributes
 from ippserve.devices.snmp.trays import read_trays, tray_attributes
+from ippserve.ipp import registry
+from ippserve.model.printer import without_severity
 from tests.devices.snmp.agent import answers_of
 from tests.support.snmp import LASER
 
@@ -152,3 +155,22 @@ def test_values_of_any_type_give_attributes_that_can_be_sent():
         groups = describe(answers), supply_attributes(read_supplies(answers)), tray_attributes(read_trays(answers))
         assert all(each.encode() for group in groups for each in group.attributes())
         assert read_trouble(answers)[1].isprintable()
+
+
+@pytest.mark.parametrize(
+    ("description", "model"),
+    [("KYOCERA Document Solutions Printing System", "KYOCERA P-45"), ("Network card", "P-45")],
+)
+def test_the_make_may_be_only_in_the_description_of_the_system(description, model):
+    walk = f"1.3.6.1.2.1.1.1.0|4|{description}\n25.3.2.1.3.1|4|P-45\n43.11.1.1.9.1.1|2|3"
+    assert describe(answers_of(walk))["printer-make-and-model"] == model
+
+
+def test_every_alert_gives_a_registered_reason_or_the_offline_report_of_cups():
+    groups_and_codes = [(5, code) for code in range(1, 1200)] + list(product((6, 8, 9, 11), range(1, 40)))
+    reasons = set()
+    for group, code in groups_and_codes:
+        values = {mib.ALERT_SEVERITY: 3, mib.ALERT_GROUP: group, mib.ALERT_CODE: code}
+        columns = {column: {(1, 1): value} for column, value in values.items()}
+        reasons |= read_trouble(mib.Answers({**columns, mib.ERROR_STATE: {(1,): b"\xff\xff"}}))[0]
+    assert set(map(without_severity, reasons)) - set(registry.keywords("printer-state-reasons")) == {"offline"}

@@ -158,3 +158,13 @@ async def test_the_printer_is_asked_again_after_a_job(bench, monkeypatch):
             await bench.deliver(device)
             await until(lambda: levels(bench) == (20,))
         nursery.cancel_scope.cancel()
+
+
+@pytest.mark.parametrize("fault", ["silent", "version 1"])
+async def test_both_versions_are_tried_before_the_first_long_wait(bench, monkeypatch, fault):
+    monkeypatch.setattr(client, "ANSWER_SECONDS", 600)
+    async with running_agent(fault) as agent:
+        device = device_for(agent)
+        async with watching(bench, device) as reports:
+            await until(lambda: reports if fault == "version 1" else not device.is_answering)
+    assert device.is_answering == (fault == "version 1")
