@@ -6,6 +6,7 @@ import socket
 import pytest
 
 from ippserve import formats
+from ippserve.cli.ctl import new_queue
 from ippserve.ipp import Group, GroupTag
 from tests.support import samples
 from tests.support.asking import finished, job_of, ok, printer_of, submit, until
@@ -176,3 +177,11 @@ def test_a_job_for_paper_that_is_not_ready_is_left_to_the_printer(serve, port, a
 def test_polling_the_printer_does_not_keep_an_idle_server_running(serve, port, agent):
     server = serve("--idle-exit", "2", queues={"q": f"DeviceURI {device(port, f'snmp-port={agent}')}"})
     assert server.process.wait(PATIENCE) == 0
+
+
+def test_the_line_that_add_suggests_for_paper_makes_it_ready_and_holds_no_job(serve, port):
+    _, line = new_queue._HINTS["media-ready"]
+    uri = serve(queues={"q": f"DeviceURI {device(port)}\nDriver pcl5\n{line}"}, env={"PAPERSIZE": "letter"}).uri
+    assert printer_of(uri).all("media-ready") == ("iso_a4_210x297mm",)
+    submit(uri, samples.pdf(), job={"media": "na_legal_8.5x14in"})
+    assert PCL_LEGAL in receive(port)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _PLAIN_IN_URI = "%/:?@[]&=+,;!*()"
 """It lacks `$`, `#`, quotes and spaces, which mean something in a queue's file."""
 _HINTS = {
-    "media-ready": ("If the paper is not this system's usual size:", "Attr keyword media-ready iso_a4_210x297mm"),
+    "media-ready": ("If the paper is not this system's usual size:", "Attr keyword media-default iso_a4_210x297mm"),
     "sides-supported": (
         "If it prints on both sides:",
         "Attr keyword sides-supported one-sided,two-sided-long-edge,two-sided-short-edge",
