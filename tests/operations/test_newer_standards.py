@@ -151,7 +151,7 @@ def test_a_queue_has_the_uuid_that_its_printer_reports(tmp_path, uri):
 
 def test_a_queue_with_two_printers_has_the_uuid_of_neither():
     reports = [Attributes({"device-uuid": UUID(int=each).urn, "color-supported": True}) for each in (1, 2)]
-    assert "device-uuid" not in common_attributes(OutputDevice("", "", each) for each in reports)
+    assert "device-uuid" not in common_attributes([OutputDevice("", "", each) for each in reports])
 
 
 def test_the_system_lists_the_state_reasons_of_its_resources(server):
