@@ -1,7 +1,7 @@
 """Converts a document from end to end: source, layout, driver. It runs in a worker's process."""
 
 import shutil
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -34,6 +34,8 @@ def convert(
     charset: str | None = None,
     reverse: bool = False,
     keep_pjl: bool = False,
+    ppd: str | None = None,
+    choices: Mapping[str, str] | None = None,
     processes: int = 1,
     progress: Callable[[int], None] = lambda impressions: None,
 ) -> Conversion:

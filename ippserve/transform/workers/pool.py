@@ -54,6 +54,8 @@ class Workers:
         charset: str | None = None,
         reverse: bool = False,
         keep_pjl: bool = False,
+        ppd: Path | None = None,
+        choices: Mapping[str, str] | None = None,
         progress: Callable[[int], None] | None = None,
     ) -> Conversion:
         """Convert from a format in `READABLE` to one in `WRITABLE`, applying those of `OPTIONS` that `options` has.
@@ -64,8 +66,13 @@ class Workers:
         reason to write it anew. `reverse` says that the device stacks face up, which `page-delivery` may undo.
         `progress` is given the impressions written so far. Raises `DocumentError`. A failure
         or a cancellation leaves no destination.
+
+        With the `ppd` of an installed driver, `output_format` is what its first filter takes, and `choices` has the
+        choice for each of its options. The file is then always written. It holds every copy, in the order of printing,
+        so the filters must be asked for one. `options` must still have the media, sides and colour mode. Its
+        `job-name` and `job-originating-user-name` go into the job control.
         """
-        if format not in READABLE or output_format not in WRITABLE:
+        if format not in READABLE or not (ppd or output_format in WRITABLE):
             raise ValueError(f"{format} cannot be converted to {output_format}")
         groups = [Group(GroupTag.JOB, options), Group(GroupTag.PRINTER, device)]
         arguments = {
@@ -79,6 +86,8 @@ class Workers:
             "charset": charset,
             "reverse": reverse,
             "keep_pjl": keep_pjl,
+            "ppd": _name(ppd) if ppd else None,
+            "choices": dict(choices or {}),
         }
         written = 0
 
