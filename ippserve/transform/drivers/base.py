@@ -72,6 +72,10 @@ class Driver(ABC):
     """The resolutions to choose from, in dots per inch. If there are none, any that the device has will do."""
     margins: Margins | None = None
     """The margins of every printer that speaks the language, if they are known."""
+    prints_labels: bool = False
+    """Whether the media are labels, so that a label is looked for on a larger page and barcodes are kept sharp."""
+    prints_receipts: bool = False
+    """Whether the media are a roll, so that each side is as wide as the media and as long as its content."""
 
     @abstractmethod
     def write(
