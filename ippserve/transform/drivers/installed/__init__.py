@@ -1,0 +1,1 @@
+"""Installed CUPS drivers: their catalogue, their PPDs and their filters."""
