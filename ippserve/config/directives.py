@@ -87,6 +87,7 @@ DIRECTIVES = (
     Directive("Define-Default", QUEUE, partial(read_define, replace=False), None),
     Directive("DeviceURI", QUEUE, read.text, "device_uris", adds=True),
     Directive("Driver", QUEUE, read.driver, "driver"),
+    Directive("DriverOption", QUEUE, read.driver_option, "driver_options", adds=True),
     Directive("ErrorPolicy", QUEUE, read.choice("retry-job", "abort-job", "stop-printer"), "error_policy"),
     Directive("JobControl", QUEUE, read.choice("none", "pjl"), "job_control"),
     Directive("InitialState", QUEUE, read.initial_state, "initial_state"),

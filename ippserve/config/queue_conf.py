@@ -33,6 +33,12 @@ def build_queue(
         templates.insert(position, _make_and_model(fields.get("make") or "", fields.get("model") or "Printer"))
     if "strings" in fields:
         fields["strings"] = list(dict(fields["strings"]).items())
+    fields["driver_options"] = dict(fields.get("driver_options", ()))
+    fields["driver_places"] = {
+        "" if directive.name == "Driver" else value[0]: where
+        for directive, value, where in entries
+        if directive.name in ("Driver", "DriverOption")
+    }
     repeats: list[AttrTemplate] = fields.pop("repeats", [])
     _warn_of_repeats(entries, report)
     _check_attributes(entries, report, verbatim=fields.get("verbatim", False))
@@ -61,7 +67,7 @@ def build_queue(
     _check_language(queue, entries, report)
     _check_socket(queue, entries, report)
     _check_fax(queue, entries, report)
-    if queue.fax_receiver != "off" and _writes_to_folders(queue, report.schemes):
+    if queue.fax_receiver != "off" and not queue.installed_driver and _writes_to_folders(queue, report.schemes):
         queue.output_format = queue.device_format or "application/pdf"  # Few viewers show a fax's TIFF in proportion.
     has_raw_port = "SocketListen" in queue.inbound
     if not chosen and (queue.verbatim or reports_itself(queue, report.schemes)):
@@ -159,8 +165,15 @@ def _check_language(queue: QueueSettings, entries: list[Entry], report: Report) 
     """Report a `Driver` or an `OutputFormat` that cannot work or has no effect."""
     driver, output_format = last(entries, "Driver"), last(entries, "OutputFormat", "-F")
     device = last(entries, "DeviceURI", "-D")
-    if driver and output_format and BUILT_IN_DRIVERS[driver.value] != output_format.value:
+    option, job_control = last(entries, "DriverOption"), last(entries, "JobControl")
+    if option and not driver:
+        report.error(option.where, "DriverOption: each driver has options of its own; add a Driver line")
+    if job_control and queue.installed_driver and queue.job_control != "none":
+        report.error(job_control.where, "JobControl: an installed driver writes its own job control; remove this line")
+    if driver and output_format and BUILT_IN_DRIVERS.get(driver.value) != output_format.value:
         report.error(driver.where, f"Driver: {driver.value} does not write {output_format.value}; remove OutputFormat")
+    elif driver and queue.installed_driver and queue.command:
+        report.error(driver.where, "Driver: a Command takes the place of an installed driver; remove one of them")
     elif driver and (queue.has_proxies or not (queue.command or device)):
         report.warn(driver.where, "Driver is ignored; it needs a DeviceURI")
     if queue.command or queue.has_proxies or not device or queue.service_type != "print":
@@ -179,7 +192,7 @@ def language_warnings(queues: Iterable[QueueSettings], schemes: DeviceSchemes) -
         "if it does not say, documents are sent as they came and phones cannot print"
     )
     for queue in queues:
-        is_named = queue.device_format or queue.transforms or queue.command or queue.has_proxies
+        is_named = queue.driver or queue.output_format or queue.transforms or queue.command or queue.has_proxies
         is_raw = any(row.is_raw for row in _rows_of(queue, schemes))
         if is_raw and not is_named and queue.service_type == "print":
             yield Problem(f"queue {queue.name}" if queue.name else Argument.PLACE, message, fatal=False)
@@ -210,7 +223,7 @@ def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> No
     """Report fax directives that cannot work or have no effect."""
     schemes = _schemes_of(queue)
     has_raw_device = any(row.is_raw for row in _rows_of(queue, report.schemes))
-    is_raw = has_raw_device and not (queue.command or queue.device_format or queue.has_proxies)
+    is_raw = has_raw_device and not (queue.command or queue.driver or queue.output_format or queue.has_proxies)
     for directive, value, where in entries:
         name = directive.name
         if name == "FaxReceiver":
@@ -239,13 +252,18 @@ def _make_and_model(make: str, model: str) -> Attribute:
 
 
 def _warn_of_repeats(entries: list[Entry], report: Report) -> None:
-    """Warn about each `Attr` or `Strings` line that replaces an earlier one."""
+    """Warn about each `Attr`, `Strings` or `DriverOption` line that replaces an earlier one."""
     seen: dict[str, str] = {}
     for directive, value, where in entries:
         if directive.name == "Attr":
             name = name_of(value)
             if name in seen:
                 report.warn(where, f"{name} replaces the one at {seen[name]}; for several values, use commas")
+            seen[name] = where
+        elif directive.name == "DriverOption":
+            name = f"DriverOption {value[0]}"
+            if name in seen:
+                report.warn(where, f"{name} replaces the one at {seen[name]}; remove one of them")
             seen[name] = where
         elif directive.name == "Strings":
             name = f"Strings {value[0]}"

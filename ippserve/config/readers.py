@@ -190,8 +190,24 @@ def output_format(source: Source) -> str:
 
 
 def driver(source: Source) -> str:
-    """Read the name of a driver."""
-    return choice(*BUILT_IN_DRIVERS)(source)
+    """Read the name of a driver, or the path of a PPD, which is made absolute. An installed one is looked up later."""
+    name = source.text()
+    if name.lower() in BUILT_IN_DRIVERS:
+        return name.lower()
+    if name.startswith(("/", "./", "../", "~")) or any(map(os.path.isfile, source.places(name, data=True))):
+        return str(source.find(name, data=True))
+    if not re.search(r"(?i)[:/]|\.ppd(\.gz)?$", name):
+        otherwise = f"use one of {', '.join(BUILT_IN_DRIVERS)}, a name from `ippservectl drivers`, or a PPD's path"
+        raise ValueError(f"unknown value {quoted(name)}; {suggest(name, BUILT_IN_DRIVERS, otherwise)}")
+    return name
+
+
+def driver_option(source: Source) -> tuple[str, str]:
+    """Read the `NAME=CHOICE` of one of a driver's options."""
+    match = re.fullmatch(r"\*?([^\s=]+)\s*=\s*([^\s=]+)", source.text())
+    if not match:
+        raise ValueError("it takes one option and its choice, as in: TonerSave=True")
+    return match[1], match[2]
 
 
 def group(source: Source) -> str:

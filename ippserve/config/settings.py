@@ -133,7 +133,13 @@ class QueueSettings:
     output_devices: list[str] = field(default_factory=list)
     output_format: str | None = None
     driver: str | None = None
-    """The driver that the owner has named. Without it or `output_format`, a printer is asked for its language."""
+    """The driver that the owner has named: a built-in one, an installed one, or a PPD by its absolute path.
+
+    Without it or `output_format`, a printer is asked for its language."""
+    driver_options: dict[str, str] = field(default_factory=dict)
+    """The choice that the owner has made for each of the driver's own options."""
+    driver_places: dict[str, str] = field(default_factory=dict, compare=False)
+    """The `file:line` of each `DriverOption` by the option's name, and that of `Driver` under the empty string."""
     has_default_persona: bool = field(default=False, compare=False)
     """Whether nobody chose `persona`, which then says nothing of a real printer."""
     icon: Path | None = None
@@ -167,6 +173,11 @@ class QueueSettings:
     def device_format(self) -> str | None:
         """The format that the owner has chosen for the device or the command, by its media type or by its driver."""
         return self.output_format or formats.BUILT_IN_DRIVERS.get(self.driver or "")
+
+    @property
+    def installed_driver(self) -> str | None:
+        """The name or the path of the driver, if that is not a built-in one."""
+        return None if self.driver in formats.BUILT_IN_DRIVERS else self.driver
 
     @property
     def persona_describes_device(self) -> bool:

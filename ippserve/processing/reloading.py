@@ -21,6 +21,7 @@ _OUTPUT_FIELDS = (
     "transforms",
     "output_format",
     "driver",
+    "driver_options",
     "persona_describes_device",
     "pace",
     "has_proxies",
@@ -113,7 +114,7 @@ class ConfiguredQueues:
         def facts(queue: QueueSettings, owner: Printer) -> object:
             repeats = owner.layers.verbatim and owner.layers.verbatim.repeats
             files = [(each.file, each.size) for each in owner.own_resources]
-            return vars(queue) | {"attributes": owner.layers.stated, "repeats": repeats}, files
+            return vars(queue) | {"attributes": owner.layers.stated, "repeats": repeats, "driver_places": None}, files
 
         return printer.creation_attributes is not None or facts(self._current_settings[printer.key], printer) != facts(
             *built
