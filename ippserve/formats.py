@@ -15,6 +15,10 @@ PDF = "application/pdf"
 POSTSCRIPT = "application/postscript"
 PCL = "application/vnd.hp-pcl"
 PCL_XL = "application/vnd.hp-pclxl"
+ZPL = "application/vnd.zebra-zpl"
+EPL2 = "application/vnd.eltron-epl"
+TSPL = "application/vnd.tsc-tspl"
+ESC_POS = "application/vnd.escpos"
 PCLM = "application/pclm"
 JPEG = "image/jpeg"
 PNG = "image/png"
@@ -59,6 +63,11 @@ class Format:
     """They have no dot. The first is given to the files that we write."""
     magic: bytes | None = None
     """A regular expression that matches the start of a document, after any PJL."""
+    commands: bytes | None = None
+    """A regular expression that matches the start of a document in a language that can pass for plain text.
+
+    Only a queue that sends this language uses it.
+    """
     pjl_name: str | None = None
     """The name for `@PJL ENTER LANGUAGE` that we send to a printer, and obey on port 9100."""
     pjl_aliases: tuple[str, ...] = ()
@@ -190,6 +199,45 @@ FORMATS = (
     ),
     Format(PCLM, Kind.DOCUMENT, is_driverless=True),
     Format(
+        ZPL,
+        extensions=("zpl",),
+        # Zebra's own programs first reset the prefix characters, or set a variable.
+        commands=rb"(?i)[\0- ]*(?:\$\{\s*)?(?:\^XA\s*[\^~]|CT~~CD|! U1? +(?:[gs]etvar|do) |<xpml>"
+        rb"|(?-i:~(?:D[BEGSTUY][A-Z0-9:.*_]+,|[A-Z]{2}[-0-9.,]*\s*(?:[\^~]|\Z))))",
+        ieee1284_names=("ZPL",),
+        driver="zpl",
+        is_declared_by_extension=False,
+    ),
+    Format(
+        EPL2,
+        extensions=("epl",),
+        # Short commands, and then one that draws at a position, recalls a form or prints a stored one.
+        commands=rb"\s*(?:(?:[A-Zqfr][A-Za-z]{0,3}(?:[0-9][-+,0-9A-Z]*)?|;[^\r\n]*)[ \t]*[\r\n]\s*){1,40}"
+        rb'(?:(?:[ABbX]|L[EOSW]|G[GW]) ?[0-9]+, ?[0-9]+, ?["0-9A-Z]|(?:F[KRS]|G[KM])")',
+        ieee1284_names=("EPL2",),
+        driver="epl2",
+        is_declared_by_extension=False,
+    ),
+    Format(
+        TSPL,
+        extensions=("tspl",),
+        # A line that sets up the label, and later the line that clears the image or draws on it.
+        commands=rb"[\0\s]*(?:<xpml>.*</xpml>\s*)?(?:(?:SIZE|GAP|BLINE|DIRECTION|DENSITY|SPEED|REFERENCE|CODEPAGE) +[0-9U]"
+        rb"|SET [A-Z_]+ |CLS\b)(?s:.*?)(?:[\r\n]CLS[ \t]*[\r\n]|[\r\n](?:TEXT|BARCODE|QRCODE|BITMAP) [0-9]+, ?[0-9]+,)",
+        ieee1284_names=("TSPL",),
+        driver="tspl",
+        is_declared_by_extension=False,
+    ),
+    Format(
+        ESC_POS,
+        extensions=("escpos",),
+        # Text may come first. A terminal's sequences have other characters after the escape.
+        commands=rb"(?s).*?(?:\x1b[@!adpt]|\x1bE[\0\x01]|\x1d[!(Vkv])",
+        ieee1284_names=("ESC/POS",),
+        driver="escpos",
+        is_declared_by_extension=False,
+    ),
+    Format(
         THREE_MF,
         Kind.MODEL,
         extensions=("3mf",),
@@ -237,6 +285,9 @@ RECOGNIZABLE = tuple(
     row.media_type for row in FORMATS if row.is_readable or (row.magic and row.kind is Kind.PRINTER_LANGUAGE)
 )
 """The formats for 2D printing that we can recognize by their content."""
+
+LABEL_LANGUAGES = {row.media_type: re.compile(row.commands) for row in FORMATS if row.commands}
+"""The languages of label and receipt printers, each with the pattern of its commands."""
 
 DRIVERLESS = frozenset(row.media_type for row in FORMATS if row.is_driverless)
 IEEE1284_NAMES = {row.media_type: row.ieee1284_names[0] for row in FORMATS if row.ieee1284_names}

@@ -49,6 +49,12 @@ _PRINT_PROCESSING = (
     "printer-resolution",
 )
 _TRAYS = ("printer-input-tray", "printer-output-tray")
+_RESOLUTIONS = (
+    "printer-resolution-default",
+    "printer-resolution-supported",
+    "pwg-raster-document-resolution-supported",
+)
+_TRIMS = {11, 60}  # trim and trim-after-pages
 _COLOR_WORDS = ("color", "rgb", "cmyk")
 # A printer that is silent about these does not have them.
 _OPTIONAL = ("client-info-supported", "compression-supported", "multiple-document-jobs-supported")
@@ -294,6 +300,19 @@ def _drop_unused_formats(attributes: Attributes, stated: Set[str]) -> None:
         del attributes[name]
 
 
+def _follow_label_settings(attributes: Attributes, stated: Set[str]) -> None:
+    """Offer the one resolution, and the cutter, that the owner of a label or receipt printer has stated in any form."""
+    if "label-mode-supported" not in attributes:
+        return
+    head = next((attributes.first(name) for name in _RESOLUTIONS if name in stated), None)
+    for name in _RESOLUTIONS:
+        if head and name in attributes and name not in stated:
+            attributes[name] = head
+    cuts = attributes.first("label-mode-configured") == "cutter" or _TRIMS & set(attributes.all("finishings-default"))
+    if cuts and "finishings-supported" not in stated:
+        attributes["finishings-supported"] = sorted({*attributes.all("finishings-supported"), *_TRIMS})
+
+
 def _keep_defaults_supported(attributes: Attributes, stated: Set[str]) -> None:
     """Replace or remove each default that is not a supported value, unless it is stated."""
     for name in [name for name in attributes if name.endswith("-default") and name not in stated]:
@@ -396,6 +415,7 @@ def _derive(attributes: Attributes, stated: Set[str]) -> None:
 _RULES = (
     _drop_color,
     _drop_unused_formats,
+    _follow_label_settings,
     media.reconcile_names,
     _keep_defaults_supported,
     _keep_media_defaults_alike,

@@ -53,12 +53,16 @@ class ReceivedDocument(NamedTuple):
         Raises `IPPError` if the printer does not support it.
         """
         printer, detected = self.call.printer, self.detected
+        label_format = self._label_format()
+        if label_format:
+            return label_format
         is_sent_as_text = self.declared == formats.TEXT and not _supports(printer, formats.TEXT)
         if self.declared != AUTO and not is_sent_as_text:
             return self.declared
         languages = _unrecognizable_formats(printer)
         zpl = [each for each in languages if "zpl" in each]
-        if zpl and detected in (None, formats.TEXT) and self.detector.is_zpl():
+        is_typeset = detected == formats.TEXT and formats.ZPL in _label_languages(printer)
+        if zpl and detected in (None, formats.TEXT) and not is_typeset and self.detector.is_zpl():
             return zpl[0]
         if is_sent_as_text and zpl and zpl == languages:
             raise _format_not_supported(printer, "The document is not ZPL", self.call.as_sent("document-format"))
@@ -77,6 +81,13 @@ class ReceivedDocument(NamedTuple):
         ):
             return AUTO
         raise _format_not_supported(printer, f"The document is {self.detector.description()}", ())
+
+    def _label_format(self) -> str | None:
+        """Return the format of a label or receipt printer's commands that were sent to it as text or as raw data."""
+        sent = _label_languages(self.call.printer)
+        found = self.detector.label_languages() if sent and self.declared in (AUTO, formats.TEXT) else []
+        # Many printers have a second language, so one that is not the driver's goes as raw data.
+        return next((each for each in found if each in sent), AUTO if found and self.declared == AUTO else None)
 
     async def make_document(self, job: Job, ticket: Attributes, details: Attributes) -> Document:
         """Commit the data to the spool, and return it as a checked document for the caller to add to `job`.
@@ -273,6 +284,13 @@ def _takes_unadvertised(printer: Printer, format: str) -> bool:
 def _takes_only_raw_data(printer: Printer) -> bool:
     taken = _media_types(printer.accepted_attributes.all("document-format-supported"))
     return bool(taken) and taken <= {AUTO, formats.RAW}
+
+
+def _label_languages(printer: Printer) -> list[str]:
+    """Return the label and receipt languages that the queue sends to a device, for which it also typesets text."""
+    offered = (printer.layers.reported or printer.layers.output).all("document-format-supported")
+    sent = [each for each in formats.LABEL_LANGUAGES if each in offered and _supports(printer, each)]
+    return sent if sent and _supports(printer, formats.TEXT) else []
 
 
 def _unrecognizable_formats(printer: Printer) -> list[str]:

@@ -82,6 +82,8 @@ def for_raw_device(target: TargetDevice, reported: Attributes, *, has_persona: b
     # What the driver cannot do is in the offer already, and stays so whatever the printer can do.
     offer.put(*(each for each in reported.named(("color-supported", "sides-supported")) if each.name not in offer))
     offer.put(*reported.named(_FACTS))
+    if target.driver_format in formats.LABEL_LANGUAGES:
+        offer.update(driver_for(target.driver_format).model_attributes(reported.first("printer-make-and-model", "")))
     if target.driver_format in formats.RASTERS:
         of_rasters = ("urf-", "pwg-raster-", "printer-resolution-")
         offer.put(*(each for each in reported.attributes() if each.name.startswith(of_rasters)))
@@ -114,6 +116,8 @@ def assumed_for_raw_device(target: TargetDevice, reported: Attributes) -> Attrib
     assumed = Attributes(each for each in assumed_for_unknown_device().attributes() if each.name not in said)
     if target.formats is None:
         assumed.put(*offer.named(["document-format-supported"]))
+    if target.driver_format in formats.LABEL_LANGUAGES:
+        assumed.update(driver_for(target.driver_format).assumed_attributes())
     return assumed
 
 

@@ -184,6 +184,10 @@ class _Planner:
             raise DeviceRefused(message, "unsupported-document-format")
         for_device = Attributes(each for each in self.asked.attributes() if target.supports(each, format))
         unapplied = [*self._unsupported, *self._uncollated_if_impossible(for_device, format)]
+        if format in formats.LABEL_LANGUAGES:
+            # Such a document states its own size and settings, so the queue's defaults are not meant for it.
+            chosen = {*self.document.job.ticket, *self.document.ticket}
+            unapplied = [each for each in unapplied if each.name in chosen]
         repeats = _settle_copies(for_device, target, self.copies, self._device_makes_copies(format))
         return Plan(for_device, repeats, unapplied)
 
@@ -200,6 +204,9 @@ class _Planner:
         for name in LAYOUT_OPTIONS & for_device.keys() & options.keys():
             if for_device.attribute(name) == options.attribute(name) and name != "print-scaling":
                 del options[name]
+        if output in formats.LABEL_LANGUAGES and not transform:
+            for option in filter(driver_for(output).applies, for_device.attributes()):
+                options.pop(option.name, None)
         if is_booklet(options) and self.target.imposes_booklet(for_device):
             del options["imposition-template"]
         if self._converter_makes_copies(output, transform):
@@ -246,7 +253,7 @@ class _Planner:
             return driver.supports_sides
         if option.name in _ONLY_FOR_RASTERIZING and not driver.rasterizes:
             return option.value in self.document.job.printer.attributes.all(f"{option.name}-default")
-        return can_apply(option)
+        return can_apply(option) or driver.applies(option)
 
     def _uncollated_if_impossible(self, for_device: Attributes, format: str) -> list[Attribute]:
         """Return the option that asks for each page to be repeated, if the file can only be sent again whole."""

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
+from ippserve import formats
 from ippserve.ipp import Attributes
 from ippserve.transform.drivers import driver_for
 from ippserve.transform.inspect.unwrapping import unwrapped
@@ -50,6 +51,8 @@ def convert(
         progress(impressions)
 
     options = _without_overruled_defaults(options, asked)
+    if output_format in formats.LABEL_LANGUAGES:
+        options = driver_for(output_format).complete_options(options, device)
     ticket = Ticket(options, device)
     driver = driver_for(output_format)
     with ExitStack() as resources:

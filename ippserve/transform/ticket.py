@@ -114,7 +114,7 @@ class Ticket:
         collection = self.options.first(option) or Attributes()
         if "media" not in collection and "media-col" not in collection:
             return usual
-        size = _media_size(collection)
+        size = media_size(collection)
         return self.paper_of(Shape.of(size) if size else usual.shape, collection)
 
     def selected(self, count: int) -> list[int]:
@@ -166,12 +166,12 @@ class Ticket:
 
     def _page_options(self, options: Attributes) -> PageOptions:
         """Return the media, sides and orientation that these options ask for."""
-        size = _media_size(options)
+        size = media_size(options)
         paper = self.paper_of(Shape.of(size), options) if size else None
         return PageOptions(paper, options.first("sides"), _TURNS.get(options.first("orientation-requested")))
 
 
-def _media_size(options: Attributes) -> media.Size | None:
+def media_size(options: Attributes) -> media.Size | None:
     """Return the size that `media-col` or `media` asks for, or None if neither gives one."""
     collection = options.first("media-col") or Attributes()
     dimensions = collection.first("media-size")

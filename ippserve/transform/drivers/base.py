@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from typing import IO, TYPE_CHECKING, NamedTuple
 
-from ippserve.ipp import Attributes, Resolution
+from ippserve.ipp import Attribute, Attributes, Resolution
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import in_inches
 from ippserve.transform.layout import Side, Stack, lay_out
@@ -17,6 +17,7 @@ from ippserve.transform.sources import Page, Source
 from ippserve.transform.ticket import Ticket
 
 if TYPE_CHECKING:
+    from ippserve.transform.drivers.thermal import LabelSettings
     from ippserve.transform.raster import Pixels
 
 _USUAL_RESOLUTIONS = [Resolution(300, 300), Resolution(600, 600)]
@@ -49,6 +50,8 @@ class OutputSettings(NamedTuple):
     """Whether colour is to be removed, even if the type could hold it."""
     sheet_back: str
     quality: int
+    label: LabelSettings | None = None
+    """The darkness, speed and the like, for a label or receipt printer."""
 
 
 class Driver(ABC):
@@ -102,6 +105,22 @@ class Driver(ABC):
         if not self.supports_color:
             attributes["color-supported"] = False
         return attributes
+
+    def model_attributes(self, model: str) -> Attributes:
+        """Return what follows from the name that a printer gives its model."""
+        return Attributes()
+
+    def assumed_attributes(self) -> Attributes:
+        """Return what a job may ask for, but a queue does not advertise because only some printers have it."""
+        return Attributes()
+
+    def applies(self, option: Attribute) -> bool:
+        """Return whether the driver writes a command for an option that is not one of the converter's."""
+        return False
+
+    def complete_options(self, options: Attributes, device: Attributes) -> Attributes:
+        """Return a job's options with whatever the layout must know of this kind of printer."""
+        return options
 
     def lay_out(self, document: Source, ticket: Ticket, *, stacks_face_up: bool) -> Stack:
         """Return the sheets for a document, laid out within the limits of the language."""

@@ -3,6 +3,7 @@
 Two things may come before a document and be of any length: PJL, and whatever a web server printed before a PDF.
 """
 
+import codecs
 import re
 from pathlib import Path
 
@@ -13,6 +14,7 @@ _MOST_BEFORE_A_PDF = 1 << 20
 _PDF_HEADER_SIZE = 1024
 _LONGEST_COMMAND = 256
 _ZPL = re.compile(rb"\^XA|\A\s*~[A-Z]{2}", re.IGNORECASE)
+_ZPL_LABEL = re.compile(rb"^\^XA\s*[\^~]", re.MULTILINE)
 _BINARY_COMMENT = re.compile(rb"[\r\n]%[ -~]{0,8}[\x80-\xff]{4}")
 
 _OTHER_FORMATS = {
@@ -76,6 +78,18 @@ class Detector:
     def is_zpl(self) -> bool:
         """Return whether a ZPL label or download begins in the first octets. `format` takes ZPL for plain text."""
         return _ZPL.search(self._head) is not None
+
+    def label_languages(self) -> list[str]:
+        """Return the label and receipt languages that the document may be in. A text that quotes one is in none."""
+        if self.format() not in (None, formats.TEXT, formats.PCL):  # ESC/POS for bold type is PCL's reset.
+            return []
+        if formats.marked_charset(self._head) in ("utf-16", "utf-32"):
+            return []
+        head = self._head.removeprefix(codecs.BOM_UTF8)
+        found = [language for language, commands in formats.LABEL_LANGUAGES.items() if commands.match(head)]
+        # A printer skips whatever comes before the first label, so people put comments there.
+        has_comment_first = _ZPL_LABEL.search(head) and self._tail.rstrip().endswith(b"^XZ")
+        return [formats.ZPL] if has_comment_first and not found else found
 
     def description(self) -> str:
         """Return what the document is, in words that fit after "The document is"."""
