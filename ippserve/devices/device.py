@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from ippserve.base.safe_text import one_line
 from ippserve.client.endpoint import ServicePin
 from ippserve.devices.schemes import DeviceURI, parse_uri
+from ippserve.devices.stream import PrintStream
 from ippserve.ipp import Attributes
 from ippserve.ipp.values import clipped
 from ippserve.model import Document, Printer
@@ -57,6 +58,10 @@ class PrintFile:
     """Whether the document outlives this process, so that after a restart the job can go on from its `device_job`."""
     impressions: int | None = None
     """How many impressions the file should print, with its copies and without job sheets. None if that is unknown."""
+    stream: PrintStream | None = None
+    """The data as it is made, in place of `file`. Only a device that `takes_streams` is given one."""
+    has_job_control: bool = False
+    """Whether a driver has written all that the printer needs, so that `JobControl pjl` adds nothing."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +120,11 @@ class Device(ABC):
 
     def supports(self, option: str, format: str) -> bool:
         """Return whether the device can apply this Job Template attribute to a document in this format."""
+        return False
+
+    @property
+    def takes_streams(self) -> bool:
+        """Whether `deliver` can send a `PrintFile.stream`. A device that must know the length first cannot."""
         return False
 
     @property

@@ -3,30 +3,25 @@
 import math
 import os
 import shutil
-import signal
 import subprocess
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AsyncExitStack
 from pathlib import PurePath
 
 import trio
 
 from ippserve.config.settings import QueueSettings, Settings
+from ippserve.devices.programs.messages import CommandMessages
+from ippserve.devices.programs.process import FINAL_READ_SECONDS, process_group
 from ippserve.model import Document, Job
 from ippserve.processing import shortages
 from ippserve.processing.command_environment import environment_for
-from ippserve.processing.command_messages import CommandMessages
 from ippserve.processing.output import JobFailed, Output
 from ippserve.store import Spool
 from ippserve.transform.errors import UNPRINTABLE_ERROR
 
 _PROGRESS_CHECKS = 10
 """How many times to check for progress within `TransformTimeout`."""
-_FINAL_READ_SECONDS = 1
-"""How long to go on reading when the command has exited and something that it started still has its pipe."""
-_GRACE_SECONDS = 2
-"""The wait between SIGTERM and SIGKILL."""
-_WATCH_SCRIPT = 'read -r group || exit; read -r line; kill -s KILL -- "-$group"'
 _LIMIT_SCRIPT = 'ulimit -d "$0" 2>/dev/null; exec "$@"'
 """Sets the memory limit that a worker has. `ulimit` fails where the system has no such limit, or a lower one."""
 
@@ -74,16 +69,19 @@ async def run_command(
     elif "ippserve.cli.mailto" in arguments[:3]:
         name = "ippserve-mailto"
     messages = CommandMessages(document, name)
+    # The shell would turn the error of a missing program into an exit status.
+    if memory and shutil.which(arguments[0]):
+        arguments = ["/bin/sh", "-c", _LIMIT_SCRIPT, str(max(1, memory >> 10)), *arguments]
     async with AsyncExitStack() as stack:
         try:
-            process = await stack.enter_async_context(_process_group(arguments, environment, output, memory))
+            process = await stack.enter_async_context(process_group(arguments, environment, stdout=output))
         except OSError as error:
             raise JobFailed(f"Cannot run the job command {name}: {error.strerror}.") from None
         assert process.stderr is not None
         async with trio.open_nursery() as nursery:
             nursery.start_soon(messages.read, process.stderr)
             status = await _exit_status(process, timeout, lambda: messages.count + os.fstat(output).st_size)
-            nursery.cancel_scope.relative_deadline = 0 if status is None else _FINAL_READ_SECONDS
+            nursery.cancel_scope.relative_deadline = 0 if status is None else FINAL_READ_SECONDS
     if status is None:
         message = f"The transform {name} wrote nothing for longer than the limit of {timeout:g} seconds"
         raise JobFailed(f"{message} (TransformTimeout).", UNPRINTABLE_ERROR)
@@ -110,68 +108,3 @@ async def _exit_status(process: trio.Process, timeout: float, progress: Callable
             seen, since = latest, trio.current_time()
         elif trio.current_time() - since >= timeout:
             return process.poll()
-
-
-@asynccontextmanager
-async def _process_group(
-    arguments: Sequence[str], environment: Mapping[str, str], output: int, memory: int
-) -> AsyncIterator[trio.Process]:
-    """Start a program in a new process group, and end the whole group when the block ends.
-
-    Each process may have `memory` octets, and 0 is no limit. After an `OSError` the program has not run.
-    """
-    # The shell would turn the error of a missing program into an exit status.
-    if memory and shutil.which(arguments[0]):
-        arguments = ["/bin/sh", "-c", _LIMIT_SCRIPT, str(max(1, memory >> 10)), *arguments]
-    async with _watcher() as watch:
-        process = await trio.lowlevel.open_process(
-            list(arguments),
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=subprocess.PIPE,
-            start_new_session=True,
-        )
-        assert process.stderr is not None
-        try:
-            watch(process.pid)
-            yield process
-        finally:
-            with trio.CancelScope(shield=True):
-                await process.stderr.aclose()
-                await _end_group(process)
-
-
-@asynccontextmanager
-async def _watcher() -> AsyncIterator[Callable[[int], None]]:
-    """Start a process that kills a process group if the server dies, and yield a function that names the group.
-
-    A server that is killed ends nothing, and its next run would start the job beside this one. So the watcher reads the
-    group's id from a pipe that only we write to, and ends the group if that pipe closes.
-    """
-    watcher = await trio.lowlevel.open_process(
-        ["/bin/sh", "-c", _WATCH_SCRIPT], stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
-    )
-    pipe = watcher.stdin
-    assert isinstance(pipe, trio.lowlevel.FdStream)
-
-    def watch(group: int) -> None:
-        with suppress(BrokenPipeError):
-            os.write(pipe.fileno(), b"%d\n" % group)
-
-    try:
-        yield watch
-    finally:
-        watcher.kill()
-        with trio.CancelScope(shield=True):
-            await watcher.wait()
-            await pipe.aclose()
-
-
-async def _end_group(process: trio.Process) -> None:
-    """End a process's group with SIGTERM and then SIGKILL."""
-    for number in signal.SIGTERM, signal.SIGKILL:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, number)
-        with trio.move_on_after(_GRACE_SECONDS):
-            await process.wait()

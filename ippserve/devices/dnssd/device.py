@@ -65,6 +65,10 @@ class DNSSDDevice(Device):
         return await self._locate(None)
 
     @property
+    def takes_streams(self) -> bool:
+        return self._device.takes_streams
+
+    @property
     def is_answering(self) -> bool:
         return not self._is_missing and self._device.is_answering
 

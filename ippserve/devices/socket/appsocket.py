@@ -69,6 +69,6 @@ class AppSocketDevice(SocketDevice):
 
         It means nothing in other languages, and PJL has its own end.
         """
-        if self._speaks_pjl or print_file.format != formats.POSTSCRIPT or formats.pjl_length(head):
+        if self._adds_pjl(print_file) or print_file.format != formats.POSTSCRIPT or formats.pjl_length(head):
             return super()._trailer(print_file, head, tail)
         return b"" if tail.rstrip().endswith(CTRL_D) else CTRL_D, Boundary("ctrl-d")

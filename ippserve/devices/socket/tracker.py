@@ -75,6 +75,11 @@ class JobTracker:
     def _is_stopped(self) -> bool:
         return is_stop(self._reasons)
 
+    def _pass_on(self, data: bytes) -> None:
+        """Give what the printer said to the producer of a stream. No octets mean that it will say no more."""
+        if self._print_file.stream:
+            self._print_file.stream.reply(data)
+
     def _handle(self, notice: Notice) -> None:
         """Record a notice from the back channel, and pass it on to the job or the queue."""
         match notice:

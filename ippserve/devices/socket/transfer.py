@@ -7,6 +7,7 @@ kept the connection until it was told that there are no more.
 import logging
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 
 import trio
 
@@ -52,6 +53,10 @@ class Transfer(JobTracker):
         # Any end but a good one is a reset, so that the printer cannot take a part of a job for the whole.
         set_reset_on_close(self._socket, True)
         keep_alive(connection)
+        if print_file.stream:
+            # A driver's short question must not wait for more data.
+            with suppress(OSError):
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     async def listen(self) -> None:
         """Read the back channel until it closes. A printer that talks while nobody reads would stop reading too."""
@@ -59,10 +64,12 @@ class Transfer(JobTracker):
         try:
             while data := await self._socket.recv(1 << 14):
                 log.debug("%s: the printer says %r", self._job, data[:512])
+                self._pass_on(data)
                 for notice in channel.feed(data):
                     self._handle(notice)
         except OSError:
             self._is_reset = True
+        self._pass_on(b"")
         self._has_closed = True
         self._noticed.set()
 

@@ -1,7 +1,7 @@
 """The `usb` device: a printer on a USB port, named by its make, model and serial number."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 
 import trio
 
@@ -36,6 +36,10 @@ class USBDevice(Device):
         """Return whether the queue has `JobControl pjl`, and PJL can set this option for this format."""
         return self._uses_pjl and pjl.can_set(option, format)
 
+    @property
+    def takes_streams(self) -> bool:
+        return True
+
     async def identify(self) -> Attributes:
         """Return what the printer told the kernel when it was plugged in. That needs no access to its node."""
         return _attributes_of(await self._locate())
@@ -62,9 +66,11 @@ class USBDevice(Device):
 
     async def deliver(self, print_file: PrintFile, progress: Callable[[int], None]) -> None:
         """Find the printer's node, send the document while reading what the printer says, and check that it arrived."""
-        if not (await trio.Path(print_file.file).stat()).st_size:
+        if not (print_file.stream or (await trio.Path(print_file.file).stat()).st_size):
             return
-        async with self._lock, open_node(await self._locate()) as node:
+        async with self._lock, AsyncExitStack() as stack:
+            attached = await self._locate()
+            node = await stack.enter_async_context(open_node(attached))
             progress(0)
             transfer = USBTransfer(
                 node,
@@ -73,9 +79,10 @@ class USBDevice(Device):
                 progress,
                 conditions=self._conditions,
                 port_conditions=self._port_conditions,
-                uses_pjl=self._uses_pjl,
+                uses_pjl=self._uses_pjl and not print_file.has_job_control,
             )
-            await transfer.run(listens=not self._address.make.lower().startswith(_MAKES_NOT_TO_READ))
+            listens = not self._address.make.lower().startswith(_MAKES_NOT_TO_READ)
+            await transfer.run(listens=listens, device_id=attached.device_id)
 
     async def _locate(self) -> sysfs.AttachedPrinter:
         """Return the one printer that the URI names. Raises `DeviceUnavailable` if there is none, or several."""

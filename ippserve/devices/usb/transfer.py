@@ -8,8 +8,9 @@ writing. Its exit status says that every octet was taken, and killing it cancels
 import fcntl
 import logging
 import subprocess
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 
 import trio
 
@@ -18,6 +19,7 @@ from ippserve.devices.device import Conditions, DeviceError, DeviceRefused, Devi
 from ippserve.devices.socket import pjl
 from ippserve.devices.socket.back_channel import BackChannel, Boundary, Condition, is_stop
 from ippserve.devices.socket.tracker import JobTracker
+from ippserve.devices.stream import Connection, PrintStream
 from ippserve.devices.usb.node import Node
 
 log = logging.getLogger(__name__)
@@ -54,9 +56,9 @@ class USBTransfer(JobTracker):
         self._port_conditions = port_conditions
         self._uses_pjl = uses_pjl
         self._moved_at = trio.current_time()
-        self._is_sent = False
+        self._is_sent = self._is_waiting_for_data = False
 
-    async def run(self, *, listens: bool) -> None:
+    async def run(self, *, listens: bool, device_id: str = "") -> None:
         """Send the job, reading the back channel if `listens`, and wait for its end. Raises `DeviceError`."""
         await self._show_status()
         listens = listens and await self._skip_old_messages()
@@ -71,6 +73,8 @@ class USBTransfer(JobTracker):
                 nursery.start_soon(self._watch_for_stall)
                 if listens:
                     nursery.start_soon(self._listen)
+                if self._print_file.stream:
+                    self._print_file.stream.attach(Connection(listens, device_id, self._node.reset))
                 self._is_sent = await self._send(writer)
                 self.show_stall(False)
                 if self._is_sent and listens:
@@ -92,17 +96,31 @@ class USBTransfer(JobTracker):
             # With a small pipe, what the writer has taken is close to what the printer has.
             fcntl.fcntl(pipe.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_SIZE)
         try:
-            async with await trio.open_file(self._print_file.file, "rb") as source:
-                head = await source.read(_READ_SIZE)
-                await self._write(pipe, pjl.with_header(self._print_file, head) if self._uses_pjl else head)
-                while piece := await source.read(_READ_SIZE):
-                    await self._write(pipe, piece)
+            if self._print_file.stream:
+                await self._copy(partial(self._receive, self._print_file.stream), pipe)
+            else:
+                async with await trio.open_file(self._print_file.file, "rb") as source:
+                    await self._copy(partial(source.read, _READ_SIZE), pipe)
             self._is_ending = True
             await self._write(pipe, pjl.trailer(self._print_file) if self._uses_pjl else b"")
         except trio.BrokenResourceError:
             return False
         await pipe.aclose()
         return await writer.wait() == 0
+
+    async def _copy(self, read: Callable[[], Awaitable[bytes]], pipe: trio.lowlevel.FdStream) -> None:
+        """Pass the document to the writer, after any PJL header."""
+        head = await read()
+        await self._write(pipe, pjl.with_header(self._print_file, head) if self._uses_pjl else head)
+        while piece := await read():
+            await self._write(pipe, piece)
+
+    async def _receive(self, stream: PrintStream) -> bytes:
+        """Return the next piece of a stream. The wait for it is no stall of the printer's."""
+        self._is_waiting_for_data = True
+        piece = await stream.receive()
+        self._is_waiting_for_data, self._moved_at = False, trio.current_time()
+        return piece
 
     async def _write(self, pipe: trio.lowlevel.FdStream, data: bytes) -> None:
         """Pass data to the writer, and note the time of each step."""
@@ -139,6 +157,7 @@ class USBTransfer(JobTracker):
                 data = await self._node.read()
             if data:
                 log.debug("%s: the printer says %r", self._job, data[:512])
+                self._pass_on(data)
                 for notice in channel.feed(data):
                     self._handle(notice)
             elif await self._node.is_gone():
@@ -146,6 +165,7 @@ class USBTransfer(JobTracker):
             else:
                 # Many printers answer each read at once, with nothing.
                 await trio.sleep(_PAUSE_SECONDS)
+        self._pass_on(b"")
         self._has_closed = True
         self._noticed.set()
 
@@ -153,7 +173,7 @@ class USBTransfer(JobTracker):
         """Show the port status, and then a stall, while the printer takes no data."""
         while True:
             await trio.sleep(STATUS_SECONDS)
-            waited = trio.current_time() - self._moved_at
+            waited = 0 if self._is_waiting_for_data else trio.current_time() - self._moved_at
             if waited >= STATUS_SECONDS or self._port_conditions.reasons:
                 await self._show_status()
             self.show_stall(waited > STALL_SECONDS and not (self._is_sent or self._port_conditions.reasons))

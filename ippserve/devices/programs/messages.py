@@ -17,6 +17,7 @@ from ippserve.model.validation import coerce_syntax
 log = logging.getLogger(__name__)
 
 _MAX_LINE = 64 << 10
+_READ_SIZE = 4096
 _MAX_REASONS = 64
 _COUNTS = {f"job-{field.name.replace('_', '-')}": field.name for field in fields(Counts)}
 _JOB_DETAILS = re.compile(r"job-(impressions|media-sheets|pages)(-completed)?-col|job-pages-completed")
@@ -37,13 +38,17 @@ class CommandMessages:
         """Handle each line of the stream until it ends."""
         rest = b""
         try:
-            async for data in stream:
+            while data := await stream.receive_some(_READ_SIZE):
                 *lines, rest = (rest + data).split(b"\n")
                 rest = rest[:_MAX_LINE]
                 for line in lines:
                     self.handle_line(line)
+                await self.pause()
         finally:
             self.handle_line(rest)
+
+    async def pause(self) -> None:
+        """Wait between two reads, if a subclass has cause to."""
 
     def handle_line(self, octets: bytes) -> None:
         """Do what one line asks, according to its prefix."""
@@ -99,13 +104,17 @@ class CommandMessages:
         try:
             options = list(split_options(text))
         except ValueError as error:
-            log.warning("%s: ignoring ATTR: %s", self._job, error)
+            self._ignore(error)
             return
         for name, value in options:
             try:
                 self._change_attribute(coerce_syntax(parse_attribute(name, value)))
             except (ValueError, IPPError) as error:
-                log.warning("%s: ignoring ATTR: %s", self._job, error)
+                self._ignore(error)
+
+    def _ignore(self, error: Exception) -> None:
+        """Log why an `ATTR:` line, or a part of one, is ignored."""
+        log.warning("%s: ignoring ATTR: %s", self._job, error)
 
     def _change_attribute(self, attribute: Attribute) -> None:
         """Set one attribute of the job or the printer. Raises `ValueError` if a command may not set it."""
