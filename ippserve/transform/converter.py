@@ -8,7 +8,9 @@ from pathlib import Path
 
 from ippserve import formats
 from ippserve.ipp import Attributes
+from ippserve.transform.document_requests import with_requests_of
 from ippserve.transform.drivers import driver_for
+from ippserve.transform.drivers.pclm import sheet_back_of
 from ippserve.transform.inspect.unwrapping import unwrapped
 from ippserve.transform.layout import Sheet, Side, Stack, banner_sheet
 from ippserve.transform.options import DRAFT_QUALITY, HIGH_QUALITY, adds_sheets
@@ -67,8 +69,12 @@ def convert(
                 return as_it_is
             shutil.copyfile(bare.path, destination)
             return replace(as_it_is, unchanged=False, warnings=tuple(bare.warnings))
+        requests = with_requests_of(document.pages, options, device, asked)
+        options, ticket = requests.options, Ticket(requests.options, device)
+        if format == output_format == formats.PCLM:
+            _expect_turned_backs(document, ticket, device)
         stack = driver.lay_out(document, ticket, stacks_face_up=reverse)
-        warnings = list(bare.warnings)
+        warnings = [*bare.warnings, *requests.warnings]
         if ticket.number_up == 1 and not ticket.is_booklet and not _is_scaled_on_request(ticket, asked):
             warnings += _shrinking_warnings(stack)
         if stack.body:
@@ -83,7 +89,17 @@ def convert(
                         impressions += bool(side.placements)
                         tick()
         counts = stack.impressions, stack.total_impressions, stack.media_sheets
-        return Conversion(len(document.pages), *counts, stack.sides, (*document.warnings, *warnings))
+        return Conversion(
+            len(document.pages), *counts, stack.sides, (*document.warnings, *warnings), media=requests.media
+        )
+
+
+def _expect_turned_backs(document: Source, ticket: Ticket, device: Attributes) -> None:
+    """Tell a PCLm source that its client has turned the backs as this device wants, which the file does not say."""
+    from ippserve.transform.sources.pclm import PclmSource
+
+    if isinstance(document, PclmSource) and ticket.usual.sides:
+        document.expect_backs(ticket.usual.sides, sheet_back_of(device))
 
 
 def _with_added_sheets(

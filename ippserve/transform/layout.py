@@ -168,9 +168,9 @@ def _lay_out_in_sequence(source: Source, ticket: Ticket, portrait_only: bool, sa
             # A device starts a new sheet when the size changes, unless it is left to choose the media itself.
             same_size = side.paper.shape.portrait.is_close(last.front.paper.shape.portrait)
             if options.paper == previous and (same_size or same_sides):
-                sheets[-1] = Sheet(last.front, _positioned(replace(side, is_back=True), ticket))
+                sheets[-1] = Sheet(last.front, positioned(replace(side, is_back=True), ticket))
                 continue
-        sheets.append(Sheet(_positioned(side, ticket)))
+        sheets.append(Sheet(positioned(side, ticket)))
         previous = options.paper
     return sheets
 
@@ -192,7 +192,7 @@ def _lay_out_booklet(source: Source, ticket: Ticket) -> list[Sheet]:
     for _, page in _lay_out_sides(source, ticket, portrait_only=True, booklet_page=half):
         if len(pages) % 2 and page.placements[0].page in ticket.forced_fronts:
             pages.append(())
-        pages.append(_positioned(replace(page, is_back=len(pages) % 2 == 1), ticket).placements)
+        pages.append(positioned(replace(page, is_back=len(pages) % 2 == 1), ticket).placements)
     pages += [()] * (-len(pages) % 4)
 
     sides = ticket.booklet_sides
@@ -215,7 +215,7 @@ def _lay_out_booklet(source: Source, ticket: Ticket) -> list[Sheet]:
     return sheets
 
 
-def _positioned(side: Side, ticket: Ticket) -> Side:
+def positioned(side: Side, ticket: Ticket) -> Side:
     """Return a side with the image positions and shifts of PWG 5100.3 applied."""
     if not (ticket.has_shift or any(ticket.position)):
         return side
@@ -274,7 +274,7 @@ def _lay_out_sides(
                 if ticket.image_turns is not None:
                     turns = ((turns or 0) + ticket.image_turns) % 4
                 placements = [_place(source, together[0], paper, scaling, turns)]
-            sides = options.sides or (model.setup.sides if model.setup else ONE_SIDED)
+            sides = options.sides or model.sides or (model.setup.sides if model.setup else ONE_SIDED)
             yield options, Side(paper, sides, tuple(placements))
 
 
@@ -295,7 +295,7 @@ def _place(source: Source, index: int, paper: Paper, scaling: str, turns: int | 
     """Return the placement of a page that has a side to itself. If `turns` is None, it is turned to fit best."""
     page = source.pages[index]
     if turns is None:
-        turns = _best_turns(page.shape, paper.shape)
+        turns = best_turns(page.shape, paper.shape)
     shape = page.shape.turned(turns)
     scaling = _resolve_scaling(scaling, page, shape, paper)
     if scaling == "none":
@@ -318,7 +318,7 @@ def _resolve_scaling(scaling: str, page: Page, shape: Shape, paper: Paper) -> st
     return "none" if shape.fits(paper.printable.shape if page.is_photo else paper.shape) else "fit"
 
 
-def _best_turns(page: Shape, room: Shape) -> int:
+def best_turns(page: Shape, room: Shape) -> int:
     """Return 1 if a page can be shown larger after a quarter turn, and otherwise 0."""
     return int(page.turned(1).scale_into(room) > page.scale_into(room) * 1.001)
 
@@ -342,7 +342,7 @@ def _place_several(
         if ticket.image_turns is not None:
             own_turns = ticket.image_turns
         elif turns is None and shape.is_landscape != model.is_landscape:
-            own_turns = _best_turns(shape, cell.shape)
+            own_turns = best_turns(shape, cell.shape)
         else:
             own_turns = 0
         shape = shape.turned(own_turns)

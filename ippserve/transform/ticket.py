@@ -29,6 +29,10 @@ class Paper:
     type: str = ""
     is_borderless: bool = False
     """Whether it was asked for with no margins, as opposed to having none that are known."""
+    is_label: bool = False
+    """Whether it is in a label or receipt printer, where barcodes must stay sharp."""
+    is_roll: bool = False
+    """Whether it is cut to the length of what is printed."""
 
     @property
     def whole(self) -> Box:

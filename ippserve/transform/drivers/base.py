@@ -50,6 +50,10 @@ class OutputSettings(NamedTuple):
     """Whether colour is to be removed, even if the type could hold it."""
     sheet_back: str
     quality: int
+    strip_height: int = 0
+    """The lines in each strip, for a language that cuts a page into strips."""
+    compression: str = ""
+    """The method of compression, for a language in which devices differ in that."""
     label: LabelSettings | None = None
     """The darkness, speed and the like, for a label or receipt printer."""
 
@@ -121,6 +125,10 @@ class Driver(ABC):
     def complete_options(self, options: Attributes, device: Attributes) -> Attributes:
         """Return a job's options with whatever the layout must know of this kind of printer."""
         return options
+
+    def roll_margin(self, width: int) -> int:
+        """Return what the head cannot reach on each side of a roll of this width, in hundredths of a millimetre."""
+        return 0
 
     def lay_out(self, document: Source, ticket: Ticket, *, stacks_face_up: bool) -> Stack:
         """Return the sheets for a document, laid out within the limits of the language."""

@@ -64,6 +64,10 @@ class EscPosDriver(ThermalDriver):
         """Return the command that clears the modes of an earlier job."""
         return _INITIALIZE
 
+    def roll_margin(self, width: int) -> int:
+        """Return the margin that a head leaves on each side of a roll."""
+        return _WIDE_MARGIN if width >= _WIDE_ROLL else _NARROW_MARGIN
+
     def under_head(self, pixels: Pixels, setup: PageSetup) -> Pixels:
         """Return the middle of the roll."""
         dots = printable_dots(setup.size.width, setup.dpi[0])

@@ -13,6 +13,7 @@ from ippserve.transform.geometry import Box
 from ippserve.transform.layout import Side, Stack
 from ippserve.transform.page_setup import GREY_TYPES, ONE_BIT_TYPES, PageSetup
 from ippserve.transform.raster.colors import Pixels
+from ippserve.transform.raster.thermal import draw_evenly, sharpened
 from ippserve.transform.sources import Window
 from ippserve.transform.workers import parallel
 
@@ -107,6 +108,7 @@ class Canvas:
         width, height = setup.pixels
         pixels = self._white((height, width) if self._is_grey else (height, width, 3))
         across, down = width / side.paper.shape.width, height / side.paper.shape.height
+        is_thermal = side.paper.is_label and self._is_grey
 
         def in_pixels(box: Box) -> tuple[int, int, int, int]:
             return round(box.left * across), round(box.top * down), round(box.right * across), round(box.bottom * down)
@@ -120,11 +122,16 @@ class Canvas:
             if part.size and x0 < x1 and y0 < y1:
                 whole = np.ascontiguousarray(part)
                 window = Window(left - x0, top - y0, right - left, bottom - top, turns)
-                # The dither would turn the grey edge of a letter into a ragged one.
-                source.draw(index, whole, window, smooth=setup.type not in ONE_BIT_TYPES)
+                if is_thermal:
+                    draw_evenly(source, index, whole, window)
+                else:
+                    # The dither would turn the grey edge of a letter into a ragged one.
+                    source.draw(index, whole, window, smooth=setup.type not in ONE_BIT_TYPES)
                 if not part.flags.c_contiguous:
                     part[:] = whole
-        if setup.type in ONE_BIT_TYPES:
+        if is_thermal:
+            pixels[:] = sharpened(pixels, min(setup.dpi))
+        elif setup.type in ONE_BIT_TYPES:
             pixels *= pixels > _NEARLY_BLACK
         if self._is_grey and setup.type not in GREY_TYPES:
             return np.repeat(pixels[..., None], 3, 2)

@@ -28,6 +28,12 @@ class Page(NamedTuple):
     """Its size is an accident of its pixels."""
     setup: PageSetup | None = None
     """The header of a page of raster."""
+    sides: str = ""
+    """The value of `sides` that a program asks for."""
+    asks_for_media: bool = False
+    """Whether its size is a request for media, as in PostScript."""
+    pixels: tuple[int, int] | None = None
+    """The width and the height of a page that is a picture or a raster."""
 
 
 class Window(NamedTuple):
@@ -73,7 +79,8 @@ def open_source(
 ) -> Iterator[Source]:
     """Open a document that has been through `unwrapping`.
 
-    `tick` is called for each page that has to be read through. `paper` and `turns` shape a plain text.
+    `tick` is called for each page that has to be read through. `paper` and `turns` shape a plain text, and
+    `paper` is also the size of PostScript that asks for none.
     """
     if format == formats.PDF:
         from ippserve.transform.inspect.pdf import without_attachment_encryption
@@ -81,6 +88,16 @@ def open_source(
 
         with without_attachment_encryption(path) as readable, open_pdf(readable, password) as source:
             yield source
+    elif format == formats.POSTSCRIPT:
+        from ippserve.transform.sources.postscript import open_postscript
+
+        with open_postscript(path, paper.shape if paper else None, tick) as source:
+            yield source
+    elif format == formats.PCLM:
+        from ippserve.transform.sources.pclm import open_pclm
+
+        with open_pclm(path) as strips:
+            yield strips
     elif format == formats.TEXT:
         from ippserve.transform.sources.text.typeset import open_text
 

@@ -67,7 +67,8 @@ class _Pictures(ABC):
             y0, y1 = (each * picture.height / height for each in part[1::2])
             # Smoothing a fax would only give its letters a fringe of dots.
             is_line_art = not smooth and width >= picture.width and picture.getcolors(2) is not None
-            method = Image.Resampling.NEAREST if is_line_art else Image.Resampling.BICUBIC
+            is_multiple = not smooth and width % picture.width == 0 and height % picture.height == 0
+            method = Image.Resampling.NEAREST if is_line_art or is_multiple else Image.Resampling.BICUBIC
             picture = picture.resize((right - left, bottom - top), method, (x0, y0, x1, y1))
         values = np.asarray(picture)
         pixels[top:bottom, left:right] = values[..., None] if values.ndim < pixels.ndim else values
@@ -153,7 +154,8 @@ class ImageSource(_Pictures):
             dpi = longest / min(max(longest / _SCREEN_DPI, _SHORTEST_GUESS), _LONGEST_GUESS)
             x, y = dpi, dpi * y / x
         shape = Shape(width * 72 / x, height * 72 / y).turned(_orientation(picture) > 4)
-        return Page(shape, is_photo=is_guess or self._format != formats.TIFF)
+        pixels = (height, width) if _orientation(picture) > 4 else (width, height)
+        return Page(shape, is_photo=is_guess or self._format != formats.TIFF, pixels=pixels)
 
 
 class RasterSource(_Pictures):
@@ -166,7 +168,7 @@ class RasterSource(_Pictures):
         self._next = math.inf
         pages = []
         for page in raster.read_pages(path, format):
-            pages.append(Page(Shape.of(page.setup.size), setup=page.setup))
+            pages.append(Page(Shape.of(page.setup.size), setup=page.setup, pixels=page.setup.pixels))
             tick()
         self.pages = pages
 

@@ -36,14 +36,14 @@ def pages(path: Path, charset: str | None) -> Iterator[list[Line]]:
     return paginate(TextFile(path, charset).blocks())
 
 
-def paginate(blocks: Iterable[str]) -> Iterator[list[Line]]:
+def paginate(blocks: Iterable[str], columns: int = COLUMNS, lines: int = LINES) -> Iterator[list[Line]]:
     """Yield the lines of each page. A form feed ends a page; after a full page or at the end it adds no blank one."""
     page: list[Line] = []
-    for line in _lines(blocks, COLUMNS):
+    for line in _lines(blocks, columns):
         if line is None:
             yield page
             page = []
-        elif len(page) == LINES:
+        elif len(page) == lines:
             yield page
             page = [line]
         else:

@@ -35,6 +35,9 @@ _ADVANCE = 0.6
 """Courier's, in ems."""
 _LEADING = 1.05
 _MARGIN = 36
+_ROLL_COLUMN = 1.5 * 72 / 25.4
+"""In points. It gives the 48 columns of a receipt printer's own font on an 80 mm roll, and 32 on a 58 mm roll."""
+_LEAST_ROLL_COLUMNS, _ROLL_LINES = 8, 1000
 _RULE_HEIGHTS = {UNDERLINED: -0.15, STRUCK_OUT: 0.22}
 _WESTERN = re.compile(f"[{re.escape(bytes([*range(32, 127), *range(128, 256)]).decode('cp1252', 'ignore'))}]*")
 _CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -57,8 +60,13 @@ def open_text(
 ) -> Iterator[Source]:
     """Set a plain text on pages, and open those as a source."""
     file = TextFile(path, charset)
-    pages = pagination.paginate(file.blocks())
-    with _typeset(pages, paper or _LETTER, turns, pagination.COLUMNS, pagination.LINES, tick, file) as source:
+    columns, rows = pagination.COLUMNS, pagination.LINES
+    if paper and paper.is_roll and not turns:
+        width = paper.printable.shape.width
+        columns, rows = max(_LEAST_ROLL_COLUMNS, round(width / _ROLL_COLUMN)), _ROLL_LINES
+        paper = Paper(Shape(width, rows * 1.25 * width / columns / _ADVANCE), is_roll=True)
+    pages = pagination.paginate(file.blocks(), columns, rows)
+    with _typeset(pages, paper or _LETTER, turns, columns, rows, tick, file) as source:
         yield source
 
 
@@ -132,7 +140,7 @@ def _typeset(
     """
     shape = paper.shape.turned(turns)
     area = paper.printable.turned(-turns, paper.shape)
-    least = min(_MARGIN, min(shape) / 16)
+    least = 0 if paper.is_roll else min(_MARGIN, min(shape) / 16)
     left, right = max(area.left, least), min(area.right, shape.width - least)
     top, bottom = max(area.top, least), min(area.bottom, shape.height - least)
     size = max(0.1, min((right - left) / columns / _ADVANCE, (bottom - top) / rows / _LEADING))
