@@ -5,6 +5,7 @@ To add a printer language, add a row to `FORMATS`: see docs/development/adding-a
 
 import codecs
 import re
+import shutil
 import struct
 import zlib
 from collections import Counter
@@ -20,6 +21,7 @@ EPL2 = "application/vnd.eltron-epl"
 TSPL = "application/vnd.tsc-tspl"
 ESC_POS = "application/vnd.escpos"
 PCLM = "application/pclm"
+PCLM_AS_REGISTERED = "application/PCLm"
 JPEG = "image/jpeg"
 PNG = "image/png"
 TIFF = "image/tiff"
@@ -44,12 +46,29 @@ class Kind(Enum):
     PRINTER_LANGUAGE = auto()
     DOCUMENT = auto()
     RASTER = auto()
-    """Pages of pixels that were made for one printer, each with a header that gives its media and sides."""
+    """Pages of pixels that were made for one printer and one size of media."""
     PICTURE = auto()
     SCREEN_PICTURE = auto()
     """A format of pictures that hardly any printer takes."""
     MODEL = auto()
     """A shape for a 3D printer."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """An installed program that the converter needs in order to read a format."""
+
+    name: str
+    command: str
+    package: str
+    """Its package in Debian."""
+
+    def path(self) -> str | None:
+        """Return where the program is, or None if it is not installed. It is not started."""
+        return shutil.which(self.command)
+
+
+GHOSTSCRIPT = Program("Ghostscript", "gs", "ghostscript")
 
 
 @dataclass(frozen=True)
@@ -75,7 +94,9 @@ class Format:
     ieee1284_names: tuple[str, ...] = ()
     """Its names in the command set of a device ID. The first goes into a queue's `printer-device-id`."""
     is_readable: bool = False
-    """Whether the converter can read it."""
+    """Whether the converter can read it with nothing else installed."""
+    reader: Program | None = None
+    """The program with which the converter reads it otherwise."""
     driver: str | None = None
     """The module in `ippserve.transform.drivers` that writes it."""
     is_driverless: bool = False
@@ -92,7 +113,7 @@ FORMATS = (
         PDF,
         Kind.DOCUMENT,
         extensions=("pdf",),
-        magic=rb"%PDF-",
+        magic=rb"%PDF-(?!1\.[0-9]\r?\n%PCLm)",
         pjl_name="PDF",
         ieee1284_names=("PDF",),
         is_readable=True,
@@ -174,10 +195,24 @@ FORMATS = (
         POSTSCRIPT,
         extensions=("ps",),
         # Drivers for serial lines put Ctrl-D or the switch to the tagged binary protocol first.
-        magic=rb"(?:\x04|\x01M)*%!",
+        # An EPS with a preview starts with a binary header.
+        magic=rb"(?:\x04|\x01M)*%!|\xc5\xd0\xd3\xc6",
         pjl_name="POSTSCRIPT",
         ieee1284_names=("POSTSCRIPT",),
+        reader=GHOSTSCRIPT,
         driver="postscript",
+    ),
+    Format(
+        PCLM,
+        Kind.RASTER,
+        extensions=("pclm",),
+        magic=rb"%PDF-1\.[0-9]\r?\n%PCLm",
+        pjl_aliases=("PCLM",),
+        ieee1284_names=("PCLM",),
+        is_readable=True,
+        driver="pclm",
+        is_driverless=True,
+        registered_spelling=PCLM_AS_REGISTERED,
     ),
     Format(
         PCL,
@@ -197,12 +232,12 @@ FORMATS = (
         ieee1284_names=("PCLXL",),
         is_declared_by_extension=False,
     ),
-    Format(PCLM, Kind.DOCUMENT, is_driverless=True),
     Format(
         ZPL,
         extensions=("zpl",),
         # Zebra's own programs first reset the prefix characters, or set a variable.
-        commands=rb"(?i)[\0- ]*(?:\$\{\s*)?(?:\^XA\s*[\^~]|CT~~CD|! U1? +(?:[gs]etvar|do) |<xpml>"
+        commands=rb"(?i)[\0- ]*+(?:\$\{\s*|<xpml>.*?</xpml>\s*)?"
+        rb"(?:\^XA\s*[\^~]|CT~~CD|! U1? +(?:[gs]etvar|do) "
         rb"|(?-i:~(?:D[BEGSTUY][A-Z0-9:.*_]+,|[A-Z]{2}[-0-9.,]*\s*(?:[\^~]|\Z))))",
         ieee1284_names=("ZPL",),
         driver="zpl",
@@ -212,7 +247,7 @@ FORMATS = (
         EPL2,
         extensions=("epl",),
         # Short commands, and then one that draws at a position, recalls a form or prints a stored one.
-        commands=rb"\s*(?:(?:[A-Zqfr][A-Za-z]{0,3}(?:[0-9][-+,0-9A-Z]*)?|;[^\r\n]*)[ \t]*[\r\n]\s*){1,40}"
+        commands=rb"\s*+(?>(?:[A-Zqfr][A-Za-z]{0,3}(?:[0-9][-+,0-9A-Z]*)?|;[^\r\n]*)[ \t]*[\r\n]\s*){1,40}"
         rb'(?:(?:[ABbX]|L[EOSW]|G[GW]) ?[0-9]+, ?[0-9]+, ?["0-9A-Z]|(?:F[KRS]|G[KM])")',
         ieee1284_names=("EPL2",),
         driver="epl2",
@@ -222,8 +257,9 @@ FORMATS = (
         TSPL,
         extensions=("tspl",),
         # A line that sets up the label, and later the line that clears the image or draws on it.
-        commands=rb"[\0\s]*(?:<xpml>.*</xpml>\s*)?(?:(?:SIZE|GAP|BLINE|DIRECTION|DENSITY|SPEED|REFERENCE|CODEPAGE) +[0-9U]"
-        rb"|SET [A-Z_]+ |CLS\b)(?s:.*?)(?:[\r\n]CLS[ \t]*[\r\n]|[\r\n](?:TEXT|BARCODE|QRCODE|BITMAP) [0-9]+, ?[0-9]+,)",
+        commands=rb"[\0\s]*+(?:<xpml>.*</xpml>\s*)?+"
+        rb"(?:(?:SIZE|GAP|BLINE|DIRECTION|DENSITY|SPEED|REFERENCE|CODEPAGE) +[0-9U]"
+        rb"|SET [A-Z_]+ |CLS\b)(?s:.*?)[\r\n](?:CLS[ \t]*[\r\n]|(?:TEXT|BARCODE|QRCODE|BITMAP) [0-9]+, ?[0-9]+,)",
         ieee1284_names=("TSPL",),
         driver="tspl",
         is_declared_by_extension=False,
@@ -268,11 +304,10 @@ SCREEN_PICTURES = _of_kind(Kind.SCREEN_PICTURE)
 MODELS = frozenset(_of_kind(Kind.MODEL))
 """The formats that `Workers.measure_model` can measure."""
 
-READABLE = tuple(row.media_type for row in FORMATS if row.is_readable)
-"""The formats that the converter reads."""
+ALWAYS_READABLE = tuple(row.media_type for row in FORMATS if row.is_readable)
+"""The formats that the converter reads by itself, and so can judge. `is_readable` also knows of installed programs."""
 
-COUNTABLE = frozenset(READABLE)
-"""The formats whose pages `Workers.count_pages` can count."""
+_READERS = {row.media_type: row.reader for row in FORMATS if row.reader}
 
 DRIVER_NAMES = {row.media_type: row.driver for row in FORMATS if row.driver}
 BUILT_IN_DRIVERS = {module.replace("_", "-"): media_type for media_type, module in DRIVER_NAMES.items()}
@@ -341,6 +376,24 @@ _TERMINAL_CONTROLS = re.compile("[\x07\x0e\x0f\x7f]")
 _EAST_ASIAN_CHARSETS = ("gb2312", "big5", "shift_jis", "euc_kr")
 
 
+def is_readable(format: str | None) -> bool:
+    """Return whether the converter can read a format on this machine, and so convert, count and draw its pages."""
+    return format in ALWAYS_READABLE or (format in _READERS and _READERS[format].path() is not None)
+
+
+def readable() -> list[str]:
+    """Return the formats that the converter can read on this machine."""
+    return [row.media_type for row in FORMATS if is_readable(row.media_type)]
+
+
+def advice_to_read(format: str | None) -> str:
+    """Return a space and a sentence that names the package with which a format could be read, or else nothing."""
+    if format not in _READERS or is_readable(format):
+        return ""
+    reader = _READERS[format]
+    return f" Reading {format} needs {reader.name}: install the package {reader.package}."
+
+
 def sniff(head: bytes) -> str | None:
     """Return the media type of a document that starts with these octets, or None if they do not show it."""
     head = head[:HEAD_SIZE]
@@ -382,7 +435,7 @@ def _sniff_gzipped_raster(head: bytes) -> str | None:
         inner = zlib.decompressobj(wbits=31).decompress(head, 16)
     except zlib.error:
         return None
-    return next((each for each in RASTERS if _SIGNATURES[each].match(inner)), None)
+    return next((each for each in (PWG_RASTER, APPLE_RASTER) if _SIGNATURES[each].match(inner)), None)
 
 
 def _is_binary_stl(head: bytes) -> bool:

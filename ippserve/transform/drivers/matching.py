@@ -16,21 +16,35 @@ _SPELLINGS = {
     formats.PCL_XL: re.compile(r"(HP)?(ENHANCED)?PCL(6|XL).*|PCXL"),
     formats.PWG_RASTER: re.compile(r"PWG(RASTER)?"),
     formats.APPLE_RASTER: re.compile(r"URF|APPLERASTER"),
+    formats.ZPL: re.compile(r"ZPL(2|II)?"),
+    formats.EPL2: re.compile(r"EPL2?"),
+    formats.TSPL: re.compile(r"TSPL2?"),
+    formats.ESC_POS: re.compile(r"ESCPOS"),
+    formats.PCLM: re.compile(r"PCLM"),
 }
+_THERMAL_SPELLINGS = {"zpl": r"ZPL(II|2)?", "epl2": r"EPL(II|2)?", "tspl": r"TSPL(2|EZ|EZD)?", "escpos": r"ESCPOS"}
+_THERMAL = {formats.BUILT_IN_DRIVERS[name]: name for name in _THERMAL_SPELLINGS if name in formats.BUILT_IN_DRIVERS}
+_SPELLINGS |= {format: re.compile(_THERMAL_SPELLINGS[name]) for format, name in _THERMAL.items()}
 _PCL_5_OR_6 = re.compile(r"(HP)?(ENHANCED)?PCL[56].*")
 _URF_KEYWORD = re.compile(r"[A-Z]{1,12}[0-9][0-9.-]{0,60}")
 _URF_TYPES = {"W8": "sgray_8", "SRGB24": "srgb_8"}
 _URF_SHEET_BACKS = {"DM1": "normal", "DM2": "flipped", "DM3": "rotated", "DM4": "manual-tumble"}
 _LOWEST_DPI, _HIGHEST_DPI = 72, 2400
 _LANGUAGE_NAMES = {
-    formats.POSTSCRIPT: "PostScript",
-    formats.PCL: "PCL 5",
-    formats.PWG_RASTER: "PWG Raster",
-    formats.APPLE_RASTER: "Apple Raster",
-    formats.PDF: "PDF",
+    "postscript": "PostScript",
+    "pcl5": "PCL 5",
+    "pwg-raster": "PWG Raster",
+    "urf": "Apple Raster",
+    "pdf": "PDF",
+    "pclm": "PCLm",
+    "zpl": "ZPL",
+    "epl2": "EPL2",
+    "tspl": "TSPL",
+    "escpos": "ESC/POS",
 }
 # PDF comes late because it cannot ask for two sides. Our PCL 5 has no colour, so a colour printer gets it last.
-_PREFERRED = (formats.POSTSCRIPT, formats.PCL, formats.PWG_RASTER, formats.APPLE_RASTER, formats.PDF)
+# TSPL comes before ZPL, which TSC's printers only emulate.
+_PREFERRED = ("postscript", "pcl5", "pwg-raster", "urf", "pdf", "pclm", "tspl", "zpl", "epl2", "escpos")
 
 
 class DriverChoice(NamedTuple):
@@ -42,19 +56,30 @@ class DriverChoice(NamedTuple):
 
 
 def driver_names() -> list[str]:
-    """Return the names that the `Driver` directive takes."""
+    """Return the names of the built-in drivers."""
     return list(formats.BUILT_IN_DRIVERS)
 
 
-def choose_driver(attributes: Attributes) -> DriverChoice:
-    """Return the driver for a printer that has reported these attributes. It never guesses."""
-    languages = languages_of(attributes)
-    usable = [each for each in _PREFERRED if each in languages and _can_drive(each, attributes)]
+def language_name(driver: str) -> str:
+    """Return the usual name of the language that a built-in driver writes. Any other name comes back as it is."""
+    return _LANGUAGE_NAMES.get(driver, driver)
+
+
+def usable_drivers(attributes: Attributes) -> list[str]:
+    """Return the built-in drivers for the languages that a printer names, best first."""
+    languages = [each for each in languages_of(attributes) if _can_drive(each, attributes)]
+    usable = [name for name in _PREFERRED if formats.BUILT_IN_DRIVERS.get(name) in languages]
     if attributes.first("color-supported") is True:
-        usable.sort(key=lambda each: each == formats.PCL)
+        usable.sort(key=lambda name: name == "pcl5")
+    return usable
+
+
+def choose_driver(attributes: Attributes) -> DriverChoice:
+    """Return the built-in driver for a printer that has reported these attributes. It never guesses."""
+    languages = languages_of(attributes)
+    usable = usable_drivers(attributes)
     if usable:
-        name = next(name for name, format in formats.BUILT_IN_DRIVERS.items() if format == usable[0])
-        return DriverChoice(name, f"The printer says that it speaks {_LANGUAGE_NAMES[usable[0]]}.")
+        return DriverChoice(usable[0], f"The printer says that it speaks {language_name(usable[0])}.")
     if formats.PCL in languages:
         return DriverChoice(None, "The printer says that it speaks PCL, but not that this is PCL 5.")
     if any(each in formats.RASTERS for each in languages):
@@ -66,7 +91,7 @@ def choose_driver(attributes: Attributes) -> DriverChoice:
 
 def languages_of(attributes: Attributes) -> list[str]:
     """Return the media types of the languages that a printer names. PCL may be of any level."""
-    names = _command_set(attributes)
+    names = command_set(attributes)
     if urf_attributes(attributes):
         names.append("URF")
     named = {format for format, spelling in _SPELLINGS.items() if any(map(spelling.fullmatch, names))}
@@ -100,7 +125,7 @@ def urf_attributes(attributes: Attributes) -> Attributes:
 def _can_drive(format: str, attributes: Attributes) -> bool:
     """Return whether enough is known of a language that the printer names to write it."""
     if format == formats.PCL:
-        return _speaks_pcl_5(attributes)
+        return speaks_pcl_5(attributes)
     if format == formats.PWG_RASTER:
         return bool(attributes.all("pwg-raster-document-resolution-supported"))
     if format == formats.APPLE_RASTER:
@@ -108,9 +133,9 @@ def _can_drive(format: str, attributes: Attributes) -> bool:
     return True
 
 
-def _speaks_pcl_5(attributes: Attributes) -> bool:
+def speaks_pcl_5(attributes: Attributes) -> bool:
     """Return whether a printer's PCL is level 5 or later. Inkjets give the same bare name to PCL 3."""
-    names = _command_set(attributes)
+    names = command_set(attributes)
     if formats.PCL in _interpreters(attributes) or any(map(_PCL_5_OR_6.fullmatch, names)):
         return True
     if any(name.startswith(("PCL3", "PCL4")) for name in names):
@@ -123,7 +148,7 @@ def _device_id(attributes: Attributes) -> DeviceID:
     return DeviceID.parse(str(attributes.first("printer-device-id") or ""))
 
 
-def _command_set(attributes: Attributes) -> list[str]:
+def command_set(attributes: Attributes) -> list[str]:
     """Return the names in a device ID's command set, with only their letters and digits."""
     return [re.sub("[^A-Z0-9]", "", name[:100]) for name in _device_id(attributes).command_set]
 
