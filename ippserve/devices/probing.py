@@ -24,6 +24,7 @@ from ippserve.devices.schemes import SERVICE_TYPES, parse_uri, service_in
 from ippserve.devices.search import ListedPrinter
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.ipp.text import format_value
+from ippserve.transform.drivers.installed import choosing
 from ippserve.transform.drivers.matching import DriverChoice, choose_driver
 
 Resolver: TypeAlias = Callable[[str, int], Awaitable[list[str]]]
@@ -60,6 +61,10 @@ class ProbeResult:
     not_learned: tuple[str, ...] = ()
     is_closed: bool = False
     """Whether the URI's port was tried and took no connection."""
+    best_driver: DriverChoice | None = None
+    """The best of the installed and the built-in drivers, if the catalogue was searched."""
+    suggestions: tuple[choosing.Suggestion, ...] = ()
+    """Every driver that fits, best first."""
 
     @property
     def driver(self) -> DriverChoice:
@@ -67,9 +72,14 @@ class ProbeResult:
         for name, format in formats.BUILT_IN_DRIVERS.items():
             if format in self.ipp_formats[:1]:
                 return DriverChoice(name, f"The printer takes {format} by IPP.")
-        if self.speaks_ipp and formats.UNKNOWN not in self.attributes.all("document-format-supported"):
+        if not self.takes_any_data:
             return DriverChoice(None, "By IPP, the printer takes no format for which there is a driver.")
-        return choose_driver(self.attributes)
+        return self.best_driver or choose_driver(self.attributes)
+
+    @property
+    def takes_any_data(self) -> bool:
+        """Whether the connection takes data in whatever language the printer speaks."""
+        return not self.speaks_ipp or formats.UNKNOWN in self.attributes.all("document-format-supported")
 
     @property
     def ipp_formats(self) -> list[str]:
@@ -109,7 +119,7 @@ async def probe(host_or_uri: str, *, resolve: Resolver | None = None) -> ProbeRe
     Raises `ValueError` for a wrong address, `DeviceUnavailable` if nothing answers, and whatever `resolve` raises.
     """
     async with _device_context(is_for_server=resolve is not None) as context:
-        return await _probe(host_or_uri, resolve, context, is_found=False)
+        return await _with_drivers(await _probe(host_or_uri, resolve, context, is_found=False))
 
 
 async def probe_found(printer: ListedPrinter, *, resolve: Resolver | None = None) -> ProbeResult:
@@ -118,7 +128,7 @@ async def probe_found(printer: ListedPrinter, *, resolve: Resolver | None = None
     for uri in printer.uris:
         try:
             async with _device_context(is_for_server=resolve is not None) as context:
-                result = await _probe(uri, resolve, context, is_found=True)
+                result = await _with_drivers(await _probe(uri, resolve, context, is_found=True))
         except (DeviceUnavailable, ValueError) as error:
             failures.append(error)
             continue
@@ -128,6 +138,14 @@ async def probe_found(printer: ListedPrinter, *, resolve: Resolver | None = None
     if not results:
         raise failures[0]
     return results[0]
+
+
+async def _with_drivers(result: ProbeResult) -> ProbeResult:
+    """Return a result with the drivers that fit. A printer that takes one of our formats by IPP needs none."""
+    if result.ipp_formats or not result.takes_any_data or not result.attributes:
+        return result
+    best, suggestions = await trio.to_thread.run_sync(choosing.choose, result.attributes, abandon_on_cancel=True)
+    return replace(result, best_driver=best, suggestions=tuple(suggestions))
 
 
 @asynccontextmanager
@@ -262,7 +280,7 @@ class _Prober:
         # The device ID names the languages of the printer's other ports too.
         known = Attributes(by_ipp.attributes.named(_SAME_ON_EVERY_PORT) if by_ipp else ())
         known.update(said)
-        if by_ipp and not choose_driver(known).name:
+        if by_ipp and not (await _with_drivers(ProbeResult(raw.uri(), known))).driver.name:
             advice = f"If its manual names a language that has a driver, add {raw.uri()} with that driver."
             return replace(by_ipp, not_learned=(f"Port 9100 and LPD were not tried. {advice}",))
         result = await self._try_raw_or_lpd(raw, said, is_known=bool(said))

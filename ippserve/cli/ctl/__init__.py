@@ -7,6 +7,7 @@ import os
 import pkgutil
 import signal
 import sys
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -63,5 +64,27 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             break
         if command.get_default("printer_command"):
             return command.parse_intermixed_args(argv[depth:])
+        if command.get_default("repeated_flag"):
+            return _parse_repeated(command, argv[depth:])
         choices = command.get_default("commands") or {}
     return parser.parse_args(argv)
+
+
+def _parse_repeated(command: argparse.ArgumentParser, argv: Sequence[str]) -> argparse.Namespace:
+    """Parse the arguments of a command whose `repeated_flag` may be given thousands of times.
+
+    argparse takes a time that grows with the square of the number of flags, so it is not shown these.
+    """
+    flag = command.get_default("repeated_flag")
+    values, others, words = [], [], deque(argv)
+    while words and words[0] != "--":
+        word = words.popleft()
+        if word.startswith(f"{flag}="):
+            values.append(word.partition("=")[2])
+        elif word == flag and words and not words[0].startswith("-"):
+            values.append(words.popleft())
+        else:
+            others.append(word)
+    arguments = command.parse_intermixed_args([*others, *words])
+    setattr(arguments, flag.removeprefix("--").replace("-", "_"), values)
+    return arguments

@@ -20,6 +20,8 @@ from ippserve.ipp.uris import DEFAULT_PORTS, RAW_PORTS, names_loopback
 if TYPE_CHECKING:
     from ippserve.devices.probing import ProbeResult
 
+_OTHER_DRIVERS_SHOWN = 3
+
 
 def register(commands: Commands) -> None:
     """Add the `add` command."""
@@ -35,7 +37,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--into", type=Path, metavar="DIRECTORY", help="the directory for ippserve -C")
     parser.add_argument("--server", metavar="URI", help="a running server, such as ipp://localhost:8631")
     parser.add_argument("--name", help="the name of the queue (default: from the printer's model)")
-    parser.add_argument("--driver", metavar="NAME", help="the driver (default: from the printer's languages)")
+    parser.add_argument("--driver", metavar="NAME", help="a name that `drivers` lists (default: the best that fits)")
     parser.add_argument("--serve", action="store_true", help="with --into, then start the server for the whole network")
     add_connection_options(parser, peer="the server")
 
@@ -73,7 +75,7 @@ def _check_arguments(parser: ArgumentParser, arguments: Namespace, drivers: list
     if arguments.printer is None and not _is_on_terminal():
         parser.error("give the printer's address or URI; ippservectl discover lists them")
     if arguments.driver is not None and arguments.driver not in drivers:
-        parser.error(f"there is no driver {arguments.driver!r}; the drivers are {', '.join(drivers)}")
+        _check_installed(parser, arguments.driver, drivers, is_for_server=bool(server))
     if arguments.name is not None:
         new_queue.check_name(arguments.name)
     if not server:
@@ -82,6 +84,18 @@ def _check_arguments(parser: ArgumentParser, arguments: Namespace, drivers: list
     if parts.scheme not in DEFAULT_PORTS or not parts.hostname or parts.port in RAW_PORTS:
         parser.error("the printer comes first, and then the server, with a URI such as ipp://localhost:8631")
     return f"{parts.scheme}://{parts.netloc}"
+
+
+def _check_installed(parser: ArgumentParser, name: str, built_in: list[str], *, is_for_server: bool) -> None:
+    """Refuse a name that is not that of an installed driver. A server may have drivers that this machine lacks."""
+    from ippserve.transform.drivers.installed import sources
+
+    if is_for_server and sources.is_well_formed(name) and any(each in name for each in ":/."):
+        return
+    try:
+        sources.read_ppd(name)
+    except sources.UnknownDriver as error:
+        parser.error(f"{error} The built-in drivers are {', '.join(built_in)}")
 
 
 def _probe(arguments: Namespace) -> "ProbeResult":
@@ -118,11 +132,14 @@ def _choose_driver(result: "ProbeResult", wanted: str | None, drivers: list[str]
     choice = result.driver
     if wanted:
         say(f"Driver: {wanted}, as you asked.")
-        if result.speaks_ipp and formats.BUILT_IN_DRIVERS[wanted] not in result.ipp_formats:
+        language = formats.BUILT_IN_DRIVERS.get(wanted)
+        if result.speaks_ipp and language and language not in result.ipp_formats:
             say("  The printer does not list that language, and may refuse it.")
         return wanted
     if choice.name:
         say(f"Driver: {choice.name}. {choice.reason}")
+        for other in result.suggestions[1 : 1 + _OTHER_DRIVERS_SHOWN]:
+            say(f"  Or --driver {shlex.quote(other.name)}")
         # An IPP printer's queue picks a format for each job, from all that the printer takes.
         return None if result.ipp_formats else choice.name
     say(f"Driver: none. {choice.reason}")
@@ -130,6 +147,7 @@ def _choose_driver(result: "ProbeResult", wanted: str | None, drivers: list[str]
     answer = _ask(question, drivers) if _is_on_terminal() else None
     if not answer:
         say(f"  Phones cannot print to the queue until it has one. --driver takes {', '.join(drivers)}.")
+        say("  It also takes the installed drivers, which ippservectl drivers WORDS searches.")
     return answer
 
 

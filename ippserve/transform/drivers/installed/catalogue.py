@@ -1,5 +1,148 @@
-"""The catalogue of installed drivers, under the names that `lpinfo -m` gives them."""
+"""The catalogue of installed drivers, under the names that `lpinfo -m` gives them, and its cache. Everything blocks."""
 
+import hashlib
+import json
+import os
+import re
+import shutil
+import stat
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+from ippserve.transform.drivers.installed import listing, model_names, sources
+from ippserve.transform.drivers.installed.listing import InstalledDriver
 from ippserve.transform.drivers.installed.sources import UnknownDriver, read_ppd
 
-__all__ = ["UnknownDriver", "read_ppd"]
+__all__ = ["Catalogue", "InstalledDriver", "UnknownDriver", "load", "read_ppd", "search_terms", "searchable"]
+
+_CACHE_VERSION = 1
+_CACHE_NAME = "drivers.json"
+_MOST_TERMS = 20
+_loading = threading.Lock()
+
+
+class Catalogue:
+    """The installed drivers, to be searched by words or by model."""
+
+    def __init__(self, drivers: list[InstalledDriver]) -> None:
+        self.drivers = drivers
+        self._missing: dict[str, list[str]] = {}
+
+    def search(self, words: str) -> list[InstalledDriver]:
+        """Return the drivers that have every word in their name, description or models, whatever its punctuation."""
+        terms = search_terms(words)
+        if not terms:
+            return self.drivers
+        texts = ((each, searchable(f"{each.name}\n{each.description}\n{each.models}")) for each in self.drivers)
+        return [each for each, text in texts if all(term in text for term in terms)]
+
+    def for_model(self, key: str) -> list[InstalledDriver]:
+        """Return the drivers for the model that has this key."""
+        return self._by_model.get(key, [])
+
+    def for_family(self, key: str) -> list[InstalledDriver]:
+        """Return the drivers for this model and for those that differ from it only in their accessories."""
+        return [
+            driver for each in self._families.get(model_names.family_key(key), []) for driver in self.for_model(each)
+        ]
+
+    def missing_programs(self, driver: InstalledDriver) -> list[str]:
+        """Return the filters and other programs that a driver needs and that are not installed."""
+        if driver.programs not in self._missing:
+            filters = sources.server_folder() / "filter"
+            needed = driver.programs.splitlines()
+            missing = [each for each in needed if not (os.path.exists(filters / each) or shutil.which(each))]
+            self._missing[driver.programs] = missing
+        return self._missing[driver.programs]
+
+    @cached_property
+    def _by_model(self) -> dict[str, list[InstalledDriver]]:
+        index: dict[str, list[InstalledDriver]] = {}
+        for driver in self.drivers:
+            for key in filter(None, driver.models.splitlines()):
+                index.setdefault(key, []).append(driver)
+        return index
+
+    @cached_property
+    def _families(self) -> dict[str, list[str]]:
+        index: dict[str, list[str]] = {}
+        for key in self._by_model:
+            index.setdefault(model_names.family_key(key), []).append(key)
+        return index
+
+
+def search_terms(words: str) -> list[str]:
+    """Return the words of a search in the form in which `searchable` text has them."""
+    return [searchable(each) for each in words.split()[:_MOST_TERMS]]
+
+
+def searchable(text: str) -> str:
+    """Return a text in lower case, without the spaces and punctuation in which the spellings of a model differ."""
+    return text.lower().replace(" ", "").replace("-", "").replace("_", "")
+
+
+def load() -> Catalogue:
+    """Return the catalogue, from the cache unless a driver has been installed, changed or removed since."""
+    with _loading:
+        fingerprint = _fingerprint()
+        for folder in _cache_folders():
+            with suppress(OSError, ValueError, TypeError, KeyError):
+                stored = json.loads((folder / _CACHE_NAME).read_bytes())
+                if stored["version"] == _CACHE_VERSION and stored["fingerprint"] == fingerprint:
+                    return Catalogue([InstalledDriver(*row) for row in stored["drivers"]])
+        drivers = listing.list_drivers()
+        # A program that failed, perhaps only for lack of memory or time, is asked again by the next search.
+        listed = {re.split("[:/]", each.name, maxsplit=1)[0] for each in drivers}
+        if drivers and listed.issuperset(sources.driver_programs()):
+            _save(json.dumps({"version": _CACHE_VERSION, "fingerprint": fingerprint, "drivers": drivers}))
+        return Catalogue(drivers)
+
+
+def _fingerprint() -> str:
+    """Return a digest that changes with the files that the catalogue is made from, and with the code that makes it."""
+    paths: list[Path | str] = [listing.__file__, model_names.__file__, sources.__file__, shutil.which("ppdc") or ""]
+    paths += [*sources.ppd_files().values(), *sources.drv_files().values(), *sources.driver_programs().values()]
+    # A driver program may list what other packages hold, as Gutenprint's does.
+    paths += ["/var/lib/dpkg/status"]
+    digest = hashlib.sha256()
+    for path in paths:
+        with suppress(OSError):
+            status = os.stat(path)
+            digest.update(os.fsencode(f"{path} {status.st_size} {status.st_mtime_ns} {status.st_ino}\n"))
+    return digest.hexdigest()
+
+
+def _cache_folders() -> Iterator[Path]:
+    """Yield the folders in which the cache may be, best first: a service's own, the user's, and a temporary one."""
+    for variable in ("CACHE_DIRECTORY", "STATE_DIRECTORY"):
+        named = os.environ.get(variable, "").partition(":")[0]
+        if os.path.isabs(named):
+            yield Path(named)
+    named = os.environ.get("XDG_CACHE_HOME", "")
+    home = Path(named if os.path.isabs(named) else os.path.expanduser("~/.cache"), "ippserve")
+    if home.is_absolute():
+        yield home
+    if hasattr(os, "getuid"):
+        with suppress(OSError):
+            folder = Path(tempfile.gettempdir(), f"ippserve-cache-{os.getuid()}")
+            folder.mkdir(mode=0o700, exist_ok=True)
+            status = folder.lstat()
+            # Another user could have made it first.
+            if status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700:
+                yield folder
+
+
+def _save(text: str) -> None:
+    """Replace the cache in one step, in the first folder that can be written to. It is no error if none can."""
+    for folder in _cache_folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=folder) as scratch:
+                path = Path(scratch, _CACHE_NAME)
+                path.write_text(text, encoding="ascii")
+                path.replace(folder / _CACHE_NAME)
+            return

@@ -17,6 +17,7 @@ from urllib.parse import quote, unquote
 DRV_SCHEME = "drv:///"
 _SEARCH_ADVICE = "ippservectl drivers WORDS searches the installed drivers."
 _LSB_FOLDERS = {"lsb/local/": "/usr/local/share/ppd", "lsb/usr/": "/usr/share/ppd", "lsb/opt/": "/opt/share/ppd"}
+_DATA_FOLDER = "/usr/share/cups"
 _SERVER_FOLDERS = ("/usr/lib/cups", "/usr/libexec/cups", "/usr/local/libexec/cups")
 _NETWORK_PROGRAMS = "driverless"
 """How the names of cups-filters' programs begin that browse the network, or connect to a URI in the PPD's name."""
@@ -39,15 +40,15 @@ def server_folder() -> Path:
 
 def data_folder() -> Path:
     """Return the folder of CUPS's data, which has `model` and `drv` in it."""
-    return Path(os.environ.get("CUPS_DATADIR") or "/usr/share/cups").absolute()
+    return Path(os.environ.get("CUPS_DATADIR") or _DATA_FOLDER).absolute()
 
 
 def ppd_folders() -> dict[str, Path]:
     """Return each folder of PPD files, under the prefix that their names get.
 
-    With `CUPS_DATADIR` set, the folders outside it are left out, so that it gives a separate set of drivers.
+    If `CUPS_DATADIR` names another folder than the usual one, it is a separate set of drivers, without the system's.
     """
-    shared = {} if os.environ.get("CUPS_DATADIR") else _LSB_FOLDERS
+    shared = _LSB_FOLDERS if data_folder() == Path(_DATA_FOLDER) else {}
     return {prefix: Path(folder) for prefix, folder in shared.items()} | {"": data_folder() / "model"}
 
 
