@@ -27,6 +27,7 @@ CUPS_OPERATIONS = {
     0x4008: "CUPS-Accept-Jobs",
     0x4009: "CUPS-Reject-Jobs",
     0x400A: "CUPS-Set-Default",
+    0x400C: "CUPS-Get-PPDs",
     0x400D: "CUPS-Move-Job",
     0x400F: "CUPS-Get-PPD",
 }

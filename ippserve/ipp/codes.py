@@ -160,6 +160,7 @@ class Op(Code):
     CUPS_ACCEPT_JOBS = 0x4008, "CUPS-Accept-Jobs"
     CUPS_REJECT_JOBS = 0x4009, "CUPS-Reject-Jobs"
     CUPS_SET_DEFAULT = 0x400A, "CUPS-Set-Default"
+    CUPS_GET_PPDS = 0x400C, "CUPS-Get-PPDs"
     CUPS_MOVE_JOB = 0x400D, "CUPS-Move-Job"
     CUPS_GET_PPD = 0x400F, "CUPS-Get-PPD"
 

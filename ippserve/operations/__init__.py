@@ -3,7 +3,7 @@
 from ippserve.auth.http_authentication import Authenticator
 from ippserve.auth.privacy import Privacy
 from ippserve.operations.call import Components
-from ippserve.operations.cups import lpadmin, move_job, ppd, queries  # noqa: F401 (as for the handlers below)
+from ippserve.operations.cups import get_ppds, lpadmin, move_job, ppd, queries  # noqa: F401 (as for the handlers)
 from ippserve.operations.dispatch import answer, perform
 from ippserve.operations.handlers import (  # noqa: F401 (importing a module puts its handlers in the table)
     create_printer,

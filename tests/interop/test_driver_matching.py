@@ -1,4 +1,4 @@
-"""Measures how many of foomatic-db's device IDs get a driver from `ippservectl drivers`, and whether it is a right one."""
+"""How many of foomatic-db's device IDs get a driver from `ippservectl drivers`, and whether Foomatic agrees."""
 
 import json
 import os

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote, urlsplit
 
+from ippserve import formats
 from ippserve.base.safe_text import one_line
 from ippserve.client import Client
 from ippserve.config.problems import quoted
@@ -40,8 +41,8 @@ def queue_text(result: "ProbeResult", driver: str | None, drivers: list[str]) ->
     lines = _comment(result.make_and_model or "A printer that did not give its model.")
     lines.append(f"DeviceURI {quote(result.uri, safe=_PLAIN_IN_URI)}")
     if driver:
-        reason = result.driver.reason if driver == result.driver.name else "The printer's language."
-        lines += ["", *_comment(reason), f"Driver {driver}"]
+        reason = result.driver.reason if driver == result.driver.name else "The driver that you chose."
+        lines += ["", *_comment(reason), f'Driver "{driver}"' if set(driver) & set(" #'") else f"Driver {driver}"]
     elif not result.driver.name:
         advice = f"Its language is unknown, so each file goes to it unchanged. Choose one of {', '.join(drivers)}:"
         lines += ["", *_comment(advice), "#Driver NAME"]
@@ -79,7 +80,9 @@ def create_queue(system: Client, name: str, device_uri: str, driver: str | None)
     printer.put(Attribute("printer-name", name, Tag.NAME))
     printer.put(Attribute("smi2699-device-uri", quote(device_uri, safe=_PLAIN_IN_URI), Tag.URI))
     if driver:
-        printer.put(Attribute("smi55357-driver", driver, Tag.KEYWORD))
+        printer.put(
+            Attribute("smi55357-driver", driver, Tag.KEYWORD if driver in formats.BUILT_IN_DRIVERS else Tag.NAME)
+        )
     operation = {"system-uri": system.uri, "printer-service-type": "print"}
     try:
         response = system.request(Op.CREATE_PRINTER, operation, groups=[printer])

@@ -8,6 +8,7 @@ import shutil
 import stat
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -22,6 +23,9 @@ __all__ = ["Catalogue", "InstalledDriver", "UnknownDriver", "load", "read_ppd", 
 _CACHE_VERSION = 1
 _CACHE_NAME = "drivers.json"
 _MOST_TERMS = 20
+_RETRY_SECONDS = 600
+_TELLING_MODEL = re.compile(r"(?=.{6})[a-z]+[0-9]{3}")
+"""A model's name that is unlikely to be another make's too."""
 _loading = threading.Lock()
 
 
@@ -50,6 +54,11 @@ class Catalogue:
             driver for each in self._families.get(model_names.family_key(key), []) for driver in self.for_model(each)
         ]
 
+    def keys_for_bare_model(self, model: str) -> list[str]:
+        """Return the key of a model that comes without its make, if only one make has a model of that name."""
+        keys = self._bare_models.get(model_names.model_key("any", model).partition(" ")[2], [])
+        return keys if len(keys) == 1 else []
+
     def missing_programs(self, driver: InstalledDriver) -> list[str]:
         """Return the filters and other programs that a driver needs and that are not installed."""
         if driver.programs not in self._missing:
@@ -65,6 +74,15 @@ class Catalogue:
         for driver in self.drivers:
             for key in filter(None, driver.models.splitlines()):
                 index.setdefault(key, []).append(driver)
+        return index
+
+    @cached_property
+    def _bare_models(self) -> dict[str, list[str]]:
+        index: dict[str, list[str]] = {}
+        for key in self._by_model:
+            model = key.partition(" ")[2]
+            if _TELLING_MODEL.match(model):
+                index.setdefault(model, []).append(key)
         return index
 
     @cached_property
@@ -92,13 +110,19 @@ def load() -> Catalogue:
         for folder in _cache_folders():
             with suppress(OSError, ValueError, TypeError, KeyError):
                 stored = json.loads((folder / _CACHE_NAME).read_bytes())
-                if stored["version"] == _CACHE_VERSION and stored["fingerprint"] == fingerprint:
+                is_current = stored["version"] == _CACHE_VERSION and stored["fingerprint"] == fingerprint
+                if is_current and (stored["expires"] is None or time.time() < stored["expires"]):
                     return Catalogue([InstalledDriver(*row) for row in stored["drivers"]])
         drivers = listing.list_drivers()
-        # A program that failed, perhaps only for lack of memory or time, is asked again by the next search.
+        # A program that listed nothing may only have lacked memory or time, so it is asked again later.
         listed = {re.split("[:/]", each.name, maxsplit=1)[0] for each in drivers}
-        if drivers and listed.issuperset(sources.driver_programs()):
-            _save(json.dumps({"version": _CACHE_VERSION, "fingerprint": fingerprint, "drivers": drivers}))
+        expires = None if listed.issuperset(sources.driver_programs()) else time.time() + _RETRY_SECONDS
+        if drivers:
+            _save(
+                json.dumps(
+                    {"version": _CACHE_VERSION, "fingerprint": fingerprint, "expires": expires, "drivers": drivers}
+                )
+            )
         return Catalogue(drivers)
 
 

@@ -10,7 +10,7 @@ from ippserve.ipp.device_id import DeviceID
 from ippserve.transform.drivers import matching
 from ippserve.transform.drivers.installed import catalogue, packages
 from ippserve.transform.drivers.installed.catalogue import Catalogue, InstalledDriver
-from ippserve.transform.drivers.installed.listing import FAX, PCL_3, PCL_4, PCL_5, PCL_XL, PDF, POSTSCRIPT
+from ippserve.transform.drivers.installed.listing import FAX, PCL_3, PCL_4, PCL_5, PCL_XL, PDF, POSTSCRIPT, SPL
 from ippserve.transform.drivers.installed.model_names import make_in, model_key
 from ippserve.transform.drivers.matching import DriverChoice
 
@@ -23,8 +23,8 @@ _REASONS = {
 _LANGUAGES = {formats.POSTSCRIPT: POSTSCRIPT, formats.PDF: PDF, formats.PCL_XL: PCL_XL}
 # The names in a command set that are not languages for pages. One that has only these says nothing of its languages.
 _NOT_LANGUAGES = re.compile(r"|PJL|EJL|MLC|PML|BIDIECP|ECP18|1284.*|L?NPAP|NA|NONE|UNKNOWN|AUTOMATIC|DOWNLOAD")
-_BEST_FIRST = ("", POSTSCRIPT, PDF, PCL_XL, PCL_5, PCL_4, PCL_3)
-_SUREST_FIRST = ("", PCL_XL, PCL_5, PCL_3, POSTSCRIPT, PDF, PCL_4)
+_BEST_FIRST = ("", SPL, POSTSCRIPT, PDF, PCL_XL, PCL_5, PCL_4, PCL_3)
+_SUREST_FIRST = ("", SPL, PCL_XL, PCL_5, PCL_3, POSTSCRIPT, PDF, PCL_4)
 """For a printer that has not named its languages. PostScript and PDF are often accessories that it may not have."""
 _GENERIC_MODEL = model_key("Generic", "PCL 6/PCL XL Printer")
 
@@ -52,6 +52,8 @@ class _Printer(NamedTuple):
 
     keys: list[str]
     """The keys of the names that it gives its model."""
+    bare_model: str
+    """Its name for its model, if it has given no make apart from that."""
     speaks: set[str]
     """The languages that it names beyond doubt."""
     may_speak: set[str] | None
@@ -77,7 +79,8 @@ def suggest(attributes: Attributes, installed: Catalogue) -> list[Suggestion]:
     """Return the drivers for a printer that has reported these attributes, best first."""
     printer = _printer_with(attributes)
     exact = _ranked([each for key in printer.keys for each in installed.for_model(key)], printer, installed)
-    similar = _ranked([each for key in printer.keys for each in installed.for_family(key)], printer, installed)
+    keys = [*printer.keys, *installed.keys_for_bare_model(printer.bare_model)]
+    similar = _ranked([each for key in keys for each in installed.for_family(key)], printer, installed)
     built_in = [Suggestion(name, describe(name), LANGUAGE) for name in matching.usable_drivers(attributes)]
     suggestions = [
         *_suggestions(exact, MODEL),
@@ -133,8 +136,16 @@ def _printer_with(attributes: Attributes) -> _Printer:
             may_speak -= {PCL_4, PCL_5}
         elif any(name.startswith("PCL4") for name in names):
             may_speak -= {PCL_5}
+    if any(name.startswith(("SPL", "GDI", "QPDL")) for name in names):
+        may_speak.add(SPL)
     has_named = media_types or not all(map(_NOT_LANGUAGES.fullmatch, names))
-    return _Printer(keys, speaks, may_speak if has_named else None, attributes.first("color-supported") is True)
+    return _Printer(
+        keys,
+        "" if device_id.make else device_id.model or reported,
+        speaks,
+        may_speak if has_named else None,
+        attributes.first("color-supported") is True,
+    )
 
 
 def _ranked(drivers: list[InstalledDriver], printer: _Printer, installed: Catalogue) -> list[InstalledDriver]:
@@ -158,7 +169,10 @@ def _source_rank(driver: InstalledDriver) -> int:
     """Return a low number for a driver that is made for few models, and a high one for a general driver."""
     if driver.name.startswith("foomatic"):
         return 1 if "(recommended)" in driver.description else 3
-    return 2 if driver.name.startswith("gutenprint") else 0
+    if driver.name.startswith("gutenprint"):
+        # It is at its best on inkjets. It drives lasers as generic ones, without color.
+        return 4 if driver.language else 2
+    return 0
 
 
 def _generic(printer: _Printer, installed: Catalogue) -> Iterator[InstalledDriver]:

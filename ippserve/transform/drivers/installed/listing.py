@@ -14,7 +14,7 @@ from ippserve.transform.drivers.installed import sources
 from ippserve.transform.drivers.installed.model_names import model_in, model_key
 
 POSTSCRIPT, PDF, PCL_XL, PCL_5, PCL_4, PCL_3 = "PostScript", "PDF", "PCL XL", "PCL 5", "PCL 4", "PCL 3"
-FAX = "fax"
+SPL, FAX = "SPL", "fax"
 HP_PLUGIN = "/usr/share/hplip/prnt/plugins"
 
 _LISTED = re.compile(r'"([^"]+)"\s*(\S+)\s+"([^"]+)"\s+"([^"]+)"(?:\s+"([^"]*)")?')
@@ -28,6 +28,7 @@ _FOOMATIC_LANGUAGES = {
     PCL_XL: re.compile(r"pxlmono|pxlcolor|lj5gray|lj5mono"),
     PCL_5: re.compile(r"ljet[34]d?|lj4dithp?|cljet5|hpijs-pcl5[ce]|hl1250"),
     PCL_4: re.compile(r"laserjet|ljetplus|ljet2p"),
+    SPL: re.compile(r"gdi|foo2qpdl"),
     PCL_3: re.compile(r"pcl3|hpijs-pcl3|cdj[0-9]+|djet500|deskjet|chp2200"),
 }
 # The Foomatic drivers that need a program besides Ghostscript which does not come in the package of their PPDs.
@@ -73,7 +74,7 @@ class InstalledDriver(NamedTuple):
     programs: str
     """The filters and other programs that it needs, with a line for each."""
     models: str
-    """The keys of the models that it is for, with a line for each. The first is from the device ID, and may be empty."""
+    """The keys of its models, with a line for each. The first is from the device ID, and may be empty."""
 
 
 def list_drivers() -> list[InstalledDriver]:
@@ -107,6 +108,8 @@ def _from_ppd(name: str, data: bytes) -> InstalledDriver:
     language, programs = _foomatic_facts(description)
     if first.get("cupsFax", "").lower() == "true" or "hpcupsfax" in filters:
         language = FAX
+    elif "rastertoqpdl" in filters:
+        language = SPL
     elif "hpPrinterLanguage" in first:
         language = _HPCUPS_LANGUAGES.get(first["hpPrinterLanguage"], "")
     elif not programs:

@@ -22,8 +22,11 @@ _FILLERS = {"series", "printer", "aficio", "ztc"}
 # Where the model ends in a driver's description, and the driver's own name or its language begins.
 _DRIVER_WORDS = re.compile(
     r",| - | Foomatic/| \((?:KPDL|recommended|PS|PCL)|"
-    r" (?:PS[23]?(?:\(P\))?|PXL|PDF|PCL ?[356]?[ce]?|PPD|Post[Ss]cript|BR-Script[23]?J?|hpijs|hpcups|v?\d+\.\d+)(?= |,|$)"
+    r" (?:PS[23]?(?:\(P\))?|PXL|PDF|PCL ?[356]?[ce]?|PPD|Post[Ss]cript|BR-Script[23]?J?"
+    r"|hpijs|hpcups|v?\d+\.\d+)(?= |,|$)"
 )
+# HP's PPDs name their products as a shop would: "Deskjet 5160 Color Inkjet Printer".
+_PRODUCT_WORDS = re.compile(r"([0-9][a-z]*)(?: (?:color|compact|photo|inkjet|e|all in one|multifunction))+ printer$")
 _LINE_WORDS = re.compile(r"professional|pro|enterprise|mfp|flow|ecosys|allinone")
 _FEATURE_LETTERS = re.compile(r"(?<=[0-9]{3})([a-z]*?)[dfntw]+$")
 _LONGEST_NAME = 200
@@ -34,10 +37,8 @@ def model_key(make: str, model: str) -> str:
     make, model = _words(make), _words(model)
     known = _MAKE.match(make or model)
     make = (known and known.lastgroup) or make or model.partition(" ")[0]
-    repeated = _MAKE.match(model)
-    if repeated and repeated.lastgroup == make:
-        model = model[repeated.end() :]
-    words = [each for each in f"{model} ".removeprefix(f"{make} ").split() if each not in _FILLERS]
+    model = re.sub(f"^(({_MAKES.get(make, make)})( |$))+", "", _PRODUCT_WORDS.sub(r"\1", model))
+    words = [each for each in model.split() if each not in _FILLERS]
     return f"{make.replace(' ', '')} {''.join(words)}" if words else ""
 
 

@@ -128,7 +128,7 @@ def compile_drv(name: str, path: Path) -> Iterator[tuple[str, bytes]]:
 
 
 def run(command: list[str | Path]) -> bytes:
-    """Return what a program writes, or nothing if it fails. It runs in the C locale, which decides Gutenprint's names."""
+    """Return what a program writes, or nothing if it fails. It runs in the C locale, since Gutenprint translates."""
     kept = ("PATH", "TMPDIR", "CUPS_SERVERBIN", "CUPS_DATADIR")
     environment = {key: os.environ[key] for key in kept if key in os.environ} | {"LANG": "C"}
     try:
@@ -165,7 +165,7 @@ def _uses_network(program: Path) -> bool:
 
 
 def _files_under(top: Path) -> Iterator[tuple[str, Path]]:
-    """Yield the files in and below a folder, each with its relative path. A folder is entered once, whatever links to it."""
+    """Yield the files in and below a folder, with their relative paths. Each folder is entered only once."""
     entered = set()
     for folder, subfolders, names in os.walk(top, followlinks=True):
         real = os.path.realpath(folder)
