@@ -28,7 +28,19 @@ def state_home(tmp_path_factory):
     """Certificates and their pins never go into the real home directory."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_STATE_HOME", str(home := tmp_path_factory.mktemp("state")))
+        patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
         yield home
+
+
+@pytest.fixture
+def driver_folders(tmp_path_factory, monkeypatch):
+    """Empty folders in place of the machine's CUPS drivers: `model`, `drv`, `driver` and `filter`, and `cache`."""
+    top = tmp_path_factory.mktemp("cups")
+    for name in "model", "drv", "driver", "filter":
+        (top / name).mkdir()
+    for variable, folder in ("CUPS_DATADIR", top), ("CUPS_SERVERBIN", top), ("XDG_CACHE_HOME", top / "cache"):
+        monkeypatch.setenv(variable, str(folder))
+    return top
 
 
 @pytest.fixture(autouse=True)

@@ -3,10 +3,12 @@
 A search and a probe come only by POST, so that no link on another site can start one.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from http import HTTPStatus
 
+from ippserve import formats
 from ippserve.auth.roles import Role
 from ippserve.devices import probing, search
 from ippserve.devices.device import DeviceUnavailable, short_line
@@ -14,6 +16,7 @@ from ippserve.devices.schemes import service_in
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status, Tag
 from ippserve.model import Printer, System
 from ippserve.operations.handlers.create_printer import AUTOMATIC_DRIVER, DEVICE_URI
+from ippserve.transform.drivers.installed.choosing import Suggestion
 from ippserve.transport import Response
 from ippserve.web import drivers
 from ippserve.web.forms import bad_form, read_fields
@@ -62,14 +65,21 @@ async def ask_printer(visit: Visit) -> Response:
         learned.append(driver.reason)
     else:
         not_learned.append(f"{driver.reason} Its manual names its languages: choose the driver for one of them.")
+    is_built_in = driver.name in formats.BUILT_IN_DRIVERS
     suggested = {
         "uri": result.uri,
         "name": _unused_name(result, visit.components.system),
         "location": short_line(str(result.attributes.first("printer-location") or ""))[:127],
         # A queue chooses among an IPP printer's formats for each job.
-        "driver": AUTOMATIC_DRIVER if result.speaks_ipp else driver.name or AUTOMATIC_DRIVER,
+        "driver": AUTOMATIC_DRIVER if result.speaks_ipp and is_built_in else driver.name or AUTOMATIC_DRIVER,
     }
-    return await _second_page(visit, suggested, learned=learned, not_learned=not_learned)
+    return await _second_page(visit, suggested, None, result.suggestions, learned=learned, not_learned=not_learned)
+
+
+async def search_drivers(visit: Visit) -> Response:
+    """Show the form that adds a printer again, with the drivers that have the words in `driver-search`."""
+    _require_administrator(visit)
+    return await _second_page(visit, dict.fromkeys(_FIELDS, "") | await read_fields(visit.http))
 
 
 async def _probe(visit: Visit, fields: dict[str, str]) -> probing.ProbeResult:
@@ -151,9 +161,14 @@ async def _first_page(visit: Visit, error: IPPError | None = None, **values: obj
 
 
 async def _second_page(
-    visit: Visit, fields: dict[str, str], error: IPPError | None = None, **values: object
+    visit: Visit,
+    fields: dict[str, str],
+    error: IPPError | None = None,
+    suggestions: Sequence[Suggestion] = (),
+    **values: object,
 ) -> Response:
     """Render the page on which the queue gets its name and its driver."""
-    blank = {"learned": (), "not_learned": (), "drivers": drivers.choices()}
+    blank = {"learned": (), "not_learned": ()}
+    menu = await drivers.menu(fields["driver"], fields.get(drivers.SEARCH_FIELD, ""), suggestions)
     status = http_status(error) if error else HTTPStatus.OK
-    return await visit.page("add_details", status, error=error, fields=fields, **(blank | values))
+    return await visit.page("add_details", status, error=error, fields=fields, drivers=menu, **(blank | values))

@@ -1,18 +1,66 @@
 """The drivers that the forms offer, and their names in words. `driver_chooser` in `setup_parts.html` shows them."""
 
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import trio
+
 from ippserve import formats
 from ippserve.devices.schemes import scheme_of
 from ippserve.ipp import Attribute, Attributes, Tag
 from ippserve.model import Printer
 from ippserve.operations.handlers.create_printer import AUTOMATIC_DRIVER, DRIVER
-from ippserve.transform.drivers.matching import driver_names
+from ippserve.transform.drivers.installed import catalogue, choosing
+from ippserve.transform.drivers.matching import driver_names, language_name
 
-_LABELS = {"pdf": "PDF", "postscript": "PostScript", "pcl5": "PCL 5", "pwg-raster": "PWG Raster", "urf": "Apple Raster"}
+SEARCH_FIELD = "driver-search"
+_MOST_SUGGESTED = 12
+_MOST_FOUND = 100
 
 
-def choices() -> dict[str, str]:
-    """Return the label of each driver that can be chosen, by its name."""
-    return {AUTOMATIC_DRIVER: "Automatic: from what the printer says"} | {name: _label(name) for name in driver_names()}
+class Menu(NamedTuple):
+    """The drivers to choose from."""
+
+    groups: dict[str, dict[str, str]]
+    """The label of each driver by its name, under the heading of its group."""
+    words: str
+    """What was searched for."""
+    outcome: str
+    """A sentence about what the search found."""
+
+
+async def menu(chosen: str, words: str = "", suggestions: Sequence[choosing.Suggestion] = ()) -> Menu:
+    """Return the suggested drivers, those that a search finds, and the built-in ones. Only a search reads the catalogue."""
+    found, outcome = (
+        await trio.to_thread.run_sync(_search, words, abandon_on_cancel=True) if words.strip() else ({}, "")
+    )
+    built_in = {AUTOMATIC_DRIVER: "Automatic: from what the printer says"} | {
+        name: language_name(name) for name in driver_names()
+    }
+    suggested = {each.name: each.description for each in suggestions[:_MOST_SUGGESTED] if each.name not in built_in}
+    found = {name: label for name, label in found.items() if name not in suggested | built_in}
+    others = {chosen: chosen} if chosen and chosen not in suggested | found | built_in else {}
+    groups = {"Suggested": suggested, "Found": found, "Chosen": others, "Built in": built_in}
+    return Menu({heading: labels for heading, labels in groups.items() if labels}, words, outcome)
+
+
+def _search(words: str) -> tuple[dict[str, str], str]:
+    """Return the labels of the drivers that have these words and can run, and a sentence about them. Blocks."""
+    found = choosing.search(words, catalogue.load())
+    usable = [each for each in found if not each.missing]
+    repeats = Counter(each.description for each in usable)
+    labels = {
+        name: description if repeats[description] == 1 else f"{description} ({name})"
+        for name, description, _ in usable[:_MOST_FOUND]
+    }
+    if len(usable) > _MOST_FOUND:
+        return labels, f"The menu has the first {_MOST_FOUND} of {len(usable):,} drivers. Add a word to narrow them."
+    if usable:
+        return labels, f"Drivers found: {len(usable)}. Choose one from the menu."
+    if found:
+        return {}, f"The driver with these words needs {', '.join(found[0].missing)}, which is not installed."
+    return {}, f"No driver has these words. {choosing.advice(Attributes({'printer-make-and-model': words}))}"
 
 
 def chosen_for(printer: Printer) -> str:
@@ -22,12 +70,13 @@ def chosen_for(printer: Printer) -> str:
 
 def attribute_for(choice: str) -> Attribute:
     """Return the printer attribute that asks for a driver. The operation checks the name."""
-    return Attribute(DRIVER, choice or AUTOMATIC_DRIVER, Tag.KEYWORD)
+    is_keyword = choice in ("", AUTOMATIC_DRIVER, *driver_names())
+    return Attribute(DRIVER, choice or AUTOMATIC_DRIVER, Tag.KEYWORD if is_keyword else Tag.NAME)
 
 
 def describe(printer: Printer) -> str:
     """Return the driver that a queue uses, in words, or an empty string if it has none."""
-    return _label(printer.driver) if printer.driver else ""
+    return language_name(printer.driver) if printer.driver else ""
 
 
 def is_missing(printer: Printer) -> bool:
@@ -39,8 +88,4 @@ def language_words(media_type: str) -> str:
     """Return the usual name of a printer language, or its media type if it has none."""
     driver = next((name for name, format in formats.BUILT_IN_DRIVERS.items() if format == media_type), "")
     # PCL's media type does not say which level it is.
-    return {formats.PCL: "PCL", formats.PCL_XL: "PCL XL"}.get(media_type) or _LABELS.get(driver, media_type)
-
-
-def _label(name: str) -> str:
-    return _LABELS.get(name, name)
+    return {formats.PCL: "PCL", formats.PCL_XL: "PCL XL"}.get(media_type) or language_name(driver) or media_type

@@ -12,7 +12,10 @@ from ippserve.ipp import Attribute, Attributes, IPPError, Op, Status, Tag, parse
 from ippserve.ipp.media import name_of
 from ippserve.ipp.text import format_attribute
 from ippserve.model import Printer
+from ippserve.model.output_devices import DriverOption
+from ippserve.operations.handlers.create_printer import DRIVER
 from ippserve.operations.submit import JobTicket, submit
+from ippserve.processing.driver_options import as_attribute
 from ippserve.transport import Response
 from ippserve.web import drivers, testpage
 from ippserve.web.forms import bad_form, read_fields
@@ -23,6 +26,7 @@ from ippserve.web.visit import Visit, see_other
 
 _DEFAULTS = {"media": "Paper", "sides": "Sides", "print-color-mode": "Color", "print-quality": "Quality"}
 _TEXTS = {"name": "printer-name", "location": "printer-location"}
+_OPTION_PREFIX = "option-"
 _MAX_TEXT_OCTETS = 127
 # What the test page asks for, where the queue supports it, so that no default of the queue distorts it.
 _TEST_OPTIONS = {"sides": "two-sided-long-edge", "print-color-mode": "color", "print-scaling": "none", "number-up": 1}
@@ -49,7 +53,7 @@ async def change_settings(visit: Visit) -> Response:
 
 async def _settings_page(visit: Visit, fields: dict[str, str], error: IPPError | None = None) -> Response:
     """Render the form with what the visitor typed, or else with the queue's settings."""
-    printer = visit.printer
+    printer, words = visit.printer, visit.query.get(drivers.SEARCH_FIELD, "")
     menus = (FormOption(name, label, choices_of(printer, name)) for name, label in _DEFAULTS.items())
     return await visit.page(
         "settings",
@@ -57,9 +61,18 @@ async def _settings_page(visit: Visit, fields: dict[str, str], error: IPPError |
         error=error,
         fields=_current_fields(printer) | fields,
         defaults=[each for each in menus if len(each.values) > 1 and f"{each.name}-default" in printer.attributes],
-        drivers=drivers.choices(),
+        drivers=await drivers.menu(fields.get("driver", drivers.chosen_for(printer)), words),
+        option_groups=_option_groups(printer),
         reports_paper=reports_paper(printer),
     )
+
+
+def _option_groups(printer: Printer) -> dict[str, dict[str, DriverOption]]:
+    """Return the options of a queue's driver by their group, each under the name of its field."""
+    groups: dict[str, dict[str, DriverOption]] = {}
+    for option in printer.setup().options:
+        groups.setdefault(option.group, {})[_OPTION_PREFIX + option.name] = option
+    return groups
 
 
 def _current_fields(printer: Printer) -> dict[str, str]:
@@ -68,12 +81,14 @@ def _current_fields(printer: Printer) -> dict[str, str]:
     for name in _DEFAULTS:
         default = printer.attributes.attribute(f"{name}-default")
         fields[name] = format_attribute(default) if default else ""
+    fields |= {_OPTION_PREFIX + each.name: each.choice for each in printer.setup().options}
     return fields | {"driver": drivers.chosen_for(printer)}
 
 
 def _changes_in(fields: dict[str, str], printer: Printer) -> Attributes:
     """Return the printer attributes for the fields that have changed. Raises `IPPError`."""
     current, changes = _current_fields(printer), Attributes()
+    options = {}
     for field, text in fields.items():
         if field not in current:
             raise bad_form(f'The form has no field "{field}". It has {", ".join(current)}.')
@@ -83,10 +98,14 @@ def _changes_in(fields: dict[str, str], printer: Printer) -> Attributes:
             changes[_TEXTS[field]] = checked_text(field, text)
         elif field == "driver":
             changes.put(drivers.attribute_for(text))
+        elif field.startswith(_OPTION_PREFIX):
+            options[field.removeprefix(_OPTION_PREFIX)] = text
         elif text in choices_of(printer, field):
             changes.put(parse_attribute(field, text).renamed(f"{field}-default"))
         elif text:
             raise bad_form(f'{_DEFAULTS[field]} cannot be "{text}" on this printer.')
+    if options and DRIVER not in changes:  # Another driver has other options.
+        changes.put(as_attribute(options))
     if "printer-name" in changes and "printer-dns-sd-name" in printer.layers.changed:
         # That name was made from the old one, when another printer on the network had it.
         changes.put(Attribute("printer-dns-sd-name", None, Tag.DELETE_ATTRIBUTE))

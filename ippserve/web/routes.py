@@ -67,6 +67,7 @@ class Site:
             for_users("GET", "/add", add_printer.show_form),
             for_users("POST", "/add/search", add_printer.find),
             for_users("POST", "/add/probe", add_printer.ask_printer),
+            for_users("POST", "/add/drivers", add_printer.search_drivers),
             for_users("POST", "/add", add_printer.add),
             *request_routes,
         )

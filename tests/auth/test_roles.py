@@ -29,7 +29,7 @@ ON_A_PRINTER = {
         Activate-Printer Restart-Printer Shutdown-Printer Startup-Printer Set-Printer-Attributes
         Get-Printer-Supported-Values CUPS-Reject-Jobs CUPS-Accept-Jobs
     """,
-    "administrator": "CUPS-Add-Modify-Printer CUPS-Set-Default",
+    "administrator": "CUPS-Add-Modify-Printer CUPS-Set-Default CUPS-Get-PPDs",
 }
 ON_THE_SYSTEM = {
     "user": "Get-System-Attributes Get-Printers Get-Resources Get-Resource-Attributes",
