@@ -94,6 +94,7 @@ class Server:
             engine.workers,
             engine.queues.build_created,
             engine.queues.redefine,
+            engine.queues.set_driver_options,
         )
         self.system.restrictions.append(RESTRICTION)
         engine.queues.built.listen(_make_receiver)

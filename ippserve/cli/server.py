@@ -39,6 +39,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     for warning in warnings:
         print(warning, file=sys.stderr)
     if "--check" in flags:
+        problems = _driver_problems(settings)
+        if problems:
+            print(*problems, sep="\n", file=sys.stderr)
+            return 1
         problem = _ldap_problem(settings.ldap) if settings.ldap else None
         if problem:
             print(f"ippserve: {problem}", file=sys.stderr)
@@ -61,6 +65,15 @@ def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:
         print(f"ippserve: {error}", file=sys.stderr)
         return 1
     return 0
+
+
+def _driver_problems(settings: Settings) -> list[str]:
+    """Return a line for each queue whose driver, filter or `DriverOption` cannot be used."""
+    if not any(queue.installed_driver or queue.driver_options for queue in settings.queues):
+        return []
+    from ippserve.processing.queues import driver_problems
+
+    return driver_problems(settings)
 
 
 def _ldap_problem(ldap: Ldap) -> str | None:

@@ -1,6 +1,6 @@
 """The devices behind a queue, whether the server reaches them itself or through proxies (PWG 5100.18)."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
@@ -76,6 +76,20 @@ class Proxies(NamedTuple):
         return widened
 
 
+class DriverOption(NamedTuple):
+    """An option of a driver that the queue's owner sets. Its texts may come from a PPD."""
+
+    name: str
+    text: str
+    group: str
+    choices: Mapping[str, str]
+    """The text of each choice, by its name."""
+    choice: str
+    """The choice in use. It is empty if the printer's own setting holds."""
+    is_optional: bool = False
+    """Whether the option may be left without a choice."""
+
+
 class Setup(NamedTuple):
     """How a queue drives its printers, in words for its owner."""
 
@@ -84,6 +98,7 @@ class Setup(NamedTuple):
     driver_reason: str = ""
     warnings: tuple[str, ...] = ()
     """What the owner still has to settle, each in whole sentences."""
+    options: tuple[DriverOption, ...] = ()
 
 
 @dataclass(eq=False)

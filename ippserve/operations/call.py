@@ -1,6 +1,6 @@
 """What a handler is given: one request that has passed the common checks, and the response that it is building."""
 
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, BinaryIO, Generic, NamedTuple, TypeVar
@@ -46,6 +46,7 @@ class Components:
     workers: Workers
     make_printer: PrinterMaker
     redefine_printer: Callable[[Printer, Printer], Awaitable[None]]
+    set_driver_options: Callable[[Printer, Mapping[str, str]], Awaitable[None]]
     reply_cache: ReplyCache = field(default_factory=ReplyCache)
     interceptors: list[Interceptor] = field(default_factory=list)
     exchanges: Signal[Exchange] = field(default_factory=Signal)

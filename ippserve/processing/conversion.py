@@ -9,7 +9,7 @@ import trio
 from ippserve import formats
 from ippserve.config.settings import Settings
 from ippserve.devices import PrintFile
-from ippserve.ipp import Attributes, format_attribute
+from ippserve.ipp import Attribute, Attributes, format_attribute
 from ippserve.model import Document
 from ippserve.processing.command import run_command
 from ippserve.processing.command_environment import environment_for, sheet_variables, stacks_face_up
@@ -23,6 +23,11 @@ from ippserve.transform.options import is_reverse_order
 from ippserve.transform.workers.pool import Workers
 
 _PROBE_SIZE = 1 << 20
+
+
+def warn_of_unread(document: Document, error: DocumentError) -> None:
+    """Warn that a document in a printer's language goes as it is, although it could not be read here."""
+    document.job.warn(f"{error} It was sent as it is, since the printer may be able to read it.")
 
 
 class Converter:
@@ -47,9 +52,9 @@ class Converter:
             job.warn(f"{target.device.name} does not support {setting} with {document.format}.")
         as_it_is = PrintFile(document, source, document.format, plan.for_device)
         if plan.output_format is None:
-            if not target.device.reports_itself and document.format in formats.COUNTABLE:
+            if plan.counts_pages and not target.device.reports_itself and formats.is_readable(document.format):
                 await self._count_pages(document, source, target)
-            if target.formats is not None and document.format in formats.READABLE:
+            if target.formats is not None and document.format in formats.ALWAYS_READABLE:
                 return await self._unwrap(as_it_is, target, files)
             return as_it_is
         destination = await files.enter_async_context(self._spool.scratch())
@@ -58,7 +63,7 @@ class Converter:
             if plan.transform:
                 await self._run_transform(plan, document, source, destination)
             elif not await self._convert(plan, target, document, source, destination):
-                return as_it_is
+                return replace(as_it_is, is_converted=target.installed is not None)
         finally:
             job.report(remove={"job-transforming"})
         if document.counts.impressions == 0:
@@ -91,13 +96,16 @@ class Converter:
     async def _count_pages(self, document: Document, source: Path, target: TargetDevice) -> None:
         """Count a document's pages, for a device that will not say what it printed or that it could not.
 
-        A document that cannot be read raises `DocumentError`, unless the device takes anything.
+        A document that cannot be read raises `DocumentError`, unless the device takes anything or the document is
+        in the device's own language.
         """
         try:
             charset = document.details.get("document-charset")
             pages = await self._workers.count_pages(source, document.format, document.password, charset)
-        except DocumentError:
-            if target.formats is not None:
+        except DocumentError as error:
+            if document.format not in formats.ALWAYS_READABLE:
+                warn_of_unread(document, error)
+            elif target.formats is not None:
                 raise
         else:
             sheets = pages if document.option("sides") in (None, "one-sided") else (pages + 1) // 2
@@ -117,7 +125,10 @@ class Converter:
         if "job-error-sheet" in options:
             options.put(*job.details.named(["job-detailed-status-messages"]))
         device = Attributes(job.printer.accepted_attributes)
-        device.update(target.attributes)
+        installed = target.installed
+        selection = installed.select(plan.for_device) if installed else None
+        if not installed:
+            device.update(target.attributes)
         result = await self._workers.convert(
             source,
             document.format,
@@ -129,12 +140,21 @@ class Converter:
             password=document.password,
             charset=document.details.get("document-charset"),
             keep_pjl=target.device.takes_pjl,
-            reverse=stacks_face_up(job) and not target.attributes,
+            reverse=stacks_face_up(job) and bool(installed or not target.attributes),
+            ppd=installed.converter_ppd if installed else None,
+            choices=selection.choices if selection else None,
         )
-        for warning in result.warnings:
+        for warning in (*(selection.warnings if selection else ()), *result.warnings):
             job.warn(warning)
-        if result.sides and target.device.supports("sides", plan.output_format):
+        if result.sides and (installed or target.device.supports("sides", plan.output_format)):
             plan.for_device.setdefault("sides", result.sides)
+            if document.format == formats.POSTSCRIPT and "sides" not in (plan.needed or ()) and not result.unchanged:
+                plan.for_device["sides"] = result.sides  # What the document asks for comes before the default.
+        if result.media:
+            plan.for_device.pop("media-col", None)
+            plan.for_device.pop("media", None)
+            if target.supports(Attribute("media", result.media), plan.output_format):
+                plan.for_device["media"] = result.media
         copies = 1 if "copies" in options else document.copies
         document.progress(pages=result.pages, impressions=result.impressions, media_sheets=result.media_sheets * copies)
         return not result.unchanged

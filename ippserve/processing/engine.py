@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, contextmanager
+from functools import partial
 from pathlib import Path
 
 import trio
@@ -12,6 +13,7 @@ import trio
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attributes
 from ippserve.model import Clock, Event, Printer, System
+from ippserve.processing.installed_drivers import InstalledDrivers
 from ippserve.processing.queues import Queues
 from ippserve.processing.scheduler import Scheduler
 from ippserve.store import Spool, Store
@@ -50,11 +52,12 @@ class Engine:
         )
         resources.callback(self.store.close)
         self.workers = Workers(settings.transform_timeout, settings.transform_memory)
-        self.queues = Queues(settings, system, spool, self.workers, provided, self.private_directory)
+        drivers = InstalledDrivers(directory / ".drivers", settings)
+        self.queues = Queues(settings, system, spool, self.workers, provided, self.private_directory, drivers)
 
     def restore(self, printers: Sequence[Printer]) -> None:
         """Put these printers into the system, with their stored jobs. Blocks."""
-        self.store.restore(printers, self.queues.build_created)
+        self.store.restore(printers, partial(self.queues.build_created, may_lack_driver=True))
         self._system.events.listen(_log_event)
         self._system.warned.listen(lambda job, message: log.warning("%s: %s", job, message))
 

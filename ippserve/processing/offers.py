@@ -11,7 +11,7 @@ from ippserve.ipp import Attribute, Attributes, OutOfBand, Range, registry
 from ippserve.ipp.device_id import DeviceID
 from ippserve.ipp.values import clipped
 from ippserve.model.output_devices import printing_attributes
-from ippserve.processing.plan import TargetDevice
+from ippserve.processing.plan import PRINTER_DATA, TargetDevice
 from ippserve.transform import OPTIONS
 from ippserve.transform.drivers import driver_for
 from ippserve.transform.drivers.matching import urf_attributes
@@ -81,16 +81,44 @@ def for_raw_device(target: TargetDevice, reported: Attributes, *, has_persona: b
     reported = _with_implied_facts(reported)
     # What the driver cannot do is in the offer already, and stays so whatever the printer can do.
     offer.put(*(each for each in reported.named(("color-supported", "sides-supported")) if each.name not in offer))
+    if target.installed:
+        _limit_to_hardware(offer, reported)
     offer.put(*reported.named(_FACTS))
+    if "media-ready" in reported:
+        offer.pop("media-col-ready", None)
     if target.driver_format in formats.LABEL_LANGUAGES:
         offer.update(driver_for(target.driver_format).model_attributes(reported.first("printer-make-and-model", "")))
-    if target.driver_format in formats.RASTERS:
+    if target.driver_format in (formats.PWG_RASTER, formats.APPLE_RASTER):
         of_rasters = ("urf-", "pwg-raster-", "printer-resolution-")
         offer.put(*(each for each in reported.attributes() if each.name.startswith(of_rasters)))
-    if target.driver_format and driver_for(target.driver_format).supports_media_selection:
+    if target.installed:
+        offer.put(*reported.named(["media-col-ready"]))
+    elif target.driver_format and driver_for(target.driver_format).supports_media_selection:
         offer.put(*reported.named(["media-col-ready"]))
         offer["media-source-supported"] = list(dict.fromkeys(["auto", *reported.all("media-source-supported")]))
     return offer
+
+
+def _limit_to_hardware(offer: Attributes, reported: Attributes) -> None:
+    """Take two sides and colour out of an installed driver's offer, if the printer has said that it lacks them."""
+    if reported.all("sides-supported") == ("one-sided",):
+        offer.update({"sides-supported": "one-sided", "sides-default": "one-sided"})
+        offer.pop("urf-supported", None)
+    if reported.first("color-supported") is False:
+        offer.update({"color-supported": False, "print-color-mode-default": "monochrome"})
+        offer.pop("urf-supported", None)
+
+
+def has_own_media(target: TargetDevice) -> bool:
+    """Return whether the device's driver is for one kind of printer, whose media take the place of a persona's."""
+    format = target.formats[0] if target.formats else None
+    driver = driver_for(format) if format in formats.WRITABLE else None
+    return bool(target.installed or (driver and (driver.prints_labels or driver.prints_receipts)))
+
+
+def assumed_for_installed_driver(target: TargetDevice) -> Attributes:
+    """Return the formats that a job may have, with the printer languages that nobody has ruled out."""
+    return Attributes({"document-format-supported": list(dict.fromkeys([*_supported_formats(target), *PRINTER_DATA]))})
 
 
 def _with_implied_facts(reported: Attributes) -> Attributes:
@@ -153,6 +181,9 @@ def for_silent_device(target: TargetDevice) -> Attributes:
         offer["sides-supported"] = "one-sided"
     if driver:
         offer.update(driver.printer_attributes())
+    if target.installed:
+        offer.update(target.installed.attributes)
+        offer["document-format-supported"] = _supported_formats(target)
     if target.conversion(formats.PDF):
         _add_production_options(offer)
     if "overrides" not in OPTIONS:
@@ -162,6 +193,10 @@ def for_silent_device(target: TargetDevice) -> Attributes:
 
 def for_reporting_device(target: TargetDevice) -> Attributes:
     """Return the attributes that a device has reported, together with what the converter adds."""
+    if target.installed:
+        offer = printing_attributes(least_printer())
+        offer.update(for_raw_device(target, target.attributes, has_persona=False))
+        return offer
     offer = printing_attributes(target.attributes)
     offer["document-format-supported"] = _supported_formats(target)
     offer["document-format-default"] = formats.UNKNOWN
@@ -230,5 +265,5 @@ def _least_attributes(prefixes: tuple[str, ...]) -> Iterable[Attribute]:
 def _supported_formats(target: TargetDevice) -> Sequence[str]:
     """Return the formats that the device takes, and those that can be converted for it."""
     taken = (*formats.RECOGNIZABLE, formats.RAW) if target.formats is None else target.formats
-    sources = (*formats.READABLE, *(transform.source for transform in target.transforms))
+    sources = (*formats.readable(), *(transform.source for transform in target.transforms))
     return list(dict.fromkeys([formats.UNKNOWN, *taken, *filter(target.conversion, sources)]))

@@ -16,6 +16,7 @@ from ippserve.model.document import apply_changes
 from ippserve.model.impressions import finishing_imposes
 from ippserve.model.output_devices import SERVER_SIDE_OPTIONS, chosen_defaults
 from ippserve.model.validation import split_supported
+from ippserve.processing.installed_drivers import InstalledDriver
 from ippserve.transform import OPTIONS
 from ippserve.transform.drivers import driver_for
 from ippserve.transform.options import (
@@ -37,10 +38,17 @@ from ippserve.transform.options import (
 from ippserve.transform.passthrough import needs_converter
 
 UNCOLLATED = "separate-documents-uncollated-copies"
+PRINTER_DATA = tuple(
+    each for each in formats.RECOGNIZABLE if each not in (*formats.ALWAYS_READABLE, formats.POSTSCRIPT)
+)
+"""The languages in which a client's own driver may have written a document for the printer."""
 
 _ONLY_FOR_RASTERIZING = frozenset({"print-quality", "printer-resolution"})
 _PREFERABLY_BY_DEVICE = frozenset({"page-delivery"})
 """These are left to a device that supports them, since it can also turn the sheets over and the converter cannot."""
+_NEVER_BY_FILTERS = LAYOUT_OPTIONS | {"copies", "multiple-document-handling"}
+_DEFAULTS_FOR_FILTERS = ("media", "sides", "print-color-mode")
+"""The queue's defaults for these are given to an installed driver. For the rest, the PPD's own choices hold."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +63,18 @@ class TargetDevice:
     transforms: Sequence[Transform] = ()
     driver_format: str | None = None
     """What the queue's driver writes. Documents are converted to it before any other of `formats`."""
+    installed: InstalledDriver | None = None
+    """The installed driver whose filters come before the device. Every document that we read is converted for it."""
+
+    def goes_through_filters(self, format: str) -> bool:
+        """Return whether a file that the converter has written in this format is for the installed driver."""
+        return self.installed is not None and format == self.installed.input_format
 
     def supports(self, option: Attribute, format: str) -> bool:
         """Return whether the device applies an option, with this value, to a document in this format."""
+        if self.installed:
+            is_applied = option.name in self.installed.applies and option.name not in _NEVER_BY_FILTERS
+            return is_applied and self.goes_through_filters(format)
         # A printer's `copies-supported` and the like speak of the formats that it lays out itself.
         if format in formats.RASTERS and option.name in {*LAYOUT_OPTIONS, "copies"} - _PREFERABLY_BY_DEVICE:
             return False
@@ -80,6 +97,9 @@ class TargetDevice:
         """
         if self.formats is None or format in (*self.formats, formats.RAW):
             return True
+        if self.installed:
+            # A driver's output is often marked as PCL, and a PPD seldom says which languages its printer has.
+            return format in (formats.UNKNOWN, *PRINTER_DATA)
         return format == formats.UNKNOWN and any(each not in formats.RECOGNIZABLE for each in self.formats)
 
     def conversion(self, format: str) -> tuple[str, Transform | None] | None:
@@ -87,7 +107,9 @@ class TargetDevice:
         for transform in self.transforms:
             if transform.source == format and (self.formats is None or transform.output in self.formats):
                 return transform.output, transform
-        if format in formats.READABLE:
+        if self.installed and formats.is_readable(format):
+            return self.installed.input_format, None
+        if formats.is_readable(format):
             for output in (format, self.driver_format or format, *formats.WRITABLE):
                 if output in formats.WRITABLE and (self.formats is None or output in self.formats):
                     return output, None
@@ -111,6 +133,10 @@ class Plan:
     """The options for the converter, or for the `Transform` program."""
     needed: frozenset[str] | None = None
     """The options that someone chose. A document that is already as they want it need not be converted."""
+    fallback: "Plan | None" = None
+    """The plan for a document that turns out to be unreadable, if the device may still make sense of it."""
+    counts_pages: bool = True
+    """Whether the pages of a document that goes as it is may be counted."""
 
 
 def make_plan(document: Document, target: TargetDevice, copies: int, *, is_first: bool, is_last: bool) -> Plan:
@@ -126,7 +152,7 @@ def make_plan(document: Document, target: TargetDevice, copies: int, *, is_first
     conversion = target.conversion(document.format)
     if conversion:
         output, transform = conversion
-        if needs_converter(
+        if target.goes_through_filters(output) or needs_converter(
             document.format,
             output,
             is_taken=target.takes(document.format),
@@ -134,7 +160,10 @@ def make_plan(document: Document, target: TargetDevice, copies: int, *, is_first
             has_transform=transform is not None,
             options_left=planner.options_left_to_converter(output, transform),
         ):
-            return planner.plan_conversion(output, transform)
+            plan = planner.plan_conversion(output, transform)
+            if not transform and document.format not in formats.ALWAYS_READABLE and target.takes(document.format):
+                return replace(plan, fallback=replace(planner.plan_passthrough(), counts_pages=False))
+            return plan
     return planner.plan_passthrough()
 
 
@@ -180,7 +209,7 @@ class _Planner:
         """Return the plan for sending the document as it is. Raise `DeviceRefused` if the device does not take it."""
         target, format = self.target, self.document.format
         if not target.takes(format):
-            message = f"{target.device.name} does not take {_describe(format)}."
+            message = f"{target.device.name} does not take {_describe(format)}.{formats.advice_to_read(format)}"
             raise DeviceRefused(message, "unsupported-document-format")
         for_device = Attributes(each for each in self.asked.attributes() if target.supports(each, format))
         unapplied = [*self._unsupported, *self._uncollated_if_impossible(for_device, format)]
@@ -201,6 +230,9 @@ class _Planner:
         options = without_conflicting_defaults(options, self.asked)
         apply_changes(options, self.asked)
         for_device = self._device_options_after_layout(options, output, transform)
+        if self.target.goes_through_filters(output):
+            wanted = {*self.asked, *_DEFAULTS_FOR_FILTERS, "media-col"}
+            for_device = Attributes(each for each in for_device.attributes() if each.name in wanted)
         for name in LAYOUT_OPTIONS & for_device.keys() & options.keys():
             if for_device.attribute(name) == options.attribute(name) and name != "print-scaling":
                 del options[name]
@@ -246,6 +278,8 @@ class _Planner:
             return option.name in OPTIONS
         if option.name == "multiple-document-handling":
             return False  # The converter sees one document at a time, and so cannot join them.
+        if self.target.goes_through_filters(output):
+            return self._applies_before_filters(option)
         driver = driver_for(output)
         if option.name == "overrides":
             return can_apply(option) and (driver.supports_sides or not any("sides" in each for each in option.values))
@@ -254,6 +288,14 @@ class _Planner:
         if option.name in _ONLY_FOR_RASTERIZING and not driver.rasterizes:
             return option.value in self.document.job.printer.attributes.all(f"{option.name}-default")
         return can_apply(option) or driver.applies(option)
+
+    def _applies_before_filters(self, option: Attribute) -> bool:
+        """Return whether the converter gives its effect to an option that an installed driver does not apply."""
+        if option.name in ("sides", *_ONLY_FOR_RASTERIZING):
+            return option.value in self.document.job.printer.attributes.all(f"{option.name}-default")
+        if option.name == "overrides":
+            return can_apply(option) and not any("sides" in each for each in option.values)
+        return can_apply(option)
 
     def _uncollated_if_impossible(self, for_device: Attributes, format: str) -> list[Attribute]:
         """Return the option that asks for each page to be repeated, if the file can only be sent again whole."""
@@ -269,6 +311,8 @@ class _Planner:
 
     def _device_makes_copies(self, format: str) -> bool:
         """Return whether the device can make the copies, in the order that is wanted, from one file."""
+        if self.target.installed:
+            return False
         if self._is_uncollated and self.target.device.supports(UNCOLLATED_COPIES, format):
             return True
         return self.target.supports(Attribute("copies", self.copies), format)
@@ -334,7 +378,8 @@ def _converter_defaults(document: Document) -> Attributes:
         *NEUTRAL,
         *SHEET_OPTIONS,
         "media-col",
-        *(("media", "sides") if document.format in formats.RASTERS else ()),
+        *(("media",) if document.format in formats.RASTERS else ()),
+        *(("sides",) if document.format in (formats.PWG_RASTER, formats.APPLE_RASTER) else ()),
     }
     defaults = Attributes()
     for attribute in document.job.printer.attributes.attributes():

@@ -2,8 +2,9 @@
 
 import grp
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from uuid import UUID
 from weakref import WeakKeyDictionary
 
@@ -26,6 +27,8 @@ from ippserve.processing import offers
 from ippserve.processing.command import Command
 from ippserve.processing.conversion import Converter
 from ippserve.processing.delivery import Delivery
+from ippserve.processing.driver_options import DriverError, built_in_attributes, built_in_options, options_in
+from ippserve.processing.installed_drivers import InstalledDrivers
 from ippserve.processing.output import Diversions, Output
 from ippserve.processing.simulator import Simulator
 from ippserve.store import Spool
@@ -45,6 +48,7 @@ class Queues:
         workers: Workers,
         provided: Callable[[bool], Attributes],
         private_directory: Path,
+        drivers: InstalledDrivers,
     ) -> None:
         self.outputs: WeakKeyDictionary[Printer, Output] = WeakKeyDictionary()
         self.diversions = Diversions()
@@ -56,13 +60,23 @@ class Queues:
         self._workers = workers
         self._provided = provided
         self._private_directory = private_directory
+        self._drivers = drivers
 
-    def build(self, queue: QueueSettings) -> Printer:
-        """Return a printer that is not yet part of the system. Raises `ValueError` for a device's URI that is wrong."""
+    def build(self, queue: QueueSettings, *, may_lack_driver: bool = False) -> Printer:
+        """Return a printer that is not yet part of the system. With an installed driver, this blocks.
+
+        Raises `ValueError` for a device's URI or a driver that is wrong. With `may_lack_driver`, a queue whose
+        installed driver cannot be used is built all the same, and holds its jobs.
+        """
+        if not may_lack_driver:
+            check_driver(queue, self._drivers)
         output = self._output_for(queue)
         initial = queue.initial_state
         host, _, port = self._system.origin.authority.rpartition(":")
-        stated = queue.attributes(host, int(port))
+        stated = Attributes()
+        if not queue.installed_driver:
+            stated = built_in_attributes(built_in_options(queue.driver, queue.driver_options))
+        stated.update(queue.attributes(host, int(port)))
         if queue.pin:
             stated["printer-mandatory-job-attributes"] = [
                 *stated.all("printer-mandatory-job-attributes"),
@@ -123,8 +137,10 @@ class Queues:
         self.built.emit(printer, queue)
         return printer
 
-    def build_created(self, name: str, service_type: str, creation_attributes: Attributes) -> Printer:
-        """Return a printer that was created over IPP. It has the usual persona for its kind."""
+    def build_created(
+        self, name: str, service_type: str, creation_attributes: Attributes, *, may_lack_driver: bool = False
+    ) -> Printer:
+        """Return a printer that was created over IPP, as `build` does. It has the usual persona for its kind."""
         driver = creation_attributes.first("smi55357-driver")
         queue = QueueSettings(
             name,
@@ -133,6 +149,7 @@ class Queues:
             device_uris=list(creation_attributes.all("smi2699-device-uri")),
             output_format=creation_attributes.first("smi2699-device-format"),
             driver=None if driver == "auto" else driver,
+            driver_options=options_in(creation_attributes),
             has_default_persona=True,
             print_group=creation_attributes.first("smi2699-auth-print-group"),
             proxy_group=creation_attributes.first("smi2699-auth-proxy-group"),
@@ -140,7 +157,7 @@ class Queues:
         )
         if reports_itself(queue, SCHEMES):
             queue.persona = load_persona("none")
-        printer = self.build(queue)
+        printer = self.build(queue, may_lack_driver=may_lack_driver)
         printer.creation_attributes = creation_attributes
         return printer
 
@@ -172,6 +189,13 @@ class Queues:
         printer.replace_output(definition)
         self._system.redefine_printer(printer, definition)
         printer.creation_attributes = definition.creation_attributes
+
+    async def set_driver_options(self, printer: Printer, options: Mapping[str, str]) -> None:
+        """Lay options over those in a configured queue's file. Raises `DriverError`, and then has changed nothing."""
+        output = self.outputs.get(printer)
+        if not isinstance(output, Delivery):
+            raise DriverError("the queue has no driver")
+        await output.set_driver_options(printer, options)
 
     def _configured_resource(
         self, kind: str, file: Path, name: str, members: Attributes | None = None, language: str = ""
@@ -211,7 +235,7 @@ class Queues:
                 scratch_file=self._spool.scratch,
             )
             devices = [make_device(uri, context) for uri in queue.device_uris]
-            return Delivery(devices, queue, Converter(self._spool, self._workers, self._settings))
+            return Delivery(devices, queue, Converter(self._spool, self._workers, self._settings), self._drivers)
         return Simulator(self._spool, self._workers, real_pace=queue.pace == "real")
 
     def _proxies_of(self, queue: QueueSettings) -> Proxies:
@@ -221,9 +245,39 @@ class Queues:
             groups = {each.gr_name for each in grp.getgrall() if each.gr_gid == os.getgid()}
         uuids = frozenset(UUID(each).urn for each in queue.output_devices)
         # A client cannot make a raster without attributes that only a device which takes rasters gives.
-        sources = (formats.UNKNOWN, *(each for each in formats.READABLE if each not in formats.RASTERS))
+        sources = (formats.UNKNOWN, *(each for each in formats.readable() if each not in formats.RASTERS))
         limit = queue.max_output_devices or 0
         return Proxies(queue.proxy_user, frozenset(groups), limit, uuids, sources, formats.WRITABLE)
+
+
+def driver_problems(settings: Settings) -> list[str]:
+    """Return what is wrong with the driver of each queue, without touching the server's state. Blocks."""
+    problems = []
+    with TemporaryDirectory(prefix="ippserve.") as folder:
+        drivers = InstalledDrivers(Path(folder), settings)
+        for queue in settings.queues:
+            try:
+                check_driver(queue, drivers)
+            except DriverError as error:
+                problems.append(str(error))
+    return problems
+
+
+def check_driver(queue: QueueSettings, drivers: InstalledDrivers) -> None:
+    """Raise `ValueError` if a queue's driver, a filter of it or one of its options cannot be used. Blocks.
+
+    For a queue that has a file, the text begins with the line at fault.
+    """
+    try:
+        if queue.installed_driver:
+            drivers.load(queue.installed_driver, queue.driver_options)
+        else:
+            built_in_options(queue.driver, queue.driver_options)
+    except DriverError as error:
+        place = queue.driver_places.get(error.option)
+        if place is None:
+            raise
+        raise DriverError(f"{place}: {'DriverOption' if error.option else 'Driver'}: {error}", error.option) from None
 
 
 def _capabilities_for_proxies(persona: Attributes) -> Attributes:

@@ -116,12 +116,15 @@ class ConfiguredQueues:
             files = [(each.file, each.size) for each in owner.own_resources]
             return vars(queue) | {"attributes": owner.layers.stated, "repeats": repeats, "driver_places": None}, files
 
-        return printer.creation_attributes is not None or facts(self._current_settings[printer.key], printer) != facts(
-            *built
-        )
+        if printer.creation_attributes is not None or _has_new_ppd(printer, built):
+            return True
+        return facts(self._current_settings[printer.key], printer) != facts(*built)
 
-    def _keeps_output(self, printer: Printer, queue: QueueSettings) -> bool:
+    def _keeps_output(self, printer: Printer, built: _Built) -> bool:
         """Return whether the new settings leave the printer's output as it is."""
+        queue = built.queue
+        if _has_new_ppd(printer, built):
+            return False
         before = self._current_settings.get(printer.key) if printer.creation_attributes is None else None
         return before is not None and all(getattr(before, name) == getattr(queue, name) for name in _OUTPUT_FIELDS)
 
@@ -131,7 +134,7 @@ class ConfiguredQueues:
         printer.access = built.printer.access  # Who may print does not wait for a job.
         output = self._queues.outputs.get(printer)
         if output:
-            output.retire(not self._keeps_output(printer, built.queue))
+            output.retire(not self._keeps_output(printer, built))
 
     def _schedule_removal(self, printer: Printer) -> None:
         """Note that a printer is to be removed, and stop it from accepting jobs."""
@@ -153,14 +156,14 @@ class ConfiguredQueues:
                 del self._waiting[printer]
                 self._store.set_aside(printer)
                 log.info("%s: removed", printer)
-            elif built and (self._keeps_output(printer, built.queue) or not printer.jobs.active):
+            elif built and (self._keeps_output(printer, built) or not printer.jobs.active):
                 del self._waiting[printer]
                 self._apply(printer, built)
 
     def _apply(self, printer: Printer, built: _Built) -> None:
         """Give a running printer the settings, and if need be the output, of the newly built one."""
         outputs, before = self._queues.outputs, self._current_settings.get(printer.key)
-        if not self._keeps_output(printer, built.queue):
+        if not self._keeps_output(printer, built):
             outputs.pop(printer, None)
             if built.printer in outputs:
                 outputs[printer] = outputs[built.printer]
@@ -192,6 +195,11 @@ class ConfiguredQueues:
             names += [name for field, name in _OF_SOCKET.items() if getattr(before, field) != getattr(queue, field)]
         for name in names:
             log.warning("%s: the change of %s needs a restart", printer, name)
+
+
+def _has_new_ppd(printer: Printer, built: _Built) -> bool:
+    """Return whether a queue's installed driver now gives it other attributes."""
+    return bool(built.queue.installed_driver) and printer.layers.output != built.printer.layers.output
 
 
 def _key(queue: QueueSettings) -> str:

@@ -14,12 +14,14 @@ from ippserve.operations.handlers.create_printer import (
     ERROR_POLICY,
     build_printer,
     check_can_add,
+    is_installed_name,
     take_queue_settings,
 )
 from ippserve.operations.handlers.printer import checked_printer_changes
 from ippserve.operations.handlers.system import delete_printer
 from ippserve.operations.table import OPERATIONS, operation
 from ippserve.operations.targets import not_found, required
+from ippserve.processing.driver_options import DRIVER_OPTIONS, DriverError, as_attribute, merged_options, options_in
 from ippserve.transform.drivers.matching import driver_names
 from ippserve.transport.http_messages import path_of
 
@@ -76,17 +78,18 @@ async def cups_add_modify_printer(call: Call[object]) -> None:
     path, asked = path_of(required(call.operation, "printer-uri")), _settings_in(call)
     asked.update(await receive_defaults(call, call.system.printer_at(path)))
     model = asked.pop("ppd-name", None)
-    if model in driver_names():
+    if model in driver_names() or (isinstance(model, str) and is_installed_name(model)):
         asked[DRIVER] = model
     elif model not in (None, *_MODELS):
-        advice = f"Use {' or '.join(_MODELS)}, or one of the drivers {', '.join(driver_names())}."
+        advice = f"Use {' or '.join(_MODELS)}, a name from lpinfo -m, or one of {', '.join(driver_names())}."
         raise _unsupported(f"There is no model {model}. {advice}", Attribute("ppd-name", model))
     state = _take_state(asked)
+    _gather_driver_options(asked, call.system.printer_at(path))
     queue_settings = await take_queue_settings(call, asked)
 
     printer = call.system.printer_at(path)
     if printer is None:
-        printer = _add_queue(call, path, queue_settings, asked)
+        printer = await _add_queue(call, path, queue_settings, asked)
     else:
         await _modify_queue(call, printer, queue_settings, asked, is_raw=model == "raw")
     _apply_state(printer, state)
@@ -150,7 +153,7 @@ def _apply_state(printer: Printer, state: Attributes) -> None:
         printer.explain("is_paused" if printer.switches.is_paused else "is_accepting", state["printer-state-message"])
 
 
-def _add_queue(call: Call[object], path: str, queue_settings: Attributes, asked: Attributes) -> Printer:
+async def _add_queue(call: Call[object], path: str, queue_settings: Attributes, asked: Attributes) -> Printer:
     """Add a queue. As in cupsd, it is stopped and takes no jobs until it is told otherwise."""
     folder, _, name = path.rpartition("/")
     if folder not in ("/printers", "/ipp/print"):
@@ -161,7 +164,7 @@ def _add_queue(call: Call[object], path: str, queue_settings: Attributes, asked:
             "begins with a letter or a digit, and does not end in .ppd or .3d."
         )
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, message)
-    printer = build_printer(call, name, "print", queue_settings)
+    printer = await build_printer(call, name, "print", _with_changes(Attributes(), queue_settings, is_raw=False))
     check_can_add(call.system, printer)
     if asked:
         printer.layers = printer.layers.with_changes(checked_printer_changes(printer, asked))
@@ -179,26 +182,55 @@ async def _modify_queue(
         _check_same_as_configured(printer, queue_settings)
         new_settings = None
     else:
-        new_settings = Attributes(printer.creation_attributes)
-        if is_raw or DRIVER in queue_settings or DEVICE_FORMAT in queue_settings:
-            new_settings.pop(DEVICE_FORMAT, None)
-            new_settings.pop(DRIVER, None)
-        new_settings.update(queue_settings)
+        new_settings = _with_changes(printer.creation_attributes, queue_settings, is_raw=is_raw)
     definition = printer
     if new_settings is not None and new_settings != printer.creation_attributes:
-        definition = build_printer(call, printer.name, printer.service_type, new_settings)
+        definition = await build_printer(call, printer.name, printer.service_type, new_settings)
     changes = checked_printer_changes(definition, asked) if asked else None
     if definition is not printer:
         await call.components.redefine_printer(printer, definition)
+    elif new_settings is None and DRIVER_OPTIONS in queue_settings:
+        try:
+            await call.components.set_driver_options(printer, options_in(queue_settings))
+        except DriverError as error:
+            raise _unsupported(f"Nothing was changed: {error}", as_attribute(options_in(queue_settings))) from None
     if changes:
         printer.change(changes)
+
+
+def _with_changes(settings: Attributes, changes: Attributes, *, is_raw: bool) -> Attributes:
+    """Return a created queue's settings with changes. A driver's options stay for as long as that driver does."""
+    result = Attributes(settings)
+    if is_raw or DRIVER in changes or DEVICE_FORMAT in changes:
+        result.pop(DEVICE_FORMAT, None)
+        result.pop(DRIVER, None)
+    result.update(changes)
+    earlier = options_in(settings) if result.get(DRIVER) == settings.get(DRIVER) else {}
+    options = merged_options(earlier, options_in(changes))
+    result.pop(DRIVER_OPTIONS, None)
+    if options:
+        result.put(as_attribute(options))
+    return result
+
+
+def _gather_driver_options(asked: Attributes, printer: Printer | None) -> None:
+    """Move each `NAME-default` that can only be an option of the queue's driver into `DRIVER_OPTIONS`."""
+    if DRIVER not in asked and not (printer and printer.setup().options):
+        return
+    options = options_in(asked)
+    for attribute in list(asked.attributes()):
+        name = attribute.name.removesuffix("-default")
+        if name != attribute.name and not (registry.syntax(name) or registry.syntax(attribute.name)):
+            del asked[attribute.name]
+            options[name] = "" if attribute.tag == Tag.DELETE_ATTRIBUTE else str(attribute.values[0])
+            asked.put(as_attribute(options))
 
 
 def _check_same_as_configured(printer: Printer, queue_settings: Attributes) -> None:
     """Refuse to change how a configured queue works, because its file would undo that at the next reload."""
     configured = {DEVICE_URI: printer.device_uris, ERROR_POLICY: (printer.error_policy,), DRIVER: (printer.driver,)}
     for attribute in queue_settings.attributes():
-        if attribute.values != configured.get(attribute.name):
+        if attribute.name != DRIVER_OPTIONS and attribute.values != configured.get(attribute.name):
             what = attribute.name.removeprefix("smi2699-").removeprefix("smi55357-")
             message = f"Nothing was changed. {printer} is in the server's configuration, so set its {what} there."
             raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, message)

@@ -2,6 +2,9 @@
 
 For an option that the queue's PPD has, `lpadmin` sends no attribute. It downloads the PPD, changes its `*Default` lines
 and uploads it. Only those lines are read here, and the file is never kept. Any other PPD is refused.
+
+With `-m`, `lpadmin` downloads the PPD of that driver instead, and uploads it in place of the name. It is given the PPD
+that a queue with the driver would have, which names the driver in a comment.
 """
 
 import re
@@ -11,22 +14,27 @@ from typing import BinaryIO
 import trio
 
 from ippserve.auth.roles import Role
-from ippserve.ipp import Attribute, Attributes, IPPError, Op, Status, cups_options
+from ippserve.formats import BUILT_IN_DRIVERS
+from ippserve.ipp import Attribute, Attributes, IPPError, Op, Status, cups_options, ppd_choices
 from ippserve.model import Printer, media
+from ippserve.model.output_devices import DriverOption
 from ippserve.model.ppd import make_ppd
 from ippserve.model.validation import split_supported
 from ippserve.operations.call import Call
+from ippserve.operations.handlers.create_printer import DEVICE_URI, DRIVER, build_printer, is_installed_name
 from ippserve.operations.table import operation
+from ippserve.processing.driver_options import as_attribute
 
-_DEFAULT_LINE = re.compile(r"\*Default(\w+): ([!-~]{1,100})")
+_DEFAULT_LINE = re.compile(r"\*Default([!-9;-~]+): ([!-~]{1,100})")
+_DRIVER_COMMENT = "*% ippserve driver: "
+_LARGEST_UPLOAD = 4 << 20
 _REPEAT_THE_PAGE_SIZE = ("PageRegion", "ImageableArea", "PaperDimension")
-_ROOM_FOR_CHANGES = 4096
 
 
 @operation(Op.CUPS_GET_PPD, "CUPS", target=Printer, role=Role.ANYONE, offered_by=())
 async def cups_get_ppd(call: Call[Printer]) -> None:
     """Send the PPD after the response. It is not advertised, since pyipp fails on operations that it does not know."""
-    call.reply.file = await trio.to_thread.run_sync(_as_file, make_ppd(call.printer.attributes))
+    call.reply.file = await trio.to_thread.run_sync(_as_file, _ppd_of(call.printer))
 
 
 def _as_file(content: bytes) -> BinaryIO:
@@ -38,18 +46,57 @@ def _as_file(content: bytes) -> BinaryIO:
 
 
 async def receive_defaults(call: Call[object], printer: Printer | None) -> Attributes:
-    """Return the `xxx-default` attributes that the request's PPD changes, or none if the request has no PPD."""
+    """Return the defaults and the driver's options that the request's PPD changes, if it has one."""
     uploaded = await call.receive_some()
     if not uploaded:
         return Attributes()
-    if printer is None:
-        raise _ppd_refused()
-    own = make_ppd(printer.attributes)
     while more := await call.receive_some():
         uploaded += more
-        if len(uploaded) > len(own) + _ROOM_FOR_CHANGES:
+        if len(uploaded) > _LARGEST_UPLOAD:
             raise _ppd_refused()
-    return _as_defaults(_changed_choices(own, uploaded), printer.attributes)
+    last_line = uploaded.rstrip().rpartition(b"\n")[2].decode(errors="replace")
+    driver = last_line.removeprefix(_DRIVER_COMMENT) if last_line.startswith(_DRIVER_COMMENT) else None
+    if driver:
+        printer = await _sample_queue(call, driver)
+    if printer is None:
+        raise _ppd_refused()
+    choices = _changed_choices(_ppd_of(printer, driver), uploaded)
+    # With `-o`, lpadmin uploads the file even if each option has the choice that it had.
+    if not (choices or driver or printer.setup().options):
+        raise _ppd_refused()
+    options = {each.name: choices.pop(each.name) for each in _listed_options(printer) if each.name in choices}
+    changes = _as_defaults(choices, printer.attributes)
+    if options:
+        changes.put(as_attribute(options))
+    if driver:
+        changes["ppd-name"] = driver
+    return changes
+
+
+async def _sample_queue(call: Call[object], driver: str) -> Printer:
+    """Return a queue that has a driver, only for its attributes. It never joins the system, and so opens nothing."""
+    if driver not in BUILT_IN_DRIVERS and not is_installed_name(driver):
+        raise IPPError(Status.CLIENT_ERROR_NOT_FOUND, "There is no such driver.")
+    return await build_printer(call, "sample", "print", Attributes({DRIVER: driver, DEVICE_URI: "socket://localhost"}))
+
+
+def _ppd_of(printer: Printer, driver: str | None = None) -> bytes:
+    """Return a queue's PPD. Its driver's options are in the group of installed ones, which no print dialog shows."""
+    lines = []
+    for option in _listed_options(printer):
+        lines += [f"*OpenUI *{option.name}: PickOne", f"*Default{option.name}: {option.choice or 'Unknown'}"]
+        lines += [*(f'*{option.name} {choice}: ""' for choice in option.choices), f"*CloseUI: *{option.name}"]
+    if lines:
+        lines = ["*OpenGroup: InstallableOptions/Driver", *lines, "*CloseGroup: InstallableOptions"]
+    if driver:
+        lines.append(_DRIVER_COMMENT + driver)
+    return make_ppd(printer.attributes) + "".join(f"{line}\n" for line in lines).encode()
+
+
+def _listed_options(printer: Printer) -> list[DriverOption]:
+    """Return the options of a queue's driver, without any whose name the queue's PPD uses for a job's option."""
+    taken = {each.keyword.lower() for each in ppd_choices.OPTIONS}
+    return [each for each in printer.setup().options if each.name.lower() not in taken]
 
 
 def _changed_choices(own: bytes, uploaded: bytes) -> Attributes:
@@ -66,8 +113,6 @@ def _changed_choices(own: bytes, uploaded: bytes) -> Attributes:
             raise _ppd_refused()
         if after[1] not in _REPEAT_THE_PAGE_SIZE:
             choices[after[1]] = after[2]
-    if not choices:
-        raise _ppd_refused()
     return choices
 
 

@@ -5,6 +5,7 @@ No request can give a queue a command.
 
 import re
 import unicodedata
+from functools import partial
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -23,7 +24,8 @@ from ippserve.operations.handlers.subscription import subscribe_all
 from ippserve.operations.handlers.system import LISTED_ATTRIBUTES
 from ippserve.operations.table import operation
 from ippserve.operations.targets import find_resource
-from ippserve.transform.drivers.matching import driver_names
+from ippserve.processing.driver_options import DRIVER_OPTIONS
+from ippserve.transform.drivers.installed.sources import is_well_formed
 
 DEVICE_URI, DEVICE_FORMAT, PRINT_GROUP = "smi2699-device-uri", "smi2699-device-format", "smi2699-auth-print-group"
 PROXY_GROUP = "smi2699-auth-proxy-group"
@@ -31,10 +33,11 @@ DRIVER = "smi55357-driver"  # PAPPL's name
 AUTOMATIC_DRIVER = "auto"
 ERROR_POLICY = "printer-error-policy"  # CUPS's name for a queue's ErrorPolicy
 _ERROR_POLICIES = ("retry-job", "abort-job", "stop-printer")
-_QUEUE_SETTINGS = (DEVICE_URI, DEVICE_FORMAT, DRIVER, PRINT_GROUP, PROXY_GROUP, ERROR_POLICY)
+_QUEUE_SETTINGS = (DEVICE_URI, DEVICE_FORMAT, DRIVER, DRIVER_OPTIONS, PRINT_GROUP, PROXY_GROUP, ERROR_POLICY)
 MANDATORY_ATTRIBUTES = ("printer-name",)
 CREATION_ATTRIBUTES = frozenset({*MANDATORY_ATTRIBUTES, *_QUEUE_SETTINGS})
 _OTHER_NAMES = {"device-uri": DEVICE_URI, "smi55357-device-uri": DEVICE_URI}
+_DRIVER_OPTION = re.compile(r"[!-<>-~]{1,100}=[!-<>-~]{0,100}")
 _MAX_PRINTER_ID = 65535
 
 
@@ -62,7 +65,7 @@ async def create_printer(call: Call[System]) -> None:
         raise IPPError(Status.CLIENT_ERROR_BAD_REQUEST, "The request lacks the printer attribute printer-name.")
     queue_settings = await take_queue_settings(call, asked)
 
-    printer = build_printer(call, _path_name(name), service_type, queue_settings)
+    printer = await build_printer(call, _path_name(name), service_type, queue_settings)
     check_can_add(system, printer)
     for other in set(asked) - set(settable.printer_attributes(printer.attributes)):
         call.reply.unsupported.put(*filter(None, [asked.attribute(other)]))
@@ -76,12 +79,17 @@ async def create_printer(call: Call[System]) -> None:
     subscribe_all(call, service=printer)
 
 
-def build_printer(call: Call[object], name: str, service_type: str, queue_settings: Attributes) -> Printer:
+async def build_printer(call: Call[object], name: str, service_type: str, queue_settings: Attributes) -> Printer:
     """Build a printer that is not yet in the system."""
+    make = partial(call.components.make_printer, name, service_type, queue_settings)
     try:
-        return call.components.make_printer(name, service_type, queue_settings)
+        return await trio.to_thread.run_sync(make) if _names_installed_driver(queue_settings) else make()
     except ValueError as error:
         raise IPPError(Status.CLIENT_ERROR_ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, str(error)) from None
+
+
+def _names_installed_driver(queue_settings: Attributes) -> bool:
+    return queue_settings.get(DRIVER) not in (None, AUTOMATIC_DRIVER, *BUILT_IN_DRIVERS)
 
 
 def check_can_add(system: System, printer: Printer) -> None:
@@ -103,7 +111,9 @@ async def take_queue_settings(call: Call[object], asked: Attributes) -> Attribut
     for name in [name for name in asked if _OTHER_NAMES.get(name, name) in _QUEUE_SETTINGS]:
         attribute = asked.attribute(name)
         del asked[name]
-        if attribute and attribute.tag != Tag.NO_VALUE:
+        if attribute and name == DRIVER_OPTIONS:
+            queue_settings.put(_checked_driver_options(attribute))
+        elif attribute and attribute.tag != Tag.NO_VALUE:
             if not isinstance(attribute.value, str):
                 raise _unsupported_setting(Attributes([attribute]), name, "must be one string")
             queue_settings.put(attribute.renamed(_OTHER_NAMES.get(name, name)))
@@ -114,14 +124,30 @@ async def take_queue_settings(call: Call[object], asked: Attributes) -> Attribut
         queue_settings.put(Attribute(ERROR_POLICY, "retry-job", Tag.NAME))
     if queue_settings.get(ERROR_POLICY) not in (None, *_ERROR_POLICIES):
         raise _unsupported_setting(queue_settings, ERROR_POLICY, f"must be one of {', '.join(_ERROR_POLICIES)}")
-    if queue_settings.get(DRIVER) not in (None, AUTOMATIC_DRIVER, *driver_names()):
-        raise _unsupported_setting(queue_settings, DRIVER, f"must be auto or one of {', '.join(driver_names())}")
+    is_installed = _names_installed_driver(queue_settings)
+    if is_installed and not is_installed_name(queue_settings[DRIVER]):
+        why = f"must be auto, one of {', '.join(BUILT_IN_DRIVERS)}, or the name of an installed driver"
+        raise _unsupported_setting(queue_settings, DRIVER, why)
+    if is_installed and DEVICE_FORMAT in queue_settings:
+        raise _unsupported_setting(queue_settings, DEVICE_FORMAT, "cannot go with an installed driver")
     written = BUILT_IN_DRIVERS.get(queue_settings.get(DRIVER, ""))
     if written and queue_settings.get(DEVICE_FORMAT, written).lower() != written:
         raise _unsupported_setting(queue_settings, DEVICE_FORMAT, "is not the format that the driver writes")
     if DEVICE_URI in queue_settings:
         await _check_device(call, queue_settings)
     return queue_settings
+
+
+def is_installed_name(name: str) -> bool:
+    """Return whether a name is of the kind that installed drivers have. The path of a file is not."""
+    return is_well_formed(name) and bool(re.search(r"(?i)[:/]|\.ppd(\.gz)?$", name))
+
+
+def _checked_driver_options(attribute: Attribute) -> Attribute:
+    """Return a driver's options as text. Raises `IPPError` unless each is `NAME=CHOICE` or, to unset it, `NAME=`."""
+    if not all(isinstance(each, str) and _DRIVER_OPTION.fullmatch(each) for each in attribute.values):
+        raise _unsupported_setting(Attributes([attribute]), DRIVER_OPTIONS, "must be strings of the form NAME=CHOICE")
+    return Attribute(DRIVER_OPTIONS, list(map(str, attribute.values)), Tag.TEXT)
 
 
 async def _check_device(call: Call[object], queue_settings: Attributes) -> None:

@@ -170,6 +170,8 @@ class ThermalDriver(RasterDriver):
         """Return the job's options over the queue's, without values that the language cannot state."""
         media = (*options.all("media-col"), *device.all("media-col-default"), *device.all("media-col-ready"))
         trackings = [each.first("media-tracking") for each in media if isinstance(each, Attributes)]
+        if len(device.all("media-tracking-supported")) == 1:  # The owner has said what is loaded.
+            trackings += device.all("media-tracking-supported")
         templates = [each.first("finishing-template") for each in options.all("finishings-col")]
         cuts = not {*_TRIMS, *_TRIMS.values()}.isdisjoint([*options.all("finishings"), *templates])
         mode = "cutter" if cuts else device.first("label-mode-configured")
