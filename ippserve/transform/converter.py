@@ -9,9 +9,12 @@ from pathlib import Path
 from ippserve import formats
 from ippserve.ipp import Attributes
 from ippserve.transform.document_requests import with_requests_of
-from ippserve.transform.drivers import driver_for
+from ippserve.transform.drivers import Driver, driver_for
+from ippserve.transform.drivers.installed.sheets import PPDTicket
+from ippserve.transform.drivers.installed.writers import WRITERS, writer_for
 from ippserve.transform.drivers.pclm import sheet_back_of
 from ippserve.transform.inspect.unwrapping import unwrapped
+from ippserve.transform.labels.stock import stock_of
 from ippserve.transform.layout import Sheet, Side, Stack, banner_sheet
 from ippserve.transform.options import DRAFT_QUALITY, HIGH_QUALITY, adds_sheets
 from ippserve.transform.passthrough import result_if_unchanged
@@ -55,16 +58,24 @@ def convert(
     options = _without_overruled_defaults(options, asked)
     if output_format in formats.LABEL_LANGUAGES:
         options = driver_for(output_format).complete_options(options, device)
-    ticket = Ticket(options, device)
-    driver = driver_for(output_format)
+    driver: Driver
+    ticket: Ticket
+    if ppd and output_format in WRITERS:
+        driver = writer_for(output_format, Path(ppd), choices or {}, options)
+        ticket = PPDTicket(options, device, driver)
+    else:
+        driver = driver_for(output_format)
+        ticket = Ticket(options, device)
     with ExitStack() as resources:
         paper, _, turns = ticket.usual
+        stock = stock_of(driver, paper, device)
+        paper = stock.marked(paper) if stock and paper else paper
         bare = resources.enter_context(unwrapped(source, format))
         document = resources.enter_context(open_source(bare.path, format, tick, password, charset, paper, turns or 0))
         as_it_is = result_if_unchanged(
-            document, format, output_format, options, device, asked=asked, stacks_face_up=reverse
+            document, format, output_format, options, device, asked=None if ppd else asked, stacks_face_up=reverse
         )
-        if as_it_is:
+        if as_it_is and not (stock and paper and _has_larger_page(document, paper)):
             if bare.path == source or (keep_pjl and bare.has_pjl):
                 return as_it_is
             shutil.copyfile(bare.path, destination)
@@ -75,12 +86,18 @@ def convert(
             _expect_turned_backs(document, ticket, device)
         stack = driver.lay_out(document, ticket, stacks_face_up=reverse)
         warnings = [*bare.warnings, *requests.warnings]
+        if stock:
+            from ippserve.transform.labels.fitting import fit_to_stock
+
+            resolution = driver.choose_settings(options, device, document.pages).resolution
+            stack, left_out = fit_to_stock(stack, stock, ticket, resolution, tick)
+            warnings += left_out
         if ticket.number_up == 1 and not ticket.is_booklet and not _is_scaled_on_request(ticket, asked):
             warnings += _shrinking_warnings(stack)
         if stack.body:
             warnings += _unapplied_warnings(stack, ticket, stacks_face_up=reverse)
         if stack.body and adds_sheets(options):
-            stack, warnings = _with_added_sheets(stack, ticket, output_format, document, warnings, resources)
+            stack, warnings = _with_added_sheets(stack, ticket, driver, output_format, document, warnings, resources)
         settings = driver.choose_settings(options, device, document.pages)
         with destination.open("wb") as file:
             if stack.body:
@@ -102,8 +119,19 @@ def _expect_turned_backs(document: Source, ticket: Ticket, device: Attributes) -
         document.expect_backs(ticket.usual.sides, sheet_back_of(device))
 
 
+def _has_larger_page(document: Source, paper: Paper) -> bool:
+    """Return whether any page is too large for the media, either way round."""
+    return not all(page.shape.portrait.fits(paper.shape.portrait) for page in document.pages)
+
+
 def _with_added_sheets(
-    stack: Stack, ticket: Ticket, format: str, document: Source, warnings: list[str], resources: ExitStack
+    stack: Stack,
+    ticket: Ticket,
+    driver: Driver,
+    format: str,
+    document: Source,
+    warnings: list[str],
+    resources: ExitStack,
 ) -> tuple[Stack, list[str]]:
     """Return the stack with its job sheets, separators and error sheet, and the warnings with any about those."""
     from ippserve.transform.sources.text.typeset import open_banner, open_error_sheet
@@ -114,7 +142,7 @@ def _with_added_sheets(
     def paper_for(option: str) -> Paper:
         paper = ticket.paper_for(option, usual)
         is_other_stock = paper.source not in ("", "auto", usual.source) or paper.type not in ("", "auto", usual.type)
-        if is_other_stock and not driver_for(format).supports_media_selection:
+        if is_other_stock and not driver.supports_media_selection:
             warnings.append(f"The tray or media type in {option} cannot be stated in {format}, so it is not applied.")
         return paper
 
@@ -145,6 +173,8 @@ def _unapplied_warnings(stack: Stack, ticket: Ticket, *, stacks_face_up: bool) -
         warnings.append("The device prints on one side only, so each side of the booklet is on a sheet of its own.")
     if ticket.is_booklet and any(each.keys() & {"media", "media-col", "sides"} for each in options.all("overrides")):
         warnings.append("The media and sides in overrides are not applied to a booklet.")
+    if isinstance(ticket, PPDTicket):
+        warnings += ticket.warnings(stack)
     delivery = options.first("page-delivery", "")
     face = "up" if stacks_face_up or options.first("output-bin") == "face-up" else "down"
     if "-face-" in delivery and not delivery.endswith(face):

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from io import BytesIO
 from typing import TYPE_CHECKING
 
+from ippserve.ipp import Attributes
 from ippserve.transform.drivers.base import RasterDriver
 from ippserve.transform.geometry import Shape
+from ippserve.transform.layout import Side
+from ippserve.transform.options import wants_grey
 from ippserve.transform.page_setup import PageSetup
 from ippserve.transform.pdf_file import numbers
 from ippserve.transform.ticket import ONE_SIDED, SHORT_EDGE
@@ -18,15 +22,18 @@ if TYPE_CHECKING:
 
 _LINE_LENGTH = 75
 _MAX_JPEG_SIDE = 65500
-_PROLOG = """%%BeginProlog
-% A printer that lacks a feature must still print.
-/Feature { mark exch { setpagedevice } stopped cleartomark } bind def
+PICTURE = """\
 % The outer filter is read to its end, so that none of the data is taken for program.
 /Picture {
   currentfile /ASCII85Decode filter dup 4 1 roll exch filter
   1 index exch /DataSource exch put image flushfile
 } bind def
-%%EndProlog
+"""
+"""The procedure that a page needs in the prolog."""
+_PROLOG = f"""%%BeginProlog
+% A printer that lacks a feature must still print.
+/Feature {{ mark exch {{ setpagedevice }} stopped cleartomark }} bind def
+{PICTURE}%%EndProlog
 """
 
 
@@ -35,6 +42,16 @@ class PostScriptDriver(RasterDriver):
 
     supports_sides = True
     raster_types = ("black_1", "sgray_8", "srgb_8")
+
+    def would_leave_unchanged(self, sides: Sequence[Side], options: Attributes, device: Attributes) -> bool:
+        """Return whether the document has the sides that are wanted, and no option changes how it is rendered."""
+        pages = [(side, each.source.pages[each.page]) for side in sides for each in side.placements]
+        rendering = options.named(["printer-resolution", "print-quality"])
+        return (
+            all(side.sides == (page.sides or ONE_SIDED) for side, page in pages)
+            and all(each.value in device.all(f"{each.name}-default") for each in rendering)
+            and (not wants_grey(options) or device.first("color-supported") is False)
+        )
 
     def start(self, setup: PageSetup) -> bytes:
         """Return the header comments, the prolog, and the device settings for the first side."""

@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import trio
 
-from ippserve.formats import COUNTABLE, MODELS, READABLE, WRITABLE
+from ippserve.formats import MODELS, WRITABLE, is_readable
 from ippserve.ipp import Attributes, Group, GroupTag, Message, encode
+from ippserve.transform.drivers.installed.writers import WRITERS
 from ippserve.transform.errors import DocumentError
 from ippserve.transform.result import Conversion
 from ippserve.transform.workers.process import Worker
@@ -35,7 +36,7 @@ class Workers:
         self, path: Path | str, format: str, password: str | bytes | None = None, charset: str | None = None
     ) -> int:
         """Return the number of pages of a document whose format can be read. Raises `DocumentError`."""
-        if format not in COUNTABLE:
+        if not is_readable(format):
             raise ValueError(f"the pages of {format} cannot be counted")
         arguments = {"path": _name(path), "format": format, "password": _text(password), "charset": charset}
         return int(await self.run("count_pages", arguments))
@@ -58,7 +59,7 @@ class Workers:
         choices: Mapping[str, str] | None = None,
         progress: Callable[[int], None] | None = None,
     ) -> Conversion:
-        """Convert from a format in `READABLE` to one in `WRITABLE`, applying those of `OPTIONS` that `options` has.
+        """Convert from a readable format to one in `WRITABLE`, applying those of `OPTIONS` that `options` has.
 
         `device` has the target's raster attributes and margins. `asked` names the options that are more than
         defaults: if the source already is as they want it, nothing is written and the result says `unchanged`. With
@@ -72,7 +73,7 @@ class Workers:
         so the filters must be asked for one. `options` must still have the media, sides and colour mode. Its
         `job-name` and `job-originating-user-name` go into the job control.
         """
-        if format not in READABLE or not (ppd or output_format in WRITABLE):
+        if not is_readable(format) or not (output_format in WRITABLE or (ppd and output_format in WRITERS)):
             raise ValueError(f"{format} cannot be converted to {output_format}")
         groups = [Group(GroupTag.JOB, options), Group(GroupTag.PRINTER, device)]
         arguments = {
@@ -128,7 +129,7 @@ class Workers:
 
         Raises `DocumentError`, and then leaves no destination.
         """
-        if format not in READABLE:
+        if not is_readable(format):
             raise ValueError(f"{format} cannot be drawn")
         arguments = {"path": _name(path), "format": format, "password": _text(password), "charset": charset}
         more = {"destination": _name(destination), "number": number, "dpi": dpi, "longest": longest}
@@ -139,7 +140,7 @@ class Workers:
         self, path: Path, format: str, password: str | bytes | None = None, charset: str | None = None
     ) -> list[str]:
         """Return the text of each page, which for a picture is empty. Raises `DocumentError`."""
-        if format not in READABLE:
+        if not is_readable(format):
             raise ValueError(f"{format} cannot be read")
         pages: dict[int, str] = {}
 
