@@ -110,6 +110,8 @@ class Device(ABC):
 
     name: str
     """The name for `output-device-supported`, messages and the log. It never holds a password."""
+    has_side_channel = False
+    """Whether the device answers the side-channel requests of a driver's filters itself, through `Connection.ask`."""
 
     def __init__(self, uri: DeviceURI, context: DeviceContext) -> None:
         """Check the URI and set `name`, without opening anything. A subclass raises `ValueError` for a wrong URI."""

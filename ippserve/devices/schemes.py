@@ -188,6 +188,9 @@ SCHEMES: Mapping[str, Scheme] = {
     ),
 }
 
+BACKEND = Scheme("ippserve.devices.backend:BackendDevice", only_in_server=True, is_raw=True)
+"""The row for any other scheme in a queue's file, if a CUPS backend is installed for it."""
+
 SCHEMES_IN_REQUESTS = tuple(sorted(name for name, scheme in SCHEMES.items() if scheme.allowed_in_requests))
 """The values of `smi2699-device-uri-schemes-supported`."""
 STANDALONE_SCHEMES = tuple(name for name, scheme in SCHEMES.items() if not scheme.only_in_server)

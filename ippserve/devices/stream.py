@@ -14,6 +14,8 @@ class Connection:
     device_id: str = ""
     reset: Callable[[], Awaitable[None]] | None = None
     """Makes the printer discard its buffers, if the connection has a way to."""
+    ask: Callable[[int, bytes], Awaitable[tuple[int, bytes]]] | None = None
+    """Passes a side-channel command and its data to a CUPS backend, and returns the status and the data."""
 
 
 class PrintStream:

@@ -11,6 +11,7 @@ from ippserve.transform.sources import Source, Window
 
 _DARK, _LIGHT = 48, 225
 """The greys between these are tones. The others are ink and paper, as a scanner or a JPEG leaves them."""
+_FADED = 100
 _FAINT = 190
 """A stroke that is lighter than this is not printed."""
 _TONE_INCHES = 0.04
@@ -50,7 +51,9 @@ def _shaded(grey: Pixels, dpi: int) -> NDArray[np.bool_]:
     unsaturated = spread(~spread((grey < 8) | (grey > 250), reach), reach)
     # The grey paper of a scan must stay clean between the bars and beside them.
     beside_ink = (grey >= _FAINT) & spread(grey <= _DARK, 4 * reach)
-    return unsaturated & spread(tones, dpi) & ~beside_ink
+    # And the bars of a faded or coloured barcode must be solid.
+    beside_paper = (grey <= _FADED) & spread(grey >= _LIGHT, 3 * reach)
+    return unsaturated & spread(tones, dpi) & ~beside_ink & ~beside_paper
 
 
 def spread(mask: NDArray[np.bool_], reach: int) -> NDArray[np.bool_]:
