@@ -17,14 +17,11 @@ _SPELLINGS = {
     formats.PWG_RASTER: re.compile(r"PWG(RASTER)?"),
     formats.APPLE_RASTER: re.compile(r"URF|APPLERASTER"),
     formats.ZPL: re.compile(r"ZPL(2|II)?"),
-    formats.EPL2: re.compile(r"EPL2?"),
-    formats.TSPL: re.compile(r"TSPL2?"),
+    formats.EPL2: re.compile(r"EPL(2|II)?"),
+    formats.TSPL: re.compile(r"TSPL(2|EZ|EZD)?"),
     formats.ESC_POS: re.compile(r"ESCPOS"),
     formats.PCLM: re.compile(r"PCLM"),
 }
-_THERMAL_SPELLINGS = {"zpl": r"ZPL(II|2)?", "epl2": r"EPL(II|2)?", "tspl": r"TSPL(2|EZ|EZD)?", "escpos": r"ESCPOS"}
-_THERMAL = {formats.BUILT_IN_DRIVERS[name]: name for name in _THERMAL_SPELLINGS if name in formats.BUILT_IN_DRIVERS}
-_SPELLINGS |= {format: re.compile(_THERMAL_SPELLINGS[name]) for format, name in _THERMAL.items()}
 _PCL_5_OR_6 = re.compile(r"(HP)?(ENHANCED)?PCL[56].*")
 _URF_KEYWORD = re.compile(r"[A-Z]{1,12}[0-9][0-9.-]{0,60}")
 _URF_TYPES = {"W8": "sgray_8", "SRGB24": "srgb_8"}
