@@ -76,3 +76,8 @@ FUZZ_SECONDS ?= 300
 fuzz: .venv/installed-dev
 	$(BIN)/python -m pip install --quiet atheris
 	$(BIN)/python -m tests.fuzz.search --seconds $(FUZZ_SECONDS) $(PARSERS)
+
+# Loads every PPD of the installed drivers, and runs ipptool's attribute checks on a sample.
+.PHONY: test-ppds
+test-ppds: .venv/installed-dev
+	$(BIN)/python -m tests.ppds.check

@@ -199,7 +199,8 @@ def _constraints(configuration: Configuration) -> dict[str, Any]:
             for one, other in permutations(constraint.terms):
                 pairs = product(configuration.named_by(one), configuration.named_by(other))
                 forbidden.setdefault((one[0], other[0]), set()).update(pairs)
-    constraints, resolvers = [], []
+    constraints: list[dict[str, Any]] = []
+    resolvers = []
     for yielding, fixed in permutations(configuration.features, 2):
         if _rank(yielding) < _rank(fixed) and (yielding.keyword, fixed.keyword) in forbidden:
             for values, others in _conflicts(yielding, fixed, forbidden[yielding.keyword, fixed.keyword]):

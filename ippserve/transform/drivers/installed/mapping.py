@@ -200,15 +200,24 @@ def _media(ppd: PPD) -> Feature:
 
 
 def _named(attribute: str, option: Option | None, standard: dict[str, str]) -> Feature | None:
-    """Give each choice a keyword of its own: the standard one, unless several choices claim that."""
+    """Give each choice a keyword of its own. Of several that suit a standard one, only the most usual gets it."""
     if not option:
         return None
-    claims = {name: _look_up(standard, name) for name in option.choices}
-    claimed = list(claims.values())
+    claims: dict[str | None, list[str]] = {}
+    for name in option.choices:
+        claims.setdefault(_look_up(standard, name), []).append(name)
+    keywords = {}
+    for claim, names in claims.items():
+        shortest = min(names, key=len)
+        if option.default in names:
+            keywords[option.default] = claim
+        elif claim == "auto" or all(each.startswith(shortest) for each in names):
+            keywords[shortest] = claim
     values: dict[Any, list[str]] = {}
-    for name, claim in claims.items():
-        is_clear = claimed.count(claim) == 1 or (claim and claim.startswith(name.lower()) and claim not in values)
-        keyword = claim if claim and is_clear else _keyword(name)
+    for name in option.choices:
+        keyword = keywords.get(name) or _keyword(name)
+        if not keywords.get(name) and keyword in keywords.values():
+            keyword += "-2"
         while keyword in values:
             keyword += "-2"
         values[keyword] = [name]

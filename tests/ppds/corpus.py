@@ -1,0 +1,38 @@
+"""Every PPD that the installed drivers provide, read in bulk."""
+
+import base64
+import json
+import lzma
+import re
+from io import BytesIO
+
+from ippserve.transform.drivers.installed import sources
+
+_ARCHIVE = re.compile(rb'^ppds_compressed_b64 = b?"([^"]+)"', re.MULTILINE)
+
+
+def every_ppd():
+    """Yield each driver's name and its PPD. A PPD that has several names comes once."""
+    for name, path in sources.ppd_files().items():
+        if name.lower().endswith((".ppd", ".ppd.gz")):
+            yield name, sources.read_file(path)
+    for name, path in sources.drv_files().items():
+        yield from sources.compile_drv(name, path)
+    for name, path in sources.driver_programs().items():
+        archive = _ARCHIVE.search(path.read_bytes())
+        yield from _from_archive(name, archive[1]) if archive else _from_program(path)
+
+
+def _from_archive(program, encoded):
+    """Unpack a pyppd archive once. The program would unpack it again for each PPD."""
+    index = json.loads(lzma.decompress(base64.b64decode(encoded)))
+    with lzma.open(BytesIO(base64.b64decode(index.pop("ARCHIVE")))) as archive:
+        for name, (start, length, *_) in sorted(index.items(), key=lambda each: each[1][0]):
+            archive.seek(start)
+            yield f"{program}:{name}", archive.read(length)
+
+
+def _from_program(path):
+    names = re.findall(r'^"([^"]+)"', sources.run([path, "list"]).decode(errors="replace"), re.MULTILINE)
+    for name in dict.fromkeys(names):
+        yield name, sources.run([path, "cat", name])
