@@ -305,7 +305,7 @@ MODELS = frozenset(_of_kind(Kind.MODEL))
 """The formats that `Workers.measure_model` can measure."""
 
 ALWAYS_READABLE = tuple(row.media_type for row in FORMATS if row.is_readable)
-"""The formats that the converter reads by itself, and so can judge. `is_readable` also knows of installed programs."""
+"""The formats that the converter reads by itself. `is_readable` also knows of installed programs."""
 
 _READERS = {row.media_type: row.reader for row in FORMATS if row.reader}
 

@@ -52,9 +52,9 @@ def _run(argv: Sequence[str] | None, environment: Mapping[str, str]) -> None:
 async def _convert(source: Path, result: Path, environment: Mapping[str, str]) -> Conversion:
     """Convert the fax to a PDF at `result`. No media is named, so each page keeps its own size."""
     format = environment.get("CONTENT_TYPE")
-    if format not in formats.READABLE:
+    if not formats.is_readable(format):
         format = (await trio.to_thread.run_sync(examine, source)).format()
-    if format is None or format not in formats.READABLE:
+    if format is None or not formats.is_readable(format):
         raise DocumentError("The fax is in no format that can be made a PDF.", "unsupported-document-format")
     ranges = environment.get("IPP_PAGE_RANGES")
     options = Attributes([parse_attribute("page-ranges", ranges)] if ranges else [])

@@ -110,7 +110,7 @@ def _parser() -> _Parser:
         allow_abbrev=False,
         prog="ippserve-transform",
         description="Convert a document for a printer.",
-        epilog=f"Reads {', '.join(formats.READABLE)}. Writes {', '.join(formats.WRITABLE)}."
+        epilog=f"Reads {', '.join(formats.readable())}. Writes {', '.join(formats.WRITABLE)}."
         f" Applies {', '.join(sorted(OPTIONS))}.",
     )
     parser.add_argument("file", type=Path, metavar="FILE")
@@ -251,9 +251,11 @@ def _read_request(flags: argparse.Namespace, environment: Mapping[str, str], tar
     if format == formats.UNKNOWN:
         detector = examine(flags.file)
         format, found = detector.format() or formats.UNKNOWN, detector.description()
-    if format not in formats.READABLE:
+    if not formats.is_readable(format):
         message = f"The document is {found}, and cannot be converted; the formats that can are"
-        message += f" {', '.join(formats.READABLE)}."
+        message += f" {', '.join(formats.readable())}."
+        if formats.advice_to_read(format):
+            message = f"The document cannot be converted.{formats.advice_to_read(format)}"
         raise DocumentError(message, "unsupported-document-format")
     for flag, name in _DEVICE_ATTRIBUTE_OF_FLAG.items():
         variable = _variable_name(name)
@@ -307,6 +309,8 @@ def _read_options(
             options.pop("media-col", None)
         options.update(layer)
     weak = {"orientation-requested", "print-quality", "printer-resolution"}.difference(*layers[1:])
+    if format == formats.POSTSCRIPT:  # It may ask for its own.
+        weak |= {"media", "media-col", "sides"}.difference(*layers[1:])
     # A server that takes the output itself gives its device the rest of the job's options.
     is_filter = "SERVER_LOGLEVEL" in environment and not has_device
     chosen = {name for layer in (typed if is_filter else layers[1:]) for name in layer}

@@ -196,7 +196,7 @@ class Receiver(Policy):
         if document.job.restriction and not call.requester.is_administrator:
             _check_readable(document.format)
             _keep_only_appearance(call, document.ticket)
-        if document.format == formats.TIFF or (document.job.restriction and document.format in formats.COUNTABLE):
+        if document.format == formats.TIFF or (document.job.restriction and document.format in formats.ALWAYS_READABLE):
             path, charset = call.components.store.spool.path_of(document.file), document.details.get("document-charset")
             pages = await call.components.workers.count_pages(path, document.format, document.password, charset)
             document.counts.pages = pages
@@ -232,7 +232,7 @@ def _check_readable(format: str) -> None:
 
     A printer's own languages can also command it, and nothing here could tell whether they hold a page.
     """
-    if format not in formats.READABLE:
+    if format not in formats.ALWAYS_READABLE:
         message = f"A fax is {names.UIF}, PDF, a picture or text, and not {format}."
         raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, message)
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
-from ippserve.formats import IEEE1284_NAMES
-from ippserve.ipp import Attribute, Attributes, IPPError, Op, Range, Tag, registry
+from ippserve.formats import IEEE1284_NAMES, PCLM, PCLM_AS_REGISTERED
+from ippserve.ipp import Attribute, Attributes, IPPError, Op, Range, Resolution, Tag, registry
 from ippserve.ipp.registry import Syntax
 from ippserve.ipp.repair import repaired
 from ippserve.ipp.values import OUT_OF_BAND
@@ -37,6 +37,8 @@ _OUTDATES = {
     "marker-levels": ("printer-supply", "printer-supply-description"),
     "printer-supply": tuple(f"marker-{each}" for each in ("colors", "high-levels", "levels", "low-levels", "types")),
 }
+# Android writes PCLm at no others.
+_PCLM_RESOLUTIONS = [Resolution(dpi, dpi) for dpi in (300, 600, 1200)]
 _URF_SHEET_BACKS = {"normal": "DM1", "flipped": "DM2", "rotated": "DM3", "manual-tumble": "DM4"}
 # The Job Template attributes that affect how a page is rendered, beside `print-quality` (PWG 5100.13).
 _PRINT_PROCESSING = (
@@ -313,6 +315,24 @@ def _follow_label_settings(attributes: Attributes, stated: Set[str]) -> None:
         attributes["finishings-supported"] = sorted({*attributes.all("finishings-supported"), *_TRIMS})
 
 
+def _describe_pclm(attributes: Attributes, stated: Set[str]) -> None:
+    """Give a printer that takes PCLm the attributes that a client needs to write it, and the spelling it looks for."""
+    formats = attributes.all("document-format-supported")
+    if PCLM not in (str(each).lower() for each in formats):
+        for name in [name for name in attributes if name.startswith("pclm-") and name not in stated]:
+            del attributes[name]
+        return
+    if "document-format-supported" not in stated:
+        attributes["document-format-supported"] = [PCLM_AS_REGISTERED if each == PCLM else each for each in formats]
+    own = [each for each in _PCLM_RESOLUTIONS if each in attributes.all("printer-resolution-supported")]
+    attributes.setdefault("pclm-source-resolution-supported", own or _PCLM_RESOLUTIONS[1])
+    attributes.setdefault("pclm-source-resolution-default", attributes.first("pclm-source-resolution-supported"))
+    attributes.setdefault("pclm-strip-height-supported", attributes.first("pclm-strip-height-preferred", 16))
+    attributes.setdefault("pclm-strip-height-preferred", attributes.first("pclm-strip-height-supported"))
+    attributes.setdefault("pclm-compression-method-preferred", "flate")
+    attributes.setdefault("pclm-raster-back-side", "normal")
+
+
 def _keep_defaults_supported(attributes: Attributes, stated: Set[str]) -> None:
     """Replace or remove each default that is not a supported value, unless it is stated."""
     for name in [name for name in attributes if name.endswith("-default") and name not in stated]:
@@ -415,6 +435,7 @@ def _derive(attributes: Attributes, stated: Set[str]) -> None:
 _RULES = (
     _drop_color,
     _drop_unused_formats,
+    _describe_pclm,
     _follow_label_settings,
     media.reconcile_names,
     _keep_defaults_supported,

@@ -29,7 +29,7 @@ DOCUMENT_ATTRIBUTES = (*DOCUMENT_DETAILS, "compression", "document-format-detail
 """The operation attributes that go with a document."""
 
 _PIECE_SIZE = 1 << 20
-_RECOGNIZABLE = frozenset({AUTO, formats.RAW, formats.PCLM, *formats.RECOGNIZABLE, *formats.MODELS})
+_RECOGNIZABLE = frozenset({AUTO, formats.RAW, *formats.RECOGNIZABLE, *formats.MODELS})
 _LOOKS_LIKE_TEXT = re.compile(r"zpl|epl|cpcl|tspl|sbpl|esc.?pos")
 """Finds the languages of label and receipt printers among media types, for which vendors have no common names."""
 
@@ -66,6 +66,8 @@ class ReceivedDocument(NamedTuple):
             return zpl[0]
         if is_sent_as_text and zpl and zpl == languages:
             raise _format_not_supported(printer, "The document is not ZPL", self.call.as_sent("document-format"))
+        if detected == formats.PCLM and not _supports(printer, detected) and _supports(printer, formats.PDF):
+            return formats.PDF
         if detected and _supports(printer, detected):
             return detected
         if _takes_only_raw_data(printer):
@@ -80,7 +82,7 @@ class ReceivedDocument(NamedTuple):
             languages or (not printer.simulates and _supports(printer, AUTO))
         ):
             return AUTO
-        raise _format_not_supported(printer, f"The document is {self.detector.description()}", ())
+        raise _format_not_supported(printer, f"The document is {self.detector.description()}", (), detected)
 
     def _label_format(self) -> str | None:
         """Return the format of a label or receipt printer's commands that were sent to it as text or as raw data."""
@@ -147,7 +149,7 @@ def check_format(call: Call[object], printer: Printer) -> None:
     """Refuse the request if the printer does not accept its `document-format`."""
     declared = _media_type(call.operation.first("document-format", AUTO))
     if declared != AUTO and not _supports(printer, declared) and not _takes_unadvertised(printer, declared):
-        raise _format_not_supported(printer, f"The format is {declared}", call.as_sent("document-format"))
+        raise _format_not_supported(printer, f"The format is {declared}", call.as_sent("document-format"), declared)
 
 
 def check_size(size: int, limit: int) -> None:
@@ -190,11 +192,16 @@ async def _write_to_spool(
 def _note_violations(received: ReceivedDocument, decompressor: "_Decompressor") -> None:
     """Record a compression or a `document-format` that does not match the data or what the printer advertises."""
     call, upload, declared, detected, _ = received
-    if (declared, detected) == (formats.HEIF, formats.HEIC):
-        detected = declared  # HEIC is a kind of HEIF.
+    if (declared, detected) in ((formats.HEIF, formats.HEIC), (formats.PDF, formats.PCLM)):
+        detected = declared  # HEIC is a kind of HEIF, and PCLm a kind of PDF.
     if decompressor.was_wrapped:
         call.tolerate(Violation("RFC 8011 5.4.32", "The deflate data has the zlib wrapper of RFC 1950"))
-    if declared in formats.READABLE and declared != formats.TEXT and detected not in (declared, None) and upload.size:
+    if (
+        declared in formats.ALWAYS_READABLE
+        and declared != formats.TEXT
+        and detected not in (declared, None)
+        and upload.size
+    ):
         violation = Violation("RFC 8011 4.2.1.1", f"document-format is {declared}, and the document is {detected}")
         call.tolerate(violation, status=Status.CLIENT_ERROR_DOCUMENT_FORMAT_ERROR)
     if _media_type(call.operation.first("document-format", AUTO)) == formats.RAW:
@@ -305,8 +312,13 @@ def takes_format(printer: Printer, format: str) -> bool:
     return _supports(printer, format) or _takes_unadvertised(printer, format)
 
 
-def _format_not_supported(printer: Printer, what: str, unsupported: Iterable[Attribute]) -> IPPError:
+def _format_not_supported(
+    printer: Printer, what: str, unsupported: Iterable[Attribute], format: str | None = None
+) -> IPPError:
     """Return the error for a format that is not supported, which lists those that are."""
     taken = ", ".join(each for each in printer.attributes.all("document-format-supported") if each != AUTO)
     message = f"{what}, and the printer takes {taken or AUTO}."
+    if formats.advice_to_read(format) and not printer.simulates:
+        # The list of formats would leave no room for the advice in a status-message.
+        message = f"{what}, which the printer does not take.{formats.advice_to_read(format)}"
     return IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, message, unsupported)

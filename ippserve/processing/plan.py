@@ -38,9 +38,7 @@ from ippserve.transform.options import (
 from ippserve.transform.passthrough import needs_converter
 
 UNCOLLATED = "separate-documents-uncollated-copies"
-PRINTER_DATA = tuple(
-    each for each in formats.RECOGNIZABLE if each not in (*formats.ALWAYS_READABLE, formats.POSTSCRIPT)
-)
+PRINTER_DATA = (formats.PCL, formats.PCL_XL)
 """The languages in which a client's own driver may have written a document for the printer."""
 
 _ONLY_FOR_RASTERIZING = frozenset({"print-quality", "printer-resolution"})

@@ -11,6 +11,7 @@ from ippserve.model.document import Counts
 from ippserve.model.impressions import Part, job_sheets, parts_of
 from ippserve.processing.output import Output
 from ippserve.store import Spool
+from ippserve.transform import DocumentError
 from ippserve.transform.workers.pool import Workers
 
 
@@ -119,9 +120,16 @@ def _is_finished(part: Part) -> bool:
 
 async def _count(document: Document, spool: Spool, workers: Workers) -> int:
     """Return a document's number of pages, or 1 if its format cannot be counted."""
-    if document.format in formats.COUNTABLE:
+    if formats.is_readable(document.format):
         path, charset = spool.path_of(document.file), document.details.get("document-charset")
-        return await workers.count_pages(path, document.format, document.password, charset)
+        try:
+            return await workers.count_pages(path, document.format, document.password, charset)
+        except DocumentError as error:
+            if document.format in formats.ALWAYS_READABLE:
+                raise
+            # A printer may have commands that our interpreter lacks.
+            document.job.warn(f"{error} The document counts as one page.")
+            return 1
     if document.format not in formats.MODELS:
         document.job.progress(f"The pages of {document.format} cannot be counted, so the document counts as one.")
     return 1

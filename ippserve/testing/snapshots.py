@@ -108,7 +108,7 @@ class Document:
 
     def _check_readable(self) -> None:
         """Raise `DocumentError` if ippserve cannot read the pages of this format."""
-        if self.format not in formats.READABLE:
+        if not formats.is_readable(self.format):
             raise DocumentError(f"ippserve cannot read the pages of {self.format}; `data` has the document's bytes")
 
 

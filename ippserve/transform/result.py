@@ -19,3 +19,5 @@ class Conversion:
     warnings: tuple[str, ...] = ()
     unchanged: bool = False
     """Whether the source can be sent as it is, so that no destination was written."""
+    media: str = ""
+    """The media that the document itself asked for, if that took the place of the default."""

@@ -121,7 +121,7 @@ class Documents:
 
     async def _page_count(self, document: Document, path: Path) -> int | str:
         """Return the number of pages in a document, or a message that says why they cannot be counted."""
-        if document.format not in formats.READABLE:
+        if not formats.is_readable(document.format):
             return "Its format cannot be drawn."
         count = self._page_counts.get(document.uuid)
         if count is None:

@@ -45,6 +45,22 @@ def postscript(pages=1, size=LETTER, text="Page"):
     return "\n".join([*lines, "%%EOF\n"]).encode("latin-1")
 
 
+def pclm(pages=1):
+    """Letter pages at 50 dpi, each one grey strip."""
+    from ippserve.transform.geometry import Shape
+    from ippserve.transform.pdf_file import PdfFile
+
+    file = io.BytesIO()
+    document = PdfFile(file)
+    entries = "/Subtype/Image/Width 425/Height 550/ColorSpace/DeviceGray/BitsPerComponent 8"
+    strip = document.add_compressed(entries, b"\x80" * 425 * 550)
+    for _ in range(pages):
+        resources = f"/XObject<</Image0 {strip} 0 R>>"
+        document.add_page(document.add_contents(Shape(*LETTER), resources, "612 0 0 792 0 0 cm /Image0 Do"))
+    document.finish()
+    return file.getvalue().replace(b"%\xe2\xe3\xcf\xd3", b"%PCLm", 1)
+
+
 def jpeg(size=(320, 240), mode="RGB"):
     return _image("JPEG", size, mode)
 

@@ -39,7 +39,7 @@ class Output(NamedTuple):
 
     @property
     def pages(self):
-        if self.format == formats.PDF:
+        if self.format in (formats.PDF, formats.PCLM):
             return poppler(self.path)
         if self.format == formats.POSTSCRIPT:
             return ghostscript(self.path)

@@ -54,7 +54,7 @@ def copy_original(document: Document, path: Path, number: int, password: str | N
         raise DocumentError(f"{name}: The document is empty.")
     detector = examine(path)
     format = detector.format()
-    if format is None or format not in formats.READABLE:
+    if format is None or not formats.is_readable(format):
         advice = "send PDF, a picture, PWG Raster, Apple Raster or text"
         raise DocumentError(f"{name}: The document is {detector.description()}, and cannot be faxed; {advice}.")
     return Original(name, path, format, password)

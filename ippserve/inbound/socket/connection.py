@@ -30,7 +30,7 @@ _PIECE_SIZE = 1 << 16
 _SILENCE_SECONDS = {Mark.CERTAIN: 1.0, Mark.LIKELY: 3.0}
 """How long a sender must be silent after an end mark for its job to count as whole."""
 # Data that follows the end of one of these means nothing by itself.
-_UNSPLITTABLE_FORMATS = (formats.POSTSCRIPT, formats.PDF, formats.JPEG, formats.PNG)
+_UNSPLITTABLE_FORMATS = (formats.POSTSCRIPT, formats.PDF, formats.PCLM, formats.JPEG, formats.PNG)
 # Any web page can make a browser send one of these here: a request, one too long to see the end of, or TLS's hello.
 _FROM_A_BROWSER = re.compile(rb"[A-Z]{3,7} /(?:\S* HTTP/1\.[01]\r\n|\S{4000})|\x16\x03[\0-\4]..\x01", re.DOTALL)
 

@@ -82,7 +82,7 @@ class EndMarks:
             return Mark.LIKELY if tail.endswith(b"\x1bE") else None
         if format == formats.TEXT:
             return Mark.CERTAIN if tail.endswith(_CTRL_D) else None
-        if format == formats.PDF:
+        if format in (formats.PDF, formats.PCLM):
             return Mark.LIKELY if self._is_whole_pdf(tail.rstrip(_FILLER + _CTRL_D)) else None
         if format == formats.POSTSCRIPT and not self._open_sections:
             is_at_eof = not self._open_files and tail.endswith((b"\n%%EOF", b"\r%%EOF"))

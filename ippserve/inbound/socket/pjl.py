@@ -213,7 +213,7 @@ class Interpreter:
         """Report a job's new pages, and return whether the job has finished."""
         job = tracked.job
         # A simulating queue takes a document that it cannot read for one page. A sender would think the rest lost.
-        is_guess = self._printer.simulates and any(each.format not in formats.COUNTABLE for each in job.documents)
+        is_guess = self._printer.simulates and any(not formats.is_readable(each.format) for each in job.documents)
         new = 0 if is_guess else max(0, job.counts.impressions_completed - tracked.pages)
         before = tracked.pages + (tracked.pjl_jobs[0].pages if tracked.pjl_jobs else 0)
         # Many copies at no pace are millions of pages in an instant.

@@ -38,7 +38,9 @@ class Submission:
         if format is None and printer.simulates:
             return await self.abort(formats.UNKNOWN, "The document is in no format that can be detected.")
         # What looks like text may be a device's own language, which is for Print-Job to judge.
-        declared = None if format == formats.TEXT and not printer.simulates else format
+        # So is PCLm, which may be taken as PDF.
+        is_open = format == formats.PCLM or (format == formats.TEXT and not printer.simulates)
+        declared = None if is_open else format
         ticket = replace(self._ticket, document_format=declared)
         try:
             return await submit(self._components, printer, self._requester, ticket, self._read, wait_if_busy=True)

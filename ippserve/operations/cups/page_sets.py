@@ -24,7 +24,7 @@ def page_set_of(call: Call[object]) -> list[Attribute]:
 async def select_page_set(call: Call[object], document: Document) -> list[Attribute]:
     """Narrow a document's `page-ranges` to its job's `page-set`. Returns that option if it cannot be applied."""
     options = page_set_of(call) or document.job.details.named(["page-set"])
-    if not options or document.job.restriction or document.format not in formats.COUNTABLE:
+    if not options or document.job.restriction or not formats.is_readable(document.format):
         return options
     path, charset = call.components.store.spool.path_of(document.file), document.details.get("document-charset")
     try:

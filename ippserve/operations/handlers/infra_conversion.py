@@ -32,7 +32,7 @@ def applied_by_server(job: Job, device: OutputDevice) -> frozenset[str]:
     There are some only if the device needs every document of the job converted.
     """
     taken = _formats_of(device)
-    is_converted = (each.format in formats.READABLE and each.format not in taken for each in job.documents)
+    is_converted = (formats.is_readable(each.format) and each.format not in taken for each in job.documents)
     if not (job.documents and all(is_converted)) or set(taken).isdisjoint(formats.WRITABLE):
         return frozenset()
     copies = Attribute("copies", max(each.copies for each in job.documents))
@@ -49,7 +49,7 @@ def format_to_send(document: Document, device: OutputDevice, accepted: Sequence[
     if document.format in candidates or formats.UNKNOWN in accepted:
         return document.format
     writable = [each for each in candidates if each in formats.WRITABLE]
-    if writable and document.format in formats.READABLE:
+    if writable and formats.is_readable(document.format):
         return writable[0] if accepted else min(writable, key=formats.WRITABLE.index)
     if accepted:
         raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, f"The document is {document.format}.")

@@ -27,7 +27,6 @@ _OTHER_FORMATS = {
     "an icon (ICO)": rb"\0\0\x01\0[^\0]\0",
     "a Netpbm picture (PNM)": rb"P[4-7]\s",
     "a Windows metafile (EMF or WMF)": rb"\x01\0\0\0.{36} EMF|\xd7\xcd\xc6\x9a",
-    "Encapsulated PostScript with a preview (EPS)": rb"\xc5\xd0\xd3\xc6",
     "a DjVu document": rb"AT&TFORM",
     "CUPS Raster (application/vnd.cups-raster)": rb"RaS[t23]|[t23]SaR",
     "a Word document (DOCX)": rb"(?=PK\x03\x04).*?PK\x03\x04.{26}word/",

@@ -64,7 +64,7 @@ def unwrapped(path: Path, format: str) -> Iterator[Unwrapped]:
             sections = sections[:1]
             warnings.append(_MORE_DOCUMENTS)
         parts: Sequence[_Span | bytes] = sections
-        if format == formats.PDF:
+        if format in (formats.PDF, formats.PCLM):
             parts = _parts_of_pdf(file, sections[0], warnings)
         if list(parts) == [whole]:
             yield Unwrapped(path)
@@ -82,7 +82,7 @@ def looks_wrapped(path: Path, format: str) -> bool:
         head = file.read(formats.HEAD_SIZE)
         file.seek(max(0, file.seek(0, 2) - formats.HEAD_SIZE))
         tail = file.read()
-    if format == formats.PDF:
+    if format in (formats.PDF, formats.PCLM):
         return not (head.startswith(b"%PDF-") and tail.rstrip(b"\0\t\n\f\r ").endswith(b"%%EOF"))
     return formats.pjl_length(head) > 0
 

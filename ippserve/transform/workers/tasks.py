@@ -27,7 +27,11 @@ def count_pages(progress: Progress, path: str, format: str, password: str | None
 
 def _count_pages(progress: Progress, path: Path, format: str, password: str | None, charset: str | None) -> int:
     pages: Iterable[object]
-    if format == formats.PDF:
+    if format == formats.POSTSCRIPT:
+        from ippserve.transform.sources import postscript
+
+        return postscript.count_pages(path, lambda: progress(0))
+    if format in (formats.PDF, formats.PCLM):
         from ippserve.transform.inspect import pdf
 
         return pdf.count_pages(path, password)

@@ -51,8 +51,9 @@ async def test_one_warm_process_counts_every_format(workers, saved):
         formats.GIF: (samples.by_imagemagick("gif"), 1),
         formats.BMP: (samples.by_imagemagick("bmp"), 1),
         formats.TEXT: (b"line\n" * 121, 3),
+        formats.PCLM: (samples.pclm(2), 2),
     }
-    assert set(documents) == formats.COUNTABLE
+    assert set(documents) == set(formats.ALWAYS_READABLE)
     assert workers.process_ids == []
     seen = set()
 
