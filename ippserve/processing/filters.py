@@ -100,6 +100,7 @@ class _Run:
         self._filters: list[_Filter] = []
         self._input = self._output = -1
         """The first filter's input, whose offset shows how far it has read, and the pipe from the last filter."""
+        self._delivery = trio.CancelScope()
         self._failure: DeviceError | None = None
         self._written = self._sent = 0
         """How many octets the filters have written, and how many of them have been passed on."""
@@ -195,19 +196,29 @@ class _Run:
             try:
                 await finished.wait()
             except trio.Cancelled:
-                running = [each for each in self._filters if each.process.returncode is None]
-                for each in running:
-                    signal_group(each.process, signal.SIGTERM)
-                    each.messages.shows_progress = False
-                is_printing = running and self._stream and self._stream.connection
-                scope.relative_deadline = GRACE_SECONDS if is_printing else 0
+                scope.relative_deadline = GRACE_SECONDS if self._ask_to_stop() else 0
+                with trio.CancelScope(shield=True):
+                    await finished.wait()
+                for each in self._filters:
+                    signal_group(each.process, signal.SIGKILL)
                 raise
+
+    def _ask_to_stop(self) -> bool:
+        """Send the filters SIGTERM, and return whether any was running. A printer that has nothing yet gets nothing."""
+        is_running = any(each.process.poll() is None for each in self._filters)
+        for each in self._filters:
+            signal_group(each.process, signal.SIGTERM)
+            each.messages.shows_progress = False
+        if not (self._stream and self._stream.connection):
+            self._delivery.cancel()
+        return is_running
 
     async def _deliver_stream(self, output: PrintFile) -> None:
         """Have the device connect once there is a need, and send the output as it comes."""
         if self._stream:
-            await self._stream.wait_until_needed()
-            await self._device.deliver(output, self._on_device_progress)
+            with self._delivery:
+                await self._stream.wait_until_needed()
+                await self._device.deliver(output, self._on_device_progress)
 
     async def _filter(self, output: PrintFile) -> None:
         """Pass the output on until the filters have ended. Raises `DeviceRefused` unless they have succeeded."""
@@ -220,7 +231,10 @@ class _Run:
             self._piece_sent.set()
 
         async with trio.open_nursery() as services:
-            services.start_soon(self._channels.serve, self._answer)
+            if self._device.has_side_channel:
+                services.start_soon(self._channels.relay, self._ask_backend)
+            else:
+                services.start_soon(self._channels.serve, self._answer)
             services.start_soon(copy)
             async with trio.open_nursery() as readers:
                 for each in self._filters:
@@ -229,7 +243,7 @@ class _Run:
                 complaint = await self._wait_for_filters()
                 failed = self._first_to_fail()
                 readers.cancel_scope.relative_deadline = 0 if complaint else FINAL_READ_SECONDS
-            if not (complaint or failed):
+            if not (complaint or failed or self._delivery.cancel_called):
                 # Something that a filter started may still have the pipe, so its end is not waited for.
                 await self._drain()
             services.cancel_scope.cancel()
@@ -283,6 +297,18 @@ class _Run:
             if self._piece_sent.is_set():
                 self._piece_sent = trio.Event()
             await self._piece_sent.wait()
+
+    async def _ask_backend(self, request: int, data: bytes) -> tuple[int, bytes]:
+        """Return a CUPS backend's answer to a side-channel request."""
+        assert self._stream
+        connection = await self._stream.connect()
+        assert connection.ask
+        if request == Request.DRAIN_OUTPUT:
+            await self._drain()
+        self._is_connecting = True
+        answer = await connection.ask(request, data)
+        self._is_connecting = False
+        return answer
 
     async def _answer(self, request: int) -> bytes | None:
         """Return the answer to a side-channel request, or None if it is not implemented."""
@@ -340,7 +366,8 @@ class _Run:
             await trio.sleep(step)
             if self._stream and (self._sent < self._written or self._is_connecting):
                 continue
-            if self._stream and any(each.messages.reports_stop for each in self._filters):
+            is_connected = self._stream and self._stream.connection
+            if is_connected and any(each.messages.printer_has_stopped for each in self._filters):
                 continue
             latest = self._written, self._pages, os.lseek(self._input, 0, os.SEEK_CUR)
             seen, idle, total = latest, (idle + 1 if latest == seen else 0), total + 1

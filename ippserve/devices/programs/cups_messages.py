@@ -53,9 +53,11 @@ class CUPSMessages(CommandMessages):
         return self.last_error or self._last_remark or self._last_debug
 
     @property
-    def reports_stop(self) -> bool:
-        """Whether the program says that the printer has stopped, for instance for paper."""
-        return any(reason.endswith(("-error", "media-empty", "media-needed")) for reason in self._own_reasons)
+    def printer_has_stopped(self) -> bool:
+        """Whether this program or the device says that the printer has stopped, for instance for paper."""
+        printer = self._job.printer
+        reasons = self._own_reasons | (printer.conditions - _reported.get(printer, set()))
+        return any(reason.endswith(("-error", "media-empty", "media-needed")) for reason in reasons)
 
     async def pause(self) -> None:
         """Hold back a program that changes the state without end."""
