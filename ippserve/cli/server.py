@@ -11,8 +11,7 @@ from ippserve.config.flags import FLAGS, split_arguments
 from ippserve.config.problems import Report
 from ippserve.config.queue_conf import language_warnings
 from ippserve.config.settings import Ldap, Settings
-from ippserve.devices import make_device
-from ippserve.devices.schemes import SCHEMES
+from ippserve.devices.backend import QUEUE_SCHEMES, make_queue_device
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"ippserve: the server {NEEDS_UNIX}", file=sys.stderr)
         return 1
     try:
-        settings, warnings = load_arguments(arguments, SCHEMES, make_device)
+        settings, warnings = load_arguments(arguments, QUEUE_SCHEMES, make_queue_device)
         if settings.scenario and "--check" in flags:
             from ippserve.server import try_scenario
 
@@ -35,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(error, file=sys.stderr)
         return 1
     if "--check" in flags:
-        warnings += language_warnings(settings.queues, SCHEMES)
+        warnings += language_warnings(settings.queues, QUEUE_SCHEMES)
     for warning in warnings:
         print(warning, file=sys.stderr)
     if "--check" in flags:
@@ -51,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"{_counted(len(warnings), 'warning')}.")
         return 0
 
-    return _serve(settings, lambda: load_arguments(arguments, SCHEMES, make_device))
+    return _serve(settings, lambda: load_arguments(arguments, QUEUE_SCHEMES, make_queue_device))
 
 
 def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:

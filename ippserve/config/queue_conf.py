@@ -283,7 +283,7 @@ def _check_device(entry: Entry, report: Report, *, has_command: bool) -> None:
     elif has_command:
         return
     elif scheme not in report.schemes:
-        advice = suggest(scheme, report.schemes, "use socket://HOST, or add a command that handles it")
+        advice = suggest(scheme, report.schemes, "use socket://HOST, install its CUPS backend, or add a Command")
         report.error(entry.where, f"{name}: unknown scheme {quoted(scheme)}; {advice}")
     elif report.schemes[scheme].for_uri(uri).needs_host and not _has_address(uri):
         report.error(entry.where, f"{name}: the host or the port is not valid; write {scheme}://HOST[:PORT]")

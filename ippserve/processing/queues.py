@@ -14,7 +14,8 @@ from ippserve import formats
 from ippserve.config import load_persona
 from ippserve.config.queue_conf import reports_itself
 from ippserve.config.settings import QueueSettings, Settings
-from ippserve.devices import DeviceContext, make_device
+from ippserve.devices import DeviceContext
+from ippserve.devices.backend import make_queue_device
 from ippserve.devices.schemes import SCHEMES
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.model import Printer, Signal, System
@@ -234,7 +235,7 @@ class Queues:
                 workers=self._workers,
                 scratch_file=self._spool.scratch,
             )
-            devices = [make_device(uri, context) for uri in queue.device_uris]
+            devices = [make_queue_device(uri, context) for uri in queue.device_uris]
             return Delivery(devices, queue, Converter(self._spool, self._workers, self._settings), self._drivers)
         return Simulator(self._spool, self._workers, real_pace=queue.pace == "real")
 

@@ -12,7 +12,7 @@ from ippserve.config import ConfigError, load_arguments
 from ippserve.config.problems import Problem, misspelt_attribute, quoted, suggest
 from ippserve.config.settings import Address, Settings
 from ippserve.config.source import Argument
-from ippserve.devices.schemes import SCHEMES
+from ippserve.devices.backend import QUEUE_SCHEMES
 from ippserve.ipp import Attributes, Range, Resolution, Tag, registry
 from ippserve.ipp.code import Code
 from ippserve.ipp.codes import Op
@@ -97,7 +97,7 @@ def _load_settings(**files: File) -> Settings:
     """Load the settings as the server would from its flags, and turn the warnings about them into Python's."""
     arguments = [word for name, file in files.items() if file is not None for word in (_FLAGS[name], os.fspath(file))]
     try:
-        settings, problems = load_arguments(arguments, SCHEMES)
+        settings, problems = load_arguments(arguments, QUEUE_SCHEMES)
     except ConfigError as error:
         raise ValueError("\n".join(map(_describe_problem, error.problems))) from None
     for problem in problems:

@@ -22,6 +22,7 @@ _PAGE_PROPORTIONS = (1.25, 1.45)
 _WHOLE_DOTS_FROM = 0.9
 """A picture gives up at most a tenth of its size so that each of its pixels is a whole number of dots."""
 _RECEIPT_MARGIN = 3.0
+_MILLIMETRE = 72 / 25.4
 _LISTED_PAGES = 10
 
 
@@ -138,7 +139,9 @@ class _Fitter:
         """Return a piece of the roll that is long enough for content of this length."""
         assert self._stock.lengths
         _, top, _, bottom = paper.margins
-        length = max(content + top + bottom + 2 * _RECEIPT_MARGIN, self._stock.lengths[0])
+        shortest, longest = self._stock.lengths
+        length = math.ceil((content + top + bottom + 2 * _RECEIPT_MARGIN) / _MILLIMETRE) * _MILLIMETRE
+        length = min(max(length, shortest), longest)
         shape = Shape(paper.shape.width, length)
         return replace(paper, shape=shape, name=media.name_of(shape.size))
 
