@@ -52,6 +52,7 @@ _PACKAGES = {
     "p*to*fx": "printer-driver-fujixerox",
     "perl": "perl",
     "pnm2ppa": "printer-driver-pnm2ppa",
+    "psresize": "psutils",
     "*toqpdl": "printer-driver-splix",
     "raster2dymo*": "printer-driver-dymo",
     "rastertobrlaser": "printer-driver-brlaser",
