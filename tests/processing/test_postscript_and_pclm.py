@@ -5,7 +5,7 @@ import pytest
 from ippserve import formats
 from ippserve.testing import VirtualPrinter
 from tests.support import samples
-from tests.support.asking import ask, finished, printer_of, submit, until
+from tests.support.asking import ask, finished, printer_of, submit
 from tests.support.requirements import require
 
 BROKEN = samples.postscript(2) + b"vendorcommand\n"
@@ -67,8 +67,8 @@ def test_an_ipp_printer_with_only_pclm_gets_it_with_the_documents_own_requests(s
     document = samples.postscript(2, (420, 595)).replace(b"%%EndSetup", b"<< /Duplex true >> setpagedevice")
     with VirtualPrinter(attributes=own) as printer:
         uri = serve(queues={"q": f"DeviceURI {printer.uri}\n"}).uri
-        until(uri, lambda: printer_of(uri).first("pclm-strip-height-preferred") == 32)
         finished(uri, submit(uri, document))
+        assert printer_of(uri).first("pclm-strip-height-preferred") == 32
         (job,) = printer.jobs
         assert job.documents[0].format == formats.PCLM
         assert b"/Height 32\n" in job.documents[0].data

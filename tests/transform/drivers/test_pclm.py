@@ -34,7 +34,7 @@ def test_poppler_shows_the_page_in_each_compression(convert, methods, filter, mo
 
 
 def test_strips_have_the_preferred_height_and_follow_their_page(convert):
-    device = f"{DEVICE} pclm-strip-height-supported=16,256 pclm-strip-height-preferred=256"
+    device = f"{DEVICE} pclm-strip-height-supported=16 pclm-strip-height-preferred=256"
     output = convert(numbered(2), "", formats.PCLM, device)
     data = output.path.read_bytes()
     assert data.startswith(b"%PDF-1.7\n%PCLm 1.0\n")

@@ -16,7 +16,7 @@ from tests.support.requirements import require
 from tests.transform.pages import LETTER, inked, words
 
 TWO = samples.postscript(2)
-EPS = b"%!PS-Adobe-3.0 EPSF-3.0\n%%BoundingBox: 100 100 244 172\n%%EndComments\n100 100 144 72 rectfill\n"
+EPS = b"%!PS-Adobe-3.0 EPSF-3.0\n%%BoundingBox: 100 100 172 244\n%%EndComments\n100 100 72 144 rectfill\n"
 EXIT = formats.UNIVERSAL_EXIT
 DEVICE = "pwg-raster-document-resolution-supported=50dpi media-supported=na_letter_8.5x11in,iso_a5_148x210mm"
 WRAPPED = {
@@ -44,7 +44,7 @@ def test_what_drivers_send_becomes_searchable_pages(convert, content):
 @pytest.mark.parametrize("header", [b"", struct.pack("<4s6IH", b"\xc5\xd0\xd3\xc6", 30, len(EPS), 0, 0, 0, 0, 0xFFFF)])
 def test_an_eps_is_centred_at_its_own_size(convert, header):
     (page,) = convert(header + EPS, LETTER, asked=[]).pages
-    assert inked(page) == pytest.approx((162, 250, 262, 300), abs=1)
+    assert inked(page) == pytest.approx((188, 225, 238, 325), abs=1)
 
 
 @pytest.mark.parametrize(
