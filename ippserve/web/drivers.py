@@ -7,7 +7,7 @@ from typing import NamedTuple
 import trio
 
 from ippserve import formats
-from ippserve.devices.schemes import scheme_of
+from ippserve.devices.schemes import SCHEMES
 from ippserve.ipp import Attribute, Attributes, Tag
 from ippserve.model import Printer
 from ippserve.operations.handlers.create_printer import AUTOMATIC_DRIVER, DRIVER
@@ -31,7 +31,7 @@ class Menu(NamedTuple):
 
 
 async def menu(chosen: str, words: str = "", suggestions: Sequence[choosing.Suggestion] = ()) -> Menu:
-    """Return the suggested drivers, those that a search finds, and the built-in ones. Only a search reads the catalogue."""
+    """Return the suggested drivers, those that have these words, and the built-in ones."""
     found, outcome = (
         await trio.to_thread.run_sync(_search, words, abandon_on_cancel=True) if words.strip() else ({}, "")
     )
@@ -81,7 +81,8 @@ def describe(printer: Printer) -> str:
 
 def is_missing(printer: Printer) -> bool:
     """Return whether a queue would send a document unconverted to a printer whose language is not known."""
-    return not printer.driver and any(scheme_of(each).is_raw for each in printer.device_uris)
+    rows = ((SCHEMES.get(uri.partition(":")[0].lower()), uri) for uri in printer.device_uris)
+    return not printer.driver and any(row and row.for_uri(uri).is_raw for row, uri in rows)
 
 
 def language_words(media_type: str) -> str:

@@ -145,7 +145,7 @@ def test_where_to_listen(line, addresses):
         ("-f pdf", "not a MIME media type"),
         ("-a missing", 'no file "missing"'),
         ("-c ''", "empty"),
-        ("-D smb://host", 'unknown scheme "smb"'),
+        ("-D gopher://host", 'unknown scheme "gopher"'),
         ("-n 'two words'", "not a host"),
         ("--persona ofice", 'did you mean "office"?'),
         ("-r _print,a.b", "not a DNS-SD subtype"),

@@ -18,6 +18,8 @@ from ippserve.transform.sources import Source, Window
 
 Mask = NDArray[np.bool_]
 
+SMALLEST_OFFICE_PAGE = Shape(540, 720)
+
 _DPI = 150
 _MOST_PIXELS = 30_000_000
 _CELL = 3
@@ -50,6 +52,7 @@ class PageInk:
 
     def __init__(self, source: Source, index: int) -> None:
         self._shape = source.pages[index].shape
+        self._is_size_known = not source.pages[index].is_photo
         scale = min(_DPI / 72, math.sqrt(_MOST_PIXELS / math.prod(self._shape)))
         width, height = (max(1, round(each * scale / _CELL)) * _CELL for each in self._shape)
         self._grey: Pixels = np.full((height, width), 255, np.uint8)
@@ -79,7 +82,9 @@ class PageInk:
         inked = _around(everything)
         if _scale(inked, media) >= _LEAST_SCALE:
             return Found([self._exact(inked)], leaves_ink_out=False)
-        boxes = self._with_barcodes(self._blocks(self._without_rules()), media)
+        # A smaller page, such as A5, is a label in itself.
+        is_office_page = SMALLEST_OFFICE_PAGE.fits(self._shape.portrait)
+        boxes = self._with_barcodes(self._blocks(self._without_rules()), media) if is_office_page else []
         if boxes:
             rest = self._ink.copy()
             for box in boxes:
@@ -92,7 +97,10 @@ class PageInk:
     def _with_barcodes(self, blocks: list[Box], media: Shape) -> list[Box]:
         """Return the label around the largest barcode, and any others of its size, in reading order."""
         found: list[Box] = []
-        for barcode in sorted(self._barcodes(media), key=_area, reverse=True):
+        barcodes = sorted(self._barcodes(media), key=_area, reverse=True)
+        if not self._is_size_known and any(max(each.shape) > 1.1 * min(media) for each in barcodes):
+            return []  # It may be a picture of an A6 label, which has the proportions of A4.
+        for barcode in barcodes:
             if any(_overlap(barcode, each) for each in found):
                 continue
             free = [block for block in blocks if not any(_overlap(block, each) for each in found)]
@@ -133,7 +141,7 @@ class PageInk:
         ink = self._ink[self._cells(box)]
         depth = max(2, min(ink.shape) // 30)  # A scan is seldom straight.
         edges = ink[:depth], ink[-depth:], ink.T[:depth], ink.T[-depth:]
-        return all(spread(edge.any(axis=0)[None], 2).mean() > 0.85 for edge in edges)
+        return all(spread(np.atleast_2d(edge.any(axis=0)), 2).mean() > 0.85 for edge in edges)
 
     def _barcodes(self, media: Shape) -> list[Box]:
         """Return the areas of parallel bars or of square modules that are large enough for a shipping label."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ippserve.ipp import Resolution, media
 from ippserve.transform.geometry import TOLERANCE, Box, Shape
-from ippserve.transform.labels.finding import PageInk
+from ippserve.transform.labels.finding import SMALLEST_OFFICE_PAGE, PageInk
 from ippserve.transform.labels.stock import Stock
 from ippserve.transform.layout import Placement, Sheet, Side, Stack, best_turns, positioned
 from ippserve.transform.page_setup import PageSetup
@@ -15,8 +15,6 @@ from ippserve.transform.ticket import Paper, Ticket
 
 _SEARCHED_BELOW = 0.8
 """A label is looked for on a page that would have to be shrunk below this share of its size."""
-_SMALLEST_PICTURED_PAGE = Shape(540, 720)
-"""A picture that is smaller than this, in points, is not a scan of an office page."""
 _PAGE_PROPORTIONS = (1.25, 1.45)
 """Letter and A4 are between these. A label of 4 by 6 inches is not."""
 _WHOLE_DOTS_FROM = 0.9
@@ -77,7 +75,7 @@ class _Fitter:
             return list(self._receipt(side, placement._replace(turns=turns)))
         placements = self._in_whole_dots(placement, side.paper, may_turn=not is_turned_on_request)
         if not placements and self._ticket.scaling == "auto":
-            placements = self._labels(placement, side.paper)
+            placements = self._without_tail(placement, side.paper) or self._labels(placement, side.paper)
         return [positioned(replace(side, placements=(each,)), self._ticket) for each in placements] or [side]
 
     def _dot(self, paper: Paper) -> Shape:
@@ -112,6 +110,26 @@ class _Fitter:
                 if is_exact or is_near:
                     return [placement._replace(box=_on_dots(area, shape, factor, dot), turns=turns, clip=paper.whole)]
         return []
+
+    def _without_tail(self, placement: Placement, paper: Paper) -> list[Placement]:
+        """Return a picture's placement dot for dot, if it has the label's width and is too long only by blank space."""
+        page = placement.source.pages[placement.page]
+        if not (page.is_photo and page.pixels):
+            return []
+        dot, area = self._dot(paper), paper.printable
+        across, down = Shape(*page.pixels).turned(placement.turns)
+        shape = Shape(across * dot.width, down * dot.height)
+        if not _WHOLE_DOTS_FROM * area.shape.width <= shape.width <= area.shape.width + TOLERANCE:
+            return []
+        inked = PageInk(placement.source, placement.page).whole()
+        if not inked:
+            return []
+        part = inked.turned(placement.turns, page.shape)
+        scale = shape.height / page.shape.turned(placement.turns).height
+        if part.shape.height * scale > area.shape.height + TOLERANCE:
+            return []
+        offset = shape.height / 2 - (part.top + part.bottom) / 2 * scale
+        return [placement._replace(box=_on_dots(area.moved(0, offset), shape, 1, dot), clip=paper.whole)]
 
     def _labels(self, placement: Placement, paper: Paper) -> list[Placement]:
         """Return a placement for each label on a page that is much larger than the media."""
@@ -203,7 +221,7 @@ def _may_hold_label(page: Page) -> bool:
     """Return whether a page has a real size, or is a picture with the size and the proportions of an office page."""
     width, height = page.shape.portrait
     least, most = _PAGE_PROPORTIONS
-    return not page.is_photo or (_SMALLEST_PICTURED_PAGE.fits(page.shape.portrait) and least < height / width < most)
+    return not page.is_photo or (SMALLEST_OFFICE_PAGE.fits(page.shape.portrait) and least < height / width < most)
 
 
 def _page_box(page: Shape, part: Box, scale: float, left: float, top: float) -> Box:

@@ -6,6 +6,8 @@ import zxingcpp
 from PIL import Image
 
 from ippserve import formats
+from ippserve.ipp import Attributes
+from ippserve.transform.converter import convert
 from ippserve.transform.geometry import Shape
 from ippserve.transform.sources import Window, open_source
 from tests.transform.labels.samples import (
@@ -67,9 +69,7 @@ def test_two_labels_on_a_page_both_print(tmp_path):
 @pytest.mark.parametrize("layout", ["top", "bottom"])
 def test_a_label_is_found_on_a_crooked_and_noisy_scan(tmp_path, layout):
     shape, content, length = LAYOUTS[layout]
-    pixels = np.full((2200, 1700), 255, np.uint8)
-    with open_source(pdf(tmp_path / "in.pdf", shape, content), formats.PDF, lambda: None) as source:
-        source.draw(0, pixels, Window(0, 0, 1700, 2200, 0), smooth=True)
+    pixels = drawn(tmp_path, shape, content, 200)
     crooked = np.array(Image.fromarray(pixels).rotate(0.6, Image.Resampling.BICUBIC, fillcolor=255))
     noisy = crooked * 0.82 + 25 + np.random.default_rng(1).normal(0, 5, pixels.shape)
     Image.fromarray(noisy.clip(0, 255).astype(np.uint8)).save(tmp_path / "scan.jpg", dpi=(200, 200))
@@ -124,3 +124,50 @@ def test_line_art_is_thresholded_beside_a_dithered_photograph(tmp_path):
 def test_grey_text_is_printed(tmp_path):
     (page,), _ = printed(pdf(tmp_path / "in.pdf", Shape(288, 432), "0.6 g" + text(20, 200, "Thank you")))
     assert (page == 0).sum() > 400
+
+
+def drawn(tmp_path, shape, content, dpi):
+    width, height = (round(each * dpi / 72) for each in shape)
+    pixels = np.full((height, width), 255, np.uint8)
+    with open_source(pdf(tmp_path / "drawn.pdf", shape, content), formats.PDF, lambda: None) as source:
+        source.draw(0, pixels, Window(0, 0, width, height, 0), smooth=True)
+    return pixels
+
+
+@pytest.mark.parametrize("format", [formats.PWG_RASTER, formats.APPLE_RASTER])
+@pytest.mark.parametrize(("shape", "content"), [(Shape(288, 432), BORDERED), LAYOUTS["top"][:2]], ids=["4x6", "Letter"])
+def test_a_raster_from_a_phone_scans(tmp_path, format, shape, content):
+    options = Attributes({"print-color-mode": "monochrome"})
+    convert(pdf(tmp_path / "in.pdf", shape, content), formats.PDF, tmp_path / "in.ras", format, options, Attributes())
+    (page,), _ = printed(tmp_path / "in.ras", format)
+    assert scanned(page) == [TRACKING]
+    assert ink_size(page) == pytest.approx((812, 1218), abs=4)
+
+
+def test_a_picture_with_a_blank_tail_keeps_its_pixels(tmp_path):
+    pixels = np.where(drawn(tmp_path, Shape(288, 504), upright(BARE, 0, 72), 200) < 128, 0, 255).astype(np.uint8)
+    Image.fromarray(np.rot90(pixels, -1)).save(tmp_path / "in.png")
+    (page,), _ = printed(tmp_path / "in.png", formats.PNG)
+    assert ink_size(page) == ink_size(pixels)
+    assert (page == 0).sum() == (pixels == 0).sum()
+
+
+def test_a_large_picture_of_an_a6_label_is_not_cropped(tmp_path):
+    Image.fromarray(drawn(tmp_path, Shape(298, 420), BARE, 300)).save(tmp_path / "in.png")
+    (page,), warnings = printed(tmp_path / "in.png", formats.PNG)
+    assert ink_size(page)[1] > 1050
+    assert warnings == ()
+
+
+def test_a_label_with_only_a_square_code_is_found(tmp_path):
+    code = np.argwhere(modules(TRACKING, zxingcpp.BarcodeFormat.QRCode))
+    squares = " ".join(f"{90 + 4 * x} {240 - 4 * y} 4 4 re" for y, x in code) + " f 0.5 0.5 287 431 re S"
+    (page,), _ = printed(pdf(tmp_path / "in.pdf", LETTER, sideways(squares, 90, 450) + prose(50, 360, 12)))
+    assert scanned(page) == [TRACKING]
+    assert ink_size(page) == pytest.approx((812, 1218), abs=4)
+
+
+def test_a_label_with_narrow_bars_is_found(tmp_path):
+    content = sideways(bars(60, 100, 0.72, 36) + " 0.5 0.5 287 431 re S", 90, 450) + prose(50, 360, 12)
+    (page,), _ = printed(pdf(tmp_path / "in.pdf", LETTER, content))
+    assert scanned(page) == [TRACKING]
