@@ -80,7 +80,7 @@ _FINISHERS = {
 }
 _DUPLEX_OPTIONS = ("Duplex", "JCLDuplex", "EFDuplex", "EFDuplexing", "ARDuplex", "KD03Duplex")
 _QUALITY_OPTIONS = ("cupsPrintQuality", "OutputMode", "PrintoutMode", "StpQuality", "Quality", "PrintQuality")
-_RESOLUTION_OPTIONS = ("Resolution", "JCLResolution", "SetResolution", "LXResolution")
+_RESOLUTION_OPTIONS = ("Resolution", "JCLResolution", "SetResolution", "CNRes_PGP", "LXResolution")
 _GREY = r".*(gr[ae]y|mono).*|black(white)?|cmbw|bw"
 _GREY_SWITCH = "true|yes|on|1|blackinkonly|highquality"
 # Each option that may select grey, with the choices that do.

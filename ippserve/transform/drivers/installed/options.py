@@ -4,6 +4,7 @@ The job comes before the owner, and the owner before the PPD's defaults. A choic
 asks for is kept, so `print-color-mode=monochrome` does not undo the owner's `ColorModel=KGray`.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -81,9 +82,25 @@ def spelled(ppd: PPD, keyword: str, name: str) -> tuple[str, str]:
     page = ppd.page_size(name) if option.keyword == "PageSize" else None
     if page and _custom_choice(ppd, Size(hundredths(page.width), hundredths(page.height))):
         return option.keyword, f"Custom.{page.width:g}x{page.height:g}"
+    if name.startswith("Custom.") and option.custom_code is not None and len(option.parameters) == 1:
+        _check_custom_value(option, name.removeprefix("Custom."))
+        return option.keyword, name
     names = list(option.choices)
     listed = ", ".join(names[:_MOST_LISTED]) + (" and more" if len(names) > _MOST_LISTED else "")
     raise PPDError(f'the option {option.keyword} has no choice "{name}"; its choices are {listed}')
+
+
+def _check_custom_value(option: Option, value: str) -> None:
+    """Raise `PPDError` unless a value suits the option's parameter. Text must be safe in a filter's command line."""
+    kind, least, most = option.parameters[0][3:]
+    if kind in ("string", "password", "passcode"):
+        pattern, what = ("[0-9]*", "digits") if kind == "passcode" else ("[A-Za-z0-9._@-]*", "letters, digits or ._@-")
+        if not re.fullmatch(pattern, value) or not least <= len(value) <= most:
+            raise PPDError(f"a custom value of {option.keyword} has {least:g} to {most:g} {what}")
+        return
+    pattern, what = ("-?[0-9]+", "whole number") if kind == "int" else (r"-?[0-9]+(\.[0-9]+)?", "number")
+    if not re.fullmatch(pattern, value) or not least <= float(value) <= most:
+        raise PPDError(f"a custom value of {option.keyword} is a {what} from {least:g} to {most:g}")
 
 
 class _Selector:

@@ -166,3 +166,19 @@ def test_settings_get_the_ppds_spelling():
 def test_bad_settings_are_explained(settings, message):
     with pytest.raises(PPDError, match=message):
         check_settings(PPD.parse(OFFICE.encode()), settings)
+
+
+def with_custom_value(limits):
+    text = option("Code", "None", "None") + f'*CustomCode True: ""\n*ParamCustomCode Code: 1 {limits}\n'
+    return PPD.parse((PLAIN + text).encode())
+
+
+@pytest.mark.parametrize(("limits", "value"), [("passcode 4 8", "0123"), ("real 0 2", "1.5"), ("string 0 8", "al.b")])
+def test_the_owner_may_give_a_custom_value(limits, value):
+    assert check_settings(with_custom_value(limits), {"Code": f"Custom.{value}"}) == {"Code": f"Custom.{value}"}
+
+
+@pytest.mark.parametrize(("limits", "value"), [("passcode 4 8", "12"), ("int 0 2", "3"), ("string 0 8", 'a"b')])
+def test_a_custom_value_must_suit_its_parameter(limits, value):
+    with pytest.raises(PPDError, match="a custom value of Code"):
+        check_settings(with_custom_value(limits), {"Code": f"Custom.{value}"})
