@@ -75,6 +75,8 @@ async def find_target(
         if not printer:
             raise not_found("default printer")
         return printer, printer
+    if request.code == Op.CUPS_GET_PPD and "ppd-name" in operation:
+        return components.system, components.system
     if request.code in ON_SUBSCRIPTIONS and printer_path(operation) in WHOLE_SERVER:
         return await _find_in_whole_server(components, request, kind, operation)
     return await TARGETS[kind].find(components, operation)

@@ -31,10 +31,17 @@ _LARGEST_UPLOAD = 4 << 20
 _REPEAT_THE_PAGE_SIZE = ("PageRegion", "ImageableArea", "PaperDimension")
 
 
-@operation(Op.CUPS_GET_PPD, "CUPS", target=Printer, role=Role.ANYONE, offered_by=())
+@operation(Op.CUPS_GET_PPD, "CUPS", target=Printer, role=Role.ANYONE, takes=("ppd-name",), offered_by=())
 async def cups_get_ppd(call: Call[Printer]) -> None:
     """Send the PPD after the response. It is not advertised, since pyipp fails on operations that it does not know."""
-    call.reply.file = await trio.to_thread.run_sync(_as_file, _ppd_of(call.printer))
+    if "ppd-name" in call.operation:
+        requester = await call.authenticated() if call.system.access.needs_password else call.requester
+        requester.require(Role.ADMINISTRATOR, call.system, None, "load a driver")
+        driver = str(call.operation.first("ppd-name"))
+        content = _ppd_of(await _sample_queue(call, driver), driver)
+    else:
+        content = _ppd_of(call.printer)
+    call.reply.file = await trio.to_thread.run_sync(_as_file, content)
 
 
 def _as_file(content: bytes) -> BinaryIO:
