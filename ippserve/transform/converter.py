@@ -10,8 +10,8 @@ from ippserve import formats
 from ippserve.ipp import Attributes
 from ippserve.transform.document_requests import with_requests_of
 from ippserve.transform.drivers import Driver, driver_for
-from ippserve.transform.drivers.installed.sheets import PPDTicket
-from ippserve.transform.drivers.installed.writers import WRITERS, writer_for
+from ippserve.transform.drivers.installed.sheets import PPDDriver, PPDTicket
+from ippserve.transform.drivers.installed.writers import WRITERS, writer_for, writer_for_document
 from ippserve.transform.drivers.pclm import sheet_back_of
 from ippserve.transform.inspect.unwrapping import unwrapped
 from ippserve.transform.labels.stock import stock_of
@@ -81,7 +81,12 @@ def convert(
             shutil.copyfile(bare.path, destination)
             return replace(as_it_is, unchanged=False, warnings=tuple(bare.warnings))
         requests = with_requests_of(document.pages, options, device, asked)
-        options, ticket = requests.options, Ticket(requests.options, device)
+        options = requests.options
+        if isinstance(driver, PPDDriver):
+            driver = writer_for_document(driver, document.pages, requests, device, asked)
+            ticket = PPDTicket(options, device, driver)
+        else:
+            ticket = Ticket(options, device)
         if format == output_format == formats.PCLM:
             _expect_turned_backs(document, ticket, device)
         stack = driver.lay_out(document, ticket, stacks_face_up=reverse)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import combinations
 from typing import NamedTuple
 
 from ippserve.base.safe_text import one_line
@@ -33,7 +34,7 @@ def features(ppd: PPD, choices: Mapping[str, str], *sections: str) -> list[Featu
     choices = _with_one_size_option(ppd, choices)
     found = []
     for section in sections:
-        for option, name in ppd.chosen(choices, section):
+        for option, name in _in_order(ppd.chosen(choices, section)):
             choice = option.find(name)
             if choice:
                 found.append(Feature(option.keyword, choice.name, choice.code))
@@ -41,6 +42,19 @@ def features(ppd: PPD, choices: Mapping[str, str], *sections: str) -> list[Featu
                 code = _custom_code(option, name.removeprefix(_CUSTOM))
                 found.append(Feature(f"Custom{option.keyword}", "True", code))
     return found
+
+
+def _in_order(chosen: list[tuple[Option, str]]) -> list[tuple[Option, str]]:
+    """Return options by order dependency, with ties broken as CUPS breaks them.
+
+    Two options of equal order may set the same parameter, as Gutenprint's resolution and quality do. CUPS starts from
+    the alphabetical order and exchanges pairs, which no stable sort reproduces.
+    """
+    chosen = sorted(chosen, key=lambda each: each[0].keyword)
+    for first, second in combinations(range(len(chosen)), 2):
+        if chosen[first][0].order > chosen[second][0].order:
+            chosen[first], chosen[second] = chosen[second], chosen[first]
+    return chosen
 
 
 def _with_one_size_option(ppd: PPD, choices: Mapping[str, str]) -> dict[str, str]:

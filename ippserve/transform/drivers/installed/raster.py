@@ -107,7 +107,10 @@ class CupsRasterDriver(PPDDriver):
 
     def _header(self, paper: Paper) -> Header:
         choices = self.choices_for(paper)
-        return make_header(self._run_options(choices), choices["PageSize"], paper.shape, paper.margins)
+        name = choices["PageSize"]
+        if name not in self.ppd.sizes:
+            name = f"Custom.{paper.shape.width:.2f}x{paper.shape.height:.2f}"
+        return make_header(self._run_options(choices), name, paper.shape, paper.margins)
 
     def _setup(self, side: Side) -> _AreaSetup:
         """Return the setup of a side. A back that the printer takes turned over has its margins turned too."""
@@ -117,17 +120,19 @@ class CupsRasterDriver(PPDDriver):
             across, along = BACK_TRANSFORMS[self._sheet_back, sides]
             if across < 0:
                 left, right = right, left
-            stated = self.ppd.value("APDuplexRequiresFlippedMargin").lower()
-            if self._sheet_back == "flipped":
-                is_swapped = (stated == "false") == (along < 0)
-            else:
-                is_swapped = stated != "true"
-            if is_swapped:
+            if self._swaps_top_and_bottom(is_upside_down=along < 0):
                 top, bottom = bottom, top
         header = self._header(replace(side.paper, margins=(left, top, right, bottom)))
         resolution = Resolution(*header["HWResolution"])
         size = side.paper.shape.size
         return _AreaSetup(size, resolution, _drawn_type(header), sides, self._sheet_back, side.is_back, header=header)
+
+    def _swaps_top_and_bottom(self, *, is_upside_down: bool) -> bool:
+        """Return whether a back that is turned or mirrored exchanges these margins, as it does in Ghostscript."""
+        stated = self.ppd.value("APDuplexRequiresFlippedMargin").lower()
+        if self._sheet_back == "flipped":
+            return (stated == "false") == is_upside_down
+        return stated != "true"
 
     def _page(self, pixels: Pixels, setup: PageSetup) -> bytes:
         """Return a page's header and its bitmap."""

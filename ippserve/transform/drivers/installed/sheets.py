@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from ippserve.ipp import Attributes, media
 from ippserve.transform.drivers.base import Driver
+from ippserve.transform.drivers.installed.mapping import features
 from ippserve.transform.drivers.installed.ppd import PPD, PageSize
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError
 from ippserve.transform.geometry import Shape
 from ippserve.transform.layout import Sheet, Side, Stack
 from ippserve.transform.sources import Source
-from ippserve.transform.ticket import LONG_EDGE, ONE_SIDED, SHORT_EDGE, PageOptions, Paper, Ticket
+from ippserve.transform.ticket import ONE_SIDED, PageOptions, Paper, Ticket
 
-_SIDES = {"none": ONE_SIDED, "duplexnotumble": LONG_EDGE, "duplextumble": SHORT_EDGE}
 _LABEL_FILTERS = ("raster2dymo", "rastertolabel", "rastertoptch")
 
 
@@ -33,7 +33,8 @@ class PPDDriver(Driver):
 
     def chosen_sides(self) -> str | None:
         """Return the `sides` that the choices ask of the printer, if they tell."""
-        return _SIDES.get(self.choices.get("Duplex", "").lower())
+        duplex = (each for each in features(self.ppd) if each.attribute == "sides")
+        return next((each.value_of(self.choices.get(each.keyword)) for each in duplex), None)
 
     def size_for(self, shape: Shape) -> PageSize:
         """Return the PPD's size for media of a shape, either way round. If it has none, return the job's size."""
@@ -109,9 +110,7 @@ class PPDTicket(Ticket):
         """Return a warning for each thing that `overrides` asks of single sheets and the driver cannot give."""
         warnings = []
         if len({(front.paper.source, front.paper.type) for front, _ in stack.body}) > 1:
-            warnings.append(
-                "The driver takes one tray and media type for a job, so those in overrides are not applied."
-            )
+            warnings.append("The driver takes one tray and media type for a job, so their overrides are not applied.")
         other_sides = (each.first("sides", ONE_SIDED) != ONE_SIDED for each in self.options.all("overrides"))
         if self.usual.sides == ONE_SIDED and any(other_sides):
             warnings.append("The driver takes one value of sides for a job, so the sides in overrides are not applied.")
