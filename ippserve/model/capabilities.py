@@ -56,7 +56,7 @@ _RESOLUTIONS = (
     "printer-resolution-supported",
     "pwg-raster-document-resolution-supported",
 )
-_TRIMS = {11, 60}  # trim and trim-after-pages
+_TRIMS = {11: "trim", 60: "trim-after-pages"}
 _COLOR_WORDS = ("color", "rgb", "cmyk")
 # A printer that is silent about these does not have them.
 _OPTIONAL = ("client-info-supported", "compression-supported", "multiple-document-jobs-supported")
@@ -310,9 +310,17 @@ def _follow_label_settings(attributes: Attributes, stated: Set[str]) -> None:
     for name in _RESOLUTIONS:
         if head and name in attributes and name not in stated:
             attributes[name] = head
-    cuts = attributes.first("label-mode-configured") == "cutter" or _TRIMS & set(attributes.all("finishings-default"))
-    if cuts and "finishings-supported" not in stated:
-        attributes["finishings-supported"] = sorted({*attributes.all("finishings-supported"), *_TRIMS})
+    cuts = attributes.first("label-mode-configured") == "cutter" or attributes.first("finishings-default") in _TRIMS
+    if not cuts or attributes.all("finishings-supported") != (3,) or "finishings-supported" in stated:
+        return
+    templates = ["none", *_TRIMS.values()]
+    collections = [{"finishing-template": each} for each in templates]
+    offered = {
+        **dict.fromkeys(("finishings-supported", "finishings-ready"), (3, *_TRIMS)),
+        **dict.fromkeys(("finishings-col-database", "finishings-col-ready"), collections),
+        "finishing-template-supported": templates,
+    }
+    attributes.update({name: values for name, values in offered.items() if name in attributes and name not in stated})
 
 
 def _describe_pclm(attributes: Attributes, stated: Set[str]) -> None:

@@ -76,6 +76,11 @@ class EscPosDriver(ThermalDriver):
 
     def bitmap(self, rows: Pixels, setup: PageSetup) -> bytes:
         """Return the rows in bands, and then a cut or a feed that brings the last of them out of the printer."""
+        import numpy as np
+
+        inked = np.flatnonzero(rows.any(axis=1))
+        # The paper between the head and the cutter is margin enough.
+        rows = rows[inked[0] : inked[-1] + 1] if inked.size else rows[:0]
         bands = (rows[top : top + _BAND] for top in range(0, len(rows), _BAND))
         images = (_RASTER_IMAGE + struct.pack("<HH", band.shape[1], len(band)) + band.tobytes() for band in bands)
         return b"".join(images) + (_FEED_AND_CUT if self.label.mode == "cutter" else _FEED_TO_TEAR_BAR)

@@ -123,6 +123,7 @@ class ThermalDriver(RasterDriver):
         )
         if self.trackings:
             attributes["media-tracking-supported"] = list(self.trackings)
+            attributes["media-type-supported"] = ["auto", "labels", "continuous"]
         if self.darkest:
             attributes["print-darkness-default"] = 0
             attributes["print-darkness-supported"] = attributes["printer-darkness-supported"] = self.darkest + 1
@@ -169,7 +170,7 @@ class ThermalDriver(RasterDriver):
     def _label_settings(self, options: Attributes, device: Attributes) -> LabelSettings:
         """Return the job's options over the queue's, without values that the language cannot state."""
         media = (*options.all("media-col"), *device.all("media-col-default"), *device.all("media-col-ready"))
-        trackings = [each.first("media-tracking") for each in media if isinstance(each, Attributes)]
+        trackings = [_tracking(each) for each in media if isinstance(each, Attributes)]
         if len(device.all("media-tracking-supported")) == 1:  # The owner has said what is loaded.
             trackings += device.all("media-tracking-supported")
         templates = [each.first("finishing-template") for each in options.all("finishings-col")]
@@ -184,6 +185,13 @@ class ThermalDriver(RasterDriver):
             mode=mode if mode in self.modes else None,
             is_bi_level=options.first("print-color-mode") == "bi-level",
         )
+
+
+def _tracking(media: Attributes) -> str | None:
+    """Return the tracking that a `media-col` states, or that its type implies."""
+    implied = "continuous" if media.first("media-type") == "continuous" else None
+    tracking: str | None = media.first("media-tracking", implied)
+    return tracking
 
 
 def head_attributes(dpi: int) -> Attributes:
