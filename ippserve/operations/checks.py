@@ -147,7 +147,8 @@ def _check_beginning(request: Message) -> None:
 def _conform(attribute: Attribute, relaxed: bool) -> Attribute:
     """Return an operation attribute in its registered syntax, or refuse it. If `relaxed`, repair its text first."""
     syntax = registry.syntax(attribute.name)
-    if syntax is None and attribute.name.endswith("-id") and (attribute.tags != (Tag.INTEGER,)):
+    is_number = syntax is None and attribute.name.endswith("-id") and attribute.name != "ppd-device-id"
+    if is_number and attribute.tags != (Tag.INTEGER,):
         raise _bad_request(f"{attribute.name} takes one integer.")
     if relaxed and syntax and not syntax.is_set and isinstance(attribute.values[0], str):
         sent = attribute.values[0]

@@ -21,6 +21,10 @@ _SPELLINGS = {
     formats.TSPL: re.compile(r"TSPL(2|EZ|EZD)?"),
     formats.ESC_POS: re.compile(r"ESCPOS"),
     formats.PCLM: re.compile(r"PCLM"),
+    formats.ZPL: re.compile(r"ZPL(II|2)?"),
+    formats.EPL2: re.compile(r"EPL(II|2)?"),
+    formats.TSPL: re.compile(r"TSPL(2|EZD?)?"),
+    formats.ESC_POS: re.compile(r"ESCPOS"),
 }
 _PCL_5_OR_6 = re.compile(r"(HP)?(ENHANCED)?PCL[56].*")
 _URF_KEYWORD = re.compile(r"[A-Z]{1,12}[0-9][0-9.-]{0,60}")
@@ -65,7 +69,7 @@ def language_name(driver: str) -> str:
 def usable_drivers(attributes: Attributes) -> list[str]:
     """Return the built-in drivers for the languages that a printer names, best first."""
     languages = [each for each in languages_of(attributes) if _can_drive(each, attributes)]
-    usable = [name for name in _PREFERRED if formats.BUILT_IN_DRIVERS.get(name) in languages]
+    usable = [name for name in _PREFERRED if formats.BUILT_IN_DRIVERS[name] in languages]
     if attributes.first("color-supported") is True:
         usable.sort(key=lambda name: name == "pcl5")
     return usable

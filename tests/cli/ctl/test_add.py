@@ -100,7 +100,7 @@ def test_a_printer_that_is_off_is_added_only_with_a_driver(tmp_path):
         ("localhost", "say where the queue goes"),
         ("localhost ipp://localhost --into x", "say where the queue goes"),
         ("ipp://localhost:8631 localhost", "the printer comes first"),
-        ("localhost --into x --driver pcl", "the drivers are"),
+        ("localhost --into x --driver pcl", "The built-in drivers are"),
     ],
 )
 def test_mistakes_in_the_arguments(arguments, message, capsys):

@@ -33,6 +33,8 @@ _FOOMATIC_LANGUAGES = {
 }
 # The Foomatic drivers that need a program besides Ghostscript which does not come in the package of their PPDs.
 _FOOMATIC_PROGRAMS = re.compile(r"hpijs|c2050|cjet|min12xxw|pnm2ppa")
+# The Foomatic drivers whose devices Ghostscript 10 lacks.
+_LOST_DEVICES = {"Postscript1": ["Ghostscript's device pswrite"], "bj10": ["Ghostscript's device bj10"]}
 _NAMED_LANGUAGES = {
     PCL_XL: re.compile(r"\b(PXL|PCL ?XL)\b"),
     PDF: re.compile(r"\bPDF\b"),
@@ -166,7 +168,7 @@ def _foomatic_facts(description: str) -> tuple[str, list[str]]:
     if not driver:
         return "", []
     language = next((each for each, names in _FOOMATIC_LANGUAGES.items() if names.fullmatch(driver[1])), "")
-    return language, ["foomatic-rip", "gs", *_FOOMATIC_PROGRAMS.findall(driver[1])]
+    return language, ["foomatic-rip", "gs", *_FOOMATIC_PROGRAMS.findall(driver[1]), *_LOST_DEVICES.get(driver[1], [])]
 
 
 def _named_language(description: str) -> str:

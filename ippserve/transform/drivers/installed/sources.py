@@ -7,6 +7,7 @@ import gzip
 import os
 import re
 import shutil
+import stat
 import subprocess
 import zlib
 from collections.abc import Iterator
@@ -164,16 +165,27 @@ def _uses_network(program: Path) -> bool:
     return any(each.name.startswith(_NETWORK_PROGRAMS) for each in (program, program.resolve()))
 
 
+def _is_protected(path: Path) -> bool:
+    """Return whether strangers cannot change a file or a folder. That matters because a PPD names programs."""
+    try:
+        status = path.stat()
+    except OSError:
+        return False
+    is_shared_by_root = status.st_mode & stat.S_IWGRP and status.st_uid == 0 and status.st_gid != 0
+    return os.name != "posix" or not (status.st_mode & stat.S_IWOTH or is_shared_by_root)
+
+
 def _files_under(top: Path) -> Iterator[tuple[str, Path]]:
     """Yield the files in and below a folder, with their relative paths. Each folder is entered only once."""
     entered = set()
     for folder, subfolders, names in os.walk(top, followlinks=True):
         real = os.path.realpath(folder)
-        subfolders[:] = [] if real in entered else sorted(each for each in subfolders if not each.startswith("."))
-        if real in entered:
+        if real in entered or not _is_protected(Path(folder)):
+            subfolders.clear()
             continue
         entered.add(real)
+        subfolders[:] = sorted(each for each in subfolders if not each.startswith("."))
         for name in sorted(names):
             path = Path(folder, name)
-            if not name.startswith(".") and os.path.isfile(path):
+            if not name.startswith(".") and os.path.isfile(path) and _is_protected(path):
                 yield os.path.relpath(path, top), path
