@@ -66,7 +66,8 @@ def for_raw_device(target: TargetDevice, reported: Attributes, *, has_persona: b
     `has_persona` says that the owner has chosen a persona, whose word is taken for the formats and the supplies.
     """
     offer = for_silent_device(target)
-    if not has_persona:
+    # IPP Everywhere requires `printer-supply`, so an installed driver's queue keeps one of unknown type and level.
+    if not has_persona and not target.installed:
         for name in [name for name in offer if name.startswith("marker-")]:
             del offer[name]
     if not has_persona and target.formats is None:
