@@ -7,7 +7,7 @@ from ippserve.ipp import GroupTag, IPPError, Op
 from ippserve.ipp.registry import MAX_INTEGER
 from ippserve.model import Printer
 from ippserve.model.description import describe_printer
-from ippserve.model.ppd import make_ppd
+from ippserve.operations.cups.ppd import ppd_of
 from ippserve.operations.policy import policy_of
 from ippserve.transport import Response
 from ippserve.web import drivers, job_pages
@@ -63,5 +63,5 @@ async def show_attributes(visit: Visit) -> Response:
 async def show_ppd(visit: Visit) -> Response:
     """Send the queue's PPD to anyone who may read its attributes. CUPS's commands and Java fetch it here."""
     response = await visit.perform(Op.GET_PRINTER_ATTRIBUTES, {"requested-attributes": ["all", "media-col-database"]})
-    content = make_ppd(response.group(GroupTag.PRINTER))
+    content = ppd_of(visit.printer, attributes=response.group(GroupTag.PRINTER))
     return Response(HTTPStatus.OK, content, "application/vnd.cups-ppd", {"X-Content-Type-Options": "nosniff"})

@@ -38,9 +38,9 @@ async def cups_get_ppd(call: Call[Printer]) -> None:
         requester = await call.authenticated() if call.system.access.needs_password else call.requester
         requester.require(Role.ADMINISTRATOR, call.system, None, "load a driver")
         driver = str(call.operation.first("ppd-name"))
-        content = _ppd_of(await _sample_queue(call, driver), driver)
+        content = ppd_of(await _sample_queue(call, driver), driver)
     else:
-        content = _ppd_of(call.printer)
+        content = ppd_of(call.printer)
     call.reply.file = await trio.to_thread.run_sync(_as_file, content)
 
 
@@ -67,7 +67,7 @@ async def receive_defaults(call: Call[object], printer: Printer | None) -> Attri
         printer = await _sample_queue(call, driver)
     if printer is None:
         raise _ppd_refused()
-    choices = _changed_choices(_ppd_of(printer, driver), uploaded)
+    choices = _changed_choices(ppd_of(printer, driver), uploaded)
     # With `-o`, lpadmin uploads the file even if each option has the choice that it had.
     if not (choices or driver or printer.setup().options):
         raise _ppd_refused()
@@ -87,7 +87,7 @@ async def _sample_queue(call: Call[object], driver: str) -> Printer:
     return await build_printer(call, "sample", "print", Attributes({DRIVER: driver, DEVICE_URI: "socket://localhost"}))
 
 
-def _ppd_of(printer: Printer, driver: str | None = None) -> bytes:
+def ppd_of(printer: Printer, driver: str | None = None, attributes: Attributes | None = None) -> bytes:
     """Return a queue's PPD. Its driver's options are in the group of installed ones, which no print dialog shows."""
     lines = []
     for option in _listed_options(printer):
@@ -97,7 +97,7 @@ def _ppd_of(printer: Printer, driver: str | None = None) -> bytes:
         lines = ["*OpenGroup: InstallableOptions/Driver", *lines, "*CloseGroup: InstallableOptions"]
     if driver:
         lines.append(_DRIVER_COMMENT + driver)
-    return make_ppd(printer.attributes) + "".join(f"{line}\n" for line in lines).encode()
+    return make_ppd(attributes or printer.attributes) + "".join(f"{line}\n" for line in lines).encode()
 
 
 def _listed_options(printer: Printer) -> list[DriverOption]:
