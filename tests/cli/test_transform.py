@@ -83,9 +83,9 @@ def test_a_default_does_not_override_the_header_of_a_raster(document, tmp_path, 
         (samples.pdf()[:300], "document-format-error"),
         (samples.pdf(password="secret"), "document-password-error"),
         (samples.pdf(size=(14400, 14400)), "document-unprintable-error"),
-        (samples.postscript(), "unsupported-document-format"),
+        (samples.pcl(), "unsupported-document-format"),
     ],
-    ids=["damaged", "locked", "absurd", "postscript"],
+    ids=["damaged", "locked", "absurd", "pcl"],
 )
 def test_a_bad_document_gives_its_reason(document, tmp_path, capsys, content, reason):
     document.write_bytes(content)

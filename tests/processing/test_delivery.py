@@ -109,7 +109,7 @@ def test_two_lines_make_a_pcl_printer_driverless(folders):
     job = job_of(uri, job_id)
     assert (pcl[:2], b"\x1b&l1S" in pcl) == (b"\x1bE", True)
     assert (job["job-impressions-completed"], job["job-media-sheets-completed"]) == (6, 4)
-    assert status(ask(uri, "Print-Job", data=samples.postscript())) == "client-error-document-format-not-supported"
+    assert status(ask(uri, "Print-Job", data=samples.pcl_xl())) == "client-error-document-format-not-supported"
 
 
 def test_a_damaged_document_aborts_only_its_own_job(folders):
@@ -153,16 +153,16 @@ def test_high_quality_chooses_the_highest_resolution(folders):
 def test_no_option_is_silently_dropped(folders):
     uri, printed = folders("any")
     ticket = {**DUPLEX, "page-ranges": Range(1, 1)}
-    response = ask(uri, "Print-Job", job=ticket, data=samples.postscript(2))
+    response = ask(uri, "Print-Job", job=ticket, data=samples.pcl())
     assert response.group(GroupTag.UNSUPPORTED) == {**DUPLEX, "page-ranges": [Range(1, 1)]}
-    assert printed(response.group(GroupTag.JOB)["job-id"]) == [samples.postscript(2)]
+    assert printed(response.group(GroupTag.JOB)["job-id"]) == [samples.pcl()]
 
     strict = {"job": {"page-ranges": Range(1, 1)}, "ipp_attribute_fidelity": True}
     job_id = ok(uri, "Create-Job", **strict).groups[1]["job-id"]
     for refused in (
-        ask(uri, "Print-Job", data=samples.postscript(), **strict),
-        ask(uri, "Validate-Job", document_format="application/postscript", **strict),
-        ask(uri, "Send-Document", job_id=job_id, last_document=True, data=samples.postscript()),
+        ask(uri, "Print-Job", data=samples.pcl(), **strict),
+        ask(uri, "Validate-Job", document_format="application/vnd.hp-pcl", **strict),
+        ask(uri, "Send-Document", job_id=job_id, last_document=True, data=samples.pcl()),
     ):
         assert status(refused) == "client-error-attributes-or-values-not-supported"
 

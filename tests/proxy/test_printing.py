@@ -114,20 +114,20 @@ def test_a_suspended_job_leaves_its_proxy_and_goes_on_when_resumed(hub, new_prox
 
 
 def test_what_the_device_cannot_print_is_declined(hub, new_proxy, printer, client_of):
-    server = hub(f"Attr mimeMediaType document-format-supported application/postscript,{PCL}\n")
+    server = hub(f"Attr mimeMediaType document-format-supported application/vnd.hp-pclxl,{PCL}\n")
     client = client_of(server)
     # Until a device has spoken, the queue offers colour.
     color = {"document_format": PCL, "print_color_mode": "color"}
     jobs = [
-        client.print(samples.postscript(), document_format="application/postscript"),
+        client.print(samples.pcl_xl(), document_format="application/vnd.hp-pclxl"),
         client.print(b"\x1bEstrict", ipp_attribute_fidelity=True, **color),
         client.print(b"\x1bElenient", **color),
     ]
     new_proxy(server.uri, printer.uri, "-m", PCL)
 
-    postscript, strict, lenient = (client.wait(each, timeout=60) for each in jobs)
-    assert (postscript.state, strict.state) == (JobState.ABORTED, JobState.ABORTED)
-    assert "does not take application/postscript" in postscript.message
+    pcl_xl, strict, lenient = (client.wait(each, timeout=60) for each in jobs)
+    assert (pcl_xl.state, strict.state) == (JobState.ABORTED, JobState.ABORTED)
+    assert "does not take application/vnd.hp-pclxl" in pcl_xl.message
     assert "print-color-mode=color" in strict.message
     assert "job-completed-with-warnings" in lenient.reasons
     assert "print-color-mode=color" in lenient.message

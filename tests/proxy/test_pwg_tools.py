@@ -105,7 +105,7 @@ def test_our_proxy_prints_the_jobs_of_ippserver(stack, new_proxy, printer):
 
     picture = ippserver.add(samples.jpeg(), "image/jpeg")
     ippserver.add(b"\x1bEtaken", PCL, goes_to="urn:uuid:another")
-    unprintable = ippserver.add(samples.postscript(), "application/postscript")
+    unprintable = ippserver.add(samples.pcl_xl(), "application/vnd.hp-pclxl")
     last = ippserver.add(b"\x1bElast", PCL, loses_answer=True)
     follow(lambda: last["state"] == JobState.COMPLETED, "the last job to complete")
 

@@ -45,6 +45,16 @@ def postscript(pages=1, size=LETTER, text="Page"):
     return "\n".join([*lines, "%%EOF\n"]).encode("latin-1")
 
 
+def pcl():
+    """A page in a language that the converter does not read."""
+    return b"\x1bEPage 1\f\x1bE"
+
+
+def pcl_xl():
+    """The start of a document in a language that the converter neither reads nor writes."""
+    return b") HP-PCL XL;2;0\n"
+
+
 def pclm(pages=1):
     """Letter pages at 50 dpi, each one grey strip."""
     from ippserve.transform.geometry import Shape

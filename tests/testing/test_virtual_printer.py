@@ -54,14 +54,14 @@ def test_a_raster_has_pictures_before_it_has_printed(ipp_printer, tmp_path):
     assert document.pages[1].image(dpi=36).size == (306, 396)
 
 
-@pytest.mark.ipp_printer("production")
+@pytest.mark.ipp_printer(attributes={"document-format-supported": ["application/vnd.hp-PCL"]})
 def test_a_format_that_cannot_be_read_still_has_its_bytes(ipp_printer, tmp_path):
-    (file := tmp_path / "pages.ps").write_bytes(samples.postscript(3))
+    (file := tmp_path / "pages.pcl").write_bytes(samples.pcl())
     my_client.print(ipp_printer.uri, file)
 
     (document,) = ipp_printer.wait_for_job().documents
     assert document.data == file.read_bytes()
-    with pytest.raises(DocumentError, match="cannot read the pages of application/postscript"):
+    with pytest.raises(DocumentError, match="cannot read the pages of application/vnd.hp-pcl"):
         _ = document.page_count
 
 

@@ -88,7 +88,7 @@ def test_the_picture_of_an_image_has_its_colors(server, web, data, pages):
     assert min(ImageChops.subtract(*pair).getextrema()[1] for pair in ((red, green), (green, red))) > 200
 
 
-@pytest.mark.parametrize(("queue", "data"), [("legacy", samples.postscript()), ("office", b"%PDF-1.4\nbroken")])
+@pytest.mark.parametrize(("queue", "data"), [("legacy", samples.pcl()), ("office", b"%PDF-1.4\nbroken")])
 def test_what_cannot_be_drawn_can_be_downloaded(server, web, queue, data):
     job_id = submit(server.uri_of(queue), data, version=(1, 1))
     page = web.get(url(server, queue, f"/{job_id}")).text

@@ -363,13 +363,13 @@ def test_no_format_is_sent_that_the_printer_does_not_list():
     ("content", "words"),
     [
         (b"", "bad: The document is empty"),
-        (samples.postscript(), "bad: The document is application/postscript, and cannot be faxed; send PDF"),
+        (samples.pcl(), "bad: The document is application/vnd.hp-pcl, and cannot be faxed; send PDF"),
         (b"\0\1\2", "bad: The document is in no format that can be detected, and cannot be faxed"),
         (samples.pdf()[:100], "bad: The PDF is truncated"),
         (samples.png()[:-200], "bad: .*(damaged|truncated)"),
         (samples.pdf(password="secret"), "bad: .*password"),
     ],
-    ids=["empty", "postscript", "unknown", "pdf", "png", "locked"],
+    ids=["empty", "pcl", "unknown", "pdf", "png", "locked"],
 )
 def test_a_bad_file_is_named_and_nothing_is_sent(receiver, asked, tmp_path, content, words):
     (tmp_path / "bad").write_bytes(content)

@@ -95,6 +95,6 @@ def test_page_set_within_page_ranges(office):
 
 
 def test_page_set_is_unsupported_where_pages_cannot_be_counted(serve):
-    server = serve(queues={"q": "Attr mimeMediaType document-format-supported application/postscript\n"})
-    response = ask(server.uri, "Print-Job", job={"page-set": "odd"}, data=b"%!PS\nshowpage\n")
+    server = serve(queues={"q": "Attr mimeMediaType document-format-supported application/vnd.hp-pcl\n"})
+    response = ask(server.uri, "Print-Job", job={"page-set": "odd"}, data=b"\x1bEPage")
     assert response.group(GroupTag.UNSUPPORTED) == {"page-set": "odd"}

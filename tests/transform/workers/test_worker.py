@@ -117,8 +117,8 @@ async def test_a_message_is_one_short_line_with_no_path(workers, saved, tmp_path
 
 
 async def test_a_format_that_cannot_be_counted_is_the_callers_mistake(workers, saved):
-    with pytest.raises(ValueError, match="postscript"):
-        await workers.count_pages(saved(samples.postscript()), formats.POSTSCRIPT)
+    with pytest.raises(ValueError, match="pcl"):
+        await workers.count_pages(saved(samples.pcl()), formats.PCL)
 
 
 async def test_each_page_is_reported(workers, saved):
