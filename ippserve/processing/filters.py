@@ -17,7 +17,7 @@ from ippserve import formats
 from ippserve.devices import Device, DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
 from ippserve.devices.programs.channels import Channels, Request, state_octet
 from ippserve.devices.programs.cups_messages import CUPSMessages
-from ippserve.devices.programs.environment import cups_arguments, cups_environment, scratch_folder
+from ippserve.devices.programs.environment import cups_arguments, cups_environment, link_ppd, scratch_folder
 from ippserve.devices.programs.process import FINAL_READ_SECONDS, GRACE_SECONDS, cups_program, signal_group
 from ippserve.devices.stream import Connection, PrintStream
 from ippserve.ipp import Attributes
@@ -125,6 +125,8 @@ class _Run:
             except OSError as error:
                 raise DeviceUnavailable(f"Cannot start the driver's filters: {error.strerror}.") from None
             await self._supervise(output)
+        for each in self._filters:
+            each.messages.clear_progress()
         if self._failure:
             raise self._failure
         if not self._stream:
@@ -147,6 +149,7 @@ class _Run:
             ppd=ppd_path,
         )
         await trio.Path(scratch).mkdir(0o700)
+        await link_ppd(scratch, arguments[0], ppd_path)
         self._input = os.open(self._source.file, os.O_RDONLY)
         stack.callback(os.close, self._input)
         # A filter sees the end of a pipe only once our copies of it are closed.

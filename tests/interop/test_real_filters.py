@@ -19,6 +19,7 @@ from tests.support.filters import deliver, raw_printer
 from tests.support.requirements import require, unavailable
 
 BRLASER, DYMO = "drv:///brlaser.drv/br7065dn.ppd", "dymo:0/cups/model/lw450.ppd"
+ESCPR = "escpr:0/cups/model/epson-inkjet-printer-escpr/Epson-XP-400_Series-epson-escpr-en.ppd"
 TWO_PAGES = b"%!PS\n" + b"20 20 40 40 rectfill showpage\n" * 2
 ASK_STATUS, AT_TOP_OF_FORM, OUT_OF_PAPER = b"\x1bA", b"\x03", b"\xa0"
 
@@ -55,6 +56,12 @@ async def test_a_silent_printer_gets_just_what_the_filter_writes(bench, tmp_path
     assert printer.data == run_by_hand(*driver)
     assert bench.counts[-1] == 2
     assert bench.warnings == []
+
+
+async def test_epsons_filter_finds_its_ppd_without_cupsd(bench, tmp_path):
+    async with raw_printer() as printer:
+        await deliver(bench, printer.device, *prepare(ESCPR, tmp_path))
+    assert printer.data.count(b"sttp") == 2  # ESC/P-R's command that starts a page
 
 
 async def test_dymo_does_not_poll_a_file_for_its_status(bench, tmp_path):

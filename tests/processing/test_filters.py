@@ -139,10 +139,12 @@ async def test_pages_are_counted_once(run, bench, folder, lines, pages):
 async def test_messages_reach_the_job_and_the_queue(run, bench, folder):
     bench.printer.report(add=["cover-open-error"])
     lines = "STATE: +media-low", "STATE: none", "STATE: +toner-low", "ATTR: marker-levels=7", "WARNING: Thin paper"
+    lines += ("INFO: Page 1, 96%",)
     await run(folder, "".join(f"echo '{each}' >&2\n" for each in lines) + "cat")
     assert bench.printer.conditions == {"cover-open-error", "toner-low"}
     assert bench.printer.attributes.first("marker-levels") == 7
     assert bench.warnings == ["Thin paper"]
+    assert bench.job.message == "Thin paper"
 
 
 async def test_a_flood_of_messages_makes_few_events(run, bench, folder):

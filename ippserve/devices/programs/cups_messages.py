@@ -44,7 +44,7 @@ class CUPSMessages(CommandMessages):
         self._page_numbers: set[int] = set()
         self._seen: Counter[str] = Counter()
         self._own_reasons: set[str] = set()
-        self._last_remark = self._last_debug = ""
+        self._last_remark = self._last_debug = self._shown = ""
         self._shown_at = self._pause = 0.0
 
     @property
@@ -58,6 +58,12 @@ class CUPSMessages(CommandMessages):
         printer = self._job.printer
         reasons = self._own_reasons | (printer.conditions - _reported.get(printer, set()))
         return any(reason.endswith(("-error", "media-empty", "media-needed")) for reason in reasons)
+
+    def clear_progress(self) -> None:
+        """Take the last `INFO:` off the job once the program has ended, and show its error or a warning again."""
+        if self._shown and self._job.message == self._shown:
+            warnings = self._job.details.all("job-detailed-status-messages")
+            self._job.progress(self.last_error or (warnings[-1] if warnings else ""))
 
     async def pause(self) -> None:
         """Hold back a program that changes the state without end."""
@@ -98,7 +104,7 @@ class CUPSMessages(CommandMessages):
         now = trio.current_time()
         self._last_debug = short_line(text)
         if self.shows_progress and (not self._is_over("INFO", _BURST) or now - self._shown_at >= _INFO_SECONDS):
-            self._shown_at = now
+            self._shown, self._shown_at = self._last_debug, now
             log.debug("%s: %s: %s", self._job, self._program, self._last_debug)
             self._job.progress(self._last_debug)
 

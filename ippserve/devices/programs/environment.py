@@ -47,8 +47,10 @@ def cups_environment(
         "CUPS_FONTPATH": str(data_folder() / "fonts"),
         "CUPS_MAX_MESSAGE": "2047",
         "CUPS_REQUESTROOT": str(scratch),
+        # No socket is there, so a program cannot mistake a queue of this machine's cupsd for its own.
+        "CUPS_SERVER": str(scratch / "cups.sock"),
         "CUPS_SERVERBIN": str(program_folder()),
-        "CUPS_SERVERROOT": "/etc/cups",
+        "CUPS_SERVERROOT": str(scratch) if ppd else "/etc/cups",
         "CUPS_STATEDIR": str(scratch),
         "DEVICE_URI": device_uri,
         "FINAL_CONTENT_TYPE": final_type,
@@ -68,6 +70,13 @@ def cups_environment(
         "USER": os.environ.get("USER") or "lp",
     }
     return {name: value for name, value in variables.items() if value is not None}
+
+
+async def link_ppd(scratch: Path, queue: str, ppd: Path) -> None:
+    """Put a PPD where `cupsGetPPD` looks before it asks `cupsd`. Epson's filter calls that, and ignores `PPD`."""
+    folder = trio.Path(scratch / "ppd")
+    await folder.mkdir()
+    await (folder / f"{queue}.ppd").symlink_to(await trio.Path(ppd).absolute())
 
 
 @asynccontextmanager
