@@ -61,7 +61,7 @@ def test_a_format_that_cannot_be_read_still_has_its_bytes(ipp_printer, tmp_path)
 
     (document,) = ipp_printer.wait_for_job().documents
     assert document.data == file.read_bytes()
-    with pytest.raises(DocumentError, match="cannot read the pages of application/vnd.hp-pcl"):
+    with pytest.raises(DocumentError, match=r"cannot read the pages of application/vnd\.hp-pcl"):
         _ = document.page_count
 
 

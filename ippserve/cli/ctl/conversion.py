@@ -74,7 +74,7 @@ class FilePreparer:
         by_name = format_by_name(name)
         if format == formats.TEXT and by_name:
             format = by_name.lower()  # PCL and PostScript may look like text.
-        if not formats.is_readable(format) or (
+        if not (format and formats.is_readable(format)) or (
             self._supports_format(format) and self._supports_format(by_name or format)
         ):
             return unconverted
