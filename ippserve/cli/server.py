@@ -26,6 +26,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     try:
         settings, warnings = load_arguments(arguments, QUEUE_SCHEMES, make_queue_device)
+        problems = _driver_problems(settings) if "--check" in flags else []
+        if problems:
+            print(*warnings, *problems, sep="\n", file=sys.stderr)
+            return 1
         if settings.scenario and "--check" in flags:
             from ippserve.server import try_scenario
 
@@ -38,10 +42,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     for warning in warnings:
         print(warning, file=sys.stderr)
     if "--check" in flags:
-        problems = _driver_problems(settings)
-        if problems:
-            print(*problems, sep="\n", file=sys.stderr)
-            return 1
         problem = _ldap_problem(settings.ldap) if settings.ldap else None
         if problem:
             print(f"ippserve: {problem}", file=sys.stderr)

@@ -45,13 +45,20 @@ def languages_for(queue: QueueSettings, reported: Attributes, installed: Install
 def _with_installed_driver(queue: QueueSettings, reported: Attributes, installed: InstalledDriver | None) -> Languages:
     """Return an installed driver, with the formats that go to its printer without it."""
     reason = "The queue's settings name this driver." if queue.driver else "This driver is for the printer's model."
-    named = languages_of(reported) or (languages_of(installed.attributes) if installed else [])
+    named = languages_of(reported) or (_languages_in_ppd(installed.attributes) if installed else [])
     others = [each for each in named if each not in (*formats.ALWAYS_READABLE, formats.POSTSCRIPT, formats.PDF)]
     by_owner = [transform.output for transform in queue.transforms]
     if installed is None:
         others.append(formats.PDF)  # Nothing prints without the driver, but the queue takes the usual formats.
     choice = DriverChoice(installed.name if installed else queue.driver, reason)
     return Languages(choice, list(dict.fromkeys([formats.RAW, *others, *by_owner])))
+
+
+def _languages_in_ppd(attributes: Attributes) -> list[str]:
+    """Return the languages in a PPD's device ID, and any label language in its name, such as ZPL."""
+    words = str(attributes.first("printer-make-and-model", "")).upper().replace(",", " ").split()
+    labels = [each for each in formats.LABEL_LANGUAGES if formats.IEEE1284_NAMES[each] in words]
+    return [*languages_of(attributes), *labels]
 
 
 def _with_driver(choice: DriverChoice, others: Sequence[str]) -> Languages:

@@ -53,6 +53,6 @@ def target_for(document: Document, target: TargetDevice) -> TargetDevice:
 def can_retry_as_raster(print_file: PrintFile, target: TargetDevice) -> bool:
     """Return whether a file that the device has refused could be sent to it as raster instead."""
     is_raster = print_file.format in formats.RASTERS
-    return (
-        not (is_raster or target.installed) and _rasters_only(target).conversion(print_file.document.format) is not None
-    )
+    if is_raster or target.installed:
+        return False
+    return _rasters_only(target).conversion(print_file.document.format) is not None
