@@ -209,7 +209,9 @@ class _Fitter:
         own = 1.0
         if page.is_photo and page.pixels:
             natural = Shape(*page.pixels).turned(turns).width * 72 / self._resolution.x
-            own = max(1, math.floor((room + 0.5) / natural)) * natural / width
+            length = natural * page.shape.turned(turns).height / width
+            # A thin picture that was enlarged to the width of the roll would use metres of it.
+            own = max(1, math.floor(min((room + 0.5) / natural, paper.shape.height / length))) * natural / width
         if self._ticket.scaling in ("fit", "fill"):
             return own if abs(width * own - room) < 1 else room / width
         if self._ticket.scaling == "auto-fit":
