@@ -15,6 +15,7 @@ from ippserve.ipp import IPPError, Status
 from tests.client.printers import ScriptedPrinter, challenge, reply
 from tests.support.daemons import free_port
 
+pytestmark = pytest.mark.usefixtures("driver_folders")
 PDF_PRINTER = reply(printer={"document-format-supported": "application/pdf"})
 
 

@@ -15,6 +15,7 @@ from tests.client.printers import reply
 from tests.support.daemons import free_port
 from tests.support.server import Server
 
+pytestmark = pytest.mark.usefixtures("driver_folders")
 HOSTILE = "../Acme $ENV[HOME]\nCommand /bin/sh\r\x1b[2J\u2028Jet"
 
 

@@ -10,7 +10,7 @@ from ippserve.ipp.device_id import DeviceID
 from ippserve.transform.drivers import matching
 from ippserve.transform.drivers.installed import catalogue, packages
 from ippserve.transform.drivers.installed.catalogue import Catalogue, InstalledDriver
-from ippserve.transform.drivers.installed.listing import FAX, PCL_3, PCL_4, PCL_5, PCL_XL, PDF, POSTSCRIPT, SPL
+from ippserve.transform.drivers.installed.listing import NO_PAGES, PCL_3, PCL_4, PCL_5, PCL_XL, PDF, POSTSCRIPT, SPL
 from ippserve.transform.drivers.installed.model_names import make_in, model_key
 from ippserve.transform.drivers.matching import DriverChoice
 
@@ -162,7 +162,7 @@ def _ranked(drivers: list[InstalledDriver], printer: _Printer, installed: Catalo
 
 
 def _can_speak(printer: _Printer, language: str) -> bool:
-    return language != FAX and (not language or printer.may_speak is None or language in printer.may_speak)
+    return language != NO_PAGES and (not language or printer.may_speak is None or language in printer.may_speak)
 
 
 def _source_rank(driver: InstalledDriver) -> int:

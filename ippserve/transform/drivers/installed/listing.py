@@ -14,7 +14,9 @@ from ippserve.transform.drivers.installed import sources
 from ippserve.transform.drivers.installed.model_names import model_in, model_key
 
 POSTSCRIPT, PDF, PCL_XL, PCL_5, PCL_4, PCL_3 = "PostScript", "PDF", "PCL XL", "PCL 5", "PCL 4", "PCL 3"
-SPL, FAX = "SPL", "fax"
+SPL = "SPL"
+NO_PAGES = "no pages"
+"""What stands for the language of a driver for fax, braille or plain text."""
 HP_PLUGIN = "/usr/share/hplip/prnt/plugins"
 
 _LISTED = re.compile(r'"([^"]+)"\s*(\S+)\s+"([^"]+)"\s+"([^"]+)"(?:\s+"([^"]*)")?')
@@ -34,7 +36,7 @@ _FOOMATIC_LANGUAGES = {
 # The Foomatic drivers that need a program besides Ghostscript which does not come in the package of their PPDs.
 _FOOMATIC_PROGRAMS = re.compile(r"hpijs|c2050|cjet|min12xxw|pnm2ppa")
 # The Foomatic drivers whose devices Ghostscript 10 lacks.
-_LOST_DEVICES = {"Postscript1": ["Ghostscript's device pswrite"], "bj10": ["Ghostscript's device bj10"]}
+_LOST_DEVICES = {"Postscript1": "pswrite", "bj10": "bj10", "cp50": "cp50"}
 _NAMED_LANGUAGES = {
     PCL_XL: re.compile(r"\b(PXL|PCL ?XL)\b"),
     PDF: re.compile(r"\bPDF\b"),
@@ -108,8 +110,9 @@ def _from_ppd(name: str, data: bytes) -> InstalledDriver:
     lines = [each.split() for each in values.get("cupsFilter2") or values.get("cupsFilter", [])]
     filters = [words[-1] for words in lines if words and words[0] != "application/vnd.cups-command"]
     language, programs = _foomatic_facts(description)
-    if first.get("cupsFax", "").lower() == "true" or "hpcupsfax" in filters:
-        language = FAX
+    is_fax = first.get("cupsFax", "").lower() == "true" or "hpcupsfax" in filters
+    if is_fax or (filters and not any(words[0].endswith(("raster", "postscript", "pdf")) for words in lines if words)):
+        language = NO_PAGES
     elif "rastertoqpdl" in filters:
         language = SPL
     elif "hpPrinterLanguage" in first:
@@ -168,7 +171,8 @@ def _foomatic_facts(description: str) -> tuple[str, list[str]]:
     if not driver:
         return "", []
     language = next((each for each, names in _FOOMATIC_LANGUAGES.items() if names.fullmatch(driver[1])), "")
-    return language, ["foomatic-rip", "gs", *_FOOMATIC_PROGRAMS.findall(driver[1]), *_LOST_DEVICES.get(driver[1], [])]
+    lost = [f"Ghostscript's device {_LOST_DEVICES[driver[1]]}"] if driver[1] in _LOST_DEVICES else []
+    return language, ["foomatic-rip", "gs", *_FOOMATIC_PROGRAMS.findall(driver[1]), *lost]
 
 
 def _named_language(description: str) -> str:
