@@ -30,7 +30,7 @@ def test_a_wrong_driver_is_a_mistake(conf, lines, advice):
         ("application/postscrpt", 'did you mean "application/postscript"?'),
         ("application/pcl", 'did you mean "application/vnd.hp-pcl"?'),
         ("application/vnd.hp-pclxl", "add a Transform"),
-        ("application/vnd.zebra-cpcl", "add a Transform"),
+        ("application/vnd.dymo-labelwriter", "add a Transform"),
     ],
 )
 def test_a_format_that_nothing_writes_gets_a_warning(conf, format, advice):

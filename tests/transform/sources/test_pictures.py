@@ -72,7 +72,7 @@ def test_the_smallest_pictures_print_without_media(convert, size, to):
     output = convert(samples.png(size), to=to)
 
     assert output.result.total_impressions == 1
-    if to != formats.PCL:
+    if to not in (formats.PCL, *formats.LABEL_LANGUAGES):
         assert output.pages[0].min() < 250
 
 
