@@ -76,7 +76,7 @@ class Option:
     group_text: str = "General"
     section: str = "AnySetup"
     """Where the code goes: `AnySetup`, `ExitServer`, `Prolog`, `DocumentSetup`, `PageSetup` or `JCLSetup`."""
-    order: float = 10.0
+    order: float = 0.0
     default: str = ""
     """One of the choices. It is empty if the file names none of them, and the printer's own setting then holds."""
     choices: dict[str, Choice] = field(default_factory=dict)
