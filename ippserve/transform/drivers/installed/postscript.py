@@ -50,13 +50,11 @@ class PPDPostScriptDriver(PPDDriver, RasterDriver):
     ) -> Generator[Side, None, None]:
         """Write the job control and the document, and yield each side."""
         before, after = job_control(self.ppd, self.choices, "PS", self.title, self.user)
-        if not after and not self.ppd.all("cupsFilter") and not self.ppd.all("cupsFilter2"):
-            after = _END_OF_JOB
         # This code changes the printer for good, and so comes before the job.
         persistent = "".join(each.code for each in features(self.ppd, self.choices, "ExitServer"))
         file.write((persistent + before).encode("latin-1"))
         yield from super().write(file, self.as_fed(stack), settings, tick, processes)
-        file.write(after.encode("latin-1"))
+        file.write((after or _END_OF_JOB).encode("latin-1"))
 
     def start(self, setup: PageSetup) -> bytes:
         """Return the header comments, the prolog and the document's setup."""

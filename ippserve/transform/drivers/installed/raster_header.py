@@ -100,7 +100,8 @@ def pack(header: Header) -> bytes:
 def _accepted(parameters: Mapping[str, Any]) -> Header:
     """Return the parameters that are fields of the header and have the right type. CUPS too ignores the others."""
     accepted: Header = {}
-    for field, value in parameters.items():
+    for key, value in parameters.items():
+        field = "MediaPosition" if key == "cupsMediaPosition" else key
         kind = FIELDS.get(field)
         if kind == _TEXT and isinstance(value, str):
             accepted[field] = value

@@ -22,10 +22,14 @@ class _Operator(str):
     """A token that is run, as opposed to a name or a string, which is pushed."""
 
 
+class _Name(str):
+    """A token such as `/Duplex`."""
+
+
 def page_device(code: str) -> dict[str, Any]:
     """Return the parameters that the code of one option sets.
 
-    Names and strings are `str`, numbers are `float`, and arrays are lists. As on a printer, an error ends the code
+    Strings are `str`, numbers are `float`, and arrays are lists. As on a printer, an error ends the code
     and keeps what it has set until then.
     """
     parameters: dict[str, Any] = {}
@@ -49,8 +53,7 @@ def _run(operator: str, stack: list[Any], parameters: dict[str, Any]) -> None:
         case "]":
             stack.append(_pop_to_mark(stack))
         case ">>":
-            items = _pop_to_mark(stack)
-            stack.append(dict(zip(items[::2], items[1::2], strict=False)))
+            stack.append(dict(_entries(_pop_to_mark(stack))))
         case "cleartomark":
             _pop_to_mark(stack)
         case "setpagedevice":
@@ -80,6 +83,19 @@ def _run(operator: str, stack: list[Any], parameters: dict[str, Any]) -> None:
             raise ValueError(operator)
 
 
+def _entries(items: list[Any]) -> Iterator[tuple[str, Any]]:
+    """Yield the keys and values of a dictionary. As in CUPS, a name is no value, and whatever has no key is skipped.
+
+    Many of HP's PPDs have `<</MediaType/cupsMediaType 5>>`, which therefore sets nothing.
+    """
+    remaining = iter(items)
+    for key in remaining:
+        if isinstance(key, _Name):
+            value = next(remaining, None)
+            if not isinstance(value, _Name):
+                yield key, value
+
+
 def _pop_to_mark(stack: list[Any]) -> list[Any]:
     """Remove the last mark, and return what was above it."""
     items = []
@@ -107,7 +123,7 @@ def _tokens(code: str) -> Iterator[Any]:
 def _value(token: str) -> Any:
     """Return what a token stands for."""
     if token.startswith("/"):
-        return token[1:]
+        return _Name(token[1:])
     if token.startswith("<") and token != "<<":
         digits = "".join(token[1:-1].split())
         return bytes.fromhex(digits + "0" * (len(digits) % 2)).decode("latin-1")
