@@ -10,12 +10,15 @@ from pathlib import Path
 import pytest
 import trio
 
-from ippserve.devices import DeviceContext, DeviceRefused, DeviceUnavailable, make_device
+from ippserve.devices import DeviceContext, DeviceError, DeviceRefused, DeviceUnavailable, make_device
 from ippserve.formats import UNIVERSAL_EXIT
+from ippserve.ipp import JobState
 from ippserve.transform.drivers.installed.chain import CUPS_POSTSCRIPT, CUPS_RASTER, Chain
 from tests.devices.conftest import Bench
 from tests.support import usb
+from tests.support.asking import finished, submit
 from tests.support.filters import deliver, raw_printer
+from tests.support.office_ppd import OFFICE
 
 PYTHON = f"""#!{sys.executable} -IS
 import os, select, sys
@@ -178,6 +181,34 @@ async def test_a_crash_in_the_middle_resets_the_connection(run):
             await run(printer.device, PYTHON + "os.write(1, b'half'); ask(2); os.abort()")
         await printer.has_closed.wait()
     assert printer.was_reset
+
+
+async def test_a_connection_that_is_lost_ends_the_filter_and_may_be_tried_again(run):
+    def hang_up():
+        with port.accept()[0] as connection:
+            connection.recv(1)
+
+    with socket.create_server(("127.0.0.1", 0)) as port:
+        port.settimeout(30)
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(trio.to_thread.run_sync, hang_up)
+            with pytest.raises(DeviceError, match="lost in the middle") as raised:
+                await run(make_device(f"socket://127.0.0.1:{port.getsockname()[1]}"), "yes")
+    assert raised.type is DeviceError
+
+
+def test_a_crash_aborts_its_own_job_at_the_first_try(serve, tmp_path):
+    program, runs = tmp_path / "filter", tmp_path / "runs"
+    crash = "echo 'ERROR: Bad band' >&2; kill -SEGV $$"
+    program.write_text(f'#!/bin/sh\necho "$1" >> {runs}\nif [ "$1" = 1 ]; then {crash}; fi\ncat\n')
+    program.chmod(0o755)
+    (tmp_path / "q.ppd").write_text(f'{OFFICE}*DefaultResolution: 72dpi\n*cupsFilter: "{CUPS_RASTER} 0 {program}"\n')
+    uri = serve(queues={"q": f"DeviceURI file://{tmp_path}/out\nDriver {tmp_path}/q.ppd"}).uri_of("q")
+    crashed, next_job = (finished(uri, submit(uri, b"Hello")) for _ in range(2))
+    assert crashed["job-state"] == JobState.ABORTED
+    assert crashed["job-state-message"].endswith(": Bad band")
+    assert next_job["job-state"] == JobState.COMPLETED
+    assert runs.read_text() == "1\n2\n"
 
 
 async def test_a_printer_that_is_off_is_unavailable_and_no_page_is_counted(run, bench):
