@@ -3,7 +3,9 @@
 import base64
 import json
 import lzma
+import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from io import BytesIO
 
 from ippserve.transform.drivers.installed import sources
@@ -33,6 +35,9 @@ def _from_archive(program, encoded):
 
 
 def _from_program(path):
-    names = re.findall(r'^"([^"]+)"', sources.run([path, "list"]).decode(errors="replace"), re.MULTILINE)
-    for name in dict.fromkeys(names):
-        yield name, sources.run([path, "cat", name])
+    listing = sources.run([path, "list"]).decode(errors="replace")
+    names = list(dict.fromkeys(re.findall(r'^"([^"]+)"', listing, re.MULTILINE)))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        for start in range(0, len(names), 100):
+            batch = names[start : start + 100]
+            yield from zip(batch, pool.map(lambda name: sources.run([path, "cat", name]), batch), strict=True)
