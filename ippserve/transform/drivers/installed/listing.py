@@ -171,8 +171,12 @@ def _foomatic_facts(description: str) -> tuple[str, list[str]]:
     if not driver:
         return "", []
     language = next((each for each, names in _FOOMATIC_LANGUAGES.items() if names.fullmatch(driver[1])), "")
-    lost = [f"Ghostscript's device {_LOST_DEVICES[driver[1]]}"] if driver[1] in _LOST_DEVICES else []
-    return language, ["foomatic-rip", "gs", *_FOOMATIC_PROGRAMS.findall(driver[1]), *lost]
+    programs = ["foomatic-rip", "gs", *_FOOMATIC_PROGRAMS.findall(driver[1])]
+    if driver[1] == "sipixa6.upp":
+        programs.append("psresize")
+    if driver[1] in _LOST_DEVICES:
+        programs.append(f"Ghostscript's device {_LOST_DEVICES[driver[1]]}")
+    return language, programs
 
 
 def _named_language(description: str) -> str:
