@@ -17,6 +17,7 @@ from ippserve import __version__, formats
 from ippserve.cli.job_command import exit_status_of, say, workers_for
 from ippserve.ipp import Attribute, Attributes, format_attribute, media, parse_attribute, parse_options, registry
 from ippserve.transform import OPTIONS, Conversion, DocumentError
+from ippserve.transform.drivers import driver_for
 from ippserve.transform.inspect.detection import examine
 from ippserve.transform.options import (
     KEYWORDS,
@@ -212,6 +213,8 @@ def _unapplied_options(request: _Request, device_options: Attributes, *, has_dev
             return True
         if option.name == "job-sheet-message":
             return job_sheets_of(request.options) != "none"
+        if request.output_format in formats.LABEL_LANGUAGES and driver_for(request.output_format).applies(option):
+            return True
         return can_apply(option) and not (request.output_format == formats.PDF and option.name in not_in_a_pdf)
 
     return [each for each in request.options.attributes() if each.name in request.chosen and not is_applied(each)]

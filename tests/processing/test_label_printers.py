@@ -1,5 +1,8 @@
 """What a queue with a label or receipt printer offers, and what the printer is sent."""
 
+import subprocess
+import sys
+from pathlib import Path
 from unittest.mock import Mock
 
 import numpy as np
@@ -188,3 +191,11 @@ def test_commands_are_told_from_text(data, expected):
     detector = Detector()
     detector.feed(data)
     assert detector.label_languages() == expected
+
+
+def test_the_transform_command_applies_darkness_without_a_warning(tmp_path):
+    (tmp_path / "label.pdf").write_bytes(LABEL)
+    command = [Path(sys.executable).with_name("ippserve-transform"), "-m", formats.ZPL, "-o", "print-darkness=20"]
+    done = subprocess.run([*command, tmp_path / "label.pdf"], capture_output=True, check=True)
+    assert b"^MD6\n" in done.stdout
+    assert b"WARNING" not in done.stderr
