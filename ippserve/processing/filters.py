@@ -138,7 +138,9 @@ class _Run:
         """Start every filter, each reading from the one before. `stack` ends them."""
         document, chain = self._source.document, self._chain
         copies = self._source.options.first("copies") or 1
-        arguments = cups_arguments(self._job.printer.name or "print", self._job, copies, choices)
+        # A filter may make a file's name of the queue's.
+        queue = (self._job.printer.name or "print").replace("/", "_")
+        arguments = cups_arguments(queue, self._job, copies, choices)
         # DYMO's filter waits for the printer's status unless this URI shows that the printer is not on USB.
         environment = cups_environment(
             document,
@@ -149,7 +151,7 @@ class _Run:
             ppd=ppd_path,
         )
         await trio.Path(scratch).mkdir(0o700)
-        await link_ppd(scratch, arguments[0], ppd_path)
+        await link_ppd(scratch, queue, ppd_path)
         self._input = os.open(self._source.file, os.O_RDONLY)
         stack.callback(os.close, self._input)
         # A filter sees the end of a pipe only once our copies of it are closed.
