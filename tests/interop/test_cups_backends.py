@@ -23,7 +23,7 @@ def test_beh_passes_a_job_to_a_port(serve, driver, start):
     require_backend("beh")
     with socket.create_server(("127.0.0.1", 0)) as port:
         port.settimeout(60)
-        device = f"beh:/0/1/0/socket://127.0.0.1:{port.getsockname()[1]}?snmp=false"
+        device = f"beh:/0/1/0/socket://127.0.0.1:{port.getsockname()[1]}/?snmp=false"
         uri = serve(queues={"q": f"DeviceURI {device}\nDriver {driver}\n"}).uri
         job_id = submit(uri, samples.pdf(1))
         with port.accept()[0] as connection, connection.makefile("rb") as stream:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ippserve.transform.geometry import Box, Shape
@@ -149,9 +150,9 @@ class PageInk:
         across = _sums(dark ^ np.roll(dark, 1, axis=1), _TILE)
         down = _sums(dark ^ np.roll(dark, 1, axis=0), _TILE)
         most, least = np.maximum(across, down), np.minimum(across, down)
-        bars = (most >= 2 * _TILE) & (least * 5 <= most)
-        share = _sums(dark, _TILE) / _TILE**2
-        modules = (share > 0.22) & (share < 0.85) & (least >= _TILE * 0.6)
+        bars = (most >= _TILE) & (least * 5 <= most)
+        share = _blurred(_sums(dark, _TILE)) / _TILE**2
+        modules = (share > 0.3) & (share < 0.75) & (np.minimum(_blurred(across), _blurred(down)) >= _TILE / 3)
         found = []
         for tiles, reach, shortest in (bars, 1, 0.3 * min(media)), (modules, 2, 0.15 * min(media)):
             solid = spread(~spread(~tiles, reach), reach + 1)
@@ -237,6 +238,11 @@ def _sums(values: Pixels | Mask, size: int) -> NDArray[np.int32]:
     rows, columns = (each // size for each in values.shape)
     strips = values[: rows * size, : columns * size].reshape(rows, size, columns * size).sum(axis=1, dtype=np.int32)
     return np.asarray(strips.reshape(rows, columns, size).sum(axis=2), np.int32)
+
+
+def _blurred(values: NDArray[np.int32]) -> NDArray[np.float64]:
+    """Return the mean of each value and its eight neighbours."""
+    return np.asarray(sliding_window_view(np.pad(values, 1), (3, 3)).mean(axis=(2, 3)), np.float64)
 
 
 def _extent(mask: Mask, across: float, down: float) -> Box | None:
