@@ -20,6 +20,7 @@ from ippserve.processing.plan import TargetDevice
 from ippserve.transform.drivers.installed import catalogue
 from tests.support import samples
 from tests.support.asking import ask, finished, job_of, ok, printer_of, status, submit, until
+from tests.support.daemons import follow
 from tests.support.office_ppd import OFFICE, option
 from tests.support.snmp import LASER, snmpsim
 
@@ -159,7 +160,7 @@ def test_a_changed_ppd_is_used_by_the_next_job_and_by_a_reload(serve, cups):
     assert "Glitter=On" in filter_options(cups, server.uri)
     (cups / "model" / NAME).write_text(OFFICE.replace("Example Office 1", "Newer") + EXTRAS)
     server.process.send_signal(signal.SIGHUP)
-    assert until(server.uri, lambda: printer_of(server.uri)["printer-make-and-model"] == "Newer")
+    follow(lambda: printer_of(server.uri)["printer-make-and-model"] == "Newer", "the reload")
 
 
 def test_an_address_is_a_whole_configuration_for_a_model_with_an_installed_driver(serve, cups):
@@ -168,7 +169,7 @@ def test_an_address_is_a_whole_configuration_for_a_model_with_an_installed_drive
     (cups / "agent").mkdir()
     with snmpsim(cups / "agent", communities={"gdi": walk}) as port:
         uri = start(serve, cups, q=f"DeviceURI socket://127.0.0.1:9?snmp-port={port}&snmp-community=gdi").uri
-        until(uri, lambda: formats.APPLE_RASTER in printer_of(uri).all("document-format-supported"))
+        follow(lambda: formats.APPLE_RASTER in printer_of(uri).all("document-format-supported"), "the driver")
         assert "iso_dl_110x220mm" in printer_of(uri).all("media-supported")
 
 
