@@ -137,7 +137,7 @@ def _value(token: str) -> Any:
 
 def _read_string(code: str, start: int) -> tuple[str, int]:
     """Return the string whose opening parenthesis ends at `start`, and the position after it."""
-    text = []
+    text: list[str] = []
     depth = 1
     for found in _IN_STRING.finditer(code, start):
         part = found[0]
