@@ -32,17 +32,28 @@ class Case(NamedTuple):
     options: dict
     size: tuple = (420, 595)
     pages: int = 1
+    page_size: str = ""
+    """What cupsd is given in place of `media`, since it does not resolve a PPD's constraints."""
+    settings: str = ""
+    is_monochrome: bool = False
+    """The filter takes colour and removes it. ippserve has removed it already."""
 
 
 CASES = {
     "brlaser": Case("drv:///brlaser.drv/br7065dn.ppd", TWO_SIDED, pages=2),
     "gutenprint": Case("gutenprint.5.3://escp2-r300/expert", A5),
-    # It takes its backs upside down.
-    "hpcups": Case("drv:///hpcups.drv/hp-deskjet_990c.ppd", TWO_SIDED | {"print-color-mode": "color"}, pages=2),
-    "escpr": Case("escpr:0/cups/model/epson-inkjet-printer-escpr/Epson-XP-400_Series-epson-escpr-en.ppd", A5),
+    # It takes its backs upside down, and prints on both sides only as a shorter size.
+    "hpcups": Case(
+        "drv:///hpcups.drv/hp-deskjet_990c.ppd", TWO_SIDED, (420, 586), 2, "A5.Duplex", "DriverOption OptionDuplex=True"
+    ),
+    "escpr": Case(
+        "escpr:0/cups/model/epson-inkjet-printer-escpr/Epson-XP-400_Series-epson-escpr-en.ppd",
+        {"media": "iso_a6_105x148mm"},
+        (298, 420),
+    ),
     "splix": Case("drv:///splix-samsung.drv/ml2010.ppd", A5),
-    "dymo": Case("dymo:0/cups/model/lw450.ppd", {}, size=(79, 252)),
-    "foomatic": Case("foomatic-db-compressed-ppds:0/ppd/foomatic-ppd/HP-LaserJet_4-ljet4.ppd", A5),
+    "dymo": Case("dymo:0/cups/model/lw450.ppd", {}, size=(167, 288), is_monochrome=True),
+    "foomatic": Case("foomatic-db-compressed-ppds:0/ppd/foomatic-ppd/HP-LaserJet_4-ljet4.ppd", A5, is_monochrome=True),
 }
 PAGE = """
 gsave {width} 100 div {height} 100 div scale
@@ -82,7 +93,9 @@ def tapped_ppd(name, folder):
     program = Path("/usr/lib/cups/filter", _FILTER_LINE.search(ppd)[2].decode())
     script = folder / name / program.name
     script.parent.mkdir(mode=0o755)
-    script.write_text(f'#!/bin/sh\ncat > "{folder}/kept/$PRINTER"\nexec {program} "$@" < "{folder}/kept/$PRINTER"\n')
+    kept = f'"{folder}/kept/$PRINTER"'
+    # A filter is started under the name of its queue, by which Epson's finds its PPD.
+    script.write_text(f'#!/bin/bash\ncat > {kept}\nexec -a "$PRINTER" {program} "$@" < {kept}\n')
     script.chmod(0o755)
     path = folder / f"{name}.ppd"
     path.write_bytes(_FILTER_LINE.sub(lambda found: found[1] + bytes(script), ppd))
@@ -110,7 +123,7 @@ def queues(request, scheduler, tmp_path_factory):
     ppd = tapped_ppd(name, scheduler.folder)
     with counting_printer() as (ours, sent), counting_printer() as (theirs, _):
         scheduler.run("lpadmin", "-p", f"cups-{name}", "-E", "-v", f"{theirs}/?snmp=false&waiteof=false", "-P", ppd)
-        settings = {f"ours-{name}": f"DeviceURI {ours}/?snmp=false\nDriver {ppd}\n"}
+        settings = {f"ours-{name}": f"DeviceURI {ours}/?snmp=false\nDriver {ppd}\n{CASES[name].settings}\n"}
         with Server(tmp_path_factory.mktemp("server"), queues=settings) as server:
             yield Queues(name, server.uri_of(f"ours-{name}"), sent)
 
@@ -130,7 +143,7 @@ def make_document(case, kind, folder):
 
 
 def pages_of(path, folder):
-    """The header and the picture of each page that a filter was given. A PDF page's header is its size in millimetres."""
+    """The header and the picture of each page that a filter was given. For PDF, the header is the size in mm."""
     if not path.read_bytes().startswith(b"%PDF"):
         return [(page.header, page.picture()) for page in read_cups_raster(path)]
     subprocess.run([require("pdftoppm"), "-r", "50.8", "-png", path, folder / path.name], check=True)
@@ -144,14 +157,19 @@ def test_the_filter_gets_what_cupsd_gives_it(queues, scheduler, kind, tmp_path):
     document = make_document(case, kind, tmp_path)
     # Unless told not to, cupsd shrinks a page of the paper's own size to fit inside the margins.
     options = case.options | {"print-scaling": "none"}
+    for_cups = dict(options)
+    if case.page_size:
+        del for_cups["media"]
+        for_cups["PageSize"] = case.page_size
     queues.sent.clear()
 
-    scheduler.run("lp", "-d", f"cups-{name}", *(f"-o{key}={value}" for key, value in options.items()), document)
+    scheduler.run("lp", "-d", f"cups-{name}", *(f"-o{key}={value}" for key, value in for_cups.items()), document)
     with Client(queues.uri) as printer:
         job = printer.wait(printer.print(document, attributes=options).id, timeout=120)
-    follow(lambda: not scheduler.run("lpstat", "-o"), "CUPS to finish the job", timeout=120)
 
     assert job.state == JobState.COMPLETED, job.attributes
+    assert "job-completed-with-warnings" not in job.reasons, job.attributes
+    follow(lambda: not scheduler.run("lpstat", "-o", f"cups-{name}"), "CUPS to finish the job", timeout=120)
     follow(lambda: max(queues.sent, default=0) > 2000, "the filter's output to reach the printer")
     ours, theirs = (pages_of(scheduler.folder / f"kept/{each}-{name}", tmp_path) for each in ("ours", "cups"))
     for each in "ours", "cups":
@@ -161,4 +179,6 @@ def test_the_filter_gets_what_cupsd_gives_it(queues, scheduler, kind, tmp_path):
         picture.save(tmp_path / f"ours-{number}.png")
         their_picture.save(tmp_path / f"cups-{number}.png")
         assert header == their_header
+        if case.is_monochrome:
+            picture, their_picture = (each.convert("L").convert("RGB") for each in (picture, their_picture))
         assert share_that_differs(picture, their_picture) < 0.02, f"the pages are in {tmp_path}"
