@@ -56,10 +56,10 @@ def test_the_same_facts(both, name):
 
 
 @pytest.mark.parametrize("name", ["media-source-supported", "media-type-supported", "output-bin-supported"])
-def test_the_same_trays_types_and_bins(both, name):
+def test_the_same_trays_types_and_bins(both, name, request):
     ours, theirs = ([each.replace("-", "") for each in attributes.all(name) or ["auto"]] for attributes in both)
-    if theirs == ["faceup"] and both[0]["printer-make-and-model"].lower().startswith("epson"):
-        theirs = ["facedown"]  # cupsd guesses from the make.
+    if theirs == ["faceup"] and "escpr" in request.node.name:
+        theirs = ["facedown"]  # This PPD states no order, and cupsd guesses from the make.
     # cupsd gives several choices one name, and then only the first can be chosen.
     assert {each for each in theirs if theirs.count(each) == 1} <= set(ours)
     assert len(ours) == len(theirs)
