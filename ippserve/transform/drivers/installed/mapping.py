@@ -148,6 +148,11 @@ def medium_of(ppd: PPD, page: PageSize) -> Medium:
     paper = ppd.sizes.get(_BORDERLESS.sub("", page.name), page)
     measured = Size(hundredths(paper.width), hundredths(paper.height))
     name = _name_of(measured)
+    # Foomatic's A5 is 421 points wide, which only the choice's name shows to be A5.
+    named = media.standard_name(paper.name) if name.startswith("custom_") else None
+    standard = media.size_of(named or "")
+    if named and standard and all(abs(one - other) <= 100 for one, other in zip(standard, measured, strict=True)):
+        name = named
     margins = (page.left, page.bottom, page.width - page.right, page.height - page.top)
     if paper is not page and paper != page:
         margins = (0, 0, 0, 0)
