@@ -82,7 +82,8 @@ def test_the_same_sizes_with_borders(both):
         [size(each) for each in attributes.all("media-col-database") if size(each) and any(map(each.get, MARGINS))]
         for attributes in both
     )
-    assert [each for each in theirs if not any(map(each.is_close, ours))] == []
+    # We give a size such as A5 its standard dimensions where the PPD misses them by up to a millimetre.
+    assert [each for each in theirs if not any(own == pytest.approx(each, abs=100) for own in ours)] == []
 
 
 def test_the_same_limits_of_custom_sizes(both):
