@@ -77,11 +77,15 @@ def test_the_same_default_size_and_margins(both):
     assert [ours[name] for name in MARGINS] == pytest.approx([theirs[name] for name in MARGINS], abs=1)
 
 
-def test_the_same_sizes_with_borders(both):
+def test_the_same_sizes_with_borders(both, cupsd, request):
     ours, theirs = (
         [size(each) for each in attributes.all("media-col-database") if size(each) and any(map(each.get, MARGINS))]
         for attributes in both
     )
+    # cupsd lists HP's shorter sizes for two-sided printing as other media. We choose them from `sides`.
+    ppd = PPD.parse((cupsd.folder / "ppd" / f"{request.node.callspec.params['both']}.ppd").read_bytes())
+    shorter = [(it.width * 2540 / 72, it.height * 2540 / 72) for it in ppd.sizes.values() if ".Duplex" in it.name]
+    theirs = [each for each in theirs if not any(each == pytest.approx(own, abs=100) for own in shorter)]
     # We give a size such as A5 its standard dimensions where the PPD misses them by up to a millimetre.
     assert [each for each in theirs if not any(own == pytest.approx(each, abs=100) for own in ours)] == []
 

@@ -145,7 +145,11 @@ def hundredths(points: float) -> int:
 
 def medium_of(ppd: PPD, page: PageSize) -> Medium:
     """Return a page size in IPP's terms. A borderless one that overlaps the paper's edges gets the paper's size."""
-    paper = ppd.sizes.get(_BORDERLESS.sub("", page.name), page)
+    plain = ppd.sizes.get(page.name.removesuffix(".Duplex"), page)
+    if plain.name != page.name:
+        # HP's inkjets print on both sides of the same paper only as a slightly shorter size.
+        page = page._replace(width=plain.width, height=plain.height)
+    paper = ppd.sizes.get(_BORDERLESS.sub("", page.name), page) if plain.name == page.name else page
     measured = Size(hundredths(paper.width), hundredths(paper.height))
     name = _name_of(measured)
     # Foomatic's A5 is 421 points wide, which only the choice's name shows to be A5.

@@ -135,8 +135,6 @@ class _Selector:
             wants_borders = not margins or any(margins)
             has_borders = {name: any(medium_of(self.ppd, self.ppd.sizes[name]).margins) for name in names}
             names = [name for name in names if has_borders[name] == wants_borders] or names
-        # HP's inkjets print on both sides only as a slightly shorter size, which a constraint then selects.
-        names = [*names, *(f"{name}.Duplex" for name in names if f"{name}.Duplex" in self.ppd.sizes)]
         self.acceptable["PageSize"] = names
         if self.choices.get("PageSize") not in names:
             self.choices["PageSize"] = names[0]
