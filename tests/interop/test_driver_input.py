@@ -155,7 +155,7 @@ def pages_of(path, folder):
 def test_the_filter_gets_what_cupsd_gives_it(queues, scheduler, kind, tmp_path):
     name, case = queues.name, CASES[queues.name]
     document = make_document(case, kind, tmp_path)
-    # Unless told not to, cupsd shrinks a page of the paper's own size to fit inside the margins.
+    # The two servers have their own rules for scaling, which are not what is compared here.
     options = case.options | {"print-scaling": "none"}
     for_cups = dict(options)
     if case.page_size:
