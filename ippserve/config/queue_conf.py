@@ -187,14 +187,15 @@ def language_warnings(queues: Iterable[QueueSettings], schemes: DeviceSchemes) -
 
     Only `--check` shows these, since it does not ask the printer. A running server knows whether that has answered.
     """
-    message = (
-        "it has no Driver or OutputFormat, so the printer will be asked for its language; "
-        "if it does not say, documents are sent as they came and phones cannot print"
-    )
     for queue in queues:
         is_named = queue.driver or queue.output_format or queue.transforms or queue.command or queue.has_proxies
-        is_raw = any(row.is_raw for row in _rows_of(queue, schemes))
-        if is_raw and not is_named and queue.service_type == "print":
+        raw_rows = [row for row in _rows_of(queue, schemes) if row.is_raw]
+        if raw_rows and not is_named and queue.service_type == "print":
+            asking = "the printer will be asked for its language; if it does not say, "
+            if all(row.is_backend for row in raw_rows):
+                asking = ""
+            outcome = "documents are sent as they came and phones cannot print"
+            message = f"it has no Driver or OutputFormat, so {asking}{outcome}"
             yield Problem(f"queue {queue.name}" if queue.name else Argument.PLACE, message, fatal=False)
 
 

@@ -93,6 +93,8 @@ class Scheme:
     """Whether the device reports the printer's capabilities, so that its queue needs no persona."""
     is_raw: bool = False
     """Whether the bytes go straight to the printer's interpreter, so they must be in its language and may have PJL."""
+    is_backend: bool = False
+    """Whether a CUPS backend reaches the printer, which then cannot be asked for its language."""
     has_job_control: bool = False
     """Whether the device obeys the `JobControl` directive."""
     finder: str | None = None
@@ -188,7 +190,7 @@ SCHEMES: Mapping[str, Scheme] = {
     ),
 }
 
-BACKEND = Scheme("ippserve.devices.backend:BackendDevice", only_in_server=True, is_raw=True)
+BACKEND = Scheme("ippserve.devices.backend:BackendDevice", only_in_server=True, is_raw=True, is_backend=True)
 """The row for any other scheme in a queue's file, if a CUPS backend is installed for it."""
 
 SCHEMES_IN_REQUESTS = tuple(sorted(name for name, scheme in SCHEMES.items() if scheme.allowed_in_requests))

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -123,3 +124,10 @@ def test_a_backend_for_root_is_refused_to_other_users(install, monkeypatch):
     monkeypatch.setattr(os, "geteuid", lambda: path.stat().st_uid + 1)
     with pytest.raises(ValueError, match="may be run only by root"):
         make_queue_device(URI)
+
+
+def test_check_does_not_say_that_a_backends_printer_will_be_asked(install):
+    install()
+    command = [sys.executable, "-m", "ippserve", "-D", URI, "--check"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "no Driver or OutputFormat, so documents are sent as they came" in result.stderr

@@ -206,3 +206,11 @@ def test_a_label_driver_has_its_own_sizes_and_options(serve, cups):
     assert {b"~SD15", b"^PR4", b"^MNM"} <= set(printed(cups, server.uri, b"Hello")[1].split())
     ok(server.uri_of("q"), "CUPS-Add-Modify-Printer", Group(GroupTag.PRINTER, {OPTIONS: "Darkness=100"}))
     assert {b"~SD30", b"^PR4"} <= set(printed(cups, server.uri, b"Hello")[1].split())
+
+
+def test_the_routine_warning_of_pdftops_is_not_the_jobs(serve, cups):
+    said = "Grayscale/monochrome printing requested for this job but Poppler is not", 'Use "pdftops-renderer" option'
+    warnings = "".join(f"echo 'WARNING: {each}' >&2\n" for each in said)
+    (cups / "filter/rastertoexample").write_text(f"#!/bin/sh\n{warnings}exec cat\n")
+    job, _ = printed(cups, start(serve, cups, q=queue(cups)).uri, b"Hello")
+    assert job.all("job-state-reasons") == ("job-completed-successfully",)

@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 _ERRORS = ("ERROR", "CRIT", "ALERT", "EMERG")
 _PAGE = re.compile(r"(total|[0-9]{1,9})(?:\s+([0-9]{1,9}))?", re.IGNORECASE)
 _UNUSED_ATTRIBUTES = ("job-media-progress", "auth-info-required")
+_ROUTINE_WARNINGS = ("Grayscale/monochrome printing requested for this job but Poppler", 'Use "pdftops-renderer"')
+"""What `pdftops` says in every job for a monochrome printer. The filter after it removes the color."""
 _MAX_PAGES = 100_000
 _MAX_REASONS = 32
 _MAX_DEBUG_LINES = 10_000
@@ -85,6 +87,8 @@ class CUPSMessages(CommandMessages):
             self.last_error = short_line(text) or self.last_error
             if not self._is_over("ERROR", _BURST):
                 super().handle_line(f"ERROR: {self.last_error}".encode())
+        elif kind == "WARNING" and text.startswith(_ROUTINE_WARNINGS):
+            self._note("DEBUG", line)
         elif kind in ("WARNING", "WARN"):
             self._last_remark = short_line(text)
             if self._last_remark and not self._is_over("WARNING", _BURST):

@@ -23,6 +23,7 @@ __all__ = ["Catalogue", "InstalledDriver", "UnknownDriver", "load", "read_ppd", 
 _CACHE_VERSION = 1
 _CACHE_NAME = "drivers.json"
 _MOST_TERMS = 20
+_WORD = re.compile(r"[a-z0-9]+")
 _RETRY_SECONDS = 600
 _TELLING_MODEL = re.compile(r"(?=.{6})[a-z]+[0-9]{3}")
 """A model's name that is unlikely to be another make's too."""
@@ -37,12 +38,17 @@ class Catalogue:
         self._missing: dict[str, list[str]] = {}
 
     def search(self, words: str) -> list[InstalledDriver]:
-        """Return the drivers that have every word in their name, description or models, whatever its punctuation."""
+        """Return the drivers that have every word in their name, description or models, whatever its punctuation.
+
+        Those whose description has the most of them as whole words come first.
+        """
         terms = search_terms(words)
         if not terms:
             return self.drivers
         texts = ((each, searchable(f"{each.name}\n{each.description}\n{each.models}")) for each in self.drivers)
-        return [each for each, text in texts if all(term in text for term in terms)]
+        found = [each for each, text in texts if all(term in text for term in terms)]
+        whole = set(_WORD.findall(words.lower()))
+        return sorted(found, key=lambda each: len(whole.difference(_WORD.findall(each.description.lower()))))
 
     def for_model(self, key: str) -> list[InstalledDriver]:
         """Return the drivers for the model that has this key."""

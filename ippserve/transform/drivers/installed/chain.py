@@ -136,6 +136,9 @@ def filter_chain(ppd: PPD) -> Chain:
     listed = listed or [_Route(CUPS_POSTSCRIPT, "", 0, 0, ())]
     routes = [replace(each, source=name) for each in listed for name in _INPUTS if fnmatchcase(name, each.source)]
     routes = routes or list(_indirect_routes(listed))
+    if not routes and ppd.value("JCLToPSInterpreter") and all(each.names == ("-",) for each in listed):
+        # A PostScript printer's PPD may list only the other formats that the printer reads by itself.
+        routes = [_Route(CUPS_POSTSCRIPT, "", 0, 0, ())]
     if not routes:
         types = ", ".join(sorted({each.source for each in listed}))
         raise MissingFilter(f"the driver takes only {types}, which ippserve does not write")

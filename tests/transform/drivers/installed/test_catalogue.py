@@ -104,3 +104,9 @@ def test_without_a_home_to_write_in_there_is_still_a_cache(driver_folders, runs,
     (driver_folders / "cache").touch()
     assert names() == names() == ["acme:0/jet 9.ppd"]
     assert runs.read_text() == "list\n"
+
+
+def test_a_search_lists_the_very_model_first(driver_folders):
+    install_ppd(driver_folders, "a.ppd", "Jet 4550")
+    install_ppd(driver_folders, "b.ppd", "Jet 4")
+    assert [each.name for each in catalogue.load().search("jet 4")] == ["b.ppd", "a.ppd"]

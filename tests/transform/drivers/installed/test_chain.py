@@ -36,6 +36,7 @@ def chain_of(*lines):
     [
         ([], PS, [], "application/postscript"),
         (["application/vnd.cups-command 0 absent"], PS, [], "application/postscript"),
+        (["image/tiff 0 -", '*JCLToPSInterpreter: "@PJL ENTER LANGUAGE=POSTSCRIPT"'], PS, [], "application/postscript"),
         ([f"{PS} 0 -"], PS, [], "application/postscript"),
         ([f"{RASTER} 50 one", "application/vnd.cups-command 0 absent"], RASTER, ["one"], "application/octet-stream"),
         ([f"{PS} 100 one", f"{PDF} 0 two"], PDF, ["two"], "application/octet-stream"),
@@ -72,6 +73,7 @@ def test_a_drivers_own_type_is_reached_through_its_convs_file(folder):
         (f"{RASTER} 0 /absent/vendor", "vendor is not installed in /absent"),
         (f"{RASTER} 0 ../filter/one", "not safe to run"),
         ("text/plain 0 one", "takes only text/plain"),
+        ("image/tiff 0 -", "takes only image/tiff"),
     ],
 )
 def test_a_driver_that_cannot_run_is_refused(line, message):
