@@ -235,9 +235,9 @@ FORMATS = (
     Format(
         ZPL,
         extensions=("zpl",),
-        # Zebra's own programs first reset the prefix characters, or set a variable.
+        # Zebra's own programs first reset the prefix characters, or set a variable, perhaps in JSON.
         commands=rb"(?i)[\0- ]*+(?:\$\{\s*|<xpml>.*?</xpml>\s*)?"
-        rb"(?:\^XA\s*[\^~]|CT~~CD|! U1? +(?:[gs]etvar|do) "
+        rb"(?:\^XA\s*[\^~]|\^FX|\{\}\{|CT~~CD|! U1? +(?:[gs]etvar|do) "
         rb"|(?-i:~(?:D[BEGSTUY][A-Z0-9:.*_]+,|[A-Z]{2}[-0-9.,]*\s*(?:[\^~]|\Z))))",
         ieee1284_names=("ZPL",),
         driver="zpl",
@@ -246,9 +246,9 @@ FORMATS = (
     Format(
         EPL2,
         extensions=("epl",),
-        # Short commands, and then one that draws at a position, recalls a form or prints a stored one.
+        # Short commands, and then one that draws at a position, names a stored form or graphic, or prints.
         commands=rb"\s*+(?>(?:[A-Zqfr][A-Za-z]{0,3}(?:[0-9][-+,0-9A-Z]*)?|;[^\r\n]*)[ \t]*[\r\n]\s*){1,40}"
-        rb'(?:(?:[ABbX]|L[EOSW]|G[GW]) ?[0-9]+, ?[0-9]+, ?["0-9A-Z]|(?:F[KRS]|G[KM])")',
+        rb'(?:(?:[ABbX]|L[EOSW]|G[GW]) ?[0-9]+, ?[0-9]+, ?["0-9A-Z]|(?:F[KRS]|G[KM])"|P[0-9]+\s*\Z)',
         ieee1284_names=("EPL2",),
         driver="epl2",
         is_declared_by_extension=False,
@@ -256,10 +256,11 @@ FORMATS = (
     Format(
         TSPL,
         extensions=("tspl",),
-        # A line that sets up the label, and later the line that clears the image or draws on it.
+        # A line that sets up the label, and later one that states the gap, clears the image or draws on it.
         commands=rb"[\0\s]*+(?:<xpml>.*</xpml>\s*)?+"
         rb"(?:(?:SIZE|GAP|BLINE|DIRECTION|DENSITY|SPEED|REFERENCE|CODEPAGE) +[0-9U]"
-        rb"|SET [A-Z_]+ |CLS\b)(?s:.*?)[\r\n](?:CLS[ \t]*[\r\n]|(?:TEXT|BARCODE|QRCODE|BITMAP) [0-9]+, ?[0-9]+,)",
+        rb"|SET [A-Z_]+ |CLS\b)(?s:.*?)[\r\n]"
+        rb"(?:CLS[ \t]*[\r\n]|GAP [0-9.]+(?: ?mm)?,|(?:TEXT|BARCODE|QRCODE|BITMAP) [0-9]+, ?[0-9]+,)",
         ieee1284_names=("TSPL",),
         driver="tspl",
         is_declared_by_extension=False,
@@ -268,7 +269,7 @@ FORMATS = (
         ESC_POS,
         extensions=("escpos",),
         # Text may come first. A terminal's sequences have other characters after the escape.
-        commands=rb"(?s).*?(?:\x1b[@!adpt]|\x1bE[\0\x01]|\x1d[!(Vkv])",
+        commands=rb"(?s).*?(?:\x1b[@!adimpt]|\x10[\x04\x14][\x01-\x08]|\x1bE[\0\x01]|\x1d[!(Vkv])",
         ieee1284_names=("ESC/POS",),
         driver="escpos",
         is_declared_by_extension=False,

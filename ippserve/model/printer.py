@@ -76,6 +76,8 @@ class Printer(Service):
         """For a printer that was made over IPP, the attributes that it was made from."""
         self.error_policy: str = "retry-job"
         self.device_uris: tuple[str, ...] = ()
+        self.output_format: str | None = None
+        """The format that `OutputFormat` names."""
         self.proxies: Proxies | None = None
         self.output_devices: dict[str, OutputDevice] = {}
         """The output devices by UUID."""
@@ -219,6 +221,7 @@ class Printer(Service):
         self.setup = other.setup
         self.output_devices = other.output_devices
         self.device_uris = other.device_uris
+        self.output_format = other.output_format
         self.layers.measured = supplies
         self.conditions = other.conditions
         self._message = ""

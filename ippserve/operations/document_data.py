@@ -86,7 +86,11 @@ class ReceivedDocument(NamedTuple):
 
     def _label_format(self) -> str | None:
         """Return the format of a label or receipt printer's commands that were sent to it as text or as raw data."""
-        sent = _label_languages(self.call.printer)
+        printer = self.call.printer
+        sent = _label_languages(printer)
+        # With `OutputFormat`, text that nobody has declared as text is taken for commands, however unusual they are.
+        if printer.output_format in sent and self.declared == AUTO and self.detected == formats.TEXT:
+            return printer.output_format
         found = self.detector.label_languages() if sent and self.declared in (AUTO, formats.TEXT) else []
         # Many printers have a second language, so one that is not the driver's goes as raw data.
         return next((each for each in found if each in sent), AUTO if found and self.declared == AUTO else None)

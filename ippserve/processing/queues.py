@@ -123,6 +123,7 @@ class Queues:
         printer.report(add=initial.reasons)
         printer.error_policy = queue.error_policy
         printer.device_uris = tuple(queue.device_uris)
+        printer.output_format = queue.output_format
         if output:
             self.outputs[printer] = output
             printer.unapplied = output.unapplied

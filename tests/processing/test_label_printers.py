@@ -30,6 +30,8 @@ Attr collection media-col-default {
 QUEUES = {
     **{name: f"Driver {name}\n{SMALL}" for name in ("zpl", "epl2", "tspl")},
     "escpos": "Driver escpos",
+    "raw-zpl": f"OutputFormat {formats.ZPL}",
+    "raw-escpos": f"OutputFormat {formats.ESC_POS}",
     "set": f"Driver zpl\n{SET}",
 }
 LABEL = samples.pdf(size=(144, 72))
@@ -158,6 +160,12 @@ def test_a_document_in_the_language_of_the_printer_goes_as_it_is(server, queue, 
     assert server.job.all("job-state-reasons") == ("job-completed-successfully",)
 
 
+@pytest.mark.parametrize("declared", [{}, {"document_format": formats.UNKNOWN}], ids=["undeclared", "raw"])
+@pytest.mark.parametrize(("queue", "data"), [("raw-zpl", b"shelf ^XA^FDa^FS^XZ"), ("raw-escpos", b"Total 4.20\n")])
+def test_with_an_output_format_commands_need_not_be_recognized(server, queue, data, declared):
+    assert server.print(queue, data, **declared) == data
+
+
 def test_raw_data_in_a_second_language_goes_as_it_is(server):
     _, data = DOCUMENTS["epl2"]
     assert server.print("zpl", data) == data
@@ -178,6 +186,12 @@ def test_a_text_that_mentions_zpl_is_typeset(server, declared):
         (b"I8,A,001\nOD\nN\nGW0,0,1,1\n\0\nP1\n", [formats.EPL2]),
         (b"SIZE 40 mm,30 mm\nCLS\nBITMAP 0,0,1,1,0,\0\nPRINT 1\n", [formats.TSPL]),
         (b"\x1bE\x01Total\n", [formats.ESC_POS]),
+        (b"^FX shelf\n^XA^FDa^FS^XZ\n~PS\n", [formats.ZPL]),
+        (b'{}{"device.languages":null}', [formats.ZPL]),
+        (b"\nN\nP1\n", [formats.EPL2]),
+        (b"SIZE 4,6\r\nGAP 0.1,0\r\n", [formats.TSPL]),
+        (b"Total\n\x1bi", [formats.ESC_POS]),
+        (b"\x10\x14\x01\0\x01", [formats.ESC_POS]),
         (b"Send this:\n^XA^FDa^FS^XZ\nto the printer.\n", []),
         (b"~OK, said Ann\n", []),
         (b"N\nS\nE\nW\n", []),

@@ -88,7 +88,7 @@ class EscPosDriver(ThermalDriver):
 
 def printable_dots(width: int, dpi: int) -> int:
     """Return the dots that a head prints across a roll, whose width is in hundredths of a millimetre."""
-    printable = width - 2 * (_WIDE_MARGIN if width >= _WIDE_ROLL else _NARROW_MARGIN)
+    printable = width - 2 * DRIVER.roll_margin(width)
     return 8 * max(1, round(printable * dpi / INCH / 8))
 
 

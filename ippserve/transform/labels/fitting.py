@@ -145,6 +145,9 @@ class _Fitter:
         area = paper.printable
         for box in found.boxes:
             turns = 0 if box.shape.fits(area.shape) else best_turns(box.shape, area.shape)
+            text_turns = placement.source.text_turns(placement.page, box)
+            if text_turns is not None and (text_turns + turns) % 4 == 2:
+                turns = (turns + 2) % 4  # The text would be upside down.
             part = box.turned(turns, page.shape)
             scale = 1 if part.shape.fits(area.shape) else part.shape.scale_into(area.shape)
             target = area.centred(part.shape, scale)

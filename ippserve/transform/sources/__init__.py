@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ippserve import formats
-from ippserve.transform.geometry import Shape
+from ippserve.transform.geometry import Box, Shape
 from ippserve.transform.pdf_file import PdfFile
 from ippserve.transform.ticket import Paper
 
@@ -65,6 +65,9 @@ class Source(Protocol):
 
     def text(self, index: int) -> str:
         """Return the text of a page, which for a picture is empty."""
+
+    def text_turns(self, index: int, box: Box) -> int | None:
+        """Return the quarter turns, anticlockwise, of most of the text in a box on a page, or None if it has none."""
 
 
 @contextmanager

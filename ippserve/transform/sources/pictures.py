@@ -14,7 +14,7 @@ from PIL import ExifTags, Image, ImageCms, ImageOps, TiffImagePlugin
 from ippserve import formats
 from ippserve.transform import raster
 from ippserve.transform.errors import DocumentError
-from ippserve.transform.geometry import Shape
+from ippserve.transform.geometry import Box, Shape
 from ippserve.transform.inspect import image, tiff
 from ippserve.transform.pdf_file import PdfFile
 from ippserve.transform.sources import Page, Window
@@ -83,6 +83,10 @@ class _Pictures(ABC):
     def text(self, index: int) -> str:
         """Return no text, since a picture has none."""
         return ""
+
+    def text_turns(self, index: int, box: Box) -> int | None:
+        """Return None, since a picture has no text."""
+        return None
 
     def __enter__(self) -> Self:
         return self

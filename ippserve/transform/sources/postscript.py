@@ -69,6 +69,8 @@ serverdict /exitserver { pop } bind put
 userdict /startjob { pop pop true } bind put
 statusdict /settumble { /Tumble exch //ippserve-say exec } bind put
 << /EndPage { exch pop 2 ne dup #copies 1 ne and { /NumCopies #copies //ippserve-say exec } if } bind >> setpagedevice
+% A document that calls stop by itself names no error.
+$error /errorname /interrupt put $error /command /stop put
 {
   { (document.ps) run } stopped {
     (\nippserve error ) print //$error /errorname get =only ( ) print //$error /command get =only (\n) print flush

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import zxingcpp
 from PIL import Image
+from pypdf import PdfWriter
 
 from ippserve import formats
 from ippserve.ipp import Attributes
@@ -57,6 +58,16 @@ def test_a_label_that_is_alone_on_each_page_needs_no_warning(tmp_path, dpi):
     assert [scanned(page) for page in pages] == [[TRACKING], ["SECOND"]]
     assert ink_size(pages[0]) == pytest.approx((4 * dpi, 6 * dpi), abs=4)
     assert warnings == ()
+
+
+@pytest.mark.parametrize("rotate", [0, 90, 180])
+@pytest.mark.parametrize("matrix", ["0 1 -1 0 522 450", "0 -1 1 0 90 738"], ids=["left", "right"])
+def test_a_label_comes_out_the_right_way_up(tmp_path, matrix, rotate):
+    writer = PdfWriter(pdf(tmp_path / "in.pdf", LETTER, f"q {matrix} cm {BORDERED} Q" + prose(50, 360, 12)))
+    writer.pages[0].rotate(rotate)
+    writer.write(tmp_path / "turned.pdf")
+    (page,), _ = printed(tmp_path / "turned.pdf")
+    assert [each.rotation for each in zxingcpp.read_barcodes(page)] == [0]
 
 
 def test_two_labels_on_a_page_both_print(tmp_path):

@@ -92,6 +92,7 @@ def test_what_is_not_as_the_document_wants_gets_a_warning(convert, code, warning
     [
         (TWO + b"misspelt", "page 3: undefined, in the command misspelt"),
         (b"%!\nerrordict /handleerror { showpage } put 1 0 div", "page 1: undefinedresult, in the command div"),
+        (b"%!\nshowpage stop", "page 2: interrupt, in the command stop"),
         (b"%!\n", "prints no page"),
         (b"%!\n{ showpage } loop", "after 20 pages"),
     ],

@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING
 
 from pypdf import PdfReader
 
+from ippserve.transform.geometry import Box
 from ippserve.transform.inspect import pdf
 from ippserve.transform.pdf_file import PdfFile, numbers
 from ippserve.transform.sources import Page, Source, Window
@@ -70,6 +71,11 @@ class PdfSource:
         """Return the text of a page."""
         with self._drawable(index) as (renderer, number):
             return renderer.text(number)
+
+    def text_turns(self, index: int, box: Box) -> int | None:
+        """Return how most of the text in a box on a page is turned."""
+        with self._drawable(index) as (renderer, number):
+            return renderer.text_turns(number, self.pages[index].shape, box)
 
     def close(self) -> None:
         """Close PDFium's copy of the document and the temporary files."""

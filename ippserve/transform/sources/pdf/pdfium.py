@@ -1,6 +1,8 @@
 """Draws the pages of a PDF with PDFium, and asks it about fonts."""
 
 import ctypes
+import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cache
@@ -12,6 +14,7 @@ import pypdfium2  # type: ignore[import-untyped]
 from numpy.typing import NDArray
 
 from ippserve.transform.errors import PASSWORD_ERROR, UNPRINTABLE_ERROR, DocumentError
+from ippserve.transform.geometry import Box, Shape
 from ippserve.transform.sources import Window
 
 _RAW = pypdfium2.raw
@@ -41,6 +44,20 @@ class Renderer:
         """Return the text of a page."""
         with self._page(index) as page, closing(page.get_textpage()) as text:
             return str(text.get_text_bounded()).replace("\r\n", "\n")
+
+    def text_turns(self, index: int, shape: Shape, box: Box) -> int | None:
+        """Return the commonest quarter turns, anticlockwise, of the characters in a box on a page of this shape."""
+        counts: Counter[int] = Counter()
+        x, y, left, top = ctypes.c_double(), ctypes.c_double(), ctypes.c_int(), ctypes.c_int()
+        with self._page(index) as page, closing(page.get_textpage()) as text:
+            for position in range(text.count_chars()):
+                _RAW.FPDFText_GetCharOrigin(text, position, x, y)
+                _RAW.FPDF_PageToDevice(page, 0, 0, round(shape.width), round(shape.height), 0, x, y, left, top)
+                is_inside = box.left <= left.value <= box.right and box.top <= top.value <= box.bottom
+                if is_inside and not _RAW.FPDFText_IsGenerated(text, position):
+                    clockwise = math.degrees(_RAW.FPDFText_GetCharAngle(text, position)) + page.get_rotation()
+                    counts[-round(clockwise / 90) % 4] += 1
+        return max(counts, key=counts.__getitem__, default=None)
 
     def characters(self, index: int) -> list[tuple[str, float, float]]:
         """Return each character that a page shows, with the x and y of its origin. An unknown one is empty."""
