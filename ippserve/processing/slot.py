@@ -292,7 +292,7 @@ class Slot:
     def _show_problem(self, printer: Printer, earlier: str) -> None:
         """Put the driver's problem into the queue's state and the log, or take the earlier one out."""
         if self.driver_problem:
-            log.error("%s: %s Jobs wait until it can.", printer, self.driver_problem)
+            log.error("%s: %s. Jobs wait until it can.", printer, self.driver_problem.rstrip("."))
             printer.report(add=[_MISSING_DRIVER], message=short_line(self.driver_problem))
         else:
             is_shown = printer.reported_message == short_line(earlier)

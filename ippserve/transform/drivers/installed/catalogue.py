@@ -40,15 +40,15 @@ class Catalogue:
     def search(self, words: str) -> list[InstalledDriver]:
         """Return the drivers that have every word in their name, description or models, whatever its punctuation.
 
-        Those whose description has the most of them as whole words come first.
+        Those whose description has them as whole words, and in a row, come first.
         """
         terms = search_terms(words)
         if not terms:
             return self.drivers
         texts = ((each, searchable(f"{each.name}\n{each.description}\n{each.models}")) for each in self.drivers)
         found = [each for each, text in texts if all(term in text for term in terms)]
-        whole = set(_WORD.findall(words.lower()))
-        return sorted(found, key=lambda each: len(whole.difference(_WORD.findall(each.description.lower()))))
+        wanted = _WORD.findall(words.lower())[:_MOST_TERMS]
+        return sorted(found, key=lambda each: _distance(wanted, each.description))
 
     def for_model(self, key: str) -> list[InstalledDriver]:
         """Return the drivers for the model that has this key."""
@@ -97,6 +97,12 @@ class Catalogue:
         for key in self._by_model:
             index.setdefault(model_names.family_key(key), []).append(key)
         return index
+
+
+def _distance(wanted: list[str], description: str) -> tuple[int, bool]:
+    """Return how many of these whole words a description lacks, and whether it fails to have them in a row."""
+    words = _WORD.findall(description.lower())
+    return len(set(wanted) - set(words)), f" {' '.join(wanted)} " not in f" {' '.join(words)} "
 
 
 def search_terms(words: str) -> list[str]:

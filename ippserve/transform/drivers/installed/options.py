@@ -52,7 +52,7 @@ def owner_options(ppd: PPD) -> list[Option]:
     return [
         option
         for keyword, option in ppd.options.items()
-        if keyword not in ("PageSize", "PageRegion")
+        if keyword not in ("PageSize", "PageRegion", "Collate")  # The converter collates, as the job asks.
         and len(option.choices) > 1
         and any((keyword, name) not in reachable for name in option.choices)
     ]

@@ -108,5 +108,6 @@ def test_without_a_home_to_write_in_there_is_still_a_cache(driver_folders, runs,
 
 def test_a_search_lists_the_very_model_first(driver_folders):
     install_ppd(driver_folders, "a.ppd", "Jet 4550")
-    install_ppd(driver_folders, "b.ppd", "Jet 4")
-    assert [each.name for each in catalogue.load().search("jet 4")] == ["b.ppd", "a.ppd"]
+    install_ppd(driver_folders, "b.ppd", "Jet 9 v5.3.4")
+    install_ppd(driver_folders, "c.ppd", "Jet 4")
+    assert [each.name for each in catalogue.load().search("jet 4")] == ["c.ppd", "b.ppd", "a.ppd"]

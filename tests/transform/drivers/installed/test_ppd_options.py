@@ -146,7 +146,8 @@ def test_a_vendors_duplex_option_is_used():
 
 
 def test_the_owner_is_offered_what_no_job_can_ask_for():
-    keywords = [each.keyword for each in owner_options(PPD.parse(OFFICE.encode()))]
+    text = OFFICE + option("Collate", "False", "False True")
+    keywords = [each.keyword for each in owner_options(PPD.parse(text.encode()))]
     assert keywords == ["Duplexer", "Finisher", "ColorModel", "OutputMode", "TonerSave"]
 
 
