@@ -25,6 +25,8 @@ from ippserve.transform.drivers.installed.chain import Chain
 from ippserve.transform.errors import UNPRINTABLE_ERROR
 
 _PIECE_SIZE = 1 << 16
+_BROKEN_PIPE = (-signal.SIGPIPE, 128 + signal.SIGPIPE)
+"""The statuses of a program, and of a shell script, whose reader has gone."""
 _PROGRESS_CHECKS = 10
 """How many times to check for progress within the timeout."""
 
@@ -350,7 +352,7 @@ class _Run:
 
         async def wait(process: trio.Process) -> None:
             # A broken pipe is the fault of a later filter, whose exit is still to come.
-            if await process.wait() not in (0, -signal.SIGPIPE) or all(
+            if await process.wait() not in (0, *_BROKEN_PIPE) or all(
                 each.process.poll() is not None for each in self._filters
             ):
                 nursery.cancel_scope.cancel()
@@ -385,7 +387,7 @@ class _Run:
     def _first_to_fail(self) -> _Filter | None:
         """Return the filter to blame, if any has failed. One whose reader went away is blamed last."""
         failed = [each for each in self._filters if each.process.poll()]
-        return min(failed, key=lambda each: each.process.returncode == -signal.SIGPIPE, default=None)
+        return min(failed, key=lambda each: each.process.returncode in _BROKEN_PIPE, default=None)
 
     def _ending(self, failed: _Filter) -> str:
         """Return how a filter ended, in words."""

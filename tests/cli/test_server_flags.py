@@ -194,7 +194,7 @@ def test_flags_and_files_are_reported_together_without_loading_the_server(tmp_pa
     messages = [line for line in result.stderr.splitlines() if not line.startswith("import time:")]
     assert [message.split(": ")[0] for message in messages] == ["ippserve", "conf/print/lab.conf:1"]
     assert result.returncode == 1
-    assert " trio" not in result.stderr
+    assert " ippserve.server" not in result.stderr
 
 
 def test_a_port_that_is_taken_is_status_1_without_a_traceback():

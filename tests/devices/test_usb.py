@@ -194,11 +194,11 @@ async def test_a_postscript_error_refuses_the_job(bench, bus, monkeypatch):
 
 
 def test_a_server_prints_once_the_printer_is_plugged_in(bus, serve):
-    uri = serve(queues={"q": f"DeviceURI {URI}?serial=B"}, env=bus.env).uri
+    uri = serve(queues={"q": "DeviceURI usb://Example/Line%20Printer?serial=B"}, env=bus.env).uri
     job_id = submit(uri, b"Hello\n")
     until(uri, lambda: "unplugged" in job_of(uri, job_id)["job-state-message"])
     assert "offline-report" in printer_of(uri)["printer-state-reasons"]
-    printer = bus.plug("lp3", "MFG:HP;MDL:LaserJet 1320;", serial="B")
+    printer = bus.plug("lp3", "MFG:Example;MDL:Line Printer;", serial="B")
     assert printer.read_until(b"\n") == b"Hello\n"
     assert finished(uri, job_id)["job-state-reasons"] == ["job-completed-successfully"]
 

@@ -74,7 +74,9 @@ BESIDE = {
     **{f"{axis}-image-position": {"media": "iso_a5_148x210mm", "print-scaling": "none"} for axis in "xy"},
 }
 NAMES = sorted(set(registry.names("job-template")) - SCHEDULING)
-DOCUMENTS = {"pdf": numbered(2), "postscript": samples.postscript(2)}
+# The line crosses the page, so that ink is left wherever the page is cropped.
+CROSSED = samples.postscript(2).replace(b"showpage", b"0 0 moveto 612 792 lineto stroke showpage")
+DOCUMENTS = {"pdf": numbered(2), "postscript": CROSSED}
 
 
 def option(name):

@@ -64,6 +64,7 @@ def test_a_queue_that_converts_offers_and_takes_both(serve, tmp_path):
 
 def test_an_ipp_printer_with_only_pclm_gets_it_with_the_documents_own_requests(serve):
     own = {"document-format-supported": ["application/PCLm"], "pclm-strip-height-preferred": 32}
+    own["media-ready"] = ["na_letter_8.5x11in", "iso_a5_148x210mm"]
     document = samples.postscript(2, (420, 595)).replace(b"%%EndSetup", b"<< /Duplex true >> setpagedevice")
     with VirtualPrinter(attributes=own) as printer:
         uri = serve(queues={"q": f"DeviceURI {printer.uri}\n"}).uri
