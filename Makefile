@@ -6,8 +6,10 @@ BIN := .venv/bin
 run: .venv/installed
 	@$(BIN)/ippserve -C conf -d spool
 
-# These run other projects' programs, or several servers at once.
-SLOW_TESTS := tests/conformance tests/discovery tests/fax tests/interop tests/proxy
+# These run other projects' programs or several servers at once, or try every case of a large table.
+SLOW_TESTS := tests/conformance tests/discovery tests/fax tests/interop tests/proxy \
+	tests/auth/test_roles.py tests/processing/test_every_option.py tests/processing/test_installed_drivers.py \
+	tests/processing/test_label_printers.py
 
 # The tests start hundreds of servers, and each would compile the package where Python may not write bytecode.
 test: .venv/installed-dev

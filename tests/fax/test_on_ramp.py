@@ -81,7 +81,7 @@ def test_the_queue_advertises_only_what_a_fax_can_be(queue):
     offer = queue.attributes()
     assert (offer["color-supported"], offer["sides-supported"]) == (False, ["one-sided"])
     assert offer["printer-resolution-supported"] == [Resolution(each, each) for each in (200, 300, 400)]
-    assert "application/postscript" not in offer["document-format-supported"]
+    assert "application/vnd.hp-pcl" not in offer["document-format-supported"]
     assert offer.get("finishings-supported", [3]) == [3]
 
 
