@@ -75,7 +75,7 @@ class Server:
         self._listeners = self._inherited.for_http or [
             resources.enter_context(each) for each in transport.open_listeners(settings.listen)
         ]
-        self.clients = transport.Clients()
+        self.clients = transport.Clients(settings.allowed_clients, settings.max_clients_per_host)
         self.address = Authority(self._host_name(), self._listeners[0].getsockname()[1])
         self.system = _make_system(settings, self.address)
 
@@ -131,6 +131,8 @@ class Server:
         async with self._engine.running() as nursery:
             nursery.start_soon(self._queues.run)
             nursery.start_soon(self.faults.run)
+            if self.clients.allowed:
+                await nursery.start(self.clients.allowed.follow_interfaces)
             for port in self.inbound_ports.values():
                 nursery.start_soon(port.run)
             addresses = [each.getsockname()[:2] for each in self._listeners]
@@ -254,7 +256,7 @@ def _make_system(settings: Settings, address: Authority) -> System:
     retain_documents = math.inf if settings.keep_files else settings.retain_documents
     return System(
         operations.provided_system_attributes(settings, SCHEMES_IN_REQUESTS),
-        Limits(settings.max_jobs, settings.max_subscriptions, retain_documents),
+        Limits(settings.max_jobs, settings.max_subscriptions, retain_documents, settings.max_jobs_per_user),
         Origin(str(address), secure=settings.encryption == "always"),
         security=_SECURITY[settings.encryption],
         access=Access(settings.authentication),

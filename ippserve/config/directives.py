@@ -58,6 +58,7 @@ _geo_uri = read.matching(r"(?i)geo:-?[0-9.]+(,-?[0-9.]+){1,2}(;\S+)?", "geo:46.4
 _email = read.matching(r"[^@\s]{1,64}@[^@\s]{1,189}", "name@example.com")
 
 DIRECTIVES = (
+    Directive("Allow", SYSTEM, read.allowed_clients, "allowed_clients", adds=True),
     Directive("AllowHost", SYSTEM, read.networks, "allow_hosts", adds=True),
     Directive("BinDir", SYSTEM, read.directory, "bin_directory"),
     Directive("DefaultPrinter", SYSTEM, read.text, "default_queue"),
@@ -67,9 +68,11 @@ DIRECTIVES = (
     Directive("LogFile", SYSTEM, read.log_file, "log_file"),
     Directive("LogLevel", SYSTEM, read.choice("Debug", "Info", "Error"), "log_level"),
     Directive("MaxClients", SYSTEM, read.count, "max_clients"),
+    Directive("MaxClientsPerHost", SYSTEM, read.count, "max_clients_per_host"),
     Directive("MaxCompletedJobs", SYSTEM, read.count, "max_completed_jobs"),
     Directive("MaxDocumentSize", SYSTEM, read.size, "max_document_size"),
     Directive("MaxJobs", SYSTEM, read.count, "max_jobs"),
+    Directive("MaxJobsPerUser", SYSTEM, read.count, "max_jobs_per_user"),
     Directive("MaxSubscriptions", SYSTEM, read.count, "max_subscriptions"),
     Directive("RetainDocuments", SYSTEM, read.seconds, "retain_documents"),
     Directive("ServerAlias", SYSTEM, read.aliases, "server_aliases", adds=True),

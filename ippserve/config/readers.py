@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 from uuid import UUID
 
+from ippserve.base.hosts import Hosts, parse_hosts
 from ippserve.config.attr_reader import read_members, resolve
 from ippserve.config.persona import find_persona, read_persona
 from ippserve.config.problems import quoted, suggest
@@ -429,6 +430,23 @@ def aliases(source: Source) -> list[str]:
 def networks(source: Source) -> list[str]:
     """Read host names, addresses and networks."""
     return [_network(word) if "/" in word else _host(word).lower() for word in _listed(source)]
+
+
+def allowed_clients(source: Source) -> list[Hosts]:
+    """Read the hosts of `Allow`, which may follow `from` as in cupsd.conf."""
+    words = _listed(source)
+    if len(words) > 1 and words[0].lower() == "from":
+        words = words[1:]
+    hosts: list[Hosts] = []
+    for word in words:
+        try:
+            hosts += parse_hosts(word)
+        except ValueError:
+            cause = f"{quoted(word)} is not an address or a network"
+            if word.lower() != "from" and re.fullmatch(r"[\w.*-]*[A-Za-z][\w.*-]*", word):
+                cause += ", and host names are not looked up"
+            raise ValueError(f"{cause}; write one as in 192.168.1.0/24, or @LOCAL, @IF(NAME) or all") from None
+    return hosts
 
 
 def _network(word: str) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from ippserve import formats
+from ippserve.base.hosts import Hosts
 from ippserve.ipp import Attribute, Attributes
 
 DEFAULT_PORT = 8631
@@ -245,6 +246,8 @@ class Settings:
     keep_files: bool = False
     retain_documents: float = 3600
 
+    allowed_clients: list[Hosts] = field(default_factory=list)
+    """The hosts that may use the server. If there are none, all may."""
     allow_hosts: list[str] = field(default_factory=list)
     """Names, addresses and networks that anyone's request may make the server connect to."""
     file_directories: list[Path] = field(default_factory=list)
@@ -256,9 +259,11 @@ class Settings:
     # For each count and size below, 0 is no limit.
     max_document_size: int = 2 << 30
     max_jobs: int = 1000
+    max_jobs_per_user: int = 0
     max_completed_jobs: int = 1000
     max_subscriptions: int = 2000
     max_clients: int = 4096
+    max_clients_per_host: int = 0
     timeout: float = 60
     transform_timeout: float = 120
     transform_memory: int = 2 << 30

@@ -32,7 +32,7 @@ class PortSetup:
     inherited: InheritedSockets
     """The sockets that a service manager has opened."""
     clients: Clients
-    """Counts the connections of the whole server, so that it does not exit as idle during one."""
+    """Takes every connection and datagram. It applies `Allow` and `MaxClientsPerHost`, and defers the idle exit."""
 
     def with_hosts(self, address: Address) -> list[Address]:
         """Return the addresses that one stands for. A port alone means that port on each host where IPP listens."""

@@ -483,7 +483,7 @@ class Job:
         """Print a finished job again (RFC 8011 section 4.3.7). A PIN holds it again."""
         self._check_allows("restart")
         self.check_has_documents()
-        self.printer.check_accepts_job()
+        self.printer.check_accepts_job(self.user)
         self.started_at = self.finished_at = self.retained_until = None
         self.message = ""
         self.own_counts = Counts()

@@ -1,6 +1,7 @@
 """A printer's unfinished jobs, and the order in which they print."""
 
 from bisect import bisect_left, insort
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import chain
 
@@ -21,6 +22,7 @@ class JobQueue(Mapping[int, Job]):
         self.waiting_for_media: set[Job] = set()
         """The jobs that are held only because their media is not loaded."""
         self._jobs: dict[int, Job] = {}
+        self._count_by_user: Counter[str] = Counter()
         self._pending: list[_Place] = []
         self._not_ready: list[_Place] = []
         """The jobs that are neither pending nor active, such as held ones."""
@@ -58,6 +60,10 @@ class JobQueue(Mapping[int, Job]):
             return bisect_left(*self._places[job.id]) + len(self.active)
         return 0 if job in self.active else None
 
+    def count_of(self, user: str) -> int:
+        """Return how many of the jobs are a user's. As in CUPS, the name's letter case does not matter."""
+        return self._count_by_user[user.lower()]
+
     def place(self, job: Job) -> None:
         """Put a job where its state says that it belongs.
 
@@ -78,8 +84,10 @@ class JobQueue(Mapping[int, Job]):
         else:
             self.waiting_for_media.discard(job)
         if job.is_finished:
-            self._jobs.pop(job.id, None)
+            self._forget(job)
         else:
+            if job.id not in self._jobs:
+                self._count_by_user[job.user.lower()] += 1
             self._jobs[job.id] = job
 
     def remove(self, job: Job) -> None:
@@ -87,7 +95,15 @@ class JobQueue(Mapping[int, Job]):
         self._leave_line(job)
         self.active.pop(job, None)
         self.waiting_for_media.discard(job)
-        del self._jobs[job.id]
+        self._forget(job)
+
+    def _forget(self, job: Job) -> None:
+        """Stop counting a job as one of the queue's, if it is one."""
+        if self._jobs.pop(job.id, None) is not None:
+            user = job.user.lower()
+            self._count_by_user[user] -= 1
+            if not self._count_by_user[user]:
+                del self._count_by_user[user]
 
     def _leave_line(self, job: Job) -> None:
         """Remove a job from the sorted list that it is in, if any."""

@@ -454,8 +454,11 @@ class Printer(Service):
         self._message = self._message if message is None else message
         self.update_state()
 
-    def check_accepts_job(self) -> None:
-        """Raise `IPPError` if the printer cannot take another job now."""
+    def check_accepts_job(self, user: str | None = None) -> None:
+        """Raise `IPPError` if the printer cannot take another job now.
+
+        `user` is the owner of a new or restarted job. A job that only changes its queue is already counted as theirs.
+        """
         if not self.switches.is_accepting:
             raise IPPError(Status.SERVER_ERROR_NOT_ACCEPTING_JOBS, "The printer is not accepting jobs.")
         if "one-job-at-a-time" in self.layers.quirks and len(self.jobs):
@@ -464,6 +467,13 @@ class Printer(Service):
         if 0 < limit <= len(self.jobs):
             message = f"The queue has its limit of {limit} unfinished jobs (MaxJobs)."
             raise IPPError(Status.SERVER_ERROR_TOO_MANY_JOBS, message)
+        limit = self.system.limits.max_jobs_per_user
+        if limit and user is not None:
+            count = sum(each.jobs.count_of(user) for each in self.system.printers.values())
+            if count >= limit:
+                # The status is the one that cupsd gives.
+                message = f"The user has the limit of {limit} unfinished jobs (MaxJobsPerUser)."
+                raise IPPError(Status.CLIENT_ERROR_NOT_POSSIBLE, message)
 
     def update_state(self, event: str | None = None) -> None:
         """Work out the state and its reasons, and announce them if they have changed."""

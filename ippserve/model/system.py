@@ -26,6 +26,7 @@ class Limits:
     max_subscriptions: int = 0
     retain_documents: float = 0
     """Seconds for which a finished job keeps its documents."""
+    max_jobs_per_user: int = 0
 
 
 class System(Service):

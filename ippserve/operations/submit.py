@@ -78,7 +78,7 @@ async def keep_unprintable(
     format = ticket.document_format or formats.UNKNOWN
     ticket = replace(ticket, document_format=None)
     await perform_for(components, requester, _request(printer, requester, Op.VALIDATE_JOB, ticket), _no_document)
-    printer.check_accepts_job()
+    printer.check_accepts_job(requester.name)
     async with components.store.spool.upload() as upload:
         while piece := await stream():
             check_size(upload.size + len(piece), components.settings.max_document_size)

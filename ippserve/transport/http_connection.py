@@ -74,6 +74,18 @@ class Connection:
         """Send a last response to a client that may still be sending."""
         await self._send_last(self._head(response, "close") + response.body)
 
+    async def refuse_unread(self, response: Response) -> None:
+        """Answer a new connection without parsing its request, over TLS if the client starts that."""
+        with suppress(trio.BrokenResourceError, trio.TooSlowError, TlsError):
+            with trio.fail_after(self._timeout):
+                first = await self._channel.plain.socket.recv(1, socket.MSG_PEEK)
+            if first == _TLS_HANDSHAKE:
+                if self._tls.mode == "never":
+                    await self._send_last(_TLS_HANDSHAKE_FAILURE)
+                    return
+                await self._start_tls(await self._tls.for_handshake())
+            await self.refuse(response)
+
     @property
     def _secure(self) -> bool:
         return self._channel.tls is not None

@@ -36,6 +36,8 @@ class Interface(NamedTuple):
     name: str
     multicast: bool
     assigned: tuple[InterfaceAddress, ...]
+    is_local: bool = True
+    """Whether it leads to a local network: it is neither loopback nor point-to-point, as a VPN's tunnel is."""
 
     def addresses_to_announce(self, hosts: Collection[IPAddress]) -> tuple[IPAddress, ...]:
         """Return the addresses to announce on this interface for a server that listens on `hosts`.
@@ -97,7 +99,8 @@ async def read_interfaces() -> list[Interface]:
         name = dict(_netlink_attributes(message, 16))[_NAME].rstrip(b"\0").decode(errors="replace")
         needed = _UP | _RUNNING | _MULTICAST
         multicast = flags & (needed | _LOOPBACK | _POINT_TO_POINT) == needed
-        interfaces.append(Interface(number, name, multicast, tuple(assigned.get(number, ()))))
+        is_local = not flags & (_LOOPBACK | _POINT_TO_POINT)
+        interfaces.append(Interface(number, name, multicast, tuple(assigned.get(number, ())), is_local))
     return interfaces
 
 

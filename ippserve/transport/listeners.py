@@ -1,16 +1,17 @@
-"""Opens listening sockets, accepts and counts their connections, and starts a task for each."""
+"""Opens listening sockets, and starts a task for each HTTP connection."""
 
 import errno
 import logging
 import socket
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from http import HTTPStatus
 
 import trio
 
+from ippserve.transport.clients import Clients, Refusal, reset
 from ippserve.transport.http_connection import Connection
-from ippserve.transport.http_messages import Authority, Handler, Response, unmapped
+from ippserve.transport.http_messages import Authority, Handler, Response
 from ippserve.transport.tls import Tls
 
 log = logging.getLogger(__name__)
@@ -18,6 +19,9 @@ log = logging.getLogger(__name__)
 _BACKLOG = 4096
 _ACCEPTS_AT_ONCE = 64
 _BACK_OFF_SECONDS = 0.1
+_REFUSALS_AT_ONCE = 32
+"""How many refused connections may wait for their answer. Any more are reset."""
+_REFUSAL_TIMEOUT = 5
 _NO_SUCH_ADDRESS = (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
 _ADVICE = {
     errno.EADDRINUSE: "; stop the program that has the port, or choose another with -p",
@@ -28,38 +32,6 @@ _ADVICE = {
 
 class ListenError(Exception):
     """An address cannot be listened on."""
-
-
-class Clients:
-    """Accepts connections and counts those that are open.
-
-    A connection counts from the very step in which it leaves the system's backlog. So a caller that sees none, and
-    cancels the listeners before its next checkpoint, drops none: later ones stay in the backlog for the next process
-    that has the socket.
-    """
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.on_leave: Callable[[], object] = lambda: None
-
-    async def accept(self, listener: socket.socket) -> tuple[socket.socket, str]:
-        """Accept a connection without waiting or yielding, and return it with its peer's address.
-
-        The caller must call `leave` when the connection ends. Raises `OSError`.
-        """
-        await trio.lowlevel.checkpoint_if_cancelled()
-        connection, address = listener.accept()
-        if not address:
-            # Python gives None where the system has no address left for a connection that has already ended.
-            connection.close()
-            raise ConnectionAbortedError
-        self.count += 1
-        return connection, unmapped(address[0])
-
-    def leave(self) -> None:
-        """Record that a connection has ended."""
-        self.count -= 1
-        self.on_leave()
 
 
 def open_listeners(addresses: Iterable[tuple[str, int]]) -> list[socket.socket]:
@@ -120,7 +92,7 @@ async def serve(
 ) -> None:
     """Serve HTTP on listening sockets until cancelled. Whatever goes wrong on a connection ends only that one."""
     all_clients = clients or Clients()
-    http_clients = 0
+    http_clients = refusals = 0
 
     async def accept(listener: socket.socket) -> None:
         listener.setblocking(False)
@@ -128,15 +100,35 @@ async def serve(
             await trio.lowlevel.wait_readable(listener)
             try:
                 for _turn in range(_ACCEPTS_AT_ONCE):
-                    accepted, _ = await all_clients.accept(listener)
-                    nursery.start_soon(serve_client, accepted)
+                    accepted, peer = await all_clients.accept(listener, refuse)
+                    nursery.start_soon(serve_client, accepted, peer)
             except (BlockingIOError, ConnectionError):
                 continue
             except OSError as error:
                 log.error("cannot take a connection: %s", error.strerror)
                 await trio.sleep(_BACK_OFF_SECONDS)
 
-    async def serve_client(accepted: socket.socket) -> None:
+    def refuse(accepted: socket.socket, refusal: Refusal) -> None:
+        nonlocal refusals
+        if refusals < _REFUSALS_AT_ONCE:
+            refusals += 1
+            nursery.start_soon(send_refusal, accepted, refusal)
+        else:
+            reset(accepted)
+
+    async def send_refusal(accepted: socket.socket, refusal: Refusal) -> None:
+        nonlocal refusals
+        try:
+            with suppress(OSError):
+                stream = trio.SocketStream(trio.socket.from_stdlib_socket(accepted))
+                await Connection(stream, _REFUSAL_TIMEOUT, tls).refuse_unread(Response.text(*refusal))
+        except Exception:
+            log.exception("a connection failed")
+        finally:
+            refusals -= 1
+            _close(accepted)
+
+    async def serve_client(accepted: socket.socket, peer: str) -> None:
         nonlocal http_clients
         http_clients += 1
         try:
@@ -153,7 +145,7 @@ async def serve(
         finally:
             http_clients -= 1
             _close(accepted)
-            all_clients.leave()
+            all_clients.leave(peer)
 
     try:
         async with trio.open_nursery() as nursery:

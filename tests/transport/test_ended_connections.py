@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ippserve.transport.listeners import Clients
+from ippserve.transport.clients import Clients
 
 
 async def test_a_connection_that_has_lost_its_address_is_closed_and_not_counted():

@@ -184,7 +184,7 @@ class SocketPort:
                 log.exception("a connection failed")
             finally:
                 self._connection_count -= 1
-                self._server_clients.leave()
+                self._server_clients.leave(peer)
                 self._release(stream)
 
     def _release(self, stream: socket.socket) -> None:
@@ -197,7 +197,7 @@ class SocketPort:
         while True:
             await trio.lowlevel.wait_readable(channel)
             with suppress(OSError):
-                query, sender = channel.recvfrom(16)
+                query, sender = self._server_clients.receive_datagram(channel, 16)
                 if query in _QUERIES:
                     channel.sendto(status.in_words(self._printer, is_busy=self._is_busy), sender)
 

@@ -60,7 +60,7 @@ _NOT_RESUBMITTED = ("job-hold-until", "job-hold-until-time", "proof-print")
 )
 async def print_job(call: Call[Printer]) -> None:
     """Create a job with one document. The job exists only once the document has arrived whole."""
-    call.target.check_accepts_job()
+    call.target.check_accepts_job(call.requester.name)
     check_document(call)
     ticket = _checked_ticket(call)
     document_options, document_details = document_ticket(call)
@@ -99,7 +99,7 @@ def validate_document(call: Call[Printer]) -> None:
 @operation(Op.CREATE_JOB, "RFC 8011 4.2.4", target=Printer, role=Role.USER, takes=_CREATE_JOB_TAKES)
 async def create_job(call: Call[Printer]) -> None:
     """Create a job that waits for its documents."""
-    call.printer.check_accepts_job()
+    call.printer.check_accepts_job(call.requester.name)
     await _enqueue(call, _new_job(call, _checked_ticket(call)), incoming=True)
 
 
@@ -164,7 +164,7 @@ async def resubmit_job(call: Call[Job]) -> None:
     """Create a new job with copies of an earlier one's documents, and its ticket as the request changes it."""
     original = call.target
     original.check_has_documents()
-    call.printer.check_accepts_job()
+    call.printer.check_accepts_job(original.user)
     base = Attributes(each for each in original.ticket.attributes() if each.name not in _NOT_RESUBMITTED)
     job = _new_job(call, job_ticket(call, base))
     job.user, job.pin = original.user, job.pin or original.pin
@@ -230,7 +230,7 @@ def _note_compression(call: Call[object], job: Job) -> None:
 
 async def _enqueue(call: Call[object], job: Job, *, incoming: bool) -> None:
     """Queue a new job with its subscriptions, and acknowledge it. `incoming` means that documents will follow."""
-    job.printer.check_accepts_job()
+    job.printer.check_accepts_job(job.user)
     subscribe_all(call, job_id=job.id)
     job.submit(incoming=incoming)
     await _acknowledge(call, job)

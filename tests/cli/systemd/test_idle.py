@@ -91,7 +91,7 @@ async def test_the_wait_starts_over_when_a_client_leaves(autojump_clock):
         async def visit():
             await trio.sleep(50)
             server.clients.count += 1
-            server.clients.leave()
+            server.clients.leave("127.0.0.1")
 
         async with trio.open_nursery() as nursery:
             nursery.start_soon(visit)
