@@ -16,6 +16,7 @@ import trio
 
 from ippserve.base.environment import state_home
 from ippserve.cli.logs import LogError, log_to
+from ippserve.cli.process_one import fork_if_process_one
 from ippserve.cli.reload import Reloader
 from ippserve.cli.systemd import Notifier, wait_until_idle
 from ippserve.config import Configuration
@@ -36,6 +37,7 @@ class StartupError(Exception):
 def run(settings: Settings, load: Callable[[], Configuration]) -> None:
     """Serve until SIGTERM or SIGINT, or until idle for long enough. SIGHUP calls `load`. Raises `StartupError`."""
     reloader = Reloader(settings, load)
+    fork_if_process_one()
     try:
         log_to(settings.log_file, settings.log_level)
     except LogError as error:
