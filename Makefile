@@ -83,3 +83,9 @@ fuzz: .venv/installed-dev
 .PHONY: test-ppds
 test-ppds: .venv/installed-dev
 	$(BIN)/python -m tests.ppds.check
+
+# Builds the Containerfile with buildah on a base from debootstrap, and runs it. It needs root.
+.PHONY: test-container
+test-container: .venv/installed-dev
+	$(BIN)/python -m tests.container.image
+	$(BIN)/pytest --timeout 600 tests/container/running.py
