@@ -2,6 +2,7 @@ import dataclasses
 import grp
 import os
 import shutil
+from ipaddress import ip_network
 
 import pytest
 
@@ -44,6 +45,9 @@ def test_every_row_names_a_field():
         ("Listen *:631 [::1]:0\nListen ::1 632", "listen", [("*", 631), ("::1", 0), ("::1", 8631), ("localhost", 632)]),
         ("LogFile stderr", "log_file", None),
         ("LogLevel DEBUG", "log_level", "debug"),
+        ("MaxClientsPerHost 4", "max_clients_per_host", 4),
+        ("MaxJobsPerUser 2", "max_jobs_per_user", 2),
+        ("Allow From 10.*, ::2\nallow ::3", "allowed_clients", [*map(ip_network, ["10.0.0.0/8", "::2", "::3"])]),
         ("MaxClients 7", "max_clients", 7),
         ("MaxCompletedJobs 0", "max_completed_jobs", 0),
         ("MaxDocumentSize 1.5M", "max_document_size", 3 << 19),
@@ -125,6 +129,11 @@ def test_make_and_model(conf, text, expected):
         ("system", "GeoLocation 1,2", "geo:"),
         ("system", "KeepFiles maybe", "Yes or No"),
         ("system", "Listen h:70000", "0 to 65535"),
+        ("system", "Allow *.example.com", "host names are not looked up"),
+        ("system", "Allow from", "not an address or a network"),
+        ("system", "Allow 10.0.0.0/33", "not an address or a network"),
+        ("system", "Allow 10.0.0.0/0.0.0.255", "not an address or a network"),
+        ("system", "Allow fe80::1%eth0", "not an address or a network"),
         ("system", "Listen 300.1.1.1", "not an address"),
         ("system", "LogFile nowhere/log", "a directory that exists"),
         ("system", "MaxDocumentSize 1.000", "not a size"),
