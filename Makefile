@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-usb guest test-lowest lint bench soak clean
+.PHONY: run test test-slow test-usb test-systemd guest test-lowest lint bench soak clean
 
 run: .venv/installed
 	@$(BIN)/ippserve -C conf -d spool
@@ -23,6 +23,9 @@ test-slow: .venv/installed-dev
 # These boot a Debian guest under QEMU, and need root. The guest's root is cached in build/guest.
 test-usb: guest
 	$(BIN)/pytest --timeout 1200 $(or $(TESTS),tests/guest/usb.py tests/guest/sandbox.py)
+
+test-systemd: guest
+	$(BIN)/pytest --timeout 1200 $(or $(TESTS),tests/guest/systemd.py)
 
 guest: .venv/installed-dev
 	$(BIN)/python -m tests.guest.image
@@ -57,6 +60,11 @@ bench: .venv/installed-dev
 
 soak: .venv/installed
 	$(BIN)/python benchmarks/soak.py
+
+# Writes the manual pages again, after a change to a command's help or to docs/reference/configuration.md.
+.PHONY: man
+man: .venv/installed
+	$(BIN)/python scripts/generate_manual_pages.py
 
 clean:
 	rm -rf .venv build dist

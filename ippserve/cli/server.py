@@ -2,9 +2,12 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from ippserve import __version__
 from ippserve.base.platforms import NEEDS_UNIX, is_unix
+from ippserve.cli.reload_socket import ask_to_reload
+from ippserve.cli.service.sandbox import path_problems
 from ippserve.config import ConfigError, Configuration, load_arguments
 from ippserve.config.directives import QUEUE, SYSTEM
 from ippserve.config.flags import FLAGS, split_arguments
@@ -13,12 +16,16 @@ from ippserve.config.queue_conf import language_warnings
 from ippserve.config.settings import Ldap, Settings
 from ippserve.devices.backend import QUEUE_SCHEMES, make_queue_device
 
+USAGES = ("[FLAGS] [PRINTER-NAME]", "[FLAGS] -C DIRECTORY")
+FLAG_GROUPS = ((SYSTEM, "The server"), (QUEUE, "The one queue that there is without -C"))
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Serve until a signal comes, and return the exit status."""
     arguments = sys.argv[1:] if argv is None else argv
-    flags = {directive.name for directive, _ in split_arguments(arguments, Report())}
-    if flags & {"--help", "--version"}:
+    flags = {directive.name: text for directive, text in split_arguments(arguments, Report())}
+    only_checks = "--check" in flags or "--reload" in flags
+    if flags.keys() & {"--help", "--version"}:
         print(_help() if "--help" in flags else __version__)
         return 0
     if not is_unix():
@@ -26,23 +33,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     try:
         settings, warnings = load_arguments(arguments, QUEUE_SCHEMES, make_queue_device)
-        problems = _driver_problems(settings) if "--check" in flags else []
-        if problems:
+        problems = _driver_problems(settings) if only_checks else []
+        if "-C" in flags:
+            problems += path_problems(settings, Path(flags["-C"]))
+        if problems and only_checks:
             print(*warnings, *problems, sep="\n", file=sys.stderr)
             return 1
-        if settings.scenario and "--check" in flags:
+        if settings.scenario and only_checks:
             from ippserve.server import try_scenario
 
             try_scenario(settings, settings.scenario)
     except ConfigError as error:
         print(error, file=sys.stderr)
         return 1
-    if "--check" in flags:
+    if only_checks:
         warnings += language_warnings(settings.queues, QUEUE_SCHEMES)
-    for warning in warnings:
+    # One queue's folder does not keep the other queues from starting.
+    for warning in [*warnings, *problems]:
         print(warning, file=sys.stderr)
-    if "--check" in flags:
+    if only_checks:
         problem = _ldap_problem(settings.ldap) if settings.ldap else None
+        if not problem and "--reload" in flags:
+            problem = ask_to_reload(int(flags["--reload"]))
         if problem:
             print(f"ippserve: {problem}", file=sys.stderr)
             return 1
@@ -93,9 +105,9 @@ def _counted(number: int, noun: str) -> str:
 
 def _help() -> str:
     """Return the text of `--help`."""
-    lines = ["usage: ippserve [FLAGS] [PRINTER-NAME]", "       ippserve [FLAGS] -C DIRECTORY"]
-    for scope, title in ((SYSTEM, "The server:"), (QUEUE, "The one queue that there is without -C:")):
-        lines += "", title
+    lines = ["usage: " + "\n       ".join(f"ippserve {usage}" for usage in USAGES)]
+    for scope, title in FLAG_GROUPS:
+        lines += "", f"{title}:"
         for name, (directive, takes, text) in FLAGS.items():
             if directive.scope is scope:
                 lines.append(f"  {name + ' ' + takes:<20}{text}")

@@ -142,4 +142,6 @@ def _ctl_command() -> str:
     beside = Path(sys.executable).with_name("ippservectl")
     if shutil.which("ippservectl") or not beside.exists():
         return "ippservectl"
-    return shlex.quote(str(beside.relative_to(Path.cwd()) if beside.is_relative_to(Path.cwd()) else beside))
+    # A service runs in the root or the home directory, and its journal is read from anywhere.
+    is_nearby = beside.is_relative_to(Path.cwd()) and Path.cwd() != Path("/") and "JOURNAL_STREAM" not in os.environ
+    return shlex.quote(str(beside.relative_to(Path.cwd()) if is_nearby else beside))

@@ -75,6 +75,7 @@ FLAGS = dict(
         _flag("-n HOSTNAME", SYSTEM, read.host, "server_name", "The server's name"),
         _flag("-p PORT", SYSTEM, read.port, None, "The port: 8631 by default, and 0 picks a free one"),
         _flag("--relaxed", SYSTEM, _ON, "relaxed", "Overlook harmless mistakes in requests"),
+        _flag("--reload PID", SYSTEM, read.count, None, "Check, and then reload this server: for ExecReload"),
         _flag("--strict", SYSTEM, _ON, "strict", "Refuse every request that violates the standard"),
         _flag("--record FILE", SYSTEM, read.own_file, "record_file", "Write every exchange here, as JSON Lines"),
         _flag("--scenario FILE", SYSTEM, read.file, "scenario", "Cause the faults that this YAML file describes"),

@@ -4,7 +4,9 @@ import errno
 import itertools
 import os
 import re
+import stat
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, unquote
 from uuid import uuid4
@@ -18,6 +20,7 @@ from ippserve.devices.schemes import DeviceURI
 
 _PIECE_SIZE = 1 << 20
 _TITLE_OCTETS = 100
+_MOUNTS = Path("/proc/self/mountinfo")
 
 
 class FileDevice(Device):
@@ -43,6 +46,7 @@ class FileDevice(Device):
         """Write the document to a file that is named for its job's id and title."""
         job = print_file.document.job
         stem = f"{job.id}-{_file_name_for(str(job.details.first('job-name', '')))}"
+        await print_file.before_sending()
         try:
             await trio.to_thread.run_sync(self._write, print_file.file, stem, formats.extension(print_file.format))
         except OSError as error:
@@ -51,10 +55,16 @@ class FileDevice(Device):
 
     def _write(self, source: Path, stem: str, extension: str) -> None:
         """Copy a file into the folder under a name that is not taken, and sync it. It blocks."""
+        if _is_in_private_tmp(self._folder):
+            raise DeviceUnavailable(
+                f"{self.name} is in the service's private temporary folder, which systemd deletes at each exit. "
+                "Print to a folder that `ippservectl service install --folder` has made."
+            )
         self._folder.mkdir(parents=True, exist_ok=True)
         partial = self._folder / f".{uuid4().hex}.part"
         try:
             with source.open("rb") as reader, partial.open("xb") as writer:
+                _share_with_group(partial)
                 while piece := reader.read(_PIECE_SIZE):
                     trio.from_thread.check_cancelled()
                     writer.write(piece)
@@ -66,6 +76,27 @@ class FileDevice(Device):
         finally:
             partial.unlink(missing_ok=True)
         sync_folder(self._folder)
+
+
+def _is_in_private_tmp(folder: Path) -> bool:
+    """Return whether a folder is on a mount that systemd made for `PrivateTmp`. See proc_pid_mountinfo(5)."""
+    try:
+        mounts = [line.split()[3:5] for line in _MOUNTS.read_text(errors="replace").splitlines()]
+    except OSError:
+        return False
+    folder = folder.resolve()
+    sources = {Path(point): source for source, point in mounts}
+    source = next((sources[each] for each in (folder, *folder.parents) if each in sources), "")
+    return "/systemd-private-" in source
+
+
+def _share_with_group(file: Path) -> None:
+    """Let the group read a file whatever the umask is, if its folder is set-group-ID and readable by that group."""
+    shared = stat.S_ISGID | stat.S_IRGRP
+    if file.parent.stat().st_mode & shared == shared:
+        # Some network shares have no modes.
+        with suppress(OSError):
+            file.chmod(stat.S_IMODE(file.stat().st_mode) | stat.S_IRGRP)
 
 
 def _link_if_free(partial: Path, target: Path) -> bool:

@@ -15,7 +15,7 @@ class Service:
     def __init__(self, guest):
         self._guest = guest
         guest.run(f"""
-            cp {GUEST_CHECKOUT}/systemd/ippserve.{{socket,service}} {UNITS}
+            cp {GUEST_CHECKOUT}/systemd/ippserve{{.socket,.service,-reload.service}} {UNITS}
             mkdir -p /etc/ippserve/print {UNITS}/ippserve.service.d
         """)
 
@@ -28,7 +28,7 @@ class Service:
     def remove(self):
         self._guest.run(f"""
             systemctl stop ippserve.socket ippserve.service
-            rm -rf {UNITS}/ippserve.* /etc/ippserve /var/lib/ippserve /var/lib/private/ippserve
+            rm -rf {UNITS}/ippserve* /etc/ippserve /var/lib/ippserve /var/lib/private/ippserve
         """)
 
     def wait_for_page(self, queue, text, *, shown=True):

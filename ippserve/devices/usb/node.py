@@ -106,7 +106,10 @@ def _open(printer: sysfs.AttachedPrinter) -> int:
 def _advice(node: Path, error: OSError) -> str:
     """Return what to do about a node that cannot be opened, after a space, or nothing."""
     if error.errno in (errno.EPERM, errno.ENOENT):
-        return " A container must be given that device, and the systemd service needs the drop-in printers.conf."
+        return (
+            " A container must be given that device, and the systemd service needs the drop-in printers.conf"
+            " (ippservectl service install --printers)."
+        )
     if error.errno != errno.EACCES:
         return ""
     try:

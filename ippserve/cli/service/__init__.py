@@ -1,0 +1,1 @@
+"""Installs the systemd service, and checks a configuration against it. The units are in `units/`."""
