@@ -20,6 +20,7 @@ _DESCRIPTIVE = {
         "document-metadata",
         "document-name-supplied",
         "job-detailed-status-messages",
+        "job-originating-host-name",
         "job-originating-user-name",
         "job-originating-user-uri",
         "job-state-message",
@@ -51,7 +52,7 @@ class _Rule:
             return True
         groups = registry.groups(name.removesuffix("-actual"))
         # An attribute that no registry knows can only have come from the user's ticket.
-        if not groups or f"{self.kind}-template" in groups:
+        if (not groups and name not in _DESCRIPTIVE[self.kind]) or f"{self.kind}-template" in groups:
             return not {"default", f"{self.kind}-template", name.removesuffix("-actual")}.isdisjoint(self.private)
         is_description = f"{self.kind}-description" in groups or name in _DESCRIPTIVE[self.kind]
         return is_description and not {"default", f"{self.kind}-description"}.isdisjoint(self.private)

@@ -67,6 +67,7 @@ DIRECTIVES = (
     Directive("Listen", SYSTEM, read.listen_addresses, "listen", adds=True),
     Directive("LogFile", SYSTEM, read.log_file, "log_file"),
     Directive("LogLevel", SYSTEM, read.choice("Debug", "Info", "Error"), "log_level"),
+    Directive("PageLog", SYSTEM, read.own_file, "page_log"),
     Directive("MaxClients", SYSTEM, read.count, "max_clients"),
     Directive("MaxClientsPerHost", SYSTEM, read.count, "max_clients_per_host"),
     Directive("MaxCompletedJobs", SYSTEM, read.count, "max_completed_jobs"),

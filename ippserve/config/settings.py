@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from ippserve import formats
 from ippserve.base.hosts import Hosts
+from ippserve.base.memory import default_share
 from ippserve.ipp import Attribute, Attributes
 
 DEFAULT_PORT = 8631
@@ -254,6 +255,7 @@ class Settings:
 
     log_file: Path | None = None
     """None is standard error."""
+    page_log: Path | None = None
     log_level: Literal["debug", "info", "error"] = "info"
 
     # For each count and size below, 0 is no limit.
@@ -266,7 +268,7 @@ class Settings:
     max_clients_per_host: int = 0
     timeout: float = 60
     transform_timeout: float = 120
-    transform_memory: int = 2 << 30
+    transform_memory: int = default_share().limit
 
     @property
     def database_directory(self) -> Path | None:

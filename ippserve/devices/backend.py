@@ -24,6 +24,7 @@ from ippserve.devices.device import (
     PrintFile,
     make_device,
 )
+from ippserve.devices.hangs import note_data_taken
 from ippserve.devices.programs.channels import BackendChannels
 from ippserve.devices.programs.cups_messages import CUPSMessages
 from ippserve.devices.programs.environment import cups_arguments, cups_environment, scratch_folder
@@ -113,6 +114,7 @@ class BackendDevice(Device):
             progress(min(pages, print_file.impressions or pages))
 
         messages = _Messages(document, self._path.name, on_pages, _secrets_in(self._uri))
+        await print_file.before_sending()
         async with AsyncExitStack() as stack:
             stack.callback(document.job.printer.report, remove=["connecting-to-device"])
             try:
@@ -172,6 +174,7 @@ async def _run(
         with suppress(trio.BrokenResourceError):
             while piece := await stream.receive():
                 await process.stdin.send_all(piece)
+                note_data_taken()
             is_whole = True
             await process.stdin.aclose()
 

@@ -22,6 +22,7 @@ from ippserve.devices.device import (
     PrintFile,
     short_line,
 )
+from ippserve.devices.hangs import note_data_taken, note_stall
 from ippserve.devices.schemes import DeviceURI
 from ippserve.devices.snmp import SNMPMonitor
 from ippserve.devices.socket import pjl
@@ -121,6 +122,7 @@ class LPDDevice(Device):
         with await self._connector.connect(job) as connection:
             session = _Session(connection, self.name, job, self._options.get("timeout"))
             await session.start(self._queue)
+            await print_file.before_sending()
             progress(0)
             if not is_data_first:
                 await session.send_control_file(f"cf{suffix}", control, is_last=False)
@@ -236,6 +238,9 @@ class _Session:
                 with trio.move_on_after(min(STALL_SECONDS, self._data_seconds)) as wait:
                     rest = rest[await self._socket.send(rest) :]
                     moved_at = trio.current_time()
+                    note_data_taken()
+                if wait.cancelled_caught:
+                    note_stall()
                 if wait.cancelled_caught and trio.current_time() - moved_at >= self._data_seconds:
                     raise DeviceError(f"{self._name} took no data for {self._data_seconds:g} seconds (timeout).")
                 if wait.cancelled_caught != bool(stall.reasons):

@@ -162,7 +162,7 @@ def set_job_timer(job: "Job") -> None:
     if job.started_at and not job.should_stop:
         allowed = job.option("job-cancel-after")
         if allowed:
-            due[_cancel_after_timeout] = job.started_at + allowed
+            due[_cancel_after_timeout] = clock.corrected(job.started_at) + allowed
     if due:
         first = min(due, key=due.__getitem__)
         clock.set_alarm(job, due[first], partial(first, job))

@@ -81,7 +81,7 @@ class Subscription:
         if not (interval and event.job and event.name == "job-progress"):
             return True
         now = self.service.system.clock.now()
-        self._progress_at = {job_id: at for job_id, at in self._progress_at.items() if now - at < interval}
+        self._progress_at = {job_id: at for job_id, at in self._progress_at.items() if 0 <= now - at < interval}
         if event.job.id in self._progress_at:
             return False
         self._progress_at[event.job.id] = now
@@ -109,8 +109,9 @@ class Subscription:
         return list(news)[::-1]
 
     def _forget_old(self) -> None:
-        oldest = self.service.system.clock.now() - self.retention
-        while self._notifications and self._notifications[0].moment < oldest:
+        clock = self.service.system.clock
+        oldest = clock.now() - self.retention
+        while self._notifications and clock.corrected(self._notifications[0].moment) < oldest:
             self._notifications.popleft()
 
 
@@ -171,6 +172,13 @@ class SubscriptionRegistry:
         self._by_job.setdefault(_job_key(subscription), {})[subscription.id] = subscription
         self._system.clock.set_alarm(subscription, subscription.expires_at, lambda: self.cancel(subscription))
         self._announce(subscription)
+
+    def correct_leases(self) -> None:
+        """Move the end of each lease by as much as the clock was set back since it began."""
+        for subscription in [each for held in self._by_service.values() for each in held.values()]:
+            if subscription.expires_at:
+                subscription.expires_at = self._system.clock.corrected(subscription.expires_at)
+                self.keep(subscription)
 
     def cancel(self, subscription: Subscription) -> None:
         """End a subscription and remove it."""

@@ -9,6 +9,7 @@ from ippserve.model.clock import Clock
 from ippserve.model.document import apply_changes
 from ippserve.model.events import Event, Signal
 from ippserve.model.job import Job, Restriction
+from ippserve.model.job_holds import set_job_timer
 from ippserve.model.printer import Printer
 from ippserve.model.resource import Resource
 from ippserve.model.service import Access, Origin, Service
@@ -68,7 +69,15 @@ class System(Service):
         """What was set over IPP."""
         self._stated = stated
         self._printers_in: dict[PrinterState, set[Printer]] = {state: set() for state in PrinterState}
+        self.clock.set_back.listen(self._correct_timers)
         self.update_attributes()
+
+    def _correct_timers(self) -> None:
+        """Keep leases and jobs' time limits at their length after the clock was set back."""
+        self.subscriptions.correct_leases()
+        for printer in self.printers.values():
+            for job in printer.jobs.values():
+                set_job_timer(job)
 
     def __str__(self) -> str:
         return "system"

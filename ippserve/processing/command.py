@@ -1,5 +1,6 @@
 """The output of a queue with a job command, which runs once for each document."""
 
+import logging
 import math
 import os
 import shutil
@@ -10,6 +11,7 @@ from pathlib import PurePath
 
 import trio
 
+from ippserve.base.memory import kill_first_when_short
 from ippserve.config.settings import QueueSettings, Settings
 from ippserve.devices.programs.messages import CommandMessages
 from ippserve.devices.programs.process import FINAL_READ_SECONDS, process_group
@@ -18,7 +20,9 @@ from ippserve.processing import shortages
 from ippserve.processing.command_environment import environment_for
 from ippserve.processing.output import JobFailed, Output
 from ippserve.store import Spool
-from ippserve.transform.errors import UNPRINTABLE_ERROR
+from ippserve.transform.errors import UNPRINTABLE_ERROR, likely_cause
+
+log = logging.getLogger(__name__)
 
 _PROGRESS_CHECKS = 10
 """How many times to check for progress within `TransformTimeout`."""
@@ -40,12 +44,13 @@ class Command(Output):
         """Run the command for each document that is still to be printed."""
         for document in job.unprinted():
             # A command that has failed may have printed, and so cannot be run again.
-            await shortages.wait_for_room(self._spool)
+            await shortages.wait_for_room(self._spool, lambda: self.begin_waiting(job))
             document.start()
             environment = environment_for(
                 document, self._settings, self._queue.device_format, self._queue.device_uris[-1:]
             )
-            await run_command([*self._command, str(self._spool.directory / document.file)], environment, document)
+            async with self.sending(document):
+                await run_command([*self._command, str(self._spool.directory / document.file)], environment, document)
             document.complete()
 
 
@@ -63,6 +68,7 @@ async def run_command(
     `timeout` and `memory` are a transform's limits: the seconds without output or a message, and the octets.
     """
     name = PurePath(arguments[0]).name
+    is_transform = output != subprocess.DEVNULL or "ippserve.cli.transform" in arguments[:3]
     if "ippserve.cli.transform" in arguments[:3]:
         # It has the limits from its environment, and knows where a page ends and why one failed.
         name, timeout, memory = "ippserve-transform", 0, 0
@@ -77,16 +83,23 @@ async def run_command(
             process = await stack.enter_async_context(process_group(arguments, environment, stdout=output))
         except OSError as error:
             raise JobFailed(f"Cannot run the job command {name}: {error.strerror}.") from None
+        if is_transform:
+            kill_first_when_short(process.pid)
         assert process.stderr is not None
         async with trio.open_nursery() as nursery:
             nursery.start_soon(messages.read, process.stderr)
             status = await _exit_status(process, timeout, lambda: messages.count + os.fstat(output).st_size)
             nursery.cancel_scope.relative_deadline = 0 if status is None else FINAL_READ_SECONDS
+    if status != 0 and messages.last_lines:
+        # They are not for the job's message, which anyone may read: a program's complaint can quote a password.
+        log.error("%s: the last words of %s: %s", document.job, name, " | ".join(messages.last_lines))
     if status is None:
         message = f"The transform {name} wrote nothing for longer than the limit of {timeout:g} seconds"
         raise JobFailed(f"{message} (TransformTimeout).", UNPRINTABLE_ERROR)
     if status:
         ending = f"exited with status {status}" if status > 0 else f"was ended by signal {-status}"
+        if is_transform:
+            ending += likely_cause(status)
         if memory:
             # A program that is refused memory fails as it does for any other cause.
             ending += f", under a limit of {memory / (1 << 20):,.0f} MiB of memory (TransformMemory)"

@@ -5,12 +5,14 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
+from functools import partial
 
 import trio
 
 from ippserve import formats
 from ippserve.config.settings import QueueSettings
 from ippserve.devices import Device, DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
+from ippserve.devices.hangs import HangLog
 from ippserve.ipp import Attribute, Attributes
 from ippserve.model import Document, Job, Printer
 from ippserve.model.output_devices import OutputDevice, Setup
@@ -49,6 +51,7 @@ class Delivery(Output):
         self._converter = converter
         by_uri = dict(zip(queue.device_uris, devices, strict=True))
         self._slots = [Slot(uri, device, queue, drivers) for uri, device in by_uri.items()]
+        self._hangs = {slot: HangLog(slot.device.name) for slot in self._slots}
         for slot in self._slots:
             slot.changed.listen(self._on_device_changed)
         self._devices_changed = trio.Event()
@@ -188,6 +191,7 @@ class Delivery(Output):
             is_last = has_sheets and number == len(turns)
             key = document, is_first, is_last
             if key not in print_files:
+                await self.begin_work(job)
                 target = target_for(document, planned)
                 plan = make_plan(document, target, copies, is_first=is_first, is_last=is_last)
                 try:
@@ -211,11 +215,29 @@ class Delivery(Output):
         """Send one file, waiting while the device is unavailable and following the `ErrorPolicy` after an error."""
         document, job, tries = print_file.document, print_file.document.job, 0
         before = document.counts.impressions_completed
-        has_answered = False
+        has_answered = has_begun = False
+
+        async def before_sending() -> None:
+            nonlocal has_begun
+            if not has_begun:
+                await self.begin_sending(document)
+                has_begun = True
+
+        async def send() -> None:
+            """Make one attempt. Only one that is cut short leaves the document marked as being sent."""
+            nonlocal has_begun
+            has_begun = False
+            try:
+                await self._send(planned, replace(print_file, before_sending=before_sending), progress)
+            except DeviceError:
+                document.is_being_sent &= not has_begun
+                raise
+            document.is_being_sent = False
 
         def progress(impressions: int) -> None:
             nonlocal has_answered
             has_answered = True
+            self._hangs[slot].on_impressions(impressions)
             self._stop_connecting(job)
             if job.message == stale_message:
                 job.progress("")
@@ -228,7 +250,7 @@ class Delivery(Output):
             is_warning = job.message in job.details.all("job-detailed-status-messages")
             stale_message = None if is_warning else job.message or None
             try:
-                await self._send(planned, print_file, progress)
+                await self._hangs[slot].watch(job, partial(self._send, planned, print_file, progress))
             except DeviceUnavailable as error:
                 await self._wait(slot, job, str(error))
                 # The printer may have been switched on just now.
@@ -250,7 +272,7 @@ class Delivery(Output):
                 job.assign(slot.uuid)
                 log.warning("%s: %s", job, error)
                 if has_answered and job.printer.error_policy != "abort-job":
-                    job.warn(f"Document {document.number} was interrupted, so some of it may print twice.")
+                    document.warn_of_repeat()
                 if job.printer.error_policy == "stop-printer":
                     job.printer.report(message=str(error))
                     job.printer.pause()
@@ -259,6 +281,7 @@ class Delivery(Output):
                 if job.printer.error_policy == "abort-job" or tries == MAX_TRIES:
                     raise
                 job.progress(f"{error} Trying again.")
+                self.begin_waiting(job)
                 await trio.sleep(_FIRST_DELAY * 3**tries)
             else:
                 slot.delay = slot.retry_at = 0
@@ -274,6 +297,7 @@ class Delivery(Output):
         if driver and print_file.is_converted and target.goes_through_filters(print_file.format):
             await driver.deliver(target.device, print_file, progress)
         else:
+            self.begin_waiting(print_file.document.job)  # Until the device calls `before_sending`.
             await target.device.deliver(print_file, progress)
 
     async def _wait(self, slot: Slot, job: Job, why: str) -> None:
@@ -283,6 +307,7 @@ class Delivery(Output):
         """
         if self.is_retiring:
             raise _Requeue(why)
+        self.begin_waiting(job)
         now = job.clock.now()
         slot.delay = min(max(slot.delay * 2, _FIRST_DELAY), _LONGEST_DELAY)
         slot.retry_at = now + slot.delay

@@ -1,6 +1,7 @@
 """Builds and runs the parts that store and print jobs. The server and the proxy each add their own network side."""
 
 import logging
+import math
 import shutil
 import tempfile
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
@@ -11,9 +12,10 @@ from pathlib import Path
 import trio
 
 from ippserve.config.settings import Settings
-from ippserve.ipp import Attributes
+from ippserve.ipp import Attributes, JobState
 from ippserve.model import Clock, Event, Printer, System
 from ippserve.processing.installed_drivers import InstalledDrivers
+from ippserve.processing.page_log import PageLog
 from ippserve.processing.queues import Queues
 from ippserve.processing.scheduler import Scheduler
 from ippserve.store import Spool, Store
@@ -22,8 +24,8 @@ from ippserve.transform.workers.pool import Workers
 
 log = logging.getLogger(__name__)
 
-_LONGEST_SLEEP = 3600
-"""Alarms are set by the wall clock, which may be corrected while we sleep."""
+_LONGEST_SLEEP = 2
+"""Alarms are set by the wall clock, which may jump while we sleep, as it does after a suspend."""
 
 
 class Engine:
@@ -43,6 +45,7 @@ class Engine:
         attributes. `home` is where to keep certificates if the settings name no directory that lasts.
         """
         self._system = system
+        self._page_log = PageLog(settings.page_log) if settings.page_log else None
         spool = resources.enter_context(_open_spool(settings))
         directory = settings.database_directory or spool.directory
         self.private_directory = directory / ".tls" if spool.durable or not home else home
@@ -57,9 +60,11 @@ class Engine:
 
     def restore(self, printers: Sequence[Printer]) -> None:
         """Put these printers into the system, with their stored jobs. Blocks."""
-        self.store.restore(printers, partial(self.queues.build_created, may_lack_driver=True))
         self._system.events.listen(_log_event)
         self._system.warned.listen(lambda job, message: log.warning("%s: %s", job, message))
+        if self._page_log:
+            self._system.events.listen(self._page_log.on_event)
+        self.store.restore(printers, partial(self.queues.build_created, may_lack_driver=True))
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[trio.Nursery]:
@@ -79,8 +84,12 @@ class Engine:
                 storing.cancel()
 
     async def _run_store(self, scope: trio.CancelScope) -> None:
+        """Run the store and the page log until the scope is cancelled."""
         with scope:
-            await self.store.run()
+            async with trio.open_nursery() as nursery:
+                if self._page_log:
+                    nursery.start_soon(self._page_log.run)
+                await self.store.run()
 
 
 @contextmanager
@@ -105,7 +114,8 @@ async def _run_alarms(clock: Clock) -> None:
     """Run the clock's alarms as they fall due, until cancelled."""
     while True:
         with trio.CancelScope() as scope, clock.alarm_moved.listening(scope.cancel):
-            await trio.sleep(min(max(0, clock.next_alarm - clock.now()), _LONGEST_SLEEP))
+            left = max(0, clock.next_alarm - clock.now())
+            await trio.sleep(left if left == math.inf else min(left, _LONGEST_SLEEP))
         try:
             clock.run_due_alarms()
         except Exception:
@@ -116,6 +126,7 @@ def _log_event(event: Event) -> None:
     if event.name == "job-created" and event.job:
         log.info('%s: created by %s: "%s"', event.job, event.job.user, event.job.details["job-name"])
     elif event.name == "job-completed" and event.job:
-        log.info("%s: %s%s", event.job, event.job.state, event.job.message and f": {event.job.message}")
+        level = logging.ERROR if event.job.state == JobState.ABORTED else logging.INFO
+        log.log(level, "%s: %s%s", event.job, event.job.state, event.job.message and f": {event.job.message}")
     elif event.name != "job-progress":
         log.debug("%s: %s", event.printer or "system", event.text)

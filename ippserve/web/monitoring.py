@@ -1,14 +1,19 @@
 """Serves the health check at `/healthz`, and Prometheus's metrics at `/metrics`."""
 
+import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from http import HTTPStatus
 
+import trio
+
 from ippserve import __version__
 from ippserve.auth.http_authentication import HttpRefusal
+from ippserve.base.safe_text import one_line
 from ippserve.ipp import JobState, Op, PrinterState, Status
 from ippserve.ipp.states import FINISHED, UNFINISHED
 from ippserve.model import Event
+from ippserve.model.subunits import supplies_of
 from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
 from ippserve.store import StoreError
@@ -53,13 +58,21 @@ class Monitoring:
                 await self._components.authenticator.authenticated(request)
             except HttpRefusal as challenge:
                 return challenge.response
-        return Response(HTTPStatus.OK, self._metrics.text().encode(), CONTENT_TYPE)
+        return Response(HTTPStatus.OK, self._metrics.text(await self._free_space()).encode(), CONTENT_TYPE)
+
+    async def _free_space(self) -> int | None:
+        """Return the octets that are free on the spool's file system, or None if that is unknown."""
+        try:
+            usage = await trio.to_thread.run_sync(shutil.disk_usage, self._components.store.spool.directory)
+        except OSError:
+            return None
+        return usage.free if usage.total else None
 
 
 class Metrics:
     """Counts jobs and requests, and writes the counts and the queues' states in Prometheus's text format.
 
-    No label holds anything that a client chose.
+    No label names a user, a job or a client.
     """
 
     def __init__(self, components: Components) -> None:
@@ -81,11 +94,11 @@ class Metrics:
             operation, status = exchange.request.code, exchange.response.code
             self._requests[operation if operation in _OPERATIONS else -1, status if status in _STATUSES else -1] += 1
 
-    def text(self) -> str:
+    def text(self, free_space: int | None = None) -> str:
         """Return the body of `/metrics`."""
-        return "".join(line for family in self._families() for line in _lines(*family))
+        return "".join(line for family in self._families(free_space) for line in _lines(*family))
 
-    def _families(self) -> Iterator[tuple[str, str, _Samples]]:
+    def _families(self, free_space: int | None) -> Iterator[tuple[str, str, _Samples]]:
         """Yield each metric's name, help text and samples."""
         queues = self._system.printers.values()
         unfinished = Counter((each, job.state) for each in queues for job in each.jobs.values())
@@ -96,6 +109,15 @@ class Metrics:
             "1 for the state that the queue is in.",
             (({"queue": each, "state": state}, int(each.state == state)) for each in queues for state in PrinterState),
         )
+        yield (
+            "queue_state_reason",
+            "1 for each state reason that the queue has.",
+            (({"queue": each, "reason": reason}, 1) for each in queues for reason in each.reasons if reason != "none"),
+        )
+        yield "supply_level_percent", "The level of each supply whose level is known.", self._supply_levels()
+        yield "oldest_job_age_seconds", "The age of the oldest unfinished job, or 0.", self._oldest_ages()
+        free: _Samples = [] if free_space is None else [({}, free_space)]
+        yield "spool_free_bytes", "Free space on the spool's file system.", free
         yield (
             "queue_accepting_jobs",
             "1 if the queue takes new jobs.",
@@ -124,6 +146,22 @@ class Metrics:
                 for (code, status), count in self._requests.items()
             ),
         )
+
+    def _supply_levels(self) -> _Samples:
+        """Yield the known levels. The index tells apart two supplies of one name."""
+        for queue in self._system.printers.values():
+            for index, supply in enumerate(supplies_of(queue.attributes), 1):
+                if supply.level is not None:
+                    labels = {"queue": queue, "index": index, "name": one_line(supply.name)}
+                    yield {**labels, "type": one_line(supply.type)}, supply.level
+
+    def _oldest_ages(self) -> _Samples:
+        """Yield the age of each queue's oldest unfinished job."""
+        clock = self._system.clock
+        now = clock.now()
+        for queue in self._system.printers.values():
+            oldest = min((clock.corrected(job.created_at) for job in queue.jobs.values()), default=now)
+            yield {"queue": queue}, round(max(0, now - oldest), 3)
 
 
 def _lines(name: str, meaning: str, samples: _Samples) -> Iterator[str]:

@@ -97,6 +97,41 @@ def test_a_failure_aborts_the_job_with_a_message(queue, script, says):
     assert (job["job-state"], says in job["job-state-message"]) == (JobState.ABORTED, True)
 
 
+def test_a_failure_is_logged_as_an_error_with_the_last_words(queue):
+    server = queue("seq 20 >&2; echo 'lp: no such tray' >&2; exit 3", system="LogLevel Error")
+    job = finished(server.uri, submit(server.uri, b"Hi\n"))
+    assert "ERROR q job 1: aborted: The job command command.sh exited with status 3." in server.log
+    assert "ERROR q job 1: the last words of command.sh: 17 | 18 | 19 | 20 | lp: no such tray" in server.log
+    assert "no such tray" not in job["job-state-message"]
+
+
+def test_a_flood_of_messages_is_bounded_and_its_last_lines_count(queue):
+    script = """exec >&2
+        for form in 'WARNING: w&' 'ERROR: e&' 'INFO: i&' 'STATE: +r&' 'ATTR: job-id=&' 'ATTR: job-impressions=&'; do
+            seq 5000 | sed "s/.*/$form/"
+        done
+        seq 500 | tr 0-9 a-j | sed 's/.*/ATTR: marker-&=1/'
+        echo 'STATE: toner-low'; echo 'ATTR: job-impressions=7'; printf 'INFO: %05000d' 0"""
+    server = queue(script)
+    job = finished(server.uri, submit(server.uri, b"Hi\n"))
+    printer = printer_of(server.uri)
+    assert job["job-state-reasons"].count("job-completed-with-errors") == 1
+    assert len(job["job-detailed-status-messages"]) == 100
+    assert job["job-state-message"] == "0" * 1023
+    assert job["job-impressions"] == 7
+    assert printer["printer-state-reasons"] == ["toner-low"]
+    assert sum(name.startswith("marker-") for name in printer) < 50
+    assert len(server.log.splitlines()) < 420
+    assert "command.sh wrote 4900 more WARNING lines" in server.log
+
+
+def test_a_line_that_was_put_off_takes_effect_while_the_command_is_silent(queue):
+    uri = queue("seq 200 | sed 's/^/INFO: /' >&2; exec sleep 600").uri
+    job_id = submit(uri, b"Hi\n")
+    until(uri, lambda: job_of(uri, job_id)["job-state-message"] == "200")
+    assert job_of(uri, job_id)["job-state"] == JobState.PROCESSING
+
+
 def test_a_command_that_is_not_installed(serve):
     uri = serve(queues={"q": "Command no-such-program"}).uri
     assert "Cannot run the job command no-such-program" in finished(uri, submit(uri, b"Hi\n"))["job-state-message"]

@@ -2,14 +2,13 @@
 
 import logging
 import re
-from collections import Counter
 from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import trio
 
 from ippserve.devices.device import short_line
-from ippserve.devices.programs.messages import CommandMessages
+from ippserve.devices.programs.messages import BURST, MAX_DEBUG_LINES, CommandMessages
 from ippserve.ipp import Attribute
 from ippserve.ipp.attributes import KEYWORD
 from ippserve.model import Document, Printer
@@ -23,9 +22,6 @@ _ROUTINE_WARNINGS = ("Grayscale/monochrome printing requested for this job but P
 """What `pdftops` says in every job for a monochrome printer. The filter after it removes the color."""
 _MAX_PAGES = 100_000
 _MAX_REASONS = 32
-_MAX_DEBUG_LINES = 10_000
-_BURST = 100
-"""How many messages of one kind are acted on before the kind is slowed down or left out."""
 _INFO_SECONDS = 1.0
 _PAUSE_SECONDS = 0.005
 
@@ -44,7 +40,6 @@ class CUPSMessages(CommandMessages):
         """Whether `INFO:` becomes the job's message."""
         self._on_pages = on_pages
         self._page_numbers: set[int] = set()
-        self._seen: Counter[str] = Counter()
         self._own_reasons: set[str] = set()
         self._last_remark = self._last_debug = self._shown = ""
         self._shown_at = self._pause = 0.0
@@ -68,7 +63,7 @@ class CUPSMessages(CommandMessages):
             self._job.progress(self.last_error or (warnings[-1] if warnings else ""))
 
     async def pause(self) -> None:
-        """Hold back a program that changes the state without end."""
+        """Hold back a program that reports pages without end."""
         seconds, self._pause = self._pause, 0.0
         await trio.sleep(seconds)
 
@@ -81,33 +76,26 @@ class CUPSMessages(CommandMessages):
         if kind == "PAGE":
             self._count_page(text)
         elif kind in ("STATE", "ATTR"):
-            self._pause += _PAUSE_SECONDS * self._is_over(kind, _BURST)
             super().handle_line(octets)
         elif kind in _ERRORS:
             self.last_error = short_line(text) or self.last_error
-            if not self._is_over("ERROR", _BURST):
-                super().handle_line(f"ERROR: {self.last_error}".encode())
+            super().handle_line(f"ERROR: {self.last_error}".encode())
         elif kind == "WARNING" and text.startswith(_ROUTINE_WARNINGS):
             self._note("DEBUG", line)
         elif kind in ("WARNING", "WARN"):
             self._last_remark = short_line(text)
-            if self._last_remark and not self._is_over("WARNING", _BURST):
+            if self._last_remark and not self._is_over("WARNING", BURST):
                 self._job.warn(self._last_remark)
         elif kind in ("INFO", "NOTICE"):
             self._show_progress(text)
         else:
             self._note(kind, line)
 
-    def _is_over(self, kind: str, limit: int) -> bool:
-        """Count a message, and return whether its kind has had more than `limit`."""
-        self._seen[kind] += 1
-        return self._seen[kind] > limit
-
     def _show_progress(self, text: str) -> None:
         """Make an `INFO:` line the job's message. After the first few, one in each second is shown."""
         now = trio.current_time()
         self._last_debug = short_line(text)
-        if self.shows_progress and (not self._is_over("INFO", _BURST) or now - self._shown_at >= _INFO_SECONDS):
+        if self.shows_progress and (not self._is_over("INFO", BURST) or now - self._shown_at >= _INFO_SECONDS):
             self._shown, self._shown_at = self._last_debug, now
             log.debug("%s: %s: %s", self._job, self._program, self._last_debug)
             self._job.progress(self._last_debug)
@@ -119,7 +107,7 @@ class CUPSMessages(CommandMessages):
             self._last_debug = line
         else:
             self._last_remark = line
-        if not self._is_over("DEBUG", _MAX_DEBUG_LINES):
+        if not self._is_over("DEBUG", MAX_DEBUG_LINES):
             log.debug("%s: %s: %s", self._job, self._program, line)
 
     def _count_page(self, text: str) -> None:
@@ -135,7 +123,7 @@ class CUPSMessages(CommandMessages):
             pages += max(1, int(match[2] or 1))
         if self.pages < pages < 1 << 30:
             self.pages = pages
-            self._pause += _PAUSE_SECONDS * self._is_over("PAGE", _BURST)
+            self._pause += _PAUSE_SECONDS * self._is_over("PAGE", BURST)
             self._on_pages(pages)
 
     def _change_reasons(self, text: str) -> None:
@@ -159,8 +147,3 @@ class CUPSMessages(CommandMessages):
         """Set an attribute, unless it is one that only `cupsd` has a use for."""
         if attribute.name not in _UNUSED_ATTRIBUTES:
             super()._change_attribute(attribute)
-
-    def _ignore(self, error: Exception) -> None:
-        """Log why an `ATTR:` line, or a part of one, is ignored, for the first few."""
-        if not self._is_over("ignored", _BURST):
-            super()._ignore(error)

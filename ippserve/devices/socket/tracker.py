@@ -5,6 +5,7 @@ from collections.abc import Callable
 import trio
 
 from ippserve.devices.device import Conditions, DeviceRefused, PrintFile
+from ippserve.devices.hangs import note_stall
 from ippserve.devices.socket.back_channel import Boundary, Condition, Damage, Failure, Notice, Pages, is_stop
 from ippserve.formats import TEXT
 
@@ -63,6 +64,8 @@ class JobTracker:
 
     def show_stall(self, is_stalled: bool) -> None:
         """Show on the queue, or stop showing, that the printer is not taking data."""
+        if is_stalled:
+            note_stall()
         if is_stalled != bool(self._stall.reasons):
             message = f"{self._name} is not taking data." if is_stalled and not self._reasons else ""
             self._stall.show(self._job.printer, ["timed-out-warning"] if is_stalled else [], message)

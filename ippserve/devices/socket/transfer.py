@@ -12,6 +12,7 @@ from contextlib import suppress
 import trio
 
 from ippserve.devices.device import Conditions, DeviceError, DeviceRefused, PrintFile
+from ippserve.devices.hangs import note_data_taken
 from ippserve.devices.socket.back_channel import BackChannel, Boundary
 from ippserve.devices.socket.tracker import JobTracker
 from ippserve.devices.tcp import keep_alive, unacknowledged
@@ -82,6 +83,7 @@ class Transfer(JobTracker):
             with trio.move_on_after(STALL_SECONDS) as timeout:
                 try:
                     rest = rest[await self._socket.send(rest) :]
+                    note_data_taken()
                 except OSError:
                     self._is_reset = True
             self.show_stall(timeout.cancelled_caught)
@@ -146,6 +148,8 @@ class Transfer(JobTracker):
             now_left = unacknowledged(self._socket)
             if not now_left:
                 break
+            if now_left < left:
+                note_data_taken()
             if now_left != left:
                 left, moved_at = now_left, trio.current_time()
             self.show_stall(trio.current_time() - moved_at > STALL_SECONDS)

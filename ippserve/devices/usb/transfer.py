@@ -16,6 +16,7 @@ import trio
 
 from ippserve import formats
 from ippserve.devices.device import Conditions, DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
+from ippserve.devices.hangs import note_data_taken
 from ippserve.devices.socket import pjl
 from ippserve.devices.socket.back_channel import BackChannel, Boundary, Condition, is_stop
 from ippserve.devices.socket.tracker import JobTracker
@@ -127,6 +128,7 @@ class USBTransfer(JobTracker):
         for start in range(0, len(data), _PIPE_SIZE):
             await pipe.send_all(data[start : start + _PIPE_SIZE])
             self._moved_at = trio.current_time()
+            note_data_taken()
 
     async def _stop(self, writer: trio.Process) -> None:
         """End the writer. Reset a printer that has part of a job, or it would take the next job for the rest."""

@@ -162,7 +162,7 @@ def description_cache_key(it: Printer) -> tuple[object, ...]:
         (system.revision, it.revision, it.config_changes, it.configured_at, it.operator_spoke_at),
         (it.access, it.state, it.reasons, it.message, it.switches.is_accepting, it.state_changed_at),
         (len(it.jobs), totals.impressions_completed, totals.media_sheets_completed),
-        (int(now), int(now - system.clock.started)),
+        (int(now), system.clock.up_time_at(now)),
         ((it.own_resources or it.resource_ids) and [(each.id, each.name) for each in it.resources]) or None,
     )
 

@@ -11,7 +11,6 @@ from ippserve.model.description.tables import (
     compute_attributes,
     requested_attributes,
     requested_names,
-    up_time,
 )
 from ippserve.model.events import Event, Snapshot
 from ippserve.model.service import Origin
@@ -41,7 +40,7 @@ STATUS: Table["Subscription"] = {
     "notify-job-id": lambda it, _: it.job_id,
     "notify-resource-id": lambda it, _: it.resource_id,
     "notify-lease-expiration-time": lambda it, _: (
-        None if it.job_id else up_time(it.service.system.clock, it.expires_at or 0)
+        None if it.job_id else it.service.system.clock.up_time_at(it.expires_at or 0)
     ),
     "notify-printer-up-time": lambda it, _: _now_if(it, not _is_of_system(it)),
     "notify-system-up-time": lambda it, _: _now_if(it, _is_of_system(it)),

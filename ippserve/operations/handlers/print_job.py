@@ -6,7 +6,7 @@ from pathlib import PurePath
 
 from ippserve import formats
 from ippserve.auth.roles import Role
-from ippserve.ipp import Attributes, GroupTag, IPPError, Localized, Op, Status
+from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Localized, Op, Status, Tag
 from ippserve.model import Document, Job, Printer
 from ippserve.model.description import describe_document
 from ippserve.model.description.jobs import JOB_STATUS
@@ -207,6 +207,9 @@ def _new_job(call: Call[object], ticket: Attributes) -> Job:
         details["attributes-charset"] = charset.lower()
     if isinstance(call.requester.name, Localized):
         details["job-originating-user-name"] = call.requester.name
+    if call.components.settings.page_log:
+        host = "localhost" if call.requester.peer in ("127.0.0.1", "::1") else call.requester.peer
+        details.put(Attribute("job-originating-host-name", [host], Tag.NAME))
     client_info = checked_client_info(call)
     if client_info:
         details.put(client_info)
