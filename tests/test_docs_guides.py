@@ -14,7 +14,6 @@ from pathlib import Path
 import pytest
 
 from tests.support.docs import DOCS, examples
-from tests.support.requirements import CHECKOUT
 
 PCL_RESET = b"\x1bE"
 
@@ -66,14 +65,14 @@ def test_running_a_service(serve, printer, tmp_path):
         script = re.sub(r"(?m)^(systemctl|journalctl) .*", "", script).replace("/opt/ippserve/bin/", "")
         return re.sub(r" /(etc|var)/", rf" {tmp_path}/\1/", script)
 
-    make_queue, start_and_print, watch = map(locally, steps_of("running-a-service.md", printer))
+    install, make_queue, print_page, watch, remove = map(locally, steps_of("running-a-service.md", printer))
     units = tmp_path / "etc/systemd/system"
-    units.mkdir(parents=True)
 
+    run(f"{install.strip()} --root {tmp_path} --program /opt/ippserve/bin/ippserve", tmp_path)
     assert "The configuration is valid" in run(make_queue, tmp_path)
-    [command] = re.findall(r"(?m)^ExecStart=(.*)", (CHECKOUT / "systemd/ippserve.service").read_text())
+    [command] = re.findall(r"(?m)^ExecStart=(.*)", (units / "ippserve.service").read_text())
     server = serve(*shlex.split(locally(command))[1:])
 
-    assert PCL_RESET in printed_by(start_and_print.replace(":8631", f":{server.port}"), CHECKOUT, printer)
-    assert {unit.name for unit in units.iterdir()} == {"ippserve.service", "ippserve.socket"}
+    assert PCL_RESET in printed_by(print_page.replace(":8631", f":{server.port}"), tmp_path, printer)
     assert "completed" in run(watch.replace(":8631", f":{server.port}"), tmp_path)
+    assert "Kept the configuration" in run(f"{remove.strip()} --root {tmp_path}", tmp_path)

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from ippserve.devices import DeviceError, make_device
+from ippserve.devices import DeviceError, DeviceUnavailable, make_device
 
 
 @pytest.fixture
@@ -47,3 +47,23 @@ async def test_a_failure_leaves_nothing(bench, out, monkeypatch):
     with pytest.raises(DeviceError, match="No space"):
         await bench.deliver(make_device(out.as_uri()))
     assert os.listdir(out) == []
+
+
+@pytest.mark.parametrize(("folder_mode", "file_mode"), [(0o2770, 0o640), (0o755, 0o600), (0o2700, 0o600)])
+async def test_the_group_of_a_shared_folder_can_read_the_files(bench, out, folder_mode, file_mode):
+    out.mkdir(parents=True)
+    out.chmod(folder_mode)
+    before = os.umask(0o077)
+    try:
+        await bench.deliver(make_device(out.as_uri()), b"%PDF-", "application/pdf")
+    finally:
+        os.umask(before)
+    assert [each.stat().st_mode & 0o777 for each in out.iterdir()] == [file_mode]
+
+
+async def test_a_job_for_the_private_tmp_of_systemd_waits(bench, out, tmp_path, monkeypatch):
+    mounts = tmp_path / "mountinfo"
+    mounts.write_text(f"9 1 254:0 /tmp/systemd-private-1f-ippserve.service-x/tmp {tmp_path} rw - ext4 /dev/vda rw\n")
+    monkeypatch.setattr("ippserve.devices.file._MOUNTS", mounts)
+    with pytest.raises(DeviceUnavailable, match="private temporary folder"):
+        await bench.deliver(make_device(out.as_uri()), b"%PDF-", "application/pdf")

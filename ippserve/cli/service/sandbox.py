@@ -36,7 +36,7 @@ def path_problems(settings: Settings, directory: Path) -> list[str]:
         return []
     unit = _read_unit(directory.parent / "systemd/system/ippserve.service")
     problems = []
-    for name, file in (("LogFile", settings.log_file), ("PageLog", getattr(settings, "page_log", None))):
+    for name, file in (("LogFile", settings.log_file), ("PageLog", settings.page_log)):
         reason = file and _why_not_writable(file, unit)
         if file and reason:
             advice = f"write {name} /var/log/ippserve/{file.name}"

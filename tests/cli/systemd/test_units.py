@@ -21,9 +21,8 @@ def installed(source, folder, drop_ins=()):
     """The units, with a program that is there."""
     shutil.copy(source / "ippserve.socket", folder)
     service = folder / "ippserve.service"
-    service.write_text(
-        re.sub(r"(?m)^ExecStart=\S+", f"ExecStart={sys.executable}", (source / service.name).read_text())
-    )
+    shutil.copy(source / "ippserve-reload.service", folder)
+    service.write_text(re.sub(r"(?m)^(Exec\w+)=\S+", rf"\1={sys.executable}", (source / service.name).read_text()))
     (folder / "ippserve.service.d").mkdir()
     for name in drop_ins:
         shutil.copy(source / name, folder / "ippserve.service.d")
@@ -38,7 +37,9 @@ def analyze(folder, *arguments):
 @pytest.mark.parametrize(("source", "scope"), [("systemd", "--system"), ("systemd/user", "--user")])
 def test_the_units_verify(tmp_path, source, scope):
     service = installed(CHECKOUT / source, tmp_path, DROP_INS if scope == "--system" else ())
-    result = analyze(tmp_path, scope, "verify", "--recursive-errors=no", service, service.with_suffix(".socket"))
+    result = analyze(
+        tmp_path, scope, "verify", "--recursive-errors=no", *tmp_path.glob("*.service"), service.with_suffix(".socket")
+    )
     assert (result.returncode, result.stdout + result.stderr) == (0, "")
 
 
