@@ -1,13 +1,15 @@
 """The base class of devices, what a device is given, and the errors that it raises."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import AbstractAsyncContextManager, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
+
+import trio
 
 from ippserve.base.safe_text import one_line
 from ippserve.client.endpoint import ServicePin
@@ -62,6 +64,8 @@ class PrintFile:
     """The data as it is made, in place of `file`. Only a device that `takes_streams` is given one."""
     has_job_control: bool = False
     """Whether a driver has written all that the printer needs, so that `JobControl pjl` adds nothing."""
+    before_sending: Callable[[], Awaitable[None]] = field(default=trio.lowlevel.checkpoint)
+    """A device awaits this once it has reached the printer, before the first octet, so that a crash leaves a trace."""
 
 
 @dataclass(frozen=True)

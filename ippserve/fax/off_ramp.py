@@ -84,12 +84,13 @@ class OffRamps(Output):
             raise JobFailed(f"The fax can no longer be forwarded. {error.message}") from None
         await count_pages(job, self._spool, self._workers)
         for document in job.unprinted():
-            await shortages.wait_for_room(self._spool)
+            await shortages.wait_for_room(self._spool, lambda: self.begin_waiting(job))
             document.start()
             pages = document.counts.pages or 0
             document.progress(impressions=pages, media_sheets=pages)
             arguments = [*off_ramp.command, str(self._spool.directory / document.file)]
-            await run_command(arguments, self._environment(document), document)
+            async with self.sending(document):
+                await run_command(arguments, self._environment(document), document)
             _count_sheets(document)
             document.complete()
 

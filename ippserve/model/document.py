@@ -81,6 +81,8 @@ class Document:
     copies_sent: int = 0
     """The copies that a device has printed, which are not sent again if the job is interrupted."""
     device_job: DeviceJobId | None = None
+    is_being_sent: bool = False
+    """Whether a device or a command may have some of a copy that is not counted as sent. It outlasts a crash."""
     is_counted_by_device: bool = False
     """Whether `counts.impressions_completed` is the device's own figure, even if that is 0."""
 
@@ -176,9 +178,14 @@ class Document:
             if self.copies_sent < self.copies:
                 self.job.announce("job-config-changed", "is with its device")
 
+    def warn_of_repeat(self) -> None:
+        """Warn that the document is sent again after an attempt that was cut short."""
+        self.job.warn(f"Document {self.number} was interrupted, so some of it may print twice.")
+
     def complete(self) -> None:
         """Mark the document as completed, unless it has already finished."""
         if not self.is_finished:
+            self.is_being_sent = False
             self._count_sheets_if_unreported()
             self.move(JobState.COMPLETED, "completed-successfully")
 

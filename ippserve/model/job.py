@@ -40,6 +40,9 @@ TRANSITIONS: dict[JobState, dict[str, JobState]] = {
 FETCHABLE = "job-fetchable"
 SUSPENDED, HALTED = "job-suspended", "printer-stopped"
 
+MAX_INTERRUPTIONS = 3
+"""A job is aborted once the server has died this many times while working on it, since it may be the cause."""
+
 _EVENTS = {CANCELED: "job-completed", ABORTED: "job-completed", COMPLETED: "job-completed", STOPPED: "job-stopped"}
 _LASTING_REASONS = frozenset({"warnings-detected", "errors-detected"})
 _NOTHING: frozenset[str] = frozenset()
@@ -117,6 +120,10 @@ class Job:
     """When the documents of a finished job are removed."""
     device: str | None = None
     """The UUID of the output device that has the job, or some of it."""
+    interruptions: int = 0
+    """How many times the server has died while it converted or sent the job."""
+    is_waiting: bool = False
+    """Whether the job, though processing, only waits for its printer or for the spool."""
 
     declined_by: set[str] = field(default_factory=set, init=False)
     changed: Signal[()] = field(default_factory=Signal, init=False)  # type: ignore[assignment]
@@ -234,7 +241,15 @@ class Job:
         if self.state == PROCESSING and not (self.printer.proxies and self.device):
             for document in self.unprinted():
                 document.counts = Counts()
-            self.interrupted("The job was interrupted by a restart of the server.")
+            if not (self.is_waiting or any(document.device_job for document in self.unprinted())):
+                self.interruptions += 1
+            if self.interruptions >= MAX_INTERRUPTIONS and not self.is_being_canceled:
+                self.abort(
+                    f"The server died {self.interruptions} times while it was printing this job, which may be the"
+                    " cause, as when memory runs out. The job is not tried again."
+                )
+            else:
+                self.interrupted("The job was interrupted by a restart of the server.")
         elif self.is_halted:
             self.resume()
         else:
@@ -356,6 +371,7 @@ class Job:
             del self.details[name]
         for document in self.unprinted():
             document.device_job = document.started_at = None
+            document.is_being_sent = False
             if not document.copies_sent:
                 document.counts = Counts(pages=document.counts.pages)
         self.reasons -= {HELD_ON_CREATE, SUSPENDED, HALTED}
@@ -486,6 +502,7 @@ class Job:
         self.printer.check_accepts_job(self.user)
         self.started_at = self.finished_at = self.retained_until = None
         self.message = ""
+        self.interruptions = 0
         self.own_counts = Counts()
         self.reasons = job_holds.initial_holds(self)
         self.details.pop("job-detailed-status-messages", None)

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
-from functools import partial
 
 import trio
 
@@ -250,7 +249,7 @@ class Delivery(Output):
             is_warning = job.message in job.details.all("job-detailed-status-messages")
             stale_message = None if is_warning else job.message or None
             try:
-                await self._hangs[slot].watch(job, partial(self._send, planned, print_file, progress))
+                await self._hangs[slot].watch(job, send)
             except DeviceUnavailable as error:
                 await self._wait(slot, job, str(error))
                 # The printer may have been switched on just now.

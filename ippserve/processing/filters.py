@@ -14,6 +14,7 @@ from pathlib import Path
 import trio
 
 from ippserve import formats
+from ippserve.base.memory import kill_first_when_short
 from ippserve.devices import Device, DeviceError, DeviceRefused, DeviceUnavailable, PrintFile
 from ippserve.devices.programs.channels import Channels, Request, state_octet
 from ippserve.devices.programs.cups_messages import CUPSMessages
@@ -176,6 +177,7 @@ class _Run:
                 # Until the printer answers, the job's message says why it waits.
                 messages.shows_progress = not (self._stream or self._job.message)
                 self._filters.append(_Filter(path.name, await stack.enter_async_context(program), messages))
+                kill_first_when_short(self._filters[-1].process.pid)
             self._output = os.dup(reader)
             stack.callback(os.close, self._output)
         os.set_blocking(self._output, False)

@@ -1,11 +1,14 @@
 """The base class of outputs. An output is how a queue prints: by simulating, by a command, or to devices."""
 
 from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from weakref import WeakKeyDictionary
 
 from ippserve.ipp import Attribute, Attributes
 from ippserve.model import Document, Job, Printer, Signal
 from ippserve.model.output_devices import Setup
+from ippserve.store import Store
 
 
 class JobFailed(Exception):
@@ -26,6 +29,8 @@ class Output(ABC):
         """Is emitted when `reserve` may now succeed, though no job has ended."""
         self.is_retiring = False
         """Whether another output waits to take this one's place, so that it must start no more jobs."""
+        self.store: Store | None = None
+        """Where a job's stage is saved, so that the next start knows what a crash interrupted. The scheduler sets it."""
         self._job: Job | None = None
 
     def capabilities(self) -> Attributes:
@@ -64,6 +69,44 @@ class Output(ABC):
     def release(self, job: Job) -> None:
         """Free what `reserve` set aside for a job."""
         self._job = None
+
+    def begin_waiting(self, job: Job) -> None:
+        """Record that the job only waits, so that a crash from now on is not counted against it."""
+        if self.store and not job.is_waiting:
+            job.is_waiting = True
+            self.store.save_soon(job)
+
+    async def begin_work(self, job: Job) -> None:
+        """Return once it is durable that the job no longer waits."""
+        if job.is_waiting:
+            job.is_waiting = False
+            await self._save(job)
+
+    async def begin_sending(self, document: Document) -> None:
+        """Return once it is durable that the document may be printing. Warn if an earlier attempt was cut short."""
+        if document.is_being_sent:
+            document.warn_of_repeat()
+        document.is_being_sent, document.job.is_waiting = True, False
+        try:
+            await self._save(document.job)
+        except BaseException:
+            document.is_being_sent = False
+            raise
+
+    @asynccontextmanager
+    async def sending(self, document: Document) -> AsyncIterator[None]:
+        """Mark a block that gives a document to a command. A command that fails has not been interrupted."""
+        await self.begin_sending(document)
+        try:
+            yield
+        except JobFailed:
+            document.is_being_sent = False
+            raise
+
+    async def _save(self, job: Job) -> None:
+        if self.store:
+            self.store.save_soon(job)
+            await self.store.flush_patiently()
 
     @abstractmethod
     async def print(self, job: Job) -> None:

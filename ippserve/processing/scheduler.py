@@ -111,6 +111,8 @@ class Scheduler:
             job.start()
         self._running.add(job)
         job.has_output = True
+        job.is_waiting = False
+        output.store = self._store
         nursery.start_soon(self._process, job, output)
 
     async def _follow(self, printer: Printer, output: Output, scope: trio.CancelScope) -> None:
@@ -155,11 +157,13 @@ class Scheduler:
         with trio.CancelScope() as scope, job.changed.listening(cancel_if_asked):
             # Nothing prints that a crash could make us forget.
             await self._store.flush_patiently()
+            await output.begin_work(job)
             try:
                 await output.print(job)
             except Exception as error:
                 if not await shortages.is_shortage(error, self._store.spool):
                     raise
+                output.begin_waiting(job)
                 await trio.sleep(shortages.RETRY_SECONDS)
                 return False
         return not scope.cancelled_caught

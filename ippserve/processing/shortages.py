@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+from collections.abc import Callable
 
 import trio
 
@@ -14,12 +15,13 @@ _LEAST_ROOM = 2 << 20
 """This is well within what documents leave free. Jobs that fill the spool must still print, or it would never empty."""
 
 
-async def wait_for_room(spool: Spool) -> None:
+async def wait_for_room(spool: Spool, on_waiting: Callable[[], None]) -> None:
     """Wait while something other than documents has taken the last of the disk."""
     while (await trio.to_thread.run_sync(shutil.disk_usage, spool.directory)).free < _LEAST_ROOM:
         # This reports the shortage, and knows a file system that does not count its space.
         if await spool.has_room():
             return
+        on_waiting()
         await trio.sleep(RETRY_SECONDS)
 
 

@@ -58,6 +58,7 @@ def job_row(job: Job) -> JobRow:
             reasons=sorted(each.reasons),
             counts=vars(each.counts),
             receipt=each.device_job,
+            is_being_sent=each.is_being_sent,
         )
         for each in job.documents
     ]
@@ -75,7 +76,13 @@ def job_row(job: Job) -> JobRow:
         _json(secrets) if secrets else "{}",
         _json(
             _collect_facts(
-                job, _JOB_FACTS, reasons=sorted(job.reasons), counts=vars(job.own_counts), documents=documents
+                job,
+                _JOB_FACTS,
+                reasons=sorted(job.reasons),
+                counts=vars(job.own_counts),
+                documents=documents,
+                interruptions=job.interruptions,
+                is_waiting=job.is_waiting,
             )
         ),
         _pack(job.ticket, job.details, *[part for each in job.documents for part in (each.ticket, each.details)]),
@@ -101,6 +108,8 @@ def job_from(row: JobRow, printer: Printer) -> Job:
             own_counts=Counts(**facts["counts"]),
             finished_at=row.finished_at,
             retained_until=row.retained_until,
+            interruptions=int(facts.get("interruptions", 0)),
+            is_waiting=facts.get("is_waiting", False),
             **_pick(facts, _JOB_FACTS),
         )
         job.documents = [
@@ -113,6 +122,8 @@ def job_from(row: JobRow, printer: Printer) -> Job:
                 reasons=set(each["reasons"]),
                 counts=Counts(**each["counts"]),
                 device_job=DeviceJobId(*each["receipt"]) if each["receipt"] else None,
+                # An older row does not say, so a job that was printing may have been sent.
+                is_being_sent=each.get("is_being_sent", row.state == JobState.PROCESSING and not each["finished_at"]),
                 **_pick(each, _DOCUMENT_FACTS),
             )
             for number, each in enumerate(facts["documents"], 1)

@@ -192,6 +192,10 @@ class Store:
             finally:
                 commit.ended.set()
 
+    def save_soon(self, job: Job) -> None:
+        """Have the next commit save a change to a job that no event announces."""
+        self._mark_changed(job)
+
     async def flush_patiently(self) -> None:
         """Return once every change so far is durable, trying again for as long as the disk refuses."""
         last_logged = None

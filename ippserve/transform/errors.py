@@ -16,7 +16,14 @@ class DocumentError(Exception):
         self.reason = reason
 
 
+def likely_cause(status: int) -> str:
+    """Return a clause that says why a converting process ended with this status, or nothing if that is unknown."""
+    return ", most likely because the machine ran out of memory" if status == -signal.SIGKILL else ""
+
+
 def process_ended(status: int) -> DocumentError:
     """Return the error for a worker that died while it read a document. `status` is negative for a signal."""
     how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-    return DocumentError(f"The process that was reading the document ended ({how}).", UNPRINTABLE_ERROR)
+    return DocumentError(
+        f"The process that was reading the document ended ({how}){likely_cause(status)}.", UNPRINTABLE_ERROR
+    )

@@ -129,6 +129,7 @@ class RemoteJob:
 
     async def _send(self, operation: Attributes, template: Attributes) -> None:
         """Submit the job, warn of what the printer ignored, and follow the job if that is possible."""
+        await self._print_file.before_sending()
         response = await self._submit_with_accepted_names(operation, template)
         for attribute in ignored(response).attributes():
             asked = template.attribute(attribute.name)

@@ -93,6 +93,7 @@ class SocketDevice(Device):
     ) -> None:
         """Connect, let `send` write the job, and wait for its end."""
         with await self._connector.connect(print_file.document.job) as connection:
+            await print_file.before_sending()
             progress(0)
             transfer = Transfer(connection, self.name, print_file, self._conditions, progress, end_marker)
             try:

@@ -71,6 +71,7 @@ class USBDevice(Device):
         async with self._lock, AsyncExitStack() as stack:
             attached = await self._locate()
             node = await stack.enter_async_context(open_node(attached))
+            await print_file.before_sending()
             progress(0)
             transfer = USBTransfer(
                 node,

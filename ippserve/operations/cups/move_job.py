@@ -77,7 +77,10 @@ async def _move(call: Call[object], job: Job, destination: Printer) -> None:
     # While the queue is still connecting, nothing of a job that has not been sent before has reached the device.
     is_connecting = "connecting-to-device" in job.printer.conditions and len(job.printer.jobs.active) == 1
     may_have_printed = any(
-        document.device_job or document.counts.impressions_completed or (document.started_at and not is_connecting)
+        document.is_being_sent
+        or document.device_job
+        or document.counts.impressions_completed
+        or (document.started_at and not is_connecting)
         for document in job.unprinted()
     )
     source = job.printer

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import trio
 
+from ippserve.base.memory import cores, default_share
 from ippserve.formats import MODELS, WRITABLE, is_readable
 from ippserve.ipp import Attributes, Group, GroupTag, Message, encode
 from ippserve.transform.drivers.installed.writers import WRITERS
@@ -26,10 +27,13 @@ class Workers:
     def __init__(self, timeout: float, memory: int) -> None:
         self._timeout = timeout
         self._memory = memory
-        self._turns = trio.Semaphore(_cores())
+        # An owner who sets another limit has decided what fits.
+        processes = default_share().processes if memory == default_share().limit else 2 * cores()
+        workers = (processes + 1) // 2
+        self._turns = trio.Semaphore(workers)
         self._idle: list[Worker] = []
         self._living: set[Worker] = set()
-        self._spare_cores = _cores()
+        self._spare_cores = processes - workers
         self._closed = False
 
     async def count_pages(
@@ -99,8 +103,8 @@ class Workers:
                 progress(written)
 
         async with _removed_on_failure(destination):
-            with self._borrowed_cores() as cores:
-                result = await self.run("convert", arguments | {"processes": cores}, report)
+            with self._borrowed_cores() as processes:
+                result = await self.run("convert", arguments | {"processes": processes}, report)
         return Conversion(**result | {"warnings": tuple(result["warnings"])})
 
     async def unwrap(self, path: Path, format: str, destination: Path, *, keep_pjl: bool) -> list[str] | None:
@@ -207,11 +211,11 @@ class Workers:
 
         One conversion at a time draws on every core, or there could be as many processes as cores squared.
         """
-        cores, self._spare_cores = self._spare_cores, 0
+        borrowed, self._spare_cores = self._spare_cores, 0
         try:
-            yield max(1, cores)
+            yield max(1, borrowed)
         finally:
-            self._spare_cores += cores
+            self._spare_cores += borrowed
 
     async def _take(self) -> Worker:
         """Return an idle worker, or start one."""
@@ -242,10 +246,6 @@ async def _removed_on_failure(path: Path) -> AsyncIterator[None]:
         with trio.CancelScope(shield=True), suppress(OSError):
             await trio.Path(path).unlink()
         raise
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _name(path: Path | str) -> str:

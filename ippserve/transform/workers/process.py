@@ -11,6 +11,7 @@ from typing import Any, Self
 import trio
 
 from ippserve.base.environment import for_python_child
+from ippserve.base.memory import kill_first_when_short
 from ippserve.transform.errors import UNPRINTABLE_ERROR, DocumentError, process_ended
 
 _NICENESS = 10
@@ -50,6 +51,7 @@ class Worker:
             # A session would do that too, but Linux shares the cores among sessions whatever their niceness.
             process_group=0,
         )
+        kill_first_when_short(process.pid)
         with suppress(OSError):  # It has died already, and `receive` says how.
             os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)
         return cls(process, scratch)
