@@ -24,6 +24,15 @@ while True:
         while data := connection.recv(65536):
             file.write(data)
 """
+BROTHER = "DeviceURI socket://127.0.0.1\nDriver drv:///brlaser.drv/br7065dn.ppd\n"
+FILTER = "/usr/lib/cups/filter/rastertobrlaser"
+# The unit allows both attempts, so only the server's own confinement can refuse them.
+STAND_IN = """#!/bin/sh
+cat > /dev/null
+ls /var/lib/ippserve/ > /dev/null 2>&1 && echo jobs allowed || echo jobs refused
+/usr/bin/python3 -I -c 'import socket; print("python runs"); socket.socket(); print("socket allowed")' 2> /dev/null
+echo end
+"""
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -111,10 +120,21 @@ def test_the_socket_survives_a_typo_and_a_reload_works_while_idle(guest):
 
 def test_an_installed_driver_prints_confined(guest, journal):
     guest.run("systemctl stop ippserve")
-    add_queue(guest, "brother", "DeviceURI socket://127.0.0.1\nDriver drv:///brlaser.drv/br7065dn.ppd\n")
+    add_queue(guest, "brother", BROTHER)
     guest.run(f"echo Hello | ippservectl print {QUEUES}/brother - --wait", 400)
     assert "@PJL ENTER LANGUAGE = PCL" in guest.run(f"tr -cd ' -~' < {RECEIVED}")
     assert not re.search(r"(?i)landlock|seccomp|confine", journal())
+
+
+def test_a_filter_reaches_neither_the_jobs_nor_the_network(guest):
+    guest.write("/run/stand-in", STAND_IN)
+    guest.run(f"mv {FILTER} /run/filter; install /run/stand-in {FILTER}")
+    try:
+        add_queue(guest, "brother", BROTHER)
+        guest.run(f"echo Hello | ippservectl print {QUEUES}/brother - --wait", 400)
+    finally:
+        guest.run(f"mv /run/filter {FILTER}")
+    assert "jobs refused\npython runs\nend\n" in guest.run(f"cat {RECEIVED}")
 
 
 def test_a_folder_is_read_by_its_group_alone(guest):

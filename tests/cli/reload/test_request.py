@@ -1,7 +1,5 @@
 """`ippserve --reload`, which the systemd units run."""
 
-import socket
-
 import pytest
 
 from ippserve.cli.server import main
@@ -31,8 +29,8 @@ def test_it_fails_on_a_typo(server, capsys):
 
 
 def test_it_fails_on_what_only_the_server_can_find(server, capsys):
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert reload(server, f"SocketListen 127.0.0.1:{taken.getsockname()[1]}") == 1
+    (server.conf / "system.conf").write_text("LogFile /proc/cannot-be-made")
+    assert reload(server, "") == 1
     assert "could not reload" in capsys.readouterr().err
 
 
