@@ -87,6 +87,7 @@ DIRECTIVES = (
     Directive("Attr-If-Defined", QUEUE, partial(read_conditional_attr, if_defined=True), "attributes", adds=True),
     Directive("Attr-If-Not-Defined", QUEUE, partial(read_conditional_attr, if_defined=False), "attributes", adds=True),
     Directive("Command", QUEUE, read.command, "command"),
+    Directive("ConfineDriver", QUEUE, read.boolean, "confine_driver"),
     Directive("Define", QUEUE, read_define, None),
     Directive("Define-Default", QUEUE, partial(read_define, replace=False), None),
     Directive("DeviceURI", QUEUE, read.text, "device_uris", adds=True),

@@ -142,6 +142,8 @@ class QueueSettings:
     Without it or `output_format`, a printer is asked for its language."""
     driver_options: dict[str, str] = field(default_factory=dict)
     """The choice that the owner has made for each of the driver's own options."""
+    confine_driver: bool = True
+    """Whether the filters of an installed driver are kept from other files and from the network."""
     driver_places: dict[str, str] = field(default_factory=dict, compare=False)
     """The `file:line` of each `DriverOption` by the option's name, and that of `Driver` under the empty string."""
     has_default_persona: bool = field(default=False, compare=False)

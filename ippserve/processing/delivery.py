@@ -48,6 +48,7 @@ class Delivery(Output):
     ) -> None:
         super().__init__()
         self._converter = converter
+        self._confines_driver = queue.confine_driver
         by_uri = dict(zip(queue.device_uris, devices, strict=True))
         self._slots = [Slot(uri, device, queue, drivers) for uri, device in by_uri.items()]
         self._hangs = {slot: HangLog(slot.device.name) for slot in self._slots}
@@ -294,7 +295,7 @@ class Delivery(Output):
         """Make one attempt to send a file, through the filters of an installed driver if it was converted for them."""
         driver = target.installed
         if driver and print_file.is_converted and target.goes_through_filters(print_file.format):
-            await driver.deliver(target.device, print_file, progress)
+            await driver.deliver(target.device, print_file, progress, is_confined=self._confines_driver)
         else:
             self.begin_waiting(print_file.document.job)  # Until the device calls `before_sending`.
             await target.device.deliver(print_file, progress)

@@ -38,6 +38,8 @@ class FilterLimits:
 
     timeout: float = 0
     memory: int = 0
+    is_confined: bool = True
+    """`ConfineDriver`."""
 
 
 async def deliver_through_filters(
@@ -172,6 +174,7 @@ class _Run:
                     stdout=stdout,
                     channels=self._channels.for_filters,
                     memory=self._limits.memory,
+                    is_confined=self._limits.is_confined,
                 )
                 messages = CUPSMessages(document, path.name, self._on_filter_pages)
                 # Until the printer answers, the job's message says why it waits.

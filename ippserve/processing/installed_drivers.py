@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -58,12 +58,15 @@ class InstalledDriver:
         """Return the choice for every option of the PPD, given the options that a plan leaves to the driver."""
         return ppd_options.select(self.ppd, self.settings, options)
 
-    async def deliver(self, device: Device, print_file: PrintFile, progress: Callable[[int], None]) -> None:
+    async def deliver(
+        self, device: Device, print_file: PrintFile, progress: Callable[[int], None], *, is_confined: bool
+    ) -> None:
         """Send a converted file through the filters to a device, with the contract of `Device.deliver`."""
         if self.chain is None:
             raise DeviceRefused(f"The driver {self.name} is not installed.")
         choices = self.select(print_file.options).choices
-        await deliver_through_filters(device, print_file, self.chain, self.path, choices, self.limits, progress)
+        limits = replace(self.limits, is_confined=is_confined)
+        await deliver_through_filters(device, print_file, self.chain, self.path, choices, limits, progress)
 
 
 class InstalledDrivers:

@@ -22,6 +22,7 @@ _OUTPUT_FIELDS = (
     "output_format",
     "driver",
     "driver_options",
+    "confine_driver",
     "persona_describes_device",
     "pace",
     "has_proxies",

@@ -123,7 +123,9 @@ def queues(request, scheduler, tmp_path_factory):
     ppd = tapped_ppd(name, scheduler.folder)
     with counting_printer() as (ours, sent), counting_printer() as (theirs, _):
         scheduler.run("lpadmin", "-p", f"cups-{name}", "-E", "-v", f"{theirs}/?snmp=false&waiteof=false", "-P", ppd)
-        settings = {f"ours-{name}": f"DeviceURI {ours}/?snmp=false\nDriver {ppd}\n{CASES[name].settings}\n"}
+        # The script keeps its copy outside the scratch folder.
+        lines = f"DeviceURI {ours}/?snmp=false\nDriver {ppd}\nConfineDriver No\n{CASES[name].settings}\n"
+        settings = {f"ours-{name}": lines}
         with Server(tmp_path_factory.mktemp("server"), queues=settings) as server:
             yield Queues(name, server.uri_of(f"ours-{name}"), sent)
 

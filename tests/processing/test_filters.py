@@ -203,7 +203,7 @@ def test_a_crash_aborts_its_own_job_at_the_first_try(serve, tmp_path):
     program.write_text(f'#!/bin/sh\necho "$1" >> {runs}\nif [ "$1" = 1 ]; then {crash}; fi\ncat\n')
     program.chmod(0o755)
     (tmp_path / "q.ppd").write_text(f'{OFFICE}*DefaultResolution: 72dpi\n*cupsFilter: "{CUPS_RASTER} 0 {program}"\n')
-    uri = serve(queues={"q": f"DeviceURI file://{tmp_path}/out\nDriver {tmp_path}/q.ppd"}).uri_of("q")
+    uri = serve(queues={"q": f"DeviceURI file://{tmp_path}/out\nDriver {tmp_path}/q.ppd\nConfineDriver No"}).uri_of("q")
     crashed, next_job = (finished(uri, submit(uri, b"Hello")) for _ in range(2))
     assert crashed["job-state"] == JobState.ABORTED
     assert crashed["job-state-message"].endswith(": Bad band")

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import trio
 
+from ippserve.base.confinement.support import log_shortfall
+
 GRACE_SECONDS = 2
 """The wait between SIGTERM and SIGKILL."""
 FINAL_READ_SECONDS = 1
@@ -27,13 +29,18 @@ def cups_program(
     stdout: int,
     channels: tuple[int, int],
     memory: int,
+    is_confined: bool = False,
 ) -> AbstractAsyncContextManager[trio.Process]:
     """Start a CUPS filter or backend as `process_group` does, in the folder that is its `TMPDIR`.
 
     `arguments` begins with `argv[0]`. `channels` become descriptors 3 and 4: the back channel and the side channel.
     Each process may have `memory` octets, and 0 is no limit. A program that cannot be run says so, and exits with 1.
+    A confined one has no network, and can write only in that folder.
     """
-    command = [sys.executable, "-I", "-S", str(_LAUNCHER), str(memory), *map(str, channels), str(path), *arguments]
+    if is_confined:
+        log_shortfall()
+    numbers = int(is_confined), memory, *channels
+    command = [sys.executable, "-I", "-S", str(_LAUNCHER), *map(str, numbers), str(path), *arguments]
     return process_group(command, environment, stdin=stdin, stdout=stdout, keep=channels, folder=environment["TMPDIR"])
 
 

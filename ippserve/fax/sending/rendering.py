@@ -94,7 +94,8 @@ class Rendering:
             "time": f"{self.time:%Y-%m-%d %H:%M %z}",
         }
         try:
-            result = await workers.run("ippserve.fax.sending.pages:write", arguments, note_progress)
+            paths = [each.path for each in self.originals]
+            result = await workers.run("ippserve.fax.sending.pages:write", arguments, note_progress, reads=paths)
         except DocumentError as error:
             suspects = self.originals if reading is None else [self.originals[reading]]
             raise DocumentError(f"{' or '.join(each.name for each in suspects)}: {error}", error.reason) from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,6 +69,16 @@ class Source(Protocol):
 
     def text_turns(self, index: int, box: Box) -> int | None:
         """Return the quarter turns, anticlockwise, of most of the text in a box on a page, or None if it has none."""
+
+
+def font_folders() -> list[Path]:
+    """Return the font folders of the XDG Base Directory Specification, and of macOS."""
+    home = os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")
+    shared = os.environ.get("XDG_DATA_DIRS") or "/usr/local/share:/usr/share"
+    return [Path(each, "fonts") for each in (home, *shared.split(":"))] + [
+        Path("/Library/Fonts"),
+        Path("/System/Library/Fonts"),
+    ]
 
 
 @contextmanager

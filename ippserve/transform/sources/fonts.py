@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import uharfbuzz as hb  # type: ignore[import-untyped]
 
+from ippserve.transform.sources import font_folders
+
 EM = 1000
 
 _SUFFIXES = (".ttf", ".otf", ".ttc", ".otc")
@@ -176,19 +178,9 @@ class Fonts:
 
     @cached_property
     def _all(self) -> list[Font]:
-        paths = (Path(root, name) for folder in folders() for root, _, names in os.walk(folder) for name in names)
+        paths = (Path(root, name) for folder in font_folders() for root, _, names in os.walk(folder) for name in names)
         files = sorted((each for each in paths if each.suffix.lower() in _SUFFIXES), key=lambda each: each.stem.lower())
         return [font for path in files for font in _faces(path) if not _PICTURE_FONTS.search(font.family.lower())]
-
-
-def folders() -> list[Path]:
-    """Return the font folders of the XDG Base Directory Specification, and of macOS."""
-    home = os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")
-    shared = os.environ.get("XDG_DATA_DIRS") or "/usr/local/share:/usr/share"
-    return [Path(each, "fonts") for each in (home, *shared.split(":"))] + [
-        Path("/Library/Fonts"),
-        Path("/System/Library/Fonts"),
-    ]
 
 
 def is_invisible(character: str) -> bool:

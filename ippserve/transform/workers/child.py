@@ -1,74 +1,187 @@
-"""A worker's process: `python -m ippserve.transform.workers.child MEMORY-LIMIT SCRATCH-FOLDER`.
+"""A worker's process: `python -m ippserve.transform.workers.child MEMORY-LIMIT`.
 
-Each line of its input is a request in JSON, `{"task": NAME, "arguments": {...}}`. It answers with any number of
-`{"progress": ...}` lines, each of which restarts the time limit, and then with `{"result": ...}` or
-`{"error": MESSAGE, "reason": KEYWORD}`. `"spent": true` in the last asks to be replaced. Pickle would let a document
-that took this process over take the server too.
+It keeps the libraries loaded, and forks a confined process for each task. It sees no document and no request itself, so
+nothing of one job is in the memory that a later one inherits. Its standard input is a socket, on which each line from
+the server is an order in JSON:
+
+    {"start": SCRATCH-FOLDER, "modules": [...]}   with the task's own socket attached; see `task_process.py`
+    {"modules": [...], "report": BOOLEAN}         end the task's processes, and perhaps answer with the exit status
+
+Only Linux forks safely, and only Linux confines. Elsewhere this process runs the tasks.
 """
 
+import gc
 import json
 import os
-import pkgutil
 import shutil
+import signal
+import socket
 import sys
-import tempfile
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from queue import SimpleQueue
-from typing import Any
+from contextlib import suppress
+from typing import Any, NoReturn
 
-from ippserve.base.safe_text import one_line
-from ippserve.transform.errors import FORMAT_ERROR, UNPRINTABLE_ERROR, DocumentError
-from ippserve.transform.workers.tasks import TASKS, Progress
+from ippserve.base.confinement.kernel import end_with_parent
+from ippserve.base.confinement.process import Confinement
+from ippserve.transform.workers import task_process, warming
 
-_MAX_MESSAGE = 240
-
-
-def main(memory: int, scratch: str) -> None:
-    """Answer the server's requests, one at a time, until it closes the pipe."""
-    # A library that prints must not write into the replies.
-    replies = os.fdopen(os.dup(1), "w", buffering=1)
-    os.dup2(2, 1)
-    os.umask(0o077)
-    requests: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, scratch), daemon=True).start()
-    _limit(memory)
-
-    def send(reply: dict[str, Any]) -> None:
-        replies.write(json.dumps(reply) + "\n")
-
-    while True:
-        request = json.loads(requests.get())
-        with _temporary_files_in(scratch):
-            reply = _answer(request, lambda report: send({"progress": report}), memory)
-        send(reply)
+_CONTROL = 0
+_MOST_DESCRIPTORS = 256
+"""A worker has only a few open, and they have the lowest numbers."""
 
 
-@contextmanager
-def _temporary_files_in(scratch: str) -> Iterator[None]:
-    """Keep a task's temporary files in one folder, which the server removes if it has to kill this process."""
-    with suppress(OSError):  # `tempfile` then looks for another place.
-        os.mkdir(scratch, 0o700)
-        tempfile.tempdir = scratch
+class _Fork:
+    """A process for one task. It is forked ahead of the task, and gives up all that it can while it waits."""
+
+    def __init__(self, readable: list[str], memory: int) -> None:
+        parent = os.getpid()
+        self._socket, theirs = socket.socketpair()
+        gc.freeze()  # A collection in the fork would copy every page that has an object on it.
+        with theirs:
+            self._pid = os.fork()
+            if not self._pid:
+                self._socket.close()
+                _serve(theirs, parent, readable, memory)
+
+    def start(self, descriptor: int) -> None:
+        """Pass the task's socket to the process."""
+        with suppress(ConnectionError):  # It has died, and `end` says how.
+            socket.send_fds(self._socket, [b"."], [descriptor])
+
+    def has_ended(self) -> bool:
+        """Return whether the process has ended."""
+        return os.waitid(os.P_PID, self._pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
+
+    def end(self) -> int:
+        """Kill the process and all that it has started, and return its exit status."""
+        self._socket.close()
+        for kill in os.kill, os.killpg:
+            with suppress(ProcessLookupError):
+                kill(self._pid, signal.SIGKILL)
+        return os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+
+
+def _serve(channel: socket.socket, parent: int, readable: list[str], memory: int) -> NoReturn:
+    """Wait for a task and run it, in the forked process."""
     try:
-        yield
-    finally:
-        tempfile.tempdir = None
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _listen(requests: SimpleQueue[bytes], scratch: str) -> None:
-    """Queue the server's requests, and end the process when the server does.
-
-    The input ends however the server dies, and a thread sees that even in the middle of a task.
-    """
-    try:
-        for line in os.fdopen(0, "rb"):
-            requests.put(line)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        os.setpgid(0, 0)
+        end_with_parent(parent)
+        os.dup2(2, _CONTROL)  # Later tasks arrive there.
+        os.closerange(3, channel.fileno())
+        os.closerange(channel.fileno() + 1, _MOST_DESCRIPTORS)
+        confinement = Confinement(readable, keeps_group=True)
+        with channel:
+            warming.touch_memory(channel, memory)
+            [descriptor] = socket.recv_fds(channel, 1, 1)[1]
+        os.set_inheritable(descriptor, False)
+        task_process.run(descriptor, confinement, memory)
         os._exit(0)
+    finally:
+        os._exit(1)
+
+
+class _Worker:
+    """Carries out the server's orders."""
+
+    def __init__(self, memory: int) -> None:
+        self._memory = memory
+        self._readable = task_process.shared_paths()
+        self._fork: _Fork | None = None
+        self._scratch = ""
+        self._tried: set[str] = set()
+
+    def start_task(self, descriptor: int, scratch: str, modules: list[str]) -> None:
+        """Have the task at the other end of a socket run."""
+        if sys.platform != "linux":
+            self._scratch = scratch
+            task_process.run(descriptor, None, self._memory)
+            return
+        if self._preload(modules) or (self._fork and self._fork.has_ended()):
+            self.end_task()
+        self._scratch = scratch
+        self._fork = self._fork or _Fork(self._readable, self._memory)
+        self._fork.start(descriptor)
+        os.close(descriptor)
+
+    def end_task(self) -> int:
+        """End the task's processes, remove their temporary files, and return the exit status."""
+        fork, self._fork = self._fork, None
+        status = fork.end() if fork else 0
+        if self._scratch:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+        self._scratch = ""
+        return status
+
+    def prepare(self, modules: list[str]) -> None:
+        """Import what the last task had to, and fork the process for the next."""
+        if sys.platform == "linux":
+            self._preload(modules)
+            with suppress(OSError):  # There may be a process to be had by the time it is needed.
+                self._fork = _Fork(self._readable, self._memory)
+
+    def _preload(self, modules: list[str]) -> bool:
+        """Import modules, and return whether any was new."""
+        new = [name for name in modules if name not in sys.modules and name not in self._tried]
+        for name in new:
+            self._tried.add(name)
+            with suppress(Exception):  # A task that needs the module fails in the same way, and says why.
+                warming.load(name)
+        return bool(new)
+
+
+def main(memory: int) -> None:
+    """Carry out the server's orders until it closes the socket, which happens however it dies, or sends SIGTERM."""
+    os.umask(0o077)
+    _limit(memory)
+    worker = _Worker(memory)
+
+    def leave(*_: object) -> NoReturn:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        try:
+            worker.end_task()
+        finally:
+            os._exit(0)
+
+    if sys.platform == "linux":
+        signal.signal(signal.SIGTERM, leave)
+    else:
+        threading.Thread(target=_end_with_server, args=(os.getppid(),), daemon=True).start()
+    control = socket.socket(fileno=_CONTROL)
+    with suppress(ConnectionError):
+        for order, descriptors in _orders(control):
+            if "start" in order:
+                worker.start_task(descriptors.pop(), order["start"], order["modules"])
+                continue
+            status = worker.end_task()
+            if order["report"]:
+                control.sendall(b"%d" % status)
+            else:
+                worker.prepare(order["modules"])
+    leave()
+
+
+def _orders(control: socket.socket) -> Iterator[tuple[dict[str, Any], list[int]]]:
+    """Yield each order, with the descriptors that have arrived and have not been taken from the list."""
+    received = b""
+    descriptors: list[int] = []
+    while True:
+        data, attached, _, _ = socket.recv_fds(control, 1 << 16, 1)
+        if not data:
+            return
+        descriptors += attached
+        *lines, received = (received + data).split(b"\n")
+        for line in lines:
+            yield json.loads(line), descriptors
+
+
+def _end_with_server(server: int) -> None:
+    """End this process once the server has ended, even in the middle of a task."""
+    while os.getppid() == server:
+        time.sleep(0.5)
+    os._exit(0)
 
 
 def _limit(memory: int) -> None:
@@ -83,31 +196,5 @@ def _limit(memory: int) -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
 
 
-def _answer(request: dict[str, Any], progress: Progress, memory: int) -> dict[str, Any]:
-    """Run the task that a request names, and return the reply with its result or its error."""
-    task = TASKS.get(request["task"]) or pkgutil.resolve_name(request["task"])
-    try:
-        return {"result": task(progress, **request["arguments"])}
-    except DocumentError as error:
-        return _failure(error.message, error.reason)
-    except MemoryError:
-        pass  # The reply needs memory too, which is free once the traceback has gone.
-    except Exception as error:
-        if isinstance(error, OSError) and error.strerror:
-            return _failure(f"The document could not be read or written: {error.strerror}.", UNPRINTABLE_ERROR)
-        # Parsers fail on damaged input with exceptions of every kind.
-        return _failure(f"The document is damaged: {str(error) or type(error).__name__}", FORMAT_ERROR)
-    limit = f"the limit of {memory / (1 << 20):,.0f} MiB (TransformMemory)" if memory else "there is"
-    return _failure(f"The document needs more memory than {limit}.", UNPRINTABLE_ERROR) | {"spent": True}
-
-
-def _failure(message: str, reason: str) -> dict[str, Any]:
-    """Return the reply for a task that failed.
-
-    A message may quote the document, so it is cut to one short line.
-    """
-    return {"error": one_line(message[:_MAX_MESSAGE]), "reason": reason}
-
-
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2])
+    main(int(sys.argv[1]))

@@ -1,6 +1,5 @@
 """Work on several cores, with the results in order. PDFium cannot be used from two threads, so these are processes."""
 
-import ctypes
 import os
 import pickle
 import select
@@ -12,13 +11,14 @@ from contextlib import ExitStack, closing, suppress
 from io import BufferedIOBase
 from typing import NoReturn, TypeVar
 
+from ippserve.base.confinement.kernel import end_with_parent
 from ippserve.transform.errors import process_ended
 
 T = TypeVar("T")
 
 _AHEAD = 2
 """The results, for each process, that may wait behind a slow one."""
-_PR_SET_PDEATHSIG = 1
+_BLOCK = 256
 _DESCRIPTORS = "/proc/self/fd"
 
 
@@ -119,10 +119,9 @@ class _Fork:
 def _serve(work: Callable[[int], bytes], channel: BufferedIOBase, parent: int) -> NoReturn:
     """Do each item of work that the parent asks for, in the forked process."""
     try:
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+        end_with_parent(parent)
         _reopen_files()
-        # The parent may have died before the signal was asked for.
-        while os.getppid() == parent:
+        while True:
             index = pickle.load(channel)
             try:
                 _send(work(index), channel)
@@ -142,9 +141,25 @@ def _reopen_files() -> None:
 
     A fork shares its position in each file with its parent, and so with the other forks.
     """
-    for descriptor in map(int, os.listdir(_DESCRIPTORS)):
+    for descriptor in _open_descriptors():
         path = f"{_DESCRIPTORS}/{descriptor}"
-        if descriptor > 2 and os.path.isfile(path) and os.access(path, os.R_OK):
+        if os.path.isfile(path) and os.access(path, os.R_OK):
             with open(path, "rb", buffering=0) as own:
                 own.seek(os.lseek(descriptor, 0, os.SEEK_CUR))
                 os.dup2(own.fileno(), descriptor)
+
+
+def _open_descriptors() -> list[int]:
+    """Return the open descriptors after the standard three.
+
+    A confined process cannot list /proc. A new descriptor gets the lowest free number, so the search ends at the first
+    block of numbers that has none.
+    """
+    found: list[int] = []
+    first = 3
+    while True:
+        block = [each for each in range(first, first + _BLOCK) if os.path.lexists(f"{_DESCRIPTORS}/{each}")]
+        if not block:
+            return found
+        found += block
+        first += _BLOCK

@@ -16,12 +16,15 @@ from ippserve.transform.errors import DocumentError
 from ippserve.transform.result import Conversion
 from ippserve.transform.workers.process import Worker
 
+_INPUTS = ("path", "source", "ppd")
+
 
 class Workers:
     """Processes that parse documents, so that no document can stall, bloat or crash the server.
 
-    There is at most one for each core. Each starts when it is first needed and then stays. `timeout` is the seconds
-    that one page may take, and `memory` the octets that one process may have; 0 is no limit.
+    There is at most one for each core. Each starts when it is first needed and then stays, and forks a confined
+    process for each task. `timeout` is the seconds that one page may take, and
+    `memory` the octets that one process may have; 0 is no limit.
     """
 
     def __init__(self, timeout: float, memory: int) -> None:
@@ -105,6 +108,8 @@ class Workers:
         async with _removed_on_failure(destination):
             with self._borrowed_cores() as processes:
                 result = await self.run("convert", arguments | {"processes": processes}, report)
+        if result["unchanged"]:
+            await _remove(destination)
         return Conversion(**result | {"warnings": tuple(result["warnings"])})
 
     async def unwrap(self, path: Path, format: str, destination: Path, *, keep_pjl: bool) -> list[str] | None:
@@ -115,6 +120,8 @@ class Workers:
         arguments = {"path": _name(path), "format": format, "destination": _name(destination), "keep_pjl": keep_pjl}
         async with _removed_on_failure(destination):
             warnings: list[str] | None = await self.run("unwrap", arguments)
+        if warnings is None:
+            await _remove(destination)
         return warnings
 
     async def draw_page(
@@ -163,19 +170,29 @@ class Workers:
         x, y, z = await self.run("measure_model", {"path": _name(path), "format": format})
         return x, y, z
 
-    async def run(self, task: str, arguments: Mapping[str, Any], progress: Callable[[Any], None] | None = None) -> Any:
+    async def run(
+        self,
+        task: str,
+        arguments: Mapping[str, Any],
+        progress: Callable[[Any], None] | None = None,
+        *,
+        reads: Collection[Path] = (),
+    ) -> Any:
         """Run a task in a worker, and return its result.
 
         The task is one of `tasks.TASKS`, or a function like them that is named as `module:function`. Arguments, results
         and reports of progress are what JSON can hold. Cancelling the call ends the process. Raises `DocumentError`.
+
+        The task can read the files in `reads` and in its arguments `path`, `source` and `ppd`. It can write its
+        argument `destination`, which may be left empty if it does not.
         """
+        inputs = [*map(_name, reads), *(arguments[name] for name in _INPUTS if arguments.get(name))]
+        outputs = [arguments["destination"]] if "destination" in arguments else []
+        request = {"task": task, "arguments": dict(arguments), "reads": inputs, "writes": outputs}
         async with self._turns:
             worker = await self._take()
             try:
-                await worker.send({"task": task, "arguments": dict(arguments)})
-                while "progress" in (reply := await worker.receive(self._timeout)):
-                    if progress:
-                        progress(reply["progress"])
+                reply = await worker.run(request, progress, self._timeout)
             except BaseException:
                 await self._discard(worker)
                 raise
@@ -243,9 +260,13 @@ async def _removed_on_failure(path: Path) -> AsyncIterator[None]:
     try:
         yield
     except BaseException:
-        with trio.CancelScope(shield=True), suppress(OSError):
-            await trio.Path(path).unlink()
+        await _remove(path)
         raise
+
+
+async def _remove(path: Path) -> None:
+    with trio.CancelScope(shield=True), suppress(OSError):
+        await trio.Path(path).unlink()
 
 
 def _name(path: Path | str) -> str:

@@ -75,7 +75,7 @@ def install(tmp_path, monkeypatch):
     """Makes the named font files the only ones that the system has."""
     folder = tmp_path / "share" / "fonts"
     folder.mkdir(parents=True)
-    monkeypatch.setattr(fonts, "folders", lambda: [folder])
+    monkeypatch.setattr(fonts, "font_folders", lambda: [folder])
 
     def link(*names):
         for name in names:

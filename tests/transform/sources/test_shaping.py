@@ -56,14 +56,14 @@ def test_damaged_fonts_are_passed_over(tmp_path, monkeypatch):
     (tmp_path / "b.ttf").write_bytes(whole[:2000])
     (tmp_path / "c.ttc").symlink_to("absent")
     (tmp_path / "d.ttf").write_bytes(whole)
-    monkeypatch.setattr(fonts, "folders", lambda: [tmp_path])
+    monkeypatch.setattr(fonts, "font_folders", lambda: [tmp_path])
 
     assert Fonts().find("Ж").path.name == "d.ttf"
 
 
 def test_the_later_faces_of_a_collection_are_found(monkeypatch):
     folder = font_for("印").path.parent
-    monkeypatch.setattr(fonts, "folders", lambda: [folder])
+    monkeypatch.setattr(fonts, "font_folders", lambda: [folder])
 
     assert "Mono" in Fonts().find("印", Style(fixed_width=True)).family
 

@@ -118,7 +118,7 @@ def test_a_raster_is_reordered_without_resampling(convert):
 
 @pytest.fixture
 def no_fonts(monkeypatch):
-    monkeypatch.setattr(fonts, "folders", list)
+    monkeypatch.setattr(fonts, "font_folders", list)
 
 
 def test_western_text_needs_no_fonts(convert, no_fonts):
