@@ -68,6 +68,8 @@ class Requester(NamedTuple):
 
     def _may_use(self, service: Service) -> bool:
         """Return whether the requester meets the printer's or the system's demands for a password and a group."""
+        if service.is_missing:  # Who might use it is no longer known.
+            return self.is_operator
         needs_password, group = service.access
         if needs_password and not self.is_authenticated:
             return False

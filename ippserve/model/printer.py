@@ -122,7 +122,8 @@ class Printer(Service):
     @property
     def message(self) -> str:
         """The printer's `printer-state-message`."""
-        return " ".join([*self.explanations.values(), *self.hardware_reasons.values()]) or self._message
+        sentences = *self.explanations.values(), *self.hardware_reasons.values()
+        return " ".join(sentences) or self.system.spool_message or self._message
 
     @property
     def reported_message(self) -> str:

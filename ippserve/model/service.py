@@ -51,6 +51,9 @@ class Access(NamedTuple):
 class Service:
     """The base class of `Printer` and `System`: an address, attributes that can be set, and a state."""
 
+    is_missing = False
+    """Whether this only stands in for a queue that is no longer configured."""
+
     def __init__(self, system: "System", path: str, access: Access) -> None:
         self.system: System = system
         self.path: str = path

@@ -52,9 +52,14 @@ class System(Service):
         """The URI schemes that it answers, each with its `uri-security-supported`."""
         self.printers: dict[str, Printer] = {}
         """The printers by `Printer.key`."""
+        self.missing_queues: dict[str, Printer] = {}
+        """By `Printer.key`, the stand-ins for queues that have stored jobs and are not configured."""
         self.preferred_default: str | None = None
         """The key of the printer that the configuration makes the default."""
         self.spool_is_full = False
+        """Whether documents cannot be stored, for lack of room or because the spool cannot be written."""
+        self.spool_message = ""
+        """What every printer's message says of a spool that cannot be written."""
         self.why_not_announced: str | None = None
         """Why phones cannot find the queues by DNS-SD and what to do about it, in sentences. None if they can."""
         self.resources: dict[int, Resource] = {}
@@ -155,6 +160,10 @@ class System(Service):
         if is_new:
             self.announce(Event("printer-created", "The printer was created.", printer))
             self._reconfigured()
+        missing = self.missing_queues.pop(printer.key, None)
+        for job in list(missing.jobs.values()) if missing else ():
+            job.printer = printer
+            job.restore()
         printer.update_state()
 
     def redefine_printer(self, printer: Printer, definition: Printer) -> None:

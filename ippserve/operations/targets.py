@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
 
 from ippserve.ipp import Attributes, GroupTag, IPPError, Message, Op, Status
-from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System
+from ippserve.model import Document, Job, Printer, Resource, Service, Subscription, System, missing_queue
 from ippserve.operations.call import Components
 from ippserve.transport.http_messages import path_of
 
@@ -78,8 +78,12 @@ async def find_target(
     if request.code == Op.CUPS_GET_PPD and "ppd-name" in operation:
         return components.system, components.system
     if request.code in ON_SUBSCRIPTIONS and printer_path(operation) in WHOLE_SERVER:
-        return await _find_in_whole_server(components, request, kind, operation)
-    return await TARGETS[kind].find(components, operation)
+        service, target = await _find_in_whole_server(components, request, kind, operation)
+    else:
+        service, target = await TARGETS[kind].find(components, operation)
+    if service.is_missing and request.code not in missing_queue.OPERATIONS:
+        raise _no_printer_at(components.system, service.path)
+    return service, target
 
 
 async def _find_in_whole_server(
@@ -126,11 +130,17 @@ def _no_printer_at(system: System, path: str) -> IPPError:
     return not_found(f"{problem}; use /ipp/print for the default queue" + (f", or {others}" if others else ""))
 
 
+def _printer_or_missing_queue(system: System, path: str) -> Printer | None:
+    """Return the printer at a path, or else the stand-in for one that was there and has left jobs."""
+    key = path.lower().rstrip("/").replace("/printers/", "/ipp/print/", 1)
+    return system.printer_at(path) or system.missing_queues.get(key)
+
+
 def _named_service(system: System, operation: Attributes) -> Service:
     """Return the printer or the system that a request's URI and `printer-id` name."""
     path = path_of(operation.get("system-uri") or required(operation, "printer-uri"))
     if path not in (system.path, *WHOLE_SERVER):
-        printer = system.printer_at(path)
+        printer = _printer_or_missing_queue(system, path)
         if printer:
             return printer
         raise _no_printer_at(system, path)
@@ -200,7 +210,7 @@ async def _find_job(components: Components, operation: Attributes) -> tuple[Serv
         return job.printer, job
     path = path_of(operation["job-uri"])
     folder, _, number = path.rpartition("/")
-    owner = components.system.printer_at(folder)
+    owner = _printer_or_missing_queue(components.system, folder)
     # `/jobs/ID` is how CUPS's commands name a job on any server.
     if not (owner or folder == "/jobs") or not (number.isascii() and number.isdigit() and len(number) <= 10):
         raise not_found(f"job at {path}")

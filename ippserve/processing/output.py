@@ -30,7 +30,7 @@ class Output(ABC):
         self.is_retiring = False
         """Whether another output waits to take this one's place, so that it must start no more jobs."""
         self.store: Store | None = None
-        """Where a job's stage is saved, so that the next start knows what a crash interrupted. The scheduler sets it."""
+        """Where a job's stage is saved, so that a start knows what a crash interrupted. The scheduler sets it."""
         self._job: Job | None = None
 
     def capabilities(self) -> Attributes:

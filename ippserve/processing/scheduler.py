@@ -158,10 +158,13 @@ class Scheduler:
             # Nothing prints that a crash could make us forget.
             await self._store.flush_patiently()
             await output.begin_work(job)
+            spool = self._store.spool
+            made = spool.files.incoming_made
             try:
                 await output.print(job)
             except Exception as error:
-                if not await shortages.is_shortage(error, self._store.spool):
+                is_shortage = await shortages.is_shortage(error, spool)
+                if not (is_shortage or await shortages.has_lost_scratch_files(job, spool, made)):
                     raise
                 output.begin_waiting(job)
                 await trio.sleep(shortages.RETRY_SECONDS)

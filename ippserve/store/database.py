@@ -1,21 +1,25 @@
 """The SQLite database and its rows. `records.py` turns the rows into the objects of the model."""
 
 import json
+import logging
 import math
 import os
 import sqlite3
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ippserve.base.disk import sync_folder
 from ippserve.ipp.states import FINISHED
 from ippserve.ipp.values import length_prefixed
 from ippserve.store import wal
 from ippserve.store.errors import DiskFull, StoreError
+
+log = logging.getLogger(__name__)
 
 DATABASE_NAME = "ippserve.db"
 APPLICATION_ID = int.from_bytes(b"IPPS")
@@ -104,9 +108,14 @@ class Database:
     def __init__(self, path: Path, *, durable: bool) -> None:
         self._path = path
         self._wal = path.with_name(f"{path.name}-wal")
+        self._durable = durable
         self._must_not_change = False
         self._history_lengths: Counter[str] | None = None
         """How many finished jobs each printer has. They are counted when first needed, and not at the start."""
+        self._open()
+
+    def _open(self) -> None:
+        path = self._path
         with self._as_store_error():
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._check_wal()
@@ -117,7 +126,8 @@ class Database:
         self._sql.text_factory = lambda text: text.decode(errors="replace")
         try:
             with self._as_store_error():
-                self._set_up(durable)
+                self._set_up(self._durable)
+                self._opened = path.stat()
         except StoreError:
             self.abandon()
             raise
@@ -159,6 +169,29 @@ class Database:
             )
         else:
             self._sql.executescript("BEGIN EXCLUSIVE; COMMIT;")
+
+    def recreate_if_deleted(self) -> None:
+        """Write the database again if its file or its log has been deleted.
+
+        SQLite would go on writing to the deleted file, and the next start would find none of those jobs.
+        """
+        with self._as_store_error():
+            exists = self._path.exists()
+            if exists and not os.path.samestat(self._path.stat(), self._opened):
+                raise StoreError(f"{self._path} has been replaced while the server ran; restart the server")
+            if exists and self._wal.exists():
+                return
+            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            copy = self._path.with_name(f"{self._path.name}-new")
+            os.close(os.open(copy, os.O_CREAT | os.O_TRUNC | os.O_WRONLY, 0o600))
+            with closing(sqlite3.connect(copy)) as target:
+                self._sql.backup(target)
+            self._sql.close()
+            self._wal.unlink(missing_ok=True)
+            copy.replace(self._path)
+            self._open()
+            sync_folder(str(self._path.parent))
+        log.warning("%s or its log was deleted, and has been written again", self._path)
 
     def close(self) -> None:
         """Close the database. SQLite moves the log into it, unless both files are to stay as they were found."""

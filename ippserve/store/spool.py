@@ -4,6 +4,7 @@ A whole document is linked into its folder, and stays in `.incoming/` too until 
 second link tells a file whose row was never written from one that was there before, or that `KeepFiles` has kept.
 """
 
+import errno
 import fcntl
 import itertools
 import os
@@ -18,10 +19,11 @@ import trio
 
 from ippserve.model.events import Signal
 from ippserve.store.errors import DiskFull, StoreError, as_store_error, store_error
-from ippserve.store.spool_files import PendingFile, SpoolFiles
+from ippserve.store.spool_files import INCOMING, PendingFile, SpoolFiles
 from ippserve.store.spool_writer import SpoolWriter
 
-_INCOMING = ".incoming"
+UNWRITABLE = (errno.EROFS, errno.EACCES, errno.EPERM, errno.ENOTDIR, errno.EIO)
+"""The errors of a folder or a disk that cannot be written."""
 _BUFFER_SIZE = 1 << 20
 _LARGE, _LARGE_BUFFER_SIZE = 32 << 20, 4 << 20
 """A document that has proved large makes fewer trips to a thread. Small ones use less memory."""
@@ -47,6 +49,9 @@ class Spool:
         self.unconfirmed: dict[str, str] = {}
         """The second link of each file that no row names yet."""
         self.found_full: Signal[()] = Signal()
+        self.found_unwritable: Signal[StoreError] = Signal()
+        self.queue_folders: Callable[[], list[str]] = list
+        """Returns the names of the folders that documents go into."""
 
     def prepare(self, is_known: Callable[[str], bool]) -> None:
         """Make and lock the directory, and remove what an earlier server left half done. Blocks.
@@ -56,7 +61,7 @@ class Spool:
         with as_store_error(f"cannot use the spool directory {self.directory}"):
             self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._take_lock()
-            incoming = self.directory / _INCOMING
+            incoming = self.directory / INCOMING
             incoming.mkdir(mode=0o700, exist_ok=True)
             leftovers = {each: each.lstat() for each in incoming.iterdir()}
             linked = {(each.st_dev, each.st_ino) for each in leftovers.values() if each.st_nlink > 1}
@@ -84,8 +89,40 @@ class Spool:
         links = (self.unconfirmed.pop(file, None) for file in files)
         self.remove(filter(None, links))
 
+    async def is_writable(self) -> bool:
+        """Make deleted folders again, and return whether files may be created in them. If not, announce it."""
+        try:
+            await trio.to_thread.run_sync(self._check_folders, self.queue_folders())
+        except StoreError as error:
+            self.found_unwritable.emit(error)
+            return False
+        return True
+
+    def _check_folders(self, queue_folders: Iterable[str]) -> None:
+        """Raise `StoreError` for the first folder that cannot be written. Blocks."""
+        with as_store_error(f"cannot use the spool directory {self.directory}"):
+            self.files.make_incoming()
+            self.keep_lock()
+        for folder in INCOMING, *queue_folders:
+            path = self.path_of(folder)
+            if not os.path.lexists(path):
+                path = str(self.directory)
+            if not (os.path.isdir(path) and os.access(path, os.W_OK | os.X_OK)):
+                raise StoreError(f"{path} is read-only, or is not a folder that this user may write to")
+
+    def keep_lock(self) -> None:
+        """Lock the directory again if it has been made anew. Blocks."""
+        with suppress(OSError):
+            if self._lock is not None and not os.path.samestat(os.fstat(self._lock), self.directory.stat()):
+                descriptor = os.open(self.directory, os.O_RDONLY)
+                os.dup2(descriptor, self._lock, inheritable=False)
+                os.close(descriptor)
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
     async def has_room(self) -> bool:
         """Return whether a document can be written. It tries, because a quota does not show in the free space."""
+        if not await self.is_writable():
+            return False
         try:
             async with self.upload() as probe:
                 await probe.write(bytes(_BUFFER_SIZE))
@@ -103,6 +140,7 @@ class Spool:
     async def scratch(self) -> AsyncIterator[Path]:
         """Yield a path for a temporary file, which is deleted when the block ends."""
         file = self._new_incoming_path()
+        await trio.to_thread.run_sync(self.files.make_incoming)
         try:
             yield Path(self.path_of(file))
         finally:
@@ -127,7 +165,7 @@ class Spool:
             pass  # Some network file systems cannot lock a directory.
 
     def _new_incoming_path(self) -> str:
-        return f"{_INCOMING}/{next(self._serial)}"
+        return f"{INCOMING}/{next(self._serial)}"
 
 
 class SpoolUpload:
@@ -192,10 +230,12 @@ class SpoolUpload:
         return file
 
     def _fail(self, cause: OSError) -> NoReturn:
-        """Raise the `StoreError` for a failed write, and announce it if the disk is full."""
+        """Raise the `StoreError` for a failed write, and announce it if other writes would fail too."""
         error = store_error("cannot write to the spool", cause)
         if isinstance(error, DiskFull):
             self._spool.found_full.emit()
+        elif cause.errno in UNWRITABLE:
+            self._spool.found_unwritable.emit(error)
         raise error from cause
 
     def _discard(self) -> None:

@@ -21,6 +21,7 @@ from contextlib import suppress
 
 from ippserve.base.disk import sync, sync_folder
 
+INCOMING = ".incoming"
 _RESERVE = 8 << 20
 """Octets that documents must leave free. Without room for the database no job could print, so none would ever go."""
 
@@ -63,6 +64,8 @@ class SpoolFiles:
     def __init__(self, directory: str, *, durable: bool) -> None:
         self.directory = directory
         self.durable = durable
+        self.incoming_made = 0
+        """How many times `.incoming/` has been made again."""
         self._durable_folders: set[str] = set()
 
     def path_of(self, file: str) -> str:
@@ -72,6 +75,15 @@ class SpoolFiles:
         table.
         """
         return f"{self.directory}/{file}"
+
+    def make_incoming(self) -> None:
+        """Make the spool directory and `.incoming/` if they have been deleted. Raises `OSError`."""
+        if not os.path.isdir(self.directory):
+            os.makedirs(self.directory, 0o700, exist_ok=True)
+            self._sync_folder("..")
+        with suppress(FileExistsError):
+            os.mkdir(self.path_of(INCOMING), 0o700)
+            self.incoming_made += 1
 
     def write(self, pending: PendingFile) -> None:
         """Append the buffered pieces to the file in `.incoming/`, without syncing. Raises `OSError`."""
@@ -115,7 +127,11 @@ class SpoolFiles:
 
     def _free_space(self) -> float:
         """Return how many octets documents may still use, or infinity if the file system does not know its size."""
-        status = os.statvfs(self.directory)
+        try:
+            status = os.statvfs(self.directory)
+        except FileNotFoundError:
+            self.make_incoming()
+            status = os.statvfs(self.directory)
         return status.f_bavail * status.f_frsize - _RESERVE if status.f_blocks else math.inf
 
     def _write(self, pending: PendingFile, room: float) -> float:
@@ -124,7 +140,7 @@ class SpoolFiles:
         if len(data) > room:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         if pending.descriptor is None:
-            pending.descriptor = os.open(self.path_of(pending.incoming), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+            pending.descriptor = self._create(pending.incoming)
         pending.pieces = []
         while done < len(data):
             done += os.write(pending.descriptor, data[done:])
@@ -133,6 +149,15 @@ class SpoolFiles:
             os.posix_fadvise(pending.descriptor, pending.written, done, os.POSIX_FADV_DONTNEED)
         pending.written += done
         return room - done
+
+    def _create(self, file: str) -> int:
+        """Create a file in `.incoming/`, and that folder if it has been deleted. Return the descriptor."""
+        arguments = self.path_of(file), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600
+        try:
+            return os.open(*arguments)
+        except FileNotFoundError:
+            self.make_incoming()
+            return os.open(*arguments)
 
     def _candidate_paths(self, pending: PendingFile) -> Iterator[tuple[int, str]]:
         """Yield each suffix that the file could have, from 1 up, with the full path that it gives."""
@@ -168,6 +193,7 @@ class SpoolFiles:
         path = self.path_of(folder)
         if not os.path.isdir(path):
             self._durable_folders.discard(folder)
+            self.make_incoming()
             with suppress(FileExistsError):
                 os.mkdir(path, 0o700)
         if folder not in self._durable_folders:

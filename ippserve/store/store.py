@@ -10,6 +10,7 @@ from weakref import WeakSet, WeakValueDictionary
 import trio
 
 from ippserve.model import Event, Job, Printer, Resource, Service, Subscription, System
+from ippserve.model.missing_queue import MissingQueue
 from ippserve.store import records
 from ippserve.store.database import Database, JobRow, ObjectRow, Selection
 from ippserve.store.errors import DiskFull, StoreError, UnreadableRow
@@ -65,6 +66,8 @@ class Store:
         self._finished: WeakValueDictionary[int, Job] = WeakValueDictionary()
         self._is_full = trio.Event()
         spool.found_full.listen(self._on_disk_full)
+        spool.found_unwritable.listen(self._on_unwritable)
+        spool.queue_folders = lambda: [str(each) for each in system.printers.values()]
 
     def restore(self, configured: Sequence[Printer], make_printer: PrinterMaker) -> None:
         """Fill the system with these printers and with what was stored, and save its changes from then on. Blocks."""
@@ -96,11 +99,18 @@ class Store:
                 system.subscriptions.keep(subscription)
         system.events.listen(self._on_event)
         system.subscriptions.changed.listen(self._mark_changed)
+        missing: dict[str, MissingQueue] = {}
         for job in database.unfinished_jobs():
             if job.printer in system.printers:
                 records.job_from(job, system.printers[job.printer]).restore()
             else:
-                log.warning("job %d waits for the queue at %s, which is not configured", job.id, job.printer)
+                if job.printer not in missing:
+                    missing[job.printer] = MissingQueue(system, job.printer)
+                    self._set_aside.add(missing[job.printer])
+                missing[job.printer].keep(records.job_from(job, missing[job.printer]))
+        system.missing_queues.update(missing)
+        for queue in missing.values():
+            _warn_of_stranded_jobs(queue)
         for printer in printers.values():
             printer.update_state()
         self._mark_changed()
@@ -132,11 +142,17 @@ class Store:
             jobs = [records.job_from(row, new[row.printer]) for row in job_rows if row.printer in new]
 
         def add(printer: Printer) -> None:
+            missing = self._system.missing_queues.pop(printer.key, None)
+            if missing:
+                self._forget_finished(missing)
+                for job in missing.jobs.values():
+                    self._system.clock.clear_alarm(job)
             self._system.add_printer(printer, is_new=True)
             for subscription in (each for each in subscriptions if each.service is printer):
                 self._system.subscriptions.keep(subscription)
             for job in (each for each in jobs if each.printer is printer):
-                job.restore()
+                if missing is None or job.id in missing.jobs:  # Otherwise it has just been canceled or moved.
+                    job.restore()
 
         return add
 
@@ -150,6 +166,9 @@ class Store:
         for subscription, lease in leases.items():  # Only now, so that the last event's number is not used again.
             self._mark_changed(records.subscription_row(subscription, **lease))
         self._set_aside_at = self._changes
+        self._forget_finished(printer)
+
+    def _forget_finished(self, printer: Printer) -> None:
         for job in [each for each in self._finished.values() if each.printer is printer]:
             del self._finished[job.id]
 
@@ -212,6 +231,10 @@ class Store:
         """Return the job with this id, finished or not. With `printer`, return it only if it is that printer's."""
         if printer and job_id in printer.jobs:
             return printer.jobs[job_id]
+        for queue in self._system.missing_queues.values():
+            job = queue.jobs.get(job_id) or self._finished.get(job_id)
+            if job and job.printer is queue and printer in (None, queue):
+                return job
         row = await self._read(self._database.job, job_id)
         with self._reporting_damage():
             job = self._job_from(row) if row and row.printer in self._system.printers else None
@@ -241,6 +264,22 @@ class Store:
 
         await self._read(forget)
 
+    async def is_usable(self) -> bool:
+        """Return whether a job could be stored now. Whatever has been deleted is made again first."""
+        try:
+            if await self.spool.is_writable():
+                await self._read(self._database.recreate_if_deleted)
+            await self.flush()
+        except StoreError as error:
+            self._on_unwritable(error)
+        return not self._system.spool_is_full
+
+    def _on_unwritable(self, error: StoreError) -> None:
+        if not (self._system.spool_message or isinstance(error, DiskFull)):
+            log.error("%s; new jobs are refused, and the others wait", error)
+            self._system.spool_message = "The spool cannot be written; see the server's log."
+        self._on_disk_full()
+
     def _on_disk_full(self) -> None:
         self._set_spool_full(True)
         self._is_full.set()
@@ -261,7 +300,11 @@ class Store:
         """Show in the system and its printers whether the spool is full."""
         if self._system.spool_is_full != is_full:
             self._system.spool_is_full = is_full
-            log.warning("the spool is full" if is_full else "the spool has room again")
+            if not self._system.spool_message:
+                log.warning("the spool is full" if is_full else "the spool has room again")
+            elif not is_full:
+                log.warning("the spool can be written again")
+                self._system.spool_message = ""
             for printer in list(self._system.printers.values()):
                 printer.update_state()
 
@@ -331,8 +374,8 @@ class Store:
             next_expiry = await trio.to_thread.run_sync(self._write, jobs, objects, files, self._system.clock.now())
         except BaseException as error:
             self._unsaved = unsaved | self._unsaved
-            if isinstance(error, DiskFull):
-                self._on_disk_full()
+            if isinstance(error, StoreError):
+                self._on_unwritable(error)
             raise
         self._saved_changes = changes
         self._system.clock.set_alarm(self, next_expiry, self._mark_changed)
@@ -341,12 +384,14 @@ class Store:
         """Write the rows, remove surplus jobs and expired documents, and return when the next expires. Blocks."""
         database = self._database
         try:
+            database.recreate_if_deleted()
             database.write(jobs, objects)
         except DiskFull:
             if not self._keep_files:  # What has expired may be all that is in the way.
                 self._remove_files(database.expired_jobs(now))
             raise
         self.spool.confirm(files)
+        self.spool.keep_lock()
         if self._max_history:
             self._delete_jobs(database.surplus_jobs(self._max_history))
         if self._keep_files:
@@ -369,3 +414,14 @@ class Store:
             self._remove_files(jobs)
         if jobs:
             self._database.delete_finished(jobs)
+
+
+def _warn_of_stranded_jobs(queue: MissingQueue) -> None:
+    """Log that a queue that is not configured has jobs, and what to do about them."""
+    if queue.jobs:
+        log.warning(
+            "the queue at %s is not configured, and has unfinished jobs (%d); put its file back, or move or cancel them"
+            " on the page /stranded or with ippservectl: `ippservectl jobs ipp://HOST:PORT/ipp/system` lists them",
+            queue.path,
+            len(queue.jobs),
+        )

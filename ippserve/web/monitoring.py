@@ -16,7 +16,6 @@ from ippserve.model import Event
 from ippserve.model.subunits import supplies_of
 from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
-from ippserve.store import StoreError
 from ippserve.transport import Request, Response
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -45,10 +44,8 @@ class Monitoring:
 
     async def _health(self) -> Response:
         """Say whether jobs can be stored. Anyone may ask, so the cause of a failure is left to the log."""
-        try:
-            await self._components.store.flush()
-        except StoreError:
-            return Response.text(HTTPStatus.SERVICE_UNAVAILABLE, "Jobs cannot be stored; see the log.")
+        if not await self._components.store.is_usable():
+            return Response.text(HTTPStatus.SERVICE_UNAVAILABLE, "spool-area-full: Jobs cannot be stored; see the log.")
         return Response.text(HTTPStatus.OK, "ok")
 
     async def _scrape(self, request: Request) -> Response:

@@ -13,7 +13,7 @@ from ippserve.model import Service
 from ippserve.operations import Components
 from ippserve.operations.targets import not_found
 from ippserve.transport import Request, Response
-from ippserve.web import add_printer, job_pages, login, printer_settings, queue_pages
+from ippserve.web import add_printer, job_pages, login, printer_settings, queue_pages, stranded_jobs
 from ippserve.web.documents import Documents
 from ippserve.web.fault_page import Faults, cause_fault, clear_faults, remove_fault, show_faults
 from ippserve.web.files import serve_file
@@ -69,6 +69,9 @@ class Site:
             for_users("POST", "/add/probe", add_printer.ask_printer),
             for_users("POST", "/add/drivers", add_printer.search_drivers),
             for_users("POST", "/add", add_printer.add),
+            for_users("GET", "/stranded", stranded_jobs.show),
+            for_users("POST", "/stranded/#/cancel", stranded_jobs.cancel),
+            for_users("POST", "/stranded/#/move", stranded_jobs.move),
             *request_routes,
         )
         self._queue_routes = (

@@ -340,7 +340,8 @@ def _target_printers(call: Call[Service]) -> list[Printer]:
     """Return the target printer or, if the target is the system, every printer that the requester may use."""
     if isinstance(call.target, Printer):
         return [call.target]
-    usable = (each for each in call.system.printers.values() if call.requester.has(Role.USER, each))
+    printers = *call.system.printers.values(), *call.system.missing_queues.values()
+    usable = (each for each in printers if call.requester.has(Role.USER, each))
     return [each for each in usable if policy_of(each).admits(call.requester, call.request.code)]
 
 

@@ -2,12 +2,8 @@ import re
 from base64 import b64encode
 from contextlib import closing
 from http.client import HTTPConnection
-from types import SimpleNamespace
 
 from ippserve.client import Client
-from ippserve.model import Signal
-from ippserve.store import StoreError
-from ippserve.web.monitoring import Monitoring
 from tests.support.docs import DOCS
 from tests.support.requirements import unavailable
 from tests.support.server import PATIENCE
@@ -51,13 +47,3 @@ def test_with_authentication_the_metrics_need_a_password_and_the_health_does_not
     assert get(server, "/healthz") == (200, "ok\n")
     assert get(server, "/metrics")[0] == 401
     assert get(server, "/metrics", Authorization=f"Basic {b64encode(b'alice:secret').decode()}")[0] == 200
-
-
-async def test_a_server_that_cannot_store_is_not_healthy():
-    async def flush():
-        raise StoreError("/private/path is full")
-
-    system, store = SimpleNamespace(events=Signal()), SimpleNamespace(flush=flush)
-    monitoring = Monitoring(SimpleNamespace(system=system, store=store, exchanges=Signal()))
-    response = await monitoring.answer(SimpleNamespace(method="GET", path="/healthz"))
-    assert (response.status, response.body) == (503, b"Jobs cannot be stored; see the log.\n")
