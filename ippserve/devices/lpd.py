@@ -22,11 +22,10 @@ from ippserve.devices.device import (
     PrintFile,
     short_line,
 )
-from ippserve.devices.hangs import note_data_taken, note_stall
 from ippserve.devices.schemes import DeviceURI
 from ippserve.devices.snmp import SNMPMonitor
 from ippserve.devices.socket import pjl
-from ippserve.devices.tcp import Connector, address_of, keep_alive, unacknowledged
+from ippserve.devices.tcp import Connector, SendProgress, address_of, keep_alive, unacknowledged
 from ippserve.ipp import Attributes
 from ippserve.ipp.values import clipped
 from ippserve.model import Job, Printer
@@ -176,6 +175,7 @@ class _Session:
         self._socket = connection
         self._name = device_name
         self._job = job
+        self._send_progress = SendProgress(connection)
         self._answer_seconds = timeout or ANSWER_SECONDS
         self._data_seconds = timeout or math.inf
         """A printer that is out of paper takes no data until someone comes, so by default there is no limit."""
@@ -235,12 +235,11 @@ class _Session:
         rest, moved_at, stall = memoryview(data), trio.current_time(), Conditions()
         try:
             while rest:
+                unsent = len(rest)
                 with trio.move_on_after(min(STALL_SECONDS, self._data_seconds)) as wait:
                     rest = rest[await self._socket.send(rest) :]
                     moved_at = trio.current_time()
-                    note_data_taken()
-                if wait.cancelled_caught:
-                    note_stall()
+                self._send_progress.note(unsent - len(rest), is_stalled=wait.cancelled_caught)
                 if wait.cancelled_caught and trio.current_time() - moved_at >= self._data_seconds:
                     raise DeviceError(f"{self._name} took no data for {self._data_seconds:g} seconds (timeout).")
                 if wait.cancelled_caught != bool(stall.reasons):

@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import trio
 
 from ippserve.devices.device import DeviceError, DeviceUnavailable
+from ippserve.devices.hangs import note_data_taken, note_stall
 from ippserve.devices.schemes import DeviceURI
 from ippserve.ipp.uris import host_and_port
 from ippserve.model import Job
@@ -110,3 +111,20 @@ def unacknowledged(connection: trio.socket.SocketType) -> int | None:
         return int.from_bytes(fcntl.ioctl(connection.fileno(), termios.TIOCOUTQ, bytes(4)), sys.byteorder)
     except OSError:
         return None
+
+
+class SendProgress:
+    """Tells the log of hangs what the printer has acknowledged. What `send` accepts may only be in our own buffer."""
+
+    def __init__(self, connection: trio.socket.SocketType) -> None:
+        self._connection = connection
+        self._sent = self._acknowledged = 0
+
+    def note(self, sent: int, *, is_stalled: bool) -> None:
+        """Record the outcome of one wait to send: the octets that were accepted, or that the time ran out."""
+        self._sent += sent
+        before, self._acknowledged = self._acknowledged, self._sent - (unacknowledged(self._connection) or 0)
+        if is_stalled:
+            note_stall()
+        elif self._acknowledged > before:
+            note_data_taken()

@@ -15,7 +15,7 @@ from ippserve.devices.device import Conditions, DeviceError, DeviceRefused, Prin
 from ippserve.devices.hangs import note_data_taken
 from ippserve.devices.socket.back_channel import BackChannel, Boundary
 from ippserve.devices.socket.tracker import JobTracker
-from ippserve.devices.tcp import keep_alive, unacknowledged
+from ippserve.devices.tcp import SendProgress, keep_alive, unacknowledged
 from ippserve.formats import UNIVERSAL_EXIT
 from ippserve.transport.channel import set_reset_on_close
 
@@ -48,6 +48,7 @@ class Transfer(JobTracker):
         """Take over a connection. `end_marker` is what the printer will say, if it talks, when the job has printed."""
         super().__init__(device_name, print_file, conditions, progress, end_marker)
         self._socket = connection
+        self._send_progress = SendProgress(connection)
         self._tail = b""
         self._doubt = ""
         self._is_cut_short = self._is_half_closed = self._is_reset = False
@@ -80,12 +81,14 @@ class Transfer(JobTracker):
         self._tail = (self._tail + data[-64:])[-64:]
         rest = memoryview(data)
         while rest and not self._is_reset:
+            unsent = len(rest)
             with trio.move_on_after(STALL_SECONDS) as timeout:
                 try:
                     rest = rest[await self._socket.send(rest) :]
-                    note_data_taken()
                 except OSError:
                     self._is_reset = True
+            if not self._is_reset:
+                self._send_progress.note(unsent - len(rest), is_stalled=timeout.cancelled_caught)
             self.show_stall(timeout.cancelled_caught)
         self._is_cut_short = bool(rest) or not is_last
         return not self._is_reset
