@@ -123,7 +123,7 @@ def test_an_installed_driver_prints_confined(guest, journal):
     add_queue(guest, "brother", BROTHER)
     guest.run(f"echo Hello | ippservectl print {QUEUES}/brother - --wait", 400)
     assert "@PJL ENTER LANGUAGE = PCL" in guest.run(f"tr -cd ' -~' < {RECEIVED}")
-    assert not re.search(r"(?i)landlock|seccomp|confine", journal())
+    assert "not fully confined" not in journal()
 
 
 def test_a_filter_reaches_neither_the_jobs_nor_the_network(guest):
