@@ -67,7 +67,7 @@ def test_the_jobs_of_a_queue_that_is_gone_wait_for_its_return(serve, tmp_path):
     job_id = submit(server.uri, b"Hi\n", job=HELD)
     server.stop()
     server = serve("-d", tmp_path, queues={"b": ""})
-    assert "waits for the queue at /ipp/print/a" in server.log
+    assert "the queue at /ipp/print/a is not configured" in server.log
     server.stop()
     assert jobs_of(serve("-d", tmp_path, queues={"a": ""}).uri) == [job_id]
 
