@@ -20,6 +20,7 @@ from ippserve.devices.programs.channels import Channels, Request, state_octet
 from ippserve.devices.programs.cups_messages import CUPSMessages
 from ippserve.devices.programs.environment import cups_arguments, cups_environment, link_ppd, scratch_folder
 from ippserve.devices.programs.process import FINAL_READ_SECONDS, GRACE_SECONDS, cups_program, signal_group
+from ippserve.devices.programs.wrappers import redirect_wrappers
 from ippserve.devices.stream import Connection, PrintStream
 from ippserve.ipp import Attributes
 from ippserve.transform.drivers.installed.chain import Chain
@@ -157,6 +158,10 @@ class _Run:
         )
         await trio.Path(scratch).mkdir(0o700)
         await link_ppd(scratch, queue, ppd_path)
+        if self._limits.is_confined:
+            environment["PATH"] = await trio.to_thread.run_sync(
+                redirect_wrappers, ppd_path, scratch, environment["PATH"]
+            )
         self._input = os.open(self._source.file, os.O_RDONLY)
         stack.callback(os.close, self._input)
         # A filter sees the end of a pipe only once our copies of it are closed.
@@ -177,6 +182,7 @@ class _Run:
                     is_confined=self._limits.is_confined,
                 )
                 messages = CUPSMessages(document, path.name, self._on_filter_pages)
+                messages.warns_of_refusal = self._limits.is_confined
                 # Until the printer answers, the job's message says why it waits.
                 messages.shows_progress = not (self._stream or self._job.message)
                 self._filters.append(_Filter(path.name, await stack.enter_async_context(program), messages))

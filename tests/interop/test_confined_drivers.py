@@ -17,6 +17,8 @@ DRIVERS = {
     "splix": "drv:///splix-samsung.drv/ml2010.ppd",
     "dymo": "dymo:0/cups/model/lw450.ppd",
     "foo2zjs": "foo2zjs:0/ppd/foo2zjs/HP-LaserJet_1020.ppd",
+    # Its script writes to a fixed name in /tmp.
+    "m2300w": "m2300w:0/ppd/m2300w/KONICA_MINOLTA-magicolor_2300W-m2300w.ppd",
     "foomatic": "foomatic-db-compressed-ppds:0/ppd/foomatic-ppd/HP-LaserJet_4-ljet4.ppd",
 }
 
@@ -37,6 +39,7 @@ def test_a_confined_driver_writes_as_much_as_a_free_one(name, tmp_path):
             with Client(server.uri_of(queue)) as printer:
                 job = printer.wait(printer.print(document).id, timeout=120)
             assert job.state == JobState.COMPLETED, job.attributes
+            assert "ConfineDriver" not in str(job.attributes.all("job-detailed-status-messages"))
             (output,) = (tmp_path / queue).iterdir()
             sizes[queue] = output.stat().st_size
 

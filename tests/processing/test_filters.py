@@ -258,3 +258,18 @@ async def test_a_cancel_lets_the_filter_end_its_page_and_ends_its_group(run):
         os.close(child)
     assert printer.data.endswith(b" eject")
     assert not printer.was_reset
+
+
+async def test_a_filter_that_is_refused_something_and_goes_on_leaves_a_warning(run, folder, bench):
+    await run(folder, "echo 'sh: cannot create /tmp/log: Permission denied' >&2; cat")
+    (warning,) = bench.warnings
+    assert "ConfineDriver No" in warning
+
+
+async def test_a_foomatic_script_has_the_scratch_folder_for_tmp(run, folder, tmp_path, driver_folders):
+    wrapper = driver_folders / "filter" / "acme-wrapper"
+    wrapper.write_text("#!/bin/sh\ncat > /tmp/acme.$$ && cat /tmp/acme.$$\n")
+    wrapper.chmod(0o755)
+    (tmp_path / "q.ppd").write_text('*FoomaticRIPCommandLine: "acme-wr&&\napper %A"\n')
+    await run(folder, "acme-wrapper")
+    assert written(tmp_path) == b"page"

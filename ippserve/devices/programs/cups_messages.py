@@ -20,6 +20,7 @@ _PAGE = re.compile(r"(total|[0-9]{1,9})(?:\s+([0-9]{1,9}))?", re.IGNORECASE)
 _UNUSED_ATTRIBUTES = ("job-media-progress", "auth-info-required")
 _ROUTINE_WARNINGS = ("Grayscale/monochrome printing requested for this job but Poppler", 'Use "pdftops-renderer"')
 """What `pdftops` says in every job for a monochrome printer. The filter after it removes the color."""
+_REFUSALS = ("Permission denied", "Operation not permitted")
 _MAX_PAGES = 100_000
 _MAX_REASONS = 32
 _INFO_SECONDS = 1.0
@@ -38,6 +39,8 @@ class CUPSMessages(CommandMessages):
         self.pages = 0
         self.shows_progress = True
         """Whether `INFO:` becomes the job's message."""
+        self.warns_of_refusal = False
+        """Whether the program is confined, and has not yet said that it was refused something."""
         self._on_pages = on_pages
         self._page_numbers: set[int] = set()
         self._own_reasons: set[str] = set()
@@ -73,6 +76,10 @@ class CUPSMessages(CommandMessages):
         if not line or self._job.is_finished:
             return
         kind, _, text = (part.strip() for part in line.partition(":"))
+        if self.warns_of_refusal and not kind.startswith("DEBUG") and any(each in line for each in _REFUSALS):
+            # A script may go on after that, print too little, and still exit with 0.
+            self.warns_of_refusal = False
+            self._job.warn(f'The driver was refused something, and may need "ConfineDriver No": {short_line(line)}')
         if kind == "PAGE":
             self._count_page(text)
         elif kind in ("STATE", "ATTR"):
