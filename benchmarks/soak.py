@@ -20,7 +20,6 @@ from typing import NamedTuple
 from serving import QUEUE, Connection, Server
 
 from ippserve.ipp import GroupTag, JobState, Op, Status
-from ippserve.model.job import MAX_INTERRUPTIONS
 
 CLIENTS = 8
 SYSTEM = "MaxJobs 0\nMaxCompletedJobs 0\nRetainDocuments 86400\n"
@@ -82,19 +81,6 @@ def losses(server: Server, connection: Connection, receipts: list[Receipt]) -> I
             yield f"job {receipt.id} has lost its bytes"
 
 
-def restart_given_up(connection: Connection) -> int:
-    """Restart the jobs that were aborted for being interrupted too often, and return how many there were.
-
-    The kills come so fast that one job may be printing at several. `losses` then checks these as it does the others.
-    """
-    wanted = {"which-jobs": "aborted", "requested-attributes": ["job-id", "job-state-message"]}
-    aborted = connection.ask(Op.GET_JOBS, wanted).groups_of(GroupTag.JOB)
-    given_up = [job["job-id"] for job in aborted if job["job-state-message"].startswith("The server died")]
-    for job_id in given_up:
-        connection.ask(Op.RESTART_JOB, {"job-id": job_id})
-    return len(given_up)
-
-
 def strays(server: Server, connection: Connection) -> list[str]:
     """The files that belong to no job. A job may be there whose acknowledgement the kill cut off."""
     response = connection.ask(Op.GET_JOBS, {"which-jobs": "all", "requested-attributes": ["job-id", "job-name"]})
@@ -116,17 +102,15 @@ def main() -> int:
             if kills % 10 == 0:
                 print(f"{kills} kills, {len(receipts):,} jobs", flush=True)
         with Server(Path(name), SYSTEM) as server, closing(Connection(server.port())) as connection:
-            given_up = restart_given_up(connection)
             lost, stray = list(losses(server, connection, receipts)), strays(server, connection)
             tracebacks = server.log.read_text().count("Traceback")
     reused = len(receipts) - len({receipt.id for receipt in receipts})
     print(*lost, *stray, sep="\n")
     print(
         f"{arguments.kills} kills, {len(receipts):,} jobs acknowledged: {len(lost)} lost, {reused} ids used twice,"
-        f" {len(stray)} stray files, {tracebacks} tracebacks, {given_up} restarted after too many interruptions"
+        f" {len(stray)} stray files, {tracebacks} tracebacks"
     )
-    too_many = given_up > arguments.kills // MAX_INTERRUPTIONS  # A kill interrupts one job at most.
-    return int(bool(too_many or lost or stray or reused or tracebacks or not receipts))
+    return int(bool(lost or stray or reused or tracebacks or not receipts))
 
 
 if __name__ == "__main__":

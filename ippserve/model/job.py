@@ -243,7 +243,8 @@ class Job:
                 document.counts = Counts()
             if not (self.is_waiting or any(document.device_job for document in self.unprinted())):
                 self.interruptions += 1
-            if self.interruptions >= MAX_INTERRUPTIONS and not self.is_being_canceled:
+            # A simulator can finish the job without reading its documents.
+            if self.interruptions >= MAX_INTERRUPTIONS and not (self.is_being_canceled or self.printer.simulates):
                 self.abort(
                     f"The server died {self.interruptions} times while it was printing this job, which may be the"
                     " cause, as when memory runs out. The job is not tried again."

@@ -9,6 +9,7 @@ from ippserve import formats
 from ippserve.model import Document, Job
 from ippserve.model.document import Counts
 from ippserve.model.impressions import Part, job_sheets, parts_of
+from ippserve.model.job import MAX_INTERRUPTIONS
 from ippserve.processing.output import Output
 from ippserve.store import Spool
 from ippserve.transform import DocumentError
@@ -120,6 +121,10 @@ def _is_finished(part: Part) -> bool:
 
 async def _count(document: Document, spool: Spool, workers: Workers) -> int:
     """Return a document's number of pages, or 1 if its format cannot be counted."""
+    job = document.job
+    if job.interruptions >= MAX_INTERRUPTIONS:
+        job.warn(f"The server died {job.interruptions} times during this job, so each document counts as one page.")
+        return 1
     if formats.is_readable(document.format):
         path, charset = spool.path_of(document.file), document.details.get("document-charset")
         try:
@@ -128,8 +133,8 @@ async def _count(document: Document, spool: Spool, workers: Workers) -> int:
             if document.format in formats.ALWAYS_READABLE:
                 raise
             # A printer may have commands that our interpreter lacks.
-            document.job.warn(f"{error} The document counts as one page.")
+            job.warn(f"{error} The document counts as one page.")
             return 1
     if document.format not in formats.MODELS:
-        document.job.progress(f"The pages of {document.format} cannot be counted, so the document counts as one.")
+        job.progress(f"The pages of {document.format} cannot be counted, so the document counts as one.")
     return 1

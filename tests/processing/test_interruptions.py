@@ -112,3 +112,17 @@ async def test_a_worker_is_killed_first_and_fails_only_its_own_document(tmp_path
             with pytest.raises(DocumentError, match="ran out of memory"):
                 await workers.count_pages(document, "text/plain")
         assert await workers.count_pages(document, "text/plain") == 1
+
+
+def test_a_simulated_job_during_which_the_server_keeps_dying_is_completed_unread(serve, tmp_path):
+    queues = {"q": "Pace real\nAttr integer pages-per-minute 1"}
+    server = serve("-d", tmp_path / "spool", queues=queues)
+    job_id = submit(server.uri, b"One\fTwo\n")
+    for kills in range(1, MAX_INTERRUPTIONS + 1):
+        until(server.uri, lambda uri=server.uri: job_of(uri, job_id)["job-state"] == JobState.PROCESSING)
+        submit(server.uri, b"Its acknowledgement shows that the first job's state is on disk.\n")
+        server.kill()
+        server = serve("-d", tmp_path / "spool", queues=queues if kills < MAX_INTERRUPTIONS else {"q": ""})
+    job = finished(server.uri, job_id)
+    assert job["job-state-reasons"].count("job-completed-with-warnings") == 1
+    assert job["job-impressions-completed"] == 1
