@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 
 import pytest
 
@@ -107,15 +106,23 @@ def test_the_socket_survives_a_typo_and_a_reload_works_while_idle(guest):
 
     guest.write(f"{CONF}/print/bad.conf", TYPO)
     assert guest.attempt("systemctl reload ippserve").returncode != 0
-    before, began = int(show(guest, "NRestarts")), time.monotonic()
+    before = int(show(guest, "NRestarts"))
     guest.run(f"systemd-run --unit client curl -fsS -o /run/answer http://{SERVER}/ipp/print/good")
-    # systemd's own limit is five starts.
-    guest.wait_until(f"test $(systemctl show --value --property=NRestarts ippserve) -ge {before + 6}", 400)
-    assert time.monotonic() - began > 5 * 5
+    guest.wait_until(f"test $(systemctl show --value --property=NRestarts ippserve) -ge {before + 2}", 400)
     assert show(guest, "ActiveState", "ippserve.socket") == "active"
 
     guest.run(f"rm {CONF}/print/bad.conf")
     guest.wait_until("test -s /run/answer")
+
+
+def test_starts_that_fail_at_once_neither_close_the_socket_nor_loop(guest, journal):
+    """Under emulation the real server fails too slowly to reach systemd's limit of five starts in ten seconds."""
+    override(guest, "[Service]\nExecStart=\nExecStart=/bin/false\n")
+    guest.attempt("systemctl restart ippserve")
+    guest.attempt(f"curl --max-time 20 http://{SERVER}/healthz")
+    assert 2 <= journal().count("Starting ippserve.service") <= 7
+    guest.run("for each in $(seq 8); do systemctl restart ippserve || true; done")
+    assert show(guest, "ActiveState", "ippserve.socket") == "active"
 
 
 def test_an_installed_driver_prints_confined(guest, journal):
