@@ -20,7 +20,8 @@ _PAGE = re.compile(r"(total|[0-9]{1,9})(?:\s+([0-9]{1,9}))?", re.IGNORECASE)
 _UNUSED_ATTRIBUTES = ("job-media-progress", "auth-info-required")
 _ROUTINE_WARNINGS = ("Grayscale/monochrome printing requested for this job but Poppler", 'Use "pdftops-renderer"')
 """What `pdftops` says in every job for a monochrome printer. The filter after it removes the color."""
-_REFUSALS = ("Permission denied", "Operation not permitted")
+_REFUSAL = re.compile(r"(?!DEBUG|.*dBus Connection Error).*(Permission denied|Operation not permitted)")
+"""HP's filters look for D-Bus in every job, and print without it."""
 _MAX_PAGES = 100_000
 _MAX_REASONS = 32
 _INFO_SECONDS = 1.0
@@ -76,7 +77,7 @@ class CUPSMessages(CommandMessages):
         if not line or self._job.is_finished:
             return
         kind, _, text = (part.strip() for part in line.partition(":"))
-        if self.warns_of_refusal and not kind.startswith("DEBUG") and any(each in line for each in _REFUSALS):
+        if self.warns_of_refusal and _REFUSAL.match(line):
             # A script may go on after that, print too little, and still exit with 0.
             self.warns_of_refusal = False
             self._job.warn(f'The driver was refused something, and may need "ConfineDriver No": {short_line(line)}')
