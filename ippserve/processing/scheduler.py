@@ -26,6 +26,7 @@ class Scheduler:
         self._outputs = outputs
         self._diversions = diversions
         self._running: set[Job] = set()
+        self._retried_for_room: set[Job] = set()
         self._to_check = dict.fromkeys(system.printers.values())
         self._has_work = trio.Event()
         self._following: dict[Printer, tuple[Output, trio.CancelScope]] = {}
@@ -140,6 +141,7 @@ class Scheduler:
                 job.interrupted("The job was interrupted when the server stopped.")
             output.release(job)
             self._running.discard(job)
+            self._retried_for_room.discard(job)
             self._check_later(job.printer)
             job.has_output = False
             job.changed.emit()
@@ -164,7 +166,12 @@ class Scheduler:
                 await output.print(job)
             except Exception as error:
                 is_shortage = await shortages.is_shortage(error, spool)
-                if not (is_shortage or await shortages.has_lost_scratch_files(job, spool, made)):
+                if is_shortage or await shortages.has_lost_scratch_files(job, spool, made):
+                    self._retried_for_room.discard(job)
+                elif shortages.ran_out_of_room(error) and job not in self._retried_for_room:
+                    # Room may have been made since the write failed. Only a second try shows that the job is too large.
+                    self._retried_for_room.add(job)
+                else:
                     raise
                 output.begin_waiting(job)
                 await trio.sleep(shortages.RETRY_SECONDS)

@@ -13,7 +13,8 @@ from ippserve.store.spool import UNWRITABLE
 from ippserve.transform import DocumentError
 
 RETRY_SECONDS = 1
-_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, *UNWRITABLE)
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
+_CANNOT_WRITE = (*_NO_ROOM, *UNWRITABLE)
 _LEAST_ROOM = 2 << 20
 """This is well within what documents leave free. Jobs that fill the spool must still print, or it would never empty."""
 
@@ -45,6 +46,15 @@ async def is_shortage(error: BaseException | None, spool: Spool) -> bool:
                 return not await spool.has_room()
         error = error.exceptions[0] if isinstance(error, BaseExceptionGroup) else error.__context__
     return False
+
+
+def ran_out_of_room(error: BaseException) -> bool:
+    """Return whether a document could not be prepared for lack of disk space, whether or not there is room by now."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, DocumentError):
+        return any(os.strerror(each) in str(error) for each in _NO_ROOM)
+    return isinstance(error, OSError) and error.errno in _NO_ROOM
 
 
 async def has_lost_scratch_files(job: Job, spool: Spool, made_before: int) -> bool:

@@ -13,9 +13,12 @@ import pytest
 
 from ippserve.ipp import GroupTag, JobState, encode
 from ippserve.model import Job
+from ippserve.processing import shortages
+from ippserve.processing.conversion import Converter
 from ippserve.store import Store
 from ippserve.store.errors import DiskFull
 from ippserve.testing import VirtualPrinter
+from ippserve.transform import DocumentError
 from tests.support.asking import Wire, ask, finished, jobs_of, message, ok, printer_of, status, submit, until, watching
 from tests.support.requirements import require, unavailable
 from tests.support.server import Server
@@ -159,3 +162,20 @@ def test_a_conversion_waits_for_room(tmp_path):
         (disk / "filler").unlink()
         assert finished(uri, job_id)["job-state"] == JobState.COMPLETED
     assert [file.read_bytes()[:4] for file in printed.iterdir()] == [b"RaS2"]
+
+
+@pytest.mark.parametrize(("failures", "state"), [(1, JobState.COMPLETED), (2, JobState.ABORTED)])
+def test_a_conversion_is_tried_once_more_if_room_was_made_just_after_it_failed(tmp_path, monkeypatch, failures, state):
+    errors = [DocumentError(f"The document could not be read or written: {os.strerror(errno.ENOSPC)}.")] * failures
+    prepare = Converter.prepare
+
+    async def prepare_or_fail(*arguments):
+        if errors:
+            raise errors.pop()
+        return await prepare(*arguments)
+
+    monkeypatch.setattr(Converter, "prepare", prepare_or_fail)
+    monkeypatch.setattr(shortages, "RETRY_SECONDS", 0)
+    (tmp_path / "q.conf").write_text(f"DeviceURI file://{tmp_path}/printed")
+    with VirtualPrinter(config=tmp_path / "q.conf") as printer:
+        assert finished(printer.uri, submit(printer.uri, b"Hi\n"))["job-state"] == state
