@@ -9,7 +9,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, unquote
-from uuid import uuid4
 
 import trio
 
@@ -46,14 +45,17 @@ class FileDevice(Device):
         """Write the document to a file that is named for its job's id and title."""
         job = print_file.document.job
         stem = f"{job.id}-{_file_name_for(str(job.details.first('job-name', '')))}"
+        extension = formats.extension(print_file.format)
+        # The name is the same at each attempt, so that the next removes what a crash has left.
+        partial = self._folder / f".{print_file.document.uuid.removeprefix('urn:uuid:')}.part"
         await print_file.before_sending()
         try:
-            await trio.to_thread.run_sync(self._write, print_file.file, stem, formats.extension(print_file.format))
+            await trio.to_thread.run_sync(self._write, print_file.file, partial, stem, extension)
         except OSError as error:
             kind = DeviceUnavailable if error.errno in (errno.ENOSPC, errno.EDQUOT) else DeviceError
             raise kind(f"Cannot write to {self.name}: {error.strerror}.") from None
 
-    def _write(self, source: Path, stem: str, extension: str) -> None:
+    def _write(self, source: Path, partial: Path, stem: str, extension: str) -> None:
         """Copy a file into the folder under a name that is not taken, and sync it. It blocks."""
         if _is_in_private_tmp(self._folder):
             raise DeviceUnavailable(
@@ -61,7 +63,7 @@ class FileDevice(Device):
                 "Print to a folder that `ippservectl service install --folder` has made."
             )
         self._folder.mkdir(parents=True, exist_ok=True)
-        partial = self._folder / f".{uuid4().hex}.part"
+        partial.unlink(missing_ok=True)
         try:
             with source.open("rb") as reader, partial.open("xb") as writer:
                 _share_with_group(partial)

@@ -67,3 +67,14 @@ async def test_a_job_for_the_private_tmp_of_systemd_waits(bench, out, tmp_path, 
     monkeypatch.setattr("ippserve.devices.file._MOUNTS", mounts)
     with pytest.raises(DeviceUnavailable, match="private temporary folder"):
         await bench.deliver(make_device(out.as_uri()), b"%PDF-", "application/pdf")
+
+
+async def test_sending_again_removes_the_partial_file_that_a_crash_left(bench, out, monkeypatch):
+    seen = []
+    print_file = bench.print_file()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: seen.extend(out.glob(".*.part")))
+        await make_device(out.as_uri()).deliver(print_file, print)
+    seen[0].write_bytes(b"half")
+    await make_device(out.as_uri()).deliver(print_file, print)
+    assert sorted(os.listdir(out)) == ["1-Report-2.ps", "1-Report.ps"]
