@@ -78,7 +78,7 @@ def test_a_command_of_ippservectl(command):
     elsewhere = "".join(map(section_at, links(row)))
     assert CTL[command] - shared <= flags_in(row + elsewhere)
     assert flags_in(row) | flags_in_tables(elsewhere) <= CTL[command]
-    without_a_printer = ("discover", "drivers", "ldap schema", "ldap find")
+    without_a_printer = ("discover", "drivers", "ldap schema", "ldap find", "service install", "service remove")
     assert shared <= CTL[command] or command.removeprefix("ippservectl ") in without_a_printer
 
 

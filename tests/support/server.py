@@ -55,7 +55,8 @@ class Server:
             # A test that has waited for the process has made its own check of how it ended.
             if self.process.returncode is None:
                 self.stop()
-        if "Traceback" in self.log:
+        # The last words of a failed command may be a traceback of its own.
+        if any("Traceback" in line and "the last words of" not in line for line in self.log.splitlines()):
             pytest.fail(f"the server logged a traceback:\n{self.log}", pytrace=False)
 
     def uri_of(self, name):
