@@ -203,7 +203,9 @@ class Server:
 
     async def _answer(self, request: Request) -> Response:
         """Pass an HTTP request to IPP, or else to the first route that takes it."""
-        refusal = await self._names.refusal(request)
+        authenticator = self.components.authenticator
+        refusal = authenticator.token_refusal(request)
+        refusal = refusal or await self._names.refusal(request, any_name=authenticator.has_token(request))
         if refusal:
             return refusal
         may_be_ipp = request.method == "POST" and request.content_type in ("application/ipp", "")

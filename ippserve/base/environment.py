@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from ippserve.base.admin_token import TOKEN_VARIABLE
+
 
 def state_home() -> Path:
     """Return ippserve's folder for the user's state. A relative XDG_STATE_HOME is ignored, as its standard says."""
@@ -13,4 +15,5 @@ def state_home() -> Path:
 
 def for_python_child() -> dict[str, str]:
     """Return an environment in which `python -P -m` finds the same modules as this process does."""
-    return {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    inherited = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
+    return {**inherited, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}

@@ -1,10 +1,13 @@
 """`ippserve`: the server's command line."""
 
+import os
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from ippserve import __version__
+from ippserve.base.admin_token import TOKEN_VARIABLE, checked_token
 from ippserve.base.platforms import NEEDS_UNIX, is_unix
 from ippserve.cli.reload_socket import ask_to_reload
 from ippserve.cli.service.sandbox import path_problems
@@ -32,7 +35,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"ippserve: the server {NEEDS_UNIX}", file=sys.stderr)
         return 1
     try:
-        settings, warnings = load_arguments(arguments, QUEUE_SCHEMES, make_queue_device)
+        load = partial(_load, arguments, _take_token())
+    except ValueError as error:
+        print(f"ippserve: {TOKEN_VARIABLE}: {error}", file=sys.stderr)
+        return 1
+    try:
+        settings, warnings = load()
         problems = _driver_problems(settings) if only_checks else []
         if "-C" in flags:
             problems += path_problems(settings, Path(flags["-C"]))
@@ -62,7 +70,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"{_counted(len(warnings), 'warning')}.")
         return 0
 
-    return _serve(settings, lambda: load_arguments(arguments, QUEUE_SCHEMES, make_queue_device))
+    return _serve(settings, load)
+
+
+def _take_token() -> str | None:
+    """Return the token in the environment, and remove it so that no child inherits it. Raises `ValueError`."""
+    text = os.environ.pop(TOKEN_VARIABLE, None)
+    return None if text is None else checked_token(text)
+
+
+def _load(arguments: Sequence[str], token: str | None) -> Configuration:
+    """Load the configuration. A `token` takes the place of the one in `AdminTokenFile`."""
+    configuration = load_arguments(arguments, QUEUE_SCHEMES, make_queue_device)
+    if token:
+        configuration.settings.admin_token = token
+    return configuration
 
 
 def _serve(settings: Settings, load: Callable[[], Configuration]) -> int:

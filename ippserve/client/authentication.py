@@ -114,6 +114,8 @@ class Security:
     ca: Authorities | None
     insecure: bool
     known_certificates: Folder | None = None
+    token: str | None = field(default=None, repr=False)
+    """A bearer token, which goes with each request unless the printer has asked for the password."""
     wants_basic: bool = field(default=False, init=False)
     digest: Digest | None = field(default=None, init=False)
     """`wants_basic` and `digest` say how the printer has asked for the password. They outlast a connection."""

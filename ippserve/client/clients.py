@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, Self
 from urllib.parse import quote
 
+from ippserve.base.admin_token import checked_token
 from ippserve.client.authentication import Authorities, Folder, Password
 from ippserve.client.documents import Destination, Document, Progress, Upload
 from ippserve.client.events import AsyncEvents, Events
@@ -32,7 +33,7 @@ class AsyncClient:
     Basic it goes only to loopback, or over TLS to a printer whose certificate was checked. A certificate that the
     system does not trust is trusted on first use, and must then stay the same. `ca` is a file of the only
     certificates to trust, and `insecure` accepts any. `known_certificates` is a folder for those seen before, in place
-    of the user's own.
+    of the user's own. `token` is an ippserve server's admin token, and goes with every request, with or without TLS.
 
     Every method raises `IPPError` if the printer refuses and `CommunicationError` if it cannot be talked to. Where
     a method takes a job, that is a `Job`, a job's id or a job's URI.
@@ -51,6 +52,7 @@ class AsyncClient:
         known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
         version: str = "2.0",
+        token: str | None = None,
     ) -> None:
         self._session = Session(
             uri,
@@ -58,6 +60,7 @@ class AsyncClient:
             timeout,
             self._runtime,
             password=password,
+            token=None if token is None else checked_token(token),
             ca=ca,
             insecure=insecure,
             known_certificates=known_certificates,
@@ -412,11 +415,13 @@ class Client:
         known_certificates: Folder | None = None,
         timeout: float | None = DEFAULT_TIMEOUT,
         version: str = "2.0",
+        token: str | None = None,
     ) -> None:
         self._wrapped = _NonSuspendingClient(
             uri,
             user=user,
             password=password,
+            token=token,
             ca=ca,
             insecure=insecure,
             known_certificates=known_certificates,

@@ -170,7 +170,8 @@ class Connection:
             if upload and (protection == "none" or may_be_challenged):
                 upload.expect_resend()
             body = _RequestBody(head, upload, progress, self._runtime)
-            request = self._http_request(body, protection, authorization, timeout)
+            bearer = f"Bearer {security.token}" if security.token else None
+            request = self._http_request(body, protection, authorization or bearer, timeout)
             try:
                 pool = await self._pool(protection)
                 reply = await pool.send(
@@ -192,6 +193,8 @@ class Connection:
                 protection = self._protection = self._first_tls_protection()
                 continue
             if not can_log_in:
+                if bearer and any(each.scheme == "bearer" for each in reply.challenges):
+                    raise IPPError(Status.CLIENT_ERROR_NOT_AUTHENTICATED, "the printer did not accept the token")
                 return reply.message()
             # A nonce from an earlier request may have run out, whether or not the printer says so.
             has_old_nonce = digest is not None and (digest.is_stale or not logins)

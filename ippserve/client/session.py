@@ -38,6 +38,7 @@ class Session:
         ca: Authorities | None,
         insecure: bool,
         known_certificates: Folder | None = None,
+        token: str | None = None,
         printer_uri: str | None = None,
         version: str = "2.0",
     ) -> None:
@@ -49,7 +50,7 @@ class Session:
         self.printer_uri = printer_uri or self.endpoint.uri
         user_in_uri, password_in_uri = userinfo(uri)
         self.user = user or user_in_uri or _login_name()
-        self._security = Security(self.user, password_in_uri or password, ca, insecure, known_certificates)
+        self._security = Security(self.user, password_in_uri or password, ca, insecure, known_certificates, token)
         self.timeout = timeout or float("inf")
         self.runtime = runtime
         self._version = VERSIONS[version]

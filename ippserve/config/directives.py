@@ -107,6 +107,7 @@ DIRECTIVES = (
     Directive("RepeatAttr", QUEUE, read_attr, "repeats", adds=True),
     Directive("Verbatim", QUEUE, read.boolean, "verbatim"),
     # Access.
+    Directive("AdminTokenFile", SYSTEM, read.token_file, "admin_token"),
     Directive("Authentication", SYSTEM, read.boolean, "authentication"),
     Directive("AuthAdminGroup", SYSTEM, read.group, "admin_group"),
     Directive("AuthGroups", SYSTEM, read.groups, "auth_groups", adds=True),

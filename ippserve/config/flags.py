@@ -66,6 +66,7 @@ _ON, _OFF = _constant(True), _constant(False)
 PRINTER_NAME = Directive("NAME", QUEUE, _printer_name, "attributes", adds=True)
 FLAGS = dict(
     [
+        _flag("--alias NAME", SYSTEM, read.aliases, "server_aliases", "Answer to this host name too, or *", adds=True),
         _flag("-C DIRECTORY", SYSTEM, read.text, None, "Read system.conf, print/*.conf and print3d/*.conf from here"),
         _flag("--check", SYSTEM, _ON, None, "Check the configuration and exit"),
         _flag("-d DIRECTORY", SYSTEM, read.own_directory, "spool_directory", "Keep jobs here, across restarts"),

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 from uuid import UUID
 
+from ippserve.base.admin_token import checked_token
 from ippserve.base.hosts import Hosts, parse_hosts
 from ippserve.config.attr_reader import read_members, resolve
 from ippserve.config.persona import find_persona, read_persona
@@ -301,6 +302,17 @@ def _own_file(source: Source, name: str, alternative: str = "") -> Path:
 def file(source: Source) -> Path:
     """Read the path of a file that must exist."""
     return source.find(source.text())
+
+
+def token_file(source: Source) -> str:
+    """Read the path of a file, and return the bearer token that it holds."""
+    path = file(source)
+    try:
+        return checked_token(path.read_text("ascii", "replace"))
+    except OSError as error:
+        raise ValueError(
+            f"{quoted(str(path))} cannot be read: {error.strerror}; let the server's user read it"
+        ) from None
 
 
 def persona(source: Source) -> Persona:

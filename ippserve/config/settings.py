@@ -229,6 +229,8 @@ class Settings:
     auth_realm: str = "Printing"
     auth_service: str | None = None
     auth_test_password: str | None = field(default=None, repr=False)
+    admin_token: str | None = field(default=None, repr=False)
+    """The bearer token that makes a request an administrator's."""
     admin_group: str | None = None
     operator_group: str | None = None
     proxy_group: str | None = None

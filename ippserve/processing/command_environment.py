@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 
+from ippserve.base.admin_token import TOKEN_VARIABLE
 from ippserve.config.settings import Settings
 from ippserve.ipp import Attribute, Attributes, format_attribute
 from ippserve.model import Document, Job
@@ -50,7 +51,8 @@ def environment_for(
         **{_variable_name(name): _text(printer.attribute(name)) for name in _OF_THE_PRINTER},
         **{f"IPP_{_variable_name(each.name)}": _text(each) for each in _attributes(job, document)},
     }
-    merged = {**os.environ, **variables}
+    # A proxy, or a test that holds a `VirtualPrinter`, may have the token of some other server.
+    merged = {**os.environ, **variables, TOKEN_VARIABLE: None}
     return {name: _safe_value(value) for name, value in merged.items() if value is not None}
 
 

@@ -26,18 +26,22 @@ class ServerNames:
         """Allow another name."""
         self._names.add(_normalized(name))
 
-    async def refusal(self, request: Request) -> Response | None:
-        """Return the error response for a request that must not be served, or None if it may be."""
+    async def refusal(self, request: Request, *, any_name: bool = False) -> Response | None:
+        """Return the error response for a request that must not be served, or None if it may be.
+
+        `any_name` is for a request that carries a secret which no foreign page has.
+        """
         header = request.headers.get("host")
         if header and header != self._latest:
             # A foreign name that resolves to us is how a page gets around the same-origin policy (DNS rebinding).
             host = request.host
             if host is None:
                 return Response.text(HTTPStatus.BAD_REQUEST, "The Host header is not a host and a port.")
-            if not await self._is_ours(host.host):
-                message = f'"{host.host}" is not a name of this server. To make it one: ServerAlias {host.host}'
-                return Response.text(HTTPStatus.BAD_REQUEST, message)
-            self._latest = header
+            if not any_name:
+                if not await self._is_ours(host.host):
+                    message = f'"{host.host}" is not a name of this server. To make it one: ServerAlias {host.host}'
+                    return Response.text(HTTPStatus.BAD_REQUEST, message)
+                self._latest = header
         if request.method not in ("GET", "HEAD", "OPTIONS"):
             origin = request.headers.get("origin")
             foreign = origin is not None and origin.partition("://")[2].lower() != (header or "?").lower()

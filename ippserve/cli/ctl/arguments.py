@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import TypeAlias
 
+from ippserve.base.admin_token import TOKEN_VARIABLE, checked_token
 from ippserve.cli.ctl import progress
 from ippserve.client import Client
 from ippserve.client.authentication import Password
@@ -40,7 +41,7 @@ def add_printer_command(
     """Add a command that talks to one printer. `run` returns the exit status, or None for success."""
 
     def connect_and_run(arguments: argparse.Namespace) -> int | None:
-        with connect(arguments.uri, arguments) as client:
+        with connect(arguments.uri, arguments, token=admin_token()) as client:
             return run(client, arguments)
 
     parser = add_command(commands, name, summary)
@@ -72,16 +73,29 @@ def add_timeout(parser: argparse.ArgumentParser, peer: str) -> None:
     )
 
 
-def connect(uri: str, arguments: argparse.Namespace) -> Client:
-    """Return a client that follows the options of `add_connection_options`."""
+def connect(uri: str, arguments: argparse.Namespace, *, token: str | None = None) -> Client:
+    """Return a client that follows the options of `add_connection_options`.
+
+    `token` is only for the server that the user named, and never for a printer that is being examined or copied.
+    """
     return Client(
         uri,
         user=arguments.user,
         password=password_source(),
+        token=token,
         ca=arguments.ca,
         insecure=arguments.insecure,
         timeout=arguments.timeout,
     )
+
+
+def admin_token() -> str | None:
+    """Return the token in `IPPSERVE_ADMIN_TOKEN`, if there is one. Raises `ValueError` if no server would take it."""
+    text = os.environ.get(TOKEN_VARIABLE)
+    try:
+        return checked_token(text) if text else None
+    except ValueError as error:
+        raise ValueError(f"{TOKEN_VARIABLE}: {error}") from None
 
 
 def password_source() -> Password | None:

@@ -10,7 +10,8 @@ from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import Any
 
-from ippserve.cli.ctl.arguments import password_source
+from ippserve.base.admin_token import TOKEN_VARIABLE
+from ippserve.cli.ctl.arguments import admin_token, password_source
 from ippserve.client import CommunicationError, trust
 from ippserve.client.endpoint import Endpoint, userinfo
 
@@ -23,6 +24,11 @@ class JsonApiClient:
         self._endpoint = Endpoint.parse(arguments.uri)
         self._secure = self._endpoint.secure
         self._headers = {"Content-Type": "application/json"}
+        self._challenge = ""
+        """The `WWW-Authenticate` of the latest response."""
+        self._token = admin_token()
+        if self._token:
+            self._headers["Authorization"] = f"Bearer {self._token}"
 
     def request(self, method: str, path: str, body: bytes | None = None) -> Any:
         """Send a request and return its JSON answer, moving to TLS or logging in if the server asks.
@@ -33,6 +39,8 @@ class JsonApiClient:
         if status == HTTPStatus.UPGRADE_REQUIRED and not self._secure:
             self._secure = True
             status, data = self._send(method, path, body)
+        if status == HTTPStatus.UNAUTHORIZED and self._token and self._challenge.lower().startswith("bearer"):
+            raise ValueError(f"the server did not accept the token in {TOKEN_VARIABLE}")
         if status == HTTPStatus.UNAUTHORIZED and self._log_in():
             status, data = self._send(method, path, body)
         if status == HTTPStatus.UNAUTHORIZED:
@@ -71,6 +79,7 @@ class JsonApiClient:
             with closing(connection):
                 connection.request(method, path, body, self._headers)
                 response = connection.getresponse()
+                self._challenge = response.getheader("WWW-Authenticate", "")
                 return response.status, response.read()
         except CommunicationError:
             raise

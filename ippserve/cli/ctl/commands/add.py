@@ -11,7 +11,7 @@ from urllib.parse import quote, urlsplit
 
 from ippserve import formats
 from ippserve.cli.ctl import new_queue
-from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, connect
+from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, admin_token, connect
 from ippserve.cli.ctl.commands import discover
 from ippserve.cli.ctl.output import say, say_table
 from ippserve.ipp import IPPError, Op
@@ -168,9 +168,9 @@ def _add_to_directory(name: str, text: str, result: "ProbeResult", arguments: Na
 
 def _add_to_server(origin: str, name: str, result: "ProbeResult", driver: str | None, arguments: Namespace) -> None:
     """Make the queue on a running server, and let it take and print jobs."""
-    with connect(f"{origin}/ipp/system", arguments) as system:
+    with connect(f"{origin}/ipp/system", arguments, token=admin_token()) as system:
         path = new_queue.create_queue(system, name, result.uri, driver)
-    with connect(origin + path, arguments) as queue:
+    with connect(origin + path, arguments, token=admin_token()) as queue:
         try:
             queue.request(Op.ENABLE_PRINTER)
             queue.resume()

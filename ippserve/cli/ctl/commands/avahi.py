@@ -5,7 +5,7 @@ from argparse import ArgumentTypeError, Namespace
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, connect
+from ippserve.cli.ctl.arguments import Commands, add_command, add_connection_options, admin_token, connect
 from ippserve.cli.ctl.output import say
 from ippserve.ipp import Op
 
@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> None:
         raise ValueError(f"{arguments.uri!r} is not the URI of a server; write one such as ipp://localhost:8631")
     origin = f"{server.scheme}://{server.netloc}"
     port = arguments.port or server.port or 631
-    with connect(f"{origin}/ipp/system", arguments) as system:
+    with connect(f"{origin}/ipp/system", arguments, token=admin_token()) as system:
         wanted = {"system-uri": f"{origin}/ipp/system", "requested-attributes": ["printer-xri-supported"]}
         listed = system.request(Op.GET_PRINTERS, wanted)
     offers = {}
@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
         xris = group.all("printer-xri-supported")
         if xris:
             path = urlsplit(xris[0]["xri-uri"]).path
-            with connect(origin + path, arguments) as queue:
+            with connect(origin + path, arguments, token=admin_token()) as queue:
                 offers[path] = avahi.reported_services(queue.attributes(), origin + path, port, arguments.subtypes)
     written, removed = avahi.save(offers, port, arguments.into)
     for verb, files in (("Wrote", written), ("Removed", removed)):

@@ -1,0 +1,53 @@
+"""A test in another container: a second network namespace, which knows the server by a name of its own."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from tests.discovery.network import Machine
+from tests.support.server import Server
+
+TOKEN = "5f0c1b7e9a3d4c62b8e1"
+BEARER = "--header", f"Authorization: Bearer {TOKEN}"
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a server, and returns a function that gives the HTTP status of a path from the other namespace."""
+    with ExitStack() as resources:
+        host, client = Machine("host", tmp_path, resources), Machine("client", tmp_path, resources)
+        host.connect(client, "eth0", ["192.0.2.1/24"], ["192.0.2.2/24", "192.0.2.3/24"])
+        (tmp_path / "token").write_text(f"{TOKEN}\n")
+
+        def start(*flags):
+            system = f"AdminTokenFile {tmp_path}/token\nAllow 192.0.2.2"
+            server = Server(tmp_path, ["--listen", "*", *flags], system, {"lab": ""}, prefix=host.prefix)
+            port = resources.enter_context(server).port
+
+            def status(path, *options, source="192.0.2.2"):
+                route = "--noproxy", "*", "--interface", source, "--resolve", f"printer.test:{port}:192.0.2.1"
+                output = "--output", "/dev/null", "--write-out", "%{http_code}"
+                return int(client.run("curl", *route, *output, *options, f"http://printer.test:{port}{path}").stdout)
+
+            return status
+
+        yield start
+
+
+def test_the_token_makes_an_administrator_of_a_host_that_is_allowed(start):
+    status = start()
+
+    assert status("/api/faults", *BEARER) == 200
+    assert status("/api/jobs", *BEARER) == 200
+    assert status("/api/reset", "--request", "POST", *BEARER) == 200
+    assert status("/", *BEARER) == 200
+    assert status("/api/faults") == 400
+    assert status("/api/faults", "--header", "Authorization: Bearer wrong") == 401
+    assert status("/api/faults", *BEARER, source="192.0.2.3") == 403
+
+
+def test_an_alias_serves_any_name_and_makes_no_administrator(start):
+    status = start("--alias", "*")
+
+    assert status("/") == 200
+    assert status("/api/faults") == 403
