@@ -4,7 +4,7 @@ A persona or a queue's file states the facts once, `media-supported` for one, an
 in another form, such as `media-col-database`, is derived here. An attribute that a queue states is never touched.
 """
 
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Hashable, Iterator, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -97,6 +97,8 @@ class Layers:
     """What was set over IPP."""
     measured: Attributes = field(default_factory=Attributes)
     """Levels and the like, as the device or the command last gave them."""
+    overrides: dict[Hashable, Attributes] = field(default_factory=dict)
+    """What rules have set, by rule, oldest first. It is not stored. `delete-attribute` removes an attribute."""
     server: Attributes = field(default_factory=Attributes)
     """What follows from the server's own settings. A queue may offer fewer of its operations, and no more."""
     reported: Attributes | None = None
@@ -113,6 +115,11 @@ class Layers:
     verbatim: Verbatim | None = None
     policy: AttributePolicy | None = None
 
+    @property
+    def overridden(self) -> Attributes:
+        """The overrides as one layer."""
+        return _merge_layers(*self.overrides.values())
+
     def states_any(self, names: Set[str]) -> bool:
         """Return whether the queue's file states any of these attributes, or any was set over IPP."""
         return not (names.isdisjoint(self.stated) and names.isdisjoint(self.changed))
@@ -121,7 +128,12 @@ class Layers:
         """Return the layers with changes made over IPP. `delete-attribute` takes back an earlier change."""
         changed = _merge_layers(self.changed, changes)
         measured = Attributes(each for each in self.measured.attributes() if each.name not in changes)
-        return replace(self, changed=_without_deleted(changed), measured=measured)
+        outdated = {*changes, *(each for name in changes for each in _OUTDATES.get(name, ()))}
+        overrides = {
+            rule: Attributes(each for each in layer.attributes() if each.name not in outdated)
+            for rule, layer in self.overrides.items()
+        }
+        return replace(self, changed=_without_deleted(changed), measured=measured, overrides=overrides)
 
     def attributes_without_changes(self) -> Attributes:
         """Return the attributes as they would be had nothing been set over IPP, with what is assumed."""
@@ -131,7 +143,7 @@ class Layers:
         """Return the combined attributes in their registered syntax, and those that are stated in another syntax."""
         if self.verbatim:
             return self._verbatim_working_attributes(), Attributes()
-        as_stated = _merge_layers(self.stated, self.changed, self.measured)
+        as_stated = _merge_layers(self.stated, self.changed, self.measured, _without_deleted(self.overridden))
         stated = _conforming(as_stated)
         guessed = printing_attributes(self.output) if self.reported else Attributes()
         output = Attributes(each for each in self.output.attributes() if each.name not in guessed)
@@ -154,7 +166,7 @@ class Layers:
                 rule(attributes, settled)
             for name in unknown_trays:
                 attributes.pop(name, None)
-        attributes = _without_deleted(attributes)
+        attributes = self._without_removed(_without_deleted(attributes))
         self._add_what_every_printer_has(attributes)
         if self.policy:
             self.policy.adjust_attributes(attributes, self)
@@ -162,6 +174,13 @@ class Layers:
             attributes[names] = sorted([*attributes.all(names), *self.policy.settable])
         nonconforming = (each for each in as_stated.attributes() if stated.attribute(each.name) is not each)
         return attributes, Attributes(each for each in nonconforming if each.name not in self.server)
+
+    def _without_removed(self, attributes: Attributes) -> Attributes:
+        """Take out the attributes that an override removes, and return the rest."""
+        for each in self.overridden.attributes():
+            if each.tag == Tag.DELETE_ATTRIBUTE:
+                attributes.pop(each.name, None)
+        return attributes
 
     def _confirmed_by_owner(self, stated: Attributes) -> Attributes:
         """Return the assumptions that the owner has confirmed, by making two sides or colour the default."""
@@ -176,14 +195,16 @@ class Layers:
         """Return what a verbatim queue reports: what it states, with what has been changed and measured since."""
         measured = Attributes(each for each in self.measured.attributes() if each.name in self.stated)
         reported = Attributes(self.stated)
-        current = _merge_layers(self.stated, self.changed, measured)
+        overridden = _without_deleted(self.overridden)
+        current = _merge_layers(self.stated, self.changed, measured, overridden)
         outdated = self.stated.keys() - current.keys()
         if outdated:
             derived = _normalized(current)
             for rule in media.reconcile_names, media.derive, _derive:
-                rule(derived, {*self.changed, *measured})
+                rule(derived, {*self.changed, *measured, *overridden})
             reported.put(*derived.named(outdated))
         reported.update(current)
+        self._without_removed(reported)
         offered = reported.attribute("operations-supported")
         if offered:
             ours = [item for item in offered.items() if item[1] in self.server.all("operations-supported")]

@@ -27,6 +27,11 @@ def stops_printing(reason: str) -> bool:
     return reason.endswith("-error") or reason == OFFLINE
 
 
+def is_error(reason: str) -> bool:
+    """Return whether a state reason is an error, as one without a suffix is (RFC 8011 section 5.4.12)."""
+    return not reason.endswith(("-warning", "-report"))
+
+
 @dataclass
 class Hardware:
     """The faults, trays and supplies of a simulated printer.
@@ -43,6 +48,11 @@ class Hardware:
     """How much of a supply each page uses."""
     is_stalled: bool = False
     """Whether jobs advance only when they are stepped by hand."""
+    reported: set[str] = field(default_factory=set)
+    """Further state reasons, of any kind. An error among them stops the printer."""
+    loads_any_media: bool = False
+    """Whether media that is not ready is loaded for the job that asks for it."""
+    is_off: bool = False
     before_page: list[Callable[["Job"], None]] = field(default_factory=list)
 
     @property
@@ -62,6 +72,8 @@ class Hardware:
         """Lower the level of each supply by what one page uses."""
         supplies = subunits.supplies_of(attributes)
         for index, amount in self.wear.items():
+            if index >= len(supplies):
+                continue
             level = self.levels.get(index, supplies[index].level)
             self.levels[index] = max(round((100 if level is None else level) - amount, 6), 0)
 
@@ -94,8 +106,10 @@ class Hardware:
         are_set, reasons = not LEVELS.isdisjoint(changed), {}
         if not (are_set or self.levels):
             return {}
+        count = len(subunits.supplies_of(attributes))
         for index, level in self.levels.items():
-            subunits.set_level(attributes, index, math.ceil(level))
+            if index < count:
+                subunits.set_level(attributes, index, math.ceil(level))
         for index, supply in enumerate(subunits.supplies_of(attributes)):
             if (are_set or index in self.levels) and supply.is_low:
                 state, severity = ("low", "warning") if supply.level else ("empty", "error")

@@ -1,6 +1,6 @@
 """The Printer object: its state (RFC 8011 section 5.4.11) and what an operator can do to it (RFC 3998)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ from ippserve.model import media
 from ippserve.model.capabilities import Layers
 from ippserve.model.document import Counts, Document
 from ippserve.model.events import Event
-from ippserve.model.hardware import LEVELS, PAPER, Hardware, stops_printing
+from ippserve.model.hardware import LEVELS, PAPER, Hardware, is_error, stops_printing
 from ippserve.model.job import Job
 from ippserve.model.job_holds import HELD_ON_CREATE
 from ippserve.model.job_queue import JobQueue
@@ -30,6 +30,7 @@ STATES = {
 }
 _OWN_REASONS = frozenset({"none", "paused", "moving-to-paused", "hold-new-jobs", "deactivated", "shutdown"})
 _SEVERITIES = ("-error", "-warning", "-report")
+_STATUS = frozenset({"printer-state", "printer-state-reasons", "printer-state-message", "printer-up-time"})
 _READY_MEDIA = frozenset({"media-ready", "media-col-ready"})
 _AFFECTING_JOBS = (*_READY_MEDIA, "media-default", "job-priority-default", "job-delay-output-until-default")
 
@@ -101,6 +102,10 @@ class Printer(Service):
         self.hardware: Hardware = Hardware()
         self.hardware_reasons: dict[str, str] = {}
         """The state reasons of a simulated printer's hardware, each with its message."""
+        self.overridden: Attributes = Attributes()
+        """What rules have set or removed, which is reported in place of the printer's own values."""
+        self._up_times: dict[Hashable, tuple[float, int]] = {}
+        """The moments at which the up-time was set, each with its value. It counts on from the last."""
         self._message: str = ""
         self.operator_spoke_at: float = system.clock.started
         self.reasons: tuple[str, ...] = ("none",)
@@ -143,7 +148,25 @@ class Printer(Service):
     @property
     def is_out_of_order(self) -> bool:
         """Whether a fault of the simulated hardware stops printing."""
-        return any(map(stops_printing, self.hardware_reasons))
+        hardware = self.hardware
+        if hardware.is_off or (self.overridden and self.overridden.first("printer-state") == PrinterState.STOPPED):
+            return True
+        return any(map(stops_printing, self.hardware_reasons)) or any(map(is_error, hardware.reported))
+
+    def up_time(self, moment: float | None = None) -> int:
+        """Return `printer-up-time` as it is, or as it was at a past moment. Before the printer started, that is 0."""
+        if not self._up_times:
+            return self.system.clock.up_time(moment)
+        return self.up_time_at(self.system.clock.now() if moment is None else moment)
+
+    def up_time_at(self, moment: float) -> int:
+        """Return what `up_time` was or will be at a moment."""
+        clock = self.system.clock
+        if not self._up_times:
+            return clock.up_time_at(moment)
+        set_at, value = next(reversed(self._up_times.values()))
+        seconds = int((clock.corrected(moment) - clock.corrected(set_at)) // 1)
+        return max(0, min(value + seconds, registry.MAX_INTEGER))
 
     @property
     def switched(self) -> dict[str, bool]:
@@ -159,9 +182,14 @@ class Printer(Service):
         self.layers.reported = common_attributes(devices, self.proxies)
         self.layers.assumed = self.assumed()
         self.attributes, self.nonconforming = self.layers.combine()
+        self.overridden = self.layers.overridden
         if self.simulates:
             before = {name: self.attributes.attribute(name) for name in PAPER | LEVELS}
-            self.hardware_reasons = self.hardware.apply(self.attributes, self.layers.changed)
+            changed = self.layers.changed
+            if self.overridden:
+                changed = Attributes(changed)
+                changed.put(*(each for each in self.overridden.attributes() if each.tag != Tag.DELETE_ATTRIBUTE))
+            self.hardware_reasons = self.hardware.apply(self.attributes, changed)
             for name in (name for name, it in before.items() if self.attributes.attribute(name) is not it):
                 self.nonconforming.pop(name, None)
         if self.proxies:
@@ -195,7 +223,8 @@ class Printer(Service):
         That is all that `Job.rank` and `Job.reconsider` read of a printer, apart from its switches.
         """
         attributes = map(self.attributes.attribute, _AFFECTING_JOBS)
-        inputs = self._knows_its_media, set(self.hardware.empty_trays), self.proxies, *attributes
+        paper = set(self.hardware.empty_trays), self.hardware.loads_any_media
+        inputs = self._knows_its_media, paper, self.proxies, *attributes
         self._job_inputs_changed |= inputs != self._job_inputs
         self._job_inputs = inputs
 
@@ -206,6 +235,30 @@ class Printer(Service):
         if "printer-message-from-operator" in changes:
             self.operator_spoke_at = self.system.clock.now()
         self.reconfigured("printer-config-changed" if PAPER.isdisjoint(changes) else "printer-media-changed")
+
+    def override(self, rule: Hashable, changes: Attributes) -> None:
+        """Set any attributes, live ones too, until `end_override`. `delete-attribute` removes one."""
+        self.layers.overrides.pop(rule, None)
+        self.layers.overrides[rule] = changes
+        self.hardware.apply_refills(Attributes(it for it in changes.attributes() if it.tag != Tag.DELETE_ATTRIBUTE))
+        up_time = changes.first("printer-up-time")
+        if isinstance(up_time, int) and up_time >= 0:
+            self._up_times.pop(rule, None)
+            self._up_times[rule] = self.system.clock.now(), up_time
+        self._overrides_changed(changes)
+
+    def end_override(self, rule: Hashable) -> None:
+        """Take back what `override` has set under a key."""
+        self._up_times.pop(rule, None)
+        if rule in self.layers.overrides:
+            self._overrides_changed(self.layers.overrides.pop(rule))
+
+    def _overrides_changed(self, changes: Attributes) -> None:
+        """Work out the attributes and the state again, and send the event that suits these attributes."""
+        if changes.keys() <= _STATUS:
+            self.hardware_changed()
+        else:
+            self.reconfigured("printer-config-changed" if PAPER.isdisjoint(changes) else "printer-media-changed")
 
     def replace_output(self, other: "Printer") -> None:
         """Take over another printer's command or devices, and forget what the earlier ones reported.
@@ -228,12 +281,14 @@ class Printer(Service):
         self._message = ""
         if not self.simulates:
             self.hardware, self.hardware_reasons = Hardware(), {}
+            self.layers.overrides, self._up_times = {}, {}
 
     def replace_settings(self, other: "Printer") -> None:
         """Take over another printer's configuration. What an operator has changed stays, as it does over a restart."""
         self.switches = replace(other.initial_switches, **self.switched)
         self.initial_switches = other.initial_switches
-        self.layers = replace(other.layers, changed=self.layers.changed, measured=self.layers.measured)
+        own = self.layers
+        self.layers = replace(other.layers, changed=own.changed, measured=own.measured, overrides=own.overrides)
         self.name, self.path, self.access = other.name, other.path, other.access
         self.creation_attributes = None
         self.error_policy, self.proxies, self.own_resources = other.error_policy, other.proxies, other.own_resources
@@ -321,6 +376,8 @@ class Printer(Service):
             source = ticket.first("media-col", {}).get("media-source")
             if source in empty:
                 return f"paper in {source}"
+        if self.hardware.loads_any_media:
+            return None
         default = self.attributes.first("media-default")
         if empty and default and not any(map(media.in_both_forms, tickets)):
             tickets = [Attributes({"media": default})]
@@ -442,6 +499,21 @@ class Printer(Service):
         self.switch("printer-restarted", **vars(Switches()))
         self.release_held_new_jobs()
 
+    def power_off(self) -> None:
+        """Switch a simulated printer off. Its current job stops, and no job is lost."""
+        self.hardware.is_off = True
+        self.hardware_changed()
+
+    def power_on(self) -> None:
+        """Switch a simulated printer on if it is off. It restarts, and its up-time begins again."""
+        if self.hardware.is_off:
+            self.hardware.is_off = False
+            self._up_times = {None: (self.system.clock.now(), 1)}
+            for layer in self.layers.overrides.values():
+                layer.pop("printer-up-time", None)
+            self.update_attributes()
+            self.restart()
+
     # State
 
     def report(self, *, add: Iterable[str] = (), remove: Iterable[str] = (), message: str | None = None) -> None:
@@ -460,7 +532,7 @@ class Printer(Service):
 
         `user` is the owner of a new or restarted job. A job that only changes its queue is already counted as theirs.
         """
-        if not self.switches.is_accepting:
+        if not self.switches.is_accepting or self.overridden.first("printer-is-accepting-jobs") is False:
             raise IPPError(Status.SERVER_ERROR_NOT_ACCEPTING_JOBS, "The printer is not accepting jobs.")
         if "one-job-at-a-time" in self.layers.quirks and len(self.jobs):
             raise IPPError(Status.SERVER_ERROR_BUSY, "The printer takes one job at a time, and has one.")
@@ -491,9 +563,13 @@ class Printer(Service):
             "identify-printer-requested": self.identify_request is not None,
             "media-needed": self.jobs.waiting_for_media,
         }
-        reasons = {*self.conditions, *self.hardware_reasons, *filter(own.get, own)}
+        reasons = {*self.conditions, *self.hardware_reasons, *self.hardware.reported, *filter(own.get, own)}
+        if self.overridden:
+            state = self.overridden.first("printer-state")
+            self.state = next((each for each in PrinterState if each == state), self.state)
+            reasons = set(map(str, self.overridden.all("printer-state-reasons"))) or reasons
         self.reasons = tuple(sorted(reasons)) or ("none",)
-        status = self.state, self.reasons, switches, self.hardware.is_stalled
+        status = self.state, self.reasons, switches, self.hardware.is_stalled, self.hardware.is_off
         if (self._announced != status or event) and self in self.system:
             self._announced, self.state_changed_at = status, self.system.clock.now()
             if self.state == PrinterState.STOPPED and before != PrinterState.STOPPED:

@@ -71,6 +71,14 @@ class Service:
         self.configured_at: float = system.clock.started
         self.config_changes: int = 0
 
+    def up_time(self, moment: float | None = None) -> int:
+        """Return a past moment, or else the present, in seconds since the printer or the system started."""
+        return self.system.clock.up_time(moment)
+
+    def up_time_at(self, moment: float) -> int:
+        """Return what `up_time` was or will be at a moment."""
+        return self.system.clock.up_time_at(moment)
+
     def _revise(self) -> None:
         """Empty the cache and count a new revision, because the attributes have changed."""
         self.cache.clear()

@@ -49,6 +49,8 @@ class Components:
     set_driver_options: Callable[[Printer, Mapping[str, str]], Awaitable[None]]
     reply_cache: ReplyCache = field(default_factory=ReplyCache)
     interceptors: list[Interceptor] = field(default_factory=list)
+    waivers: list[Callable[["Violation", Service], bool]] = field(default_factory=list)
+    """Each says whether a violation is overlooked. After a change here, clear `reply_cache`."""
     exchanges: Signal[Exchange] = field(default_factory=Signal)
     """Gets each exchange as it ends, just before the response goes out."""
 
@@ -140,6 +142,8 @@ class Call(NamedTuple, Generic[TargetT]):
 
     def tolerate(self, *violations: "Violation", status: int = Status.CLIENT_ERROR_BAD_REQUEST) -> None:
         """Record what the client has done wrong. If the server is strict, also refuse the request with `status`."""
+        for waives in self.components.waivers:
+            violations = tuple(each for each in violations if not waives(each, self.service))
         self.record.violations += violations
         if violations and self.components.settings.strict:
             raise IPPError(status, f"{violations[0]}.")

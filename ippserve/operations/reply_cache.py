@@ -79,6 +79,11 @@ class ReplyCache:
         exchange.violations += kept.violations
         return b"".join((kept.before_id, octets[_REQUEST_ID], kept.after_id))
 
+    def clear(self) -> None:
+        """Forget every response."""
+        self._entries.clear()
+        self._size = 0
+
     def _evict(self, key: Hashable) -> None:
         answer = self._entries.pop(key, None)
         if answer:

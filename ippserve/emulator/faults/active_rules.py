@@ -17,10 +17,11 @@ from ippserve.emulator.faults import device, protocol
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.emulator.faults.stepping import Stepper
 from ippserve.ipp import Attributes
-from ippserve.model import Job, Printer, System
+from ippserve.model import Job, Printer, Service, System
 from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
-from ippserve.transport import Tls
+from ippserve.operations.violations import Violation
+from ippserve.transport import Reset, Tls
 from ippserve.transport.http_messages import path_of
 from ippserve.transport.tls import Mode
 
@@ -81,7 +82,11 @@ class ActiveRules:
         if is_kept and len(self._entries) >= MAX_RULES:
             raise RuleError(f"there are {MAX_RULES} rules, which is the limit; remove some")
         rule.id = next(self._ids)
-        if rule.is_immediate:
+        if rule.name == "waive":
+            entry.hook(self._components.waivers, partial(self._waives, entry))
+            self._components.reply_cache.clear()
+            entry.hooks.callback(self._components.reply_cache.clear)
+        elif rule.is_immediate:
             rule.fires()
             self._carry_out(entry, entry.printers)
         elif rule.is_certificate_fault:
@@ -91,6 +96,8 @@ class ActiveRules:
                 entry.hook(printer.hardware.before_page, partial(self._on_page, entry))
         else:
             entry.hook(self._components.interceptors, partial(self._on_request, entry))
+        if rule.verb == "fault" and rule.name == "power-off":
+            entry.hook(self._components.interceptors, self._drop_if_off)
         if is_kept:
             self._entries[rule.id] = entry
 
@@ -127,6 +134,18 @@ class ActiveRules:
         async with self._making_certificates:
             self._certificates = self._certificates or await trio.to_thread.run_sync(make)
         return self._certificates
+
+    def _waives(self, entry: _ActiveRule, violation: Violation, service: Service) -> bool:
+        """Return whether a rule waives a violation in a request to a printer or to the system."""
+        rule = entry.rule
+        is_named = violation.clause.lower() in map(str.lower, rule.keys["waive"])
+        return is_named and ("queue" not in rule.keys or service in entry.printers) and rule.fires()
+
+    async def _drop_if_off(self, exchange: Exchange) -> None:
+        """Reset the connection of a request to a printer that is off, on a port that other queues keep open."""
+        target = self._target_printer(exchange)
+        if target and target.hardware.is_off:
+            raise Reset("The printer is switched off.")
 
     async def _on_handshake(self, rule: Rule) -> ssl.SSLContext | None:
         """Return the TLS context with the faulty certificate, if the rule fires at this handshake."""
@@ -181,8 +200,8 @@ class ActiveRules:
             device.cause(rule, printer)
             entry.broken.add(printer)
             entry.still_broken.add(printer)
-            if "recover-after" in rule.keys:
-                moment = clock.now() + rule.keys["recover-after"]
+            if rule.duration is not None:
+                moment = clock.now() + rule.duration
                 clock.set_alarm((entry, printer), moment, partial(self._undo, entry, printer))
 
     def _undo(self, entry: _ActiveRule, printer: Printer) -> None:
@@ -216,7 +235,7 @@ def printers_for(rule: Rule, system: System, encryption: Mode) -> list[Printer]:
     if encryption == "never" and (rule.is_certificate_fault or rule.name == "tls-required"):
         raise RuleError(f"the fault {rule.name} needs TLS, which is off (Encryption Never)", "fault")
     printers = [_printer_named(system, rule.keys["queue"])] if "queue" in rule.keys else list(system.printers.values())
-    if rule.is_protocol_fault or rule.is_certificate_fault:
+    if rule.is_protocol_fault or rule.is_certificate_fault or rule.name == "waive":
         return printers
     simulated = [printer for printer in printers if printer.simulates]
     if not simulated:

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ippserve.config.problems import quoted, suggest
-from ippserve.emulator.faults.rule_keys import DEVICE_FAULTS
+from ippserve.emulator.faults import changes
+from ippserve.emulator.faults.rule_keys import CHANGES, DEVICE_FAULTS, RECOVERIES, is_plainly_a_reason
 from ippserve.emulator.faults.rules import Rule, RuleError
 from ippserve.model import Printer, subunits
 from ippserve.model.hardware import DOOR, JAM, LEVELS, NO_PAPER, OFFLINE
+from ippserve.model.printer import without_severity
 
 _TROUBLES = {"media-jam": JAM, "door-open": DOOR, "offline": OFFLINE}
 _DEFAULT_DRAIN_PER_PAGE = 10
@@ -22,7 +24,12 @@ def check(rule: Rule, printer: Printer) -> None:
         if tray not in trays:
             advice = suggest(tray, trays) if trays else "leave it out"
             raise RuleError(f"the queue {printer} has no tray {quoted(tray)}; {advice}", "tray")
-    if rule.name.startswith("toner-"):
+    if rule.verb == "recover" and rule.name not in RECOVERIES:
+        is_reported = rule.name in map(without_severity, printer.hardware.reported)
+        if rule.is_immediate and not (is_reported or is_plainly_a_reason(rule.name)):
+            advice = suggest(rule.name, [*RECOVERIES, *sorted(printer.hardware.reported)])
+            raise RuleError(f"recover cannot be {quoted(rule.name)}; {advice}", "recover")
+    elif rule.name.startswith("toner-") and (rule.verb == "fault" or not printer.hardware.reported):
         index = _matching_supplies(printer, rule.keys.get("supply"))[0]
         most = subunits.supplies_of(printer.attributes)[index].low_level
         if rule.keys.get("level", 0) > most:
@@ -31,6 +38,9 @@ def check(rule: Rule, printer: Printer) -> None:
 
 def cause(rule: Rule, printer: Printer) -> None:
     """Cause a rule's fault on a printer, and tell the printer's subscribers."""
+    if rule.name in CHANGES:
+        changes.cause(rule, printer)
+        return
     _set_fault(rule, printer)
     printer.hardware_changed(paper=rule.name == "media-empty")
 
@@ -60,6 +70,8 @@ def _set_fault(rule: Rule, printer: Printer) -> None:
 
 def is_present(rule: Rule, printer: Printer) -> bool:
     """Return whether the printer has the fault that the rule causes."""
+    if rule.name in CHANGES:
+        return changes.is_present(rule, printer)
     hardware = printer.hardware
     match rule.name:
         case "media-empty" if "tray" in rule.keys:
@@ -79,6 +91,9 @@ def is_present(rule: Rule, printer: Printer) -> bool:
 
 def undo(rule: Rule, printer: Printer, others: Sequence[Rule]) -> None:
     """Recover from the fault that a rule caused, except for what the `others` have caused too."""
+    if rule.name in CHANGES:
+        changes.undo(rule, printer, others)
+        return
     supply = _affected_supply(rule, printer)
     overlapping = [
         each for each in others if (_affected_supply(each, printer) == supply if supply else each.name == rule.name)
@@ -92,7 +107,14 @@ def undo(rule: Rule, printer: Printer, others: Sequence[Rule]) -> None:
 
 
 def recover(printer: Printer, fault: str = "all", tray: str | None = None, supply: str | None = None) -> None:
-    """Recover from every fault of one kind, or of all kinds, however it was caused."""
+    """Recover from every fault of one kind, or of all kinds, however it was caused, or end a state reason."""
+    changes.end_reason(printer, fault)
+    if fault in ("all", "power-off"):
+        printer.power_on()
+    fault = without_severity(fault)
+    if fault not in (*DEVICE_FAULTS, "all"):
+        printer.hardware_changed()
+        return
     had_paper = printer.attributes.all("media-col-ready"), printer.attributes.all("printer-input-tray")
     supplies = (
         _matching_supplies(printer, supply) if supply else list(range(len(subunits.supplies_of(printer.attributes))))
@@ -117,7 +139,8 @@ def _clear_fault(printer: Printer, fault: str, tray: str | None, supplies: list[
             hardware.faults.discard(NO_PAPER)
             hardware.empty_trays = hardware.empty_trays - {tray} if tray else set()
             if any(each.startswith("media-empty") for each in printer.hardware_reasons):
-                printer.layers.changed.pop("printer-input-tray", None)
+                for layer in printer.layers.changed, *printer.layers.overrides.values():
+                    layer.pop("printer-input-tray", None)
         case "toner-low" | "toner-empty" | "toner-drain":
             _refill(printer, supplies, ends_wear=fault == "toner-drain")
         case "stall":
@@ -134,7 +157,7 @@ def _refill(printer: Printer, supplies: list[int], *, ends_wear: bool) -> None:
         was_wearing = ends_wear and hardware.wear.pop(index, 0) > 0
         if was_wearing or now[index].is_low:
             hardware.levels.pop(index, None)
-            if beneath[index].is_low and not LEVELS.isdisjoint(printer.layers.changed):
+            if beneath[index].is_low and not LEVELS.isdisjoint({*printer.layers.changed, *printer.overridden}):
                 hardware.levels[index] = 100
 
 

@@ -9,8 +9,9 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
-from ippserve.config.problems import misspelt_attribute, quoted, suggest
-from ippserve.ipp import Op, Status
+from ippserve.config.problems import closest, misspelt_attribute, quoted, suggest
+from ippserve.emulator.faults.attribute_values import attribute_name, attribute_values
+from ippserve.ipp import Op, Status, registry
 from ippserve.ipp.attributes import KEYWORD
 from ippserve.ipp.registry import MAX_INTEGER
 
@@ -39,6 +40,13 @@ DEVICE_FAULTS = {
     "offline": (),
     "stall": (),
 }
+CHANGES = {
+    "update": ("update", "remove"),
+    "report": ("report",),
+    "power-off": ("seconds",),
+    "load-any-media": (),
+}
+RECOVERIES = (*DEVICE_FAULTS, "power-off", "all")
 STEPS = (
     "next",
     "page",
@@ -86,6 +94,51 @@ def _one_of(choices: Collection[str]) -> Reader:
         return word
 
     return read
+
+
+def _several(read: Reader) -> Reader:
+    """Return a reader for a list, or for text with commas between its values."""
+
+    def read_each(value: Any) -> list[Any]:
+        values = [each.strip() for each in value.split(",")] if isinstance(value, str) else value
+        if not (isinstance(values, list | tuple) and values):
+            raise ValueError("takes one word or text, or a list of them that is not empty")
+        return [read(each) for each in values]
+
+    return read_each
+
+
+def _reason(value: Any) -> str:
+    """Read a keyword of `printer-state-reasons`."""
+    text = _text(value)
+    if not KEYWORD.fullmatch(text) or len(text) > 255 or text in ("none", "all"):
+        raise ValueError(f"cannot be {quoted(text)}; write a state reason, such as stapler-empty-warning")
+    return text
+
+
+def is_plainly_a_reason(word: str) -> bool:
+    """Return whether a word is a registered state reason, or has the suffix of one."""
+    return word.endswith(("-error", "-warning", "-report")) or word in registry.keywords("printer-state-reasons")
+
+
+def _recovery(value: Any) -> str:
+    """Read what to recover from: a fault, `all`, or a state reason."""
+    try:
+        return str(_one_of(RECOVERIES)(value))
+    except ValueError:
+        word = _text(value)
+        is_other_fault = word in (*PROTOCOL_FAULTS, *CERTIFICATE_FAULTS, *CHANGES, "waive")
+        if not is_plainly_a_reason(word) and (is_other_fault or closest(word, RECOVERIES, 0.88)):
+            raise
+        return _reason(word)
+
+
+def _clause(value: Any) -> str:
+    """Read the clause of a violation."""
+    text = " ".join(_text(value).split())
+    if not re.fullmatch(r"[A-Za-z]+ [0-9][0-9A-Za-z. -]*", text):
+        raise ValueError(f'cannot be {quoted(text)}; write a clause as a violation has it, such as "RFC 8011 4.1.5"')
+    return text
 
 
 def _number(least: float, most: float, *, whole: bool = True) -> Reader:
@@ -177,10 +230,14 @@ def _headers(value: Any) -> dict[str, str]:
 
 
 READERS: dict[str, Reader] = {
-    "fault": _one_of([*PROTOCOL_FAULTS, *CERTIFICATE_FAULTS, *DEVICE_FAULTS]),
-    "recover": _one_of([*DEVICE_FAULTS, "all"]),
+    "fault": _one_of([*PROTOCOL_FAULTS, *CERTIFICATE_FAULTS, *CHANGES, "waive", *DEVICE_FAULTS]),
+    "recover": _recovery,
     "step": _one_of(STEPS),
     # What happens
+    "update": attribute_values,
+    "remove": _several(attribute_name),
+    "report": _several(_reason),
+    "waive": _several(_clause),
     "status": _status,
     "message": _text,
     "headers": _headers,

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from ippserve.config.problems import quoted, suggest
-from ippserve.emulator.faults.rule_keys import CERTIFICATE_FAULTS, DEVICE_FAULTS, PROTOCOL_FAULTS, READERS
+from ippserve.emulator.faults.rule_keys import CERTIFICATE_FAULTS, CHANGES, DEVICE_FAULTS, PROTOCOL_FAULTS, READERS
 from ippserve.ipp import Attributes, Message, Op
 from ippserve.ipp.text import format_value
 
@@ -18,7 +18,8 @@ _VERBS = ("fault", "recover", "step")
 _COUNTING_KEYS = ("after", "every", "probability", "seed", "times")
 _REQUEST_KEYS = ("queue", "operation", "attributes", *_COUNTING_KEYS)
 _TRIGGERS = frozenset({"operation", "attributes", "after", "every", "probability"})
-_REQUIRED = {"status": "status", "delay": "seconds", "slow-reply": "seconds"}
+_IMPLIED_FAULTS = {"update": "update", "remove": "update", "report": "report", "waive": "waive"}
+_REQUIRED = {"report": "report", "waive": "waive", "status": "status", "delay": "seconds", "slow-reply": "seconds"}
 
 
 class RuleError(ValueError):
@@ -63,12 +64,17 @@ class Rule:
     @property
     def is_certificate_fault(self) -> bool:
         """Return whether the rule substitutes a faulty certificate."""
-        return self.name in CERTIFICATE_FAULTS
+        return self.verb == "fault" and self.name in CERTIFICATE_FAULTS
 
     @property
     def is_device_fault(self) -> bool:
-        """Return whether the rule causes a fault in the simulated hardware."""
-        return self.verb == "fault" and self.name in DEVICE_FAULTS
+        """Return whether the rule causes a fault in the simulated hardware, or changes the simulated printer."""
+        return self.verb == "fault" and (self.name in DEVICE_FAULTS or self.name in CHANGES)
+
+    @property
+    def duration(self) -> float | None:
+        """Return the seconds after which a device fault ends by itself, or None."""
+        return self.keys.get("recover-after", self.keys.get("seconds"))  # type: ignore[no-any-return]
 
     @property
     def is_immediate(self) -> bool:
@@ -109,7 +115,9 @@ class Rule:
         if self.verb == "recover":
             return *DEVICE_FAULTS.get(self.name, ())[:1], "page", *_REQUEST_KEYS
         if self.is_device_fault:
-            return *DEVICE_FAULTS[self.name], "recover-after", "page", *_REQUEST_KEYS
+            return *(DEVICE_FAULTS | CHANGES)[self.name], "recover-after", "page", *_REQUEST_KEYS
+        if self.name == "waive":
+            return "waive", "queue"
         return _COUNTING_KEYS if self.is_certificate_fault else (*PROTOCOL_FAULTS[self.name], *_REQUEST_KEYS)
 
     def _check_keys(self) -> None:
@@ -121,6 +129,13 @@ class Rule:
         required = _REQUIRED.get(self.name)
         if required and required not in self.keys:
             raise RuleError(f'the fault {self.name} needs "{required}"; add it', "fault")
+        if self.name == "update" and not (self.keys.get("update") or "remove" in self.keys):
+            raise RuleError("the update has no attribute to set or to remove; add one", "update")
+        for name in self.keys.get("remove", ()):
+            if name in self.keys.get("update", ()):
+                raise RuleError(f"{name} is both set and removed; choose one", "remove")
+        if self.name == "power-off" and {"seconds", "recover-after"} <= self.keys.keys():
+            raise RuleError("seconds and recover-after say the same here; remove one", "recover-after")
         if "headers" in self.keys and not isinstance(self.keys["status"], int):
             raise RuleError("headers go with an HTTP status, such as 503; remove them, or use one", "headers")
         if "page" in self.keys and "operation" in self.keys:
@@ -166,6 +181,9 @@ def _parse_keys(mapping: object) -> dict[str, Any]:
                 keys[key] = READERS[key](value)
         except ValueError as error:
             raise RuleError(f"{key} {error}", key) from None
+    implied = next((fault for key, fault in _IMPLIED_FAULTS.items() if key in keys), None)
+    if implied and keys.keys().isdisjoint(_VERBS):
+        keys["fault"] = implied
     if keys.keys().isdisjoint(_VERBS):
         if "status" not in keys:
             raise RuleError('the rule does not say what happens; add "fault", "status", "recover" or "step"')

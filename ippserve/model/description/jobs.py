@@ -63,9 +63,9 @@ def _job_of(it: Job | Document) -> Job:
 
 
 _TIMES: Table[Job | Document] = {
-    "time-at-creation": lambda it, _: up_time(_job_of(it).clock, it.created_at),
-    "time-at-processing": lambda it, _: up_time(_job_of(it).clock, it.started_at),
-    "time-at-completed": lambda it, _: up_time(_job_of(it).clock, it.finished_at),
+    "time-at-creation": lambda it, _: up_time(_job_of(it).printer, it.created_at),
+    "time-at-processing": lambda it, _: up_time(_job_of(it).printer, it.started_at),
+    "time-at-completed": lambda it, _: up_time(_job_of(it).printer, it.finished_at),
     "date-time-at-creation": lambda it, _: date_time(it.created_at),
     "date-time-at-processing": lambda it, _: date_time(it.started_at),
     "date-time-at-completed": lambda it, _: date_time(it.finished_at),
@@ -91,7 +91,7 @@ JOB_STATUS: Table[Job] = {
     ),
     **_counts("job-"),
     "job-impressions": _impressions,
-    "job-printer-up-time": lambda job, _: job.clock.up_time(),
+    "job-printer-up-time": lambda job, _: job.printer.up_time(),
     **_TIMES,
 }
 DOCUMENT_STATUS: Table[Document] = {
@@ -111,7 +111,7 @@ DOCUMENT_STATUS: Table[Document] = {
     "last-document": lambda it, _: it is it.job.documents[-1] and not it.job.is_incoming,
     "k-octets": lambda it, _: k_octets(it.size),
     **_counts(""),
-    "printer-up-time": lambda it, _: it.job.clock.up_time(),
+    "printer-up-time": lambda it, _: it.job.printer.up_time(),
     **_TIMES,
 }
 

@@ -16,9 +16,8 @@ from ippserve.model.description.tables import (
     compute_attributes,
     date_time,
     requested_names,
-    up_time,
 )
-from ippserve.model.hardware import stops_printing
+from ippserve.model.hardware import LEVELS, PAPER, is_error, stops_printing
 from ippserve.model.media import MARGINS
 from ippserve.model.printer import Printer, without_severity
 from ippserve.model.resource import ICC_PROFILE, STRINGS
@@ -70,14 +69,17 @@ _NOT_KNOWN = Alert(b"code=unknown", "The printer has not reported its state")
 def _alerts(printer: Printer) -> list[Alert]:
     """Return an alert for each state reason. There is always at least one, since the attribute cannot be empty."""
     is_silent = printer.layers.has_real_trays and printer.layers.reported is None
-    return [_alert(reason) for reason in printer.reasons if reason != "none"] or [_NOT_KNOWN if is_silent else _READY]
+    alerts = [_alert(each, each in printer.hardware.reported) for each in printer.reasons if each != "none"]
+    return alerts or [_NOT_KNOWN if is_silent else _READY]
 
 
-def _alert(reason: str) -> Alert:
-    """Return the alert for a state reason."""
+def _alert(reason: str, goes_by_suffix: bool = False) -> Alert:
+    """Return the alert for a state reason. With `goes_by_suffix`, its suffix alone says whether it is critical."""
     condition = without_severity(reason)
     code, group, is_critical = _ALERT_CODES.get(condition, ("other", "generalPrinter", False))
     severity = "critical" if stops_printing(reason) or (is_critical and reason == condition) else "warning"
+    if goes_by_suffix:
+        severity = "critical" if is_error(reason) else "warning"
     return Alert(f"code={code};severity={severity};group={group}".encode(), condition.replace("-", " ").capitalize())
 
 
@@ -123,14 +125,14 @@ STATUS: Table[Printer] = {
     "queued-job-count": lambda it, _: len(it.jobs),
     "printer-impressions-completed": lambda it, _: it.totals.impressions_completed,
     "printer-media-sheets-completed": lambda it, _: it.totals.media_sheets_completed,
-    "printer-up-time": lambda it, _: it.system.clock.up_time(),
+    "printer-up-time": lambda it, _: it.up_time(),
     "printer-current-time": lambda it, _: date_time(it.system.clock.now()),
-    "printer-state-change-time": lambda it, _: up_time(it.system.clock, it.state_changed_at),
+    "printer-state-change-time": lambda it, _: it.up_time(it.state_changed_at),
     "printer-state-change-date-time": lambda it, _: date_time(it.state_changed_at),
     "printer-config-changes": lambda it, _: it.config_changes,
-    "printer-config-change-time": lambda it, _: up_time(it.system.clock, it.configured_at),
+    "printer-config-change-time": lambda it, _: it.up_time(it.configured_at),
     "printer-config-change-date-time": lambda it, _: date_time(it.configured_at),
-    "printer-message-time": lambda it, _: up_time(it.system.clock, it.operator_spoke_at),
+    "printer-message-time": lambda it, _: it.up_time(it.operator_spoke_at),
     "printer-message-date-time": lambda it, _: date_time(it.operator_spoke_at),
     "printer-resource-ids": lambda it, _: tuple(each.id for each in it.resources) or None,
 }
@@ -162,7 +164,7 @@ def description_cache_key(it: Printer) -> tuple[object, ...]:
         (system.revision, it.revision, it.config_changes, it.configured_at, it.operator_spoke_at),
         (it.access, it.state, it.reasons, it.message, it.switches.is_accepting, it.state_changed_at),
         (len(it.jobs), totals.impressions_completed, totals.media_sheets_completed),
-        (int(now), system.clock.up_time_at(now)),
+        (int(now), it.up_time_at(now)),
         ((it.own_resources or it.resource_ids) and [(each.id, each.name) for each in it.resources]) or None,
     )
 
@@ -172,9 +174,33 @@ def describe_printer(printer: Printer, origin: Origin, requested: frozenset[str]
     if requested not in printer.cache:
         if len(printer.cache) >= _MAX_CACHED_CHOICES:
             printer.cache.clear()
-        printer.cache[requested] = _select(printer, requested)
+        printer.cache[requested] = _with_overrides(printer, requested, *_select(printer, requested))
     live, stated = printer.cache[requested]
     return [*compute_attributes(live, live, printer, origin), *stated]
+
+
+def _with_overrides(
+    printer: Printer, requested: frozenset[str], live: Table[Printer], stated: list[Attribute]
+) -> tuple[Table[Printer], list[Attribute]]:
+    """Return a selection of attributes with what rules have set in place of the printer's own values."""
+    if not printer.overridden:
+        return live, stated
+    live, fixed = dict(live), []
+    replaced = set()
+    for each in printer.overridden.attributes():
+        name, is_removed = each.name, each.tag == Tag.DELETE_ATTRIBUTE
+        if name in PAPER | LEVELS and not is_removed:
+            continue  # The layers have it, and a fault may have changed it since.
+        replaced.add(name)
+        live.pop(name, None)
+        groups = _groups_of(name) | ({"printer-status"} if name in STATUS else set())
+        if is_removed or not (name in requested or requested & groups):
+            continue
+        if name == "printer-up-time" and each.tag == Tag.INTEGER and each.values[0] >= 0:
+            live[name] = STATUS[name]
+        else:
+            fixed.append(each)
+    return live, [*(each for each in stated if each.name not in replaced), *fixed]
 
 
 def _select(printer: Printer, requested: frozenset[str]) -> tuple[Table[Printer], list[Attribute]]:

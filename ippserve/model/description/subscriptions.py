@@ -27,7 +27,7 @@ def _is_of_system(it: "Subscription") -> bool:
 
 def _now_if(it: "Subscription", applies: bool) -> int | None:
     """Return the present up-time if it `applies` and the subscription is not for a job, or else None."""
-    return it.service.system.clock.up_time() if applies and not it.job_id else None
+    return it.service.up_time() if applies and not it.job_id else None
 
 
 STATUS: Table["Subscription"] = {
@@ -39,9 +39,7 @@ STATUS: Table["Subscription"] = {
     "notify-system-uri": lambda it, origin: origin.ipp(it.service.path) if _is_of_system(it) else None,
     "notify-job-id": lambda it, _: it.job_id,
     "notify-resource-id": lambda it, _: it.resource_id,
-    "notify-lease-expiration-time": lambda it, _: (
-        None if it.job_id else it.service.system.clock.up_time_at(it.expires_at or 0)
-    ),
+    "notify-lease-expiration-time": lambda it, _: None if it.job_id else it.service.up_time_at(it.expires_at or 0),
     "notify-printer-up-time": lambda it, _: _now_if(it, not _is_of_system(it)),
     "notify-system-up-time": lambda it, _: _now_if(it, _is_of_system(it)),
 }

@@ -21,8 +21,8 @@ def date_time(moment: float | None) -> datetime | OutOfBand:
     return OutOfBand.NO_VALUE if moment is None else datetime.fromtimestamp(int(moment), UTC)
 
 
-def up_time(clock: Clock, moment: float | None) -> int | OutOfBand:
-    """Return a moment as seconds since the server started, or `no-value` for None."""
+def up_time(clock: Clock | Service, moment: float | None) -> int | OutOfBand:
+    """Return a moment as seconds since the server or the printer started, or `no-value` for None."""
     return OutOfBand.NO_VALUE if moment is None else clock.up_time(moment)
 
 

@@ -64,7 +64,7 @@ async def get_notifications(call: Call[Service]) -> None:
         )
 
     is_of_system = call.target is call.system and not names_whole_server(call)
-    call.reply.operation["system-up-time" if is_of_system else "printer-up-time"] = call.system.clock.up_time()
+    call.reply.operation["system-up-time" if is_of_system else "printer-up-time"] = call.service.up_time()
     if are_complete():
         call.reply.status = Status.SUCCESSFUL_OK_EVENTS_COMPLETE
     # Section 5.2.1: every response leaves Event Wait Mode, and the interval is no shorter than an event's life.
