@@ -24,20 +24,20 @@ from ippserve.web.printer_settings import checked_text, start
 from ippserve.web.rendering import http_status, media_words
 from ippserve.web.visit import Visit, see_other
 
-_FIELDS = ("uri", "name", "location", "driver")
+FIELDS = ("uri", "name", "location", "driver")
 _MAX_NAME_LENGTH = 30
 """Characters in a suggested name, whatever their size in UTF-8, that leave room for a number after it."""
 
 
 async def show_form(visit: Visit) -> Response:
     """Show the button that searches, and the field for an address."""
-    _require_administrator(visit)
+    require_administrator(visit)
     return await _first_page(visit)
 
 
 async def find(visit: Visit) -> Response:
     """Search for printers, and list them. The server's own queues are left out."""
-    _require_administrator(visit)
+    require_administrator(visit)
     system = visit.components.system
     failures: list[str] = []
     printers = await search.find_printers(on_failure=failures.append)
@@ -53,7 +53,7 @@ def _queue_for(found: search.ListedPrinter, system: System) -> Printer | None:
 
 async def ask_printer(visit: Visit) -> Response:
     """Probe the printer at `address`, or at the URIs in `found`, and show what it said with the form that adds it."""
-    _require_administrator(visit)
+    require_administrator(visit)
     fields = await read_fields(visit.http)
     try:
         result = await _probe(visit, fields)
@@ -78,8 +78,8 @@ async def ask_printer(visit: Visit) -> Response:
 
 async def search_drivers(visit: Visit) -> Response:
     """Show the form that adds a printer again, with the drivers that have the words in `driver-search`."""
-    _require_administrator(visit)
-    return await _second_page(visit, dict.fromkeys(_FIELDS, "") | await read_fields(visit.http))
+    require_administrator(visit)
+    return await _second_page(visit, dict.fromkeys(FIELDS, "") | await read_fields(visit.http))
 
 
 async def _probe(visit: Visit, fields: dict[str, str]) -> probing.ProbeResult:
@@ -122,23 +122,29 @@ def _unused_name(result: probing.ProbeResult, system: System) -> str:
 
 async def add(visit: Visit) -> Response:
     """Make the queue with Create-Printer, start it, and go to its page."""
-    _require_administrator(visit)
-    fields = dict.fromkeys(_FIELDS, "") | await read_fields(visit.http)
+    require_administrator(visit)
+    fields = dict.fromkeys(FIELDS, "") | await read_fields(visit.http)
     try:
-        response = await visit.perform(Op.CREATE_PRINTER, {"printer-service-type": "print"}, _attributes_in(fields))
+        printer = await create(visit, fields)
     except IPPError as error:
         return await _second_page(visit, fields, error)
+    return see_other(printer.path)
+
+
+async def create(visit: Visit, fields: dict[str, str]) -> Printer:
+    """Make the queue that the fields describe, start it, and return it. Raises `IPPError`."""
+    response = await visit.perform(Op.CREATE_PRINTER, {"printer-service-type": "print"}, _attributes_in(fields))
     printer = visit.components.system.printer_with_id(response.group(GroupTag.PRINTER)["printer-id"])
     if printer is None:
         raise IPPError(Status.CLIENT_ERROR_GONE, "The queue was deleted as soon as it was made.")
     await start(replace(visit, service=printer))
-    return see_other(printer.path)
+    return printer
 
 
 def _attributes_in(fields: dict[str, str]) -> Attributes:
     """Return the printer attributes of the Create-Printer request. Raises `IPPError`."""
     if not fields["uri"]:
-        raise bad_form("The form lacks the printer's uri.")
+        raise bad_form("The printer's uri is missing.")
     attributes = Attributes({"printer-name": checked_text("name", fields["name"])})
     attributes.put(Attribute(DEVICE_URI, fields["uri"], Tag.URI))
     if fields["location"].strip():
@@ -148,7 +154,7 @@ def _attributes_in(fields: dict[str, str]) -> Attributes:
     return attributes
 
 
-def _require_administrator(visit: Visit) -> None:
+def require_administrator(visit: Visit) -> None:
     """Raise `IPPError` unless the forms are on and the visitor may use Create-Printer."""
     visit.require_forms()
     visit.require(Role.ADMINISTRATOR, "add a printer")

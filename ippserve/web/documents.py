@@ -80,6 +80,24 @@ class Documents:
             raise _gone_error() from None
         return Response(HTTPStatus.OK, b"", formats.UNKNOWN, headers, file=file)
 
+    async def text(self, visit: Visit, job_id: int, number: int) -> Response:
+        """Send the text of a document, with a form feed between pages. Images and rasters have none."""
+        document = await _find_document(visit, job_id, number)
+        path = await self._file_of(visit, document)
+        if not formats.is_readable(document.format):
+            message = f"The pages of {document.format} cannot be read."
+            raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_NOT_SUPPORTED, message)
+        charset = document.details.first("document-charset")
+        try:
+            async with self._one_worker:
+                pages = await self._components.workers.read_text(
+                    path, document.format, password=document.password, charset=charset
+                )
+        except DocumentError as error:
+            raise IPPError(Status.CLIENT_ERROR_DOCUMENT_FORMAT_ERROR, error.message) from None
+        text = "\f".join(pages) if any(pages) else ""
+        return Response(HTTPStatus.OK, text.encode(errors="replace"), "text/plain; charset=utf-8", dict(_HEADERS))
+
     async def picture(self, visit: Visit, job_id: int, number: int, page: int) -> Response:
         """Send one page of a document as a PNG."""
         document = await _find_document(visit, job_id, number)

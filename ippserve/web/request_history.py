@@ -1,11 +1,12 @@
 """The pages that show the latest IPP requests and their responses, decoded, to those who may see them."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ippserve.auth.roles import Role
 from ippserve.ipp import GroupTag, Message, Op, encode
-from ippserve.model import Printer, Service
+from ippserve.model import Printer, Service, Signal
 from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange, headers_without_passwords, without_passwords
 from ippserve.operations.targets import not_found
@@ -35,6 +36,7 @@ class LoggedRequest(NamedTuple):
     violations: list[Violation]
     size: int
     is_restricted: bool
+    is_encrypted: bool
 
     @property
     def operation(self) -> str:
@@ -58,6 +60,7 @@ class RequestHistory:
         self._system = components.system
         self._entries: deque[LoggedRequest] = deque()
         self._count = self._size = 0
+        self.recorded: Signal[Exchange] = Signal()
         components.exchanges.listen(self._record)
 
     def seen_by(self, visit: Visit) -> list[LoggedRequest]:
@@ -73,6 +76,11 @@ class RequestHistory:
             and visit.requester.has(Role.USER, entry.service)
             and (visit.requester.is_administrator or not self._is_restricted(entry))
         ]
+
+    def forget(self, is_chosen: Callable[[LoggedRequest], bool]) -> None:
+        """Drop the chosen requests. Their numbers are not used again."""
+        self._entries = deque(each for each in self._entries if not is_chosen(each))
+        self._size = sum(each.size for each in self._entries)
 
     async def show_all(self, visit: Visit) -> Response:
         """Show the list of requests, or only those with violations."""
@@ -115,10 +123,12 @@ class RequestHistory:
                 exchange.violations,
                 size,
                 exchange.is_restricted,
+                http.secure,
             )
         )
         while len(self._entries) > MAX_ENTRIES or (self._size > MAX_SIZE and len(self._entries) > 1):
             self._size -= self._entries.popleft().size
+        self.recorded.emit(exchange)
 
     def _is_restricted(self, entry: LoggedRequest) -> bool:
         return entry.is_restricted or bool(

@@ -52,6 +52,7 @@ class Site:
         self._components = components
         self._changes = Changes(components)
         documents, history = Documents(components), RequestHistory(components)
+        self.documents, self.history = documents, history
         components.system.events.listen(warn_of_low_paper)
         for_users = partial(Route, needs_password=True)
         request_routes = (

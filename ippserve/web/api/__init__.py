@@ -1,5 +1,6 @@
-"""`POST /api/ipp/probe` and `POST /api/ipp/print`: IPP for a caller that has only JSON."""
+"""The JSON API: the server's jobs, requests and queues, and IPP for a caller that has only JSON."""
 
+from ippserve.web.api.router import ApiRouter
 from ippserve.web.api.routes import JsonApi
 
-__all__ = ["JsonApi"]
+__all__ = ["ApiRouter", "JsonApi"]
