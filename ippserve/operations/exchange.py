@@ -53,6 +53,11 @@ Interceptor = Callable[[Exchange], Awaitable[Callable[[Response], Response] | No
 place, and may return a function that alters the response."""
 
 
+def is_secret(name: str) -> bool:
+    """Return whether an attribute's name shows that its value is a password or a token."""
+    return bool(_SECRET.search(name))
+
+
 def without_passwords(message: Message) -> Message:
     """Return a copy of a message without its document, and with its passwords and tokens removed."""
     return replace(message, groups=[Group(group.tag, _without_passwords(group)) for group in message.groups], data=b"")
@@ -68,7 +73,7 @@ def headers_without_passwords(http: Request) -> dict[str, str]:
 def _without_passwords(attributes: Attributes) -> Iterator[Attribute]:
     """Yield the attributes, with a placeholder as the value of each secret one."""
     for attribute in attributes.attributes():
-        if _SECRET.search(attribute.name):
+        if is_secret(attribute.name):
             yield Attribute(attribute.name, _REMOVED, Tag.TEXT)
         else:
             yield Attribute.tagged(attribute.name, ((tag, _cleaned(value)) for tag, value in attribute.items()))

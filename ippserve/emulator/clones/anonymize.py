@@ -39,11 +39,11 @@ _SHORTEST_SECRET = 4
 def anonymized(original: ClonedPrinter) -> ClonedPrinter:
     """Return the printer with its private values removed. Every attribute stays, so that clients see the same ones."""
     printer = original.attributes
-    scrub = _Scrubber(printer)
+    scrub = Scrubber(printer)
     return original._replace(attributes=Attributes(map(scrub.attribute, printer.attributes())))
 
 
-def _is_private(name: str) -> bool:
+def has_private_name(name: str) -> bool:
     """Return whether an attribute's name shows that its value is private."""
     words = _CAMEL_HUMP.sub("-", name)
     return name in _LISTS_OF_DEVICES or (
@@ -58,7 +58,7 @@ def _text(value: object) -> str:
     return value if isinstance(value, str) else ""
 
 
-class _Scrubber:
+class Scrubber:
     """Removes one printer's private values from its attributes.
 
     What is private in one attribute is also removed from the others, because vendors repeat it anywhere.
@@ -84,7 +84,7 @@ class _Scrubber:
                     yield from (each for each in _QUEUE_IN_PATH.findall(address.rest) if not self._is_model(each))
                 if attribute.name in _NAMES:
                     yield from _END_OF_A_MAC_ADDRESS.findall(text)
-                is_private = attribute.name in _NAMES or (_is_private(attribute.name) and tag != Tag.KEYWORD)
+                is_private = attribute.name in _NAMES or (has_private_name(attribute.name) and tag != Tag.KEYWORD)
                 # A printer is often named for its model, and that must stay.
                 if "serial" in attribute.name or (is_private and not self._is_model(text)):
                     yield text
@@ -99,21 +99,19 @@ class _Scrubber:
         if name in LIVE:
             return attribute  # no clone takes its value
         if name == "printer-info":
-            return map_values(
-                attribute, lambda name, tag, value: _same_type(value, self._scrub_text(name, self._model))
-            )
-        if _is_private(name) and name != "device-uuid" and attribute.tag in (Tag.COLLECTION, Tag.URI):
+            return map_values(attribute, lambda name, tag, value: _same_type(value, self.scrub_text(name, self._model)))
+        if has_private_name(name) and name != "device-uuid" and attribute.tag in (Tag.COLLECTION, Tag.URI):
             return Attribute(name, OutOfBand.UNKNOWN)
-        return map_values(attribute, self._scrub_value)
+        return map_values(attribute, self.scrub_value)
 
-    def _scrub_value(self, name: str, tag: int, value: Any) -> Any:
+    def scrub_value(self, name: str, tag: int, value: Any) -> Any:
         """Return one value with whatever is private in it removed or replaced."""
         if tag in INTEGER_TAGS and "serial" in name.lower():
             return 0
         is_standard_word = tag == Tag.KEYWORD and registry.syntax(name)
         if not isinstance(value, str | bytes) or is_standard_word or name == "device-uuid":
             return value
-        if _is_private(name):
+        if has_private_name(name):
             return _same_type(value, "")
         scheme = _text(value).partition(":")[0].lower()
         if tag == Tag.URI and scheme in _NOBODY:
@@ -123,13 +121,13 @@ class _Scrubber:
             # An address of the printer's own will become the clone's.
             is_served = address.scheme.startswith(("http", "ipp")) and name != "device-uri"
             if address.host in self._hosts and is_served:
-                return f"{address.scheme}://{address.host}{self._scrub_text(name, address.rest.partition('?')[0])}"
+                return f"{address.scheme}://{address.host}{self.scrub_text(name, address.rest.partition('?')[0])}"
             return f"{address.scheme}://{_NOWHERE}/"
         if registry.syntax(name) and registry.stem(name) != name and tag != Tag.URI:
             return value  # a capability
-        return _same_type(value, self._scrub_text(name, _text(value)))
+        return _same_type(value, self.scrub_text(name, _text(value)))
 
-    def _scrub_text(self, name: str, text: str) -> str:
+    def scrub_text(self, name: str, text: str) -> str:
         """Return text without serial numbers, addresses and the printer's other private strings."""
         text = self._secrets.sub("", _SERIAL_FIELD.sub("", text))
         # A version can look like an IP address.
