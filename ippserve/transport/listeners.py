@@ -5,6 +5,7 @@ import logging
 import socket
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from http import HTTPStatus
 
 import trio
@@ -12,6 +13,7 @@ import trio
 from ippserve.transport.clients import Clients, Refusal, reset
 from ippserve.transport.http_connection import Connection
 from ippserve.transport.http_messages import Authority, Handler, Response
+from ippserve.transport.power_switch import PowerSwitch
 from ippserve.transport.tls import Tls
 
 log = logging.getLogger(__name__)
@@ -89,10 +91,17 @@ async def serve(
     timeout: float,
     tls: Tls,
     clients: Clients | None = None,
+    switch: PowerSwitch | None = None,
 ) -> None:
     """Serve HTTP on listening sockets until cancelled. Whatever goes wrong on a connection ends only that one."""
     all_clients = clients or Clients()
+    power = switch or PowerSwitch(lambda: sockets, ())
     http_clients = refusals = 0
+
+    async def accept_on_all() -> None:
+        async with trio.open_nursery() as accepting:
+            for listener in sockets:
+                accepting.start_soon(accept, listener)
 
     async def accept(listener: socket.socket) -> None:
         listener.setblocking(False)
@@ -136,8 +145,9 @@ async def serve(
             if max_clients and http_clients > max_clients:
                 message = f"The server has its limit of {max_clients} connections (MaxClients)."
                 await connection.refuse(Response.text(HTTPStatus.SERVICE_UNAVAILABLE, message))
-            else:
-                await connection.serve(handler)
+            elif power.is_on:
+                with power.until_turned():
+                    await connection.serve(handler)
         except OSError as error:
             log.debug("a connection ended early: %s", error)
         except Exception:
@@ -149,8 +159,7 @@ async def serve(
 
     try:
         async with trio.open_nursery() as nursery:
-            for listener in sockets:
-                nursery.start_soon(accept, listener)
+            await power.run(accept_on_all)
     finally:
         for listener in sockets:
             _close(listener)

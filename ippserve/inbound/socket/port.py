@@ -105,6 +105,10 @@ class SocketPort:
         self._listeners += listeners
         self._status_sockets += for_status
 
+    def sockets(self) -> list[socket.socket]:
+        """Return the sockets that listen now."""
+        return [*(each.socket for each in self._listeners if each.is_listening), *self._status_sockets]
+
     async def run(self) -> None:
         """Take connections and answer status queries until cancelled."""
         printer = self._printer
@@ -137,6 +141,8 @@ class SocketPort:
 
     def _update(self) -> None:
         """Make the listeners refuse or listen as the printer's state asks, and wake whatever waits for a change."""
+        if self._printer.hardware.is_off:
+            return
         refuses = self._settings.socket_busy == "refuse" and self._is_busy
         for listener in self._listeners:
             try:
