@@ -20,19 +20,22 @@ from ippserve.client.outbound_guard import Guard
 from ippserve.config.settings import QueueSettings, Settings
 from ippserve.devices.schemes import SCHEMES_IN_REQUESTS
 from ippserve.emulator.faults import Faults, check_scenario
+from ippserve.emulator.faults.power import Power
 from ippserve.emulator.recorder import Recorder
+from ippserve.emulator.replay.player import Player
 from ippserve.fax import vocabulary
 from ippserve.fax.attributes import RESTRICTION
 from ippserve.fax.off_ramp import OffRamps
 from ippserve.fax.receiver import Receiver
-from ippserve.inbound import open_ports
+from ippserve.inbound import open_ports, printers_served
 from ippserve.model import Limits, Origin, Printer, System
 from ippserve.model.service import Access
 from ippserve.processing import Engine
 from ippserve.processing.reloading import ConfiguredQueues
 from ippserve.transport import Request, Response
 from ippserve.transport.http_messages import Authority, is_loopback
-from ippserve.web.api import JsonApi
+from ippserve.transport.power_switch import PowerSwitch
+from ippserve.web.api import ApiRouter, JsonApi
 from ippserve.web.monitoring import Monitoring
 from ippserve.web.routes import Site
 
@@ -113,15 +116,20 @@ class Server:
         if settings.record_file:
             recorder = resources.enter_context(closing(Recorder(settings.record_file)))
             self.components.exchanges.listen(recorder.record)
+        self.player = Player(self.components)
         self.faults = Faults(self.components, self.tls)
         """The rules that make the server misbehave. Only the server's own thread may use them."""
         queues = dict(zip(printers, settings.queues, strict=True))
         self.inbound_ports = open_ports(self.components, queues, resources, self._inherited, self.clients)
+        site = Site(self.components, self.faults)
+        self._http_switch = PowerSwitch(lambda: self._listeners, sockets)
+        self._switches = {key: PowerSwitch(port.sockets, sockets) for key, port in self.inbound_ports.items()}
         self._routes = (
             Monitoring(self.components).answer,
             self.faults.answer,
             JsonApi(self.components).answer,
-            Site(self.components, self.faults).answer,
+            ApiRouter(self.components, self.faults, site.documents, site.history).answer,
+            site.answer,
         )
         self.publisher = self._make_ldap_publisher()
 
