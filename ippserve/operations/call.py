@@ -49,10 +49,14 @@ class Components:
     set_driver_options: Callable[[Printer, Mapping[str, str]], Awaitable[None]]
     reply_cache: ReplyCache = field(default_factory=ReplyCache)
     interceptors: list[Interceptor] = field(default_factory=list)
+    responders: list[Interceptor] = field(default_factory=list)
+    """Interceptors that stand in for a whole queue. They come after the others, so that faults still happen."""
     waivers: list[Callable[["Violation", Service], bool]] = field(default_factory=list)
     """Each says whether a violation is overlooked. After a change here, clear `reply_cache`."""
     exchanges: Signal[Exchange] = field(default_factory=Signal)
     """Gets each exchange as it ends, just before the response goes out."""
+    delayed: Signal[Exchange] = field(default_factory=Signal)
+    """Gets an exchange when a fault begins to keep it waiting. `exchanges` still gets it at its end."""
 
 
 @dataclass(slots=True)

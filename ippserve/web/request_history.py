@@ -61,6 +61,9 @@ class RequestHistory:
         self._entries: deque[LoggedRequest] = deque()
         self._count = self._size = 0
         self.recorded: Signal[Exchange] = Signal()
+        self._delayed: dict[Exchange, int] = {}
+        """The numbers of the entries whose exchanges have not ended."""
+        components.delayed.listen(self._record_delayed)
         components.exchanges.listen(self._record)
 
     def seen_by(self, visit: Visit) -> list[LoggedRequest]:
@@ -99,36 +102,52 @@ class RequestHistory:
         entry = entry._replace(request=request, response=response)
         return await visit.page("request", entry=entry, is_private=not _may_read(visit, entry))
 
+    def _record_delayed(self, exchange: Exchange) -> None:
+        """Keep an exchange that a fault keeps waiting, so that it shows before it has an answer."""
+        if exchange not in self._delayed:
+            self._record(exchange)
+            self._delayed[exchange] = self._count
+
     def _record(self, exchange: Exchange) -> None:
-        """Keep an exchange that has ended, and drop the oldest ones if a limit is passed."""
+        """Keep an exchange, or complete its entry if it was delayed. Drop the oldest ones if a limit is passed."""
+        number = self._delayed.pop(exchange, None)
+        if number is None:
+            self._count += 1
+            entry = self._entry_for(exchange, self._count)
+            self._entries.append(entry)
+            self._size += entry.size
+        else:
+            self._entries = deque(
+                self._entry_for(exchange, number) if each.number == number else each for each in self._entries
+            )
+            self._size = sum(each.size for each in self._entries)
+        while len(self._entries) > MAX_ENTRIES or (self._size > MAX_SIZE and len(self._entries) > 1):
+            self._size -= self._entries.popleft().size
+        self.recorded.emit(exchange)
+
+    def _entry_for(self, exchange: Exchange, number: int) -> LoggedRequest:
+        """Return what is kept of an exchange."""
         http = exchange.http
         size = sum(map(len, http.headers.values())) + (
             exchange.size or (len(encode(exchange.request)) if exchange.request else 0)
         )
-        self._count += 1
-        self._size += size
-        self._entries.append(
-            LoggedRequest(
-                self._count,
-                exchange.moment,
-                http.peer,
-                http.target,
-                headers_without_passwords(http),
-                exchange.request,
-                exchange.response,
-                exchange.http_status,
-                exchange.service or self._printer_named_by(exchange) or self._system,
-                exchange.user,
-                exchange.document_size,
-                exchange.violations,
-                size,
-                exchange.is_restricted,
-                http.secure,
-            )
+        return LoggedRequest(
+            number,
+            exchange.moment,
+            http.peer,
+            http.target,
+            headers_without_passwords(http),
+            exchange.request,
+            exchange.response,
+            exchange.http_status,
+            exchange.service or self._printer_named_by(exchange) or self._system,
+            exchange.user,
+            exchange.document_size,
+            exchange.violations,
+            size,
+            exchange.is_restricted,
+            http.secure,
         )
-        while len(self._entries) > MAX_ENTRIES or (self._size > MAX_SIZE and len(self._entries) > 1):
-            self._size -= self._entries.popleft().size
-        self.recorded.emit(exchange)
 
     def _is_restricted(self, entry: LoggedRequest) -> bool:
         return entry.is_restricted or bool(

@@ -75,6 +75,20 @@ class ActiveRules:
         """Return the printers that a rule applies to. Raises `RuleError` if it does not suit this server."""
         return printers_for(rule, self._system, self._tls.mode)
 
+    def check_power_returns(self, new: Sequence[Rule]) -> None:
+        """Raise `RuleError` if with these rules every printer would be off for good, and HTTP with them."""
+
+        def printers_kept_off(rule: Rule) -> list[Printer]:
+            return self.check(rule) if rule.is_power_off and rule.duration is None else []
+
+        off = {printer for rule in new for printer in printers_kept_off(rule)}
+        if off:
+            for entry in self._entries.values():
+                if entry.rule.is_power_off and entry.rule.duration is None:
+                    off.update(each for each in entry.printers if each.hardware.is_off or not entry.rule.fired)
+            if off.issuperset(self._system.printers.values()):
+                raise RuleError('power-off needs "seconds" here, since no request can switch the server on again')
+
     def add(self, rule: Rule) -> None:
         """Carry out a rule now, or hook it to what it waits for. Raises `RuleError`."""
         entry = _ActiveRule(rule, self.check(rule))
@@ -96,7 +110,7 @@ class ActiveRules:
                 entry.hook(printer.hardware.before_page, partial(self._on_page, entry))
         else:
             entry.hook(self._components.interceptors, partial(self._on_request, entry))
-        if rule.verb == "fault" and rule.name == "power-off":
+        if rule.is_power_off:
             entry.hook(self._components.interceptors, self._drop_if_off)
         if is_kept:
             self._entries[rule.id] = entry
@@ -163,6 +177,8 @@ class ActiveRules:
         if rule.is_protocol_fault:
             log.info("%s: rule %d: %s", exchange.http.peer, rule.id, rule)
             exchange.service = target
+            if rule.name in ("delay", "hang"):
+                self._components.delayed.emit(exchange)
             return await protocol.inject(rule, exchange, entry.removed)
         printers = [target] if target else entry.printers
         try:

@@ -30,7 +30,7 @@ async def list_requests(history: RequestHistory, visit: Visit) -> Response:
         visit = await at_queue(visit, find_queue(visit, query["queue"]))
 
     def arrived() -> list[LoggedRequest]:
-        return sorted((each for each in history.seen_by(visit) if each.number > after), key=lambda each: each.number)
+        return [each for each in reversed(history.seen_by(visit)) if each.number > after]
 
     def matches(entry: LoggedRequest) -> bool:
         return (

@@ -117,6 +117,18 @@ def test_requests_have_their_groups_and_no_passwords(http, uri):
     assert "Get-Printer-Attributes" in http.get("/requests?operation=Cancel-Job&wait=0").json()["error"]
 
 
+def test_a_request_shows_while_a_fault_keeps_it_waiting(http, uri):
+    (rule,) = http.post("/faults", json={"fault": "delay", "seconds": 60}).json()["rules"]
+    with ThreadPoolExecutor() as pool:
+        pool.submit(printer_of, uri)
+        (waiting,) = http.get("/requests?wait=60").json()["requests"]
+        http.delete(f"/faults/{rule['id']}")
+    (answered,) = http.get("/requests").json()["requests"]
+    assert waiting["status"] is None
+    assert answered["id"] == waiting["id"]
+    assert answered["status"] == "successful-ok"
+
+
 def test_reset_clears_the_simulating_queues_and_spares_a_real_one(http, lab, uri):
     real = lab.uri_of("real")
     kept = submit(real, b"real", **TEXT)
@@ -158,6 +170,8 @@ def test_only_a_simulating_queue_takes_any_attribute(http):
     attributes = http.patch("/printers/lab", json=changes).json()["attributes"]
     assert attributes["pages-per-minute"] == 99
     assert "printer-info" not in attributes
+    http.post("/reset")
+    assert "printer-info" in http.get("/printers/lab").json()["attributes"]
     assert http.patch("/printers/real", json={"attributes": {"printer-up-time": 5}}).status_code == 400
 
 
