@@ -9,7 +9,7 @@ The modules inside this package, among them the Receiver and the gateways, are i
 
 from typing import TYPE_CHECKING
 
-from ippserve.base.exports import on_first_use
+from ippserve.exports import on_first_use
 
 if TYPE_CHECKING:
     from ippserve.fax.sending import AsyncSender, DocumentError, Fax, NotAReceiver, OutcomeUnknown, Sender

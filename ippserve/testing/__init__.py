@@ -9,8 +9,7 @@ Under pytest the fixture `ipp_printer` gives one.
 
 from typing import TYPE_CHECKING
 
-from ippserve.base.exports import on_first_use
-from ippserve.base.platforms import NEEDS_UNIX, is_unix
+from ippserve.exports import on_first_use
 
 if TYPE_CHECKING:
     from ippserve.operations.violations import Violation
@@ -35,6 +34,9 @@ if not TYPE_CHECKING:
     _load, __dir__ = on_first_use(__name__, _HOMES)
 
     def __getattr__(name):
-        if name in _HOMES and not is_unix():
-            raise ImportError(f"ippserve.testing {NEEDS_UNIX}")
+        if name in _HOMES:
+            from ippserve.base.platforms import NEEDS_UNIX, is_unix
+
+            if not is_unix():
+                raise ImportError(f"ippserve.testing {NEEDS_UNIX}")
         return _load(name)

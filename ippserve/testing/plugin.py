@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from ippserve.base.platforms import NEEDS_UNIX, is_unix
-
 if TYPE_CHECKING:
     from ippserve.testing.virtual_printer import VirtualPrinter
 
@@ -23,6 +21,8 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.fixture
 def ipp_printer(request: pytest.FixtureRequest) -> Iterator["VirtualPrinter"]:
     """Give the test its own running `ippserve.testing.VirtualPrinter`. The marker `ipp_printer` configures it."""
+    from ippserve.base.platforms import NEEDS_UNIX, is_unix
+
     if not is_unix():
         pytest.fail(f"the fixture ipp_printer {NEEDS_UNIX}", pytrace=False)
     from ippserve.testing.virtual_printer import VirtualPrinter
