@@ -16,6 +16,7 @@ from ippserve.base.hosts import Hosts, parse_hosts
 from ippserve.config.attr_reader import read_members, resolve
 from ippserve.config.persona import find_persona, read_persona
 from ippserve.config.problems import quoted, suggest
+from ippserve.config.replay_file import read_replay_file
 from ippserve.config.settings import (
     DEFAULT_PORT,
     Address,
@@ -24,6 +25,7 @@ from ippserve.config.settings import (
     OffRamp,
     Persona,
     Profile,
+    ReplayFile,
     Transform,
 )
 from ippserve.config.source import Source
@@ -313,6 +315,11 @@ def token_file(source: Source) -> str:
         raise ValueError(
             f"{quoted(str(path))} cannot be read: {error.strerror}; let the server's user read it"
         ) from None
+
+
+def replay_file(source: Source) -> ReplayFile:
+    """Read the path of a replay file, and load it."""
+    return read_replay_file(file(source))
 
 
 def persona(source: Source) -> Persona:

@@ -111,6 +111,28 @@ class Persona:
 
 
 @dataclass
+class SavedReply:
+    """What a printer did about one request."""
+
+    operation: int
+    request_id: int
+    """That of the request, which a faulty reply does not repeat."""
+    ending: str = "whole"
+    """`whole`, `cut` in the body, `closed` with no reply, or `silent` until the wait for it ended."""
+    http_status: int = 200
+    headers: dict[str, str] = field(default_factory=dict)
+    body: bytes = b""
+
+
+@dataclass
+class ReplayFile:
+    """The contents of a replay file."""
+
+    printer_uri: str
+    replies: list[SavedReply]
+
+
+@dataclass
 class QueueSettings:
     """What one queue's file says."""
 
@@ -119,6 +141,8 @@ class QueueSettings:
     persona: Persona
     attributes: Callable[[str, int], Attributes] = lambda server_name, server_port: Attributes()
     """The queue's own attributes, which override the persona's. They may name the server, whose port is known late."""
+    replay: ReplayFile | None = None
+    """The replies with which it answers, in the place of performing requests."""
     verbatim: bool = False
     """Whether it reports `attributes`, `repeats` and what `live` names, and nothing else."""
     live: list[str] = field(default_factory=list)

@@ -70,7 +70,10 @@ class Redactor:
 
     def _learn_from(self, body: bytes) -> None:
         """Note the printer's addresses and attributes in as much of a message as can be decoded."""
+        known = set(self._addresses.hosts)
         self._addresses.learn(body)
+        for host in self._addresses.hosts - known:
+            self.learn_printer(Attributes({"printer-uri-supported": f"ipp://{host}/"}))
         decoder = Decoder(tolerant=True)
         with suppress(DecodeError):
             decoder.feed(body)
@@ -139,7 +142,7 @@ class Redactor:
 
 
 def _is_password(value: Value) -> bool:
-    """Return whether a value is a password or a token. The keyword of an `-encryption` attribute is neither."""
+    """Return whether a value is a password or a token, or is inside a collection of them."""
     return value.tag in _TEXT_TAGS and (is_secret(value.attribute) or is_secret(value.name))
 
 

@@ -86,7 +86,7 @@ def _format_rule(rule: dict[str, Any]) -> str:
     words: list[str] = []
     for key, value in rule.items():
         if isinstance(value, dict):
-            words += (f"{key}.{name}={each}" for name, each in value.items())
+            words += (f"{key}.{name}={_format_value(each)}" for name, each in value.items())
         elif key not in _COUNTS:
-            words.append(f"{key}={','.join(value) if isinstance(value, list) else value}")
+            words.append(f"{key}={','.join(map(str, value)) if isinstance(value, list) else value}")
     return " ".join(words)
