@@ -9,13 +9,13 @@ from ippserve.devices.snmp.trays import read_trays
 
 # hrPrinterDetectedErrorState, from the first bit. Many printers set the bits for service and maintenance all the
 # time, and that for one empty tray while another has paper, so those have no reason.
-_ERROR_BITS = (
+ERROR_BITS = (
     *("media-low", "media-empty", "toner-low", "toner-empty", "door-open", "media-jam", "offline", None),
     *("input-tray-missing", "output-tray-missing", "marker-supply-missing", "output-area-almost-full"),
     "output-area-full",
 )
 # PrtAlertCodeTC
-_BY_CODE = {
+REASONS_BY_CODE = {
     3: "cover-open",
     5: "interlock-open",
     8: "media-jam",
@@ -94,7 +94,7 @@ def read_trouble(answers: mib.Answers) -> tuple[set[str], str]:
         if severity == _PAST_EVENT or code in _NO_TROUBLE or (severity == _CRITICAL and status == _RUNNING):
             continue
         is_critical = severity == _CRITICAL and status != _WARNING
-        reason = _BY_CODE.get(code) or _BY_GROUP_AND_CODE.get((answers.number(mib.ALERT_GROUP, row) or 0, code))
+        reason = REASONS_BY_CODE.get(code) or _BY_GROUP_AND_CODE.get((answers.number(mib.ALERT_GROUP, row) or 0, code))
         if reason or is_critical:
             stops[reason or "other"] = is_critical or stops.get(reason or "other", False)
             texts.append(answers.text(mib.ALERT_DESCRIPTION, row).rstrip("."))
@@ -118,7 +118,7 @@ def _error_bits(answers: mib.Answers) -> Iterator[str]:
     octets = answers.value(mib.ERROR_STATE)
     if isinstance(octets, bytes):
         bits = int.from_bytes(octets[:2].ljust(2, b"\0"))
-        yield from (reason for number, reason in enumerate(_ERROR_BITS) if reason and bits & (0x8000 >> number))
+        yield from (reason for number, reason in enumerate(ERROR_BITS) if reason and bits & (0x8000 >> number))
 
 
 def _low_supplies(answers: mib.Answers) -> Iterator[str]:

@@ -13,7 +13,7 @@ from ippserve.ipp.device_id import DeviceID
 from ippserve.ipp.values import clipped
 
 # PrtInterpreterLangFamilyTC. Plain PCL is not here, since it depends on the level.
-_FORMATS = {
+LANGUAGE_FORMATS = {
     **dict.fromkeys((6, 78, 79), formats.POSTSCRIPT),
     **dict.fromkeys((54, 73, 74, 75, 76, 77), formats.PDF),
     **dict.fromkeys((82, 83), formats.PCL),
@@ -107,8 +107,8 @@ def _formats(answers: mib.Answers) -> list[str]:
     found = []
     for row in answers.rows(mib.LANGUAGE):
         language = answers.number(mib.LANGUAGE, row) or 0
-        if language in _FORMATS:
-            found.append(_FORMATS[language])
+        if language in LANGUAGE_FORMATS:
+            found.append(LANGUAGE_FORMATS[language])
         elif language == _PCL:
             level, words = answers.text(mib.LANGUAGE_LEVEL, row), answers.text(mib.LANGUAGE_DESCRIPTION, row)
             named = re.search(r"PCL ?-?(XL|[1-6](?![0-9]))", f"{words} PCL{level} {level}".upper())

@@ -4,7 +4,7 @@ pysnmp is imported on first use. Await `load` first, so that the import does not
 """
 
 import importlib
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import trio
 
@@ -36,7 +36,6 @@ async def load() -> None:
 
 def encode_request(version: int, community: str, request_id: int, after: OID, repetitions: int = 1) -> bytes:
     """Return a request for the objects that follow an OID: GetNext for one, and GetBulk for more."""
-    from pyasn1.codec.ber import encoder
     from pysnmp.proto import api  # type: ignore[import-untyped]
 
     protocol = api.PROTOCOL_MODULES[version]
@@ -49,22 +48,24 @@ def encode_request(version: int, community: str, request_id: int, after: OID, re
         protocol.apiPDU.set_defaults(pdu)
     protocol.apiPDU.set_request_id(pdu, request_id)
     protocol.apiPDU.set_varbinds(pdu, [(after, protocol.Null(""))])
+    return encode_message(protocol, community.encode(), pdu)
+
+
+def encode_message(protocol: Any, community: bytes, pdu: Any) -> bytes:
+    """Return the message that carries a PDU. `protocol` is pysnmp's module for its version."""
+    from pyasn1.codec.ber import encoder
+
     message = protocol.Message()
     protocol.apiMessage.set_defaults(message)
-    protocol.apiMessage.set_community(message, community.encode())
+    protocol.apiMessage.set_community(message, community)
     protocol.apiMessage.set_pdu(message, pdu)
     return bytes(encoder.encode(message))
 
 
 def decode_reply(datagram: bytes) -> Reply | None:
     """Return the reply in a datagram, or None if it holds anything else."""
-    from pyasn1.codec.ber import decoder
-    from pysnmp.proto import api
-
     try:
-        version = int(api.decodeMessageVersion(datagram))
-        protocol = api.PROTOCOL_MODULES[version]
-        message, _ = decoder.decode(datagram, asn1Spec=protocol.Message())
+        version, protocol, message = decode_message(datagram)
         pdu = protocol.apiMessage.get_pdu(message)
         if not pdu.isSameTypeWith(protocol.GetResponsePDU()):
             return None
@@ -72,6 +73,17 @@ def decode_reply(datagram: bytes) -> Reply | None:
         return Reply(version, int(protocol.apiPDU.get_request_id(pdu)), int(pdu["error-status"]), bindings)
     except Exception:  # For malformed input, pyasn1 raises many built-in errors beside its own.
         return None
+
+
+def decode_message(datagram: bytes) -> tuple[int, Any, Any]:
+    """Return a message's version, pysnmp's module for that version, and the message. It may raise any exception."""
+    from pyasn1.codec.ber import decoder
+    from pysnmp.proto import api
+
+    version = int(api.decodeMessageVersion(datagram))
+    protocol = api.PROTOCOL_MODULES[version]
+    message, _ = decoder.decode(datagram, asn1Spec=protocol.Message())
+    return version, protocol, message
 
 
 def _plain(value: object) -> Value | None:

@@ -15,35 +15,35 @@ Columns: TypeAlias = Mapping[OID, Mapping[OID, Value]]
 """For each column, its values by their index."""
 
 
-def _columns(entry: str, *numbers: int) -> tuple[OID, ...]:
+def column_oids(entry: str, *numbers: int) -> tuple[OID, ...]:
     """Return the OIDs of some columns of a table. `entry` is given from 1.3.6.1."""
     return tuple((1, 3, 6, 1, *map(int, entry.split(".")), number) for number in numbers)
 
 
-SYSTEM_DESCRIPTION, SYSTEM_NAME, LOCATION = _SYSTEM = _columns("2.1.1", 1, 5, 6)
-DEVICE_TYPE, DEVICE_DESCRIPTION, DEVICE_STATUS = _DEVICE = _columns("2.1.25.3.2.1", 2, 3, 5)
-(PRINTER_TYPE,) = _columns("2.1.25.3.1", 5)
-(ERROR_STATE,) = _columns("2.1.25.3.5.1", 2)
-LOCALIZATION, SERIAL_NUMBER = _GENERAL = _columns("2.1.43.5.1.1", 2, 17)
-(CHARSET,) = _columns("2.1.43.7.1.1", 4)
-_INPUT = _columns("2.1.43.8.2.1", 2, 3, 4, 5, 9, 10, 11, 13)
+SYSTEM_DESCRIPTION, SYSTEM_NAME, LOCATION = _SYSTEM = column_oids("2.1.1", 1, 5, 6)
+DEVICE_TYPE, DEVICE_DESCRIPTION, DEVICE_STATUS = _DEVICE = column_oids("2.1.25.3.2.1", 2, 3, 5)
+(PRINTER_TYPE,) = column_oids("2.1.25.3.1", 5)
+(ERROR_STATE,) = column_oids("2.1.25.3.5.1", 2)
+LOCALIZATION, SERIAL_NUMBER = _GENERAL = column_oids("2.1.43.5.1.1", 2, 17)
+(CHARSET,) = column_oids("2.1.43.7.1.1", 4)
+_INPUT = column_oids("2.1.43.8.2.1", 2, 3, 4, 5, 9, 10, 11, 13)
 INPUT_TYPE, INPUT_UNIT, INPUT_FEED, INPUT_CROSS_FEED, INPUT_CAPACITY, INPUT_LEVEL, INPUT_STATUS, INPUT_NAME = _INPUT
-INPUT_CHOSEN_FEED, INPUT_CHOSEN_CROSS_FEED, INPUT_DESCRIPTION = _MORE_INPUT = _columns("2.1.43.8.2.1", 6, 7, 18)
-COUNTER_UNIT, LIFE_COUNT, PROCESS_COLORANTS = _MARKER = _columns("2.1.43.10.2.1", 3, 4, 6)
-_SUPPLY = _columns("2.1.43.11.1.1", 3, 4, 5, 6, 7, 8, 9)
+INPUT_CHOSEN_FEED, INPUT_CHOSEN_CROSS_FEED, INPUT_DESCRIPTION = _MORE_INPUT = column_oids("2.1.43.8.2.1", 6, 7, 18)
+COUNTER_UNIT, LIFE_COUNT, PROCESS_COLORANTS = _MARKER = column_oids("2.1.43.10.2.1", 3, 4, 6)
+_SUPPLY = column_oids("2.1.43.11.1.1", 3, 4, 5, 6, 7, 8, 9)
 SUPPLY_COLORANT, SUPPLY_CLASS, SUPPLY_TYPE, SUPPLY_DESCRIPTION, SUPPLY_UNIT, SUPPLY_CAPACITY, SUPPLY_LEVEL = _SUPPLY
-(COLORANT,) = _columns("2.1.43.12.1.1", 4)
-SPEED_UNIT, SPEED, PATH_TYPE = _PATH = _columns("2.1.43.13.4.1", 2, 4, 9)
-LANGUAGE, LANGUAGE_LEVEL, LANGUAGE_DESCRIPTION = _INTERPRETER = _columns("2.1.43.15.1.1", 2, 3, 5)
-ALERT_SEVERITY, ALERT_GROUP, ALERT_CODE, ALERT_DESCRIPTION = _ALERT = _columns("2.1.43.18.1.1", 2, 4, 7, 8)
-PORTS = _columns("4.1.2699.1.2.1.3.1.1", 2, 5, 6)
+(COLORANT,) = column_oids("2.1.43.12.1.1", 4)
+SPEED_UNIT, SPEED, PATH_TYPE = _PATH = column_oids("2.1.43.13.4.1", 2, 4, 9)
+LANGUAGE, LANGUAGE_LEVEL, LANGUAGE_DESCRIPTION = _INTERPRETER = column_oids("2.1.43.15.1.1", 2, 3, 5)
+ALERT_SEVERITY, ALERT_GROUP, ALERT_CODE, ALERT_DESCRIPTION = _ALERT = column_oids("2.1.43.18.1.1", 2, 4, 7, 8)
+PORTS = column_oids("4.1.2699.1.2.1.3.1.1", 2, 5, 6)
 """Whether each port is enabled, its protocol and its number."""
 DEVICE_IDS = (
-    *_columns("4.1.2699.1.2.1.2.1.1", 3),  # PWG
-    *_columns("4.1.11.2.3.9.1.1", 7),  # HP, which other makes also answer
-    *_columns("4.1.2435.2.3.9.1.1", 7),  # Brother
-    *_columns("4.1.641.2.1.2.1", 3),  # Lexmark
-    *_columns("4.1.10642.1", 3),  # Zebra
+    *column_oids("4.1.2699.1.2.1.2.1.1", 3),  # PWG
+    *column_oids("4.1.11.2.3.9.1.1", 7),  # HP, which other makes also answer
+    *column_oids("4.1.2435.2.3.9.1.1", 7),  # Brother
+    *column_oids("4.1.641.2.1.2.1", 3),  # Lexmark
+    *column_oids("4.1.10642.1", 3),  # Zebra
 )
 
 IDENTITY = (*_SYSTEM, *_DEVICE, *_GENERAL, SUPPLY_LEVEL, *DEVICE_IDS)

@@ -12,7 +12,7 @@ _TYPE_NAMES = """other unknown toner waste-toner ink ink-cartridge ink-ribbon wa
     solid-wax ribbon-wax waste-wax fuser corona-wire fuser-oil-wick cleaner-unit fuser-cleaning-pad transfer-unit
     toner-cartridge fuser-oiler water waste-water glue-water-additive waste-paper binding-supply banding-supply
     stitching-wire shrink-wrap paper-wrap staples inserts covers matte-toner matte-ink"""
-_TYPES = dict(enumerate(_TYPE_NAMES.split(), 1))
+SUPPLY_TYPES = dict(enumerate(_TYPE_NAMES.split(), 1))
 # For a supply with no type, the words of its description that give one. The first match counts.
 _TYPES_BY_WORDS = {
     r"waste toner|toner collect": "waste-toner",
@@ -51,7 +51,7 @@ def read_supplies(answers: mib.Answers) -> list[Supply]:
 
 def _supply(answers: mib.Answers, row: int) -> Supply:
     name = answers.text(mib.SUPPLY_DESCRIPTION, row)
-    kind = _TYPES.get(answers.number(mib.SUPPLY_TYPE, row) or 0, "unknown")
+    kind = SUPPLY_TYPES.get(answers.number(mib.SUPPLY_TYPE, row) or 0, "unknown")
     if kind == "unknown":
         kind = next((each for words, each in _TYPES_BY_WORDS.items() if re.search(words, name.lower())), kind)
     colorant = answers.text(mib.COLORANT, answers.number(mib.SUPPLY_COLORANT, row) or 0).lower()

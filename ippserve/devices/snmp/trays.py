@@ -9,7 +9,7 @@ from ippserve.ipp import Attributes
 from ippserve.ipp.media import Size, name_of, size_of
 
 # PrtInputTypeTC
-_TYPES = {
+INPUT_TYPES = {
     1: "other",
     3: "sheetFeedAutoRemovableTray",
     4: "sheetFeedAutoNonRemovableTray",
@@ -47,7 +47,7 @@ def read_trays(answers: mib.Answers) -> list[Tray]:
     """Return the printer's trays, each with a `media-source` of its own."""
     rows = answers.rows(mib.INPUT_TYPE, mib.INPUT_NAME, mib.INPUT_LEVEL, mib.INPUT_FEED)
     names = {row: answers.text(mib.INPUT_NAME, row) or answers.text(mib.INPUT_DESCRIPTION, row) for row in rows}
-    kinds = {row: _TYPES.get(answers.number(mib.INPUT_TYPE, row) or 0, "unknown") for row in rows}
+    kinds = {row: INPUT_TYPES.get(answers.number(mib.INPUT_TYPE, row) or 0, "unknown") for row in rows}
     sources: dict[int, str] = {}
     for row in rows:
         source = _source_named(names[row].lower()) or ("manual" if kinds[row] == "sheetFeedManual" else None)
