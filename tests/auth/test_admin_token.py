@@ -83,6 +83,9 @@ def test_the_token_is_kept_nowhere(server, tmp_path):
     assert json.loads(record.splitlines()[-1])["http"]["headers"]["authorization"] == "(removed)"
     assert TOKEN not in record
     assert TOKEN not in server.log
+    history = ask(server, "/api/requests", BEARER).text
+    assert "(removed)" in history
+    assert TOKEN not in history
 
 
 def test_the_client_administers_with_the_token(server):

@@ -1,10 +1,15 @@
 """A test in another container: a second network namespace, which knows the server by a name of its own."""
 
+import re
+import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
 from tests.discovery.network import Machine
+from tests.support import samples
+from tests.support.requirements import CHECKOUT, require
 from tests.support.server import Server
 
 TOKEN = "5f0c1b7e9a3d4c62b8e1"
@@ -51,3 +56,32 @@ def test_an_alias_serves_any_name_and_makes_no_administrator(start):
 
     assert status("/") == 200
     assert status("/api/faults") == 403
+
+
+def test_the_curl_example_of_the_guide_and_ippservectl(tmp_path):
+    guide = (CHECKOUT / "docs/guides/testing-a-client.md").read_text()
+    [example] = re.findall(r"^```bash\n(.*?)^```", guide, re.MULTILINE | re.DOTALL)
+    for program in "curl", "jq", "ipptool":
+        require(program)
+    (tmp_path / "report.pdf").write_bytes(samples.pdf(4))
+    (tmp_path / "hosts").write_text("192.0.2.1 printer\n")
+
+    with ExitStack() as resources:
+        host, client = Machine("host", tmp_path, resources), Machine("client", tmp_path, resources)
+        host.connect(client, "eth0", ["192.0.2.1/24"], ["192.0.2.2/24"])
+        # The client has mounts of its own, so only it sees this file.
+        assert client.run("mount", "--bind", tmp_path / "hosts", "/etc/hosts").returncode == 0
+        flags = "-C", CHECKOUT / "container/conf", "--state", tmp_path / "state", "-k", "--alias", "printer"
+        server = Server(tmp_path, flags, env={"IPPSERVE_ADMIN_TOKEN": TOKEN}, prefix=host.prefix)
+        resources.enter_context(server)
+        variables = f"PRINTER=printer:{server.port}", f"IPPSERVE_ADMIN_TOKEN={TOKEN}", "no_proxy=*"
+
+        # The second run passes only if the reset has cleared the first.
+        for _ in range(2):
+            result = client.run("env", "--chdir", tmp_path, *variables, "bash", "-c", example)
+            assert result.returncode == 0, result.stdout + result.stderr
+            assert result.stdout.endswith("true\n")
+
+        pause = Path(sys.executable).with_name("ippservectl"), "pause", f"ipp://printer:{server.port}/ipp/print"
+        assert "Only an operator" in client.run("env", *pause).stderr
+        assert client.run("env", *variables, *pause).returncode == 0
