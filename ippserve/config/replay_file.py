@@ -71,7 +71,7 @@ def _read_first_line(line: str) -> str:
         kind = "a recording of --record, and not a replay file" if "violations" in keys else "not a replay file"
         raise ValueError(f'{kind}; "ippservectl record" makes one')
     version = keys.get("version")
-    if type(version) is not int or version != VERSION:
+    if version not in (VERSION, str(VERSION)):
         advice = "upgrade ippserve" if isinstance(version, int) and version > VERSION else f'write "version": {VERSION}'
         raise ValueError(f"replay file version {quoted(str(version))} is not known, only {VERSION}; {advice}")
     uri = keys.get("printer-uri")

@@ -53,6 +53,8 @@ class Components:
     """Interceptors that stand in for a whole queue. They come after the others, so that faults still happen."""
     waivers: list[Callable[["Violation", Service], bool]] = field(default_factory=list)
     """Each says whether a violation is overlooked. After a change here, clear `reply_cache`."""
+    resets: Signal[Printer] = field(default_factory=Signal)
+    """Announces each queue that has been cleared for the next test."""
     exchanges: Signal[Exchange] = field(default_factory=Signal)
     """Gets each exchange as it ends, just before the response goes out."""
     delayed: Signal[Exchange] = field(default_factory=Signal)

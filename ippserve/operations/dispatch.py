@@ -46,7 +46,8 @@ async def answer(components: Components, http: Request) -> Response:
     exchange = Exchange(http, components.system.clock.now())
     try:
         octets = await http.receive_some()
-        body = None if components.interceptors else components.reply_cache.look_up(octets, exchange)
+        is_intercepted = components.interceptors or components.responders
+        body = None if is_intercepted else components.reply_cache.look_up(octets, exchange)
         if body:
             response = Response(_OK, body, "application/ipp")
             _log_outcome(exchange)
@@ -130,7 +131,7 @@ async def _decode_and_answer(
         while request is None:
             request = decoder.feed(await http.receive_some())
         exchange.request, exchange.mistagged = request, decoder.mistagged
-        for intercept in tuple(components.interceptors):
+        for intercept in (*components.interceptors, *components.responders):
             alterations += filter(None, [await intercept(exchange)])
         await _perform(components, exchange, request, reply, is_clients_own=True)
     except BrokenRequest:

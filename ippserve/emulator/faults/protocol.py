@@ -11,6 +11,8 @@ import trio
 
 from ippserve.auth.http_authentication import HttpRefusal
 from ippserve.emulator.faults.rules import Rule
+from ippserve.emulator.faults.stubs import stub_response
+from ippserve.emulator.replay.player import read_unperformed
 from ippserve.ipp import IPPError, Message, Status, encode
 from ippserve.ipp.message import HEADER
 from ippserve.ipp.registry import MAX_INTEGER
@@ -51,6 +53,9 @@ async def _before_operation(rule: Rule, exchange: Exchange, removed: trio.Event)
     match rule.name:
         case "status":
             _refuse(keys["status"], keys.get("message", ""), keys.get("headers", {}))
+        case "reply":
+            await read_unperformed(exchange)
+            raise HttpRefusal(stub_response(keys, exchange))
         case "password-required":
             _refuse(HTTPStatus.UNAUTHORIZED, "A user name and a password are needed.", {})
         case "tls-required":

@@ -50,6 +50,7 @@ class Player:
         self._components = components
         self._files: dict[str, ReplayFile] = {}
         self._playbacks: WeakKeyDictionary[Printer, _Playback] = WeakKeyDictionary()
+        components.resets.listen(self._rewind)
         self.restart()
 
     def restart(self) -> None:
@@ -58,6 +59,9 @@ class Player:
         self._files = {queue.name: queue.replay for queue in components.settings.queues if queue.replay}
         self._playbacks.clear()
         components.responders[:] = [self._on_request] if self._files else []
+
+    def _rewind(self, printer: Printer) -> None:
+        self._playbacks.pop(printer, None)
 
     async def _on_request(self, exchange: Exchange) -> None:
         """Answer a request in the operation's place, if its queue has a replay file."""

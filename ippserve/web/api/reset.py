@@ -38,6 +38,8 @@ async def reset(faults: Faults, history: RequestHistory, visit: Visit) -> Respon
         _remove_rules(faults, visit, chosen, with_shared=not name)
     else:
         faults.clear()
+    for printer in chosen:
+        visit.components.resets.emit(printer)
     history.forget(lambda entry: entry.service in chosen if name else entry.service not in refusals)
     await visit.components.store.flush()
     skipped = [{"queue": queue_name(each), "reason": error.message} for each, error in refusals.items()]

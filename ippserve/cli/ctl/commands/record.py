@@ -90,8 +90,12 @@ def run(arguments: Namespace) -> None:
 
 def _create(path: Path, *, replace: bool) -> TextIO:
     """Create a file that only its owner can read. Raises `ValueError` if it exists and may not be replaced."""
+
+    def open_privately(name: str, flags: int) -> int:
+        return os.open(name, flags, 0o600)
+
     try:
-        return open(path, "w" if replace else "x", encoding="utf-8", opener=lambda *given: os.open(*given, 0o600))
+        return open(path, "w" if replace else "x", encoding="utf-8", opener=open_privately)
     except FileExistsError:
         raise ValueError(f"{path} exists; name another file with --output, or replace it with --force") from None
 
