@@ -141,8 +141,12 @@ class Server:
             nursery.start_soon(self.faults.run)
             if self.clients.allowed:
                 await nursery.start(self.clients.allowed.follow_interfaces)
-            for port in self.inbound_ports.values():
-                nursery.start_soon(port.run)
+            switches = [
+                (printers_served(port, key[1]), self._switches[key]) for key, port in self.inbound_ports.items()
+            ]
+            Power(self.system, self._http_switch, switches).start()
+            for key, port in self.inbound_ports.items():
+                nursery.start_soon(self._switches[key].run, port.run)
             addresses = [each.getsockname()[:2] for each in self._listeners]
             self.system.why_not_announced = self._why_not_announced(addresses)
             if self.system.why_not_announced:
@@ -150,7 +154,8 @@ class Server:
             else:
                 from ippserve.discovery import Announcer
 
-                announcer = Announcer(self.system, settings, addresses)
+                inbound = {key: port.addresses for key, port in self.inbound_ports.items()}
+                announcer = Announcer(self.system, settings, addresses, inbound)
                 announcer.host_changed.listen(self._names.add)
                 nursery.start_soon(announcer.run)
             if self.publisher:
@@ -162,6 +167,7 @@ class Server:
                 timeout=settings.timeout,
                 tls=self.tls,
                 clients=self.clients,
+                switch=self._http_switch,
             )
 
     async def reload(self, settings: Settings) -> str:
@@ -170,6 +176,7 @@ class Server:
         self.settings.queues = [*settings.queues, *self._queues.leaving]
         self.settings.default_queue = settings.default_queue
         self.system.prefer_default(settings.default_queue)
+        self.player.restart()
         if self.publisher:
             self.publisher.check_all()
         return summary

@@ -4,10 +4,10 @@ Each is a folder here, which a row in `config/directives.py` names. It has a fun
 `Port`, and it submits its jobs with `operations/submit.py`.
 """
 
-import socket
-from collections.abc import Mapping
+import socket as stdlib_socket  # The folder of port 9100 takes the name `socket` here once it is imported.
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Protocol
 
@@ -33,21 +33,25 @@ class PortSetup:
     """The sockets that a service manager has opened."""
     clients: Clients
     """Takes every connection and datagram. It applies `Allow` and `MaxClientsPerHost`, and defers the idle exit."""
+    earlier_ports: Sequence["Port"] = ()
+    """The ports that are open already, for a protocol in which queues can share an address."""
+    ports: Mapping[tuple[str, Printer], "Port"] = field(default_factory=dict)
+    """Every port of the server, by directive and printer. It is complete by the time that a port runs."""
 
     def with_hosts(self, address: Address) -> list[Address]:
         """Return the addresses that one stands for. A port alone means that port on each host where IPP listens."""
         hosts = [address.host] if address.host else [each.host for each in self.components.settings.listen]
         return [Address(host, address.port) for host in hosts]
 
-    def open_tcp_sockets(self) -> list[socket.socket]:
+    def open_tcp_sockets(self) -> list[stdlib_socket.socket]:
         """Return listening, non-blocking sockets for the addresses, preferring the service manager's.
 
         Raises `ListenError`.
         """
-        sockets: list[socket.socket] = []
+        sockets: list[stdlib_socket.socket] = []
         missing: list[Address] = []
         for address in self.addresses:
-            inherited = self.inherited.at(*address, socket.SOCK_STREAM)
+            inherited = self.inherited.at(*address, stdlib_socket.SOCK_STREAM)
             sockets += [each for each in inherited if each not in sockets]
             if not inherited:
                 missing += self.with_hosts(address)
@@ -63,8 +67,16 @@ class Port(Protocol):
     addresses: list[Address]
     """Where it listens, with the real number for a port that was given as 0."""
 
+    def sockets(self) -> list[stdlib_socket.socket]:
+        """Return the sockets that listen now, which refuse while the printer is switched off."""
+
     async def run(self) -> None:
-        """Take jobs until cancelled."""
+        """Take jobs until cancelled, leaving the sockets open. It runs again when the printer is switched on."""
+
+
+def printers_served(port: Port, printer: Printer) -> list[Printer]:
+    """Return a port's own printer, and those in its `shared_with` if other queues can use its sockets."""
+    return [printer, *getattr(port, "shared_with", ())]
 
 
 def open_ports(
@@ -79,7 +91,9 @@ def open_ports(
     ports: dict[tuple[str, Printer], Port] = {}
     for printer, settings in queues.items():
         for directive, addresses in settings.inbound.items():
-            setup = PortSetup(components, printer, settings, addresses, resources, inherited, clients)
+            setup = PortSetup(
+                components, printer, settings, addresses, resources, inherited, clients, [*ports.values()], ports
+            )
             try:
                 ports[directive, printer] = import_module(modules[directive]).listen(setup)
             except ListenError as error:

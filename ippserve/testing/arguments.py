@@ -10,10 +10,13 @@ from typing import Any, TypedDict, TypeVar
 
 from ippserve.config import ConfigError, load_arguments
 from ippserve.config.problems import Problem, misspelt_attribute, quoted, suggest
+from ippserve.config.replay_file import read_replay_file
 from ippserve.config.settings import Address, Settings
 from ippserve.config.source import Argument
 from ippserve.devices.backend import QUEUE_SCHEMES
-from ippserve.ipp import Attributes, Range, Resolution, Tag, registry
+from ippserve.emulator.faults import Rule
+from ippserve.ipp import Attribute, Attributes, Range, Resolution, Tag, registry
+from ippserve.ipp.attributes import KEYWORD
 from ippserve.ipp.code import Code
 from ippserve.ipp.codes import Op
 
@@ -26,6 +29,8 @@ File = str | os.PathLike[str] | None
 C = TypeVar("C", bound=Code)
 Operations = str | Op | Sequence[str | Op] | None
 """An operation, such as `Print-Job`, or several. None stands for any operation."""
+Groups = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+"""The attributes of one group of a reply, or of several."""
 
 
 def settings_for(
@@ -72,6 +77,47 @@ def settings_for(
     )
 
 
+def listen_for_lpd(settings: Settings, lpd: bool | int) -> None:
+    """Give the queue the LPD port that `VirtualPrinter(lpd=)` asks for, if any. Raises `ValueError` for a mistake."""
+    if not isinstance(lpd, int) or not 0 <= lpd <= 65535:
+        raise ValueError(f"lpd must be True or a port number, not {lpd!r}")
+    if lpd is not False:
+        settings.queues[0].inbound["LPDListen"] = [_ANY_PORT._replace(port=0 if lpd is True else lpd)]
+
+
+def listening_on(settings: Settings, port: int) -> Settings:
+    """Return the settings with IPP on a port of loopback, where 0 is a free one. Raises `ValueError`."""
+    if type(port) is not int or not 0 <= port <= 65535:
+        raise ValueError(f"port is {port!r}; give a number from 1 to 65535, or 0 for a free port")
+    return replace(settings, listen=[Address(HOST, port)])
+
+
+def first_rules(load_any_media: bool, waive: str | Sequence[str]) -> list[dict[str, Any]]:
+    """Return the rules that the arguments of `VirtualPrinter` stand for. Raises `ValueError` for a mistake."""
+    rules: list[dict[str, Any]] = [{"fault": "load-any-media"}] if load_any_media else []
+    if waive:
+        rules.append(Rule({"waive": waive if isinstance(waive, str) else list(waive)}).keys)
+    return rules
+
+
+def with_strings_kept(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return attributes for a rule, in which a vendor's string such as "5" stays a string."""
+    kept = dict(attributes)
+    for name, value in kept.items():
+        values = value if isinstance(value, list) else [value]
+        if values and not registry.syntax(name) and all(type(each) is str for each in values):
+            kept[name] = Attribute(name, value, Tag.KEYWORD if all(map(KEYWORD.fullmatch, values)) else Tag.TEXT)
+    return kept
+
+
+def listen_for_snmp(settings: Settings, snmp: bool | int) -> None:
+    """Give the queue the agent that `VirtualPrinter(snmp=)` asks for, if any. Raises `ValueError` for a mistake."""
+    if not isinstance(snmp, int) or not 0 <= snmp <= 65535:
+        raise ValueError(f"snmp must be True or a port number, not {snmp!r}")
+    if snmp is not False:
+        settings.queues[0].inbound["SNMPListen"] = [_ANY_PORT._replace(port=0 if snmp is True else snmp)]
+
+
 def _checked_value(name: str, value: Any) -> Any:
     """Return an attribute's value with plain tuples turned into ranges and resolutions.
 
@@ -91,6 +137,14 @@ def _checked_value(name: str, value: Any) -> Any:
         if len(value) == 3 and Tag.RESOLUTION in syntax.tags:
             return Resolution(*value)
     return value
+
+
+def add_replay(settings: Settings, file: str | os.PathLike[str]) -> None:
+    """Make the queue answer from a replay file. Raises `ValueError`, which names each bad line."""
+    try:
+        settings.queues[0].replay = read_replay_file(Path(file))
+    except ConfigError as error:
+        raise ValueError(str(error)) from None
 
 
 def _load_settings(**files: File) -> Settings:

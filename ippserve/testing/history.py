@@ -8,6 +8,7 @@ import trio
 from ippserve.base.safe_text import escaped
 from ippserve.ipp import JobState, Op, PrinterState
 from ippserve.model import Event, Job, Signal
+from ippserve.model.job_holds import NEEDS_MEDIA
 from ippserve.operations import Components
 from ippserve.operations.exchange import Exchange
 from ippserve.testing.snapshots import Request
@@ -90,6 +91,7 @@ class History:
             f"The printer is {self.printer.state} ({', '.join(self.printer.reasons)}).",
             *_titled_list("Requests", [_request_line(Request._of(each)) for each in self.exchanges]),
             *_titled_list("Jobs", [_job_line(job, job in self._returned) for job in self.jobs.values()]),
+            *(_why_held(job) for job in list(self.jobs.values())[-_MOST_LISTED:] if NEEDS_MEDIA in job.reasons),
         ]
 
     def _on_event(self, event: Event) -> None:
@@ -126,6 +128,15 @@ def _request_line(request: Request) -> str:
     """Return a line that tells a request's operation and outcome."""
     message = request.response and request.response.operation.first("status-message")
     return f"{request.operation or 'Not IPP'}: {request._outcome}{f' ({message})' if message else ''}"
+
+
+def _why_held(job: Job) -> str:
+    """Return the sentences that tell why a job waits for paper, and what a test can do about it."""
+    loaded = ", ".join(map(str, job.printer.attributes.all("media-ready"))) or "nothing"
+    advice = 'Load it with update({"media-ready": [...]}), or make the printer with load_any_media=True.'
+    if job.printer.hardware.empty_trays or job.printer.hardware.loads_any_media:
+        advice = 'Fill the trays with recover("media-empty").'
+    return f"Job {job.id} is held. {job.message} The trays have {loaded}. {advice}"
 
 
 def _job_line(job: Job, was_awaited: bool) -> str:

@@ -3,11 +3,11 @@
 import asyncio
 import tempfile
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from concurrent.futures import Future, InvalidStateError
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import trio
 import trio.testing
@@ -35,7 +35,9 @@ class ServerThread:
     directory: Path
     """A temporary folder for the certificate and for images of pages. It is removed when the server stops."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, rules: Sequence[Mapping[str, Any]] = ()) -> None:
+        """Start the server, with `rules` in force after those of its scenario."""
+        self._rules = rules
         self.started: Future[None] = Future()
         self.ended: Future[None] = Future()
         """Done once the server has stopped. It holds the error if the server failed after it had started."""
@@ -105,6 +107,8 @@ class ServerThread:
                 settings.key_directory = self.directory
                 self.server = Server(settings, resources)
                 resources.enter_context(temporary_pins(self.server.address.port or 0))
+                for rule in self._rules:
+                    self.server.faults.add(rule)
                 self.history = History(self.server.components)
                 trio.run(self._serve)
         except BaseException as error:

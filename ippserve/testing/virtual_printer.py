@@ -1,7 +1,7 @@
 """`VirtualPrinter`, which runs a printer inside a test, shows what reached it and makes it fail."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from functools import cached_property, partial
 from pathlib import Path
@@ -16,15 +16,23 @@ from ippserve.model.description import describe_printer
 from ippserve.operations.violations import Violation
 from ippserve.testing.arguments import (
     HOST,
+    Groups,
     HowOften,
     Operations,
     When,
     WhenAndHowLong,
     WhichRequests,
+    add_replay,
     as_rule,
     code_named,
+    first_rules,
+    listen_for_lpd,
+    listen_for_snmp,
+    listening_on,
     settings_for,
+    with_strings_kept,
 )
+from ippserve.testing.attribute_view import AttributeView
 from ippserve.testing.server_thread import ServerThread, async_result_of, result_of
 from ippserve.testing.snapshots import Job, Request, plain
 
@@ -54,6 +62,12 @@ class VirtualPrinter:
         strict: bool = False,
         scenario: str | os.PathLike[str] | None = None,
         socket: bool = False,
+        port: int = 0,
+        load_any_media: bool = False,
+        waive: str | Sequence[str] = (),
+        lpd: bool | int = False,
+        snmp: bool | int = False,
+        replay: str | os.PathLike[str] | None = None,
     ) -> None:
         """Configure the printer without starting it. Raises `ValueError` for a mistake in the arguments.
 
@@ -61,8 +75,20 @@ class VirtualPrinter:
         `attributes` are plain values that go over both. With `tls` it speaks only TLS. With `password`, jobs need
         HTTP Basic, under any user name. With `strict` it refuses what it would note in `violations`. `scenario` is a
         file of faults. With `socket` it also takes jobs as on port 9100, at `socket_address`.
+        With `lpd`, which is True or a port, it takes them by LPD, at `lpd_address`.
+        With `snmp`, which is True or a port, it answers SNMP at `snmp_address`.
+        With `replay` it answers from that file of `ippservectl record`.
+
+        `port` is the port for IPP, by default a free one. `load_any_media` and `waive` do from the start what the
+        methods of those names do.
         """
         self._settings = settings_for(persona, attributes or {}, config, tls, password, strict, scenario, socket)
+        listen_for_lpd(self._settings, lpd)
+        listen_for_snmp(self._settings, snmp)
+        if replay is not None:
+            add_replay(self._settings, replay)
+        self._settings = listening_on(self._settings, port)
+        self._first_rules = first_rules(load_any_media, waive)
         self._started: ServerThread | None = None
 
     def __repr__(self) -> str:
@@ -104,7 +130,7 @@ class VirtualPrinter:
         """Start the server's thread, without waiting for the server to be ready."""
         if self._started:
             raise RuntimeError("a VirtualPrinter runs only once; make another")
-        self._started = ServerThread(self._settings)
+        self._started = ServerThread(self._settings, self._first_rules)
         return self._started
 
     def _finish(self, error: BaseException | None) -> None:
@@ -147,6 +173,22 @@ class VirtualPrinter:
                 return port.addresses[0].host, port.addresses[0].port
         raise RuntimeError("the printer has no raw port; make it with socket=True")
 
+    @property
+    def lpd_address(self) -> tuple[str, int]:
+        """The host and port where it takes jobs by LPD, under any queue name."""
+        for (directive, _), port in self._server_thread.server.inbound_ports.items():
+            if directive == "LPDListen":
+                return port.addresses[0].host, port.addresses[0].port
+        raise RuntimeError("the printer has no LPD port; make it with lpd=True")
+
+    @property
+    def snmp_address(self) -> tuple[str, int]:
+        """The host and UDP port where it answers SNMP, for the community `public`."""
+        for (directive, _), port in self._server_thread.server.inbound_ports.items():
+            if directive == "SNMPListen":
+                return port.addresses[0].host, port.addresses[0].port
+        raise RuntimeError("the printer has no SNMP agent; make it with snmp=True")
+
     @cached_property
     def ca_file(self) -> Path:
         """A PEM file for a client to trust: the printer's certificate, and the authority of the faulty ones."""
@@ -165,10 +207,15 @@ class VirtualPrinter:
 
     @property
     def attributes(self) -> dict[str, Any]:
-        """What Get-Printer-Attributes would give now, as plain values."""
+        """What Get-Printer-Attributes would give now, as plain values. To change them, call `update`."""
         printer = self._server_thread.history.printer
         everything = frozenset({"all", "media-col-database"})
-        return self._server_thread.read(lambda: plain(describe_printer(printer, printer.system.origin, everything)))
+        describe = partial(describe_printer, printer, printer.system.origin, everything)
+        return AttributeView(self._server_thread.read(lambda: plain(describe())))
+
+    @attributes.setter
+    def attributes(self, _: object) -> None:
+        raise AttributeError("printer.attributes cannot be assigned; call printer.update({name: value})")
 
     @property
     def jobs(self) -> list[Job]:
@@ -284,6 +331,25 @@ class VirtualPrinter:
         """Answer with an IPP status, such as `server-error-busy`, or an HTTP status, such as 503."""
         self._add_fault_of_kind("status", when, operation=operation, status=status, message=message, headers=headers)
 
+    def reply(
+        self,
+        operation: Operations = None,
+        body: bytes | None = None,
+        *,
+        printer: Groups = None,
+        job: Groups = None,
+        unsupported: Groups = None,
+        status: str | int | None = None,
+        message: str | None = None,
+        **when: Unpack[WhichRequests],
+    ) -> None:
+        """Answer with exactly these groups, or with the octets of `body`, and do not do the operation.
+
+        A list gives several groups, such as the jobs of Get-Jobs. The status is `successful-ok` unless one is given.
+        """
+        groups = {"printer": printer, "job": job, "unsupported": unsupported}
+        self._add_fault_of_kind("reply", when, operation=operation, body=body, status=status, message=message, **groups)
+
     def delay(self, operation: Operations = None, *, seconds: float, **when: Unpack[WhichRequests]) -> None:
         """Be silent for a time, and then do the operation."""
         self._add_fault_of_kind("delay", when, operation=operation, seconds=seconds)
@@ -386,8 +452,45 @@ class VirtualPrinter:
     def recover(
         self, fault: str = "all", *, tray: str | None = None, supply: str | None = None, **when: Unpack[When]
     ) -> None:
-        """End a fault of the device, such as `media-jam`, or all of them. A stopped job goes on from its page."""
+        """End a fault of the device, a reported reason, or all of them. A stopped job goes on from its page."""
         self.add_fault({"recover": fault, "tray": tray, "supply": supply, **when})
+
+    # Changing the printer. `clear_faults` takes each change back.
+
+    def update(
+        self,
+        attributes: Mapping[str, Any] | None = None,
+        remove: str | Sequence[str] = (),
+        *,
+        operation: Operations = None,
+        page: int | str | None = None,
+        recover_after: float | None = None,
+        **how_often: Unpack[HowOften],
+    ) -> None:
+        """Set attributes and remove others, all at once. `printer-up-time` counts on from its value."""
+        when = {"operation": operation, "page": page, "recover_after": recover_after, **how_often}
+        names = remove if isinstance(remove, str) else list(remove)
+        self._add_fault_of_kind("update", when, update=with_strings_kept(attributes or {}), remove=names or None)
+
+    def report(self, *reasons: str, **when: Unpack[WhenAndHowLong]) -> None:
+        """Give state reasons until `recover`. One that ends in neither `-warning` nor `-report` stops the printer."""
+        self._add_fault_of_kind("report", when, report=reasons)
+
+    def power_off(self, *, seconds: float | None = None, **when: Unpack[When]) -> None:
+        """Drop every connection and refuse new ones, on every port, until `power_on` or for some seconds."""
+        self._add_fault_of_kind("power-off", when, seconds=seconds)
+
+    def power_on(self) -> None:
+        """Come back at the same addresses as a printer that has restarted, with its jobs. If it is on, do nothing."""
+        self.recover("power-off")
+
+    def load_any_media(self) -> None:
+        """Print on whatever supported paper a job asks for. Otherwise a job is held until its paper is ready."""
+        self._add_fault_of_kind("load-any-media", {})
+
+    def waive(self, *clauses: str) -> None:
+        """From now on, neither note nor refuse the violations of these clauses, such as `RFC 8011 4.1.5`."""
+        self._add_fault_of_kind("waive", {}, waive=clauses)
 
     # Stepping a job
 

@@ -5,7 +5,6 @@ import logging
 import socket
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
-from functools import partial
 from http import HTTPStatus
 
 import trio

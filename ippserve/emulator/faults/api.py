@@ -63,11 +63,14 @@ async def _add_rules(active_rules: ActiveRules, request: Request) -> Response:
         return _error(HTTPStatus.BAD_REQUEST, f"the request is not JSON: {error}")
     try:
         rules = _rules_in(given, active_rules)
+        active_rules.check_power_returns(rules)
         for rule in rules:
             await active_rules.apply(rule)
     except RuleError as error:
         return _error(HTTPStatus.BAD_REQUEST, str(error))
-    return _listing(rules, HTTPStatus.CREATED)
+    response = _listing(rules, HTTPStatus.CREATED)
+    response.close = any(rule.is_power_off for rule in rules)
+    return response
 
 
 def _rules_in(given: Any, active_rules: ActiveRules) -> list[Rule]:

@@ -9,7 +9,9 @@ from ippserve.transport.power_switch import PowerSwitch
 class Power:
     """Turns each port off while all the printers that it serves are off. HTTP serves every printer."""
 
-    def __init__(self, system: System, http: PowerSwitch, ports: Sequence[tuple[Sequence[Printer], PowerSwitch]]) -> None:
+    def __init__(
+        self, system: System, http: PowerSwitch, ports: Sequence[tuple[Sequence[Printer], PowerSwitch]]
+    ) -> None:
         self._system = system
         self._http = http
         self._ports = ports

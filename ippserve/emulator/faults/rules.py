@@ -72,9 +72,14 @@ class Rule:
         return self.verb == "fault" and (self.name in DEVICE_FAULTS or self.name in CHANGES)
 
     @property
+    def is_power_off(self) -> bool:
+        """Return whether the rule switches a printer off."""
+        return self.verb == "fault" and self.name == "power-off"
+
+    @property
     def duration(self) -> float | None:
         """Return the seconds after which a device fault ends by itself, or None."""
-        return self.keys.get("recover-after", self.keys.get("seconds"))  # type: ignore[no-any-return]
+        return self.keys.get("recover-after", self.keys.get("seconds"))
 
     @property
     def is_immediate(self) -> bool:
@@ -136,10 +141,24 @@ class Rule:
                 raise RuleError(f"{name} is both set and removed; choose one", "remove")
         if self.name == "power-off" and {"seconds", "recover-after"} <= self.keys.keys():
             raise RuleError("seconds and recover-after say the same here; remove one", "recover-after")
+        if "job" in self.keys and isinstance(self.keys["job"], int) != (self.verb == "step"):
+            takes = "a job's id" if self.verb == "step" else "names with their values, such as {job-id: 7}"
+            raise RuleError(f"job takes {takes} here", "job")
+        if self.name == "reply":
+            self._check_reply()
         if "headers" in self.keys and not isinstance(self.keys["status"], int):
             raise RuleError("headers go with an HTTP status, such as 503; remove them, or use one", "headers")
         if "page" in self.keys and "operation" in self.keys:
             raise RuleError("a rule waits for a page or for an operation, and not for both; remove one", "operation")
+
+    def _check_reply(self) -> None:
+        """Raise `RuleError` if a reply is given both as octets and in parts."""
+        has_http_status = isinstance(self.keys.get("status"), int)
+        if "body" not in self.keys and has_http_status:
+            raise RuleError('an HTTP status goes with "body"; for the status alone, use the fault status', "status")
+        for key in ("printer", "job", "unsupported", "message", *(() if has_http_status else ("status",))):
+            if "body" in self.keys and key in self.keys:
+                raise RuleError(f"body is the whole reply, so {key} cannot be added to it; remove one", key)
 
 
 def unpack_scenario(scenario: dict[str, Any]) -> tuple[list[Any], int]:

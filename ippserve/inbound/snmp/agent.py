@@ -2,7 +2,6 @@
 
 import logging
 import socket
-import socket
 from collections.abc import Iterable
 from contextlib import suppress
 from ipaddress import ip_address
@@ -40,10 +39,6 @@ class Agent:
         self._ipp_addresses = _ipp_addresses(setup)
         self._view = View({})
         self._view_key: object = None
-
-    def sockets(self) -> list[socket.socket]:
-        """Return the sockets that receive requests."""
-        return [each.receiver for each in self._channels]
 
     def sockets(self) -> list[socket.socket]:
         """Return the sockets that receive requests."""

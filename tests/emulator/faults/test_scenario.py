@@ -32,7 +32,7 @@ def test_the_manual_has_every_word():
 
 
 def test_the_scenario_of_the_manual(faults, file):
-    file.write_text(re.search(r"```yaml\n(.*?)```", MANUAL, re.DOTALL)[1])
+    file.write_text(re.search(r"```yaml\n(version.*?)```", MANUAL, re.DOTALL)[1])
     uri = faults.uri
     assert main(["fault", uri, "--scenario", str(file)]) == 0
 

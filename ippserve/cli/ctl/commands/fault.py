@@ -88,5 +88,10 @@ def _format_rule(rule: dict[str, Any]) -> str:
         if isinstance(value, dict):
             words += (f"{key}.{name}={_format_value(each)}" for name, each in value.items())
         elif key not in _COUNTS:
-            words.append(f"{key}={','.join(map(str, value)) if isinstance(value, list) else value}")
+            words.append(f"{key}={_format_value(value)}")
     return " ".join(words)
+
+
+def _format_value(value: Any) -> str:
+    """Return a key's value as text, with commas between the values of a list."""
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
