@@ -27,7 +27,7 @@ class ApiRouter:
         """Answer a request under `/api`. Return None for any other path."""
         if not request.path.startswith("/api/"):
             return None
-        allowed = []
+        allowed: list[str] = []
         for route in self._routes:
             values = route.values_in(request.path) if route.handler else None
             if values is None:

@@ -115,14 +115,19 @@ SCHEMAS: dict[str, Schema] = {
     "Requests": _object({"requests": _array(reference("Request")), "more": _BOOLEAN}),
     "Printer": _object(_QUEUE | {"attributes": _ATTRIBUTES}),
     "Printers": _object({"printers": _array(_object(_QUEUE))}),
-    "NewPrinter": _object({"name": _TEXT, "uri": _TEXT}, {"location": _TEXT, "driver": _TEXT}) | _CLOSED,
-    "PrinterChanges": _object({}, {"attributes": _ATTRIBUTES, "remove": _array(_TEXT)}) | _CLOSED,
+    "NewPrinter": _object(
+        {"name": _TEXT | {"minLength": 1, "examples": ["Lab"]}, "uri": _TEXT}, {"location": _TEXT, "driver": _TEXT}
+    )
+    | _CLOSED,
+    "PrinterChanges": _object({}, {"attributes": _ATTRIBUTES, "remove": _array(_TEXT)})
+    | _CLOSED
+    | {"examples": [{"attributes": {"printer-location": "Room 4"}}]},
     "Reset": _object({"reset": _array(_TEXT), "skipped": _array(_object({"queue": _TEXT, "reason": _TEXT}))}),
     "NewRules": {"anyOf": [_NEW_RULE, _array(_NEW_RULE)]},
     "Rules": _object({"rules": _array(_object({"id": _INTEGER, "matched": _INTEGER, "fired": _INTEGER}))}),
     "Probe": _object({"host": _TEXT}, _CONNECTION),
     "Print": _object(
-        {"host": _TEXT, "data": _TEXT},
+        {"host": _TEXT, "data": _TEXT | {"minLength": 1}},
         _CONNECTION | {"encoding": _or_null(_TEXT), "mimeType": _or_null(_TEXT), "jobName": _or_null(_TEXT)},
     ),
     "Outcome": _object(

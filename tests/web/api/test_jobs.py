@@ -175,6 +175,27 @@ def test_only_a_simulating_queue_takes_any_attribute(http):
     assert http.patch("/printers/real", json={"attributes": {"printer-up-time": 5}}).status_code == 400
 
 
+@pytest.mark.parametrize("queue", ["lab", "real"])
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"": 1},
+        {"copies-default": 1 << 40},
+        {"copies-default": 1.5},
+        {"copies-default": "many"},
+        {"printer-location": "x" * 70_000},
+    ],
+)
+def test_a_wrong_value_is_refused(shared, queue, attributes):
+    assert shared.patch(f"/printers/{queue}", json={"attributes": attributes}).status_code == 400
+
+
+def test_a_real_queue_takes_values_as_the_api_writes_them(shared):
+    changes = {"copies-default": 2, "print-quality-default": "normal", "printer-geo-location": "geo:1.5,2.5"}
+    reply = shared.patch("/printers/real", json={"attributes": changes}).json()
+    assert {name: reply["attributes"][name] for name in changes} == changes
+
+
 def test_a_queue_is_created_and_deleted(http, uri):
     created = http.post("/printers", json={"name": "extra", "uri": uri})
     assert created.status_code == 201
