@@ -58,7 +58,7 @@ def examples(language):
 def test_the_guide_in_python_and_under_xdist(run_pytest):
     output = run_pytest(f"import my_client\n{examples('python')}", "-p", "xdist", "-n", "1")
 
-    assert "= 8 passed in " in output, output
+    assert "= 9 passed in " in output, output
 
 
 def test_the_guide_in_javascript(tmp_path, report):
