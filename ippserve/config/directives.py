@@ -105,6 +105,7 @@ DIRECTIVES = (
     Directive("Live", QUEUE, read.registered_names, "live", adds=True),
     Directive("OnlyByName", QUEUE, Source.words, "only_by_name", adds=True),
     Directive("RepeatAttr", QUEUE, read_attr, "repeats", adds=True),
+    Directive("Replay", QUEUE, read.replay_file, "replay"),
     Directive("Verbatim", QUEUE, read.boolean, "verbatim"),
     # Access.
     Directive("AdminTokenFile", SYSTEM, read.token_file, "admin_token"),
@@ -151,6 +152,8 @@ DIRECTIVES = (
     Directive("Transform", QUEUE, read.transform, "transforms", adds=True),
     Directive("WebForms", QUEUE, read.boolean, "web_forms"),
     # Inbound protocols.
+    _inbound("LPDListen", "ippserve.inbound.lpd"),
+    _inbound("SNMPListen", "ippserve.inbound.snmp"),
     _inbound("SocketListen", "ippserve.inbound.socket"),
     # Port 9100.
     Directive("SocketBusy", QUEUE, read.choice("accept", "refuse", "stall"), "socket_busy"),

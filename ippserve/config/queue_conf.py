@@ -69,7 +69,7 @@ def build_queue(
     _check_fax(queue, entries, report)
     if queue.fax_receiver != "off" and not queue.installed_driver and _writes_to_folders(queue, report.schemes):
         queue.output_format = queue.device_format or "application/pdf"  # Few viewers show a fax's TIFF in proportion.
-    has_raw_port = "SocketListen" in queue.inbound
+    has_raw_port = "SocketListen" in queue.inbound or "LPDListen" in queue.inbound
     if not chosen and (queue.verbatim or reports_itself(queue, report.schemes)):
         queue.persona = load_persona("none")
     elif not chosen and has_raw_port and service_type == "print" and (queue.command or not queue.device_uris):
@@ -143,6 +143,9 @@ def _check_output(queue: QueueSettings, entries: list[Entry], report: Report) ->
     output = last(entries, "Command", "-c", "DeviceURI", "-D")
     device = last(entries, "DeviceURI", "-D")
     off_ramp, job_control, pace = last(entries, "FaxOffRamp"), last(entries, "JobControl"), last(entries, "Pace")
+    replay = last(entries, "Replay")
+    if replay and not simulates:
+        report.error(replay.where, "a queue with Replay prints nothing; remove its device, command or proxies")
     if queue.has_proxies and output:
         report.warn(output.where, f"{output.directive.name} is ignored, since this queue's jobs go to proxies")
     elif queue.command and len(queue.device_uris) > 1 and device:
@@ -233,7 +236,7 @@ def _check_fax(queue: QueueSettings, entries: list[Entry], report: Report) -> No
                 report.error(where, f"FaxReceiver: a {kind} queue cannot take faxes; give them a queue of their own")
             elif value != "off" and is_raw and not any(each.source == "image/tiff" for each in queue.transforms):
                 report.error(where, "FaxReceiver: the printer would get TIFF; name its language with OutputFormat")
-        elif name == "SocketListen" and queue.fax_receiver == "strict":
+        elif name in ("SocketListen", "LPDListen") and queue.fax_receiver == "strict":
             report.warn(where, "every job on this port will be refused, because of FaxReceiver strict")
         elif (
             name.startswith("Fax")

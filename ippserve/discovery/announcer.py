@@ -3,7 +3,7 @@
 import logging
 import socket
 import sys
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from importlib import import_module
 from ipaddress import ip_address
 from typing import Any
@@ -24,16 +24,27 @@ class Announcer:
     """Announces the server's queues and its System Service by DNS-SD.
 
     `addresses` are those of the listening sockets. At least one must not be on loopback, and the port of the first such
-    address is announced.
+    address is announced. `inbound` has the addresses of the other protocols, by directive and printer.
     """
 
-    def __init__(self, system: System, settings: Settings, addresses: Iterable[Sequence[Any]]) -> None:
+    def __init__(
+        self,
+        system: System,
+        settings: Settings,
+        addresses: Iterable[Sequence[Any]],
+        inbound: Mapping[tuple[str, Printer], Iterable[tuple[str, int]]] | None = None,
+    ) -> None:
         self._system = system
         self._settings = settings
         listening = [(ip_address(address[0].partition("%")[0]), address[1]) for address in addresses]
         reachable = [(host, port) for host, port in listening if not host.is_loopback]
         self._port: int = reachable[0][1]
         self._hosts = {host for host, port in reachable if port == self._port}
+        self._inbound_ports: dict[Printer, dict[str, int]] = {}
+        for (directive, printer), bound in (inbound or {}).items():
+            for host, port in bound:
+                if not ip_address(host.partition("%")[0]).is_loopback:
+                    self._inbound_ports.setdefault(printer, {}).setdefault(directive, port)
 
         name = (settings.server_name or "").removesuffix(".")
         self._first_host = (
@@ -118,7 +129,8 @@ class Announcer:
         if not printer:
             self._responder.publish(None, system_services(self._system, self._settings, self._port))
         elif exists:
-            self._responder.publish(printer, printer_services(printer, self._settings, self.host, self._port))
+            ports = self._inbound_ports.get(printer)
+            self._responder.publish(printer, printer_services(printer, self._settings, self.host, self._port, ports))
         else:
             self._responder.withdraw(printer)
 

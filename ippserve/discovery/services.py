@@ -3,7 +3,7 @@
 import re
 import struct
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from ippserve.config.settings import Settings
@@ -15,6 +15,9 @@ from ippserve.model.description import describe_printer
 
 MAX_NAME = 63  # one DNS label: RFC 6763 section 4.1.1
 
+_LPD = "_printer._tcp"
+# The service of each inbound protocol, and its `priority`. Clients prefer the lowest, and IPP has the default of 50.
+_INBOUND_SERVICES = {"SocketListen": ("_pdl-datastream._tcp", "60"), "LPDListen": (_LPD, "70")}
 _IDENTITY_ATTRIBUTES = frozenset({"printer-uuid", "printer-more-info"})
 _NUMBER = r"(-?[0-9]{1,8}(?:\.[0-9]+)?)"
 _GEO_URI = re.compile(rf"(?i)geo:{_NUMBER},{_NUMBER}(?:,{_NUMBER})?(?:;.*)?")
@@ -50,8 +53,10 @@ class QueueDescription(NamedTuple):
     """Returns its `printer-uuid` and `printer-more-info`, for a client with or without TLS."""
 
 
-def printer_services(printer: Printer, settings: Settings, host: str, port: int) -> ServiceGroup:
-    """Return the services of one of this server's printers."""
+def printer_services(
+    printer: Printer, settings: Settings, host: str, port: int, inbound_ports: Mapping[str, int] | None = None
+) -> ServiceGroup:
+    """Return the services of one of this server's printers. `inbound_ports` are its other ports, by directive."""
 
     def identity(secure: bool) -> Attributes:
         """Return the printer's UUID and web page, as a client with or without TLS sees them."""
@@ -63,7 +68,32 @@ def printer_services(printer: Printer, settings: Settings, host: str, port: int)
     if settings.encryption != "never":
         schemes.append("ipps")
     queue = QueueDescription(printer.attributes, printer.path, schemes, printer.access.needs_password, identity)
-    return queue_services(queue, port, settings.dns_sd_subtypes)
+    group = queue_services(queue, port, settings.dns_sd_subtypes)
+    # Port 9100 and LPD have neither passwords nor TLS, so a queue that needs one refuses every job there.
+    needs_password = queue.needs_password or printer.system.access.needs_password
+    if not inbound_ports or needs_password or settings.encryption in ("always", "required"):
+        return group
+    services = {each.type: each for each in (*group.services, *_inbound_services(queue, printer.name, inbound_ports))}
+    return group._replace(services=tuple(services.values()))
+
+
+def _inbound_services(queue: QueueDescription, name: str, ports: Mapping[str, int]) -> list[DnsSdService]:
+    """Return the services of a queue's port 9100 and LPD port."""
+    live = queue.identity(False)
+    description = {
+        "UUID": (txt_record.first_text(live, "printer-uuid") or "").removeprefix("urn:uuid:") or None,
+        **txt_record.identity_keys(queue.attributes, txt_record.first_text(live, "printer-more-info")),
+        **txt_record.paper_keys(queue.attributes),
+        # These two promise printing without a driver, which needs IPP.
+        "URF": None,
+        "mopria-certified": None,
+    }
+    services = []
+    for directive, (kind, priority) in _INBOUND_SERVICES.items():
+        if directive in ports:
+            keys = {"txtvers": "1", "rp": name if kind == _LPD else None, "priority": priority, **description}
+            services.append(DnsSdService(kind, ports[directive], txt_record.encode(keys)))
+    return services
 
 
 def queue_services(queue: QueueDescription, port: int, all_subtypes: Sequence[str]) -> ServiceGroup:
@@ -77,7 +107,7 @@ def queue_services(queue: QueueDescription, port: int, all_subtypes: Sequence[st
     else:
         types = [f"_{scheme}._tcp" for scheme in ("ipp", "ipps") if scheme in queue.schemes]
         # Every 2D printer holds its name under LPD's type, so that two with no protocol in common cannot share one.
-        services = [DnsSdService("_printer._tcp", 0)]
+        services = [DnsSdService(_LPD, 0)]
         paper = dict(txt_record.paper_keys(attributes))
     for each in types:
         live = queue.identity(each.startswith("_ipps"))

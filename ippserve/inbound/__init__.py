@@ -5,7 +5,7 @@ Each is a folder here, which a row in `config/directives.py` names. It has a fun
 """
 
 import socket as stdlib_socket  # The folder of port 9100 takes the name `socket` here once it is imported.
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -33,8 +33,6 @@ class PortSetup:
     """The sockets that a service manager has opened."""
     clients: Clients
     """Takes every connection and datagram. It applies `Allow` and `MaxClientsPerHost`, and defers the idle exit."""
-    earlier_ports: Sequence["Port"] = ()
-    """The ports that are open already, for a protocol in which queues can share an address."""
     ports: Mapping[tuple[str, Printer], "Port"] = field(default_factory=dict)
     """Every port of the server, by directive and printer. It is complete by the time that a port runs."""
 
@@ -91,9 +89,7 @@ def open_ports(
     ports: dict[tuple[str, Printer], Port] = {}
     for printer, settings in queues.items():
         for directive, addresses in settings.inbound.items():
-            setup = PortSetup(
-                components, printer, settings, addresses, resources, inherited, clients, [*ports.values()], ports
-            )
+            setup = PortSetup(components, printer, settings, addresses, resources, inherited, clients, ports)
             try:
                 ports[directive, printer] = import_module(modules[directive]).listen(setup)
             except ListenError as error:

@@ -43,6 +43,8 @@ class JobTicket:
     """The `job-password`, which holds the job until it is given again."""
     fidelity: bool = False
     """Whether an option that the queue does not support refuses the job, instead of being ignored with a warning."""
+    user_uri: str | None = None
+    """The `requesting-user-uri`, which the job keeps as `job-originating-user-uri`."""
 
 
 async def submit(
@@ -89,6 +91,13 @@ async def keep_unprintable(
         job.abort(cause, "unsupported-document-format")
     await components.store.flush()
     return job
+
+
+async def cancel(components: Components, requester: Requester, job: Job) -> None:
+    """Cancel a job under the rules of Cancel-Job. Raises `IPPError`."""
+    request = _request(job.printer, requester, Op.CANCEL_JOB, JobTicket())
+    request.operation["job-id"] = job.id
+    await perform_for(components, requester, Message(Op.CANCEL_JOB, request.groups[:1], version=(1, 1)), _no_document)
 
 
 def unmet_demand(
@@ -150,6 +159,7 @@ def _request(printer: Printer, requester: Requester, op: Op, ticket: JobTicket) 
     given = {
         "printer-uri": printer.system.origin.ipp(printer.path),
         "requesting-user-name": requester.name,
+        "requesting-user-uri": ticket.user_uri,
         "job-name": clipped(ticket.job_name or "", MAX_NAME_LENGTH),
         "document-name": clipped(ticket.document_name or "", MAX_NAME_LENGTH),
         "job-password": ticket.pin,

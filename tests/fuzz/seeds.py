@@ -69,6 +69,13 @@ PJL = [
     b"%%[ pagecount: 7 ]%%%%[ Page: 1 ]%%%%[ PrinterError: out of paper ]%%%%[ Error: x; OffendingCommand: y ]%%\x04",
 ]
 
+LPD = [
+    b"\2lab\n\00219 cfA001host\nPalice\nJa\nfdfA\nNab\n\0\0035 dfA\nHello\0",
+    b"\2lab\n\0032 dfA\nHi\0\1\n\0025 cfA001host\nldfB\n\0\003125899906843000 dfB\n%!PS\n",
+    b"\4lab alice 7\n",
+    b"\5lab alice 7\n",
+]
+
 PJL_PRINTER = {"document-format-supported": "application/pdf", "sides-default": "one-sided", "copies-default": 1}
 PJL_COMMANDS = [
     f"@PJL {command}\r\n"
@@ -82,6 +89,13 @@ PJL_COMMANDS = [
 PJL_DIALOGUES = [
     b"\x1b%-12345X" + "".join(PJL_COMMANDS).encode(),
     b"\x1b%-12345X" + "".join(PJL_COMMANDS[:6]).encode() + PJL[0] + b"@PJL EOJ\n",
+]
+
+# Get, GetNext and Set in both versions, and GetBulk.
+SNMP_REQUESTS = [
+    b"0&\x02\x01%c\x04\x06public%c\x19\x02\x01\x05\x02\x01\x00\x02\x01%c" % each
+    + b"0\x0e0\x0c\x06\x08+\x06\x01\x02\x01\x01\x01\x00\x05\x00"
+    for each in (*((version, kind, 0) for version in (0, 1) for kind in (0xA0, 0xA1, 0xA3)), (1, 0xA5, 9))
 ]
 
 SNMP = [

@@ -14,6 +14,8 @@ from ippserve.devices.snmp.messages import decode_reply
 from ippserve.devices.socket.back_channel import BackChannel
 from ippserve.emulator.faults import rule_keys
 from ippserve.emulator.faults.scenario import read_scenario
+from ippserve.inbound.lpd import parser as lpd_parser
+from ippserve.inbound.snmp.requests import MAX_REPLY, View, answer, decode_request
 from ippserve.inbound.socket.pjl import Interpreter
 from ippserve.inbound.socket.splitter import End, PjlCommand, Splitter
 from ippserve.ipp import Attributes, DecodeError, decode, encode, format_attribute, to_json
@@ -141,6 +143,23 @@ def pjl_interpreter(data, folder):
     return True
 
 
+def lpd(data, folder):
+    """What a client sends means the same however it is split."""
+
+    def parse(pieces):
+        parser = lpd_parser.Parser()
+        try:
+            tokens = [token for piece in [*pieces, b""] for token in parser.feed(piece)]
+        except BrokenRequest:
+            return None
+        content = b"".join(token for token in tokens if isinstance(token, bytes))
+        return content, [token for token in tokens if not isinstance(token, bytes)]
+
+    whole = parse([data])
+    assert whole == parse(_pieces(data))
+    return whole is not None
+
+
 def _pieces(data):
     size = len(data) // 3 + 1
     return [data[start : start + size] for start in range(0, len(data), size)]
@@ -163,6 +182,15 @@ def snmp(data, folder):
     return reply is not None
 
 
+def snmp_request(data, folder):
+    request = decode_request(data)
+    if request:
+        reply = answer(request, View({(1, 3, 6, 1, 2, 1, 1, 1): {(row,): b"x" * 255 for row in range(9)}}))
+        assert len(reply) <= MAX_REPLY
+        assert decode_reply(reply).request_id == request.request_id
+    return request is not None
+
+
 class Target(NamedTuple):
     parse: Callable[[bytes, Path], bool]
     seeds: list[bytes]
@@ -182,7 +210,9 @@ TARGETS = {
     "persona": Target(persona, seeds.PERSONA, _words(*seeds.YAML)),
     "scenario": Target(scenario, seeds.SCENARIO, _words(*seeds.YAML, *(f", {key}: 1" for key in rule_keys.READERS))),
     "raster": Target(raster, seeds.RASTER, _words()),
+    "lpd": Target(lpd, seeds.LPD, _words("\1\n", "\x020 cf\n", "\x030 df\n", "\0", "\nN", "\nf")),
     "pjl": Target(pjl, seeds.PJL, _words("\x1b%-12345X", "@PJL ", "\x04", "\f", "%%[ ", " ]%%", "\x1bE")),
     "snmp": Target(snmp, seeds.SNMP, _words()),
+    "snmp-request": Target(snmp_request, seeds.SNMP_REQUESTS, _words()),
     "pjl-interpreter": Target(pjl_interpreter, seeds.PJL_DIALOGUES, _words(*seeds.PJL_COMMANDS)),
 }

@@ -34,7 +34,7 @@ _BY_REASONS = {
 }
 
 
-def _conditions(printer: Printer) -> list[PjlStatus]:
+def conditions(printer: Printer) -> list[PjlStatus]:
     """Return the conditions that the printer's state reasons stand for, the most serious first."""
     # One empty tray of several is only a warning.
     reasons = {without_severity(each) for each in printer.reasons if each != "media-empty-warning"}
@@ -48,7 +48,7 @@ def _conditions(printer: Printer) -> list[PjlStatus]:
 
 def in_pjl(printer: Printer) -> list[str]:
     """Return the printer's status as the lines of INFO STATUS and USTATUS DEVICE."""
-    status = next(iter(_conditions(printer)), _PRINTING if printer.jobs.current else _READY)
+    status = next(iter(conditions(printer)), _PRINTING if printer.jobs.current else _READY)
     online = "FALSE" if status.is_error else "TRUE"
     return [f"CODE={status.code}", f"DISPLAY={quoted(status.words.upper())}", f"ONLINE={online}"]
 
@@ -56,8 +56,8 @@ def in_pjl(printer: Printer) -> list[str]:
 def in_words(printer: Printer, *, is_busy: bool) -> bytes:
     """Return the printer's status as the answer to AppSocket's query."""
     state = "printing" if printer.jobs.current else "busy" if is_busy else "idle"
-    conditions = (f"; {'PrinterError' if each.is_error else 'warning'}: {each.words}" for each in _conditions(printer))
-    return f"status: {state}{''.join(conditions)}\r\n".encode()
+    problems = (f"; {'PrinterError' if each.is_error else 'warning'}: {each.words}" for each in conditions(printer))
+    return f"status: {state}{''.join(problems)}\r\n".encode()
 
 
 def message(key: str, text: str) -> bytes:
