@@ -73,7 +73,7 @@ def printer_services(
     needs_password = queue.needs_password or printer.system.access.needs_password
     if not inbound_ports or needs_password or settings.encryption in ("always", "required"):
         return group
-    services = {each.type: each for each in (*group.services, *_inbound_services(queue, printer.name, inbound_ports))}
+    services = {each.type: each for each in (*group.services, *_inbound_services(queue, str(printer), inbound_ports))}
     return group._replace(services=tuple(services.values()))
 
 

@@ -41,12 +41,19 @@ def test_rlpr_prints(printer, document, flags):
     assert job.documents[0].data == document.read_bytes()
 
 
+def test_rlpr_is_refused_an_empty_file_and_not_kept_waiting(printer, document):
+    document.write_bytes(b"")
+    with pytest.raises(subprocess.CalledProcessError):
+        run("rlpr", printer, "--timeout=30", document)
+    assert printer.jobs == []
+
+
 def test_rlpq_sees_a_jam_and_low_toner_and_rlprm_removes_a_job(printer, document):
     printer.jam()
     printer.lower_toner()
     run("rlpr", printer, "-J", "Report", document)
     (job,) = printer.jobs
-    assert "is not ready: paper jam, toner low" in run("rlpq", printer)
+    assert "print is not ready: paper jam, toner low" in run("rlpq", printer)
     assert "Report" in run("rlpq", printer, "-l", getpass.getuser())
     assert "dequeued" in run("rlprm", printer, job.id)
     assert printer.jobs[0].state == "canceled"

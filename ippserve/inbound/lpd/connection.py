@@ -23,6 +23,7 @@ from ippserve.transport.channel import set_reset_on_close
 log = logging.getLogger(__name__)
 
 _PIECE_SIZE = 1 << 18
+_EMPTY_FILE_SECONDS = 3
 _YES, _NO = b"\0", b"\1"
 
 
@@ -39,6 +40,8 @@ class LpdConnection:
         self._parser = Parser()
         self._tokens: Iterator[Token] = iter(())
         self._refusal_prefix = _NO
+        self._may_be_empty = False
+        """Whether a file of unknown size has been announced, and none of it has come yet."""
 
     async def serve(self) -> None:
         """Carry out the client's command, or tell it why not."""
@@ -78,7 +81,7 @@ class LpdConnection:
 
     def _find_queue(self, name: str) -> Printer:
         """Return the queue that a name stands for here. Raises `IPPError` if there is none that the client may use."""
-        named = (each for each in self._queues if len(self._queues) == 1 or each.name.lower() == name.lower())
+        named = (each for each in self._queues if len(self._queues) == 1 or str(each).lower() == name.lower())
         printer = next(named, None)
         if printer is None or self._components.system.printers.get(printer.key) is not printer:
             raise IPPError(Status.CLIENT_ERROR_NOT_FOUND, f'There is no queue "{name[:127]}" on this port.')
@@ -106,6 +109,7 @@ class LpdConnection:
                     incoming.add_control_file(token)
                 elif isinstance(token, DataFileStart):
                     incoming.check_room_for(token)
+                    self._may_be_empty = token.size is None
                     # A sender that ends its file by closing reads no answer, so only a reset tells it of a failure.
                     set_reset_on_close(self._stream, token.size is None)
                     await self._send(_YES)
@@ -125,7 +129,20 @@ class LpdConnection:
     async def _next_piece(self) -> bytes:
         """Return the next piece of the current data file, or `b""` at its end."""
         token = await self._next_token()
+        if self._may_be_empty and token == b"\0":
+            await self._refuse_empty_file()
+        self._may_be_empty = False
         return token if isinstance(token, bytes) else b""
+
+    async def _refuse_empty_file(self) -> None:
+        """Raise `BrokenRequest` unless more data or a close comes soon.
+
+        A size of 0 may also mean an empty file, whose sender sends the zero octet and waits for an answer.
+        """
+        with trio.move_on_after(_EMPTY_FILE_SECONDS):
+            await trio.lowlevel.wait_readable(self._stream)
+            return
+        raise BrokenRequest("The file is empty.")
 
     async def _next_token(self) -> Token | None:
         """Return the next token, reading more data if need be, or None once the client has finished."""

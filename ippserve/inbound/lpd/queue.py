@@ -121,7 +121,7 @@ def _state(printer: Printer) -> str:
     words = [each.words for each in conditions]
     if not printer.switches.is_accepting:
         words.append("not accepting jobs")
-    return f"{printer.name} is {state}: {', '.join(words)}" if words else f"{printer.name} is {state}"
+    return f"{printer} is {state}: {', '.join(words)}" if words else f"{printer} is {state}"
 
 
 def _ordinal(number: int) -> str:
