@@ -11,6 +11,7 @@ from typing import Any
 
 from ippserve.config.problems import closest, misspelt_attribute, quoted, suggest
 from ippserve.emulator.faults.attribute_values import attribute_name, attribute_values
+from ippserve.emulator.faults.stubs import read_body, read_groups
 from ippserve.ipp import Op, Status, registry
 from ippserve.ipp.attributes import KEYWORD
 from ippserve.ipp.registry import MAX_INTEGER
@@ -18,6 +19,7 @@ from ippserve.ipp.registry import MAX_INTEGER
 # Each fault, with the keys that are its own.
 PROTOCOL_FAULTS = {
     "status": ("status", "message", "headers"),
+    "reply": ("status", "message", "printer", "job", "unsupported", "body"),
     "delay": ("seconds",),
     "slow-reply": ("seconds",),
     "hang": (),
@@ -195,6 +197,11 @@ def _page(value: Any) -> Any:
     return value if value == "any" else _number(1, MAX_INTEGER)(value)
 
 
+def _job(value: Any) -> Any:
+    """Read the id of a job to step, or the job groups of a reply."""
+    return read_groups(value) if isinstance(value, Mapping | list | tuple) else _number(1, MAX_INTEGER)(value)
+
+
 def _mapping(value: Any, example: str) -> Mapping[Any, Any]:
     """Return the value if it is a mapping that is not empty."""
     if not (isinstance(value, Mapping) and value):
@@ -251,7 +258,10 @@ READERS: dict[str, Reader] = {
     "level": _number(1, 100),
     "per-page": _number(0.001, 100, whole=False),
     "recover-after": _number(0, _A_YEAR, whole=False),
-    "job": _number(1, MAX_INTEGER),
+    "job": _job,
+    "printer": read_groups,
+    "unsupported": read_groups,
+    "body": read_body,
     "reason": _keyword,
     # When
     "queue": _text,
