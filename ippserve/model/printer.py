@@ -253,6 +253,11 @@ class Printer(Service):
         if rule in self.layers.overrides:
             self._overrides_changed(self.layers.overrides.pop(rule))
 
+    def forget_override(self, rule: Hashable) -> None:
+        """Drop an override that later ones cover wholly, which changes no attribute."""
+        self._up_times.pop(rule, None)
+        self.layers.overrides.pop(rule, None)
+
     def _overrides_changed(self, changes: Attributes) -> None:
         """Work out the attributes and the state again, and send the event that suits these attributes."""
         if changes.keys() <= _STATUS:

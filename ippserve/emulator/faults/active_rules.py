@@ -3,6 +3,7 @@
 import itertools
 import logging
 import ssl
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -94,6 +95,8 @@ class ActiveRules:
         entry = _ActiveRule(rule, self.check(rule))
         is_kept = rule.verb == "fault" or not rule.is_immediate
         if is_kept and len(self._entries) >= MAX_RULES:
+            self._drop_spent()
+        if is_kept and len(self._entries) >= MAX_RULES:
             raise RuleError(f"there are {MAX_RULES} rules, which is the limit; remove some")
         rule.id = next(self._ids)
         if rule.name == "waive":
@@ -148,6 +151,31 @@ class ActiveRules:
         async with self._making_certificates:
             self._certificates = self._certificates or await trio.to_thread.run_sync(make)
         return self._certificates
+
+    def _drop_spent(self) -> None:
+        """Remove the rules that have acted and no longer show: ended faults, and updates that later ones cover."""
+        covered: defaultdict[Printer, set[str]] = defaultdict(set)
+        for printer in self._system.printers.values():
+            self._forget_recovered(printer)
+        for rule_id, entry in reversed(list(self._entries.items())):
+            rule = entry.rule
+            if not rule.is_immediate or rule.name == "waive":
+                continue
+            is_spent = not entry.still_broken
+            if rule.name == "update":
+                names = {each: set(each.layers.overrides.get(rule, ())) for each in entry.broken}
+                is_spent = all(names[each] <= covered[each] for each in names)
+                if rule.duration is None:
+                    for printer in names:
+                        covered[printer] |= names[printer]
+            if not is_spent:
+                continue
+            # Nothing is undone, so that the printer stays as it is and sends no event.
+            del self._entries[rule_id]
+            entry.hooks.close()
+            for printer in entry.broken:
+                self._system.clock.clear_alarm((entry, printer))
+                printer.forget_override(rule)
 
     def _waives(self, entry: _ActiveRule, violation: Violation, service: Service) -> bool:
         """Return whether a rule waives a violation in a request to a printer or to the system."""
