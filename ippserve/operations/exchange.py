@@ -15,6 +15,10 @@ if TYPE_CHECKING:  # violations.py imports this module.
 
 _REMOVED = "(removed)"
 _SECRET = re.compile(r"(password|-pin|-token|-secret|^document-access|^destination-accesses)$")
+SECRET_IN_QUERY = re.compile(
+    r"(?i)([?&][\w.-]{0,40}(?:token|password|passwd|secret|signature|sig|key|credential|auth)=)([^&#\x00-\x20]+)"
+)
+"""Matches a URI's parameter whose name shows that it is a credential, as in a signed `document-uri`."""
 _SECRET_HEADERS = frozenset({"authorization", "proxy-authorization", "cookie"})
 
 
@@ -80,7 +84,9 @@ def _without_passwords(attributes: Attributes) -> Iterator[Attribute]:
 
 
 def _cleaned(value: Any) -> Any:
-    """Return a value without the secrets of a collection or the password of a URI."""
+    """Return a value without the secrets of a collection or the credentials of a URI."""
     if isinstance(value, Attributes):
         return Attributes(_without_passwords(value))
+    if isinstance(value, str) and "?" in value:
+        value = SECRET_IN_QUERY.sub(r"\1removed", value)
     return without_password(value) if isinstance(value, str) and "@" in value else value

@@ -8,10 +8,11 @@ from ippserve.emulator.clones.anonymize import Scrubber, has_private_name
 from ippserve.emulator.replay.rewriting import PrinterAddresses, Value, has_header, rewrite
 from ippserve.ipp import Attributes, DecodeError, Decoder, GroupTag, Localized, Tag
 from ippserve.ipp.values import INTEGER_TAGS, LOCALIZED_TAGS, STRING_TAGS, pack, to_octets, to_text, unpack_or_keep
-from ippserve.operations.exchange import is_secret
+from ippserve.operations.exchange import SECRET_IN_QUERY, is_secret
 
 NOWHERE = "printer.invalid"  # RFC 2606
 _USERINFO = re.compile(rb"(?<=://)[^/\s\x00]*@")
+_SECRET_IN_QUERY = re.compile(SECRET_IN_QUERY.pattern.encode())
 _AFTER_A_SECRET_NAME = re.compile(rb"(?s)(password|-pin|-token|-secret|document-access|destination-accesses)(\x00.*)")
 _WORD = re.compile(rb"[A-Za-z0-9\x80-\xfe]{2,}|(?<=[.:])[0-9]")
 _NAMED = re.compile(r"(?:^|-)(user|job|document|printer|dns-sd)-name(?:-supplied|-actual)?$")
@@ -99,7 +100,7 @@ class Redactor:
         elif value.tag in (Tag.TEXT, Tag.OCTET_STRING):
             value = value._replace(octets=self._without_credentials(value.octets))
         elif value.tag in _TEXT_TAGS:
-            value = value._replace(octets=_USERINFO.sub(b"", value.octets))
+            value = value._replace(octets=_without_query_secrets(_USERINFO.sub(b"", value.octets)))
         return self._anonymized(value) if self._anonymize else value
 
     def _without_credentials(self, octets: bytes) -> bytes:
@@ -108,7 +109,7 @@ class Redactor:
     def _without_passwords(self, octets: bytes) -> bytes:
         for password in self._passwords:
             octets = octets.replace(password, b"x" * len(password))
-        return octets
+        return _without_query_secrets(octets)
 
     def _anonymized(self, value: Value) -> Value:
         """Return a value without what tells the printer, its owner, its users or their jobs."""
@@ -160,6 +161,10 @@ def _with_text(value: Value, text: str) -> Value:
     if isinstance(old, Localized):
         return value._replace(octets=pack(value.tag, Localized(text, old.language)))
     return value._replace(octets=to_octets(text))
+
+
+def _without_query_secrets(octets: bytes) -> bytes:
+    return _SECRET_IN_QUERY.sub(lambda match: match[1] + b"x" * len(match[2]), octets)
 
 
 def _crossed_out(match: re.Match[bytes]) -> bytes:
