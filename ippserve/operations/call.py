@@ -101,6 +101,8 @@ class Call(NamedTuple, Generic[TargetT]):
     record: RequestRecord
     http: Request | None
     """None for a job that came through `submit`."""
+    warnings: tuple[str, ...] = ()
+    """What a job that came through `submit` has asked for in its own protocol, and will not get."""
 
     @property
     def system(self) -> System:

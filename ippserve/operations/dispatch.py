@@ -80,7 +80,11 @@ async def perform(components: Components, http: Request, request: Message) -> Me
 
 
 async def perform_for(
-    components: Components, requester: Requester, request: Message, receive_some: Callable[[], Awaitable[bytes]]
+    components: Components,
+    requester: Requester,
+    request: Message,
+    receive_some: Callable[[], Awaitable[bytes]],
+    warnings: tuple[str, ...] = (),
 ) -> Message:
     """Perform a request that has no HTTP behind it, for a requester who is known already, and return the response.
 
@@ -107,6 +111,7 @@ async def perform_for(
             reply,
             RequestRecord(),
             None,
+            warnings,
         )
         await _check_allowed(call, operation)
         await _run_handler(call, operation)

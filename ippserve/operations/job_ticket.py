@@ -76,6 +76,8 @@ def job_changes(call: Call[Job]) -> Attributes:
 
 def warn_of_ignored_options(call: Call[object], job: Job) -> None:
     """Put a warning on the job for each of CUPS's options that is ignored, since `lp` does not show the response."""
+    for warning in call.warnings:
+        job.warn_before_printing(warning)
     for attribute in call.reply.unsupported.attributes():
         sent = call.group(GroupTag.JOB).attribute(attribute.name) or attribute
         is_from_lp = _is_from_libcups(call) and cups_options.asks_for_something(sent)

@@ -45,6 +45,8 @@ class JobTicket:
     """Whether an option that the queue does not support refuses the job, instead of being ignored with a warning."""
     user_uri: str | None = None
     """The `requesting-user-uri`, which the job keeps as `job-originating-user-uri`."""
+    warnings: tuple[str, ...] = ()
+    """A sentence for each thing that the sender asked for and will not get. The job completes with warnings."""
 
 
 async def submit(
@@ -138,7 +140,8 @@ async def _create_job(
 
     while True:
         try:
-            reply = await perform_for(components, requester, _request(printer, requester, op, ticket), receive_some)
+            request = _request(printer, requester, op, ticket)
+            reply = await perform_for(components, requester, request, receive_some, ticket.warnings)
         except IPPError as error:
             may_retry = wait_if_busy and is_unread and trio.current_time() < deadline
             if error.status != Status.SERVER_ERROR_BUSY or not may_retry:

@@ -29,6 +29,11 @@ _PIECE_SIZE = 1 << 18
 _MAX_CONTROL_FILES = 8
 # Senders give `f` or `l` to any format, so those say nothing, and the data decides.
 _FORMAT_OF_LETTER = {"o": formats.POSTSCRIPT, "p": formats.TEXT, "r": formats.TEXT}
+# A banner page gives no warning, since senders ask for one unless they are told not to.
+_WARNINGS_OF_LETTER = {
+    "p": ("The page headings of pr were not added.",),
+    "r": ("FORTRAN carriage control was not applied, so the first column is printed as text.",),
+}
 
 
 class _DataFile(NamedTuple):
@@ -125,7 +130,8 @@ class IncomingJobs:
     def _envelope(self, control: ControlFile, file: PrintFile) -> Envelope:
         user = user_name(control.user)
         format = _FORMAT_OF_LETTER.get(file.letter)
-        return Envelope(user, owner_uri(user, self._peer), control.job_name, file.source, format, file.copies)
+        warnings = _WARNINGS_OF_LETTER.get(file.letter, ())
+        return Envelope(user, owner_uri(user, self._peer), control.job_name, file.source, format, file.copies, warnings)
 
     async def _submit_file(self, path: Path, envelope: Envelope, jobs: list[Job]) -> None:
         """Submit the documents of one data file, which PJL may wrap, and append their jobs to `jobs`."""

@@ -24,6 +24,7 @@ class Envelope:
     format: str | None = None
     """The format of data that neither shows its own nor has one from PJL."""
     copies: int = 1
+    warnings: tuple[str, ...] = ()
 
 
 class Submission:
@@ -57,6 +58,7 @@ class Submission:
             document_name=envelope.document_name,
             pin=pjl.variables.get("HOLDKEY"),
             user_uri=envelope.user_uri,
+            warnings=envelope.warnings,
         )
 
     async def submit(self) -> Job:

@@ -80,6 +80,21 @@ def test_either_order_of_files(lpd, order):
     assert job.documents[0].data == samples.pdf(1)
 
 
+@pytest.mark.parametrize(("line", "words"), [("pdfA", "headings of pr"), ("rdfA", "FORTRAN")])
+def test_formatting_that_is_not_applied_gives_a_warning(shared_printer, lpd, line, words):
+    address, jobs = lpd
+    send(address, control(line), data())
+    job = shared_printer.wait_for_job(jobs()[0], state="completed")
+    assert words in job.attributes["job-detailed-status-messages"][0]
+    assert "job-completed-with-warnings" in job.reasons
+
+
+def test_a_banner_gives_no_warning(shared_printer, lpd):
+    address, jobs = lpd
+    send(address, control("Lalice", "fdfA"), data())
+    assert "job-completed-successfully" in shared_printer.wait_for_job(jobs()[0], state="completed").reasons
+
+
 def test_several_files_and_several_jobs(lpd):
     address, jobs = lpd
     send(address, control("fdfA", "Na", "fdfB", "Nb"), data(b"dfB"), data(), data(), control("Jc", "fdfA"))
