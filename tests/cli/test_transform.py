@@ -11,6 +11,7 @@ from ippserve.cli.transform import main
 from ippserve.ipp import Resolution
 from ippserve.transform import raster
 from tests.support import samples
+from tests.support.daemons import follow
 from tests.transform.pages import number_of, numbered
 
 COMMAND = sys.executable, "-m", "ippserve.cli.transform"
@@ -123,11 +124,9 @@ def test_sigterm_leaves_no_temporary_files(tmp_path):
     (temporary := tmp_path / "temporary").mkdir()
     arguments = *COMMAND, "-i", formats.PDF, "-m", formats.PDF, endless
 
-    with (
-        subprocess.Popen(arguments, env=os.environ | {"TMPDIR": str(temporary)}, stderr=subprocess.PIPE) as command,
-        endless.open("wb"),
-    ):
-        assert list(temporary.iterdir())
+    # Nothing opens the pipe's other end, so the worker waits for ever.
+    with subprocess.Popen(arguments, env=os.environ | {"TMPDIR": str(temporary)}, stderr=subprocess.PIPE) as command:
+        follow(lambda: any(temporary.glob("ippserve-worker.*")), "the worker's folder")
         command.send_signal(signal.SIGTERM)
         assert command.stderr.read() == b"ERROR: The conversion was stopped.\n"
 
