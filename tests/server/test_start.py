@@ -10,6 +10,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 from ippserve.client import Client
+from tests.support.docs import DOCS, README, examples
 from tests.support.requirements import CHECKOUT
 
 HEAVY = {"pypdfium2", "numpy", "pypdf", "PIL", "cryptography", "httpx", "jinja2", "rich", "zeroconf", "ldap3", "yaml"}
@@ -63,6 +64,10 @@ def test_the_example_configuration_and_the_commands_of_the_readme(serve, tmp_pat
 def test_the_python_of_the_readme_is_from_the_guide_whose_examples_are_run():
     [example] = re.findall(r"^```python\n.*?^```", (CHECKOUT / "README.md").read_text(), re.MULTILINE | re.DOTALL)
     assert example in (CHECKOUT / "docs/guides/testing-a-client.md").read_text()
+
+
+def test_the_service_commands_of_the_readme_are_the_first_of_the_guide():
+    assert examples(README, "sh")[1] == "".join(examples(DOCS / "guides/running-a-service.md", "sh")[:2])
 
 
 def test_the_log_may_go_to_a_file(serve, tmp_path):
