@@ -33,7 +33,7 @@ guest: .venv/installed-dev
 # A short run that uses each dependency, at the lowest version that pyproject.toml allows.
 # pypdf 6.0 reports a lack of memory as damage, so the test of that message is left out.
 LOWEST := build/lowest
-LOWEST_TESTS := tests/transform tests/client tests/transport tests/web/test_job_pages.py tests/discovery/mdns/test_probing.py \
+LOWEST_TESTS := tests/devices/snmp tests/transform tests/client tests/transport tests/web/test_job_pages.py tests/discovery/mdns/test_probing.py \
 	tests/cli/ctl/test_commands.py tests/cli/ctl/test_conversion.py \
 	tests/discovery/ldap/test_publish.py tests/auth/test_passwords.py tests/emulator/faults/test_scenario.py
 test-lowest: $(LOWEST)/installed

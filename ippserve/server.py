@@ -9,7 +9,7 @@ import socket
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from http import HTTPStatus
 from itertools import chain
 from pathlib import Path
@@ -35,12 +35,13 @@ from ippserve.processing.reloading import ConfiguredQueues
 from ippserve.transport import Request, Response
 from ippserve.transport.http_messages import Authority, is_loopback
 from ippserve.transport.power_switch import PowerSwitch
-from ippserve.web.api import ApiRouter, JsonApi
 from ippserve.web.monitoring import Monitoring
 from ippserve.web.routes import Site
 
 if TYPE_CHECKING:
     from ippserve.discovery.ldap.publisher import Publisher
+    from ippserve.web.api.router import ApiRouter
+    from ippserve.web.api.routes import JsonApi
 
 log = logging.getLogger(__name__)
 
@@ -121,15 +122,14 @@ class Server:
         """The rules that make the server misbehave. Only the server's own thread may use them."""
         queues = dict(zip(printers, settings.queues, strict=True))
         self.inbound_ports = open_ports(self.components, queues, resources, self._inherited, self.clients)
-        site = Site(self.components, self.faults)
+        self._site = Site(self.components, self.faults)
         self._http_switch = PowerSwitch(lambda: self._listeners, sockets)
         self._switches = {key: PowerSwitch(port.sockets, sockets) for key, port in self.inbound_ports.items()}
         self._routes = (
             Monitoring(self.components).answer,
             self.faults.answer,
-            JsonApi(self.components).answer,
-            ApiRouter(self.components, self.faults, site.documents, site.history).answer,
-            site.answer,
+            self._answer_json,
+            self._site.answer,
         )
         self.publisher = self._make_ldap_publisher()
 
@@ -197,6 +197,25 @@ class Server:
             flags = "--no-dns-sd and --idle-exit" if self.settings.idle_exit else "--no-dns-sd"
             sentences.append(f"DNS-SD is switched off. Unless Avahi announces the queues, restart without {flags}.")
         return " ".join(sentences) or None
+
+    @cached_property
+    def _json_routes(self) -> "tuple[JsonApi, ApiRouter]":
+        """The JSON API, which is large, and so is loaded for its first caller."""
+        from ippserve.web.api.router import ApiRouter
+        from ippserve.web.api.routes import JsonApi
+
+        site = self._site
+        return JsonApi(self.components), ApiRouter(self.components, self.faults, site.documents, site.history)
+
+    async def _answer_json(self, request: Request) -> Response | None:
+        """Answer a request under `/api`, and return None for any other."""
+        if not request.path.startswith("/api/"):
+            return None
+        try:
+            ipp_routes, other_routes = self._json_routes
+        except OSError as error:  # As when no file descriptor is free.
+            return Response.json(HTTPStatus.SERVICE_UNAVAILABLE, {"error": f"Cannot load the API: {error.strerror}."})
+        return await ipp_routes.answer(request) or await other_routes.answer(request)
 
     def _make_ldap_publisher(self) -> "Publisher | None":
         """Return what publishes the queues in LDAP, or None if the settings name no directory."""

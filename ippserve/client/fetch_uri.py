@@ -15,7 +15,6 @@ from urllib.parse import SplitResult, unquote, unquote_to_bytes, urljoin, urlspl
 import trio
 
 from ippserve import __version__
-from ippserve.client.ftp import FtpDownload
 from ippserve.client.outbound_guard import Guard
 from ippserve.ipp import IPPError, Status
 
@@ -133,6 +132,8 @@ class _Fetcher:
         return RemoteDocument(self, partial(trio.to_thread.run_sync, file.read, _CHUNK_SIZE))
 
     async def _open_ftp(self, uri: SplitResult, addresses: list[str], port: int) -> RemoteDocument:
+        from ippserve.client.ftp import FtpDownload  # It loads ftplib, which few servers need.
+
         with self.step():
             download = FtpDownload(uri, self._timeout)
             self._cleanup.callback(download.close)

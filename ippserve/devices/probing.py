@@ -1,5 +1,7 @@
 """Finds out how to reach a printer and what it is, from its address or its URI, without making it feed a page."""
 
+from __future__ import annotations
+
 import re
 import socket
 import struct
@@ -10,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import trio
 
@@ -18,14 +20,16 @@ from ippserve import formats
 from ippserve.client import CommunicationError
 from ippserve.client.errors import Untrusted
 from ippserve.devices.device import DeviceContext, DeviceRefused, DeviceUnavailable, make_device, short_line
-from ippserve.devices.lpd import LPDDevice
 from ippserve.devices.printer_address import LPD_PORT, RAW_PORT, PrinterAddress, without_password
 from ippserve.devices.schemes import SERVICE_TYPES, parse_uri, service_in
 from ippserve.devices.search import ListedPrinter
 from ippserve.ipp import Attributes, IPPError, Status
 from ippserve.ipp.text import format_value
-from ippserve.transform.drivers.installed import choosing
 from ippserve.transform.drivers.matching import DriverChoice, choose_driver
+
+if TYPE_CHECKING:
+    # The catalogue of installed drivers is large, and most servers never search it.
+    from ippserve.transform.drivers.installed.choosing import Suggestion
 
 Resolver: TypeAlias = Callable[[str, int], Awaitable[list[str]]]
 """Returns the addresses of a host and port that may be connected to, or raises, as `Guard.resolve` does."""
@@ -63,7 +67,7 @@ class ProbeResult:
     """Whether the URI's port was tried and took no connection."""
     best_driver: DriverChoice | None = None
     """The best of the installed and the built-in drivers, if the catalogue was searched."""
-    suggestions: tuple[choosing.Suggestion, ...] = ()
+    suggestions: tuple[Suggestion, ...] = ()
     """Every driver that fits, best first."""
 
     @property
@@ -142,6 +146,8 @@ async def probe_found(printer: ListedPrinter, *, resolve: Resolver | None = None
 
 async def _with_drivers(result: ProbeResult) -> ProbeResult:
     """Return a result with the drivers that fit. A printer that takes one of our formats by IPP needs none."""
+    from ippserve.transform.drivers.installed import choosing
+
     if result.ipp_formats or not result.takes_any_data or not result.attributes:
         return result
     best, suggestions = await trio.to_thread.run_sync(choosing.choose, result.attributes, abandon_on_cancel=True)
@@ -383,6 +389,8 @@ class _Prober:
 
     async def _with_lpd_queue(self, address: PrinterAddress) -> PrinterAddress:
         """Return the address with the first usual queue that the printer does not deny. Raises `DeviceUnavailable`."""
+        from ippserve.devices.lpd import LPDDevice  # Like every device's module, it loads when it is first used.
+
         for path in [address.path] if address.path else _LPD_QUEUES:
             device = LPDDevice(parse_uri(replace(address, host=self._host, path=path).uri()), self._context)
             with suppress(DeviceRefused):

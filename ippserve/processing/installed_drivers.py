@@ -15,12 +15,11 @@ from ippserve.model.output_devices import DriverOption
 from ippserve.processing.driver_options import DriverError, checked_choices
 from ippserve.processing.filters import FilterLimits, deliver_through_filters
 from ippserve.processing.ppd_copies import PPDCopies
-from ippserve.transform.drivers.installed import catalogue, choosing
 from ippserve.transform.drivers.installed import options as ppd_options
 from ippserve.transform.drivers.installed.attributes import printer_attributes
-from ippserve.transform.drivers.installed.catalogue import UnknownDriver
 from ippserve.transform.drivers.installed.chain import CUPS_RASTER, Chain, MissingFilter, filter_chain
 from ippserve.transform.drivers.installed.ppd import PPD, Option, PPDError
+from ippserve.transform.drivers.installed.sources import UnknownDriver
 
 log = logging.getLogger(__name__)
 
@@ -111,6 +110,8 @@ class InstalledDrivers:
 
         The catalogue is read only for a printer that is new, or that had no driver before more were installed.
         """
+        from ippserve.transform.drivers.installed import catalogue, choosing
+
         device_id = str(reported.first("printer-device-id"))
         try:
             name = self._copies.recall_match(device_id)

@@ -3,10 +3,13 @@
 A search and a probe come only by POST, so that no link on another site can start one.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from http import HTTPStatus
+from typing import TYPE_CHECKING
 
 from ippserve import formats
 from ippserve.auth.roles import Role
@@ -16,13 +19,16 @@ from ippserve.devices.schemes import service_in
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status, Tag
 from ippserve.model import Printer, System
 from ippserve.operations.handlers.create_printer import AUTOMATIC_DRIVER, DEVICE_URI
-from ippserve.transform.drivers.installed.choosing import Suggestion
 from ippserve.transport import Response
 from ippserve.web import drivers
 from ippserve.web.forms import bad_form, read_fields
 from ippserve.web.printer_settings import checked_text, start
 from ippserve.web.rendering import http_status, media_words
 from ippserve.web.visit import Visit, see_other
+
+if TYPE_CHECKING:
+    # The catalogue of installed drivers is large, and most servers never search it.
+    from ippserve.transform.drivers.installed.choosing import Suggestion
 
 FIELDS = ("uri", "name", "location", "driver")
 _MAX_NAME_LENGTH = 30

@@ -1,8 +1,10 @@
 """The drivers that the forms offer, and their names in words. `driver_chooser` in `setup_parts.html` shows them."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import trio
 
@@ -11,8 +13,11 @@ from ippserve.devices.schemes import SCHEMES
 from ippserve.ipp import Attribute, Attributes, Tag
 from ippserve.model import Printer
 from ippserve.operations.handlers.create_printer import AUTOMATIC_DRIVER, DRIVER
-from ippserve.transform.drivers.installed import catalogue, choosing
 from ippserve.transform.drivers.matching import driver_names, language_name
+
+if TYPE_CHECKING:
+    # The catalogue of installed drivers is large, and most servers never search it.
+    from ippserve.transform.drivers.installed.choosing import Suggestion
 
 SEARCH_FIELD = "driver-search"
 _MOST_SUGGESTED = 12
@@ -30,7 +35,7 @@ class Menu(NamedTuple):
     """A sentence about what the search found."""
 
 
-async def menu(chosen: str, words: str = "", suggestions: Sequence[choosing.Suggestion] = ()) -> Menu:
+async def menu(chosen: str, words: str = "", suggestions: Sequence[Suggestion] = ()) -> Menu:
     """Return the suggested drivers, those that have these words, and the built-in ones."""
     found, outcome = (
         await trio.to_thread.run_sync(_search, words, abandon_on_cancel=True) if words.strip() else ({}, "")
@@ -47,6 +52,8 @@ async def menu(chosen: str, words: str = "", suggestions: Sequence[choosing.Sugg
 
 def _search(words: str) -> tuple[dict[str, str], str]:
     """Return the labels of the drivers that have these words and can run, and a sentence about them. Blocks."""
+    from ippserve.transform.drivers.installed import catalogue, choosing
+
     found = choosing.search(words, catalogue.load())
     usable = [each for each in found if not each.missing]
     repeats = Counter(each.description for each in usable)

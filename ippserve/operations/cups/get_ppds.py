@@ -1,6 +1,9 @@
 """CUPS-Get-PPDs, by which `lpinfo -m` lists the drivers that `lpadmin -m` takes."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 import trio
 
@@ -10,8 +13,10 @@ from ippserve.operations.call import Call
 from ippserve.operations.table import operation
 from ippserve.operations.targets import not_found
 from ippserve.transform.drivers import matching
-from ippserve.transform.drivers.installed import catalogue, choosing
-from ippserve.transform.drivers.installed.catalogue import InstalledDriver
+
+if TYPE_CHECKING:
+    # The catalogue of installed drivers is large, and most servers never search it.
+    from ippserve.transform.drivers.installed.listing import InstalledDriver
 
 _FILTERS = (
     "exclude-schemes",
@@ -64,6 +69,9 @@ def _groups(filters: Attributes, requested: set[str], page: slice) -> list[Group
 
 def _matching(filters: Attributes) -> list[InstalledDriver]:
     """Return the drivers that pass every filter. For a device ID they are in the order of `ippservectl drivers`."""
+    from ippserve.transform.drivers.installed import catalogue, choosing
+    from ippserve.transform.drivers.installed.listing import InstalledDriver
+
     installed = catalogue.load()
     drivers = [
         InstalledDriver(name, "Generic", choosing.describe(name), "", "en", "", "", "")

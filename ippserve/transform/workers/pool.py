@@ -11,7 +11,6 @@ import trio
 from ippserve.base.memory import cores, default_share
 from ippserve.formats import MODELS, WRITABLE, is_readable
 from ippserve.ipp import Attributes, Group, GroupTag, Message, encode
-from ippserve.transform.drivers.installed.writers import WRITERS
 from ippserve.transform.errors import DocumentError
 from ippserve.transform.result import Conversion
 from ippserve.transform.workers.process import Worker
@@ -80,7 +79,7 @@ class Workers:
         so the filters must be asked for one. `options` must still have the media, sides and colour mode. Its
         `job-name` and `job-originating-user-name` go into the job control.
         """
-        if not is_readable(format) or not (output_format in WRITABLE or (ppd and output_format in WRITERS)):
+        if not is_readable(format) or not (ppd or output_format in WRITABLE):
             raise ValueError(f"{format} cannot be converted to {output_format}")
         groups = [Group(GroupTag.JOB, options), Group(GroupTag.PRINTER, device)]
         arguments = {

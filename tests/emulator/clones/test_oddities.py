@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 
 from ippserve.client import Client
 from ippserve.config import ConfigError, load_directory
-from ippserve.emulator.clones import ClonedPrinter, anonymized, save_queue
+from ippserve.emulator.clones.anonymize import anonymized
 from ippserve.emulator.clones.live_attributes import LIVE
+from ippserve.emulator.clones.queue_file import save_queue
+from ippserve.emulator.clones.read_printer import ClonedPrinter
 from ippserve.ipp import Attribute, Attributes, GroupTag, Localized, OutOfBand, Range, Resolution, Tag, registry
 from ippserve.model.capabilities import Layers, Verbatim
 from tests.emulator.clones.comparing import capabilities

@@ -29,16 +29,18 @@ def register(commands: Commands) -> None:
 
 def run(arguments: Namespace) -> None:
     """Read a printer's attributes from the printer or from a file, and save them as a queue's file."""
-    from ippserve.emulator import clones
+    from ippserve.emulator.clones.anonymize import anonymized
+    from ippserve.emulator.clones.queue_file import save_queue
+    from ippserve.emulator.clones.read_printer import ask_printer, read_original
 
     if "://" in arguments.source:
         with connect(arguments.source, arguments) as client:
-            original = clones.ask_printer(client)
+            original = ask_printer(client)
     else:
-        original = clones.read_original(_contents(arguments.source), Path(arguments.source))
+        original = read_original(_contents(arguments.source), Path(arguments.source))
     if arguments.anonymize:
-        original = clones.anonymized(original)
-    path = clones.save_queue(original, arguments.into, arguments.name, replace=arguments.force)
+        original = anonymized(original)
+    path = save_queue(original, arguments.into, arguments.name, replace=arguments.force)
     say(f"Cloned {len(original.attributes)} attributes into {path}")
     say(f"Try: ippserve -C {shlex.quote(str(arguments.into))}")
 

@@ -60,7 +60,7 @@ def run(arguments: Namespace) -> None:
     import trio
 
     from ippserve import transport
-    from ippserve.emulator import clones
+    from ippserve.emulator.clones.read_printer import ask_printer
     from ippserve.emulator.replay.redaction import Redactor
     from ippserve.emulator.replay.relay import Relay
 
@@ -71,7 +71,7 @@ def run(arguments: Namespace) -> None:
     if arguments.anonymize:
         try:
             with connect(arguments.uri, arguments) as client:
-                redactor.learn_printer(clones.ask_printer(client).attributes)
+                redactor.learn_printer(ask_printer(client).attributes)
         except (IPPError, OSError, ValueError) as error:
             complain(f"{explain(error)}; its serial number and names are known only once a reply has shown them")
     with ExitStack() as resources:
