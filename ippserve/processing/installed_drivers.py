@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
 
 from ippserve import formats
@@ -15,10 +16,12 @@ from ippserve.model.output_devices import DriverOption
 from ippserve.processing.driver_options import DriverError, checked_choices
 from ippserve.processing.filters import FilterLimits, deliver_through_filters
 from ippserve.processing.ppd_copies import PPDCopies
-from ippserve.transform.drivers.installed import options as ppd_options
-from ippserve.transform.drivers.installed.attributes import printer_attributes
 from ippserve.transform.drivers.installed.chain import CUPS_RASTER, Chain, MissingFilter, filter_chain
 from ippserve.transform.drivers.installed.ppd import PPD, Option, PPDError
+
+if TYPE_CHECKING:
+    # What interprets a PPD is large, and is loaded for the first queue that has one.
+    from ippserve.transform.drivers.installed.options import Selection
 from ippserve.transform.drivers.installed.sources import UnknownDriver
 
 log = logging.getLogger(__name__)
@@ -53,9 +56,11 @@ class InstalledDriver:
         """The PPD that the converter goes by, or None if the first filter takes a format that needs none."""
         return None if self.input_format in formats.WRITABLE else self.path
 
-    def select(self, options: Attributes) -> ppd_options.Selection:
+    def select(self, options: Attributes) -> "Selection":
         """Return the choice for every option of the PPD, given the options that a plan leaves to the driver."""
-        return ppd_options.select(self.ppd, self.settings, options)
+        from ippserve.transform.drivers.installed.options import select
+
+        return select(self.ppd, self.settings, options)
 
     async def deliver(
         self, device: Device, print_file: PrintFile, progress: Callable[[int], None], *, is_confined: bool
@@ -128,17 +133,20 @@ class InstalledDrivers:
         self, name: str, path: Path, ppd: PPD, chain: Chain | None, asked: Mapping[str, str]
     ) -> InstalledDriver:
         """Return a driver with the owner's options checked and applied. Raises `DriverError` or `PPDError`."""
+        from ippserve.transform.drivers.installed.attributes import printer_attributes
+        from ippserve.transform.drivers.installed.options import applied_by_driver, check_settings, owner_options
+
         custom = {keyword: choice for keyword, choice in asked.items() if choice.startswith("Custom.")}
         listed = {keyword: choice for keyword, choice in asked.items() if keyword not in custom}
         settings = checked_choices([_described(each, {}) for each in ppd.options.values()], listed)
         try:
-            settings = ppd_options.check_settings(ppd, settings | custom)
+            settings = check_settings(ppd, settings | custom)
         except PPDError as error:
             raise DriverError(str(error), list(custom or asked)[-1]) from None
         settings = _local_paper(ppd) | settings
-        options = tuple(_described(each, settings) for each in ppd_options.owner_options(ppd))
+        options = tuple(_described(each, settings) for each in owner_options(ppd))
         attributes = printer_attributes(ppd, settings)
-        applies = frozenset(ppd_options.applied_by_driver(ppd))
+        applies = frozenset(applied_by_driver(ppd))
         return InstalledDriver(name, path, chain, settings, ppd, attributes, applies, options, self._limits)
 
 

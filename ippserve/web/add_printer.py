@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 
 from ippserve import formats
 from ippserve.auth.roles import Role
-from ippserve.devices import probing, search
 from ippserve.devices.device import DeviceUnavailable, short_line
 from ippserve.devices.schemes import service_in
 from ippserve.ipp import Attribute, Attributes, GroupTag, IPPError, Op, Status, Tag
@@ -27,7 +26,8 @@ from ippserve.web.rendering import http_status, media_words
 from ippserve.web.visit import Visit, see_other
 
 if TYPE_CHECKING:
-    # The catalogue of installed drivers is large, and most servers never search it.
+    # What finds printers and drivers is large, and is loaded when an administrator first needs it.
+    from ippserve.devices import probing, search
     from ippserve.transform.drivers.installed.choosing import Suggestion
 
 FIELDS = ("uri", "name", "location", "driver")
@@ -46,6 +46,8 @@ async def find(visit: Visit) -> Response:
     require_administrator(visit)
     system = visit.components.system
     failures: list[str] = []
+    from ippserve.devices import search
+
     printers = await search.find_printers(on_failure=failures.append)
     own = {each.uuid.removeprefix("urn:uuid:") for each in system.printers.values()}
     found = [(each, _queue_for(each, system)) for each in printers if each.uuid.removeprefix("urn:uuid:") not in own]
@@ -90,6 +92,8 @@ async def search_drivers(visit: Visit) -> Response:
 
 async def _probe(visit: Visit, fields: dict[str, str]) -> probing.ProbeResult:
     """Probe under the guard that Create-Printer uses. Raises `IPPError`."""
+    from ippserve.devices import probing, search
+
     resolve = partial(visit.components.guard.resolve, trusted=visit.requester.is_administrator)
     uris = tuple(fields.get("found", "").split())
     try:
