@@ -43,7 +43,7 @@ $(LOWEST)/installed: pyproject.toml scripts/lowest_versions.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --only-binary :all: --no-binary pyftpdlib --constraint $(LOWEST)/constraints.txt \
-		--editable '.[ldap]' hypothesis pyftpdlib pytest pytest-timeout pytest-trio pytest-xdist
+		--editable '.[ldap]' hypothesis pyftpdlib pytest pytest-timeout pytest-trio pytest-xdist zxing-cpp
 	@touch $@
 
 lint: .venv/installed-dev
