@@ -6,6 +6,7 @@ from ippserve.client import Client
 from ippserve.ipp import JobState
 from ippserve.transform.drivers.installed.catalogue import UnknownDriver, read_ppd
 from tests.support import samples
+from tests.support.drivers import print_through
 from tests.support.requirements import unavailable
 from tests.support.server import Server
 
@@ -37,7 +38,7 @@ def test_a_confined_driver_writes_as_much_as_a_free_one(name, tmp_path):
     with Server(tmp_path, queues=queues) as server:
         for queue in queues:
             with Client(server.uri_of(queue)) as printer:
-                job = printer.wait(printer.print(document).id, timeout=120)
+                job = print_through(name, printer, document)
             assert job.state == JobState.COMPLETED, job.attributes
             assert "ConfineDriver" not in str(job.attributes.all("job-detailed-status-messages"))
             (output,) = (tmp_path / queue).iterdir()

@@ -20,6 +20,7 @@ from ippserve.transform.drivers.installed.catalogue import UnknownDriver, read_p
 from tests.support.cups_raster import read_cups_raster, share_that_differs
 from tests.support.cupsd import Cupsd
 from tests.support.daemons import follow
+from tests.support.drivers import print_through
 from tests.support.requirements import require, unavailable
 from tests.support.server import Server
 
@@ -95,7 +96,9 @@ def tapped_ppd(name, folder):
     script.parent.mkdir(mode=0o755)
     kept = f'"{folder}/kept/$PRINTER"'
     # A filter is started under the name of its queue, by which Epson's finds its PPD.
-    script.write_text(f'#!/bin/bash\ncat > {kept}\nexec -a "$PRINTER" {program} "$@" < {kept}\n')
+    run = f'exec -a "$PRINTER" {program} "$@" < {kept}'
+    # Of cupsd's job, only the input is wanted.
+    script.write_text(f"#!/bin/bash\ncat > {kept}\n[[ $PRINTER == cups-* ]] || {run}\n")
     script.chmod(0o755)
     path = folder / f"{name}.ppd"
     path.write_bytes(_FILTER_LINE.sub(lambda found: found[1] + bytes(script), ppd))
@@ -167,9 +170,9 @@ def test_the_filter_gets_what_cupsd_gives_it(queues, scheduler, kind, tmp_path):
 
     scheduler.run("lp", "-d", f"cups-{name}", *(f"-o{key}={value}" for key, value in for_cups.items()), document)
     with Client(queues.uri) as printer:
-        job = printer.wait(printer.print(document, attributes=options).id, timeout=120)
+        job = print_through(name, printer, document, options)
 
-    assert job.state == JobState.COMPLETED, job.attributes
+    assert job.state == JobState.COMPLETED, job.attributes["job-state-message"]
     assert "job-completed-with-warnings" not in job.reasons, job.attributes
     follow(lambda: not scheduler.run("lpstat", "-o", f"cups-{name}"), "CUPS to finish the job", timeout=120)
     follow(lambda: max(queues.sent, default=0) > 2000, "the filter's output to reach the printer")
