@@ -41,18 +41,23 @@ class PortSetup:
         hosts = [address.host] if address.host else [each.host for each in self.components.settings.listen]
         return [Address(host, address.port) for host in hosts]
 
+    def inherited_sockets(self, kind: stdlib_socket.SocketKind) -> tuple[list[stdlib_socket.socket], list[Address]]:
+        """Return the service manager's sockets for the addresses, and the addresses for which it has none."""
+        sockets: list[stdlib_socket.socket] = []
+        missing: list[Address] = []
+        for address in self.addresses:
+            inherited = self.inherited.at(*address, kind)
+            sockets += [each for each in inherited if each not in sockets]
+            if not inherited:
+                missing += self.with_hosts(address)
+        return sockets, missing
+
     def open_tcp_sockets(self) -> list[stdlib_socket.socket]:
         """Return listening, non-blocking sockets for the addresses, preferring the service manager's.
 
         Raises `ListenError`.
         """
-        sockets: list[stdlib_socket.socket] = []
-        missing: list[Address] = []
-        for address in self.addresses:
-            inherited = self.inherited.at(*address, stdlib_socket.SOCK_STREAM)
-            sockets += [each for each in inherited if each not in sockets]
-            if not inherited:
-                missing += self.with_hosts(address)
+        sockets, missing = self.inherited_sockets(stdlib_socket.SOCK_STREAM)
         sockets += [self.resources.enter_context(each) for each in open_listeners(missing)]
         for each in sockets:
             each.setblocking(False)

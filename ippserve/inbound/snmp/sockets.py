@@ -64,13 +64,7 @@ def open_channels(setup: PortSetup) -> list[Channel]:
 
     Raises `ListenError`.
     """
-    sockets: list[socket.socket] = []
-    missing: list[Address] = []
-    for address in setup.addresses:
-        inherited = setup.inherited.at(*address, socket.SOCK_DGRAM)
-        sockets += [each for each in inherited if each not in sockets]
-        if not inherited:
-            missing += setup.with_hosts(address)
+    sockets, missing = setup.inherited_sockets(socket.SOCK_DGRAM)
     sockets += _bind_with_retries(missing, setup.resources)
     channels = []
     for each in sockets:

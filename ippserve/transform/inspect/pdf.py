@@ -19,7 +19,8 @@ from ippserve.transform.errors import PASSWORD_ERROR, UNPRINTABLE_ERROR, Documen
 _TAIL = 1 << 20
 """How far from either end of a file its trailer is looked for."""
 _ENCRYPT_KEY = re.compile(rb"/Encrypt(?=\s*<<|\s+[0-9]+\s+[0-9]+\s+R)")
-_DAMAGE = (PyPdfError, AttributeError, LookupError, TypeError, ValueError, RecursionError, NotImplementedError)
+DAMAGE = (PyPdfError, AttributeError, LookupError, TypeError, ValueError, RecursionError, NotImplementedError)
+"""What pypdf raises for an object that it cannot read. PDFium may still draw the page."""
 
 
 def count_pages(path: Path, password: str | None) -> int:
@@ -41,7 +42,7 @@ def opened(path: Path, password: str | None) -> Iterator[PdfReader]:
             yield reader
         except LimitReachedError as error:
             raise DocumentError(f"The PDF is past a limit: {error}", UNPRINTABLE_ERROR) from error
-        except _DAMAGE as error:
+        except DAMAGE as error:
             raise DocumentError(f"The PDF is damaged: {error}") from error
 
 
@@ -77,7 +78,7 @@ def _has_clear_pages(file: BinaryIO) -> bool:
             if encryption.get(key, "/Identity") != "/Identity"
         }
         return bool(encryption["/V"] >= 4 and methods <= {"/None"})
-    except _DAMAGE:
+    except DAMAGE:
         return False  # Opening it says what is wrong.
 
 

@@ -10,14 +10,11 @@ from io import BytesIO
 from typing import Any
 
 from pypdf import PdfReader
-from pypdf.errors import PyPdfError
 from pypdf.generic import DictionaryObject, IndirectObject, NameObject, StreamObject, read_object
 
+from ippserve.transform.inspect.pdf import DAMAGE
 from ippserve.transform.sources.pdf.fonts import PdfFont, split_codes
 from ippserve.transform.sources.pdf.objects import entry, items
-
-DAMAGE = (PyPdfError, AttributeError, LookupError, TypeError, ValueError, NotImplementedError, RecursionError)
-"""What pypdf raises for an object that it cannot read. PDFium may still draw the page."""
 
 _NAME = rb"/[^\s()<>\[\]{}/%]*"
 # Only what matters here is picked out of a content stream, which is many times as fast as pypdf's parsing of it all.
