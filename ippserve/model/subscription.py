@@ -29,7 +29,7 @@ class Notification(NamedTuple):
 
 @dataclass(eq=False)
 class Subscription:
-    """A client's request to be told of the events of a printer, a job, a resource or the system."""
+    """A client's request for notifications of the events of a printer, a job, a resource or the system."""
 
     service: Service
     id: int

@@ -135,7 +135,7 @@ class ReceivedDocument(NamedTuple):
 def declared_format(call: Call[object]) -> str:
     """Return the format that the request's `document-format` means to the queue."""
     declared = call.policy.format_for(_media_type(call.operation.first("document-format", AUTO)))
-    # A proxy needs to be told the real format, and a 3D model has to be measured.
+    # A proxy needs the real format, and a 3D model has to be measured.
     needs_real_format = call.printer.proxies is not None or call.printer.service_type != "print"
     return AUTO if declared == formats.RAW and needs_real_format and not _supports(call.printer, declared) else declared
 

@@ -113,7 +113,7 @@ class Service:
         return command
 
     def _check_manager(self) -> None:
-        """Raise `ValueError` unless systemd runs here and may be told what to do."""
+        """Raise `ValueError` unless systemd is running and this user may control it."""
         if self._root:
             return
         # The test is that of sd_booted(3).

@@ -245,7 +245,7 @@ async def _acknowledge(call: Call[object], job: Job) -> None:
     try:
         await call.components.store.flush()
     except StoreError:
-        # The client will be told that it failed, and may send it again, so this one must not print.
+        # The client gets an error, and may send the job again, so this one must not print.
         if not job.is_finished:
             job.abort("The job could not be stored.")
         raise
